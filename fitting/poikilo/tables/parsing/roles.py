@@ -54,6 +54,10 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
     "se": (rf"(.* )?({_SE})( .*)?",),
     "survival": (r"(percent |pct |prop |proportion )?(survival|surv|survived|surviving)( (percent|pct|rate))?|pea",),
     "replicate": (r"rep(licate|lication|etition)?( (no|id|number))?", r"cohort|cage|cup|tray|vial|dish"),
+    "run": (
+        r"(run|batch)( (no|nr|number|id))?",
+        r"(block|round|trial|experiment|expt?|experimental (run|block))( (no|nr|number|id))?",
+    ),
     "start": (
         r"(date |day )?(start|started|set up|setup|begin)( date| day| time)?",
         r"date (laid|set|in)|(lay|set|oviposition) date",

@@ -38,7 +38,7 @@ class Table:
 
     @cached_property
     def cohorts(self) -> np.ndarray:
-        return self.numbered("replicate", "id")
+        return self.numbered("run", "replicate", "id")
 
     @cached_property
     def times(self) -> np.ndarray:

@@ -123,7 +123,7 @@ def _count(column: Column) -> Suspect | None:
         return None
     if not _is_tally(column) or len(column.values.levels) < 2:
         return None
-    rows = table.numbered("replicate", "status", "time", "lower", "upper")
+    rows = table.numbered("run", "replicate", "status", "time", "lower", "upper")
     times_at_each = pd.Series(rows).groupby(table.samples).nunique().median()
     on_check_days = not (np.nan_to_num(table.times) % 0.25).any()
     tallied = on_check_days and len(set(rows)) == len(rows) and times_at_each >= _FEWEST_IN_TALLY
@@ -206,13 +206,13 @@ def _sets_rows_apart(column: Column) -> bool:
         return False
     mixed = column.levels_within(table.samples) > 1
     if table.shape == "rates":
-        rows = table.numbered("replicate", also=column.values.texts)
+        rows = table.numbered("run", "replicate", also=column.values.texts)
         return mixed.mean() > 0.5 and len(set(rows)) == len(rows) and len(column.values.levels) <= len(rows) / 2
     if "day" not in table.frame:
         return False
     steady = "replicate" in table.frame and column.levels_within(table.cohorts).max() == 1
-    checks = table.numbered("replicate", "id", "day")
-    checks_by_level = table.numbered("replicate", "id", "day", also=column.values.texts)
+    checks = table.numbered("run", "replicate", "id", "day")
+    checks_by_level = table.numbered("run", "replicate", "id", "day", also=column.values.texts)
     return mixed.mean() > 0.5 and (steady or checks_by_level.max() > checks.max())
 
 

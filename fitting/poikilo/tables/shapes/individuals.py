@@ -12,9 +12,9 @@ from poikilo.tables.options import as_flags
 from poikilo.tables.parsing import dates, fields, roles, temperatures
 from poikilo.tables.parsing.candidates import Values
 from poikilo.tables.parsing.sheet import Doubt, Sheet
-from poikilo.tables.shapes import measures, outcomes, stages
+from poikilo.tables.shapes import measures, outcomes, runs, stages
 
-ROLES = ("temperature", "time", "start", "end", "lower", "upper", "entry", "status", "count", "replicate", "id")
+ROLES = ("temperature", "time", "start", "end", "lower", "upper", "entry", "status", "count", "replicate", "run", "id")
 
 _WHOLE = (stages.TOTAL, "egg adult", "preadult", "pre adult", "immature", "total immature")
 _AGE = re.compile(r"\b(to|day|pupated|emerged|emergence)\b")  # 'Days to pupa' and 'Day pupated' are no durations
@@ -241,7 +241,7 @@ def _entry(sheet: Sheet, found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 def _check_repeated_insects(sheet: Sheet, found: dict[str, np.ndarray]) -> None:
     """In a diary with a row for each insect on each day, every row would count as another insect."""
-    keys = pd.DataFrame({role: found[role] for role in ("temperature", "replicate", "id") if role in found})
+    keys = pd.DataFrame({role: found[role] for role in ("temperature", "run", "replicate", "id") if role in found})
     if not keys.duplicated().any():
         return
     for column in selection.label_columns(sheet):
@@ -286,6 +286,7 @@ def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
         outcomes.find_status(sheet)
     found |= _counts(sheet)
     found |= fields.labels(sheet, "status", "replicate", "id")
+    found |= runs.read(sheet, found["temperature"])
     found |= measures.read(sheet)
     if "id" in found and sheet.across in ("", "temperature"):
         _check_repeated_insects(sheet, found)

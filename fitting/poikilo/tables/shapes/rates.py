@@ -10,9 +10,9 @@ from poikilo.tables.layouts import wide
 from poikilo.tables.parsing import fields, roles, temperatures
 from poikilo.tables.parsing.candidates import Values
 from poikilo.tables.parsing.sheet import Sheet
-from poikilo.tables.shapes import measures, outcomes
+from poikilo.tables.shapes import measures, outcomes, runs
 
-ROLES = ("temperature", "rate", "time", "n", "sd", "se", "survival", "replicate")
+ROLES = ("temperature", "rate", "time", "n", "sd", "se", "survival", "replicate", "run")
 
 _NEVER = (999, 1000, 9999)  # days
 _FAR_LONGER = 5  # times the longest real time
@@ -133,4 +133,4 @@ def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
         found["n"] = fields.counts(sheet, size)
     if survival := sheet.take("survival"):
         found["survival"] = _survival(sheet, survival, found.get("n"))
-    return found | fields.labels(sheet, "replicate") | measures.read(sheet)
+    return found | fields.labels(sheet, "replicate") | runs.read(sheet, found["temperature"]) | measures.read(sheet)

@@ -8,7 +8,7 @@ import pandas as pd
 from poikilo.tables import selection
 from poikilo.tables.parsing import cells, dates, roles, temperatures
 from poikilo.tables.parsing.sheet import Sheet
-from poikilo.tables.shapes import stages
+from poikilo.tables.shapes import runs, stages
 from poikilo.tables.shapes.census import sex_columns
 from poikilo.tables.shapes.rates import survivors
 from poikilo.tables.shapes.two_sex import beside_sex
@@ -24,7 +24,9 @@ _TIME_SAMPLE_ROWS = 2000
 
 def _repeats(sheet: Sheet, *keys: str, labels: bool = False) -> float:
     """The usual number of rows that share these roles' values and a group, or with `labels` every label."""
-    columns = {sheet.offers(role)[0] for role in keys if sheet.has(role)}
+    columns = {sheet.offers(role)[0] for role in keys if role != "run" and sheet.has(role)}
+    if "run" in keys and (run := runs.likely_column(sheet)):
+        columns.add(run)
     columns.update(selection.label_columns(sheet) if labels else selection.named_groups(sheet))
     head = sheet.cells.head(_SAMPLE_ROWS)
     if not columns:
@@ -62,7 +64,7 @@ def vital_rates(sheet: Sheet) -> bool:
 def adults(sheet: Sheet) -> bool:
     if not sheet.has("day"):
         return False
-    diary = sheet.has("id") and _repeats(sheet, "id", "temperature", "replicate") > 1
+    diary = sheet.has("id") and _repeats(sheet, "id", "temperature", "run", "replicate") > 1
     if not sheet.has("eggs"):
         return diary and sheet.has("count") and sheet.has("dead", "status")
     if diary or sheet.has("alive"):
@@ -129,7 +131,7 @@ def census(sheet: Sheet) -> bool:
         counted += sheet.offers("count") + stages.stage_columns(sheet)
     elif dates.holds_dates(sheet, day) and not sheet.has("id"):
         counted += [column for column in stages.stage_columns(sheet) if not roles.says_time(column)]
-    elif _repeats(sheet, "temperature", "replicate") < 2:
+    elif _repeats(sheet, "temperature", "run", "replicate") < 2:
         return False  # one row at each temperature is a summary, whatever it counts
     elif day in sheet.offers("time") and _fractional(sheet) and roles.plain(day) == "days":
         return False  # mean days beside the number that emerged
@@ -138,7 +140,7 @@ def census(sheet: Sheet) -> bool:
     if any(_counts_more_than_one(sheet, column) for column in counted):
         return True
     # Zeros and ones could be single insects' fates, unless each row is another check.
-    return not sheet.has("id") and _repeats(sheet, "temperature", "replicate", "day") == 1
+    return not sheet.has("id") and _repeats(sheet, "temperature", "run", "replicate", "day") == 1
 
 
 def _has_signs_of_insects(sheet: Sheet) -> bool:
@@ -167,14 +169,16 @@ def individuals(sheet: Sheet) -> bool:
     if _has_signs_of_means(sheet) or (not sheet.has("time") and survivors(sheet)):
         return False
     if sheet.has("id", "count"):
-        return _repeats(sheet, "temperature", "replicate") > 1
+        return _repeats(sheet, "temperature", "run", "replicate") > 1
     if sheet.has("n") and _fractional(sheet):
         return False
-    rows = _repeats(sheet, "temperature", "replicate", labels=True)
+    rows = _repeats(sheet, "temperature", "run", "replicate", labels=True)
     boxes = [column for column in selection.label_columns(sheet) if re.search(roles.CONTAINER, roles.plain(column))]
     if (boxes or sheet.in_blocks) and rows > 1 and not _fractional(sheet):
         return True  # several whole days in each box, or on each temperature's own sheet
-    return rows > 1 if sheet.has("replicate") else rows >= FEWEST_INDIVIDUALS
+    if sheet.has("replicate"):
+        return rows > 1
+    return rows > 1 and _repeats(sheet, "temperature", labels=True) >= FEWEST_INDIVIDUALS
 
 
 def caution(sheet: Sheet, shape: str) -> str | None:
@@ -187,7 +191,7 @@ def caution(sheet: Sheet, shape: str) -> str | None:
     if shape == "individuals" and fractional and _repeats(sheet, "temperature", "replicate") < _SURELY_INDIVIDUALS:
         return "Each row was taken for one insect. If the rows are means, add --shape rates."
     like_insects = not fractional and not _times_have_spreads(sheet)
-    if shape == "rates" and like_insects and _repeats(sheet, "temperature", "replicate", labels=True) > 1:
+    if shape == "rates" and like_insects and _repeats(sheet, "temperature", "run", "replicate", labels=True) > 1:
         return (
             "Each row was taken for the mean of a replicate. If it is one insect, or the insects that finished on "
             "one day, add --shape individuals; if not, --shape rates."
