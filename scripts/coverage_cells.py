@@ -14,8 +14,8 @@ import simulated_strain as strain
 from poikilo.analyses.common.findings import Findings
 from poikilo.analyses.common.options import DEFAULT_WEIGHTS, FitOptions
 from poikilo.analyses.curves.curve_summary import summarise
-from poikilo.analyses.curves.group_tests import ONE_CURVE, ONE_LEVEL, ONE_SHAPE, curve_tests
 from poikilo.analyses.curves.rate_curves import Rates
+from poikilo.analyses.groups.group_tests import ONE_CURVE, ONE_LEVEL, ONE_SHAPE, curve_tests
 from poikilo.analyses.times.time_samples import best_of, fit_sample, overall_weights, record_fits
 from poikilo.estimation.curves.fitters import fit_curve
 from poikilo.estimation.times.times import Times

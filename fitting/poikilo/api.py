@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any, Unpack
 
 import pandas as pd
@@ -11,11 +10,10 @@ import pandas as pd
 from poikilo.analyses.common.groups import Workers
 from poikilo.analyses.common.known_strain import references_in
 from poikilo.analyses.common.options import DEFAULT_WEIGHTS, FitOptions, RecordOptions, distributions_named, make_plan
-from poikilo.analyses.common.outcome import Outcome
 from poikilo.analyses.fitting import fit_trial
 from poikilo.analyses.inspection import try_records
 from poikilo.arguments import Names, Reading, conditions, read_options, several, texts
-from poikilo.errors import InputError, choose, listing
+from poikilo.errors import InputError, choose
 from poikilo.estimation.curves.points import WEIGHTINGS
 from poikilo.fitted.base import believable
 from poikilo.fitted.curves import AveragedCurve as AveragedCurve
@@ -32,15 +30,14 @@ from poikilo.models.own_curves import own_curves
 from poikilo.reproductions import dataset as dataset
 from poikilo.reproductions import reproduce as reproduce
 from poikilo.results import Fit, Result
-from poikilo.storage.document import from_json
+from poikilo.saved import Saved, outcome_of
 from poikilo.tables.advice import advising
-from poikilo.tables.files.sources import Source, file_bytes
+from poikilo.tables.files.sources import Source
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.read import read_trial
 from poikilo.tables.shapes.catalogue import TRIALS
 
 Model = str | Callable[..., Any]
-Saved = Result | str | os.PathLike[str]
 
 LIFE_TABLES = ("adults", "two-sex", "schedule")
 TWO_SEX_DRAWS = 100_000  # as is usual for that table
@@ -192,7 +189,7 @@ def fit(
     )
     references = None
     if reference is not None:
-        references = references_in(_outcome(reference).with_functions(own), strain_variation)
+        references = references_in(outcome_of(reference).with_functions(own), strain_variation)
     how = read_options(reading)
     with advising(source, how, TRIALS, partial(try_records, records)):
         return Fit(fit_trial(read_trial(source, how, TRIALS), options, Workers(jobs, scheduler), references))
@@ -267,7 +264,7 @@ def lifetable(
         hatch=hatch,
         records=RecordOptions(event=texts(event) or ()),
     )
-    immatures = _outcome(immature_fit) if immature_fit else None
+    immatures = outcome_of(immature_fit) if immature_fit else None
     return Result(life_tables(trial, options, immatures, Workers(jobs, scheduler)))
 
 
@@ -405,24 +402,7 @@ def simulate(
         with advising(weather, how, ("weather",)):
             series = read_trial(weather, how, ("weather",))
     cohorts = None if observed is None else read_trial(observed, ReadOptions(dates=how.dates), ("field",))
-    return Result(simulate_fit(_outcome(fit).with_functions(own), series, cohorts, options))
-
-
-def _outcome(saved: Saved) -> Outcome:
-    if isinstance(saved, Result):
-        return saved._outcome
-    path = Path(saved)
-    if not path.exists():
-        from poikilo.papers.published import parameter_sets, published
-
-        if outcome := published(str(saved)):
-            return outcome
-        raise InputError(
-            f"There is no file {path}. Give a fit.json, or a published parameter set: "
-            f"{listing(parameter_sets(), 20, 'or')}."
-        )
-    file = path / "fit.json" if path.is_dir() else path
-    return from_json(str(file), file_bytes(file, limited=False))
+    return Result(simulate_fit(outcome_of(fit).with_functions(own), series, cohorts, options))
 
 
 def load(path: str | os.PathLike[str], *, model: Model | Sequence[Model] = ()) -> Result:
@@ -442,5 +422,5 @@ def load(path: str | os.PathLike[str], *, model: Model | Sequence[Model] = ()) -
         >>> poikilo.load("lysyk1987-preadult").model().rate([26]).round(3)
         array([0.069])
     """
-    outcome = _outcome(path).with_functions(own_curves(several(model))[1])
+    outcome = outcome_of(path).with_functions(own_curves(several(model))[1])
     return Fit(outcome) if outcome.kind == "fit" else Result(outcome)

@@ -8,8 +8,8 @@ from statsmodels.stats.multitest import multipletests
 
 import poikilo
 from helpers import HOUSE_FLY, row, rows, said, sharpe_demichele, simulated_insects, simulated_rates, values
-from poikilo.analyses.common.contrasts import holm
 from poikilo.analyses.curves.ranking import AverageSummary
+from poikilo.analyses.groups.contrasts import holm
 from poikilo.fitted.curves import AveragedCurve
 from poikilo.models.curve import CURVES
 from poikilo.report.fit_report import fit_document

@@ -12,9 +12,9 @@ from poikilo.analyses.common.groups import Workers, run_each, split
 from poikilo.analyses.common.known_strain import Reference, matching_reference
 from poikilo.analyses.common.options import DEFAULT_WEIGHTS, FitOptions, RecordOptions
 from poikilo.analyses.common.outcome import Outcome, group_label
-from poikilo.analyses.curves.group_tests import compare_groups
-from poikilo.analyses.curves.rate_curves import check_constraints
+from poikilo.analyses.curves.constraints import check_constraints
 from poikilo.analyses.curves.rate_tables import analyse_rates
+from poikilo.analyses.groups.group_tests import compare_groups
 from poikilo.analyses.times.bench_records import records_of
 from poikilo.analyses.times.both_answers import caution_both_answers
 from poikilo.analyses.times.fates import DEAD

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from poikilo.fitted.base import FittedModel, RateModel
 from poikilo.fitted.curves import AveragedCurve, FittedCurve, UpdatedCurve
 from poikilo.fitted.informed import InformedCurve
+from poikilo.fitted.pooled import PooledCurve
 from poikilo.fitted.strain import Strain
 from poikilo.fitted.times import CommonShape, FittedTimes
 from poikilo.fitted.viability import Viability
@@ -22,6 +23,7 @@ class GroupFits:
     strain: Strain | None = None
     informed: InformedCurve | None = None
     viability: Viability | None = None
+    pooled: PooledCurve | None = None
 
     def __bool__(self) -> bool:
         return self != GroupFits()
@@ -39,7 +41,7 @@ class GroupFits:
     @property
     def models(self) -> list[FittedModel]:
         found: list[FittedModel] = [*self.rate_models]
-        found += [model for model in (self.informed, self.viability) if model]
+        found += [model for model in (self.informed, self.pooled, self.viability) if model]
         if self.strain:
             found += self.strain.models
         if self.times:

@@ -11,6 +11,7 @@ from poikilo.estimation.informed.likelihood import LogRates
 from poikilo.estimation.informed.posterior import PARAMETERS, InformedPosterior
 from poikilo.estimation.informed.prior import Prior
 from poikilo.estimation.uncertainty.intervals import Plan
+from poikilo.estimation.uncertainty.scatter import Scatter
 from poikilo.fitted.base import RateModel
 from poikilo.models.parameter import Array
 
@@ -35,6 +36,7 @@ class InformedCurve(RateModel):
     plan: Plan
     no_development: tuple[float, ...] = ()
     tail: tuple[float, ...] = ()  # temperatures left out of `points`, at which rates lingered after a collapse
+    run_error: Scatter | None = None  # of ln(level), from the scatter among runs, whose shifts `points` are free of
 
     @property
     def name(self) -> str:

@@ -2,16 +2,17 @@
 
 from collections.abc import Callable
 
-from poikilo.analyses.common.contrasts import families
 from poikilo.analyses.common.outcome import Outcome
 from poikilo.fitted.curves import UPDATED, FittedCurve
 from poikilo.fitted.informed import INFORMED
 from poikilo.fitted.times import FittedTimes
-from poikilo.report.common import group_figures, group_tables, parts
+from poikilo.report.common import parts
 from poikilo.report.common.posterior_figures import posterior_blocks
 from poikilo.report.common.view import MOST_DETAILED, View, views
 from poikilo.report.curves import choice_tables, curve_figures, curve_tables
 from poikilo.report.formats.document import Block, Document, Heading, Paragraph, Section, Verdicts
+from poikilo.report.groups import group_tables
+from poikilo.report.groups.compared import compared_blocks
 from poikilo.report.summary import summary_tables
 from poikilo.report.summary.sentences import sentences
 from poikilo.report.summary.summary_figures import summary_figure
@@ -163,29 +164,9 @@ def _diagnostics(view: View) -> list[Block]:
     ]
 
 
-def _compared(whole: View, groups: list[View]) -> list[Block]:
-    blocks: list[Block] = []
-    for number, members in enumerate(families(whole.outcome.by, whole.outcome.groups), 1):
-        own = [groups[i] for i in members]
-        blocks += group_figures.curves_figure(own, [shown_models(view) for view in own], number)
-        blocks += group_figures.survivorship_figure(own, "kaplan_meier", "day", "waiting", number)
-    names = {
-        "rate": "rate along the curve",
-        "median": "median days",
-        "relative_spread": "interquartile range over median",
-    }
-    equations = {curve.name for view in groups for curve in view.fits.curves}
-    traits = {model: curve_tables.trait_names(groups, model) for model in equations}
-    return [
-        *blocks,
-        *group_tables.tests_table(whole),
-        *group_tables.difference_tables(whole, names, ("t_opt", "r_max", "rate", "median"), traits),
-    ]
-
-
 def _first_screens(whole: View, groups: list[View]) -> list[Section]:
     results = parts.for_each(groups, _result)
-    compared = _compared(whole, groups)
+    compared = compared_blocks(whole, groups, list(map(shown_models, groups)))
     if not any(map(_has_summary, groups)):
         return [
             Section("Results", [*parts.verdicts(whole), *results], headline=True),
@@ -230,7 +211,7 @@ def _overview(whole: View, groups: list[View]) -> list[Section]:
     models = [shown_models(view) for view in listed]
     pages = [slice(start, start + PANELS_A_PAGE) for start in range(0, min(len(groups), MOST_PANELS), PANELS_A_PAGE)]
     limits = (
-        f"Over {MOST_DETAILED} groups get an overview, and are not compared. For one group's full report, run again "
+        f"Over {MOST_DETAILED} groups get an overview. For one group's full report, run again "
         "with --where. tables/verdicts.csv has every verdict."
     )
     if len(groups) > MOST_PANELS:
@@ -244,6 +225,7 @@ def _overview(whole: View, groups: list[View]) -> list[Section]:
         Section(
             "Results", [*parts.verdicts(whole), *parts.verdict_tally(whole.outcome), Paragraph(limits)], headline=True
         ),
+        Section("Groups compared", compared_blocks(whole, groups, list(map(shown_models, groups)))),
         Section("Curves", figures if "points" in whole.outcome.tables else []),
         Section("Tables", [curve_tables.overview_table(listed, models)], headline=short and not has_summary),
     ]

@@ -14,6 +14,7 @@ from poikilo.estimation.curves.points import Points
 from poikilo.estimation.informed.prior import Normal, Prior
 from poikilo.estimation.optimisation.space import Constraints
 from poikilo.estimation.uncertainty.intervals import Plan
+from poikilo.estimation.uncertainty.scatter import Scatter
 from poikilo.fitted.curves import AVERAGE, AveragedCurve, FittedCurve, UpdatedCurve
 from poikilo.fitted.group import GroupFits
 from poikilo.fitted.hatch import FittedHatch
@@ -203,6 +204,7 @@ def _informed_entry(model: InformedCurve) -> Entry:
         "no_development": model.no_development,
         "tail": model.tail,
         "prior": asdict(model.prior),
+        "run_error": model.run_error and asdict(model.run_error),
     }
 
 
@@ -210,7 +212,9 @@ def _informed(entry: Entry, plan: Plan) -> InformedCurve:
     stored = entry["prior"]
     kinds = tuple(Normal.of(kind["mean"], kind["covariance"]) for kind in stored["kinds"])
     prior = Prior(kinds, tuple(stored["chances"]), stored["series"], stored["species"])
-    return InformedCurve(_points(entry, "none"), prior, plan, tuple(entry["no_development"]), tuple(entry["tail"]))
+    run_error = Scatter(**entry["run_error"]) if entry.get("run_error") else None
+    points = _points(entry, "none")
+    return InformedCurve(points, prior, plan, tuple(entry["no_development"]), tuple(entry["tail"]), run_error)
 
 
 def _viability_entry(model: Viability) -> Entry:

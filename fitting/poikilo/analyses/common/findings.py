@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from poikilo.estimation.uncertainty.estimate import NAN, Estimate, Level, Verdict
 from poikilo.fitted.group import GroupFits
+from poikilo.models.parameter import Array
 from poikilo.tables.read import Reading
 
 
@@ -19,11 +20,21 @@ class Row(NamedTuple):
     temperature: float = NAN
 
 
+class Replicates(NamedTuple):
+    """One quantity in each replicate. A label that comes at several temperatures may be that of a run."""
+
+    temperature: Array
+    value: Array
+    label: Array
+    declared: bool  # the labels are from the column `run`
+
+
 @dataclass
 class Findings:
     estimates: list[Row] = field(default_factory=list)
     summary: list[Row] = field(default_factory=list)  # what we advise people to quote
     contrasts: list[Row] = field(default_factory=list)  # what other groups can be compared on, with SE and df
+    replicates: dict[str, Replicates] = field(default_factory=dict)  # by quantity
     verdicts: list[Verdict] = field(default_factory=list)
     blocks: dict[str, list[dict[str, Any]]] = field(default_factory=lambda: defaultdict(list))
     fits: GroupFits = field(default_factory=GroupFits)

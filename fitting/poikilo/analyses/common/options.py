@@ -76,6 +76,8 @@ class FitOptions:
     records: RecordOptions = field(default_factory=RecordOptions)
     every_model: bool = False
     with_summary: bool = False
+    pool: bool = False
+    covariate: str | None = None
     reference: Reference | None = None  # of the group in hand
     own_curves: Mapping[str, Curve] = field(default_factory=dict)
 

@@ -4,11 +4,10 @@ import numpy as np
 
 from poikilo.analyses.common.findings import Findings
 from poikilo.analyses.curves.curve_summary import CurveSummary
+from poikilo.analyses.curves.next_trial import for_equation
 from poikilo.analyses.curves.odd_formulas import row_name
 from poikilo.errors import listing, p_value
 
-FURTHEST_TRIAL = 5  # °C beyond the tested range, of a trial that is advised
-SLOWEST_TRIAL = 0.03  # of the fastest rate
 POOR_R2 = 0.5
 
 _TRAIT_WORDS = {
@@ -18,41 +17,6 @@ _TRAIT_WORDS = {
     "t_max": "upper limit",
     "breadth": "breadth",
 }
-
-
-def _most_informative(summary: CurveSummary, weak: list[str]) -> float | None:
-    """The untested temperature at which one more trial would most shrink the weak parameters' variances."""
-    fit = summary.fit
-    low, high = summary.span
-    candidates = np.arange(np.floor(low) - FURTHEST_TRIAL, np.ceil(high) + FURTHEST_TRIAL + 1)
-    rate = fit.curve.rate(candidates, fit.values)
-    usable = rate > SLOWEST_TRIAL * fit.points.rate.max()
-    usable &= np.abs(candidates[:, None] - fit.points.tested).min(axis=1) >= 1
-    usable &= np.array(["past-no-development" not in flags for flags in summary.flags_at(candidates)])
-    if not usable.any() or not np.isfinite(fit.jacobian).all():
-        return None
-    candidates = candidates[usable]
-    sigma = np.sqrt(fit.points.new_row_variance(1.0, candidates, rate[usable]))
-    rows = fit.jacobian_at(candidates) / sigma[:, None]
-    information = fit.jacobian.T @ fit.jacobian
-    ridge = 1e-9 * (np.trace(information) + 1e-100) * np.eye(len(information))
-    covariances = np.linalg.inv(information + ridge + np.nan_to_num(rows[:, :, None] * rows[:, None, :]))
-    which = [i for i, free in enumerate(fit.space.free) if free.name in weak or row_name(free.name) in weak]
-    return float(candidates[np.log(np.abs(covariances[:, which, which])).sum(axis=1).argmin()])
-
-
-def _remedy(summary: CurveSummary, weak: list[str]) -> str:
-    high = summary.span[1]
-    optimum = summary.estimates["t_opt"]
-    if summary.peaks and (not optimum.value <= high or optimum.upper > high):
-        lethal = summary.barren[summary.barren > high]
-        if len(lethal):
-            where = f"between {high:g} and {lethal.min():g} °C"
-        else:
-            where = f"at about {high + 2:g} to {high + 4:g} °C"
-        return f" A trial {where}, where development should slow, would help most."
-    best = _most_informative(summary, weak)
-    return "" if best is None else f" A further trial near {best:g} °C would help most."
 
 
 def _about_parameters(summary: CurveSummary, findings: Findings) -> None:
@@ -69,7 +33,7 @@ def _about_parameters(summary: CurveSummary, findings: Findings) -> None:
             f"These temperatures cannot determine {listing(weak)}: very different values give almost the same curve. "
             f"Quote the curve within the tested range, not {'these parameters' if len(weak) > 1 else 'this parameter'}."
         )
-        findings.say("warning", "poorly-determined", text + _remedy(summary, weak), summary.model)
+        findings.say("warning", "poorly-determined", text + for_equation(summary, weak), summary.model)
 
 
 def _about_formula(summary: CurveSummary, findings: Findings) -> None:

@@ -6,6 +6,7 @@ import pandas as pd
 from poikilo.analyses.common.comparisons import column, compare_table, record_measures, standard_errors
 from poikilo.analyses.common.findings import Findings
 from poikilo.analyses.common.options import FitOptions
+from poikilo.analyses.common.runs import keep_replicates
 from poikilo.analyses.curves.rate_curves import Rates, fit_rates
 from poikilo.analyses.curves.survival import record_survival
 from poikilo.analyses.summary.gathering import record_summary
@@ -58,7 +59,9 @@ def analyse_rates(frame: pd.DataFrame, options: FitOptions, measures: list[str])
     rates = completion = None
     role = "rate" if "rate" in frame else "time"
     if role in frame:
-        rates = rates_of(_measured(frame, role, findings))
+        measured = _measured(frame, role, findings)
+        rates = rates_of(measured)
+        keep_replicates("rate", measured, rates.rate, findings)
         record_observed_rates(rates, findings)
         fit_rates(rates, options, findings)
         unit = "days" if role == "time" else "per day"

@@ -12,7 +12,7 @@ from poikilo.analyses.common.findings import Findings, reading_verdicts
 from poikilo.analyses.common.groups import Workers, run_each, split
 from poikilo.analyses.common.options import RecordOptions
 from poikilo.analyses.common.outcome import Outcome
-from poikilo.analyses.curves.group_tests import compare_groups
+from poikilo.analyses.groups.group_tests import compare_groups
 from poikilo.analyses.life import age_origin
 from poikilo.analyses.life.adult_tables import record_cohort
 from poikilo.analyses.life.cohorts import OLDEST, aged_rows, cohort_of

@@ -7,6 +7,7 @@ import numpy as np
 
 from poikilo.analyses.common.findings import Findings
 from poikilo.analyses.curves.descriptions import EnsembleSummary, Estimates
+from poikilo.analyses.curves.next_trial import for_informed
 from poikilo.estimation.informed.degree_days import degree_day_lines
 from poikilo.estimation.informed.posterior import PARAMETERS, InformedPosterior
 from poikilo.estimation.uncertainty.estimate import NAN, Estimate, percentiles
@@ -17,7 +18,6 @@ DEGREE_DAY = "degree-day"
 PRIOR_DRIVEN = 0.5  # a number that owes the prior more than this share is flagged
 POOR_SCATTER = 0.25  # no series behind the prior scatters by over 0.17
 LOWEST_BASE = -30.0  # °C: an interval that reaches below this says nothing of an insect
-_NEXT_STEP = 2.0  # °C: a trial nearer than this to a tested temperature adds little
 
 
 class InformedSummary(EnsembleSummary):
@@ -89,20 +89,8 @@ def _judge(summary: InformedSummary, findings: Findings) -> None:
             "the data decide. If that surprises you, check the temperatures and their unit."
         )
         findings.say("warning", "unusual-curve", text, summary.model)
-    low, high = summary.span
-    optimum = summary.traits["t_opt"]
-    if optimum.value > high or optimum.upper > high + _NEXT_STEP:
-        lethal = summary.barren[summary.barren > high]
-        where = (
-            f"between {high:g} and {lethal.min():g} °C"
-            if len(lethal)
-            else f"at {high + _NEXT_STEP:g} to {high + 2 * _NEXT_STEP:g} °C"
-        )
-        text = f"The rates do not show clearly where development slows. A trial {where} would sharpen the optimum."
-        findings.say("note", "optimum-unseen", text, summary.model)
-    elif optimum.value < low:
-        text = f"Development was fastest at the coldest temperature. A trial below {low:g} °C would find the optimum."
-        findings.say("note", "optimum-unseen", text, summary.model)
+    if advice := for_informed(posterior, summary.traits["t_opt"], summary.barren):
+        findings.say("note", "optimum-unseen", advice, summary.model)
 
 
 def record_degree_days(summary: InformedSummary, findings: Findings) -> None:

@@ -24,6 +24,8 @@ class Stream(Enum):
     HATCH = (8, 1)
     INFORMED_CURVES = (30, 0)
     DEGREE_DAYS = (31, 0)
+    RUNS = (32, 0)
+    POOL = (33, 0)
 
     def generator(self, seed: int, place: int = 0) -> np.random.Generator:
         first, second = self.value

@@ -2,10 +2,11 @@
 
 from poikilo.analyses.common.outcome import Outcome
 from poikilo.errors import listing
-from poikilo.report.common import group_figures, group_tables, parts
+from poikilo.report.common import parts
 from poikilo.report.common.view import MOST_DETAILED, View, views
 from poikilo.report.formats.document import Block, Document, Paragraph, Section, Table
 from poikilo.report.formats.numbers import NONE, percent, plain
+from poikilo.report.groups import group_figures, group_tables
 from poikilo.report.life.life_figures import schedule_figure, stage_figure, trend_figure
 from poikilo.report.life.life_names import MAIN, is_schedule, names_of, place, temperatures_of
 from poikilo.report.life.life_tables import cohorts_table, schedule_tables, statistics_tables, value_cell

@@ -6,9 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
-from poikilo.analyses.common.contrasts import families, holm, record_contrasts
 from poikilo.analyses.common.findings import Findings
 from poikilo.analyses.common.outcome import group_label
+from poikilo.analyses.groups.contrasts import families, holm, record_contrasts
 from poikilo.errors import InputError, listing, p_value
 from poikilo.estimation.comparisons.block_tests import Test, block_test
 from poikilo.estimation.curves.curve_fit import CurveFit

@@ -1,0 +1,1 @@
+"""Several groups together: tests, differences, and the pooled fit."""
