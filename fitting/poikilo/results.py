@@ -33,7 +33,7 @@ class Result:
     Results come from `lifetable`, `strain`, `simulate` and `load`, and are not made directly.
 
     Attributes:
-        summary: A DataFrame of what to quote: from the informed curve, degree-days and viability.
+        summary: A DataFrame of what to quote: from the informed curve, degree-days and viability, or a trait's.
         estimates: A DataFrame of every number from the named equations.
         curves: A DataFrame of the curves and their bands on a grid.
         verdicts: A DataFrame of how far to trust the numbers.
@@ -89,7 +89,7 @@ class Result:
             name: As in the `model` column of the estimates: a curve such as "sharpe-demichele", "average", "updated",
                 a distribution such as "weibull", "common-weibull3" or "stinner"; or one of a strain's vital rates,
                 such as "oviposition"; or from the summary, "informed" or "viability". With no name and no
-                temperature, the rate curve of the estimates is meant.
+                temperature, the rate curve of the estimates is meant, or a trait's "average".
             group: The group's label in each `by` column, as in {"strain": "North"}.
             temperature: Of a distribution, in °C.
 
@@ -168,6 +168,8 @@ class Fit(Result):
 
     def predict(self, temperatures: ArrayLike, *, model: str | None = None) -> pd.DataFrame:
         """Rate (per day) and time (days), with confidence limits, prediction limits and flags.
+
+        For another trait, `value` and its `unit` take the place of both.
 
         Args:
             temperatures: In °C: one number or several.

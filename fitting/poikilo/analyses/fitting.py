@@ -19,10 +19,15 @@ from poikilo.analyses.times.bench_records import records_of
 from poikilo.analyses.times.both_answers import caution_both_answers
 from poikilo.analyses.times.fates import DEAD
 from poikilo.analyses.times.time_trials import Context, analyse_records
+from poikilo.analyses.traits.responses import check_options, gives_degree_days, responses_of, with_trait_names
+from poikilo.analyses.traits.trait_tables import analyse_values
 from poikilo.errors import InputError, listing
 from poikilo.fitted.informed import INFORMED
+from poikilo.fitted.response import RATE, Response
 from poikilo.models.catalogue import DEFAULT_CURVE, DEFAULT_DISTRIBUTIONS, MORTALITY_CURVE
 from poikilo.models.curve import CURVES, Curve
+from poikilo.tables.options import as_flags
+from poikilo.tables.parsing import roles
 from poikilo.tables.read import Trial
 
 _NOT_DEVELOPMENT = re.compile(r"(?i)life ?span|longevity|death|mortality|oviposition rate|fecundity")
@@ -30,6 +35,10 @@ _NOT_DEVELOPMENT = re.compile(r"(?i)life ?span|longevity|death|mortality|oviposi
 
 def _is_informed(name: str, options: FitOptions) -> bool:
     return name.strip().lower() == INFORMED and name not in options.own_curves
+
+
+def _as_trait(header: str) -> str:
+    return f"For a curve of '{header}' itself, add {as_flags({'columns': {'value': header}})}."
 
 
 def _with_summary(options: FitOptions, trial: Trial, lifespan: bool, whole: Findings) -> FitOptions:
@@ -46,10 +55,12 @@ def _with_summary(options: FitOptions, trial: Trial, lifespan: bool, whole: Find
     if wanted and not named and other_traits and trial.reading.shape == "rates":
         text = (
             f"'{other_traits[0]}' does not sound like development, so there is no informed curve and no degree-days. "
-            f"If it is, add --model {INFORMED}."
+            f"If it is, add --model {INFORMED}. {_as_trait(other_traits[0])}"
         )
         whole.say("note", "no-summary", text)
         wanted = False
+    if lifespan and trial.reading.shape == "individuals" and roles.says_lifespan(headers[1]):
+        whole.say("note", "as-trait", f"The curve is of the death rate. {_as_trait(headers[1])}")
     return replace(options, with_summary=wanted)
 
 
@@ -78,6 +89,45 @@ def _with_models(options: FitOptions, default: str, frame: pd.DataFrame, has_ref
     return options
 
 
+def _with_trait_models(options: FitOptions, trial: Trial) -> FitOptions:
+    """With none named, the usual shapes are fitted."""
+    if not options.models:
+        return options
+    for name in options.models:
+        if _is_informed(name, options) or (name.lower() != "all" and gives_degree_days(_named_curve(name, options))):
+            raise InputError(
+                f"{trial.reading.source} holds {listing(trial.frame['trait'].unique(), 3)}, and --model {name} is for "
+                "development. Leave it out, or for a straight line give --model polynomial:1."
+            )
+    options = _with_models(options, DEFAULT_CURVE, trial.frame, has_reference=False)
+    models = [name for name in options.models if not gives_degree_days(options.curve(name))]
+    if options.every_model:  # the catalogue's curves all rise from the cold, and a trait may be flat or fall
+        models += [f"polynomial:{degree}" for degree in range(3)] + ["log-polynomial:1"]
+    return replace(options, models=list(dict.fromkeys(models)), with_summary=False)
+
+
+def _analyse_trait(task: tuple[pd.DataFrame, Response], options: FitOptions, measures: list[str]) -> Findings:
+    frame, response = task
+    return analyse_values(frame, options, response, measures)
+
+
+def _fit_traits(trial: Trial, options: FitOptions, workers: Workers, whole: Findings) -> Outcome:
+    options = _with_trait_models(options, trial)
+    _say_unused_options(trial, options, whole)
+    groups, frames = split(trial.frame, trial.by)
+    tasks = list(zip(frames, responses_of(trial, frames, whole), strict=True))
+    found = run_each(partial(_analyse_trait, options=options, measures=trial.measures), tasks, workers, "Fitting")
+    if options.plan.method != "none":
+        compare_groups(found, trial.by, groups, options.plan.level, whole)
+    outcome = Outcome.gathered("fit", trial.by, groups, found, whole, options.described(), [trial.reading])
+    if options.models:
+        _require_a_result(outcome, trial, options)
+    named = outcome.tables.keys() & {"estimates", "summary", "curves"}
+    return replace(
+        outcome, tables=outcome.tables | {name: with_trait_names(outcome, outcome.tables[name]) for name in named}
+    )
+
+
 def _analyse(task: tuple[pd.DataFrame, FitOptions], measures: list[str], context: Context | None) -> Findings:
     frame, options = task
     if context:
@@ -92,16 +142,16 @@ def _say_unused_options(trial: Trial, options: FitOptions, whole: Findings) -> N
         given.append("distribution")
     if given:
         flags = listing("--" + name.replace("_", "-") for name in given)
-        text = (
-            f"{flags} had no effect: {trial.reading.source} was read as means or rates. If each row is an insect, add "
-            "--shape individuals."
-        )
+        how = "means or rates. If each row is an insect, add --shape individuals"
+        if trial.reading.shape == "values":
+            how = "the values of a trait, not as times"
+        text = f"{flags} had no effect: {trial.reading.source} was read as {how}."
         whole.say("warning", "unused-option", text)
 
 
 def _require_a_result(outcome: Outcome, trial: Trial, options: FitOptions) -> None:
     """Weights and constraints are for a named equation, so a summary is no answer to a run that gives them."""
-    results = outcome.fits
+    results = tuple(replace(fits, response=RATE) for fits in outcome.fits)  # a trait's name is no result
     if options.weights != DEFAULT_WEIGHTS or options.fix or options.bounds:
         results = tuple(replace(fits, informed=None, viability=None) for fits in results)
     failed = outcome.tables["verdicts"].query("code == 'not-fitted'")
@@ -116,6 +166,9 @@ def fit_trial(
     trial: Trial, options: FitOptions, workers: Workers, references: list[Reference] | None = None
 ) -> Outcome:
     whole = reading_verdicts([trial.reading], trial.pooled)
+    if trial.reading.shape == "values":
+        check_options(trial, options, bool(references))
+        return _fit_traits(trial, options, workers, whole)
     frame = trial.frame
     context = None
     step = None

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from poikilo.errors import InputError
 from poikilo.estimation.curves.mixture import Ensemble
+from poikilo.fitted.response import RATE, Response
 from poikilo.models.parameter import Array
 
 COLDEST = -70
@@ -82,7 +83,11 @@ class FittedModel(ABC):
 class RateModel(FittedModel):
     """A rate against temperature: one curve, an average of several, an updated reference, or a vital rate.
 
+    A curve or an average may also be of another trait, such as body size.
+
     Attributes:
+        trait: What the curve gives: "rate", or the trait's own name.
+        unit: Its unit.
         span: The coldest and the warmest temperature with a measured rate, in °C.
 
     Example:
@@ -90,6 +95,21 @@ class RateModel(FittedModel):
         >>> curve.span
         (16.0, 41.0)
     """
+
+    @property
+    def response(self) -> Response:
+        """Internal: what the curve gives."""
+        return RATE
+
+    @property
+    def trait(self) -> str:
+        """What the curve gives: "rate", or the trait's own name."""
+        return self.response.name
+
+    @property
+    def unit(self) -> str:
+        """Of what the curve gives."""
+        return self.response.unit
 
     @property
     @abstractmethod
@@ -111,7 +131,7 @@ class RateModel(FittedModel):
         return self.ensemble.span
 
     def rate(self, temperatures: ArrayLike) -> Array:
-        """The rate per day, never below zero.
+        """The rate per day, never below zero. For another trait, this is the same as `value`.
 
         Args:
             temperatures: In °C: a number, or an array of any shape.
@@ -125,6 +145,23 @@ class RateModel(FittedModel):
             array([0.1275])
         """
         return self.ensemble.central(believable(temperatures)).reshape(np.shape(temperatures))
+
+    def value(self, temperatures: ArrayLike) -> Array:
+        """What the curve gives, in its `unit`: the mean of the `trait`, or the rate.
+
+        Args:
+            temperatures: In °C: a number, or an array of any shape.
+
+        Returns:
+            An array of the same shape.
+
+        Example:
+            >>> pupae = {"species": "Aedes aegypti", "stage": "pupa"}
+            >>> curve = poikilo.fit("rueda1990_tables4_5", where=pupae).model()
+            >>> curve.trait, curve.unit, curve.value([25]).shape
+            ('body weight', 'mg', (1,))
+        """
+        return self.rate(temperatures)
 
     def draws(self, temperatures: ArrayLike) -> Array:
         """Rates from plausible curves, to carry the fit's uncertainty into a calculation of your own.

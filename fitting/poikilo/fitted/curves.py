@@ -18,6 +18,7 @@ from poikilo.estimation.uncertainty.intervals import Plan, Uncertainty
 from poikilo.estimation.uncertainty.methods import uncertainty
 from poikilo.estimation.uncertainty.optimum import parameter_covariance
 from poikilo.fitted.base import RateModel
+from poikilo.fitted.response import RATE, Response
 from poikilo.fitted.times import CommonShape
 from poikilo.models.curve import Curve
 from poikilo.models.own_curves import found_again
@@ -47,6 +48,7 @@ class FittedCurve(RateModel):
     method: str  # of this curve's own intervals
     no_development: tuple[float, ...] = ()
     shown: bool = True  # out of the whole catalogue, the report shows only the leaders
+    response: Response = field(default=RATE, kw_only=True)
 
     @property
     def name(self) -> str:
@@ -76,6 +78,7 @@ class FittedCurve(RateModel):
         curve = found_again(fit.curve, own)
         if curve is None:
             return self
+        curve = self.response.suited(curve)
         return replace(self, fit=fit_at(curve, fit.points, fit.constraints, fit.values, fit.converged))
 
 
@@ -102,6 +105,10 @@ class AveragedCurve(RateModel):
     @property
     def name(self) -> str:
         return AVERAGE
+
+    @property
+    def response(self) -> Response:
+        return self.members[0].response
 
     @property
     def weights(self) -> pd.Series:

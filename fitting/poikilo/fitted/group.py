@@ -7,6 +7,7 @@ from poikilo.fitted.base import FittedModel, RateModel
 from poikilo.fitted.curves import AveragedCurve, FittedCurve, UpdatedCurve
 from poikilo.fitted.informed import InformedCurve
 from poikilo.fitted.pooled import PooledCurve
+from poikilo.fitted.response import RATE, Response
 from poikilo.fitted.strain import Strain
 from poikilo.fitted.times import CommonShape, FittedTimes
 from poikilo.fitted.viability import Viability
@@ -24,6 +25,7 @@ class GroupFits:
     informed: InformedCurve | None = None
     viability: Viability | None = None
     pooled: PooledCurve | None = None
+    response: Response = RATE
 
     def __bool__(self) -> bool:
         return self != GroupFits()
@@ -32,6 +34,13 @@ class GroupFits:
     def rate_models(self) -> list[FittedCurve | AveragedCurve | UpdatedCurve]:
         """From named equations, in the order in which predictions list them."""
         return [model for model in (self.average, *self.curves, self.updated) if model]
+
+    @property
+    def meant(self) -> list[FittedCurve | AveragedCurve | UpdatedCurve]:
+        """Those that are meant if none is named. A trait's usual shapes are only the parts of their average."""
+        if self.average and not any(curve.shown for curve in self.curves):
+            return [self.average]
+        return self.rate_models
 
     @property
     def ranked(self) -> list[RateModel]:

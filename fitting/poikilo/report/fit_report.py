@@ -3,12 +3,12 @@
 from collections.abc import Callable
 
 from poikilo.analyses.common.outcome import Outcome
-from poikilo.fitted.curves import UPDATED, FittedCurve
+from poikilo.fitted.curves import UPDATED
 from poikilo.fitted.informed import INFORMED
 from poikilo.fitted.times import FittedTimes
 from poikilo.report.common import parts
 from poikilo.report.common.posterior_figures import posterior_blocks
-from poikilo.report.common.view import MOST_DETAILED, View, views
+from poikilo.report.common.view import MOST_DETAILED, MOST_LISTED, MOST_PANELS, PANELS_A_PAGE, View, views
 from poikilo.report.curves import choice_tables, curve_figures, curve_tables
 from poikilo.report.formats.document import Block, Document, Heading, Paragraph, Section, Verdicts
 from poikilo.report.groups import group_tables
@@ -17,15 +17,7 @@ from poikilo.report.summary import summary_tables
 from poikilo.report.summary.sentences import sentences
 from poikilo.report.summary.summary_figures import summary_figure
 from poikilo.report.times import time_figures, time_tables
-
-PANELS_A_PAGE = 20
-MOST_PANELS = 60
-MOST_LISTED = 1000
-
-
-def shown_models(view: View) -> list[str]:
-    """With the one to prefer first."""
-    return [model.name for model in view.fits.ranked if not isinstance(model, FittedCurve) or model.shown]
+from poikilo.report.traits.trait_report import trait_document
 
 
 def _observed_times(view: View, times: FittedTimes) -> list[Block]:
@@ -69,11 +61,7 @@ def _traits(view: View, model: str) -> list[Block]:
 def _model_tables(view: View, model: str) -> list[Block]:
     # An equation's limits are mostly extrapolated, so where there is a summary they are no headline.
     blocks = [] if _has_summary(view) else _traits(view, model)
-    for curve in view.fits.curves:
-        if curve.name == model:
-            blocks.append(curve_tables.parameter_table(view, curve))
-            if len(view.table("degrees", model=model)):
-                blocks.append(curve_tables.degrees_table(view, curve))
+    blocks += curve_tables.equation_tables(view, model)
     asked = view.outcome.options["predict"]
     if asked and (model == UPDATED or not view.fits.informed):
         blocks.append(curve_tables.prediction_table(view, model, list(asked)))
@@ -82,7 +70,7 @@ def _model_tables(view: View, model: str) -> list[Block]:
 
 def _result(view: View) -> list[Block]:
     fits = view.fits
-    models = shown_models(view)
+    models = view.shown_models
     if _has_summary(view):
         blocks = parts.verdict_list(parts.equation_cautions(view))
     else:
@@ -146,7 +134,7 @@ def _tables(view: View) -> list[Block]:
     if not len(view.table("points")) and not view.fits.times:
         return []  # they were the results
     blocks: list[Block] = [summary_tables.rate_table(view)] if view.fits.informed else []
-    for model in shown_models(view):
+    for model in view.shown_models:
         if _has_summary(view):
             blocks += _traits(view, model)
         blocks.append(curve_tables.prediction_table(view, model))
@@ -154,7 +142,7 @@ def _tables(view: View) -> list[Block]:
 
 
 def _diagnostics(view: View) -> list[Block]:
-    models = [model for model in shown_models(view) if len(view.table("residuals", model=model))]
+    models = [model for model in view.shown_models if len(view.table("residuals", model=model))]
     if not models:
         return []
     polynomials = [model for model in models if len(view.table("neighbour_curves", model=model))]
@@ -166,7 +154,7 @@ def _diagnostics(view: View) -> list[Block]:
 
 def _first_screens(whole: View, groups: list[View]) -> list[Section]:
     results = parts.for_each(groups, _result)
-    compared = compared_blocks(whole, groups, list(map(shown_models, groups)))
+    compared = compared_blocks(whole, groups, [view.shown_models for view in groups])
     if not any(map(_has_summary, groups)):
         return [
             Section("Results", [*parts.verdicts(whole), *results], headline=True),
@@ -202,13 +190,13 @@ def _detailed(whole: View, groups: list[View]) -> list[Section]:
         Section("Distributions", each(_times)),
         Section("Tables", each(_tables)),
         Section("Diagnostics", [*(block for view in groups for block in _diagnostics(view)), *each(_checks)]),
-        Section("MCMC", each(lambda view: posterior_blocks(view, shown_models(view)))),
+        Section("MCMC", each(lambda view: posterior_blocks(view, view.shown_models))),
     ]
 
 
 def _overview(whole: View, groups: list[View]) -> list[Section]:
     listed = groups[:MOST_LISTED]
-    models = [shown_models(view) for view in listed]
+    models = [view.shown_models for view in listed]
     pages = [slice(start, start + PANELS_A_PAGE) for start in range(0, min(len(groups), MOST_PANELS), PANELS_A_PAGE)]
     limits = (
         f"Over {MOST_DETAILED} groups get an overview. For one group's full report, run again "
@@ -225,7 +213,7 @@ def _overview(whole: View, groups: list[View]) -> list[Section]:
         Section(
             "Results", [*parts.verdicts(whole), *parts.verdict_tally(whole.outcome), Paragraph(limits)], headline=True
         ),
-        Section("Groups compared", compared_blocks(whole, groups, list(map(shown_models, groups)))),
+        Section("Groups compared", compared_blocks(whole, groups, [view.shown_models for view in groups])),
         Section("Curves", figures if "points" in whole.outcome.tables else []),
         Section("Tables", [curve_tables.overview_table(listed, models)], headline=short and not has_summary),
     ]
@@ -249,6 +237,8 @@ def _methods(outcome: Outcome) -> str:
 
 
 def fit_document(outcome: Outcome) -> Document:
+    if any(fits.response.is_trait for fits in outcome.fits):
+        return trait_document(outcome)
     whole, groups = views(outcome)
     body = _detailed(whole, groups) if len(groups) <= MOST_DETAILED else _overview(whole, groups)
     return parts.document("Rate and temperature", outcome, body, _methods(outcome))

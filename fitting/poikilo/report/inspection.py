@@ -64,7 +64,8 @@ def _first_rows(trial: Trial) -> Table:
     head = trial.frame[shown[:MOST_COLUMNS]].head(FIRST_ROWS)
     more = ["..."] if len(shown) > MOST_COLUMNS else []
     rows = [[*map(_cell, row), *more] for row in head.itertuples(name=None)]
-    return _cut("Tidy rows, in °C and days", ["Row", *head.columns, *more], rows, len(trial.frame))
+    units = "°C" if trial.reading.shape == "values" else "°C and days"
+    return _cut(f"Tidy rows, in {units}", ["Row", *head.columns, *more], rows, len(trial.frame))
 
 
 def _fates(inspection: Inspection) -> list[Block]:

@@ -13,12 +13,14 @@ from poikilo.estimation.curves.fitters import fit_at
 from poikilo.estimation.curves.points import Points
 from poikilo.estimation.informed.prior import Normal, Prior
 from poikilo.estimation.optimisation.space import Constraints
+from poikilo.estimation.traits.trait_points import INCUBATORS, TraitPoints
 from poikilo.estimation.uncertainty.intervals import Plan
 from poikilo.estimation.uncertainty.scatter import Scatter
 from poikilo.fitted.curves import AVERAGE, AveragedCurve, FittedCurve, UpdatedCurve
 from poikilo.fitted.group import GroupFits
 from poikilo.fitted.hatch import FittedHatch
 from poikilo.fitted.informed import InformedCurve
+from poikilo.fitted.response import RATE, Response
 from poikilo.fitted.strain import Demography, Strain, VitalRate
 from poikilo.fitted.times import EMERGENCE, CommonShape, FittedDistribution, FittedTimes
 from poikilo.fitted.viability import Viability
@@ -34,7 +36,9 @@ def _points_entry(points: Points) -> Entry:
     return {"temperature": points.temperature, "rate": points.rate, "se": points.se}
 
 
-def _points(entry: Entry, weighting: str) -> Points:
+def _points(entry: Entry, weighting: str, response: Response = RATE) -> Points:
+    if weighting == INCUBATORS:
+        return TraitPoints(entry["temperature"], entry["rate"], entry["se"], weighting, response.kind)
     return Points(entry["temperature"], entry["rate"], entry["se"], weighting)
 
 
@@ -60,7 +64,7 @@ def _curve_entry(model: FittedCurve) -> Entry:
     }
 
 
-def _curve(entry: Entry, plan: Plan) -> FittedCurve:
+def _curve(entry: Entry, plan: Plan, response: Response = RATE) -> FittedCurve:
     curve = without_function(
         name=entry["model"],
         meanings=entry["meanings"],
@@ -71,8 +75,9 @@ def _curve(entry: Entry, plan: Plan) -> FittedCurve:
         own=entry["own"],
     )
     constraints = Constraints(entry["fixed"], {name: (low, high) for name, (low, high) in entry["bounds"].items()})
-    fit = fit_at(curve, _points(entry, entry["weights"]), constraints, entry["values"], entry["converged"])
-    return FittedCurve(fit, plan, entry["method"], tuple(entry["no_development"]), entry["shown"]).with_functions({})
+    fit = fit_at(curve, _points(entry, entry["weights"], response), constraints, entry["values"], entry["converged"])
+    barren = tuple(entry["no_development"])
+    return FittedCurve(fit, plan, entry["method"], barren, entry["shown"], response=response).with_functions({})
 
 
 def _average_entry(model: AveragedCurve) -> Entry:
@@ -245,6 +250,8 @@ def _strain(entries: Sequence[Entry], plan: Plan, demography: Demography, hatch:
 
 
 def to_entries(fits: GroupFits) -> Iterator[Entry]:
+    if fits.response.is_trait:
+        yield {"kind": "trait", "response": asdict(fits.response)}
     if fits.times:
         yield _times_entry(fits.times)
     yield from map(_shape_entry, fits.shapes)
@@ -268,10 +275,12 @@ def from_entries(entries: Sequence[Entry], options: dict[str, Any]) -> GroupFits
     def of_kind(kind: str) -> list[Entry]:
         return [entry for entry in entries if entry["kind"] == kind]
 
-    curves = tuple(_curve(entry, plan) for entry in of_kind("rate-curve"))
+    response = next((Response(**entry["response"]) for entry in of_kind("trait")), RATE)
+    curves = tuple(_curve(entry, plan, response) for entry in of_kind("rate-curve"))
     vital_rates = of_kind("vital-rate")
     hatch = next((_hatch(entry, plan) for entry in of_kind("hatch")), None)
     return GroupFits(
+        response=response,
         curves=curves,
         average=next((_average(entry, curves) for entry in of_kind("average")), None),
         updated=next((_updated(entry, plan) for entry in of_kind("updated")), None),

@@ -147,6 +147,8 @@ def _check_group_column(sheet: Sheet, frame: pd.DataFrame, column: str) -> None:
 def grouping(sheet: Sheet, frame: pd.DataFrame, labels: list[str], shape: str) -> list[str]:
     """The user's groups, and species and stage, which it never makes sense to pool."""
     by = [name if name in frame else sheet.column(name, "--by") for name in sheet.options.by]
+    if shape == "values" and frame["trait"].nunique() > 1 and "trait" not in map(str.casefold, by):
+        labels = [*labels, "trait"]
     for column in labels:
         if column not in by and _is_never_pooled(sheet, frame, column, shape) and frame[column].nunique() > 1:
             by.append(column)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from poikilo.analyses.common.outcome import Outcome
+from poikilo.analyses.common.selection import refuse_traits
 from poikilo.errors import InputError, listing
 from poikilo.fitted.curves import AveragedCurve, FittedCurve
 from poikilo.fitted.times import CommonShape
@@ -24,6 +25,7 @@ class Reference:
 
 def references_in(outcome: Outcome, variation: float | None) -> list[Reference]:
     """One for each group that has a curve."""
+    refuse_traits(outcome, "--reference")
     variation = USUAL_VARIATION if variation is None else variation
     if not 0.005 <= variation <= 1:
         raise InputError(

@@ -79,6 +79,8 @@ def one_model(
         raise InputError(f"No model was fitted to {outcome.label(group) or 'this table'}. The verdicts say why.")
     if name is not None:
         models = named(models, name)
+    elif outcome.fits[group].response.is_trait:
+        models = [*outcome.fits[group].meant]
     else:
         kind = RateModel if temperature is None else FittedDistribution
         models = [model for model in models if isinstance(model, kind)] or models
@@ -95,3 +97,13 @@ def one_model(
             f"{names[0]} was fitted at {listing(tested, 30)} °C. Choose one, as in temperature={tested[0]:g}."
         )
     return models[0]
+
+
+def refuse_traits(outcome: Outcome, user: str) -> None:
+    """`user` is the command or the flag that needs development."""
+    names = dict.fromkeys(fits.response.words for fits in outcome.fits if fits.response.is_trait)
+    if names:
+        raise InputError(
+            f"{user} needs a fit of development, and this is one of {listing(names, 3)}. Give the result of "
+            "`poikilo fit` on times or rates."
+        )

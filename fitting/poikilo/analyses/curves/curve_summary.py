@@ -17,6 +17,7 @@ from poikilo.estimation.uncertainty.methods import uncertainty
 from poikilo.estimation.uncertainty.optimum import delta_method
 from poikilo.estimation.uncertainty.scatter import sigma_ratios
 from poikilo.estimation.uncertainty.streams import Stream
+from poikilo.fitted.response import RATE, Response
 from poikilo.models.parameter import Array
 from poikilo.models.traits import TRAITS, Heights, humps, traits
 
@@ -39,8 +40,8 @@ def _opened_at_edges(found: Estimate[float], least: float, most: float, logarith
 
 
 class CurveSummary(Description):
-    def __init__(self, fit: CurveFit, uncertainty: Uncertainty, barren: Array) -> None:
-        super().__init__(fit.curve.name, uncertainty.method, fit.points, barren)
+    def __init__(self, fit: CurveFit, uncertainty: Uncertainty, barren: Array, response: Response = RATE) -> None:
+        super().__init__(fit.curve.name, uncertainty.method, fit.points, barren, response)
         self.fit = fit
         self.uncertainty = uncertainty
         curve = fit.curve
@@ -168,7 +169,7 @@ class CurveSummary(Description):
             ratios = sigma_ratios(fit.df, self.uncertainty.generator(Stream.RESAMPLES), len(draws))
             errors = ratios * self.uncertainty.generator(Stream.NEW_ROWS).standard_normal(len(draws))
             lower, upper = percentiles(fit.curve.rate(temperature, draws) + errors[:, None] * sigma, level)
-        return replace(rates, lower=np.clip(lower, 0.0, rates.lower), upper=np.maximum(upper, rates.upper))
+        return replace(rates, lower=np.clip(lower, self.least, rates.lower), upper=np.maximum(upper, rates.upper))
 
     def record_estimates(self, findings: Findings) -> None:
         fit = self.fit
@@ -192,8 +193,8 @@ class CurveSummary(Description):
         temperature = np.union1d(fit.points.tested[:MOST_COMPARED], np.arange(np.ceil(low / 5) * 5, high, 5))
         rates = delta_method(fit, lambda values: fit.curve.rate(temperature, values))
         for i in np.flatnonzero(rates.se > 0):
-            findings.contrasts.append(Row(self.model, "rate", rates.at(i), temperature[i]))
+            findings.contrasts.append(Row(self.model, self.response.quantity, rates.at(i), temperature[i]))
 
 
-def summarise(fit: CurveFit, plan: Plan, barren: Array) -> CurveSummary:
-    return CurveSummary(fit, uncertainty(fit, plan, AUTO), barren)
+def summarise(fit: CurveFit, plan: Plan, barren: Array, response: Response = RATE) -> CurveSummary:
+    return CurveSummary(fit, uncertainty(fit, plan, AUTO), barren, response)

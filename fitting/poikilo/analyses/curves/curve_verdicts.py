@@ -33,7 +33,9 @@ def _about_parameters(summary: CurveSummary, findings: Findings) -> None:
             f"These temperatures cannot determine {listing(weak)}: very different values give almost the same curve. "
             f"Quote the curve within the tested range, not {'these parameters' if len(weak) > 1 else 'this parameter'}."
         )
-        findings.say("warning", "poorly-determined", text + for_equation(summary, weak), summary.model)
+        if not summary.response.is_trait:
+            text += for_equation(summary, weak)
+        findings.say("warning", "poorly-determined", text, summary.model)
 
 
 def _about_formula(summary: CurveSummary, findings: Findings) -> None:
@@ -46,7 +48,7 @@ def _about_formula(summary: CurveSummary, findings: Findings) -> None:
     low, high = summary.span
     if summary.peaks_among_data > 1:
         text = (
-            f"The curve has {summary.peaks_among_data} peaks between {low:g} and {high:g} °C, where a real rate has "
+            f"The curve has {summary.peaks_among_data} peaks between {low:g} and {high:g} °C, where a real curve has "
             "one. It may pass near the points by chance, so do not quote its optimum, limits or breadth. Bound its "
             "parameters, or choose a simpler curve."
         )
@@ -95,13 +97,20 @@ def _about_scatter(summary: CurveSummary, findings: Findings) -> None:
             text += " The intervals use the larger scatter."
         findings.say("warning", "lack-of-fit", text, summary.model)
     r2 = summary.fit.r2
-    if r2 < POOR_R2:
+    is_level = len(summary.fit.values) == 1 and summary.response.is_trait  # it is not meant to account for any
+    if r2 < POOR_R2 and not is_level:
         text = f"The curve accounts for little of the variation in the rates (R² = {r2:.2f}). Look at the figure."
         findings.say("warning", "poor-fit", text, summary.model)
     findings.verdicts += [verdict._replace(model=summary.model) for verdict in summary.uncertainty.verdicts()]
 
 
 def judge(summary: CurveSummary, findings: Findings) -> None:
+    said = Findings()
+    _judge(summary, said)
+    findings.verdicts += [verdict._replace(text=summary.response.worded(verdict.text)) for verdict in said.verdicts]
+
+
+def _judge(summary: CurveSummary, findings: Findings) -> None:
     fit = summary.fit
     count = len(fit.points.tested)
     low, high = summary.span

@@ -6,6 +6,7 @@ from poikilo.analyses.common.findings import Findings
 from poikilo.errors import listing
 from poikilo.estimation.curves.curve_fit import CurveFit
 from poikilo.estimation.curves.fitters import fit_curve
+from poikilo.fitted.response import Response
 from poikilo.models.equations.polynomials import HIGHEST_DEGREE, polynomial
 from poikilo.models.parameter import Array
 
@@ -17,12 +18,13 @@ def negative_stretches(temperature: Array, height: Array) -> list[tuple[float, f
     return [(temperature[start], temperature[end - 1]) for start, end in edges.reshape(-1, 2)]
 
 
-def _record_neighbours(fit: CurveFit, grid: Array, findings: Findings) -> None:
+def _record_neighbours(fit: CurveFit, response: Response, grid: Array, findings: Findings) -> None:
     points, model = fit.points, fit.curve.name
     own_degree = len(fit.values) - 1
     highest = min(own_degree + 1, HIGHEST_DEGREE, len(points.tested) - 1)
     for degree in range(max(own_degree - 1, 0), highest + 1):
-        found = fit if degree == own_degree else fit_curve(polynomial(degree, fit.curve.link == "log"), points)
+        curve = response.suited(polynomial(degree, fit.curve.link == "log"))
+        found = fit if degree == own_degree else fit_curve(curve, points)
         test = found.lack_of_fit()
         findings.rows(
             "degrees",
@@ -34,8 +36,8 @@ def _record_neighbours(fit: CurveFit, grid: Array, findings: Findings) -> None:
             p_lack_of_fit=test.p if test else np.nan,
         )
         if degree != own_degree:
-            rate = found.curve.rate(grid, found.values)
-            findings.rows("neighbour_curves", model=model, degree=degree, temperature=grid, rate=rate)
+            heights = {response.quantity: found.curve.rate(grid, found.values)}
+            findings.rows("neighbour_curves", model=model, degree=degree, temperature=grid, **heights)
 
 
 def _say_where_negative(fit: CurveFit, grid: Array, findings: Findings) -> None:
@@ -58,6 +60,7 @@ def _say_where_negative(fit: CurveFit, grid: Array, findings: Findings) -> None:
     findings.say("warning" if inside else "note", "cut-to-zero", text, model)
 
 
-def record_degrees(fit: CurveFit, grid: Array, findings: Findings) -> None:
-    _record_neighbours(fit, grid, findings)
-    _say_where_negative(fit, grid, findings)
+def record_degrees(fit: CurveFit, response: Response, grid: Array, findings: Findings) -> None:
+    _record_neighbours(fit, response, grid, findings)
+    if not response.signed:
+        _say_where_negative(fit, grid, findings)

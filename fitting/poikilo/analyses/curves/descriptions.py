@@ -11,6 +11,7 @@ from poikilo.analyses.common.findings import Findings
 from poikilo.estimation.curves.mixture import Ensemble
 from poikilo.estimation.curves.points import Points
 from poikilo.estimation.uncertainty.estimate import NAN, Estimate, percentiles
+from poikilo.fitted.response import RATE, Response
 from poikilo.models.parameter import Array
 from poikilo.models.traits import BREADTH_SHARE, DOMAIN, TRAITS, Heights, traits
 
@@ -33,7 +34,8 @@ class Description(ABC):
     reaches_zero = (False, False)
     domain = DOMAIN
 
-    def __init__(self, model: str, method: str, points: Points, barren: Array) -> None:
+    def __init__(self, model: str, method: str, points: Points, barren: Array, response: Response = RATE) -> None:
+        self.response = response
         self.model = model
         self.method = method
         self.points = points
@@ -72,17 +74,28 @@ class Description(ABC):
             flags.append("past-no-development")
         return flags
 
+    @property
+    def _units(self) -> dict[str, str]:
+        return TRAITS | {"r_max": self.response.unit}
+
+    @property
+    def least(self) -> float:
+        """That the response can be."""
+        return -np.inf if self.response.signed else 0.0
+
     @cached_property
     def _raw_traits(self) -> Estimates:
-        return self.estimate(lambda heights: traits(heights, self.reaches_zero, self.domain)).named(TRAITS)
+        return self.estimate(lambda heights: traits(heights, self.reaches_zero, self.domain)).named(self._units)
 
     @cached_property
     def traits(self) -> Estimates:
         if self.peaks:
             found = {name: self.judged(name, trait) for name, trait in self._raw_traits.items()}
         else:
-            found = {name: Estimate(NAN, unit=unit, flags=("no-optimum",)) for name, unit in TRAITS.items()}
-        return found | {"q10": self.q10()}
+            found = {name: Estimate(NAN, unit=unit, flags=("no-optimum",)) for name, unit in self._units.items()}
+        if self.response.signed:  # limits and breadth are set by zero, or by a share of the peak
+            return {name: found[name] for name in ("t_opt", "r_max")}
+        return found if self.response.is_trait else found | {"q10": self.q10()}
 
     def _opened_limits(self, name: str, trait: Estimate[float]) -> tuple[float, float]:
         """Where the optimum may lie beyond the tested range, the formula alone decides where the curve turns."""
@@ -96,8 +109,8 @@ class Description(ABC):
             upper = np.inf
         if (name == "t_opt" and optimum.lower < low) or (open_below and name == "t_min"):
             lower = -np.inf
-        if is_size and lower < 0:
-            lower = 0.0
+        if is_size and lower < self.least:
+            lower = self.least
         if lower == np.inf:
             lower = high if name in ("t_opt", "t_max") else -np.inf
         if upper == -np.inf:
@@ -121,7 +134,7 @@ class Description(ABC):
         if self.method == "none":
             return replace(trait, lower=NAN, upper=NAN, flags=tuple(flags))
         lower, upper = self._opened_limits(name, trait)
-        widest = 2 * VAGUE_DEGREES if trait.unit == "°C" else 2 * trait.value
+        widest = 2 * VAGUE_DEGREES if name != "r_max" else 2 * abs(trait.value)
         if np.isinf(upper - lower) or np.isinf(trait.se) or upper - lower > widest:
             flags.append("poorly-determined")
         return replace(trait, lower=lower, upper=upper, flags=tuple(flags))
@@ -151,7 +164,13 @@ class Description(ABC):
     def rates(self, temperature: Array) -> Estimate[Array]:
         rates = self.estimate(lambda heights: heights(temperature))
         method = "" if self.method == "none" else self.method
-        return replace(rates, lower=np.maximum(rates.lower, 0.0), unit="per day", method=method)
+        return replace(rates, lower=np.maximum(rates.lower, self.least), unit=self.response.unit, method=method)
+
+    def quantities(self, rates: Estimate[Array]) -> dict[str, Estimate[Array]]:
+        """By name. Only the reciprocal of a rate of development means anything."""
+        if self.response.is_trait:
+            return {self.response.quantity: rates}
+        return {"rate": rates, "time": replace(rates.reciprocal(), unit="days")}
 
     def flags_at(self, temperature: Array) -> list[str]:
         low, high = self.span
@@ -159,7 +178,7 @@ class Description(ABC):
         raised = {
             "extrapolated": (temperature < low) | (temperature > high),
             "past-no-development": (temperature <= cold) | (temperature >= hot),
-            "cut-to-zero": self.best(temperature) < 0,
+            "cut-to-zero": self.best(temperature) < self.least,
         }
         return [";".join(flag for flag, where in raised.items() if where[i]) for i in range(len(temperature))]
 
@@ -169,18 +188,19 @@ class Description(ABC):
             findings.add(self.model, name, replace(estimate, method=method, flags=estimate.flags + self.shared_flags))
 
     def record_rates(self, asked: Array, grid: Array, findings: Findings) -> None:
-        """Rate and days: in the estimates at the temperatures `asked`, and as curves on the grid."""
+        """The quantities: in the estimates at the temperatures `asked`, and as curves on the grid."""
         temperature = np.union1d(asked, grid)
         flags = np.array(self.flags_at(temperature), dtype=object)
         rates = self.rates(temperature)
-        times = replace(rates.reciprocal(), unit="days")
+        quantities = self.quantities(rates)
         for i in np.flatnonzero(np.isin(temperature, asked)):
-            for quantity, found in (("rate", rates), ("time", times)):
+            for quantity, found in quantities.items():
                 estimate = found.at(i).flagged(*flags[i].split(";"), *self.shared_flags)
                 findings.add(self.model, quantity, estimate, temperature[i])
-        new_rates = self.predicted(temperature, rates)
+        new_rows = self.quantities(self.predicted(temperature, rates))
         on_grid = np.isin(temperature, grid)
-        for quantity, found, new in (("rate", rates, new_rates), ("time", times, new_rates.reciprocal())):
+        for quantity, found in quantities.items():
+            new = new_rows[quantity]
             findings.rows(
                 "curves",
                 model=self.model,
@@ -198,8 +218,10 @@ class Description(ABC):
 class EnsembleSummary(Description):
     """Of a curve that is known through its draws, not through parameters."""
 
-    def __init__(self, model: str, ensemble: Ensemble, points: Points, barren: Array) -> None:
-        super().__init__(model, ensemble.method, points, barren)
+    def __init__(
+        self, model: str, ensemble: Ensemble, points: Points, barren: Array, response: Response = RATE
+    ) -> None:
+        super().__init__(model, ensemble.method, points, barren, response)
         self.ensemble = ensemble
         self.span = ensemble.span
 

@@ -1,4 +1,4 @@
-"""Rate and days at any temperature, from the curves of a finished fit."""
+"""Rate and days, or another trait, at any temperature, from the curves of a finished fit."""
 
 import pandas as pd
 
@@ -9,6 +9,7 @@ from poikilo.analyses.curves.descriptions import Description
 from poikilo.analyses.curves.ranking import AverageSummary
 from poikilo.analyses.curves.references import UpdatedSummary
 from poikilo.analyses.summary.informed import InformedSummary
+from poikilo.analyses.traits.responses import with_trait_names
 from poikilo.errors import InputError
 from poikilo.estimation.uncertainty.estimate import Estimate
 from poikilo.fitted.base import RateModel
@@ -20,7 +21,7 @@ from poikilo.models.parameter import Array
 def _described(model: RateModel) -> Description:
     match model:
         case FittedCurve():
-            return CurveSummary(model.fit, model.uncertainty, model.barren)
+            return CurveSummary(model.fit, model.uncertainty, model.barren, model.response)
         case AveragedCurve():
             return AverageSummary(model)
         case UpdatedCurve():
@@ -42,14 +43,18 @@ def _columns(quantity: str, fitted: Estimate[Array], new: Estimate[Array]) -> di
 
 def _predictions(group: int, summary: Description, temperature: Array) -> pd.DataFrame:
     rates = summary.rates(temperature)
-    new_rates = summary.predicted(temperature, rates)
+    new_rows = summary.quantities(summary.predicted(temperature, rates))
+    columns: dict[str, Array | str] = {}
+    for quantity, fitted in summary.quantities(rates).items():
+        columns |= _columns(quantity, fitted, new_rows[quantity])
+    if summary.response.is_trait:
+        columns["unit"] = summary.response.unit
     return pd.DataFrame(
         {
             "group": group,
             "temperature": temperature,
             "model": summary.model,
-            **_columns("rate", rates, new_rates),
-            **_columns("time", rates.reciprocal(), new_rates.reciprocal()),
+            **columns,
             "flags": summary.flags_at(temperature),
         }
     )
@@ -60,7 +65,8 @@ def predict(outcome: Outcome, temperature: Array, name: str | None = None) -> pd
     equations: dict[RateModel, int] = {model: i for i, fits in enumerate(outcome.fits) for model in fits.rate_models}
     group_of = equations | {fits.informed: i for i, fits in enumerate(outcome.fits) if fits.informed}
     if not group_of:
-        raise InputError("This result holds no rate curve to predict from. Its verdicts say why.")
-    models = list(equations or group_of) if name is None else named(list(group_of), name)
+        raise InputError("This result holds no curve to predict from. Its verdicts say why.")
+    meant: list[RateModel] = [model for fits in outcome.fits for model in fits.meant]
+    models = (meant or list(group_of)) if name is None else named(list(group_of), name)
     parts = [_predictions(group_of[model], _described(model), temperature) for model in models]
-    return outcome.labelled(pd.concat(parts, ignore_index=True))
+    return outcome.labelled(with_trait_names(outcome, pd.concat(parts, ignore_index=True)))

@@ -11,8 +11,10 @@ from poikilo.errors import counted, listing
 from poikilo.estimation.comparisons.information import USUAL_SCATTER, akaike_weights
 from poikilo.estimation.curves.curve_fit import CurveFit
 from poikilo.estimation.curves.points import Points
+from poikilo.estimation.traits.trait_points import evidence_of
 from poikilo.estimation.uncertainty.estimate import NAN, Estimate
 from poikilo.fitted.curves import AveragedCurve, FittedCurve
+from poikilo.fitted.response import Response
 from poikilo.models.parameter import Array
 from poikilo.models.traits import humps
 
@@ -42,18 +44,18 @@ def _obstacle(fit: CurveFit, points: Points) -> str:
 
 
 def leaders(fits: list[CurveFit], points: Points) -> list[CurveFit]:
-    ranked = sorted((fit for fit in fits if not _obstacle(fit, points)), key=lambda fit: fit.evidence.score)
+    ranked = sorted((fit for fit in fits if not _obstacle(fit, points)), key=lambda fit: evidence_of(fit).score)
     return (ranked or fits)[:MOST_SHOWN]
 
 
 def _plainly_misfits(fit: CurveFit) -> bool:
-    return fit.evidence.p_misfit < PLAIN_MISFIT_P
+    return evidence_of(fit).p_misfit < PLAIN_MISFIT_P
 
 
 class AverageSummary(EnsembleSummary):
     def __init__(self, average: AveragedCurve) -> None:
         self.leader = average.members[0].fit
-        super().__init__(average.name, average.ensemble, self.leader.points, average.barren)
+        super().__init__(average.name, average.ensemble, self.leader.points, average.barren, average.response)
         # A member that only rises can, with very little weight, outgrow the true peak far beyond the data.
         peaks, troughs = humps(self.best, self.domain, self.span)
         highest = peaks[self.best(peaks).argmax()]
@@ -70,7 +72,7 @@ def _record_table(ranked: list[FittedCurve], weights: Array, reasons: Mapping[st
     for curve, weight in zip(ranked, weights, strict=True):
         fit = curve.fit
         delta_aicc = fit.aicc - least_aicc
-        delta_score = fit.evidence.score - ranked[0].fit.evidence.score
+        delta_score = evidence_of(fit).score - evidence_of(ranked[0].fit).score
         flags = ("too-few-points",) if np.isnan(delta_aicc) else ()
         findings.add(curve.name, "delta_aicc", Estimate(delta_aicc, flags=flags))
         findings.add(curve.name, "delta_score", delta_score)
@@ -91,11 +93,21 @@ def _record_table(ranked: list[FittedCurve], weights: Array, reasons: Mapping[st
         findings.rows("ranking", model=model, **blank, reason=reason, delta_score=NAN)
 
 
-def _say_misfit(best: CurveFit, findings: Findings) -> None:
+def record_weights(ranked: Sequence[FittedCurve], reasons: Mapping[str, str], findings: Findings) -> AveragedCurve:
+    """Returns the average of those that have any weight, the best first. `reasons` are for the models not ranked."""
+    ranked = sorted(ranked, key=lambda curve: evidence_of(curve.fit).score)
+    weights = akaike_weights([evidence_of(curve.fit).score for curve in ranked])
+    _record_table(ranked, weights, reasons, findings)
+    count = np.count_nonzero(weights)
+    return AveragedCurve(tuple(ranked[:count]), tuple(weights[:count].tolist()))
+
+
+def _say_misfit(best: CurveFit, response: Response, findings: Findings) -> None:
+    usual = "" if response.is_trait else f", where incubators usually differ by about {USUAL_SCATTER:.1%}"
     text = (
-        f"None of the ranked models fits well. The best, {best.curve.name}, misses the mean rates by about "
-        f"{best.evidence.relative_misfit:.0%}, where incubators usually differ by about {USUAL_SCATTER:.1%}. Look in "
-        "the figure for a wild point or a shape that these models lack, before you quote any of them."
+        f"None of the ranked models fits well. The best, {best.curve.name}, misses the mean {response.quantity}s by "
+        f"about {evidence_of(best).relative_misfit:.0%}{usual}. Look in the figure for a wild point or a shape that "
+        "these models lack, before you quote any of them."
     )
     findings.say("warning", "no-model-fits", text)
 
@@ -132,18 +144,14 @@ def record_ranking(
     obstacles = {curve.name: _obstacle(curve.fit, points) for curve in curves}
     reasons = {name: reason for name, reason in obstacles.items() if reason} | unfitted
     ranked = [curve for curve in curves if curve.name not in reasons]
-    ranked.sort(key=lambda curve: curve.fit.evidence.score)
-    weights = akaike_weights([curve.fit.evidence.score for curve in ranked])
-    _record_table(ranked, weights, reasons, findings)
-    if ranked and _plainly_misfits(ranked[0].fit):
-        _say_misfit(ranked[0].fit, findings)
+    average = record_weights(ranked, reasons, findings)
+    if ranked and _plainly_misfits(average.members[0].fit):
+        _say_misfit(average.members[0].fit, average.response, findings)
     if len(ranked) < 2:
         text = "Fewer than two of these models can be ranked, so there is no average. The ranking table says why."
         findings.say("warning", "not-ranked", text)
         return [curve.name for curve in ranked or curves][:MOST_SHOWN]
 
-    count = np.count_nonzero(weights)
-    average = AveragedCurve(tuple(ranked[:count]), tuple(weights[:count].tolist()))
     summary = AverageSummary(average)
     summary.record(summary.traits, findings)
     summary.record_rates(asked, grid, findings)

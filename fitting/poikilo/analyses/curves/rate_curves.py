@@ -21,6 +21,7 @@ from poikilo.estimation.curves.points import Points
 from poikilo.estimation.optimisation.space import Constraints
 from poikilo.estimation.uncertainty.estimate import NAN, Estimate
 from poikilo.fitted.curves import FittedCurve
+from poikilo.fitted.response import RATE, Response
 from poikilo.models.curve import CURVES, Curve
 from poikilo.models.parameter import Array
 
@@ -48,20 +49,23 @@ class Rates:
         return np.setdiff1d(self.temperature, self.temperature[~np.isnan(self.rate)])
 
 
-def _require_enough(curve: Curve, points: Points, constraints: Constraints) -> None:
+def _require_enough(curve: Curve, points: Points, constraints: Constraints, response: Response) -> None:
     count = len(points.tested)
     needed = max(len(curve.parameters) - len(constraints.fixed), 1)
-    if not (points.rate > 0).any():
-        raise InputError("There is no positive rate at any temperature, so there is no curve to fit.")
+    if response.signed and curve.link != "identity" and curve.built_in and (points.rate < 0).any():
+        raise InputError(f"{curve.name} cannot go below zero, as {response.words} does. Use --model polynomial:2.")
+    if not (points.rate > 0).any() and not response.signed:
+        raise InputError(f"There is no positive {response.quantity} at any temperature, so there is no curve to fit.")
     if count < needed:
         fewer = sorted(
-            (c for c in CURVES.values() if len(c.parameters) <= count),
+            (c for c in CURVES.values() if len(c.parameters) <= count and not (c.selects and response.is_trait)),
             key=lambda c: len(c.parameters) == count,
         )
         would_do = f"use --model {listing([c.name for c in fewer[:3]], last='or')}, " if fewer else ""
         raise InputError(
-            f"{curve.name} has {needed} parameters to fit, but there are rates at only {counted(count, 'temperature')} "
-            f"({listing(points.tested)} °C). Add temperatures, {would_do}or fix parameters with --fix NAME=VALUE."
+            f"{curve.name} has {needed} parameters to fit, but there are {response.quantity}s at only "
+            f"{counted(count, 'temperature')} ({listing(points.tested)} °C). Add temperatures, {would_do}or "
+            "fix parameters with --fix NAME=VALUE."
         )
 
 
@@ -103,6 +107,8 @@ def _record_draws(summary: CurveSummary, grid: Array, findings: Findings) -> Non
     if summary.method != "mcmc":
         return
     record_posterior(summary.uncertainty, summary.model, NAN, findings)
+    if summary.response.is_trait:
+        return
     draws = summary.uncertainty.draws
     for i, values in enumerate(draws[:: max(len(draws) // POSTERIOR_CURVES, 1)][:POSTERIOR_CURVES]):
         rate = summary.fit.curve.rate(grid[::2], values)
@@ -114,7 +120,8 @@ def _side_by_side(summary: CurveSummary, grid: Array, findings: Findings) -> Non
     for method, run in runs.items():
         other = summary
         if method != summary.method:
-            other = summarise(summary.fit, replace(summary.uncertainty.plan, method=method), summary.barren)
+            plan = replace(summary.uncertainty.plan, method=method)
+            other = summarise(summary.fit, plan, summary.barren, summary.response)
         other.record(other.estimates, run)
         if method == "mcmc":
             _record_draws(other, grid, run)
@@ -138,32 +145,34 @@ def _record(summary: CurveSummary, asked: Array, grid: Array, findings: Findings
         se=points.se,
     )
     if fit.curve.link:
-        record_degrees(fit, grid, findings)
+        record_degrees(fit, summary.response, grid, findings)
     _record_draws(summary, grid, findings)
     if summary.uncertainty.plan.method == "all" and fit.df > 0 and fit.space.free:
         _side_by_side(summary, grid, findings)
 
 
-def _fit(curve: Curve, points: Points, options: FitOptions, findings: Findings) -> CurveFit:
+def _fit(curve: Curve, points: Points, response: Response, options: FitOptions, findings: Findings) -> CurveFit:
     constraints = constraints_for(curve, options)
     used = _suited(curve, points, findings)
     reason = too_few_to_rank(len(curve.parameters) - len(constraints.fixed), len(points.tested))
     if reason and options.every_model and not curve.selects and len(points.tested) > 4:
         raise InputError(reason)
-    _require_enough(curve, used, constraints)
+    _require_enough(curve, used, constraints, response)
     fit = fit_curve(curve, used, constraints)
     if not np.isfinite(fit.misfit):
         raise InputError(f"{curve.name} has no finite value at these temperatures. Try another model.")
     return fit
 
 
-def _fit_each(points: Points, options: FitOptions, findings: Findings) -> tuple[list[CurveFit], dict[str, str]]:
+def _fit_each(
+    points: Points, response: Response, options: FitOptions, findings: Findings
+) -> tuple[list[CurveFit], dict[str, str]]:
     """The fits, and the reason for each model that has none. Such a model is flagged, and the rest go on."""
     fits = []
     unfitted = {}
-    for curve in map(options.curve, options.models):
+    for curve in map(response.suited, map(options.curve, options.models)):
         try:
-            fits.append(_fit(curve, points, options, findings))
+            fits.append(_fit(curve, points, response, options, findings))
         except InputError as error:
             unfitted[curve.name] = str(error).split(". ")[0].rstrip(".")
             findings.say("warning", "not-fitted", f"Not fitted. {str(error).rstrip('.')}.", curve.name)
@@ -186,20 +195,25 @@ def fit_rates(rates: Rates, options: FitOptions, findings: Findings) -> None:
     findings.rows("points", temperature=rates.temperature, rate=rates.rate, se=rates.se)
     if options.models:
         _about_gaps(rates, options.weights, findings)
-    points = rates.points(options.weights)
-    asked = np.union1d(np.unique(rates.temperature)[:MOST_ESTIMATED], options.predict)
-    grid = grid_for(rates.temperature)
+    fit_points(rates.points(options.weights), rates.barren, RATE, options, findings)
+
+
+def fit_points(points: Points, barren: Array, response: Response, options: FitOptions, findings: Findings) -> None:
+    """The named curves. `barren` are the tested temperatures with no point."""
+    tested = np.union1d(points.tested, barren)
+    asked = np.union1d(tested[:MOST_ESTIMATED], options.predict)
+    grid = grid_for(tested)
 
     of_curves = Findings()  # kept apart, so that the ranking comes first
-    fits, unfitted = _fit_each(points, options, of_curves)
+    fits, unfitted = _fit_each(points, response, options, of_curves)
     # Out of the whole catalogue, only the leaders are worth the time of a bootstrap.
     leading = leaders(fits, points) if options.every_model and options.plan.method == "auto" else fits
     curves = []
     for fit in fits:
         plan = options.plan if any(fit is leader for leader in leading) else replace(options.plan, method="wald")
-        summary = summarise(fit, plan, rates.barren)
+        summary = summarise(fit, plan, barren, response)
         _record(summary, asked, grid, of_curves)
-        curves.append(FittedCurve(fit, options.plan, summary.method, tuple(rates.barren.tolist())))
+        curves.append(FittedCurve(fit, options.plan, summary.method, tuple(barren.tolist()), response=response))
     if len(options.models) > 1 and curves:
         shown = record_ranking(curves, unfitted, points, asked, grid, findings)
         if options.every_model:
@@ -207,4 +221,4 @@ def fit_rates(rates: Rates, options: FitOptions, findings: Findings) -> None:
     findings.extend(of_curves)
     findings.fits = replace(findings.fits, curves=tuple(curves))
     if options.reference:
-        record_reference(options.reference, points, rates.barren, options.plan, asked, findings)
+        record_reference(options.reference, points, barren, options.plan, asked, findings)

@@ -9,7 +9,7 @@ import numpy as np
 
 from poikilo.analyses.common.findings import Findings, reading_verdicts
 from poikilo.analyses.common.outcome import WHOLE, Outcome
-from poikilo.analyses.common.selection import described, matching_groups, named
+from poikilo.analyses.common.selection import described, matching_groups, named, refuse_traits
 from poikilo.analyses.field.climate import LONGEST, Climate, from_weather, sinusoid
 from poikilo.analyses.field.seasons import through_seasons
 from poikilo.analyses.field.summation import MODEL, Development, develop
@@ -197,6 +197,7 @@ def simulate_fit(fit: Outcome, weather: Trial | None, observed: Trial | None, op
         raise InputError(
             f"This is the result of `poikilo {fit.kind}`. Simulation needs one of `poikilo fit` or `poikilo strain`."
         )
+    refuse_traits(fit, "Simulation")
     new_readings = [trial.reading for trial in (weather, observed) if trial]
     whole = reading_verdicts([replace(reading, warnings=[], assumed=[]) for reading in fit.readings] + new_readings)
     given = [_start(text) for text in options.starts]

@@ -9,10 +9,14 @@ from typing import Any
 import pandas as pd
 
 from poikilo.analyses.common.outcome import WHOLE, Outcome
+from poikilo.fitted.curves import FittedCurve
 from poikilo.fitted.group import GroupFits
 from poikilo.report.formats.numbers import percent
 
 MOST_DETAILED = 12  # groups; beyond this a report gives an overview
+PANELS_A_PAGE = 20
+MOST_PANELS = 60
+MOST_LISTED = 1000
 
 
 def slug(text: str) -> str:
@@ -27,7 +31,13 @@ class View:
         self.group = group
         self.label = outcome.label(group)
         self.fits = GroupFits() if group == WHOLE else outcome.fits[group]
+        self.response = self.fits.response
         self._rows = rows
+
+    @property
+    def shown_models(self) -> list[str]:
+        """With the one to prefer first."""
+        return [model.name for model in self.fits.ranked if not isinstance(model, FittedCurve) or model.shown]
 
     @cached_property
     def summary(self) -> "View":

@@ -65,8 +65,8 @@ def residual_figure(view: View, models: list[str]) -> Figure:
             legend(canvas, axes)
 
     caption = (
-        "observed minus fitted rate, times the root of its weight. A trend suggests another curve, a funnel "
-        "another weighting."
+        f"observed minus fitted {view.response.quantity}, times the root of its weight. A trend suggests another "
+        "curve, a funnel another weighting."
     )
     return Figure(view.name("residuals"), view.titled(caption), draw, (4.8, 2.8))
 

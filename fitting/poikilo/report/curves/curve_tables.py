@@ -9,12 +9,14 @@ from poikilo.analyses.curves.odd_formulas import row_name
 from poikilo.errors import InputError, listing
 from poikilo.estimation.curves.curve_fit import CurveFit
 from poikilo.estimation.curves.points import WEIGHTINGS
+from poikilo.estimation.traits.trait_points import INCUBATORS
 from poikilo.fitted.curves import FittedCurve
+from poikilo.fitted.response import Response
 from poikilo.models.curve import Curve
 from poikilo.models.traits import LIMIT_SHARE
 from poikilo.report.common.parts import estimate_table
 from poikilo.report.common.view import View
-from poikilo.report.formats.document import Table
+from poikilo.report.formats.document import Block, Table
 from poikilo.report.formats.numbers import NONE, flag_words, percent, plain, probability, with_error, with_interval
 
 TRAIT_NAMES = {
@@ -25,6 +27,7 @@ TRAIT_NAMES = {
     "breadth": "Breadth",
     "q10": "Q10",
 }
+_WEIGHTINGS = WEIGHTINGS | {INCUBATORS: "weighted by sampling error and the scatter among incubators"}
 _AT_ZERO = "zero rate"
 _AT_SHARE = f"{LIMIT_SHARE:.0%} of peak"
 _FORMULA_ONLY = "Formula's t_min (the rate reaches zero at 0 °C)"
@@ -82,7 +85,7 @@ def trait_names(views: Sequence[View], model: str) -> dict[str, str]:
         names[limit] += f" ({_AT_ZERO if at_zero else _AT_SHARE})"
     if any(_stops_at_freezing(view, fit) for view, fit in fitted):
         names["t_min"] = _FORMULA_ONLY
-    return names
+    return {name: views[0].response.worded(words) for name, words in names.items()}
 
 
 def trait_table(view: View, model: str) -> Table:
@@ -99,7 +102,7 @@ def parameter_table(view: View, curve: FittedCurve) -> Table:
     rss, r2, aicc = (plain(view.get(model, name).estimate, 4) for name in ("rss", "r2", "aicc"))
     if aicc == NONE:
         aicc = "needs more temperatures"
-    note = f"RSS {rss} and R² {r2} ({WEIGHTINGS[fit.points.weighting]}); AICc {aicc}."
+    note = f"RSS {rss} and R² {r2} ({curve.response.worded(_WEIGHTINGS[fit.points.weighting])}); AICc {aicc}."
     table = estimate_table(view, f"Parameters ({model})", view.pick(model, labels), labels)
     if not fit.curve.link:
         return replace(
@@ -126,6 +129,17 @@ def degrees_table(view: View, curve: FittedCurve) -> Table:
     ]
     squares = "χ²" if curve.fit.points.weighting == "se" else "RSS"
     return Table("Neighbouring degrees", ["Degree", squares, "df", "AICc", "P of lack of fit"], rows)
+
+
+def equation_tables(view: View, model: str) -> list[Block]:
+    """An average has none."""
+    blocks: list[Block] = []
+    for curve in view.fits.curves:
+        if curve.name == model:
+            blocks.append(parameter_table(view, curve))
+            if len(view.table("degrees", model=model)):
+                blocks.append(degrees_table(view, curve))
+    return blocks
 
 
 def prediction_table(view: View, model: str, only: list[float] | None = None) -> Table:
@@ -168,29 +182,30 @@ def _cited(fits: list[CurveFit]) -> str:
     return listing(names, 30)
 
 
-def _how_fitted(fits: list[CurveFit]) -> str:
+def _how_fitted(fits: list[CurveFit], response: Response) -> str:
     """From one fit of each model."""
     ways = []
     if by_squares := [fit for fit in fits if fit.curve.fitted_by == "least squares"]:
-        way = f"{_cited(by_squares)}, fitted by least squares ({WEIGHTINGS[by_squares[0].points.weighting]})"
+        weighting = response.worded(_WEIGHTINGS[by_squares[0].points.weighting])
+        way = f"{_cited(by_squares)}, fitted by least squares ({weighting})"
         if not all(fit.curve.link for fit in by_squares):
             way += " from many starting values"
         ways.append(way)
     if by_axis := [fit for fit in fits if fit.curve.fitted_by == "major axis"]:
         ways.append(f"{_cited(by_axis)}, fitted by the reduced major axis of days × T on days")
-    text = f"Rate was related to temperature by {'; and by '.join(ways)}."
+    text = f"{response.title} was related to temperature by {'; and by '.join(ways)}."
     if any(fit.curve.selects for fit in fits):
         text += " The degree-day line used only the temperatures over which the rate rose in a straight line."
     return text
 
 
-def _equation(formula: str) -> str:
+def _equation(formula: str, response: Response) -> str:
     symbols = "K = °C + 273.15" if "K" in formula else "T is in °C"
     if "/R" in formula:
         symbols += " and R = 1.987 cal/(mol K)"
     if "/k" in formula:
         symbols += " and k = 8.62e-5 eV/K"
-    return f"The rate is {formula}, where {symbols}."
+    return f"The {response.quantity} is {formula}, where {symbols}."
 
 
 def _how_limits_were_set(curves: list[FittedCurve]) -> list[str]:
@@ -199,11 +214,12 @@ def _how_limits_were_set(curves: list[FittedCurve]) -> list[str]:
     if method not in _INTERVAL_METHODS:
         return []
     plan = curves[0].plan
-    sentences = [
-        f"Intervals ({percent(plan.level)}) are {_INTERVAL_METHODS[method].format(draws=plan.draws)}.",
-        "Temperatures were the units of replication: the scatter of their means about the curve set the error, with "
-        "sampling error as a floor.",
-    ]
+    sentences = [f"Intervals ({percent(plan.level)}) are {_INTERVAL_METHODS[method].format(draws=plan.draws)}."]
+    if curves[0].fit.points.weighting != INCUBATORS:
+        sentences.append(
+            "Temperatures were the units of replication: the scatter of their means about the curve set the error, "
+            "with sampling error as a floor."
+        )
     if method == "bootstrap" and any(curve.fit.points.weighting == "wagner" for curve in curves):
         sentences.append("The bootstrap allowed for errors that are either constant or proportional to the rate.")
     return sentences
@@ -213,9 +229,12 @@ def curve_methods(curves: list[FittedCurve]) -> str:
     """From the curves of all groups."""
     fits = [curve.fit for curve in curves]
     one_of_each = list({fit.curve.name: fit for fit in fits}.values())
-    sentences = [_how_fitted(one_of_each)]
+    response = curves[0].response
+    if any(curve.response.name != response.name for curve in curves):
+        response = replace(response, name="each trait")
+    sentences = [_how_fitted(one_of_each, response)]
     if len(one_of_each) == 1 and fits[0].curve.formula:
-        sentences.append(_equation(fits[0].curve.formula))
+        sentences.append(_equation(fits[0].curve.formula, response))
     if fixed := {name: value for fit in fits for name, value in fit.constraints.fixed.items()}:
         sentences.append(f"We fixed {listing(f'{name} at {value:g}' for name, value in fixed.items())}.")
     if bounds := {name: ends for fit in fits for name, ends in fit.constraints.bounds.items()}:
@@ -224,5 +243,5 @@ def curve_methods(curves: list[FittedCurve]) -> str:
     if any(curve.no_development for curve in curves):
         sentences.append("Temperatures with no development were left out.")
     if any(0 in fit.points.rate for fit in fits):
-        sentences.append("Rates of zero were kept as data.")
+        sentences.append(f"{response.quantity.capitalize()}s of zero were kept as data.")
     return " ".join([*sentences, *_how_limits_were_set(curves)])

@@ -17,6 +17,7 @@ _SHORT_NAMES = {
     "sex": "interactor1sex",
     "temperature": "interactor1temp",
 }
+_TRAIT_FIELDS = {"trait": "originaltraitname", "unit": "originaltraitunit"}
 _ALWAYS_APART = ("originaltraitname", "interactor1")
 _APART = (
     "interactor1genus",
@@ -33,6 +34,7 @@ _APART = (
     "location",
     "originaltraitunit",
 )
+_ROLES = (*MEASURES, "value")
 _ERROR_NAMES = {"sd": r"s ?d|std|st ?dev|standard deviation", "se": r"s ?e ?m?|standard error( of the mean)?"}
 
 
@@ -59,9 +61,9 @@ def _kind(trait: str, unit: str) -> str:
 
 
 def _kind_of_values(sheet: Sheet, field: dict[str, str]) -> str:
-    """Whether the traits are times, lifespans, rates or survival."""
+    """Whether the traits are times, lifespans, rates, survival or other values."""
     if sheet.options.cells:
-        return choose("--cells", sheet.options.cells, MEASURES)
+        return choose("--cells", sheet.options.cells, _ROLES)
     blank = np.full(len(sheet.cells), "")
     names = sheet.text(field["originaltraitname"]) if "originaltraitname" in field else blank
     units = sheet.text(field["originaltraitunit"]) if "originaltraitunit" in field else blank
@@ -75,11 +77,11 @@ def _kind_of_values(sheet: Sheet, field: dict[str, str]) -> str:
         )
     kind = next(iter(kinds.values()))
     if not kind:
-        raise InputError(
-            f"{sheet.name}: {traits} is not plainly a time, a rate or survival. Say which with --cells time, "
-            "--cells rate or --cells survival. With --cells rate, a curve is fitted to the values as they are."
+        sheet.assumed.append(
+            f"{traits} is not plainly a time, a rate or survival, so it was read as a trait of its own. If it is one "
+            "of those, say which with --cells."
         )
-    return kind
+    return kind or "value"
 
 
 def _spreads(sheet: Sheet, field: dict[str, str]) -> None:
@@ -130,7 +132,7 @@ def _groups(sheet: Sheet, field: dict[str, str], role: str) -> list[str]:
 
 def _claim_values(sheet: Sheet, field: dict[str, str]) -> str:
     """Give the column of values its role, and return that role."""
-    for role in MEASURES:
+    for role in _ROLES:
         if sheet.was_given(role):
             return role
     column = field["originaltraitvalue"]
@@ -182,12 +184,17 @@ def prepare(sheet: Sheet) -> None:
     size_column = _size_column(sheet, field)
     if sheet.options.shape:
         shape = sheet.options.shape
+    elif role == "value":
+        shape = "values"
     elif role == "time" and _rows_are_insects(sheet, field, size_column):
         shape = "individuals"
     else:
         shape = "rates"
-    if size_column and shape.lower() == "rates" and not sheet.was_given("n"):
+    if size_column and shape.lower() in ("rates", "values") and not sheet.was_given("n"):
         sheet.used["n"] = size_column
+
+    if role == "value":
+        sheet.used |= {own: field[name] for own, name in _TRAIT_FIELDS.items() if name in field}
 
     by = [full_name(sheet, name) for name in sheet.options.by]
     sheet.options = replace(sheet.options, shape=shape, by=by)

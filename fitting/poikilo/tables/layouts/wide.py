@@ -19,6 +19,7 @@ _MEANINGS = {
     "alive": "alive",
     "dead": "dead",
     "eggs": "eggs",
+    "value": "value (any other trait, such as size)",
 }
 _MOST_ROW_ROLES = 5
 _SLOWER_IN_COLD = 1.5  # the least ratio of the coldest temperature's time to the shortest
@@ -115,7 +116,7 @@ def _meaning(sheet: Sheet, across: str, title: str) -> str:
             "To confirm that, add --cells time; if not, --cells rate or --cells survival."
         )
         return "time"
-    possible = TALLIES if by_day else MEASURES
+    possible = TALLIES if by_day else (*MEASURES, "value")
     choices = listing([_MEANINGS[role] for role in possible], last="or")
     survivors = _as_survivors(sheet, across)
     raise Unclear(
@@ -278,7 +279,9 @@ def _numbered_by_temperature(sheet: Sheet, numbered: list[Part]) -> bool:
     values = sorted({float(part.key) for part in numbered})
     if not values or values[0] < temperatures.LOWEST_UNMARKED_DEGREES:
         return False
-    return bool(_timed_columns(sheet) or _told(sheet) in MEASURES or min(np.diff(values)) > 1)  # days go up in ones
+    return bool(
+        _timed_columns(sheet) or _told(sheet) in (*MEASURES, "value") or min(np.diff(values)) > 1
+    )  # days go up in ones
 
 
 def by_temperature(sheet: Sheet) -> bool:
@@ -310,14 +313,14 @@ def _wide_parts(sheet: Sheet) -> tuple[str, list[Part]]:
         values = sorted({float(part.key) for part in numbered})
         sheet.warnings.append(f"The headers {listing(values, 6)} were taken for temperatures. If so, add °C to each.")
         return "temperature", numbered
-    across = "replicate" if told in MEASURES else "day"
+    across = "replicate" if told in (*MEASURES, "value") else "day"
     return across, numbered if may_be_wide else []
 
 
 def stack(sheet: Sheet) -> None:
     """Stack a table that has a column for each temperature, day or replicate."""
     across, parts = _wide_parts(sheet)
-    if parts and not sheet.was_given(across, "events", *MEASURES):
+    if parts and not sheet.was_given(across, "events", "value", *MEASURES):
         _stack(sheet, across, parts)
 
 

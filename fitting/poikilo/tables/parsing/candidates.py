@@ -134,12 +134,16 @@ _RULES = {
     "events": _Rule(_new_at_checks, r"emerg|adult|hatch|pupa|new"),
     "alive": _Rule(lambda values: _tallies(values) and not values.consecutive, r"liv|viv|surv|female"),
     "eggs": _Rule(_tallies, r"egg|offspring|progeny|nymph|fecund|ov[oi]|huevo|laid"),
+    "value": _Rule(
+        lambda values: values.numeric and len(values.levels) > 1 and not (values.numbers_rows or values.consecutive),
+        rf"{roles.COUNTS}|{roles.SIZES}",
+    ),
     "id": _Rule(lambda values: 1 < len(values.levels) < len(values.texts), r"id|vial|tube|female|mother|ind|rep"),
 }
 # With these, the hint is needed too: almost any column of small numbers would pass.
 _ONLY_IF_HINTED = ("survival", "alive")
 _OTHER_TRAITS = re.compile(r"(?i)emerg|mortal|surviv|fecund|weight|mass|length|width|size|count|humid|error")
-_OTHER_ROLES = [role for role in roles.SYNONYMS if role != "trait"]  # under 'trait' may stand its values
+_OTHER_ROLES = [role for role in roles.SYNONYMS if role not in ("trait", "value")]  # under 'trait' may stand its values
 
 
 def likely_columns(wanted: list[str], spare: pd.DataFrame, decimal: str) -> list[Choice]:
@@ -156,6 +160,6 @@ def likely_columns(wanted: list[str], spare: pd.DataFrame, decimal: str) -> list
             if role in ("time", "rate", "day", "temperature") and _OTHER_TRAITS.search(header):
                 has_another_role = True
             if rule.suits(own) and (hinted or not (has_another_role or role in _ONLY_IF_HINTED)):
-                order = (not hinted, has_another_role, not roles.names_immatures(header))
+                order = (not hinted, role == "value", has_another_role, not roles.names_immatures(header))
                 found.append((order, {"columns": {role: roles.as_named(header)}}))
     return [choice for _, choice in sorted(found, key=lambda item: item[0])]

@@ -25,6 +25,8 @@ _IMMATURES = r"\b(eggs?|embryo|larva[el]?|pupa[el]?|nymph(s|al)?|instars?|immatu
 _COPY_NUMBERS = set("23456789")  # as in 'SD 2', a second column with the same header
 
 CONTAINER = r"\b(box|cup|cage|tray|dish|vial|tube|plate|jar|pot|leaf|sample)\b"
+COUNTS = r"\b(eggs|fecundity|fertility|offspring|progeny|daughters|ovarioles|egg (count|number|load|production))\b"
+SIZES = r"\b(weight|wt|mass|length|width|size|area|diameter|volume|wing ?span)\b"
 LIFESPAN = r"life ?span|longevity|death|died"
 
 # For each role, patterns from the most to the least certain. A header equal to the role beats them all.
@@ -94,6 +96,12 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
     "hatched": (rf"{_TALLY}(eggs )?hatch(ed)?( eggs)?",),
     "fed": (rf"{_TALLY}(blood ?)?(fed|feed|meal)",),
     "sex": (r"gender",),
+    "value": (
+        r"measurements?|values|trait value"
+        rf"|(?!.*\b(per day|daily|day|rate|hatch\w*|dead|set|initial|to)\b).*{COUNTS}.*"
+        rf"|(?!.*\b(sample|cohort|group|day|time|stage|period|cycle|photo\w*|cage|cup|n)\b).*{SIZES}.*",
+    ),
+    "unit": (r"units",),
     "trait": (r"vital rate|quantity",),
     "tmin": (rf"{_AIR} ?min(imum)?{_DEGREES}|min(imum)?( ?{_AIR})?{_DEGREES}|low|tn",),
     "tmax": (rf"{_AIR} ?max(imum)?{_DEGREES}|max(imum)?( ?{_AIR})?{_DEGREES}|high|tx",),

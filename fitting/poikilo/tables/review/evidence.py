@@ -42,6 +42,9 @@ class Table:
 
     @cached_property
     def times(self) -> np.ndarray:
+        """Or the values of another trait, where they are above zero."""
+        if self.shape == "values":
+            return self.frame["value"].where(self.frame["value"] > 0).to_numpy()
         times = plausibility.row_times(self.frame)
         return np.full(len(self.frame), np.nan) if times is None else times.to_numpy()
 
@@ -96,7 +99,7 @@ class Column:
             if df < 1 or df_within < 1:
                 continue
             if within <= 1e-9 * between:
-                if self.values.numeric and self.table.shape == "individuals":
+                if self.values.numeric and self.table.shape in ("individuals", "values"):
                     return 0.0
                 within = 1e-9 * between
             if between and fdtrc(df, df_within, between / df / (within / df_within)) < _SIGNIFICANT:

@@ -142,9 +142,9 @@ def _count(column: Column) -> Suspect | None:
 
 def _sample_size(column: Column) -> Suspect | None:
     table = column.table
-    if not table.lacks("n", "rates", "census") or not _is_tally(column):
+    if not table.lacks("n", "rates", "values", "census") or not _is_tally(column):
         return None
-    if table.shape == "rates":
+    if table.shape != "census":
         if "sd" not in table.frame or (column.is_measurement and not column.says(_COUNT)):
             return None
         return _as_role(column, "n", LIKELY if column.says(_COUNT) else WEAK, "be the number behind each mean")
@@ -237,6 +237,8 @@ def _treatment(column: Column) -> Suspect | None:
     levels = values.levels
     if not 1 < len(levels) <= MOST_LABELS or values.dated or not _is_pooled(column):
         return None
+    if column.table.shape == "values" and column.name in column.table.sheet.aside:
+        return None  # it has a caution of its own
     is_sex = roles.suits(column.name, "sex")
     coded = column.name == column.table.sheet.coded
     is_outcome = outcomes.yes_and_no(levels) and outcomes.sounds_like_outcome(column.name, levels)
@@ -245,7 +247,7 @@ def _treatment(column: Column) -> Suspect | None:
     recurring = len(levels) <= max(2, column.table.frame.index.nunique() / 2)  # more are names, or measurements
     if is_sex:
         # Insects are sexed as adults, so trials of them pool the sexes as a matter of course.
-        matters = column.table.shape == "rates" or column.effect > 0
+        matters = column.table.shape in ("rates", "values") or column.effect > 0
     elif coded or column.says(_TREATMENT):
         matters = True
     elif not any(map(cells.looks_numeric, levels)):
@@ -261,7 +263,7 @@ def _treatment(column: Column) -> Suspect | None:
     strength = LIKELY + column.effect if column.effect or coded or is_sex or column.says(_TREATMENT) else WEAK
     named = listing((text or "blank" for text in levels), 4)
     sentence = f"Rows with different values of '{column.name}' ({named}) were pooled."
-    if column.says(_REPLICATE) and column.table.lacks("replicate", "individuals"):
+    if column.says(_REPLICATE) and column.table.lacks("replicate", "individuals", "values"):
         as_replicates = {"columns": {"replicate": column.name}}
         return Suspect(column.name, strength, f"{sentence} If they are replicates, add", as_replicates)
     return Suspect(column.name, strength, f"{sentence} To keep them apart, add", {"by": [column.name]})

@@ -7,7 +7,17 @@ import numpy as np
 
 from poikilo.errors import InputError, choose, listing
 from poikilo.tables.parsing.sheet import Sheet
-from poikilo.tables.shapes import adults, census, individuals, rates, recognition, schedule, two_sex, vital_rates
+from poikilo.tables.shapes import (
+    adults,
+    census,
+    individuals,
+    rates,
+    recognition,
+    schedule,
+    two_sex,
+    values,
+    vital_rates,
+)
 from poikilo.tables.weather import field, readings
 
 
@@ -50,6 +60,13 @@ SHAPES = {
         suits=recognition.two_sex,
         command="lifetable",
     ),
+    "values": Shape(
+        row="one insect's measurement, or a mean of several",
+        roles=values.ROLES,
+        tidy=values.tidy,
+        suits=values.suits,
+        command="fit",
+    ),
     "weather": Shape(
         row="one reading, or one day",
         roles=readings.ROLES,
@@ -86,7 +103,7 @@ SHAPES = {
         command="fit",
     ),
 }
-TRIALS = ("rates", "individuals", "census")
+TRIALS = ("rates", "individuals", "census", "values")
 
 
 def _likeliest(sheet: Sheet, expected: Sequence[str]) -> str:
@@ -108,6 +125,8 @@ def recognise(sheet: Sheet, expected: Sequence[str] = ()) -> str:
     """`expected` are the shapes that the command can use, with the one to fall back on first."""
     if sheet.options.shape:
         found = choose("shape", sheet.options.shape, SHAPES)
+        if found in TRIALS and sheet.was_given("value"):
+            found = "values"  # its rows may be means or insects
     elif len(expected) == 1:
         found = expected[0]
     else:

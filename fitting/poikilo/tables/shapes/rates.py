@@ -67,7 +67,7 @@ def _response(sheet: Sheet, role: str) -> dict[str, np.ndarray]:
     return _all_one_way_up(sheet, role, found)
 
 
-def _kind_of_trait(name: str) -> str | None:
+def kind_of_trait(name: str) -> str | None:
     """'time' for a label such as '1/MDR', and 'rate' for 'MDR'."""
     inverse = re.fullmatch(r"1 ?/ ?(.+)", name)
     if not inverse:
@@ -81,7 +81,7 @@ def _all_one_way_up(sheet: Sheet, role: str, found: dict[str, np.ndarray]) -> di
     for header in sheet.headers:
         if header == sheet.used[role] or roles.plain(header) not in ("trait", "trait name"):
             continue
-        names = [name for name in pd.unique(sheet.text(header)) if _kind_of_trait(name) == other]
+        names = [name for name in pd.unique(sheet.text(header)) if kind_of_trait(name) == other]
         if not names:
             continue
         value = found[role]
@@ -128,7 +128,7 @@ def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
         if np.isnan(found[role]).any() and not sheet.has("survival"):
             sheet.assumed.append(f"A row with no {role} was read as one in which nothing developed.")
     elif not sheet.has("survival") and not measures.names(sheet):
-        raise sheet.lacking("rate or time", "rates", also=["start", "survival", "day"])
+        raise sheet.lacking("rate or time", "rates", also=["start", "survival", "day", "value"])
     if size := sheet.take("n"):
         found["n"] = fields.counts(sheet, size)
     if survival := sheet.take("survival"):

@@ -1,0 +1,1 @@
+"""Any trait against temperature: eggs per female, longevity, body size."""

@@ -1,0 +1,95 @@
+"""A trait's curve when none is named: flat, sloping, peaked and skewed shapes, ranked and averaged."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from poikilo.analyses.common.findings import Findings, Row
+from poikilo.analyses.common.options import FitOptions
+from poikilo.analyses.curves.curve_summary import MOST_COMPARED, summarise
+from poikilo.analyses.curves.ranking import AverageSummary, record_weights
+from poikilo.analyses.curves.rate_curves import MOST_ESTIMATED, grid_for
+from poikilo.analyses.traits.trend import Trend
+from poikilo.errors import counted
+from poikilo.estimation.curves.fitters import fit_curve
+from poikilo.estimation.traits.trait_points import TraitPoints, evidence_of
+from poikilo.fitted.curves import AVERAGE, FittedCurve
+from poikilo.fitted.response import Response
+from poikilo.models.curve import Curve
+from poikilo.models.equations.polynomials import polynomial
+
+FEWEST_TEMPERATURES = 3
+HIGHEST_DEGREE = 3
+FOR_A_FOURTH_DEGREE = 7  # temperatures
+
+
+def shapes_for(response: Response, temperatures: int) -> list[Curve]:
+    """A log link keeps a curve above zero. Counts also get plain polynomials, which can reach it."""
+    highest = HIGHEST_DEGREE + 1 if temperatures >= FOR_A_FOURTH_DEGREE else min(HIGHEST_DEGREE, temperatures - 1)
+    curves = [polynomial(degree, not response.signed) for degree in range(highest + 1)]
+    if response.kind == "counts":
+        curves += [polynomial(degree, False) for degree in range(1, highest + 1)]
+    return [response.suited(curve) for curve in curves]
+
+
+def _obstacle(points: TraitPoints, response: Response) -> str:
+    count = len(points.tested)
+    if count < FEWEST_TEMPERATURES:
+        return (
+            f"A curve needs {FEWEST_TEMPERATURES} temperatures, and {response.words} was measured at "
+            f"{counted(count, 'temperature')}. Quote the observed means."
+        )
+    return "" if points.rate.any() else f"Every value of {response.words} is 0, so there is no curve to fit."
+
+
+def _record_members(curves: list[FittedCurve], findings: Findings) -> None:
+    """Their coefficients, from which the average can be worked out. An optimum of one alone would mislead."""
+    for curve in curves:
+        summary = summarise(curve.fit, replace(curve.plan, method=curve.method), curve.barren, curve.response)
+        summary.record(summary.parameters, findings)
+
+
+def _record_contrasts(summary: AverageSummary, trend: Trend, findings: Findings) -> None:
+    df = summary.leader.df
+    low, high = summary.span
+    temperature = np.union1d(summary.points.tested[:MOST_COMPARED], np.arange(np.ceil(low / 5) * 5, high, 5))
+    # A flat shape in the average would pull each group's curve towards its own mean, and look too sure of it.
+    values = trend.curve.rates(temperature)
+    for i in np.flatnonzero(values.se > 0):
+        findings.contrasts.append(Row(AVERAGE, "value", replace(values.at(i), df=df), temperature[i]))
+    for name, found in trend.estimates.items():
+        if name in ("t_opt", "r_max", "slope") and found.se > 0:
+            findings.contrasts.append(Row(AVERAGE, name, replace(found, df=df)))
+
+
+def _say_if_poor(summary: AverageSummary, findings: Findings) -> None:
+    evidence = evidence_of(summary.leader)
+    if summary.shared_flags and not summary.response.signed:
+        text = (
+            f"The means lie about {evidence.relative_misfit:.0%} from the best shape, which is more than incubators "
+            "usually differ. The intervals allow for that, but look in the figure for a wild point or a sudden step."
+        )
+        findings.say("warning", "poor-fit", text, AVERAGE)
+
+
+def fit_shapes(points: TraitPoints, response: Response, options: FitOptions, findings: Findings) -> None:
+    if obstacle := _obstacle(points, response):
+        findings.say("warning", "not-fitted", f"Not fitted. {obstacle}", AVERAGE)
+        return
+    fits = [fit_curve(curve, points) for curve in shapes_for(response, len(points.tested))]
+    method = "none" if options.plan.method == "none" else "wald"
+    curves = [FittedCurve(fit, options.plan, method, shown=False, response=response) for fit in fits if fit.converged]
+    _record_members(curves, findings)
+    average = record_weights(curves, {}, findings)
+    summary = AverageSummary(average)
+    trend = Trend(average)
+
+    quoted = Findings()
+    summary.record(trend.estimates, quoted)
+    summary.record_rates(np.union1d(points.tested[:MOST_ESTIMATED], options.predict), grid_for(points.tested), quoted)
+    findings.extend(quoted)
+    findings.summary += quoted.estimates
+    findings.rows("trend", shape=trend.shape, flat_weight=trend.flat_weight, curved_weight=trend.curved_weight)
+    _say_if_poor(summary, findings)
+    _record_contrasts(summary, trend, findings)
+    findings.fits = replace(findings.fits, curves=tuple(curves), average=average.without_draws())

@@ -1,0 +1,1 @@
+"""Any trait against temperature: its means, and their errors."""

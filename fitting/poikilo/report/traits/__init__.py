@@ -1,0 +1,1 @@
+"""The report of a trait that is no rate of development."""
