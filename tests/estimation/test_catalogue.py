@@ -9,7 +9,7 @@ import poikilo
 from helpers import HOUSE_FLY, row, sharpe_demichele, simulated_rates
 from poikilo.estimation.curves.fitters import fit_curve
 from poikilo.estimation.curves.points import Points
-from poikilo.models.curve import CURVES
+from poikilo.models.curve import BUILT_IN
 
 T = np.linspace(8, 41, 23)
 
@@ -20,6 +20,7 @@ USUAL = {
     "lactin2": (0.006, 46.0, 1 / 2.5 - 0.006, -1.065),
     "logan6": (0.008, 0.13, 39.4, 4.5),
     "logan10": (0.16, 90.0, 0.17, 40.2, 1.8),
+    "performance1": (0.3, 10.5, 42.0, 0.03, 0.4),
     "regniere": (0.03, 0.07, 9.1, 39.6, 0.5, 2.0),
     "sharpe-demichele-full": (0.1, 12000, 286, -60000, 308, 90000),
     "sharpe-demichele-low": (0.1, 12000, 286, -60000),
@@ -31,7 +32,7 @@ def points(t, rate):
     return Points(t, rate, np.full(len(t), np.nan), "none")
 
 
-@pytest.mark.parametrize("curve", CURVES.values(), ids=CURVES)
+@pytest.mark.parametrize("curve", BUILT_IN.values(), ids=BUILT_IN)
 def test_every_curve_recovers_its_own_parameters(curve):
     t = T[3:14] if curve.selects else T
     truth = np.array(USUAL.get(curve.name) or fit_curve(curve, points(t, sharpe_demichele(t, *HOUSE_FLY))).values)
@@ -96,14 +97,14 @@ def _lactin(t, rho, high, gap, offset=0):
 )
 def test_curves_are_their_published_equations(name, values, published):
     t = np.array([14.0, 25.0, 37.0])
-    assert CURVES[name].rate(t, np.array(values, dtype=float)) == pytest.approx(published(t, *values))
+    assert BUILT_IN[name].rate(t, np.array(values, dtype=float)) == pytest.approx(published(t, *values))
 
 
 def test_the_intrinsic_optimum_is_where_the_enzyme_is_most_active():
     _, _, tl, hl, th, hh = values = np.array(USUAL["ssi"], dtype=float)
     kelvin = np.arange(280, 310, 1e-3)
     inactive = np.exp(hl / 1.987 * (1 / tl - 1 / kelvin)) + np.exp(hh / 1.987 * (1 / th - 1 / kelvin))
-    assert CURVES["ssi"].others(values[None])[0, 0] == pytest.approx(kelvin[inactive.argmin()], abs=2e-3)
+    assert BUILT_IN["ssi"].others(values[None])[0, 0] == pytest.approx(kelvin[inactive.argmin()], abs=2e-3)
 
 
 def test_the_line_keeps_to_the_linear_range_and_gives_campbells_errors():

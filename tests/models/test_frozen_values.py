@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
-from poikilo.models.catalogue import curve_named, distribution_named
-from poikilo.models.curve import CURVES
+from poikilo.models.catalogue import built_in_named, curve_named, distribution_named
+from poikilo.models.curve import BUILT_IN
 from poikilo.models.distribution import DISTRIBUTIONS
 from poikilo.models.stinner import stinner, stinner_constant
 
@@ -28,8 +29,8 @@ def exactly(expected):
     return pytest.approx(expected, rel=1e-10, abs=0)
 
 
-def searched_form(model, published):
-    """The published parameters as the values that poikilo searches for, in its order."""
+def with_searched(model, published):
+    """The published parameters, and those that poikilo searches for."""
     values = dict(published)
     match model.name:
         case "lactin1" | "lactin2":
@@ -40,25 +41,48 @@ def searched_form(model, published):
             values["skew"] = (values["t_opt"] - values["t_min"]) / (values["t_max"] - values["t_min"])
         case "linear" | "ikemoto-takai":
             values["slope"] = 1 / values["degree_days"]
+        case "analytis" if "mu" in values:
+            values["a"] = np.exp(values["mu"])
+        case "hilbert-logan":
+            values["t_lethal"] = values["t_base"] + values["above_base"]
+        case "janisch":
+            values["r_mid"] = 1 / values["d_min"]
+        case "stinner-sigmoid":
+            values["r_max"] = values["asymptote"] / (1 + np.exp(values["k1"] + values["k2"] * values["t_opt"]))
+        case "bieri":
+            if "bb" in values:
+                values |= {"b": np.e, "t_m": values["tm"] - np.log(values["bb"])}
+            a, t_base, b, t_m = (values[name] for name in ("a", "t_base", "b", "t_m"))
+            values["t_max"] = brentq(lambda t: a * (t - t_base) - b ** (t - t_m), 25, 60, xtol=1e-14)
+            values["delta"] = 1 / np.log(b)
+        case "oneill" | "deutsch":
+            values["margin"] = values["t_max"] - values["t_opt"]
+        case "thomas":
+            values |= {"t_min": values["z"] - values["w"] / 2, "t_max": values["z"] + values["w"] / 2}
         case "lognormal":
             values["scale"] = np.exp(values["mu"])
         case "gompertz":
             values["tau"] = np.log1p(np.log(2) * values["b"] / values["a"]) / values["b"]
+    return values
+
+
+def searched_form(model, published):
+    values = with_searched(model, published)
     return np.array([values[name] for name in model.names], dtype=float)
 
 
 def test_no_model_lacks_frozen_values():
-    assert CURVES.keys() - FROZEN_CURVES.keys() == set(), "Add independent values to curve_values.toml."
+    assert BUILT_IN.keys() - FROZEN_CURVES.keys() == set(), "Add independent values to curve_values.toml."
     assert DISTRIBUTIONS.keys() - FROZEN_DISTRIBUTIONS.keys() == set(), "Add them to distribution_values.toml."
 
 
 @every_case(FROZEN_CURVES)
 def test_curve(name, case):
-    curve = curve_named(name)
+    curve = built_in_named(name) or curve_named(name)
     values = searched_form(curve, case["parameters"])
     assert curve.rate(np.array(case["temperature"], dtype=float), values) == exactly(case["rate"])
     if curve.also:
-        known = case["parameters"] | case.get("also", {})
+        known = with_searched(curve, case["parameters"]) | case.get("also", {})
         assert curve.others(values[None])[0] == exactly([known[quantity] for quantity in curve.also])
 
 

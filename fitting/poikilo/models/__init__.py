@@ -2,6 +2,23 @@
 
 # Importing these registers their models.
 from poikilo.models import time_distributions
-from poikilo.models.equations import empirical_curves, enzyme_curves, linear_curves, logan_curves
+from poikilo.models.equations import (
+    empirical_curves,
+    enzyme_curves,
+    linear_curves,
+    logan_curves,
+    peak_curves,
+    sigmoid_curves,
+    threshold_curves,
+)
 
-__all__ = ["empirical_curves", "enzyme_curves", "linear_curves", "logan_curves", "time_distributions"]
+__all__ = [
+    "empirical_curves",
+    "enzyme_curves",
+    "linear_curves",
+    "logan_curves",
+    "peak_curves",
+    "sigmoid_curves",
+    "threshold_curves",
+    "time_distributions",
+]

@@ -1,9 +1,10 @@
 """Rate curves and time distributions by name."""
 
 import re
+from collections.abc import Iterable
 
 from poikilo.errors import InputError, choose
-from poikilo.models.curve import CURVES, Curve
+from poikilo.models.curve import BUILT_IN, CURVES, Curve
 from poikilo.models.distribution import DISTRIBUTIONS, Distribution
 from poikilo.models.equations.polynomials import HIGHEST_DEGREE, polynomial
 
@@ -11,13 +12,62 @@ DEFAULT_CURVE = "sharpe-demichele"
 MORTALITY_CURVE = "log-polynomial:2"  # death rates are lowest in the middle, which no development curve can follow
 DEFAULT_DISTRIBUTIONS = ("weibull", "lognormal", "loglogistic")
 
+# The names of the first release. Every later name and alias gives way to a user's curve, which may have had it first.
+RESERVED_NAMES = (
+    "arrhenius", "briere1", "briere2", "flextpc", "gaussian", "ikemoto-takai", "lactin1", "lactin2", "linear",
+    "logan6", "logan10", "lrf", "quadratic", "ratkowsky", "regniere", "schoolfield-ev", "sharpe-demichele",
+    "sharpe-demichele-full", "sharpe-demichele-low", "ssi",
+)  # fmt: skip
+
+
+def taken_names() -> list[str]:
+    """Those that are reserved, or that the user has registered."""
+    return [name for name, curve in CURVES.items() if name in RESERVED_NAMES or not curve.built_in]
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[-_\s'’]", "", name.lower())
+
+
+def built_in_named(name: str) -> Curve | None:
+    """By name or alias, whatever its hyphens, underscores and apostrophes."""
+    for curve in BUILT_IN.values():
+        if _letters(name) in map(_letters, (curve.name, *curve.aliases)):
+            return curve
+    return None
+
+
+def _registered(name: str) -> Curve | None:
+    for taken in taken_names():
+        if taken.lower() == name.strip().lower():
+            return CURVES[taken]
+    found = built_in_named(name)
+    if found and not CURVES.get(found.name, found).built_in:
+        raise InputError(
+            f"'{name}' means the built-in {found.name}, but you have registered a curve of that name. Say "
+            f"{found.name} for yours, or register it under another name."
+        )
+    return found or CURVES.get(name)
+
 
 def curve_named(name: str) -> Curve:
     if match := re.fullmatch(r"(log-)?polynomial(?::(.*))?", name.strip().lower()):
         if match[2] not in map(str, range(HIGHEST_DEGREE + 1)):
             raise InputError(f"'{name}' needs a degree from 0 to {HIGHEST_DEGREE}, as in polynomial:4.")
         return polynomial(int(match[2]), bool(match[1]))
-    return CURVES[choose("model", name, [*CURVES, "polynomial:N", "log-polynomial:N"])]
+    curves = BUILT_IN | CURVES
+    return _registered(name) or curves[choose("model", name, [*curves, "polynomial:N", "log-polynomial:N"])]
+
+
+def first_of_its_kind(curve: Curve, names: Iterable[str]) -> Curve:
+    """Where several of the names mean one curve in different parameters, the first of them stands for all."""
+    if not curve.built_in:
+        return curve
+    for name in names:
+        other = _registered(name)
+        if other and other.built_in and (other.same_as or other.name) == (curve.same_as or curve.name):
+            return other
+    return curve
 
 
 def distribution_named(name: str) -> Distribution:

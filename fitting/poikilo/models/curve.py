@@ -1,4 +1,4 @@
-"""What a rate curve is, and the register of the built-in ones."""
+"""What a rate curve is, and the registers of them."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -9,6 +9,24 @@ import numpy as np
 from poikilo.models.parameter import Array, Parameter
 
 Function = Callable[..., Array]
+
+
+@dataclass(frozen=True)
+class Swap:
+    """A way to write a curve in a usual parameter that it is not searched in."""
+
+    into: tuple[Parameter, ...]  # one for each of `back`, in its place. The last is the usual one, and may be extra.
+    back: Mapping[str, Function]  # each old parameter, from the new ones that the function's arguments name
+    formula: str = ""  # if the curve's own no longer holds
+
+    @property
+    def usual(self) -> Parameter:
+        return self.into[-1]
+
+
+def instead_of(usual: Parameter, **back: Function) -> tuple[Swap, ...]:
+    """Swaps of `usual` for any one of these parameters. The first is taken that the user has left free."""
+    return tuple(Swap((usual,), {name: function}) for name, function in back.items())
 
 
 @dataclass(frozen=True)
@@ -30,15 +48,26 @@ class Curve:
     own: bool = False  # a user's plain function, which is in no register
     unsigned: tuple[str, ...] = ()  # a user's parameters whose sign is not known
     selects: Callable[[Array, Array], Array] | None = None  # which temperatures it suits, given their mean rates
+    aliases: tuple[str, ...] = ()  # other names of a built-in curve
+    same_as: str = ""  # the built-in curve that this is, in other parameters
+    swaps: tuple[Swap, ...] = ()  # see forms.py
+    replaced: tuple[Parameter, ...] = ()  # by the swaps that led to this form
 
     @property
     def names(self) -> list[str]:
         return [parameter.name for parameter in self.parameters]
 
     @property
+    def usual_names(self) -> list[str]:
+        """What can be fixed or bounded, though it is not searched."""
+        return list(dict.fromkeys(swap.usual.name for swap in self.swaps if swap.usual.name not in self.names))
+
+    @property
     def meanings(self) -> dict[str, str]:
         """Of the parameters, and then of the `also` quantities."""
-        return {parameter.name: parameter.meaning for parameter in self.parameters} | dict.fromkeys(self.also, "")
+        others = {other.name: other.meaning for other in (*(swap.usual for swap in self.swaps), *self.replaced)}
+        meanings = {parameter.name: parameter.meaning for parameter in self.parameters}
+        return meanings | {name: others.get(name, "") for name in self.also}
 
     @property
     def built_in(self) -> bool:
@@ -60,7 +89,8 @@ class Curve:
         return np.maximum(self.raw(temperature, values), 0.0)
 
 
-CURVES: dict[str, Curve] = {}
+CURVES: dict[str, Curve] = {}  # what `all` means: each distinct curve once, and a user's in place of one of its name
+BUILT_IN: dict[str, Curve] = {}  # whatever users register
 
 
 def rate_curve(
@@ -76,7 +106,7 @@ def rate_curve(
     The function takes the temperature in °C and then each parameter, as arrays that broadcast.
 
     Args:
-        name: What `model=` and `--model` call it.
+        name: What `model=` and `--model` call it. It takes the place of any built-in curve or alias of that name.
         title: What the methods paragraph calls it.
         *parameters: One for each argument after the temperature, in order.
         formula: The equation, as the report is to print it.
@@ -92,7 +122,11 @@ def rate_curve(
     """
 
     def register(function: Function) -> Function:
-        CURVES[name] = Curve(name, function, parameters, title, formula, source, **options)
+        curve = Curve(name, function, parameters, title, formula, source, **options)
+        if curve.built_in:
+            BUILT_IN.setdefault(name, curve)
+        if not curve.same_as:
+            CURVES[name] = curve
         return function
 
     return register

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from poikilo.errors import InputError
-from poikilo.models.catalogue import curve_named
-from poikilo.models.curve import CURVES, Curve, Function
+from poikilo.models.catalogue import built_in_named, curve_named, taken_names
+from poikilo.models.curve import BUILT_IN, CURVES, Curve, Function
+from poikilo.models.forms import form_with
 from poikilo.models.parameter import Array, Parameter
 
 _PROBE = np.linspace(5.0, 40.0, 15)
@@ -132,7 +133,7 @@ def curve_from(function: Callable[..., Any]) -> Curve:
     )
     values = np.array([_probe_value(parameter) for parameter in parameters])
     on_arrays = _on_arrays(name, function, values)
-    if name in (*CURVES, *_OTHER_MODELS):
+    if name in (*taken_names(), *_OTHER_MODELS):
         name = f"own-{name}"
     return Curve(
         name, on_arrays, _with_level(parameters, on_arrays, values), f"custom '{name}'", own=True, unsigned=unsigned
@@ -165,6 +166,9 @@ def own_curves(models: Sequence[Any]) -> tuple[list[str], dict[str, Curve]]:
             names.append(curve.name)
         else:
             names.append(str(model))
+    for name in names:
+        if name not in own and (built_in := built_in_named(name)) and built_in.name in own:
+            raise InputError(f"'{name}' means the built-in {built_in.name}, which is your function's name. Rename it.")
     return names, own
 
 
@@ -206,12 +210,24 @@ def without_function(
     )
 
 
+def _built_in_form(stored: Curve) -> Curve | None:
+    """A user's curve may have a built-in one's name and parameters, so the formula must be the same too."""
+    with contextlib.suppress(InputError):
+        found = form_with(BUILT_IN.get(stored.name) or curve_named(stored.name), stored.names)
+        if found.built_in and (found.names, found.formula) == (stored.names, stored.formula):
+            return found
+    return None
+
+
 def found_again(stored: Curve, own: Mapping[str, Curve]) -> Curve | None:
     """The whole curve for one `without_function`, if the user or the catalogue has it with the same parameters."""
     if not isinstance(stored.function, _Missing):
         return None
     found = own.get(stored.name)
-    if found is None and not stored.own:  # the catalogue's curve of that name would be another function
-        with contextlib.suppress(InputError):
-            found = curve_named(stored.name)
+    if not stored.own:  # the catalogue's curve of that name would be another function
+        registered = CURVES.get(stored.name)
+        if found is None and registered and not registered.built_in:
+            found = registered
+        is_users = found and found.formula == stored.formula
+        found = found if is_users else _built_in_form(stored) or found
     return found if found and found.names == stored.names else None

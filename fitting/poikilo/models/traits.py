@@ -14,6 +14,8 @@ BREADTH_SHARE = 0.8
 DOMAIN = (-30.0, 80.0)
 GOLDEN_STEPS = 11
 EDGE = 0.02  # °C. A highest point this near the edge of the domain is no peak.
+BESIDE_PEAK = np.array([0.1, 0.2, 0.3])  # °C, at which each side is probed for a corner
+STRAIGHT = 0.8  # a side is straight if its two slopes agree this well. Those of a smooth peak have a ratio of 0.6.
 HALVINGS_TO_CORNER = 28
 HALVINGS_TO_CHORD = 9
 LEAST_PROMINENCE = 0.05  # of the highest point: a smaller bump is not counted as a peak
@@ -41,6 +43,22 @@ def _golden_section(heights: Heights, low: Array, high: Array) -> Array:
     return inner
 
 
+def _to_corner(heights: Heights, place: Array, height: Array) -> tuple[Array, Array]:
+    """A pointed peak, such as Stinner's, lies where its sides meet. Parabolic steps only near it."""
+    left, right = np.split(heights(place + np.concatenate([-BESIDE_PEAK, BESIDE_PEAK])), 2, axis=1)
+    with np.errstate(all="ignore"):
+        drops = -np.diff(np.array([left, right]))
+        pointed = ((drops[..., 0] > STRAIGHT * drops[..., 1]) & (drops[..., 1] > STRAIGHT * drops[..., 0])).all(axis=0)
+        if not pointed.any():
+            return place, height
+        left_slope, right_slope = drops[..., :1] / (BESIDE_PEAK[1] - BESIDE_PEAK[0])
+        shift = (right[:, :1] - left[:, :1] + BESIDE_PEAK[0] * (right_slope - left_slope)) / (left_slope + right_slope)
+    corner = np.where(pointed[:, None], place + shift, place)
+    corner_height = heights(corner)
+    higher = corner_height > height
+    return np.where(higher, corner, place), np.where(higher, corner_height, height)
+
+
 class Outline:
     """Curves sampled on a grid, from which peaks and crossings are refined."""
 
@@ -55,7 +73,7 @@ class Outline:
         last = len(self.grid) - 1
         low, high = self.grid[np.maximum(self.top - 1, 0)], self.grid[np.minimum(self.top + 1, last)]
         place = _golden_section(self.heights, low, high)
-        height = self.heights(place)
+        place, height = _to_corner(self.heights, place, self.heights(place))
         place = np.where(place < self.grid[0] + EDGE, -np.inf, place)
         place = np.where(place > self.grid[-1] - EDGE, np.inf, place)
         return place, np.where(np.isfinite(place), height, np.inf)

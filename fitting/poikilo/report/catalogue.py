@@ -2,7 +2,7 @@
 
 from poikilo.errors import listing
 from poikilo.models.catalogue import DEFAULT_CURVE
-from poikilo.models.curve import CURVES, Curve
+from poikilo.models.curve import BUILT_IN, CURVES, Curve
 from poikilo.models.distribution import DISTRIBUTIONS
 from poikilo.models.equations.polynomials import HIGHEST_DEGREE
 from poikilo.report.formats.document import Block, Document, Heading, Paragraph, Section, Table
@@ -17,9 +17,16 @@ def _curve_blocks(curve: Curve) -> list[Block]:
         else:
             searched = f"{parameter.bounds[0]:,.7g} to {parameter.bounds[1]:,.7g}"
         rows.append([parameter.name, parameter.meaning, parameter.unit, searched])
+    lines = [f"{curve.title[0].upper()}{curve.title[1:]}. {curve.source}.", f"rate = {curve.formula}"]
+    if curve.aliases:
+        lines.append(f"Also called {listing(curve.aliases, last='or')}.")
+    if curve.same_as:
+        lines.append(f"This is {curve.same_as} in other parameters, so a ranking or an average counts it once.")
+    if curve.usual_names:
+        lines.append(f"--fix also takes {listing(curve.usual_names)}.")
     return [
         Heading(f"{curve.name} (the default)" if curve.name == DEFAULT_CURVE else curve.name),
-        Paragraph(f"{curve.title}. {curve.source}.\nrate = {curve.formula}"),
+        Paragraph("\n".join(lines)),
         Table("Parameters", ["Name", "Meaning", "Unit", "Searched"], rows),
     ]
 
@@ -32,7 +39,7 @@ def _curves_section() -> Section:
             "brings degree-days and the viable range with it."
         ),
     ]
-    for curve in sorted(CURVES.values(), key=lambda curve: (curve.name != DEFAULT_CURVE, curve.name)):
+    for curve in sorted((BUILT_IN | CURVES).values(), key=lambda curve: (curve.name != DEFAULT_CURVE, curve.name)):
         blocks += _curve_blocks(curve)
     polynomials = (
         "rate = b0 + b1 T + ... + bN T^N, cut off at 0; or exp of that sum, which cannot go negative. "

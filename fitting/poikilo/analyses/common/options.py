@@ -9,12 +9,14 @@ from poikilo.analyses.common.known_strain import Reference
 from poikilo.errors import InputError, choose
 from poikilo.estimation.uncertainty.intervals import Plan
 from poikilo.estimation.uncertainty.methods import METHODS
-from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS, curve_named
+from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS, curve_named, first_of_its_kind
 from poikilo.models.curve import Curve
 from poikilo.models.distribution import DISTRIBUTIONS
+from poikilo.models.forms import form_with
 
 DEFAULT_WEIGHTS = "wagner"
 MOST_DRAWS = 1_000_000
+SPELLINGS = {"tref": "t_ref"}  # of the built-in curves' parameters, in other packages
 
 
 def make_plan(
@@ -82,7 +84,11 @@ class FitOptions:
     own_curves: Mapping[str, Curve] = field(default_factory=dict)
 
     def curve(self, name: str) -> Curve:
-        return self.own_curves.get(name) or curve_named(name)
+        """In the form that has the parameters which are to be fixed or bounded."""
+        if name in self.own_curves:
+            return self.own_curves[name]
+        curve = first_of_its_kind(curve_named(name), (other for other in self.models if other not in self.own_curves))
+        return form_with(curve, [SPELLINGS.get(given, given) for given in (*self.fix, *self.bounds)])
 
     def described(self) -> dict[str, Any]:
         """As fit.json keeps them."""

@@ -12,6 +12,7 @@ from poikilo.estimation.curves.search import global_optimum
 from poikilo.estimation.curves.signs import sign_choices
 from poikilo.estimation.optimisation.space import Constraints, Space
 from poikilo.models.curve import Curve
+from poikilo.models.forms import check_optimum
 from poikilo.models.parameter import Array
 
 AS_GOOD = 1 + 1e-6  # a misfit within this factor of the least
@@ -61,6 +62,7 @@ def _fit_with_unknown_signs(curve: Curve, points: Points, constraints: Constrain
 
 def fit_curve(curve: Curve, points: Points, constraints: Constraints | None = None) -> CurveFit:
     constraints = constraints or Constraints()
+    check_optimum(curve, constraints.fixed)
     if curve.unsigned:
         return _fit_with_unknown_signs(curve, points, constraints)
     if curve.link:

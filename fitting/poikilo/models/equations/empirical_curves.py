@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from poikilo.models.curve import rate_curve
+from poikilo.models.curve import instead_of, rate_curve
 from poikilo.models.parameter import Array, Parameter
 
 T_MIN = Parameter("t_min", "°C", "lower threshold", "threshold", (0, 20), (-30, 50))
 R_MAX = Parameter("r_max", "per day", "peak rate", "level")
 T_MAX = Parameter("t_max", "°C", "upper threshold", "threshold", (25, 52), (5, 80))
+T_OPT = Parameter("t_opt", "°C", "optimum", "temperature", (15, 42), (-20, 75))
 
 
 @rate_curve(
@@ -50,6 +51,9 @@ def briere2(t: Array, a: Array, t_min: Array, t_max: Array, m: Array) -> Array:
     source="Ratkowsky, Lowry, McMeekin, Stokes & Chandler 1983",
     reaches_zero=(True, True),
     also={"b": ("", lambda a, *_: np.sqrt(a))},
+    swaps=instead_of(
+        Parameter("b", "", "slope of the rate's square root", "size", (0.004, 0.06), (1e-6, 1e3)), a=lambda b: b**2
+    ),
 )
 def ratkowsky(t: Array, a: Array, t_min: Array, t_max: Array, c: Array) -> Array:
     return a * (np.maximum(t - t_min, 0) * np.expm1(c * np.minimum(t - t_max, 0))) ** 2
@@ -58,6 +62,15 @@ def ratkowsky(t: Array, a: Array, t_min: Array, t_max: Array, c: Array) -> Array
 def _across(t: Array, t_min: Array, t_max: Array) -> Array:
     """0 at the lower threshold and 1 at the upper."""
     return np.clip((t - t_min) / np.maximum(t_max - t_min, 1e-9), 0, 1)
+
+
+def _place(t_opt: Array, t_min: Array, t_max: Array) -> Array:
+    return (t_opt - t_min) / (t_max - t_min)
+
+
+def _place_in_upper_half(t_opt: Array, t_min: Array, t_max: Array) -> Array:
+    place = _place(t_opt, t_min, t_max)
+    return np.where((place >= 0.5) & (place < 1), place, np.nan)
 
 
 # The published form has a pole unless t_opt lies in the upper half of the range. `skew` keeps it there.
@@ -72,6 +85,12 @@ def _across(t: Array, t_min: Array, t_max: Array) -> Array:
     "(t_opt − t_max)(t_opt + t_min − 2T)]} between the thresholds, else 0",
     source="Rosso, Lobry & Flandrois 1993",
     reaches_zero=(True, True),
+    swaps=instead_of(
+        T_OPT,
+        t_min=lambda t_opt, t_max, skew: t_max - (t_max - t_opt) / (1 - skew),
+        t_max=lambda t_opt, t_min, skew: t_min + (t_opt - t_min) / skew,
+        skew=_place_in_upper_half,
+    ),
 )
 def lrf(t: Array, r_max: Array, t_min: Array, t_max: Array, skew: Array) -> Array:
     x = _across(t, t_min, t_max)
@@ -90,6 +109,12 @@ def lrf(t: Array, r_max: Array, t_min: Array, t_max: Array, skew: Array) -> Arra
     "x = (T − t_min)/(t_max − t_min), between the thresholds, else 0",
     source="Cruz-Loya, Mordecai & Savage 2025",
     reaches_zero=(True, True),
+    swaps=instead_of(
+        T_OPT,
+        t_min=lambda t_opt, t_max, alpha: t_max - (t_max - t_opt) / (1 - alpha),
+        t_max=lambda t_opt, t_min, alpha: t_min + (t_opt - t_min) / alpha,
+        alpha=_place,
+    ),
 )
 def flextpc(t: Array, r_max: Array, t_min: Array, t_max: Array, alpha: Array, beta: Array) -> Array:
     x = _across(t, t_min, t_max)
@@ -114,10 +139,11 @@ def quadratic(t: Array, a: Array, t_min: Array, t_max: Array) -> Array:
     "gaussian",
     "Gaussian",
     R_MAX,
-    Parameter("t_opt", "°C", "optimum", "temperature", (15, 42), (-20, 75)),
+    T_OPT,
     Parameter("width", "°C", "standard deviation", "size", (2, 20), (0.3, 100)),
     formula="r_max exp(−((T − t_opt)/width)²/2)",
     source="Taylor 1981",
+    aliases=("taylor",),
 )
 def gaussian(t: Array, r_max: Array, t_opt: Array, width: Array) -> Array:
     return r_max * np.exp(-(((t - t_opt) / width) ** 2) / 2)

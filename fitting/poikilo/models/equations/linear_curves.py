@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from poikilo.models.curve import rate_curve
+from poikilo.models.curve import instead_of, rate_curve
 from poikilo.models.parameter import Array, Parameter
 
 _LINE = (
@@ -10,6 +10,10 @@ _LINE = (
     Parameter("t_min", "°C", "lower threshold, by extrapolation", "temperature", (0, 20), (-60, 50)),
 )
 _DEGREE_DAYS = {"degree_days": ("°C days", lambda slope, t_min: 1 / slope)}
+_SWAPS = instead_of(
+    Parameter("degree_days", "°C days", "thermal constant", "size", (20, 1000), (1e-6, 1e6)),
+    slope=lambda degree_days: 1 / degree_days,
+)
 
 
 def _flattens(temperature: Array, rate: Array, step: Array, others: Array, least_share: float) -> bool:
@@ -42,6 +46,7 @@ def linear_range(temperature: Array, rate: Array) -> Array:
     peaks=False,
     also=_DEGREE_DAYS,
     selects=linear_range,
+    swaps=_SWAPS,
 )
 @rate_curve(
     "linear",
@@ -52,6 +57,7 @@ def linear_range(temperature: Array, rate: Array) -> Array:
     peaks=False,
     also=_DEGREE_DAYS,
     selects=linear_range,
+    swaps=_SWAPS,
 )
 def linear(t: Array, slope: Array, t_min: Array) -> Array:
     return slope * (t - t_min)

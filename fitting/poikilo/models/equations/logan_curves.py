@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from poikilo.models.curve import rate_curve
+from poikilo.models.curve import instead_of, rate_curve
 from poikilo.models.equations.empirical_curves import T_MAX, T_MIN
 from poikilo.models.parameter import Array, Parameter
 
@@ -14,6 +14,8 @@ T_LETHAL = Parameter("t_lethal", "°C", "upper asymptote of the fall", "temperat
 # worked out from it, gives the same curve without the knife-edge ridge.
 GAP = Parameter("gap", "per °C", "1/delta − rho", "size", (1e-6, 1), (1e-14, 20))
 _DELTA = {"delta": ("°C", lambda rho, _, gap, *__: 1 / (rho + gap))}
+_BY_RHO = instead_of(DELTA, rho=lambda delta, gap: 1 / delta - gap)
+_BY_GAP = instead_of(DELTA, gap=lambda delta, rho: np.maximum(1 / delta - rho, 0))
 _LOGAN = "Logan, Wollkind, Hoyt & Tanigoshi 1976"
 _LACTIN = "Lactin, Holliday, Johnson & Craigen 1995"
 
@@ -63,6 +65,7 @@ def logan10(t: Array, alpha: Array, k: Array, rho: Array, t_lethal: Array, delta
     source=_LACTIN,
     reaches_zero=(False, True),
     also=_DELTA,
+    swaps=_BY_RHO + _BY_GAP,
 )
 def lactin1(t: Array, rho: Array, t_max: Array, gap: Array) -> Array:
     return _rise_and_fall(np.minimum(t, t_max), rho, t_max, gap)
@@ -87,6 +90,7 @@ def _lactin2_starts(t: Array, rate: Array) -> list[tuple[float, ...]]:
     reaches_zero=(True, True),
     also=_DELTA,
     guess=_lactin2_starts,
+    swaps=_BY_GAP + _BY_RHO,  # here the gap is seldom small
 )
 def lactin2(t: Array, rho: Array, t_lethal: Array, gap: Array, offset: Array) -> Array:
     return np.maximum(_rise_and_fall(t, rho, t_lethal, gap) + offset, 0)
@@ -112,3 +116,21 @@ def regniere(t: Array, psi: Array, rho: Array, t_min: Array, t_max: Array, delta
     cold = (1 - x) * np.exp(-rho * x * span / delta_b)
     hot = x * np.exp(rho * span - (1 - x) * span / delta_m)
     return psi * np.where(x < 1, np.maximum(np.exp(rho * x * span) - cold - hot, 0), 0.0)
+
+
+@rate_curve(
+    "hilbert-logan",
+    "Hilbert-Logan",
+    PSI,
+    Parameter("t_base", "°C", "where the rise starts", "threshold", (-5, 18), (-30, 50)),
+    Parameter("d", "°C", "from t_base to halfway up the rise", "size", (8, 120), (0.5, 1e3)),
+    Parameter("t_lethal", "°C", "upper asymptote of the fall", "temperature", (28, 65), (5, 200)),
+    DELTA,
+    formula="psi [(T − t_base)²/((T − t_base)² + d²) − exp(−(t_lethal − T)/delta)] above t_base, cut off at 0",
+    source="Hilbert & Logan 1983",
+    reaches_zero=(True, True),
+    aliases=("holling3", "hilbertLogan_83"),
+)
+def hilbert_logan(t: Array, psi: Array, t_base: Array, d: Array, t_lethal: Array, delta: Array) -> Array:
+    squared = np.maximum(t - t_base, 0) ** 2
+    return psi * np.maximum(squared / (squared + d**2) - np.exp((t - t_lethal) / delta), 0)
