@@ -14,9 +14,11 @@ if TYPE_CHECKING:
     from poikilo.fitted.curves import AveragedCurve, FittedCurve, UpdatedCurve
     from poikilo.fitted.hatch import FittedHatch
     from poikilo.fitted.informed import InformedCurve
+    from poikilo.fitted.pooled import PooledCurve
     from poikilo.fitted.strain import VitalRate
     from poikilo.fitted.times import CommonShape, FittedDistribution
     from poikilo.fitted.viability import Viability
+    from poikilo.plans import plan
     from poikilo.reproductions import dataset, reproduce
 
 __all__ = [
@@ -28,6 +30,7 @@ __all__ = [
     "FittedHatch",
     "InformedCurve",
     "InputError",
+    "PooledCurve",
     "Result",
     "UpdatedCurve",
     "Viability",
@@ -37,6 +40,7 @@ __all__ = [
     "fit",
     "lifetable",
     "load",
+    "plan",
     "read",
     "reproduce",
     "simulate",

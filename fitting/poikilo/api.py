@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
@@ -21,12 +22,14 @@ from poikilo.fitted.curves import FittedCurve as FittedCurve
 from poikilo.fitted.curves import UpdatedCurve as UpdatedCurve
 from poikilo.fitted.hatch import FittedHatch as FittedHatch
 from poikilo.fitted.informed import InformedCurve as InformedCurve
+from poikilo.fitted.pooled import PooledCurve as PooledCurve
 from poikilo.fitted.strain import VitalRate as VitalRate
 from poikilo.fitted.times import CommonShape as CommonShape
 from poikilo.fitted.times import FittedDistribution as FittedDistribution
 from poikilo.fitted.viability import Viability as Viability
 from poikilo.models.catalogue import distribution_named
 from poikilo.models.own_curves import own_curves
+from poikilo.plans import plan as plan
 from poikilo.reproductions import dataset as dataset
 from poikilo.reproductions import reproduce as reproduce
 from poikilo.results import Fit, Result
@@ -109,6 +112,8 @@ def fit(
     additive_errors: bool = False,
     reference: Saved | None = None,
     strain_variation: float | None = None,
+    pool: bool = False,
+    covariate: str | None = None,
     intervals: str = "auto",
     priors: Mapping[str, tuple[float, float]] | None = None,
     level: float = 0.95,
@@ -141,6 +146,9 @@ def fit(
         additive_errors: Whether to add the errors of τ and β, as Yang does. It needs distribution="yang".
         reference: A result, a saved fit or a published set's name, to test these rates against and to update.
         strain_variation: The relative SD of strains about the reference. The default is 0.15.
+        pool: Whether to fit the groups' informed curves together too, so that they share strength.
+        covariate: A column with one number for each group, such as latitude, on which to find the slopes of level,
+            optimum and base temperature. It implies `pool`.
         intervals: "auto", "wald", "profile", "bootstrap", "mcmc", "all" or "none".
         priors: For MCMC, the range that holds 95% of a parameter's prior, as in {"t_min": (5, 15)}.
         level: Of every interval.
@@ -178,6 +186,8 @@ def fit(
         plan=make_plan(intervals, level, seed, draws, _ranges(priors)),
         models=names,
         with_summary=True,
+        pool=pool or covariate is not None,
+        covariate=covariate,
         own_curves=own,
         weights=choose("weighting", weights, WEIGHTINGS),
         fix={name.lower(): float(value) for name, value in (fix or {}).items()},
@@ -190,7 +200,7 @@ def fit(
     references = None
     if reference is not None:
         references = references_in(outcome_of(reference).with_functions(own), strain_variation)
-    how = read_options(reading)
+    how = replace(read_options(reading), properties=texts(covariate))
     with advising(source, how, TRIALS, partial(try_records, records)):
         return Fit(fit_trial(read_trial(source, how, TRIALS), options, Workers(jobs, scheduler), references))
 

@@ -43,10 +43,12 @@ def _warn(outcome: Outcome) -> None:
         print(f"Warning: {len(alike) - MOST_WARNINGS:,} more are in tables/verdicts.csv.", file=sys.stderr)
 
 
-def _default_folder(command: str, source: Path) -> Path:
+def _default_folder(command: str, source: str | None) -> Path:
     """Each command has its own, so that a simulation never replaces the fit that it was run from."""
-    namesake = source.resolve()
-    if source.name == "fit.json":
+    if source is None:
+        return Path(f"{command}_results")
+    namesake = Path(source).resolve()
+    if Path(source).name == "fit.json":
         namesake = namesake.parent
     stem = namesake.stem.removesuffix("_results") or "poikilo"
     if command == "fit":
@@ -70,15 +72,17 @@ def exports_written(folder: Path, export: Sequence[str], report: bool) -> list[s
 
 
 def run(
-    analysis: Callable[..., Result], source: str, out: Path | None, report: bool, export: list[str], **given: Any
+    analysis: Callable[..., Result], source: str | None, out: Path | None, report: bool, export: list[str], **given: Any
 ) -> None:
     command = analysis.__name__
-    folder = out or _default_folder(command, Path(source))
-    if command != "fit":
+    folder = out or _default_folder(command, source)
+    if command != "fit" and source is not None:
         _protect_fit(folder, source)
     if given.get("immature_fit"):
         _protect_fit(folder, given["immature_fit"])
     needed = list(outputs.MAIN_FILES)
+    if command == "plan":
+        needed.append(outputs.DESIGN)
     if report:
         needed.append(outputs.REPORT)
     check_free(folder, needed + export_names(export))
@@ -91,6 +95,10 @@ def run(
     print()
     if "summary" in result._outcome.tables and not taken(folder, [outputs.SUMMARY]):
         print(f"Summary: {folder / outputs.SUMMARY}")
+    if command == "plan":
+        print(f"Design: {folder / outputs.DESIGN}")
+        if not taken(folder, [outputs.SHEET]):
+            print(f"Sheet to fill in: {folder / outputs.SHEET}")
     print(f"Estimates: {folder / 'estimates.csv'}")
     for name in exports_written(folder, export, report):
         print(f"Tables: {folder / name}")

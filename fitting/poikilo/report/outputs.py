@@ -21,12 +21,22 @@ from poikilo.storage.document import to_json
 MAIN_FILES = ["estimates.csv", "curves.csv", "fit.json"]
 SUMMARY = "summary.csv"
 REPORT = "report.html"
+DESIGN = "design.csv"
+SHEET = "trial.xlsx"
+
+
+def _plan_document(outcome: Outcome) -> Document:
+    from poikilo.report.planning.plan_report import plan_document  # no other command needs the planner's imports
+
+    return plan_document(outcome)
+
 
 _DOCUMENTS = {
     "fit": fit_document,
     "lifetable": life_document,
     "strain": strain_document,
     "simulate": simulation_document,
+    "plan": _plan_document,
 }
 _FORMULA = re.compile(r"[=+\-@\t\r]")
 _NUMBER = re.compile(r"-\d+(\.\d+)?")
@@ -74,12 +84,16 @@ def report_files(document: Document, page: str = REPORT) -> dict[str, bytes]:
 def output_files(outcome: Outcome, report: bool, export: Sequence[str] = ()) -> dict[str, bytes]:
     files = {"fit.json": to_json(outcome).encode()}
     for name, table in outcome.tables.items():
-        path = f"{name}.csv" if f"{name}.csv" in MAIN_FILES else f"tables/{name}.csv"
+        path = f"{name}.csv" if f"{name}.csv" in (*MAIN_FILES, DESIGN) else f"tables/{name}.csv"
         data = to_csv(outcome.labelled(table))
         if name == "summary":  # a folder may well hold a summary.csv of the user's own
             files[SUMMARY] = Unasked(data)
         else:
             files[path] = data
+    if outcome.kind == "plan":
+        from poikilo.report.planning.sheet import sheet_to_fill_in
+
+        files[SHEET] = Unasked(sheet_to_fill_in(outcome))  # once it is filled in, it is the user's
     if not report and not export:
         return files
     document = document_of(outcome)

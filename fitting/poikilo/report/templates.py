@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -17,13 +17,14 @@ class Form:
     row: str  # what one row is
     columns: dict[str, str]  # header -> what to write under it
     rows: Callable[[], list[examples.Row]]
+    simulated: bool = True  # the rows are examples, and a first column marks them as such
 
     def table(self) -> list[examples.Row]:
-        table: list[examples.Row] = [["note", *self.columns]]
-        for row in self.rows():
-            blanks = [None] * (len(self.columns) - len(row))
-            table.append([EXAMPLE, *row, *blanks])
-        return table
+        header: examples.Row = [*self.columns]
+        rows = [[*row, *[None] * (len(header) - len(row))] for row in self.rows()]
+        if self.simulated:
+            return [["note", *header], *([EXAMPLE, *row] for row in rows)]
+        return [header, *rows]
 
 
 _TEMPERATURE = "The constant temperature, in °C."
@@ -134,17 +135,19 @@ def _as_csv(form: Form) -> bytes:
     return buffer.getvalue().encode("utf-8-sig")  # Excel needs the mark to show °
 
 
-def _as_workbook(forms: dict[str, Form]) -> bytes:
+def as_workbook(forms: dict[str, Form], advice: Sequence[str]) -> bytes:
     from openpyxl import Workbook
     from openpyxl.comments import Comment
     from openpyxl.styles import Font
+
+    from poikilo.report.formats.workbook import undated
 
     bold = Font(bold=True)
     book = Workbook()
     notes = book.active
     notes.title = "notes"
     notes.column_dimensions["A"].width = 14
-    for line in _ADVICE:
+    for line in advice:
         notes.append([line])
     for name, form in forms.items():
         notes.append([])
@@ -162,7 +165,7 @@ def _as_workbook(forms: dict[str, Form]) -> bytes:
                 notes.append([cell.value, text])
     buffer = io.BytesIO()
     book.save(buffer)
-    return buffer.getvalue()
+    return undated(buffer)
 
 
 def write_template(shape: str, out: Path | None) -> Path:
@@ -174,7 +177,7 @@ def write_template(shape: str, out: Path | None) -> Path:
         raise InputError(f"{path} ends in neither .xlsx nor .csv. Give --out a file such as {shape}.xlsx.")
     if suffix == ".csv" and len(forms) > 1:
         raise InputError(f"The {shape} template has several sheets, so it cannot be CSV. Give --out a .xlsx file.")
-    data = _as_csv(forms[shape]) if suffix == ".csv" else _as_workbook(forms)
+    data = _as_csv(forms[shape]) if suffix == ".csv" else as_workbook(forms, _ADVICE)
     try:
         with path.open("xb") as stream:
             stream.write(data)

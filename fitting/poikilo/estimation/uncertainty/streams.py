@@ -26,6 +26,9 @@ class Stream(Enum):
     DEGREE_DAYS = (31, 0)
     RUNS = (32, 0)
     POOL = (33, 0)
+    PLANNED_SPECIES = (40, 0)
+    PLANNED_TRIALS = (40, 1)
+    NEXT_TRIAL = (40, 2)
 
     def generator(self, seed: int, place: int = 0) -> np.random.Generator:
         first, second = self.value

@@ -76,15 +76,15 @@ def _add_numbers(book: Workbook, name: str, frame: pd.DataFrame) -> None:
         sheet.append([_value_cell(sheet, value) for value in row])
 
 
-def _undated(workbook: io.BytesIO) -> bytes:
+def undated(workbook: io.BytesIO) -> bytes:
     """A workbook is a zip file, and openpyxl puts the time on each member and in the document's properties."""
     buffer = io.BytesIO()
-    with zipfile.ZipFile(workbook) as dated, zipfile.ZipFile(buffer, "w") as undated:
+    with zipfile.ZipFile(workbook) as dated, zipfile.ZipFile(buffer, "w") as copy:
         for name in dated.namelist():
             data = dated.read(name)
             if name == "docProps/core.xml":
                 data = _DATES.sub(b"", data)
-            undated.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED)
+            copy.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED)
     return buffer.getvalue()
 
 
@@ -97,4 +97,4 @@ def to_workbook(tables: Sequence[Table], numbers: Mapping[str, pd.DataFrame]) ->
         _add_numbers(book, name, frame)
     buffer = io.BytesIO()
     book.save(buffer)
-    return _undated(buffer)
+    return undated(buffer)

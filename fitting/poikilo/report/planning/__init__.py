@@ -1,0 +1,1 @@
+"""The report of a plan, and its sheet to fill in."""

@@ -1,0 +1,69 @@
+"""A plan's sheet to fill in, which `fit` reads as it stands."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from poikilo.analyses.common.outcome import Outcome
+from poikilo.analyses.examples import Row
+from poikilo.analyses.planning.designs import PLANNED
+from poikilo.report.templates import TEMPLATES, Form, as_workbook
+
+NO_DEVELOPMENT = "no development"
+
+_OF_MEANS = {
+    "note": "Free text.",
+    "temperature": "The constant temperature, in °C.",
+    "time": f"The mean development time, in days. Where nothing developed, write '{NO_DEVELOPMENT}'.",
+    "se": "The standard error of that mean: the SD of the times, over the square root of their number.",
+    "survival": "The share of the insects that completed the stage, from 0 to 1.",
+}
+_KEEP = "Keep this file somewhere safe once it holds data. Poikilo never replaces it after it has been edited."
+_FIT = "When it is filled in, run: poikilo fit FILE"
+
+
+def _of_insects(design: pd.DataFrame) -> Form:
+    temperatures = design["temperature"].repeat(design["n"]).tolist()
+    rows: list[Row] = [[at, number] for number, at in enumerate(temperatures, 1)]
+    return replace(TEMPLATES["individuals"]["individuals"], rows=lambda: rows, simulated=False)
+
+
+def _pilot_rows(outcome: Outcome) -> list[Row]:
+    """A time and a survival share a row only where there is one of each, since a fit keeps no pairs."""
+    rates = outcome.tables["pilot_rates"]
+    shares = outcome.tables["pilot_survival"]
+    rows: list[Row] = []
+    for at in sorted({*rates["temperature"], *shares["temperature"]}):
+        here = rates[rates["temperature"] == at]
+        survival = shares["survival"][shares["temperature"] == at].tolist()
+        times: list[Row] = [
+            ["pilot", at, 1 / row.rate, row.se / row.rate**2 if row.se > 0 else None]
+            for row in here[here["rate"] > 0].itertuples()
+        ]
+        if len(here) and not times:
+            times = [["pilot", at, NO_DEVELOPMENT, None]]
+        if len(times) == len(survival) == 1:
+            rows.append([*times[0], *survival])
+        else:
+            rows += times
+            rows += [["pilot", at, None, None, share] for share in survival]
+    return rows
+
+
+def _of_means(outcome: Outcome, design: pd.DataFrame) -> Form:
+    rows = _pilot_rows(outcome)
+    rows += [[f"set up {row.n} insects", row.temperature] for row in design.itertuples()]
+    return Form("a temperature, or a replicate at it", _OF_MEANS, lambda: rows, simulated=False)
+
+
+def sheet_to_fill_in(outcome: Outcome) -> bytes:
+    """A row for each insect; or, to add to a table of means, that table with a row for each new temperature."""
+    designs = outcome.tables["design"]
+    design = designs[designs["design"] == PLANNED]
+    if outcome.options["add"] and not outcome.options["pilot"]["of_insects"]:
+        first = "The pilot's rows are filled in already. Fill in the last rows, one for each new temperature."
+        return as_workbook({"rates": _of_means(outcome, design)}, [first, _FIT, _KEEP])
+    advice = ["Give each insect's time and status. Delete the rows of any that you did not set up.", _FIT]
+    if outcome.options["add"]:
+        advice.append("To fit the whole trial, add these records to the pilot's own table, and fit that.")
+    return as_workbook({"individuals": _of_insects(design)}, [*advice, _KEEP])
