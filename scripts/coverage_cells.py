@@ -55,7 +55,7 @@ def true_optimum() -> float:
     return float(optimize.minimize_scalar(lambda t: -true_rate(t), (25, 32, 40)).x)
 
 
-def _rejects(p: float) -> Result:
+def rejects(p: float) -> Result:
     return Result(0.0, float(p < 0.05), 1.0)
 
 
@@ -116,7 +116,7 @@ class CurveTestCell:
         group, tests = curve_tests(fits)
         found = tests(np.ones(len(group), dtype=bool))
         return {
-            name: _rejects(found[hypothesis].p)
+            name: rejects(found[hypothesis].p)
             for name, hypothesis in (("one curve", ONE_CURVE), ("one shape", ONE_SHAPE), ("one level", ONE_LEVEL))
         }
 
@@ -237,7 +237,7 @@ class TrialTestCell:
             result = poikilo.lifetable(frame, by="strain", immature_survival=0.7, development_days=12)
         tests = result.table("group_tests").set_index("hypothesis")["p"]
         wanted = ("the same median times",) if self.trial == "times" else ("the same R0", "the same rm")
-        return {name.removeprefix("the "): _rejects(tests[name]) for name in wanted}
+        return {name.removeprefix("the "): rejects(tests[name]) for name in wanted}
 
 
 @dataclass(frozen=True)

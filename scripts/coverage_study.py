@@ -14,6 +14,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import coverage_choice
+import coverage_groups
 import coverage_informed
 import coverage_life
 import coverage_times
@@ -63,6 +64,7 @@ PARTS: dict[str, Sequence[tuple[Cell, int]]] = {
     ],
     "trial-tests": [(TrialTestCell(trial), 500) for trial in ("times", "life tables")],
     **coverage_informed.PARTS,
+    **coverage_groups.PARTS,
     **coverage_viability.PARTS,
     **coverage_choice.PARTS,
     **coverage_times.PARTS,

@@ -15,6 +15,7 @@ from poikilo.analyses.common.outcome import Outcome, group_label
 from poikilo.analyses.curves.constraints import check_constraints
 from poikilo.analyses.curves.rate_tables import analyse_rates
 from poikilo.analyses.groups.group_tests import compare_groups
+from poikilo.analyses.groups.pooling import check_poolable, pool_groups
 from poikilo.analyses.times.bench_records import records_of
 from poikilo.analyses.times.both_answers import caution_both_answers
 from poikilo.analyses.times.fates import DEAD
@@ -49,7 +50,7 @@ def _with_summary(options: FitOptions, trial: Trial, lifespan: bool, whole: Find
             f"{trial.reading.source} holds lifespans, and the informed curve is of development. Leave out --model "
             f"{INFORMED} to fit death rates."
         )
-    wanted = named or (options.with_summary and not options.models and not lifespan)
+    wanted = named or (options.with_summary and (options.pool or not options.models) and not lifespan)
     headers = [trial.reading.columns.get(role, "") for role in ("rate", "time")]
     other_traits = [header for header in headers if _NOT_DEVELOPMENT.search(header)]
     if wanted and not named and other_traits and trial.reading.shape == "rates":
@@ -167,6 +168,8 @@ def fit_trial(
 ) -> Outcome:
     whole = reading_verdicts([trial.reading], trial.pooled)
     if trial.reading.shape == "values":
+        if options.pool:
+            check_poolable(trial, [], of_development=False)
         check_options(trial, options, bool(references))
         return _fit_traits(trial, options, workers, whole)
     frame = trial.frame
@@ -185,6 +188,8 @@ def fit_trial(
     options = _with_models(options, MORTALITY_CURVE if lifespan else DEFAULT_CURVE, frame, bool(references))
 
     groups, frames = split(frame, trial.by)
+    if options.pool:
+        check_poolable(trial, groups, options.with_summary)
     tasks = []
     for labels, rows in zip(groups, frames, strict=True):
         if references:
@@ -197,6 +202,7 @@ def fit_trial(
         caution_both_answers(step, found, [group_label(trial.by, labels) for labels in groups], options, whole)
     if options.plan.method != "none":
         compare_groups(found, trial.by, groups, options.plan.level, whole)
-    outcome = Outcome.gathered("fit", trial.by, groups, found, whole, options.described(), [trial.reading])
+    among = pool_groups(trial, groups, found, options) if options.pool else []
+    outcome = Outcome.gathered("fit", trial.by, groups, found, whole, options.described(), [trial.reading], among)
     _require_a_result(outcome, trial, options)
     return outcome

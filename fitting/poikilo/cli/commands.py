@@ -48,6 +48,12 @@ def fit(
     compare: Annotated[Many, flag("COLUMN", "Compare this measurement among temperatures. Repeatable.")] = None,
     reference: Annotated[Text, flag("NAME_OR_FIT", "Test against this published or saved fit, and update it.")] = None,
     strain_variation: Annotated[Number, flag("SD", "How much strains vary about the reference. Default 0.15.")] = None,
+    pool: Annotated[
+        bool, typer.Option("--pool", help="Fit the --by groups together too, so that they share strength.")
+    ] = False,
+    covariate: Annotated[
+        Text, flag("COLUMN", "Pool, and give slopes on this property of the groups, such as latitude.")
+    ] = None,
     prior: Annotated[Many, flag("NAME=LOW:HIGH", "For MCMC: the range that holds 95% of a parameter's prior.")] = None,
     **shared: Any,
 ) -> None:
@@ -67,6 +73,8 @@ def fit(
         compare=compare,
         reference=reference,
         strain_variation=strain_variation,
+        pool=pool,
+        covariate=covariate,
         priors=flags.ranges("--prior", prior),
         **shared,
     )

@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from poikilo.estimation.comparisons.run_effects import RunScatter
 from poikilo.estimation.curves.points import Points
 from poikilo.estimation.informed.likelihood import LogRates
 from poikilo.estimation.informed.posterior import PARAMETERS, InformedPosterior
 from poikilo.estimation.informed.prior import Prior
 from poikilo.estimation.uncertainty.intervals import Plan
-from poikilo.estimation.uncertainty.scatter import Scatter
 from poikilo.fitted.base import RateModel
 from poikilo.models.parameter import Array
 
@@ -36,7 +36,7 @@ class InformedCurve(RateModel):
     plan: Plan
     no_development: tuple[float, ...] = ()
     tail: tuple[float, ...] = ()  # temperatures left out of `points`, at which rates lingered after a collapse
-    run_error: Scatter | None = None  # of ln(level), from the scatter among runs, whose shifts `points` are free of
+    runs: RunScatter | None = None  # whose shifts have been taken out of `points`
 
     @property
     def name(self) -> str:
@@ -44,7 +44,8 @@ class InformedCurve(RateModel):
 
     @cached_property
     def ensemble(self) -> InformedPosterior:
-        return InformedPosterior(LogRates.of(self.points, last_confirmed=bool(self.tail)), self.prior, self.plan)
+        rates = LogRates.of(self.points, last_confirmed=bool(self.tail))
+        return InformedPosterior(rates, self.prior, self.plan, self.runs)
 
     @property
     def barren(self) -> Array:

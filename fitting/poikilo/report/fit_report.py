@@ -13,6 +13,7 @@ from poikilo.report.curves import choice_tables, curve_figures, curve_tables
 from poikilo.report.formats.document import Block, Document, Heading, Paragraph, Section, Verdicts
 from poikilo.report.groups import group_tables
 from poikilo.report.groups.compared import compared_blocks
+from poikilo.report.groups.pool_report import pool_methods, with_pooled
 from poikilo.report.summary import summary_tables
 from poikilo.report.summary.sentences import sentences
 from poikilo.report.summary.summary_figures import summary_figure
@@ -223,7 +224,7 @@ def _methods(outcome: Outcome) -> str:
     methods = []
     if times := [fits.times for fits in outcome.fits if fits.times]:
         methods.append(time_tables.time_methods(outcome.options, times, set(outcome.tables)))
-    methods += summary_tables.summary_methods(outcome)
+    methods += summary_tables.summary_methods(outcome) + pool_methods(outcome)
     if curves := [curve for fits in outcome.fits for curve in fits.curves]:
         if any(fits.informed for fits in outcome.fits):
             methods.append("A named equation was also fitted, with no prior.")
@@ -241,4 +242,4 @@ def fit_document(outcome: Outcome) -> Document:
         return trait_document(outcome)
     whole, groups = views(outcome)
     body = _detailed(whole, groups) if len(groups) <= MOST_DETAILED else _overview(whole, groups)
-    return parts.document("Rate and temperature", outcome, body, _methods(outcome))
+    return parts.document("Rate and temperature", outcome, with_pooled(whole, groups, body), _methods(outcome))

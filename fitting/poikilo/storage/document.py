@@ -14,6 +14,7 @@ from poikilo.errors import InputError
 from poikilo.fitted.group import GroupFits
 from poikilo.storage.fits import from_entries, to_entries
 from poikilo.storage.migrations import from_format_1
+from poikilo.storage.pools import pool_entries, with_pools
 from poikilo.tables.read import Reading
 
 FORMAT_VERSION = 2
@@ -54,6 +55,7 @@ def _column(series: pd.Series) -> dict[str, Any]:
 
 def to_json(outcome: Outcome) -> str:
     entries = [{"group": group, **entry} for group, fits in enumerate(outcome.fits) for entry in to_entries(fits)]
+    entries += pool_entries(outcome.fits)
     document = {
         "format": "poikilo",
         "format_version": FORMAT_VERSION,
@@ -88,7 +90,8 @@ def _fits(document: dict[str, Any], estimates: pd.DataFrame) -> tuple[GroupFits,
     if document["format_version"] == 1:
         for group, rows in estimates.groupby("group"):
             by_group[group] = from_format_1(by_group[group], rows, options)
-    return tuple(from_entries(by_group[group], options) for group in range(len(document["groups"])))
+    fits = [from_entries(by_group[group], options) for group in range(len(document["groups"]))]
+    return with_pools(fits, document["fits"], options)
 
 
 def from_json(name: str, data: bytes) -> Outcome:

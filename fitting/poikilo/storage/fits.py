@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from poikilo.estimation.comparisons.run_effects import RunScatter
 from poikilo.estimation.curves.fitters import fit_at
 from poikilo.estimation.curves.points import Points
 from poikilo.estimation.informed.prior import Normal, Prior
 from poikilo.estimation.optimisation.space import Constraints
 from poikilo.estimation.traits.trait_points import INCUBATORS, TraitPoints
 from poikilo.estimation.uncertainty.intervals import Plan
-from poikilo.estimation.uncertainty.scatter import Scatter
 from poikilo.fitted.curves import AVERAGE, AveragedCurve, FittedCurve, UpdatedCurve
 from poikilo.fitted.group import GroupFits
 from poikilo.fitted.hatch import FittedHatch
@@ -202,24 +202,24 @@ def _hatch(entry: Entry, plan: Plan) -> FittedHatch:
     )
 
 
-def _informed_entry(model: InformedCurve) -> Entry:
+def informed_entry(model: InformedCurve) -> Entry:
     return {
         "kind": "informed",
         **_points_entry(model.points),
         "no_development": model.no_development,
         "tail": model.tail,
         "prior": asdict(model.prior),
-        "run_error": model.run_error and asdict(model.run_error),
+        "runs": model.runs and asdict(model.runs),
     }
 
 
-def _informed(entry: Entry, plan: Plan) -> InformedCurve:
+def informed_from(entry: Entry, plan: Plan) -> InformedCurve:
     stored = entry["prior"]
     kinds = tuple(Normal.of(kind["mean"], kind["covariance"]) for kind in stored["kinds"])
     prior = Prior(kinds, tuple(stored["chances"]), stored["series"], stored["species"])
-    run_error = Scatter(**entry["run_error"]) if entry.get("run_error") else None
+    runs = RunScatter(**entry["runs"]) if entry.get("runs") else None
     points = _points(entry, "none")
-    return InformedCurve(points, prior, plan, tuple(entry["no_development"]), tuple(entry["tail"]), run_error)
+    return InformedCurve(points, prior, plan, tuple(entry["no_development"]), tuple(entry["tail"]), runs)
 
 
 def _viability_entry(model: Viability) -> Entry:
@@ -261,7 +261,7 @@ def to_entries(fits: GroupFits) -> Iterator[Entry]:
     if fits.updated:
         yield _updated_entry(fits.updated)
     if fits.informed:
-        yield _informed_entry(fits.informed)
+        yield informed_entry(fits.informed)
     if fits.viability:
         yield _viability_entry(fits.viability)
     if fits.strain:
@@ -284,7 +284,7 @@ def from_entries(entries: Sequence[Entry], options: dict[str, Any]) -> GroupFits
         curves=curves,
         average=next((_average(entry, curves) for entry in of_kind("average")), None),
         updated=next((_updated(entry, plan) for entry in of_kind("updated")), None),
-        informed=next((_informed(entry, plan) for entry in of_kind("informed")), None),
+        informed=next((informed_from(entry, plan) for entry in of_kind("informed")), None),
         viability=next((_viability(entry, plan) for entry in of_kind("viability")), None),
         times=next(map(_times, of_kind("times")), None),
         shapes=tuple(map(_shape, of_kind("shape"))),

@@ -33,6 +33,7 @@ class ReadOptions:
     fill_down: Sequence[str] = ()
     skip_bad_rows: bool = False
     temperature: float | None = None
+    properties: Sequence[str] = ()  # of the groups: columns that must stay, and play no role
 
 
 class ToFillIn(float):

@@ -57,6 +57,7 @@ class Trial:
     doubts: list[Doubt] = field(default_factory=list)
     suspects: list[unused.Suspect] = field(default_factory=list)
     skipped: int = 0  # rows with bad cells
+    properties: list[str] = field(default_factory=list)  # the columns of those that were asked for
 
     def place(self, row: object, role: str, values: Mapping[str, Any] | None = None) -> str:
         """`values`, the row's own, tell which column of a wide table is meant."""
@@ -275,12 +276,15 @@ def _trial(sheet: Sheet, sha256: str, source: Source, expected: Sequence[str]) -
     frame = sheet.settle(frame)
     _check_cells_option(sheet)
     by = selection.grouping(sheet, frame, list(labels), shape)
+    properties = [sheet.column(name, "--covariate") for name in sheet.options.properties]
+    if taken := set(properties) - labels.keys():
+        raise InputError(f"{sheet.name}: '{min(taken)}' is part of the data, so --covariate cannot use it.")
 
     dataset = bundled(source)
     if dataset or earlier:
         sheet.unstated.clear()  # their units are known
     doubts = plausibility.doubts(sheet, plausibility.with_roles(plausibility.sample(frame), list(labels)), shape)
-    suspects = unused.suspects(sheet, frame, by, list(labels), shape)
+    suspects = unused.suspects(sheet, frame, by, [name for name in labels if name not in properties], shape)
     _say_units(sheet)
     simulated = examples or (dataset is not None and dataset.simulated)
     reading = _record(sheet, sha256, shape, frame.index.nunique(), simulated)
@@ -302,4 +306,5 @@ def _trial(sheet: Sheet, sha256: str, source: Source, expected: Sequence[str]) -
         doubts=doubts,
         suspects=suspects,
         skipped=sheet.skipped,
+        properties=properties,
     )

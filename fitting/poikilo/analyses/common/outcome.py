@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from poikilo.tables.read import Reading
 from poikilo.version import VERSION
 
 WHOLE = -1  # the group of a row that is about the whole table
+_NEVER_COMPARED = ("stage", "life stage", "trait")
 
 ESTIMATE_COLUMNS = ("temperature", "model", "quantity", "estimate", "se", "lower", "upper", "unit", "method", "flags")
 VERDICT_COLUMNS = ("model", "level", "code", "text")
@@ -38,9 +40,27 @@ def group_label(by: Sequence[str], labels: Sequence[str]) -> str:
     return ", ".join(text if re.match(r"\D..|\d{4}-", text) else f"{name} {text or '(blank)'}" for name, text in pairs)
 
 
+def _kind(by: Sequence[str], labels: Sequence[str]) -> tuple[str, ...]:
+    """A group's labels, with blanks for all but those that set its family apart."""
+    return tuple(text if name.casefold() in _NEVER_COMPARED else "" for name, text in zip(by, labels, strict=True))
+
+
+def families(by: Sequence[str], groups: Sequence[Sequence[str]]) -> list[list[int]]:
+    """Sets of groups worth comparing. One stage is never compared with another."""
+    found = defaultdict(list)
+    for i, labels in enumerate(groups):
+        found[_kind(by, labels)].append(i)
+    return [members for members in found.values() if len(members) > 1]
+
+
+def family_group(number: int) -> int:
+    """The `group` of a row that is about one of the `families`, counted from 0."""
+    return WHOLE - 1 - number
+
+
 @dataclass(frozen=True)
 class Outcome:
-    """Every table has a `group` column: a position in `groups` and in `fits`, or WHOLE."""
+    """Every table has a `group` column: a position in `groups` and in `fits`, or WHOLE, or a `family_group`."""
 
     kind: str
     by: list[str]
@@ -61,13 +81,24 @@ class Outcome:
         whole: Findings,
         options: dict[str, Any],
         readings: list[Reading],
+        among: Sequence[Findings] = (),
     ) -> "Outcome":
-        """From what was `found` in each group, and about the `whole` table."""
-        tables = _tables({WHOLE: whole} | dict(enumerate(found)))
+        """From what was `found` in each group, about the `whole` table, and `among` the groups of each family."""
+        of_families = {family_group(number): findings for number, findings in enumerate(among)}
+        tables = _tables({WHOLE: whole} | of_families | dict(enumerate(found)))
         return cls(kind, by, groups, tables, tuple(findings.fits for findings in found), options, readings)
 
+    @cached_property
+    def _labels(self) -> list[Sequence[str]]:
+        """By `group`, of which the negative ones count from the end."""
+        kinds = [_kind(self.by, self.groups[members[0]]) for members in families(self.by, self.groups)]
+        return [*self.groups, *reversed(kinds), [""] * len(self.by)]
+
     def label(self, group: int) -> str:
-        return "" if group == WHOLE else group_label(self.by, self.groups[group])
+        if group >= 0:
+            return group_label(self.by, self.groups[group])
+        named = {name: text for name, text in zip(self.by, self._labels[group], strict=True) if text}
+        return group_label(list(named), list(named.values()))
 
     def labels(self, group: int) -> dict[str, str]:
         return dict(zip(self.by, self.groups[group], strict=True))
@@ -79,7 +110,7 @@ class Outcome:
     def labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         """The table as users see it, with one column for each `by` column in place of `group`."""
         names = [f"{name}_group" if name in table.columns.drop("group") else name for name in self.by]
-        labels = pd.DataFrame([*self.groups, [""] * len(names)], columns=names, dtype="str").iloc[table["group"]]
+        labels = pd.DataFrame(self._labels, columns=names, dtype="str").iloc[table["group"]]
         return pd.concat([labels.reset_index(drop=True), table.drop(columns="group").reset_index(drop=True)], axis=1)
 
 

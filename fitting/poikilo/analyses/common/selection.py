@@ -8,7 +8,6 @@ from poikilo.analyses.common.outcome import Outcome
 from poikilo.errors import InputError, choose, listing
 from poikilo.fitted.base import FittedModel, RateModel
 from poikilo.fitted.informed import InformedCurve
-from poikilo.fitted.pooled import PooledCurve
 from poikilo.fitted.times import FittedDistribution
 from poikilo.fitted.viability import Viability
 
@@ -85,7 +84,7 @@ def one_model(
         kind = RateModel if temperature is None else FittedDistribution
         models = [model for model in models if isinstance(model, kind)] or models
         # As in the estimates, a named equation is meant where there is one.
-        models = [model for model in models if not isinstance(model, InformedCurve | PooledCurve | Viability)] or models
+        models = [model for model in models if not isinstance(model, InformedCurve | Viability)] or models
     names = list(dict.fromkeys(model.name for model in models))
     if len(names) > 1:
         raise InputError(f"There are several models here. Name one: {listing(names, 30, 'or')}.")

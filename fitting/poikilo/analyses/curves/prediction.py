@@ -64,9 +64,11 @@ def predict(outcome: Outcome, temperature: Array, name: str | None = None) -> pd
     """From the curves of one `name`. With none, from the named equations, or else from the informed curves."""
     equations: dict[RateModel, int] = {model: i for i, fits in enumerate(outcome.fits) for model in fits.rate_models}
     group_of = equations | {fits.informed: i for i, fits in enumerate(outcome.fits) if fits.informed}
+    pooled = {fits.pooled: i for i, fits in enumerate(outcome.fits) if fits.pooled}
     if not group_of:
         raise InputError("This result holds no curve to predict from. Its verdicts say why.")
     meant: list[RateModel] = [model for fits in outcome.fits for model in fits.meant]
-    models = (meant or list(group_of)) if name is None else named(list(group_of), name)
+    models = (meant or list(group_of)) if name is None else named([*group_of, *pooled], name)
+    group_of |= pooled
     parts = [_predictions(group_of[model], _described(model), temperature) for model in models]
     return outcome.labelled(with_trait_names(outcome, pd.concat(parts, ignore_index=True)))

@@ -145,7 +145,7 @@ def _inherit(fit: Outcome, group: int, models: list[str], whole: Findings) -> No
 
 def _chosen_groups(fit: Outcome, wanted: Mapping[str, Sequence[str]], whole: Findings) -> list[int]:
     """Those of the wanted groups that have something to simulate."""
-    fitted = {i for i, fits in enumerate(fit.fits) if fits.rate_models or fits.informed or fits.strain}
+    fitted = {i for i, fits in enumerate(fit.fits) if fits.rate_models or fits.informed or fits.pooled or fits.strain}
     if not fitted:
         raise InputError("This result holds no rate curve. Its verdicts say why.")
     chosen = [i for i in matching_groups(fit, wanted) if i in fitted]
@@ -161,11 +161,12 @@ def _chosen_groups(fit: Outcome, wanted: Mapping[str, Sequence[str]], whole: Fin
 
 def _curves_to_run(fits: GroupFits, model: str | None) -> tuple[RateModel, InformedCurve | None]:
     """The curve for the estimates, and the one for the summary. To name an equation is to want it alone."""
-    curves = [*fits.ranked, fits.informed] if fits.informed else fits.ranked
+    informed = [curve for curve in (fits.pooled, fits.informed) if curve]
+    curves = [*fits.ranked, *informed]
     if model is None:
-        return curves[0], fits.informed
+        return curves[0], next(iter(informed), None)
     curve = named(curves, model)[0]
-    return curve, fits.informed if curve is fits.informed else None
+    return curve, curve if isinstance(curve, InformedCurve) else None
 
 
 def _development(fits: GroupFits, curve: RateModel, whole: Findings) -> Development:
@@ -178,7 +179,7 @@ def _development(fits: GroupFits, curve: RateModel, whole: Findings) -> Developm
     if shape is None:
         text = "The fit holds no distribution of times, so there is a mean time but no emergence curve."
         whole.say("note", "no-distribution", text)
-    if curve is fits.informed:
+    if isinstance(curve, InformedCurve):
         return Development(curve, shape, curve.barren, fits.viability.viable_range if fits.viability else None)
     return Development(curve, shape, np.unique(np.concatenate([other.barren for other in fits.rate_models])))
 

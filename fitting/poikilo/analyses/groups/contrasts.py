@@ -1,36 +1,22 @@
 """Differences between groups in any estimate, corrected for the number of comparisons."""
 
 from collections import defaultdict
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import stdtr, stdtrit
 
 from poikilo.analyses.common.findings import Findings
-from poikilo.analyses.common.outcome import group_label
-from poikilo.estimation.uncertainty.estimate import MOST_DF, Estimate, critical
+from poikilo.analyses.groups.families import Family
+from poikilo.estimation.comparisons.block_tests import scatter_elsewhere
+from poikilo.estimation.comparisons.run_effects import RunEffects
+from poikilo.estimation.uncertainty.estimate import MOST_DF
+from poikilo.estimation.uncertainty.scatter import Scatter, widest
 from poikilo.models.parameter import Array
 
-MOST_COMPARED = 12
-_NEVER_COMPARED = ("stage", "life stage", "trait")
+THE_OTHERS = "the others"
+OF_ONE_INCUBATOR = ("times", "lifetable")  # models whose estimates at a temperature rest on that incubator alone
 _WHOLE_CURVE = np.inf  # in place of a temperature of NaN, which could not be looked up or sorted
-
-
-class _Difference(NamedTuple):
-    temperature: float
-    first: str
-    second: str
-    estimate: Estimate[float]
-
-
-def families(by: list[str], groups: list[list[str]]) -> list[list[int]]:
-    """Sets of groups worth comparing. One stage is never compared with another."""
-    found = defaultdict(list)
-    for i, labels in enumerate(groups):
-        kind = tuple(text for name, text in zip(by, labels, strict=True) if name.casefold() in _NEVER_COMPARED)
-        found[kind].append(i)
-    return [members for members in found.values() if 1 < len(members) <= MOST_COMPARED]
 
 
 def holm(p: Array) -> Array:
@@ -41,53 +27,137 @@ def holm(p: Array) -> Array:
     return adjusted
 
 
-def welch(first: Estimate[float], second: Estimate[float]) -> Estimate[float]:
-    """The difference, with its SE and Satterthwaite's df."""
-    variances = np.array([first.se, second.se]) ** 2
-    with np.errstate(all="ignore"):
-        df = variances.sum() ** 2 / (variances**2 / np.minimum([first.df, second.df], MOST_DF)).sum()
-    return Estimate(first.value - second.value, np.sqrt(variances.sum()), df=df if np.isfinite(df) else 1.0)
+def as_ratios(quantity: str, value: Array) -> bool:
+    """Values are compared as ratios, unless they can be negative."""
+    return bool((value > 0).all()) and quantity != "rm"
 
 
-def _record_family(model: str, quantity: str, differences: list[_Difference], level: float, whole: Findings) -> None:
-    value, se, df = np.array([(one.estimate.value, one.estimate.se, one.estimate.df) for one in differences]).T
-    bonferroni_level = 1 - (1 - level) / len(differences)
-    margin = se * [critical(own, bonferroni_level) for own in df]
-    p = 2 * stdtr(df, -np.abs(value) / se)
-    temperature = np.array([one.temperature for one in differences])
+class _Errors(NamedTuple):
+    """Variances that add, with what Satterthwaite's degrees of freedom need."""
+
+    variance: Array
+    doubt: Array  # the sum of each part's squared variance over its degrees of freedom
+
+    @classmethod
+    def of(cls, variance: Array, df: Array | float) -> "_Errors":
+        return cls(variance, variance**2 / np.minimum(df, MOST_DF))
+
+    def plus(self, other: "_Errors") -> "_Errors":
+        return _Errors(self.variance + other.variance, self.doubt + other.doubt)
+
+    @property
+    def df(self) -> Array:
+        df = self.variance**2 / self.doubt
+        return np.where(np.isfinite(df), df, 1.0)
+
+    def margin(self, level: float) -> Array:
+        return np.sqrt(self.variance) * stdtrit(self.df, (1 + level) / 2)
+
+    def or_wider(self, other: "_Errors") -> "_Errors":
+        wider = other.margin(0.95) > self.margin(0.95)
+        return _Errors(np.where(wider, other.variance, self.variance), np.where(wider, other.doubt, self.doubt))
+
+    def p(self, difference: Array) -> Array:
+        return 2 * stdtr(self.df, -np.abs(difference) / np.sqrt(self.variance))
+
+
+class _Differences(NamedTuple):
+    """At one temperature. Each is one group's value less the mean of `others` values: one, or all the rest."""
+
+    first: Array  # labels
+    second: Array
+    value: Array
+    other_value: Array
+    others: int
+    errors: _Errors
+
+
+def _differences(rows: Array, family: Family) -> _Differences:
+    """From rows of group, value, SE and df."""
+    if not family.in_pairs:
+        rows = rows[np.isfinite(rows[:, 2])]  # or one open estimate would leave every difference open
+    group, value, se, df = rows.T
+    labels = np.array([family.labels[int(i)] for i in group], dtype=object)
+    own = _Errors.of(se**2, df)
+    if family.in_pairs or len(rows) < 3:
+        i, j = np.triu_indices(len(rows), 1)
+        i, j = (side[(se[i] > 0) | (se[j] > 0)] for side in (i, j))
+        errors = _Errors(own.variance[i] + own.variance[j], own.doubt[i] + own.doubt[j])
+        return _Differences(labels[i], labels[j], value[i], value[j], 1, errors)
+    others = len(rows) - 1
+    of_others = _Errors((own.variance.sum() - own.variance) / others**2, (own.doubt.sum() - own.doubt) / others**4)
+    second = np.full(len(rows), THE_OTHERS, dtype=object)
+    return _Differences(labels, second, value, (value.sum() - value) / others, others, own.plus(of_others))
+
+
+def _size(found: _Differences, logged: bool) -> Array:
+    """What turns an error in the log of a ratio into one in the difference: the two values' logarithmic mean."""
+    if not logged:
+        return np.ones(len(found.value))
+    ratio = np.log(found.value / found.other_value)
+    return np.where(np.abs(ratio) > 1e-9, (found.value - found.other_value) / ratio, found.value)
+
+
+def _among_units(found: _Differences, scatter: Scatter, logged: bool) -> _Errors:
+    """If each group's value has this scatter."""
+    return _Errors.of(scatter.variance * (1 + 1 / found.others) * _size(found, logged) ** 2, scatter.df)
+
+
+def _with_incubators(found: _Differences, rows: Array, at: float, quantity: str, runs: RunEffects | None) -> _Errors:
+    """The groups' disagreement at the other temperatures shows how far incubators alone can set them apart."""
+    temperature, group, value = rows.T[:3]
+    logged = as_ratios(quantity, value)
+    scatter = scatter_elsewhere(np.log(value) if logged else value, group, temperature, at)
+    if scatter.df < 1:
+        return found.errors
+    if runs and logged == (quantity != "rm"):
+        scatter = widest([scatter.plus(runs.own.of_level), runs.of_means])
+    return found.errors.or_wider(_among_units(found, scatter, logged))
+
+
+def _record_quantity(model: str, quantity: str, rows: Array, family: Family, level: float, whole: Findings) -> None:
+    """From rows of temperature, group, value, SE and df. All its differences are one family of comparisons."""
+    runs = family.runs_behind(quantity)
+    parts = []
+    for at in np.unique(rows[:, 0]):
+        found = _differences(rows[rows[:, 0] == at, 1:], family)
+        errors = found.errors
+        if model in OF_ONE_INCUBATOR and at != _WHOLE_CURVE:
+            errors = _with_incubators(found, rows, at, quantity, runs)
+        elif runs and as_ratios(quantity, rows[:, 2]):
+            errors = errors.plus(_among_units(found, runs.own.of_level, logged=True))
+            errors = errors.or_wider(_among_units(found, runs.of_means, logged=True))
+        temperature = np.full(len(found.value), np.nan if at == _WHOLE_CURVE else at)
+        difference = found.value - found.other_value
+        parts.append((temperature, found.first, found.second, difference, found.errors.p(difference), *errors))
+    temperature, first, second, difference, p_shared, *columns = map(np.concatenate, zip(*parts, strict=True))
+    if not len(difference):
+        return
+    errors = _Errors(*columns)
+    margin = errors.margin(1 - (1 - level) / len(difference))
     whole.rows(
         "differences",
         model=model,
         quantity=quantity,
-        temperature=np.where(temperature == _WHOLE_CURVE, np.nan, temperature),
-        first=np.array([one.first for one in differences]),
-        second=np.array([one.second for one in differences]),
-        difference=value,
-        se=se,
-        lower=value - margin,
-        upper=value + margin,
-        p=p,
-        p_adjusted=holm(p),
+        temperature=temperature,
+        first=first,
+        second=second,
+        difference=difference,
+        se=np.sqrt(errors.variance),
+        lower=difference - margin,
+        upper=difference + margin,
+        p=errors.p(difference),
+        p_adjusted=holm(errors.p(difference)),
+        p_same_incubators=holm(p_shared) if model in OF_ONE_INCUBATOR else np.nan,
     )
 
 
-def record_contrasts(
-    found: list[Findings], by: list[str], groups: list[list[str]], level: float, whole: Findings
-) -> None:
-    """For each quantity, all pairs at all temperatures are one family of comparisons."""
-    labels = [group_label(by, group) for group in groups]
-    for members in families(by, groups):
-        by_quantity: dict[tuple[str, str], dict[float, dict[int, Estimate[float]]]] = defaultdict(dict)
-        for i in members:
-            for model, quantity, estimate, temperature in found[i].contrasts:
-                at = _WHOLE_CURVE if np.isnan(temperature) else temperature
-                by_quantity[model, quantity].setdefault(at, {})[i] = estimate
-        for (model, quantity), by_temperature in by_quantity.items():
-            differences = [
-                _Difference(at, labels[i], labels[j], welch(estimates[i], estimates[j]))
-                for at, estimates in sorted(by_temperature.items())
-                for i, j in combinations(estimates, 2)
-                if estimates[i].se or estimates[j].se
-            ]
-            if differences:
-                _record_family(model, quantity, differences, level, whole)
+def record_contrasts(family: Family, level: float, whole: Findings) -> None:
+    by_quantity = defaultdict(list)
+    for i, findings in family.found.items():
+        for model, quantity, estimate, temperature in findings.contrasts:
+            at = _WHOLE_CURVE if np.isnan(temperature) else temperature
+            by_quantity[model, quantity].append((at, i, estimate.value, estimate.se, estimate.df))
+    with np.errstate(all="ignore"):
+        for (model, quantity), rows in by_quantity.items():
+            _record_quantity(model, quantity, np.array(rows), family, level, whole)

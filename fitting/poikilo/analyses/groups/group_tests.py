@@ -3,17 +3,21 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from poikilo.analyses.common.findings import Findings
-from poikilo.analyses.common.outcome import group_label
-from poikilo.analyses.groups.contrasts import families, holm, record_contrasts
+from poikilo.analyses.groups.about_runs import say_runs
+from poikilo.analyses.groups.contrasts import as_ratios, holm, record_contrasts
+from poikilo.analyses.groups.families import Family, families_of
 from poikilo.errors import InputError, listing, p_value
 from poikilo.estimation.comparisons.block_tests import Test, block_test
+from poikilo.estimation.comparisons.run_effects import RunEffects
 from poikilo.estimation.curves.curve_fit import CurveFit
 from poikilo.estimation.curves.fitters import fit_curve
 from poikilo.estimation.curves.points import Points
+from poikilo.estimation.uncertainty.scatter import widest
 from poikilo.fitted.curves import FittedCurve
 from poikilo.models.parameter import Array
 
@@ -28,8 +32,31 @@ _ACROSS_TEMPERATURES = {
     "life_expectancy": "the same life expectancy",
 }
 FEWEST_SHARED = 3  # temperatures, for a test of values across them
+# With runs, level and shape have different errors, so the whole curve is tested by Bonferroni's rule. The level has
+# this share of the 5%, since the test of the shape has too few degrees of freedom to make much of more.
+SHARE_OF_LEVEL = 0.75
 
-Tests = Callable[[Array], Mapping[str, Test]]  # from a mask of rows
+
+class Answer(NamedTuple):
+    """A row of the table. One that joins two tests has only a P."""
+
+    p: float
+    f: float = np.nan
+    df_between: float = np.nan
+    df_within: float = np.nan
+
+    @classmethod
+    def of(cls, test: Test) -> "Answer":
+        return cls(test.p, test.f, test.between.df, test.error.df)
+
+
+Tests = Callable[[Array], Mapping[str, Answer]]  # from a mask of rows
+
+
+def _level_among_runs(test: Test, runs: RunEffects, information: float) -> Test:
+    """`information` is the sum of squares by which a group's rows respond to a change of 1 in its level."""
+    size = np.sqrt(information)
+    return test.against(widest([test.error.plus(runs.own.of_level.times(size)), runs.of_means.times(size)]))
 
 
 def _weights(fits: list[CurveFit]) -> Array:
@@ -41,7 +68,7 @@ def _weights(fits: list[CurveFit]) -> Array:
     return np.exp(-2 * odds / odds.sum() @ np.log(spreads))
 
 
-def curve_tests(by_group: Mapping[int, CurveFit]) -> tuple[Array, Tests]:
+def curve_tests(by_group: Mapping[int, CurveFit], runs: RunEffects | None = None) -> tuple[Array, Tests]:
     """Each row's group, and the tests. The curve is linearised about the groups' shared shape."""
     fits = list(by_group.values())
     curve, constraints = fits[0].curve, fits[0].constraints
@@ -63,7 +90,7 @@ def curve_tests(by_group: Mapping[int, CurveFit]) -> tuple[Array, Tests]:
     if not any(parameter.kind == "level" for parameter in shared.space.free) and not curve.link:
         jacobian = np.column_stack([jacobian, height])
 
-    def tests(rows: Array) -> dict[str, Test]:
+    def tests(rows: Array) -> dict[str, Answer]:
         def test(response: Array, held: Array, freed: Array) -> Test:
             root_weight = np.sqrt(weight[rows])
             return block_test(
@@ -71,22 +98,32 @@ def curve_tests(by_group: Mapping[int, CurveFit]) -> tuple[Array, Tests]:
             )
 
         nothing = jacobian[:, :0]
-        return {
-            ONE_CURVE: test(rate, held=nothing, freed=jacobian),
-            ONE_SHAPE: test(rate / level, held=height[:, None], freed=jacobian),
-            ONE_LEVEL: test(rate, held=nothing, freed=height[:, None]),
-        }
+        one_shape = test(rate / level, held=height[:, None], freed=jacobian)
+        one_level = test(rate, held=nothing, freed=height[:, None])
+        if runs is None:
+            one_curve = Answer.of(test(rate, held=nothing, freed=jacobian))
+        else:
+            information = (weight * height**2)[rows]
+            one_level = _level_among_runs(
+                one_level, runs, (information * level[rows] ** 2).sum() / len(set(group[rows]))
+            )
+            within_runs = runs.residual.times(np.sqrt(information.mean() / runs.runs))
+            one_shape = one_shape.against(widest([one_shape.error, within_runs]))
+            one_curve = Answer(np.min([one_level.p / SHARE_OF_LEVEL, one_shape.p / (1 - SHARE_OF_LEVEL), 1.0]))
+        return {ONE_CURVE: one_curve, ONE_SHAPE: Answer.of(one_shape), ONE_LEVEL: Answer.of(one_level)}
 
     return group, tests
 
 
-def _value_tests(rows: list[tuple[int, float, float]], quantity: str) -> tuple[Array, Tests]:
-    """From rows of group, temperature and value. Values are compared as ratios, unless they can be negative."""
+def _value_tests(rows: list[tuple[int, float, float]], quantity: str, runs: RunEffects | None) -> tuple[Array, Tests]:
+    """From rows of group, temperature and value."""
     group, temperature, value = np.array(rows).T
-    if (value > 0).all() and quantity != "rm":
+    if as_ratios(quantity, value):
         value = np.log(value)
+    elif runs and quantity != "rm":  # their scatter is that of logs
+        runs = None
 
-    def tests(kept: Array) -> dict[str, Test]:
+    def tests(kept: Array) -> dict[str, Answer]:
         tested, counts = np.unique(temperature[kept], return_counts=True)
         shared = tested[counts > 1]
         if len(shared) < FEWEST_SHARED:
@@ -94,28 +131,35 @@ def _value_tests(rows: list[tuple[int, float, float]], quantity: str) -> tuple[A
         kept = kept & np.isin(temperature, shared)
         ones = np.ones((kept.sum(), 1))
         test = block_test(value[kept], ones[:, 0], group[kept], temperature[kept], ones, held=ones[:, :0], freed=ones)
-        return {_ACROSS_TEMPERATURES[quantity]: test}
+        if runs:
+            test = _level_among_runs(test, runs, kept.sum() / len(set(group[kept])))
+        return {_ACROSS_TEMPERATURES[quantity]: Answer.of(test)}
 
     return group.astype(int), tests
 
 
-def _record_tests(model: str, group: Array, tests: Tests, labels: list[str], whole: Findings) -> Mapping[str, Test]:
+def _record_tests(model: str, group: Array, tests: Tests, family: Family, whole: Findings) -> Mapping[str, Answer]:
     """Of all the groups together, which are returned; and then of each pair."""
 
-    def record(members: list[int], hypothesis: str, test: Test, p_adjusted: float) -> None:
-        names = [labels[i] for i in members]
+    def record(members: list[int], hypothesis: str, test: Answer, p_adjusted: float) -> None:
+        names = [family.labels[i] for i in members]
         whole.rows(
             "group_tests",
             groups=" against ".join(names) if len(names) == 2 else f"all of {listing(names, 3)}",
             model=model,
             hypothesis=hypothesis,
-            **test._asdict(),
+            f=test.f,
+            df_between=test.df_between,
+            df_within=test.df_within,
+            p=test.p,
             p_adjusted=p_adjusted if test.p >= 0 else np.nan,
         )
 
     members = list(dict.fromkeys(group.tolist()))
     overall = tests(np.ones(len(group), dtype=bool))
-    by_pair = {pair: tests(np.isin(group, pair)) for pair in combinations(members, 2)} if len(members) > 2 else {}
+    by_pair = {}
+    if family.in_pairs and len(members) > 2:
+        by_pair = {pair: tests(np.isin(group, pair)) for pair in combinations(members, 2)}
     for hypothesis, test in overall.items():
         record(members, hypothesis, test, test.p)
         pairs = {pair: found[hypothesis] for pair, found in by_pair.items() if hypothesis in found}
@@ -125,7 +169,7 @@ def _record_tests(model: str, group: Array, tests: Tests, labels: list[str], who
     return overall
 
 
-def _say_whether_alike(names: str, found: Mapping[str, Test], whole: Findings) -> None:
+def _say_whether_alike(names: str, found: Mapping[str, Answer], whole: Findings) -> None:
     curve, shape, level = found[ONE_CURVE].p, found[ONE_SHAPE].p, found[ONE_LEVEL].p
     if np.isnan(curve):
         text = f"There are too few temperatures to test whether {names} share one curve."
@@ -160,37 +204,38 @@ def _model_to_compare(found: list[Findings]) -> str | None:
     return min(common, key=standing, default=None)
 
 
-def _compare_curves(curves: Mapping[int, FittedCurve], model: str, labels: list[str], whole: Findings) -> None:
+def _compare_curves(curves: Mapping[int, FittedCurve], model: str, family: Family, whole: Findings) -> None:
     try:
-        group, tests = curve_tests({i: curve.fit for i, curve in curves.items()})
-        overall = _record_tests(model, group, tests, labels, whole)
-        _say_whether_alike(listing([labels[i] for i in curves], 4), overall, whole)
+        group, tests = curve_tests({i: curve.fit for i, curve in curves.items()}, family.runs_behind("rate"))
+        overall = _record_tests(model, group, tests, family, whole)
+        _say_whether_alike(listing([family.labels[i] for i in curves], 4), overall, whole)
     except InputError as error:
         whole.say("note", "groups", f"The groups' curves were not tested. {error}")
 
 
-def _compare_values(found: Mapping[int, Findings], labels: list[str], whole: Findings) -> None:
+def _compare_values(family: Family, whole: Findings) -> None:
     values = defaultdict(list)
-    for i, findings in found.items():
+    for i, findings in family.found.items():
         for model, quantity, estimate, temperature in findings.contrasts:
             if quantity in _ACROSS_TEMPERATURES and not np.isnan(temperature):
                 values[model, quantity].append((i, temperature, estimate.value))
     for (model, quantity), rows in values.items():
-        group, tests = _value_tests(rows, quantity)
-        _record_tests(model, group, tests, labels, whole)
+        group, tests = _value_tests(rows, quantity, family.runs_behind(quantity))
+        _record_tests(model, group, tests, family, whole)
 
 
 def compare_groups(
     found: list[Findings], by: list[str], groups: list[list[str]], level: float, whole: Findings
 ) -> None:
-    labels = [group_label(by, group) for group in groups]
-    for members in families(by, groups):
-        model = _model_to_compare([found[i] for i in members])
-        for i in members:
-            other_curves = {curve.name for curve in found[i].fits.curves} - {model}
-            found[i].contrasts = [row for row in found[i].contrasts if row.model not in other_curves]
-        curves = {i: curve for i in members for curve in found[i].fits.curves if curve.name == model}
+    compared = families_of(found, by, groups)
+    for family in compared:
+        model = _model_to_compare(list(family.found.values()))
+        for findings in family.found.values():
+            other_curves = {curve.name for curve in findings.fits.curves} - {model}
+            findings.contrasts = [row for row in findings.contrasts if row.model not in other_curves]
+        curves = {i: curve for i in family.found for curve in found[i].fits.curves if curve.name == model}
         if model and len(curves) > 1:
-            _compare_curves(curves, model, labels, whole)
-        _compare_values({i: found[i] for i in members}, labels, whole)
-    record_contrasts(found, by, groups, level, whole)
+            _compare_curves(curves, model, family, whole)
+        _compare_values(family, whole)
+        record_contrasts(family, level, whole)
+    say_runs(compared, found, whole)

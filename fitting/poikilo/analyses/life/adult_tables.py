@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from scipy.special import stdtr
 
 from poikilo.analyses.common.findings import Findings
@@ -73,6 +74,15 @@ def cohort_statistics(cohort: Cohort, immatures: Immatures, convention: str, pla
     if cohort.count.sum() > 1 and plan.method != "none":
         return _over_resamples(cohort, immatures, convention, plan)
     return without_limits(partial(_statistics, cohort, immatures, convention), cohort.count)
+
+
+def by_replicate(rows: pd.DataFrame, cohort: Cohort, immatures: Immatures, convention: str) -> pd.DataFrame:
+    """Each replicate's label, and the statistics on which groups are tested."""
+    labels = rows.groupby("cohort")["replicate"].first().to_numpy()
+    if len(labels) != len(cohort.members):  # one has no females
+        return pd.DataFrame()
+    statistics = _statistics(cohort, immatures, convention, cohort.members)
+    return pd.DataFrame({"replicate": labels} | {name: statistics[name] for name in ("r0", "rm", "life_expectancy")})
 
 
 def _survival_columns(entering: Array, deaths: Array) -> dict[str, Array]:

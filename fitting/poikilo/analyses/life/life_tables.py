@@ -12,9 +12,10 @@ from poikilo.analyses.common.findings import Findings, reading_verdicts
 from poikilo.analyses.common.groups import Workers, run_each, split
 from poikilo.analyses.common.options import RecordOptions
 from poikilo.analyses.common.outcome import Outcome
+from poikilo.analyses.common.runs import keep_replicates
 from poikilo.analyses.groups.group_tests import compare_groups
 from poikilo.analyses.life import age_origin
-from poikilo.analyses.life.adult_tables import record_cohort
+from poikilo.analyses.life.adult_tables import by_replicate, record_cohort
 from poikilo.analyses.life.cohorts import OLDEST, aged_rows, cohort_of
 from poikilo.analyses.life.schedules import NO_INTERVALS, Schedule, record_schedule
 from poikilo.analyses.life.two_sex_tables import record_two_sex
@@ -155,9 +156,16 @@ def _say_assumptions(trial: Trial, options: LifeOptions, from_fit: bool, days_kn
 
 def _adults(task: Task, options: LifeOptions) -> Findings:
     findings = Findings()
+    replicates = []
     for at, (rows, immatures) in task.items():
         cohort = cohort_of(rows, options.hatch)
         record_cohort(cohort, immatures, options.convention, options.plan, _stated(at), findings)
+        if "replicate" in rows and len(task) > 1 and len(cohort.members) > 1:
+            replicates.append(by_replicate(rows, cohort, immatures, options.convention).assign(temperature=at))
+    if replicates := [table for table in replicates if len(table)]:
+        table = pd.concat(replicates)
+        for name in table.columns.drop(["replicate", "temperature"]):
+            keep_replicates(name, table, table[name].to_numpy(), findings)
     return findings
 
 

@@ -6,14 +6,16 @@ import numpy as np
 
 from poikilo.analyses.common.findings import Findings
 from poikilo.analyses.common.options import FitOptions
+from poikilo.analyses.common.runs import run_effects, without_shifts
 from poikilo.analyses.curves.rate_curves import MOST_ESTIMATED, Rates, grid_for
 from poikilo.analyses.summary.informed import record_informed
 from poikilo.analyses.summary.viability import fit_viability, record_viability
 from poikilo.errors import InputError, counted, listing
+from poikilo.estimation.comparisons.run_effects import RunScatter
 from poikilo.estimation.curves.points import Points
 from poikilo.estimation.demography.survival import Completion
 from poikilo.estimation.informed.likelihood import LogRates, tail
-from poikilo.estimation.informed.prior import literature_prior
+from poikilo.estimation.informed.prior import USUAL_RUNS, literature_prior
 from poikilo.fitted.informed import INFORMED, InformedCurve
 from poikilo.fitted.viability import VIABILITY
 from poikilo.models.parameter import Array
@@ -44,7 +46,19 @@ def _tail_left_out(points: Points, summary: Findings) -> Array:
     return lingering
 
 
-def _informed_curve(rates: Rates, options: FitOptions, summary: Findings) -> InformedCurve | None:
+def _between_runs(rates: Rates, findings: Findings) -> tuple[Rates, RunScatter | None]:
+    """The rates without their runs' shifts, which belong to the level alone and would blur the shape."""
+    replicates = findings.replicates.get("rate")
+    effects = replicates and run_effects([replicates])
+    if not replicates or not effects:
+        return rates, None
+    factor = without_shifts(replicates, effects)
+    return replace(rates, rate=rates.rate * factor, se=rates.se * factor), effects.whole.with_prior(USUAL_RUNS)
+
+
+def _informed_curve(
+    rates: Rates, runs: RunScatter | None, options: FitOptions, summary: Findings
+) -> InformedCurve | None:
     """A rate of zero says that the insects died, not that they were slow. It is left to viability."""
     points = rates.points("none")
     points = points.only(points.rate > 0)
@@ -60,7 +74,7 @@ def _informed_curve(rates: Rates, options: FitOptions, summary: Findings) -> Inf
     prior = literature_prior().for_trial(points.span[1])
     lingering = _tail_left_out(points, summary)
     points = points.only(~np.isin(points.temperature, lingering))
-    model = InformedCurve(points, prior, options.plan, tuple(barren.tolist()), tuple(lingering.tolist()))
+    model = InformedCurve(points, prior, options.plan, tuple(barren.tolist()), tuple(lingering.tolist()), runs)
     asked = np.union1d(np.unique(rates.temperature)[:MOST_ESTIMATED], options.predict)
     try:
         record_informed(model, asked, grid_for(rates.temperature), summary)
@@ -86,7 +100,7 @@ def record_summary(rates: Rates | None, completion: Completion | None, options: 
     informed = None
     developed = barren = np.empty(0)
     if rates is not None:
-        informed = _informed_curve(rates, options, summary)
+        informed = _informed_curve(*_between_runs(rates, findings), options, summary)
         developed = np.unique(rates.temperature[rates.rate > 0])
         barren = np.setdiff1d(rates.temperature, developed)
     viability = fit_viability(completion, developed, barren, options.plan) if informed or completion else None

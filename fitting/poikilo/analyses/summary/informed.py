@@ -18,6 +18,7 @@ DEGREE_DAY = "degree-day"
 PRIOR_DRIVEN = 0.5  # a number that owes the prior more than this share is flagged
 POOR_SCATTER = 0.25  # no series behind the prior scatters by over 0.17
 LOWEST_BASE = -30.0  # °C: an interval that reaches below this says nothing of an insect
+_LINE = {"t_base": "°C", "degree_days": "°C days"}
 
 
 class InformedSummary(EnsembleSummary):
@@ -93,19 +94,27 @@ def _judge(summary: InformedSummary, findings: Findings) -> None:
         findings.say("note", "optimum-unseen", advice, summary.model)
 
 
-def record_degree_days(summary: InformedSummary, findings: Findings) -> None:
-    lines = degree_day_lines(summary.posterior)
-    units = {"t_base": "°C", "degree_days": "°C days"}
-    if lines is None:
-        for name, unit in (units | {"t_from": "°C", "t_to": "°C"}).items():
-            findings.add(DEGREE_DAY, name, Estimate(NAN, unit=unit, flags=("not-fitted",)))
-        return
-    line = summary.from_draws(lines.estimate, lambda: lines.draws).named(units)
+def line_estimates(summary: InformedSummary, estimate: Array, draws: Array) -> Estimates:
+    """From rows of base temperature and degree-days."""
+    if not np.isfinite(estimate).all():
+        return {name: Estimate(NAN, unit=unit, flags=("not-fitted",)) for name, unit in _LINE.items()}
+    line = summary.from_draws(estimate, lambda: draws).named(_LINE)
     nearly_flat = line["t_base"].lower < LOWEST_BASE
     for name, found in line.items():
         if found.open or nearly_flat:
             found = found.flagged("poorly-determined")
-        findings.add(DEGREE_DAY, name, replace(found, method="" if np.isnan(found.lower) else summary.method))
+        line[name] = replace(found, method="" if np.isnan(found.lower) else summary.method)
+    return line
+
+
+def record_degree_days(summary: InformedSummary, findings: Findings) -> None:
+    lines = degree_day_lines(summary.posterior)
+    if lines is None:
+        for name, unit in (_LINE | {"t_from": "°C", "t_to": "°C"}).items():
+            findings.add(DEGREE_DAY, name, Estimate(NAN, unit=unit, flags=("not-fitted",)))
+        return
+    for name, found in line_estimates(summary, lines.estimate, lines.draws).items():
+        findings.add(DEGREE_DAY, name, found)
     findings.add(DEGREE_DAY, "t_from", Estimate(lines.temperature[0], unit="°C"))
     findings.add(DEGREE_DAY, "t_to", Estimate(lines.temperature[-1], unit="°C"))
 

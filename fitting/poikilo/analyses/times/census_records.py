@@ -9,7 +9,7 @@ import pandas as pd
 
 from poikilo.analyses.common.options import RecordOptions
 from poikilo.analyses.times.fates import CENSORED, DEAD, EVENT
-from poikilo.analyses.times.records import Records, refuse, refuse_rows
+from poikilo.analyses.times.records import Records, has_runs, refuse, refuse_rows
 from poikilo.errors import InputError, Unclear, counted, listing
 from poikilo.models.parameter import Array
 from poikilo.tables.read import Trial
@@ -49,6 +49,8 @@ def cohort_keys(trial: Trial) -> list[str]:
     """The columns that tell cohorts apart, so that each has one row a day."""
     frame = trial.frame
     roles = [role for role in ("temperature", "replicate") if role in frame]
+    if has_runs(trial):
+        roles.append("run")
     keys = list(dict.fromkeys([*trial.by, *roles]))
     for label in trial.labels:
         if _tells_cohorts_apart(frame, keys, label):
@@ -282,6 +284,8 @@ def census_records(trial: Trial, options: RecordOptions) -> Records:
         first = cohort.iloc[0]
         labels = {"replicate": " ".join(str(first[key]) for key in keys if key not in group_keys)}
         labels |= {key: first[key] for key in group_keys}
+        if has_runs(trial):
+            labels["run"] = first["run"]
         parts.append(_one_cohort(trial, cohort, cumulative, options, doubts).assign(**labels))
     records = pd.concat(parts, ignore_index=True)
     lifespan = "events" not in trial.frame or any(value.casefold() != "events" for value in options.event)

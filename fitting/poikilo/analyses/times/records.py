@@ -23,6 +23,7 @@ class Records:
     """`frame` has temperature, replicate, lower, upper, count and fate, beside the groups and measures.
 
     The ends are NaN where the day is unknown. A censored insect was last seen at `lower`.
+    If the table has runs, there is `run`, and each replicate's label includes it.
     A census also has `unaccounted_at`: the last check, for insects that may have died unseen or still been developing.
     If any insect was first watched after age 0, there is `entry`. If any was alive at the end but has no time,
     `left_waiting` marks those.
@@ -54,6 +55,11 @@ def unaccounted_at(frame: pd.DataFrame) -> Array:
     if "unaccounted_at" not in frame:
         return np.full(len(frame), np.nan)
     return frame["unaccounted_at"].to_numpy()
+
+
+def has_runs(trial: Trial) -> bool:
+    """A column of groups or of labels may have that name too."""
+    return "run" in trial.reading.columns
 
 
 def _has_entry(frame: pd.DataFrame) -> bool:
@@ -119,7 +125,9 @@ def _with_totals(trial: Trial, records: pd.DataFrame, said: list[tuple[str, str]
     if stage is None or "id" not in trial.frame or "time" not in trial.frame or (records["count"] != 1).any():
         return records
     other_groups = [name for name in trial.by if name != stage]
-    cohort_keys = [*other_groups, "temperature", "replicate"]
+    cohort_keys = list(
+        dict.fromkeys([*other_groups, "temperature", "replicate", *records.columns.intersection(["run"])])
+    )
     insect_keys = [*cohort_keys, "insect"]
 
     rows = records.assign(insect=trial.frame["id"].to_numpy(), time=trial.frame["time"].to_numpy())
@@ -220,6 +228,10 @@ def individual_records(trial: Trial, options: RecordOptions) -> Records:
 
     kept = list(dict.fromkeys([*trial.by, "temperature", *trial.measures]))
     records = frame[kept].assign(replicate=frame.get("replicate", ""), lower=lower, upper=upper, count=count, fate=fate)
+    if has_runs(trial):
+        records = records.assign(
+            run=frame["run"].to_numpy(), replicate=(frame["run"] + " " + records["replicate"]).to_numpy()
+        )
     if (untimed := ~timed & (fate == CENSORED)).any():
         records["left_waiting"] = _left_waiting(trial, untimed, said)
     records = _with_totals(trial, records, said)

@@ -8,6 +8,7 @@ import pandas as pd
 from poikilo.analyses.common.comparisons import compare_rows, compare_summaries, record_measures
 from poikilo.analyses.common.findings import Findings
 from poikilo.analyses.common.options import FitOptions
+from poikilo.analyses.common.runs import keep_replicates
 from poikilo.analyses.curves.rate_curves import Rates, fit_rates
 from poikilo.analyses.curves.rate_tables import record_observed_rates
 from poikilo.analyses.summary.gathering import record_summary
@@ -67,6 +68,14 @@ def rates_of(samples: list[Sample], best: str | None, summary: str) -> Rates:
             rows.append((sample.temperature, time.value, np.hypot(time.se, doubt)))
     temperature, days, se = np.array(rows).T
     return Rates(temperature, 1 / days, se / days**2)
+
+
+def _replicates(frame: pd.DataFrame, samples: list[Sample]) -> pd.DataFrame:
+    """The temperature and the labels of each of `rates_of`."""
+    columns = frame.columns.intersection(["temperature", "replicate", "run"])
+    cohorts = frame[columns].drop_duplicates(["temperature", "replicate"]).sort_values(["temperature", "replicate"])
+    firsts = cohorts["temperature"].searchsorted([sample.temperature for sample in samples])
+    return cohorts.iloc[np.concatenate([first + s.times.codes for first, s in zip(firsts, samples, strict=True)])]
 
 
 def _about_obstacles(samples: list[Sample], lifespan: bool, level: float, findings: Findings) -> None:
@@ -186,9 +195,12 @@ def _record_distributions(
     return FittedTimes(distributions, best, lifespan, replicated, delayed_entry=bool(entry_ages(frame).any()))
 
 
-def _record_curves(samples: list[Sample], best: str | None, options: FitOptions, findings: Findings) -> Rates | None:
+def _record_curves(
+    frame: pd.DataFrame, samples: list[Sample], best: str | None, options: FitOptions, findings: Findings
+) -> Rates | None:
     """Returns the rates, unless there are too few for any curve."""
     rates = rates_of(samples, best, options.records.summary)
+    replicates = _replicates(frame, samples)
     if early := [s.temperature for s in samples if s.times.events and s.temperature in rates.barren]:
         began_late = any(sample.times.delayed for sample in samples if sample.temperature in early)
         cause = "was watched for too short a time" if began_late else "ended too early"
@@ -198,6 +210,8 @@ def _record_curves(samples: list[Sample], best: str | None, options: FitOptions,
             findings.demote("ended-early")
         kept = ~np.isin(rates.temperature, early)
         rates = Rates(rates.temperature[kept], rates.rate[kept], rates.se[kept])
+        replicates = replicates[kept]
+    keep_replicates("rate", replicates, rates.rate, findings)
     record_observed_rates(rates, findings)
     if len(rates.temperature) and (len(samples) > 1 or options.reference):
         fit_rates(rates, options, findings)
@@ -221,6 +235,6 @@ def analyse_records(frame: pd.DataFrame, options: FitOptions, context: Context) 
     record_shape(samples, times.best, options, findings)
     _compare_times(samples, findings, options.plan.level)
     record_measures(frame, context.measures, options.plan.level, findings, "insects")
-    rates = _record_curves(samples, times.best, options, findings)
+    rates = _record_curves(frame, samples, times.best, options, findings)
     record_summary(rates, completion, options, findings)
     return findings

@@ -18,7 +18,7 @@ class Lines(NamedTuple):
     draws: Array
 
 
-def _base_and_sum(temperature: Array, rates: Array) -> Array:
+def base_and_sum(temperature: Array, rates: Array) -> Array:
     """For each row of rates. A line that does not rise has no base, and an infinite sum."""
     centred = temperature - temperature.mean()
     slope = np.maximum(rates @ centred / (centred @ centred), 0.0)
@@ -40,7 +40,8 @@ def degree_day_lines(posterior: InformedPosterior) -> Lines | None:
     used = rising[linear_range(rates.temperature[rising], smooth)]
     temperature = rates.temperature[used]
     errors = posterior.incubator_errors(temperature, rates.variance[used], Stream.DEGREE_DAYS)
-    estimate = _base_and_sum(temperature, np.exp(rates.value[None, used]))[0]
+    errors += posterior.run_errors(len(errors))[:, None]
+    estimate = base_and_sum(temperature, np.exp(rates.value[None, used]))[0]
     if not np.isfinite(estimate).all():
         return None
-    return Lines(temperature, estimate, _base_and_sum(temperature, np.exp(rates.value[used] - errors)))
+    return Lines(temperature, estimate, base_and_sum(temperature, np.exp(rates.value[used] - errors)))

@@ -85,12 +85,24 @@ def log_height(z: Array, temperature: Array) -> Array:
         return rise * np.log(to_cold) + fall * np.log(to_hot)
 
 
-def incubator_variance(z: Array, temperature: Array) -> Array:
+def log_height_gradient(z: Array, temperature: Array) -> tuple[Array, Array, Array]:
+    """By the optimum, and by the logs of the cold and the hot span. It holds only between the limits."""
+    to_cold, to_hot, rise, fall = _distances(z, temperature)
+    of_fall = fall * np.log(to_hot)
+    by_optimum = rise * np.exp(-z[:, COLD]) * (1 / to_hot - 1 / to_cold)
+    return by_optimum, rise * (1 / to_cold - 1) - of_fall, of_fall + fall * (1 / to_hot - 1)
+
+
+def inflation(z: Array, temperature: Array) -> Array:
+    """An incubator's variance here, over its variance where the curve is flat."""
     to_cold, to_hot, rise, _ = _distances(z, temperature)
     with np.errstate(divide="ignore"):
         steepness = rise * np.exp(-z[:, COLD]) * (1 / to_cold - 1 / to_hot)
-    inflation = 1 + np.minimum(steepness**2, STEEPEST**2) / DOUBLING_STEEPNESS**2
-    return (np.exp(2 * z[:, SCATTER]) + LEAST_SCATTER**2) * inflation
+    return 1 + np.minimum(steepness**2, STEEPEST**2) / DOUBLING_STEEPNESS**2
+
+
+def incubator_variance(z: Array, temperature: Array) -> Array:
+    return (np.exp(2 * z[:, SCATTER]) + LEAST_SCATTER**2) * inflation(z, temperature)
 
 
 class Levels(NamedTuple):

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtri, softmax
 
 from poikilo.errors import InputError
+from poikilo.estimation.comparisons.run_effects import RunScatter
 from poikilo.estimation.informed.likelihood import (
     COLD,
     HOT,
@@ -99,6 +100,7 @@ class InformedPosterior:
     rates: LogRates
     prior: Prior
     plan: Plan
+    runs: RunScatter | None = None
 
     @property
     def method(self) -> str:
@@ -131,6 +133,12 @@ class InformedPosterior:
             count *= 4
         raise InputError(f"No curve of development runs from {self.span[0]:g} to {self.span[1]:g} °C. Check the unit.")
 
+    def run_errors(self, count: int) -> Array:
+        """Draws of how far the mean of these few runs lies from that of all runs, in ln(rate)."""
+        if not self.runs:
+            return np.zeros(count)
+        return self.runs.of_level.errors(Stream.RUNS.generator(self.plan.seed), count)
+
     @cached_property
     def _sampled(self) -> tuple[Curves, Array]:
         generator = Stream.INFORMED_CURVES.generator(self.plan.seed)
@@ -139,7 +147,7 @@ class InformedPosterior:
         found = levels(z, self.rates)
         case = (np.cumsum(found.chance, axis=0)[:-1] < generator.random(count)).sum(axis=0), np.arange(count)
         level = found.mean[case] + np.sqrt(found.variance[case]) * generator.standard_normal(count)
-        return Curves(z, level), found.chance[1:].mean(axis=1)
+        return Curves(z, level + self.run_errors(count)), found.chance[1:].mean(axis=1)
 
     @property
     def particles(self) -> Curves:
@@ -194,6 +202,8 @@ class InformedPosterior:
         # Evenly spaced shares, since the tails of a few thousand random ones are rough.
         shares = (generator.permutation(count)[:, None] + 0.5) / count
         variance = incubator_variance(self.drawn.z, temperature[:, None]).T + self.rates.row_variance
+        if self.runs:
+            variance += self.runs.variance
         errors = np.sqrt(variance) * ndtri(shares)
         return self.draws(temperature) * np.exp(errors)
 
@@ -202,10 +212,15 @@ class InformedPosterior:
         """Among incubators, as a share of the rate, where the curve is flat."""
         return float(np.exp(np.median(self.particles.z[:, SCATTER])))
 
+    @property
+    def _under_prior(self) -> Array:
+        """For each particle, the point that the prior is about."""
+        return self.particles.z
+
     @cached_property
     def _memberships(self) -> Array:
         """The chance that each particle (column) is of each of the prior's kinds (row)."""
-        log_odds = self.prior.log_densities(self.particles.z) + np.log(self.prior.chances)[:, None]
+        log_odds = self.prior.log_densities(self._under_prior) + np.log(self.prior.chances)[:, None]
         return softmax(log_odds, axis=0)
 
     @property
@@ -230,7 +245,7 @@ class InformedPosterior:
                 continue
             deviations = scores - membership @ scores / members
             weighted = deviations.T * membership / members
-            covariances = weighted @ kind.scores(self.particles.z[:count])
+            covariances = weighted @ kind.scores(self._under_prior[:count])
             from_prior += members * (covariances**2).sum(axis=1)
             variance += membership @ deviations**2
         return np.minimum(from_prior / variance, 1.0)

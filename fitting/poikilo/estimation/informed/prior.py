@@ -8,9 +8,12 @@ from importlib.resources import files
 import numpy as np
 from numpy.typing import ArrayLike
 
+from poikilo.estimation.uncertainty.scatter import Scatter
 from poikilo.models.parameter import Array
 
 WARMEST_INSECT = 44.0  # °C; no series behind the prior has a rate above 38.1, and house flies have one at 41
+# Two or three runs say little of how runs scatter, so they are joined by this, which was set by judgement.
+USUAL_RUNS = Scatter(0.04**2, df=2)
 
 
 @dataclass(frozen=True)

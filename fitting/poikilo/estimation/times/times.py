@@ -23,6 +23,7 @@ class Times:
     by_replicate: Array
     unaccounted: Array
     entry: Array
+    codes: Array  # of the replicates, as they were given. One with no insects has no row
 
     @classmethod
     def of(
@@ -43,17 +44,18 @@ class Times:
         keys = [key[order] for key in keys]
         new = np.ones(len(order), dtype=bool)
         new[1:] = np.logical_or.reduce([key[1:] != key[:-1] for key in keys])
-        codes = np.zeros(len(order), dtype=int)
-        if replicate is not None:
-            codes = np.unique(replicate[kept][order], return_inverse=True)[1]
-        counts = np.zeros((codes.max(initial=0) + 1, new.sum()))
-        np.add.at(counts, (codes, np.cumsum(new) - 1), count[kept][order])
+        codes, rows = np.zeros(1, dtype=int), np.zeros(len(order), dtype=int)
+        if replicate is not None and len(order):
+            codes, rows = np.unique(replicate[kept][order], return_inverse=True)
+        counts = np.zeros((len(codes), new.sum()))
+        np.add.at(counts, (rows, np.cumsum(new) - 1), count[kept][order])
         lower, upper, unaccounted = (key[new] for key in keys[:3])
-        return cls(lower, upper, counts, unaccounted, np.zeros(len(lower)) if entry is None else keys[3][new])
+        return cls(lower, upper, counts, unaccounted, np.zeros(len(lower)) if entry is None else keys[3][new], codes)
 
     def counted(self, count: Array) -> "Times":
         kept = count > 0
-        return Times(self.lower[kept], self.upper[kept], count[None, kept], self.unaccounted[kept], self.entry[kept])
+        ends = self.lower[kept], self.upper[kept]
+        return Times(*ends, count[None, kept], self.unaccounted[kept], self.entry[kept], self.codes[:1])
 
     def settled(self, developing: Array) -> "Times":
         """With these shares of the unaccounted censored, a share for each last check, and the rest left out as dead."""
@@ -61,7 +63,9 @@ class Times:
         counts[:, self.unaccounted] *= developing
         replicate, interval = np.nonzero(counts)
         count = counts[replicate, interval]
-        return Times.of(self.lower[interval], self.upper[interval], count, replicate, entry=self.entry[interval])
+        return Times.of(
+            self.lower[interval], self.upper[interval], count, self.codes[replicate], entry=self.entry[interval]
+        )
 
     @property
     def replicates(self) -> list["Times"]:

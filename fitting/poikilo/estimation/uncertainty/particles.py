@@ -51,7 +51,7 @@ def _resampled(log_weight: Array, count: int, generator: np.random.Generator) ->
     return generator.permutation(rows)
 
 
-def _fresh_points(z: Array, generator: np.random.Generator) -> tuple[Array, Array]:
+def fresh_points(z: Array, generator: np.random.Generator) -> tuple[Array, Array]:
     """From a t distribution fitted to the particles, with the log of the ratio that corrects for it."""
     count, size = z.shape
     centre = z.mean(axis=0)
@@ -65,7 +65,7 @@ def _fresh_points(z: Array, generator: np.random.Generator) -> tuple[Array, Arra
     return centre + new @ root.T, log_density(old) - log_density(new)
 
 
-def _nearby_points(z: Array, generator: np.random.Generator) -> tuple[Array, Array]:
+def nearby_points(z: Array, generator: np.random.Generator) -> tuple[Array, Array]:
     """Steps of many lengths along the differences between other particles, which follow a bent ridge."""
     count = len(z)
     first, second = generator.integers(count, size=(2, count))
@@ -77,7 +77,7 @@ def _moved(
     particles: _Particles, densities: Densities, power: float, moves: int, generator: np.random.Generator
 ) -> _Particles:
     for move in range(moves):
-        propose = _nearby_points if move % 3 == 1 else _fresh_points
+        propose = nearby_points if move % 3 == 1 else fresh_points
         z, correction = propose(particles.z, generator)
         log_start, log_ratio = densities(z)
         gain = log_start - particles.log_start + power * (log_ratio - particles.log_ratio) + correction

@@ -56,6 +56,17 @@ class Scatter:
         """With its SD multiplied."""
         return Scatter(self.variance * factor**2, self.df)
 
+    def plus(self, other: "Scatter") -> "Scatter":
+        """The sum of two independent errors, with Satterthwaite's degrees of freedom."""
+        if not other.variance:
+            return self
+        variance = self.variance + other.variance
+        return Scatter(variance, variance**2 / sum(part.variance**2 / min(part.df, MOST_DF) for part in (self, other)))
+
+    def errors(self, generator: np.random.Generator, count: int) -> Array:
+        """Draws of one unit's error, which allow for how little is known of the variance."""
+        return self.sd * sigma_ratios(self.df, generator, count) * generator.standard_normal(count)
+
 
 UNMEASURED = Scatter(np.inf, 0)
 

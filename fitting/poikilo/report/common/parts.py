@@ -63,12 +63,14 @@ def verdict_list(table: pd.DataFrame) -> list[Block]:
     return [Verdicts(items)] if items else []
 
 
-def verdict_tally(outcome: Outcome) -> list[Block]:
-    """For many groups: each kind of caution once, with the groups that drew it."""
+def verdict_tally(outcome: Outcome, models: Iterable[str] | None = None) -> list[Block]:
+    """For many groups: each kind of caution once, with the groups that drew it. Or only those about `models`."""
     table = outcome.tables["verdicts"]
     cautions = table[(table["level"] == "warning") & (table["group"] >= 0)]
+    if models is not None:
+        cautions = cautions[cautions["model"].isin(models)]
     total = len(outcome.groups)
-    items = [("ok", f"{total - cautions['group'].nunique():,} of {total:,} groups drew no caution.")]
+    items = [] if models else [("ok", f"{total - cautions['group'].nunique():,} of {total:,} groups drew no caution.")]
     for code, rows in cautions.groupby("code", sort=False):
         kind = str(code).replace("-", " ").capitalize()
         groups = rows["group"].unique()
@@ -78,7 +80,7 @@ def verdict_tally(outcome: Outcome) -> list[Block]:
         first = rows.iloc[0]
         example = f"For {outcome.label(first['group'])}: {first['text']}"
         items.append(("warning", f"{kind}, in {counted(len(groups), 'group')} ({names}). {example}"))
-    return [Verdicts(items)]
+    return [Verdicts(items)] if items else []
 
 
 def estimate_table(view: View, title: str, rows: Iterable[Any], names: Mapping[str, str], note: str = "") -> Table:

@@ -30,7 +30,7 @@ class View:
         self.outcome = outcome
         self.group = group
         self.label = outcome.label(group)
-        self.fits = GroupFits() if group == WHOLE else outcome.fits[group]
+        self.fits = GroupFits() if group <= WHOLE else outcome.fits[group]
         self.response = self.fits.response
         self._rows = rows
 
@@ -38,6 +38,9 @@ class View:
     def shown_models(self) -> list[str]:
         """With the one to prefer first."""
         return [model.name for model in self.fits.ranked if not isinstance(model, FittedCurve) or model.shown]
+
+    def of(self, group: int) -> "View":
+        return View(self.outcome, group, self._rows)
 
     @cached_property
     def summary(self) -> "View":

@@ -1,6 +1,7 @@
 """The comparison of groups in the report of `fit`."""
 
-from poikilo.analyses.groups.contrasts import families
+from poikilo.analyses.common.outcome import families
+from poikilo.analyses.groups.families import MOST_PAIRED
 from poikilo.report.common.view import View
 from poikilo.report.curves import curve_tables
 from poikilo.report.formats.document import Block
@@ -10,6 +11,8 @@ from poikilo.report.groups import group_figures, group_tables
 def compared_blocks(whole: View, groups: list[View], models: list[list[str]]) -> list[Block]:
     blocks: list[Block] = []
     for number, members in enumerate(families(whole.outcome.by, whole.outcome.groups), 1):
+        if len(members) > MOST_PAIRED:
+            continue  # so many would hide one another
         own = [groups[i] for i in members]
         blocks += group_figures.curves_figure(own, [models[i] for i in members], number)
         blocks += group_figures.survivorship_figure(own, "kaplan_meier", "day", "waiting", number)

@@ -4,9 +4,11 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from poikilo.analyses.common.outcome import Outcome
-from poikilo.report.common.view import View
+from poikilo.analyses.groups.contrasts import OF_ONE_INCUBATOR, THE_OTHERS
+from poikilo.report.common.view import MOST_LISTED, View
 from poikilo.report.formats.document import Block, Table
 from poikilo.report.formats.numbers import NONE, plain, probability, rounded
 
@@ -29,7 +31,6 @@ def difference_tables(
     differences = whole.table("differences")
     if differences.empty:
         return []
-    header = ["Groups", "°C", "Difference", f"{whole.level} interval", "P"]
     tables = []
     for (model, quantity), rows in differences.groupby(["model", "quantity"], sort=False):
         own_names = dict(names)
@@ -37,11 +38,24 @@ def difference_tables(
             own_names.update(by_model.get(model, {}))
         title = f"Differences: {own_names.get(quantity, quantity)}"
         note = "Intervals hold together (Bonferroni), and P is adjusted (Holm), over this table's comparisons."
-        if model in ("lifetable", "times"):
-            note += " Groups reared in different incubators may differ because of them."
-        else:
-            title += f" ({model})"
+        header = ["Groups", "°C", "Difference", f"{whole.level} interval", "P"]
+        if len(rows) > MOST_LISTED:
+            note += f" These are the {MOST_LISTED:,} with the least P. tables/differences.csv has all."
+            rows = rows.nsmallest(MOST_LISTED, "p").sort_index()
         body = [_difference_row(row) for row in rows.itertuples()]
+        if model not in OF_ONE_INCUBATOR:
+            title += f" ({model})"
+        elif "p_same_incubators" in rows and not np.allclose(rows["p_same_incubators"], rows["p_adjusted"]):
+            note += (
+                " They allow for scatter among incubators. If the groups shared each temperature's incubator, the last "
+                "column holds instead."
+            )
+            header.append("P in shared incubators")
+            body = [[*cells, probability(p)] for cells, p in zip(body, rows["p_same_incubators"], strict=True)]
+        else:
+            note += " Groups reared in different incubators may differ because of them."
+        if (rows["second"] == THE_OTHERS).any():
+            note += " Each group is compared with the mean of the others."
         folded = quantity not in unfolded or len(body) > _MOST_UNFOLDED
         tables.append(Table(title, header, body, note, folded))
     tables.sort(key=lambda table: table.folded)
@@ -52,14 +66,17 @@ def tests_table(whole: View) -> list[Block]:
     rows = []
     for test in whole.table("group_tests").itertuples():
         if test.f >= 0:
-            statistic = f"F({test.df_between:g}, {test.df_within:g}) = {plain(test.f)}"
+            statistic = f"F({test.df_between:g}, {round(test.df_within, 1):g}) = {plain(test.f)}"
+        elif test.p >= 0:
+            statistic = "shape and level together"
         else:
             statistic = "too few temperatures"
         rows.append([test.groups, test.model, test.hypothesis, statistic, probability(test.p_adjusted)])
     if not rows:
         return []
+    units = "Temperatures and runs" if len(whole.table("verdicts", code="runs", level="note")) else "Temperatures"
     note = (
-        "A small P rejects the hypothesis. Temperatures are the units, so the tests hold whether or not the groups "
+        f"A small P rejects the hypothesis. {units} are the units, so the tests hold whether or not the groups "
         "shared incubators. For pairs out of three or more groups, P is adjusted (Holm)."
     )
     return [Table("Tests", ["Groups", "Model", "Hypothesis", "Test", "P"], rows, note)]
@@ -73,4 +90,10 @@ def methods(outcome: Outcome) -> list[str]:
             "intervals, Holm P values)."
         ),
     }
-    return [text for table, text in said.items() if table in outcome.tables]
+    sentences = [text for table, text in said.items() if table in outcome.tables]
+    if sentences and len(outcome.tables["verdicts"].query("code == 'runs' and level == 'note'")):
+        sentences.append("The variance among runs was added to the error of each level, with Satterthwaite's df.")
+    differences = outcome.tables.get("differences", pd.DataFrame())
+    if "p_same_incubators" in differences and (differences["p_same_incubators"] < differences["p_adjusted"]).any():
+        sentences.append("A difference at one temperature was judged against the groups' scatter at the others.")
+    return sentences

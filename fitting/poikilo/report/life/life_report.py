@@ -152,6 +152,7 @@ def life_document(outcome: Outcome) -> Document:
         body = [
             Section("Results", [*top, *parts.verdict_tally(outcome)], headline=True),
             Section("Tables", [_every_group(groups)]),
+            Section("Groups compared", _groups_compared(whole, [])),
         ]
     else:
         body = [

@@ -1,7 +1,6 @@
 """The report of `fit` for a trait: the answer first, then its means, the shapes or named curves, and the methods."""
 
-from poikilo.analyses.common.outcome import Outcome
-from poikilo.analyses.groups.contrasts import families
+from poikilo.analyses.common.outcome import Outcome, families
 from poikilo.errors import listing
 from poikilo.fitted.curves import AVERAGE
 from poikilo.report.common import parts

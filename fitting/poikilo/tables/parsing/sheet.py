@@ -113,7 +113,7 @@ class Sheet:
     def spare(self) -> list[str]:
         """Columns with no role yet, and that do not name groups."""
         taken = {*self.used.values(), *self.aside, *self.groups}
-        taken.update(self.lookup_all(self.options.by))
+        taken.update(self.lookup_all([*self.options.by, *self.options.properties]))
         taken.update(self.lookup_all(self.options.columns.values()))
         return [header for header in self.headers if header not in taken]
 
