@@ -46,7 +46,8 @@ def test_vectraits_curves_are_never_pooled(table, text, groups):
 def test_vectraits_traits_of_different_kinds_must_be_chosen(read, refusal):
     assert '--where "trait=development time"' in refusal(MIXED)
     assert read(MIXED, where={"trait": "development time", "species": "Aedes two"}).values["time"] == [18.5]
-    assert "--cells rate" in refusal(MIXED, where={"trait": "wing length"})
+    wings = read(MIXED, where={"trait": "wing length"})
+    assert [wings.values[role] for role in ("value", "trait", "unit", "n")] == [[3.1], ["wing length"], ["mm"], [10]]
     assert read(MIXED, where={"trait": "wing length"}, cells="rate").values["rate"] == [3.1]
 
 

@@ -206,7 +206,8 @@ def test_a_table_with_no_header_is_worked_out(refusal):
 
 def test_nothing_is_advised_that_makes_no_sense(refusal):
     message = refusal("temp,wings,legs / 15,3,6 / 20,4,7 / 25,5,9")
-    assert "tried" not in message and "--column time=NAME" in message
+    assert "--column time=" not in message and "--column value=legs" in message
+    assert "tried" not in refusal("temp,wings / 15,long / 20,short / 25,long")
 
 
 def test_flags_are_quoted_for_the_shell():

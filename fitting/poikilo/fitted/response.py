@@ -7,8 +7,9 @@ from typing import Literal
 from poikilo.models.curve import Curve
 from poikilo.models.parameter import Array
 
-# "counts" may be 0, as eggs are. "positive" are sizes and durations. "signed" may be below 0.
-Kind = Literal["rate", "counts", "positive", "signed"]
+# "counts" may be 0, as eggs are. "positive" are weights and durations, and "lengths" are too, but vary far less.
+# "signed" may be below 0.
+Kind = Literal["rate", "counts", "positive", "lengths", "signed"]
 
 
 class _SignedCurve(Curve):
@@ -29,6 +30,10 @@ class Response:
     @property
     def signed(self) -> bool:
         return self.kind == "signed"
+
+    @property
+    def positive(self) -> bool:
+        return self.kind in ("positive", "lengths")
 
     @property
     def quantity(self) -> str:
@@ -53,9 +58,12 @@ class Response:
 
     def unit_of(self, rate_unit: str) -> str:
         """Of a parameter that a curve of development gives as 'per day/°C', say."""
-        if not self.is_trait or not rate_unit.startswith("per day"):
+        if self.is_trait and rate_unit == "days":  # the reciprocal of a level
+            return self.unit and f"1/{self.unit}"
+        as_rate = rate_unit.replace("per degree-day", "per day/°C")
+        if not self.is_trait or not as_rate.startswith("per day"):
             return rate_unit
-        rest = rate_unit.removeprefix("per day")
+        rest = as_rate.removeprefix("per day")
         return self.unit + rest if self.unit else rest.replace("/", "per ", 1)
 
     def worded(self, text: str) -> str:
@@ -74,8 +82,7 @@ class Response:
         curve = replace(curve, parameters=parameters, also=also)
         if not self.signed:
             return curve
-        own = {item.name: getattr(curve, item.name) for item in fields(curve)}
-        return _SignedCurve(**own | {"formula": curve.formula.removesuffix(", cut off at 0")})
+        return _SignedCurve(**{item.name: getattr(curve, item.name) for item in fields(curve)})
 
 
 RATE = Response("rate", "per day", "rate")

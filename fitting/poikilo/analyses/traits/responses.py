@@ -13,6 +13,9 @@ from poikilo.models.curve import Curve
 from poikilo.tables.parsing import roles
 from poikilo.tables.read import Trial
 
+_LENGTHS = r"\b(length|width|diameter)\b"
+_MAY_BE_NEGATIVE = r"\b(change|gain|loss|difference|log|log10|ln)\b"
+
 
 def _kind(name: str, unit: str, values: pd.Series) -> Kind:
     if (values < 0).any() or "°" in unit:
@@ -20,23 +23,31 @@ def _kind(name: str, unit: str, values: pd.Series) -> Kind:
     words = roles.plain(name)
     measured = re.search(roles.SIZES, words) or roles.says_time(name) or roles.says_lifespan(name)
     like_counts = re.search(roles.COUNTS, words) or (not unit and not (values % 1).any())
-    return "counts" if (values == 0).any() or (like_counts and not measured) else "positive"
+    if (values == 0).any() or (like_counts and not measured):
+        return "counts"
+    return "lengths" if re.fullmatch(r"[mcuµμ]m", unit) or (re.search(_LENGTHS, words) and not unit) else "positive"
+
+
+def _say_if_impossible(response: Response, values: pd.Series, whole: Findings) -> None:
+    """A 0 or a -999 may stand for an insect that was not measured."""
+    words = roles.plain(response.name)
+    if re.search(_MAY_BE_NEGATIVE, words) or not re.search(f"{roles.SIZES}|{roles.COUNTS}", words):
+        return
+    odd = values[values <= 0 if re.search(roles.SIZES, words) else values < 0]
+    if len(odd):
+        text = (
+            f"{response.title} is {listing(sorted(set(odd)), 3, 'or')} in row {listing(odd.index.unique(), 6)}, and "
+            "was kept. If that means not measured, leave the cell blank."
+        )
+        whole.say("warning", "input", text)
 
 
 def responses_of(trial: Trial, groups: list[pd.DataFrame], whole: Findings) -> list[Response]:
     """The kind of a trait is judged from all its groups, so that they can be compared."""
     found = {}
     for (name, unit), rows in trial.frame.groupby(["trait", "unit"], sort=False):
-        response = found[name, unit] = Response(str(name), str(unit), _kind(str(name), str(unit), rows["value"]))
-        impossible = rows.index[rows["value"] < 0 if re.search(roles.COUNTS, roles.plain(response.name)) else []]
-        if re.search(roles.SIZES, roles.plain(response.name)):
-            impossible = rows.index[rows["value"] <= 0]
-        if len(impossible) and not re.search("change|gain|loss|difference|log|ln", response.name.lower()):
-            text = (
-                f"{response.title} is {listing(sorted(set(rows['value'].loc[impossible])), 3, 'or')} in row "
-                f"{listing(impossible.unique(), 6)}, and was kept. If that means not measured, leave the cell blank."
-            )
-            whole.say("warning", "input", text)
+        found[name, unit] = Response(str(name), str(unit), _kind(str(name), str(unit), rows["value"]))
+        _say_if_impossible(found[name, unit], rows["value"], whole)
     return [found[rows["trait"].iloc[0], rows["unit"].iloc[0]] for rows in groups]
 
 
@@ -52,8 +63,6 @@ def check_options(trial: Trial, options: FitOptions, has_reference: bool) -> Non
             f"{holds}, and --reference compares rates of development. To compare strains in this trait, put them in "
             "one table and use --by."
         )
-    if options.pool or options.covariate:
-        raise InputError(f"{holds}, and --pool is for development. Leave it out: --by alone compares the groups.")
     given = {"--weights": options.weights != DEFAULT_WEIGHTS, "--fix": options.fix, "--bound": options.bounds}
     flags = [flag for flag, value in given.items() if value]
     if flags and not options.models:

@@ -7,28 +7,38 @@ import numpy as np
 from poikilo.analyses.common.findings import Findings, Row
 from poikilo.analyses.common.options import FitOptions
 from poikilo.analyses.curves.curve_summary import MOST_COMPARED, summarise
+from poikilo.analyses.curves.odd_formulas import row_name
 from poikilo.analyses.curves.ranking import AverageSummary, record_weights
 from poikilo.analyses.curves.rate_curves import MOST_ESTIMATED, grid_for
 from poikilo.analyses.traits.trend import Trend
 from poikilo.errors import counted
+from poikilo.estimation.curves.curve_fit import CurveFit
 from poikilo.estimation.curves.fitters import fit_curve
 from poikilo.estimation.traits.trait_points import TraitPoints, evidence_of
-from poikilo.fitted.curves import AVERAGE, FittedCurve
+from poikilo.fitted.curves import AVERAGE, AveragedCurve, FittedCurve
 from poikilo.fitted.response import Response
+from poikilo.models.catalogue import curve_named
 from poikilo.models.curve import Curve
 from poikilo.models.equations.polynomials import polynomial
+from poikilo.models.traits import TRAITS
 
 FEWEST_TEMPERATURES = 3
 HIGHEST_DEGREE = 3
 FOR_A_FOURTH_DEGREE = 7  # temperatures
+# Polynomials put a peak too far into the cold where a trait collapses in the heat, as fecundity often does.
+STEEP_FALLS = ("briere1", "logan6")
+MOST_OVERSHOOT = 2  # times the highest mean
 
 
-def shapes_for(response: Response, temperatures: int) -> list[Curve]:
+def shapes_for(response: Response, points: TraitPoints) -> list[Curve]:
     """A log link keeps a curve above zero. Counts also get plain polynomials, which can reach it."""
+    temperatures = len(points.tested)
     highest = HIGHEST_DEGREE + 1 if temperatures >= FOR_A_FOURTH_DEGREE else min(HIGHEST_DEGREE, temperatures - 1)
     curves = [polynomial(degree, not response.signed) for degree in range(highest + 1)]
     if response.kind == "counts":
         curves += [polynomial(degree, False) for degree in range(1, highest + 1)]
+    if not response.signed and 0 < points.mean.argmax() < temperatures - 1:
+        curves += [curve for curve in map(curve_named, STEEP_FALLS) if len(curve.parameters) < temperatures]
     return [response.suited(curve) for curve in curves]
 
 
@@ -39,14 +49,33 @@ def _obstacle(points: TraitPoints, response: Response) -> str:
             f"A curve needs {FEWEST_TEMPERATURES} temperatures, and {response.words} was measured at "
             f"{counted(count, 'temperature')}. Quote the observed means."
         )
-    return "" if points.rate.any() else f"Every value of {response.words} is 0, so there is no curve to fit."
+    above_zero = int(np.count_nonzero(points.rate))
+    if response.kind == "counts" and above_zero < min(FEWEST_TEMPERATURES, count - 1):
+        return (
+            f"The mean of {response.words} is above zero at {counted(above_zero, 'temperature')}, which is too few for "
+            "a curve. Quote the observed means."
+        )
+    return ""
 
 
-def _record_members(curves: list[FittedCurve], findings: Findings) -> None:
+def _is_believable(fit: CurveFit, response: Response) -> bool:
+    """To reach a zero, a formula may soar between two temperatures, or collapse just past the last mean above it."""
+    if not fit.converged or response.signed:
+        return fit.converged
+    tested, mean = fit.points.tested, fit.points.mean
+    if fit.curve.rate(np.linspace(*fit.points.span, 101), fit.values).max() > MOST_OVERSHOOT * mean.max():
+        return False
+    last_step = tested[: np.flatnonzero(mean)[-1] + 2][-2:]
+    return bool(fit.curve.link or fit.curve.rate(last_step.mean(keepdims=True), fit.values)[0] > 0)
+
+
+def _record_members(average: AveragedCurve, findings: Findings) -> None:
     """Their coefficients, from which the average can be worked out. An optimum of one alone would mislead."""
-    for curve in curves:
+    for curve in average.members:
         summary = summarise(curve.fit, replace(curve.plan, method=curve.method), curve.barren, curve.response)
-        summary.record(summary.parameters, findings)
+        # A threshold only shapes the curve, so it must not pass for the trait's limit.
+        named = {row_name(name) if name in TRAITS else name: found for name, found in summary.parameters.items()}
+        summary.record(named, findings)
 
 
 def _record_contrasts(summary: AverageSummary, trend: Trend, findings: Findings) -> None:
@@ -76,11 +105,12 @@ def fit_shapes(points: TraitPoints, response: Response, options: FitOptions, fin
     if obstacle := _obstacle(points, response):
         findings.say("warning", "not-fitted", f"Not fitted. {obstacle}", AVERAGE)
         return
-    fits = [fit_curve(curve, points) for curve in shapes_for(response, len(points.tested))]
+    fits = [fit_curve(curve, points) for curve in shapes_for(response, points)]
+    fits = [fit for fit in fits if _is_believable(fit, response)]
     method = "none" if options.plan.method == "none" else "wald"
-    curves = [FittedCurve(fit, options.plan, method, shown=False, response=response) for fit in fits if fit.converged]
-    _record_members(curves, findings)
+    curves = [FittedCurve(fit, options.plan, method, shown=False, response=response) for fit in fits]
     average = record_weights(curves, {}, findings)
+    _record_members(average, findings)
     summary = AverageSummary(average)
     trend = Trend(average)
 

@@ -8,18 +8,24 @@ import pandas as pd
 from poikilo.analyses.common.comparisons import column, record_measures, standard_errors
 from poikilo.analyses.common.findings import Findings
 from poikilo.analyses.common.options import DEFAULT_WEIGHTS, FitOptions
+from poikilo.analyses.common.runs import keep_replicates
 from poikilo.analyses.curves.rate_curves import fit_points
 from poikilo.analyses.traits.shapes import fit_shapes
 from poikilo.errors import listing
 from poikilo.estimation.curves.points import Points
 from poikilo.estimation.traits.means import Means, rounding_variance
 from poikilo.estimation.traits.trait_points import INCUBATORS, TraitPoints
-from poikilo.estimation.uncertainty.estimate import NAN
+from poikilo.estimation.uncertainty.estimate import MOST_DF, NAN
 from poikilo.fitted.group import GroupFits
 from poikilo.fitted.response import Response
 
 WILD = 5  # times its temperature's median, or as many times less: a size that may be a slip of the decimal point
 _FEWEST_TO_JUDGE = 5
+
+
+def _cells(frame: pd.DataFrame) -> pd.DataFrame:
+    keys = [role for role in ("temperature", "run", "replicate") if role in frame]
+    return frame.groupby(keys)["value"].agg(["mean", "size", "var"]).reset_index()
 
 
 def means_of(frame: pd.DataFrame, response: Response) -> Means:
@@ -29,11 +35,10 @@ def means_of(frame: pd.DataFrame, response: Response) -> Means:
     if (n > 1).any() or not np.isnan(se).all():
         known = n[~np.isnan(n)]
         size = np.nan_to_num(n, nan=np.median(known) if len(known) else 1.0)
-        df = np.where(np.isnan(n), np.inf, n - 1)
+        df = np.where(np.isnan(n), MOST_DF, n - 1)
         rounding = rounding_variance(value) * np.median(size)  # it is the mean that was rounded
         return Means(column(frame, "temperature"), value, size, se**2 * size, df, response.kind, rounding)
-    keys = [role for role in ("temperature", "run", "replicate") if role in frame]
-    cells = frame.groupby(keys)["value"].agg(["mean", "size", "var"]).reset_index()
+    cells = _cells(frame)
     temperature, mean, size, variance = (column(cells, name) for name in ("temperature", "mean", "size", "var"))
     return Means(temperature, mean, size, variance, size - 1, response.kind, rounding_variance(value))
 
@@ -69,8 +74,11 @@ def analyse_values(frame: pd.DataFrame, options: FitOptions, response: Response,
     means = means_of(frame, response)
     counted = frame["n"].notna().all() if "n" in frame else "se" not in frame and (means.total > 1).any()
     _record_observed(means, bool(counted), response, options, findings)
-    if response.kind == "positive":
+    if response.positive:
         _say_if_wild(frame, response, findings)
+    if not response.signed:  # a run's effect is a ratio
+        cells = _cells(frame)
+        keep_replicates("rate", cells, column(cells, "mean"), findings)
     points = TraitPoints(means.tested, means.mean, means.errors, INCUBATORS, response.kind)
     if not options.models:
         fit_shapes(points, response, options, findings)

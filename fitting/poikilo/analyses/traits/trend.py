@@ -8,7 +8,8 @@ from typing import Literal
 import numpy as np
 
 from poikilo.analyses.curves.descriptions import EnsembleSummary, Estimates
-from poikilo.estimation.uncertainty.estimate import NAN, Estimate, percentiles
+from poikilo.estimation.curves.mixture import Mixture
+from poikilo.estimation.uncertainty.estimate import NAN, Estimate, critical, percentiles
 from poikilo.fitted.curves import AveragedCurve
 from poikilo.models.parameter import Array
 from poikilo.models.traits import Heights, Outline
@@ -17,6 +18,9 @@ Shape = Literal["peaks", "dips", "rises", "falls", "unclear", "flat"]
 
 DOUBTED = 0.2  # a shape with less of the weight is in doubt
 REFUTED = 0.025
+# Between tested temperatures, only the formulas place a peak, and none is the true one. This is the SD of that error,
+# as a share of the step between the temperatures.
+SHAPE_ERROR = 0.125
 _GRID = 41
 
 
@@ -32,27 +36,44 @@ class Trend:
         self.plan = average.members[0].plan
         # The answer needs intervals, even where none is to be shown.
         plan = replace(self.plan, method="auto") if self.plan.method == "none" else self.plan
-        members = tuple(replace(member, plan=plan) for member in average.members if len(member.fit.values) > 1)
-        changing = AveragedCurve(members, tuple(shares[sizes > 1] / (1 - self.flat_weight)))
-        self.curve = EnsembleSummary(average.name, changing.ensemble, members[0].fit.points, np.empty(0), self.response)
+        changing = average.ensemble
+        if self.flat_weight or plan is not self.plan:
+            fits = tuple(fit for fit in changing.fits if len(fit.values) > 1)
+            changing = Mixture(fits, tuple(shares[sizes > 1] / (1 - self.flat_weight)), plan)
+        self.curve = EnsembleSummary(average.name, changing, changing.fits[0].points, np.empty(0), self.response)
         self.grid = np.linspace(*self.curve.span, _GRID)
 
-    def _extreme(self, sign: int) -> Estimate[Array]:
-        """The place and the height of the highest point, or of the lowest. At an end of the range, both are open."""
+    def _extreme(self, sign: int) -> tuple[Estimate[float], Estimate[float]]:
+        """The place and height of the highest point, or of the lowest. At an end of the range, the place is open."""
 
         def place_and_height(heights: Heights) -> Array:
             place, _ = Outline(lambda t: sign * heights(t), self.curve.span, _GRID).peak()
-            return np.hstack([place, sign * heights(np.clip(place, *self.curve.span))])
+            return np.hstack([place, heights(np.clip(place, *self.curve.span))])
 
-        return self.curve.estimate(place_and_height)
+        place, height = (
+            self.curve.estimate(place_and_height).named({"place": "°C", "height": self.response.unit}).values()
+        )
+        return self._with_shape_error(place), height
+
+    def _with_shape_error(self, place: Estimate[float]) -> Estimate[float]:
+        if place.open:
+            return place
+        tested = self.curve.points.tested
+        error = SHAPE_ERROR * np.interp(place.value, (tested[1:] + tested[:-1]) / 2, np.diff(tested))
+        margin = critical(np.inf, self.plan.level) * error
+        lower = max(place.value - np.hypot(place.value - place.lower, margin), tested[0])
+        upper = min(place.value + np.hypot(place.upper - place.value, margin), tested[-1])
+        return replace(place, se=np.hypot(place.se, error), lower=lower, upper=upper)
 
     @cached_property
     def peak(self) -> Estimates:
-        return self._extreme(1).named({"t_opt": "°C", "r_max": self.response.unit})
+        place, height = self._extreme(1)
+        return {"t_opt": place, "r_max": height}
 
     @cached_property
     def trough(self) -> Estimates:
-        return self._extreme(-1).named({"t_lowest": "°C", "lowest": self.response.unit})
+        place, height = self._extreme(-1)
+        return {"t_lowest": place, "lowest": height}
 
     def _over_range(self, statistic: Callable[[Array], Array]) -> Estimate[float]:
         return self.curve.estimate(lambda heights: statistic(heights(self.grid))[:, None]).at(0)
@@ -62,7 +83,7 @@ class Trend:
         """Of the straight line that is nearest to the curve; for a size, to its logarithm."""
         centred = self.grid - self.grid.mean()
         line = centred / (centred @ centred)
-        if self.response.kind == "positive":
+        if self.response.positive:
             return replace(self._over_range(lambda heights: 100 * np.expm1(np.log(heights) @ line)), unit="% per °C")
         return replace(self._over_range(lambda heights: heights @ line), unit=f"{self.response.unit} per °C".strip())
 
@@ -101,7 +122,8 @@ class Trend:
         found = {name: Estimate(NAN, unit=one.unit, flags=("no-optimum",)) for name, one in self.peak.items()}
         optimum = self.peak["t_opt"]
         one_sided = np.isfinite(optimum.lower) != np.isfinite(optimum.upper)
-        if self.shape != "flat" and self.curved_weight > 1 - DOUBTED and one_sided:
+        turns = np.isfinite(optimum.value) and self.curved_weight > 1 - DOUBTED
+        if self.shape != "flat" and turns and one_sided:
             found["t_opt"] = replace(found["t_opt"], lower=optimum.lower, upper=optimum.upper)
         return found
 

@@ -71,7 +71,7 @@ class Means:
         """What a variance is in proportion to. For counts it is the negative binomial's, μ + μ²/k."""
         if self.kind == "signed":
             return np.ones(len(self.mean))
-        if self.kind == "positive":
+        if self.kind != "counts":
             return self.mean**2
         variance, df = max(self._among_insects, self._among_replicates, key=lambda found: found[1].sum())
         some = (self.mean > 0) & (df > 0)
@@ -85,7 +85,6 @@ class Means:
         usable = (df > 0) & (self._law > 0)
         if not usable.any():
             return np.zeros(len(df))
-        df = np.minimum(df, 1e6)
         pooled = self._law * np.average(variance[usable] / self._law[usable], weights=df[usable])
         return (df * variance + POOLED_DF * pooled) / (df + POOLED_DF)
 
@@ -108,17 +107,30 @@ class Means:
         share = 1 - ((1 - level) / 2) ** (1 / self.total[i])
         return Estimate(0.0, NAN, 0.0, share * max(self.mean[nearest], 1.0), method="zeros")
 
+    def _sources(self, i: int) -> dict[Scatter, float]:
+        """Each error that this mean may have, for its limits; and the SE that its own data give in that way."""
+        found = {}
+        variance, df = self._among_insects
+        if df[i]:
+            found[Scatter(variance[i] / self.total[i], df[i])] = np.sqrt(variance[i] / self.total[i])
+        variance, df = self._among_replicates
+        if df[i]:
+            # Two replicates alone would give limits of 13 SEs, so the other temperatures' help.
+            steadied = Scatter(self._steadied(variance, df)[i] / self.total[i], min(df[i] + POOLED_DF, df.sum()))
+            found[steadied] = np.sqrt(variance[i] / self.total[i])
+        return found
+
     def observed(self, i: int, level: float) -> Estimate[float]:
-        """One temperature's mean, from its own data. Unless it can be negative, its limits are set on the log scale."""
+        """One temperature's mean. Unless it can be negative, its limits are set on the log scale."""
         mean = float(self.mean[i])
         if mean == 0 and self.kind == "counts":
             return self._none_seen(i, level)
-        sources = (self._among_insects, self._among_replicates)
-        scatters = [Scatter(variance[i] / self.total[i], df[i]) for variance, df in sources if df[i] > 0]
-        if not scatters:
+        sources = self._sources(i)
+        if not sources:
             return Estimate(mean)
-        error = widest(scatters)
+        error = widest(sources)
         if self.kind == "signed":
-            return Estimate.by_t(mean, error.sd, error.df, level)
-        logged = Estimate.by_t(np.log(mean), error.sd / mean, error.df, level, method="log-t")
-        return replace(logged.exponentiated(), value=mean)
+            found = Estimate.by_t(mean, error.sd, error.df, level)
+        else:
+            found = Estimate.by_t(np.log(mean), error.sd / mean, error.df, level, method="log-t").exponentiated()
+        return replace(found, value=mean, se=sources[error])

@@ -20,11 +20,13 @@ from poikilo.models.parameter import Array
 INCUBATORS = "incubators"  # the name of this weighting
 
 # The prior's median: a share of the trait's size or, where 0 means nothing, of the SD of the temperatures' means.
-USUAL_SCATTER = {"counts": 0.10, "positive": 0.05, "signed": 0.6}
+USUAL_SCATTER = {"counts": 0.10, "positive": 0.06, "lengths": 0.02, "signed": 0.6}
 SCATTER_LOG_SD = 0.9
 # Where a trait dwindles, half a degree changes it by a large share. So this much of its size is its overall mean.
 STEADY_SHARE = 0.25
-PARAMETER_EFFECT = 0.3  # how far a parameter is expected to move the curve, over the SD of the temperatures' means
+PARAMETER_EFFECT = 0.5  # how far a parameter is expected to move the curve, over the SD of the temperatures' means
+# Many shapes change, and one is flat. Before the data, it is about as likely as all of them together.
+FLAT_ODDS = 6
 
 _PRIOR_SCORES = np.linspace(-5, 5, 81)
 _LOG_PRIOR = np.log(softmax(-(_PRIOR_SCORES**2) / 2))
@@ -106,7 +108,9 @@ class TraitEvidence:
         effect = PARAMETER_EFFECT**2 * np.mean(points.weight * deviations**2)
         price_of_a_parameter = np.log1p(len(points.rate) * (1 + effect / points.unit_variances))
         deviances = np.log(points.variances).sum(axis=1) + points.chi2(self.fitted)
-        return float(-2 * logsumexp(_LOG_PRIOR - (deviances + self.parameters * price_of_a_parameter) / 2))
+        log_likelihood = logsumexp(_LOG_PRIOR - (deviances + self.parameters * price_of_a_parameter) / 2)
+        is_flat = self.parameters == 1 and np.ptp(self.fitted) == 0
+        return float(-2 * (log_likelihood + np.log(FLAT_ODDS if is_flat else 1)))
 
     @property
     def _df(self) -> int:

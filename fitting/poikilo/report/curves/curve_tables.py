@@ -200,6 +200,8 @@ def _how_fitted(fits: list[CurveFit], response: Response) -> str:
 
 
 def _equation(formula: str, response: Response) -> str:
+    if response.signed:
+        formula = formula.removesuffix(", cut off at 0")
     symbols = "K = °C + 273.15" if "K" in formula else "T is in °C"
     if "/R" in formula:
         symbols += " and R = 1.987 cal/(mol K)"

@@ -1,6 +1,7 @@
 """What a trait does with temperature, in a sentence or two."""
 
 import math
+import re
 from typing import Any
 
 from poikilo.fitted.curves import AVERAGE
@@ -10,6 +11,8 @@ from poikilo.report.formats.numbers import NONE, plain, rounded
 from poikilo.report.summary.sentences import DECIMALS, stated
 
 MOSTLY = 0.5  # of the weight
+_PLURAL = re.compile(r"\b(eggs|offspring|nymphs|larvae|daughters|ovarioles|days)( laid| produced| lived)?$")
+_LARGE_CHANGE = 25  # % of the mean
 _NEAR_END = 2.0  # °C: a bound on the peak that is nearer to the end of the range says nothing
 
 
@@ -24,12 +27,10 @@ def _amount(row: Any) -> str:
 
 def _verb(response: Response, singular: str) -> str:
     """'Eggs per female peak', but 'Weight peaks'."""
-    subject = response.name.lower().split(" per ")[0].split(" of ")[0].split("/")[0].split()
-    plural = any(word in ("eggs", "offspring", "nymphs", "larvae", "daughters", "days") for word in subject[-2:])
-    plural = plural and subject[-1] in ("eggs", "offspring", "nymphs", "larvae", "daughters", "days", "laid")
-    if not plural:
+    subject = re.split(r" per | of |/", response.name.lower())[0].strip()
+    if not _PLURAL.search(subject):
         return singular
-    return {"is": "are", "has": "have"}.get(singular, singular.removesuffix("s"))
+    return "are" if singular == "is" else singular.removesuffix("s")
 
 
 def _slope(view: View) -> str:
@@ -57,21 +58,26 @@ def _bound_on_peak(view: View) -> str:
     return ""
 
 
-def _no_change(view: View) -> str:
+def _no_change(view: View, brief: bool) -> str:
     tested = view.temperatures("observed", "value")
     text = f"No change in {view.response.words} with temperature was found from {tested[0]:g} to {tested[-1]:g} °C"
     change = view.get(AVERAGE, "change")
     if math.isfinite(change.upper):
-        text += f"; any is under {_with_unit(plain(change.upper, 2), change.unit)} ({view.level} limit)"
+        most = _with_unit(plain(change.upper, 2), change.unit)
+        is_large = change.upper > _LARGE_CHANGE and not view.response.signed
+        text += f", but one of up to {most} is not ruled out" if is_large else f"; any is under {most}"
+    if brief:
+        return f"{text}."
     middle = tested[len(tested) // 2]
     return f"{text}. The mean at {middle:g} °C is {_amount(view.get(AVERAGE, 'value', middle))}."
 
 
-def answer(view: View) -> str:
+def answer(view: View, brief: bool = False) -> str:
+    """A `brief` one is for a table of many groups."""
     response = view.response
     (trend,) = view.table("trend").itertuples()
     if trend.shape == "flat":
-        return _no_change(view)
+        return _no_change(view, brief)
     if trend.shape == "peaks":
         place, height = view.pick(AVERAGE, ("t_opt", "r_max"))
         return (
@@ -82,10 +88,10 @@ def answer(view: View) -> str:
         lowest = f"{_verb(response, 'is')} lowest at {stated(place, '°C', view.level)}"
         return f"{response.title} {lowest}, at {_amount(height)}."
     if trend.shape == "unclear":
-        return (
-            f"{response.title} {_verb(response, 'changes')} with temperature, but with no clear peak and no steady "
-            f"rise or fall. The curve runs {_ends(view)}.{_bound_on_peak(view)}"
-        )
+        text = f"{response.title} {_verb(response, 'differs')} among temperatures, with no clear peak, rise or fall."
+        return text if brief else f"{text} The curve runs {_ends(view)}.{_bound_on_peak(view)}"
     unevenly = " on average" if trend.curved_weight > MOSTLY else ""
     moves = f"{_verb(response, trend.shape)}{unevenly} by {_slope(view)}"
+    if brief:
+        return f"{response.title} {moves}."
     return f"{response.title} {moves}, {_ends(view)}.{_bound_on_peak(view)}"

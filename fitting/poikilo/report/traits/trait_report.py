@@ -36,7 +36,7 @@ def _named_curves(view: View) -> list[Block]:
     blocks += [trait_figures.trait_figure(view, models), *choice_tables.ranking_tables(view)]
     for model in models:
         blocks += [curve_tables.trait_table(view, model), *curve_tables.equation_tables(view, model)]
-    blocks += [trait_tables.means_table(view, model) for model in models[:1] or [None]]
+    blocks.append(trait_tables.means_table(view, next(iter(models), None)))
     return blocks + choice_tables.methods_table(view)
 
 

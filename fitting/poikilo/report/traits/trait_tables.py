@@ -3,10 +3,12 @@
 import math
 
 from poikilo.analyses.common.outcome import Outcome
+from poikilo.analyses.traits.shapes import STEEP_FALLS
 from poikilo.errors import listing
 from poikilo.estimation.traits.trait_points import SCATTER_LOG_SD, USUAL_SCATTER, TraitPoints
 from poikilo.fitted.curves import AVERAGE
 from poikilo.fitted.response import Response
+from poikilo.models.catalogue import curve_named
 from poikilo.report.common.view import View
 from poikilo.report.curves import curve_tables
 from poikilo.report.formats.document import Table
@@ -16,12 +18,9 @@ from poikilo.report.traits.answers import answer
 
 _SHAPES = ("flat", "steady rise or fall", "peak or dip", "skewed peak or dip", "peak with shoulders")
 _SAMPLING = {
-    "counts": (
-        "was treated as an overdispersed count or amount that may be zero, with the negative binomial's variance "
-        "(μ + μ²/k)"
-    ),
-    "positive": "was treated as positive, with an SD in proportion to its mean",
-    "signed": "may be negative, so its SD was taken to be constant",
+    ("counts",): "as overdispersed counts or amounts that may be zero, with the negative binomial's variance μ + μ²/k",
+    ("positive", "lengths"): "as positive, with an SD in proportion to the mean",
+    ("signed",): "as values of either sign, with a constant SD",
 }
 
 
@@ -45,6 +44,8 @@ def quote_table(view: View) -> Table:
     for name, row in found:
         most = DECIMALS if row.quantity.startswith("t_") else None
         estimate, _, interval = rounded(row.estimate, row.se, row.lower, row.upper, most)
+        if row.quantity == "change":  # noise alone gives it a best value, so only its limit is worth quoting
+            estimate, interval = NONE, NONE if math.isnan(row.upper) else f"under {plain(row.upper, 2)}"
         rows.append([name, estimate, interval, row.unit, flag_words(row.flags)])
     return Table("What to quote", ["Quantity", "Estimate", f"{view.level} interval", "Unit", "Remarks"], rows)
 
@@ -75,9 +76,13 @@ def means_table(view: View, model: str | None) -> Table:
     return Table(title, list(columns), list(zip(*columns.values(), strict=True)), note)
 
 
+def _shape(model: str, parameters: int) -> str:
+    return "peak with a steep fall" if model in STEEP_FALLS else _SHAPES[parameters - 1]
+
+
 def shapes_table(view: View) -> Table:
     rows = [
-        [_SHAPES[int(row.parameters) - 1], row.model, f"{row.delta_score:.1f}", f"{row.weight:.3f}"]
+        [_shape(row.model, int(row.parameters)), row.model, f"{row.delta_score:.1f}", f"{row.weight:.3f}"]
         for row in view.table("ranking").itertuples()
     ]
     note = "The curve is the mean of these, by weight. estimates.csv has their coefficients."
@@ -89,7 +94,7 @@ def overview_table(groups: list[View], models: list[list[str]]) -> Table:
     for view, shown in zip(groups, models, strict=True):
         text = "No curve was fitted."
         if len(view.table("trend")):
-            text = answer(view)
+            text = answer(view, brief=True)
         elif shown:
             place, height = (with_interval(view.get(shown[0], name)) for name in ("t_opt", "r_max"))
             text = f"{shown[0]}: optimum {place} °C; peak {height} {view.response.unit}"
@@ -100,10 +105,9 @@ def overview_table(groups: list[View], models: list[list[str]]) -> Table:
 
 def _about_errors(responses: list[Response]) -> list[str]:
     sentences = []
-    for kind, words in _SAMPLING.items():
-        if names := list(dict.fromkeys(response.words for response in responses if response.kind == kind)):
-            subject = f"Each of {listing(names, 6)}" if len(names) > 1 else Response(names[0], "", "rate").title
-            sentences.append(f"{subject} {words}.")
+    for kinds, words in _SAMPLING.items():
+        if names := list(dict.fromkeys(response.words for response in responses if response.kind in kinds)):
+            sentences.append(f"We treated {listing(names, 6)} {words}.")
     sentences.append(
         "The sampling error of each temperature's mean came from the insects, or from the replicates if they differed "
         "more, and was steadied by that law across temperatures."
@@ -111,9 +115,12 @@ def _about_errors(responses: list[Response]) -> list[str]:
     return sentences
 
 
-def _about_incubators(kinds: set[str]) -> str:
-    sizes = {"counts": "a count", "positive": "a positive trait", "signed": "the SD of the means of a signed trait"}
-    medians = listing(f"{USUAL_SCATTER[kind]:.0%} of {size}" for kind, size in sizes.items() if kind in kinds)
+def _about_incubators(responses: list[Response]) -> str:
+    priors = {}
+    for response in responses:
+        size = f"the SD of the means of {response.words}" if response.signed else response.words
+        priors[size] = f"{USUAL_SCATTER[response.kind]:.0%} of {size}"
+    medians = listing(priors.values(), 6)
     return (
         "Temperatures were the units of the curve. Each mean's error was its sampling error plus a scatter among "
         f"incubators, which was estimated under a wide lognormal prior (median {medians}; SD {SCATTER_LOG_SD:g} on the "
@@ -123,11 +130,14 @@ def _about_incubators(kinds: set[str]) -> str:
 
 def _about_shapes(outcome: Outcome) -> list[str]:
     ranking = outcome.tables["ranking"]
-    links = {"log" if name.startswith("log") else "identity" for name in ranking["model"]}
+    steep = ranking["model"].isin(STEEP_FALLS)
+    links = {"log" if name.startswith("log") else "identity" for name in ranking["model"][~steep]}
+    titles = dict.fromkeys(curve_named(name).title for name in ranking["model"][steep])
+    others = f" and, where the means peaked, {listing(titles)} curves" if titles else ""
     sentences = [
-        f"Polynomials of degree 0 (flat) to {int(ranking['parameters'].max()) - 1}, with "
-        f"{listing(sorted(links, reverse=True))} links, were fitted to the means by weighted least squares, and "
-        "averaged by their approximate marginal likelihoods.",
+        f"Polynomials of degree 0 (flat) to {int(ranking['parameters'][~steep].max()) - 1} "
+        f"({listing(sorted(links, reverse=True), last='or')} link){others} were fitted to the means by weighted least "
+        "squares, and averaged by their approximate marginal likelihoods.",
         "A peak or a slope was read from the shapes that are not flat, and is reported as found only if its interval "
         "lies within the tested range, or excludes zero, and the flat shape has under a fifth of the weight.",
     ]
@@ -147,14 +157,17 @@ def trait_methods(outcome: Outcome) -> list[str]:
     sentences = _about_errors(responses)
     methods = set(outcome.tables["estimates"].query("model == 'observed'")["method"])
     if "log-t" in methods:
-        sentences.append("Intervals of observed means are Student's, on the log scale.")
+        sentences.append(
+            "Intervals of observed means are Student's, on the log scale, with any scatter among replicates pooled "
+            "over temperatures."
+        )
     if "zeros" in methods:
         sentences.append(
             "Where all were zero, the upper limit is the binomial limit of the share above zero, times the nearest "
             "temperature's mean."
         )
     if any(isinstance(curve.fit.points, TraitPoints) for curve in curves):
-        sentences.append(_about_incubators({response.kind for response in responses}))
+        sentences.append(_about_incubators(responses))
     if "trend" in outcome.tables:
         sentences += _about_shapes(outcome)
     elif curves:

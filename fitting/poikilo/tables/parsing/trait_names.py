@@ -19,12 +19,13 @@ _LAST_WORD = re.compile(rf"(?i)(?:^|,? (?:in )?)({_UNIT}|d|h)$")
 _STATISTIC = re.compile(r"(?i)^(mean|average|avg)\b\.? ?(of )?| (mean|average|avg)$")
 _NO_UNIT = re.compile(r"(?i).*(±|\+/?-|\bmean\b|\bs\.?[de]\.?m?$|\bn ?=).*|column \d+|total|(fe)?males?|[♀♂]")
 _COUNTED = re.compile(r"\b(eggs|offspring|progeny|nymphs|larvae|daughters|ovarioles)\b")
+_PLAIN_MARKS = str.maketrans("_（）［］", " ()[]")
 _ONCE = re.compile(r"\b(day|daily|week|d)\b")
 
 
 def split_header(header: str) -> tuple[str, str]:
     """'Mean wing length (mm) ± SE' gives 'Wing length' and 'mm'."""
-    text = header.replace("_", " ")
+    text = header.translate(_PLAIN_MARKS)
     bracketed = [(match[1] or match[2] or "").strip() for match in _BRACKETS.finditer(text)]
     unit = next((words for words in reversed(bracketed) if not _NO_UNIT.fullmatch(words)), "")
     name = " ".join(re.sub(r"(±|\+/?-).*", "", _BRACKETS.sub(" ", text)).split())
@@ -73,6 +74,10 @@ def _stated(sheet: Sheet, role: str, otherwise: str) -> np.ndarray:
     return np.where(blank, "" if role == "unit" or not blank.all() else otherwise, sheet.text(column))
 
 
+def _spelled_alike(unit: str) -> str:
+    return re.sub("^u", "μ", cells.normal(unit).lower()).rstrip(".").removesuffix("s")
+
+
 def _one_unit_each(sheet: Sheet, column: str, names: np.ndarray, stated: list[np.ndarray]) -> np.ndarray:
     """Units are not converted, so a trait must keep to one. A row that states none has that of the others."""
     stages = [sheet.text(header) for header in sheet.headers if roles.plain(header) in ("stage", "life stage")]
@@ -80,13 +85,13 @@ def _one_unit_each(sheet: Sheet, column: str, names: np.ndarray, stated: list[np
     for rows in pd.Series(names).groupby([names, *stages]).indices.values():
         name = names[rows[0]]
         written = [unit for source in stated for unit in pd.unique(source[rows]) if unit]
-        different = {re.sub("^[uμ]", "µ", unit.lower()).removesuffix("s"): unit for unit in reversed(written)}
+        different = {_spelled_alike(unit): unit for unit in reversed(written)}
         if len(different) > 1:
             raise InputError(
                 f"{sheet.name}, column '{column}': {name} is given in {listing(sorted(different.values()))}. "
-                "Convert its values to one unit."
+                "Convert its values to one unit. If they are different traits, name each row's in a column 'trait'."
             )
-        units[rows] = written[0] if written else _thing_counted(name)
+        units[rows] = min(written, key=len) if written else _thing_counted(name)
     return units
 
 

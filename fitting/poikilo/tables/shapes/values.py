@@ -15,6 +15,7 @@ from poikilo.tables.shapes.rates import kind_of_trait, survivors
 
 ROLES = ("temperature", "value", "trait", "unit", "n", "sd", "se", "replicate", "run", "id")
 
+_PARTS = r"\b(body|head|thorax|wings?|tibia|femur)\b"
 _OF_OTHER_SHAPES = ("rate", "survival", "start", "end", "lower", "upper", "events", "lx")
 _LONGEST_EGG_STAGE = 50  # days, at the best temperature
 _MOST_VARIED_TIMES = 0.4  # their SD over their mean, at one temperature
@@ -44,11 +45,19 @@ def _is_bare_mean(sheet: Sheet, header: str) -> bool:
     return any(cells.unit_of("number", text) or text == "eggs" for text in set(sheet.text(column)))
 
 
+def _is_size_by_unit(header: str) -> bool:
+    """As 'Pupa (mg)' and 'Wing (mm)' are, but not 'Dose (mg)'."""
+    of_insect = roles.stage_name(header) or re.search(_PARTS, roles.plain(header))
+    return bool(of_insect and cells.header_unit("number", header))
+
+
 def _candidates(sheet: Sheet) -> list[str]:
     if sheet.was_given("value") or "value" in sheet.used or sheet.exact_names:
         return sheet.offers("value")
-    found = [header for header in sheet.offers("value") if stages.holds_numbers(sheet, header)]
-    return found or [header for header in sheet.spare() if _is_bare_mean(sheet, header)]
+    offered = sheet.offers("value") or [header for header in sheet.spare() if _is_size_by_unit(header)]
+    found = [header for header in offered if stages.holds_numbers(sheet, header)]
+    empty = [header for header in offered if sheet.blank(header).all() and not roles.stage_name(header)]
+    return found or [header for header in sheet.spare() if _is_bare_mean(sheet, header)] or empty
 
 
 def _names_development(sheet: Sheet) -> bool:
@@ -70,7 +79,7 @@ def suits(sheet: Sheet) -> bool:
         return False
     timed = [header for header in sheet.offers("time") + sheet.offers("day") if header not in found]
     if timed:
-        sized = all(re.search(roles.SIZES, roles.plain(header)) for header in found)
+        sized = all(re.search(roles.SIZES, roles.plain(header)) or _is_size_by_unit(header) for header in found)
         if not sized or not all(dates.holds_dates(sheet, header) for header in timed):  # the date of measuring
             return False
     staged = [header for header in stages.stage_columns(sheet) if not roles.is_tally(header)]
