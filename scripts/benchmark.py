@@ -277,7 +277,26 @@ def scale(_curves: pd.DataFrame) -> Iterator[Row]:
     yield from _growth("curves", simulated_curves, 5000, flags)
 
 
-PARTS = {part.__name__: part for part in (search, bootstrap, summary, mcmc, start_up, scale)}
+def _strains(count: int) -> pd.DataFrame:
+    generator = np.random.default_rng(1)
+    t = np.array([15.0, 20, 25, 30, 35])
+    rate = true_rate(t - generator.normal(0, 1, (count, 1))) * generator.lognormal(0, 0.1, (count, 1))
+    rate *= generator.lognormal(0, 0.05, rate.shape)
+    return pd.DataFrame({"strain": np.repeat(range(count), len(t)), "temp": np.tile(t, count), "rate": rate.ravel()})
+
+
+def pool(_curves: pd.DataFrame) -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        hundred, more = (_cost_of_fit(_strains(n), ["--by", "strain", "--pool"], Path(folder)) for n in (100, 400))
+    lmfit_time = _run_python(["-c", "import lmfit"]).seconds
+    result = f"{hundred.seconds:.0f} s, or {hundred.seconds / lmfit_time:.0f} times `import lmfit`"
+    yield Row("`--pool` on 100 strains, with its report", "under 60 s", result, hundred.seconds < 60)
+    ratio = more.seconds / hundred.seconds
+    result = f"{ratio:.1f} ({more.seconds:.0f} s, in {more.gigabytes:.2f} GB)"
+    yield Row("Time for 400 pooled strains, over 100", "4 or less", result, ratio <= 4)
+
+
+PARTS = {part.__name__: part for part in (search, bootstrap, summary, mcmc, start_up, scale, pool)}
 
 
 def main() -> None:

@@ -15,7 +15,7 @@ from poikilo.analyses.common.outcome import Outcome, group_label
 from poikilo.analyses.curves.constraints import check_constraints
 from poikilo.analyses.curves.rate_tables import analyse_rates
 from poikilo.analyses.groups.group_tests import compare_groups
-from poikilo.analyses.groups.pooling import check_poolable, pool_groups
+from poikilo.analyses.groups.pooling import check_poolable, equation_beside_pool, pool_groups
 from poikilo.analyses.times.bench_records import records_of
 from poikilo.analyses.times.both_answers import caution_both_answers
 from poikilo.analyses.times.fates import DEAD
@@ -75,12 +75,12 @@ def _named_curve(name: str, options: FitOptions) -> Curve:
         raise
 
 
-def _with_models(options: FitOptions, default: str, frame: pd.DataFrame, has_reference: bool) -> FitOptions:
+def _with_models(options: FitOptions, default: str | None, frame: pd.DataFrame, has_reference: bool) -> FitOptions:
     every = "all" in map(str.lower, options.models)
     names = [name for name in options.models if not _is_informed(name, options) and name.lower() != "all"]
     if every:
         names = [*CURVES, *names]
-    if not options.models:
+    if not options.models and default:
         # Against a reference, a strain at a few temperatures is not expected to have a curve of its own.
         few_temperatures = frame["temperature"].nunique() <= len(options.curve(default).parameters)
         names = [] if has_reference and few_temperatures else [default]
@@ -185,11 +185,13 @@ def fit_trial(
         context = Context(records.lifespan, failures or "n" in trial.frame, trial.measures)
     lifespan = bool(context and context.lifespan)
     options = _with_summary(options, trial, lifespan, whole)
-    options = _with_models(options, MORTALITY_CURVE if lifespan else DEFAULT_CURVE, frame, bool(references))
-
     groups, frames = split(frame, trial.by)
+    default: str | None = MORTALITY_CURVE if lifespan else DEFAULT_CURVE
     if options.pool:
         check_poolable(trial, groups, options.with_summary)
+        default = equation_beside_pool(len(groups), options, whole)
+    options = _with_models(options, default, frame, bool(references))
+
     tasks = []
     for labels, rows in zip(groups, frames, strict=True):
         if references:

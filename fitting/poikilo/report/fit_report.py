@@ -206,6 +206,12 @@ def _overview(whole: View, groups: list[View]) -> list[Section]:
     if len(groups) > MOST_PANELS:
         limits += f" The first {MOST_PANELS} groups are drawn"
         limits += f", and the first {MOST_LISTED:,} listed." if len(groups) > MOST_LISTED else "."
+    if any(view.fits.pooled for view in groups) and not any(models):  # the pooled fit has drawn them all
+        summary = [summary_tables.overview_table(listed)]
+        return [
+            Section("Summary", summary),
+            Section("Groups compared", compared_blocks(whole, groups, [[] for _ in groups])),
+        ]
     figures = [curve_figures.overview_figure(listed[page], models[page], i + 1) for i, page in enumerate(pages)]
     short = len(groups) <= MOST_PANELS
     has_summary = any(map(_has_summary, groups))

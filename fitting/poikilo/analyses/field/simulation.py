@@ -223,6 +223,7 @@ def simulate_fit(fit: Outcome, weather: Trial | None, observed: Trial | None, op
     found: list[Findings] = []
     leading: list[Findings] = []
     models = []
+    summary_models = []
     for group in chosen:
         fits = fit.fits[group]
         if fits.strain:
@@ -233,6 +234,7 @@ def simulate_fit(fit: Outcome, weather: Trial | None, observed: Trial | None, op
         runs = list(develop(_development(fits, curve, whole), climate, starts, horizon))
         models.append(curve.name)
         if informed:
+            summary_models.append(informed.name)
             leading = list(develop(_development(fits, informed, whole), climate, starts, horizon))
             for summary, findings in zip(leading, runs, strict=True):
                 _lead_with(summary, curve.name, findings)
@@ -252,6 +254,7 @@ def simulate_fit(fit: Outcome, weather: Trial | None, observed: Trial | None, op
         "plan": fit.options["plan"],
         "of": fit.kind,
         "models": list(dict.fromkeys(models)),
+        "summary_models": list(dict.fromkeys(summary_models)),
         "weather": bool(weather),
     }
     return Outcome.gathered("simulate", by, groups, found, whole, settings, [*fit.readings, *new_readings])

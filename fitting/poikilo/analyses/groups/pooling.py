@@ -11,7 +11,7 @@ from poikilo.analyses.common.options import FitOptions
 from poikilo.analyses.common.outcome import families
 from poikilo.analyses.curves.rate_curves import MOST_ESTIMATED, Rates, grid_for
 from poikilo.analyses.groups.covariates import covariate_of
-from poikilo.analyses.groups.families import Family, families_of
+from poikilo.analyses.groups.families import MOST_PAIRED, Family, families_of
 from poikilo.analyses.summary.informed import POOR_SCATTER, InformedSummary, line_estimates
 from poikilo.errors import InputError, listing
 from poikilo.estimation.informed.prior import USUAL_RUNS, literature_prior
@@ -20,6 +20,7 @@ from poikilo.estimation.uncertainty.estimate import NAN, Estimate, percentiles
 from poikilo.estimation.uncertainty.scatter import Scatter
 from poikilo.fitted.informed import InformedCurve
 from poikilo.fitted.pooled import POOLED, PooledCurve, pooled
+from poikilo.models.catalogue import DEFAULT_CURVE
 from poikilo.models.parameter import Array
 from poikilo.tables.read import Trial
 
@@ -212,6 +213,15 @@ def check_poolable(trial: Trial, groups: list[list[str]], of_development: bool) 
             f"{source} has no two groups of one stage for --pool to fit together. Name the column of strains or "
             "populations with --by COLUMN."
         )
+
+
+def equation_beside_pool(groups: int, options: FitOptions, whole: Findings) -> str | None:
+    """For many groups, the default equation would take most of the time, and seldom be determined."""
+    if groups <= MOST_PAIRED or options.models or options.fix or options.bounds:
+        return DEFAULT_CURVE
+    text = f"With over {MOST_PAIRED} groups pooled, no named equation was fitted. For one, add --model {DEFAULT_CURVE}."
+    whole.say("note", "no-equation", text)
+    return None
 
 
 def pool_groups(trial: Trial, groups: list[list[str]], each: list[Findings], options: FitOptions) -> list[Findings]:

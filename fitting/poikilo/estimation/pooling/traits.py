@@ -33,13 +33,15 @@ def _meta_regression(x: Array, y: Array, weight: Array) -> tuple[Array, Array]:
     return slope, np.sqrt(misfit / (y.shape[-1] - 2) / squares)
 
 
-def _with_doubt_of_scale(slope: Estimate[float], sd: float, level: float) -> Estimate[float]:
-    """A doubtful scale moves the limits, but cannot bring one across zero."""
+def _with_doubt_of_shape(slope: Estimate[float], by_shape: Array, level: float) -> Estimate[float]:
+    """The shape mostly scales a slope. So it brings a limit across zero only if some shapes turn the slope's sign."""
+    low, high = percentiles(by_shape, ONE_SD)
+    sd = (high - low) / 2
     size, margin = abs(slope.value), slope.width / 2
     added = np.hypot(margin, critical(np.inf, level) * sd) - margin
     inner = (size - margin) * np.exp(-added / size) if size > margin else size - margin
-    lower, upper = sorted(np.copysign(1, slope.value) * np.array([inner, size + margin + added]))
-    return replace(slope, se=float(np.hypot(slope.se, sd)), lower=lower, upper=upper)
+    limits = [*np.copysign(1, slope.value) * np.array([inner, size + margin + added]), *percentiles(by_shape, level)]
+    return replace(slope, se=float(np.hypot(slope.se, sd)), lower=min(limits), upper=max(limits))
 
 
 @dataclass(frozen=True)
@@ -110,8 +112,10 @@ class PoolTraits:
             values, variances = (part[:, known].swapaxes(1, 2) for part in self._unpooled(draws))
             weights = 1 / (variances + np.median(self.spreads, axis=0)[:, None] ** 2)
             slope, se = _meta_regression(covariate[known], np.median(values, axis=0), np.median(weights, axis=0))
-            low, high = percentiles(_meta_regression(covariate[known], values, weights)[0], ONE_SD)
+            by_shape = _meta_regression(covariate[known], values, weights)[0]
             return {
-                name: _with_doubt_of_scale(Estimate.by_t(slope[i], se[i], known.sum() - 2, level), sd, level)
-                for i, (name, sd) in enumerate(zip(TRAITS, (high - low) / 2, strict=True))
+                name: _with_doubt_of_shape(
+                    Estimate.by_t(slope[i], se[i], known.sum() - 2, level), by_shape[:, i], level
+                )
+                for i, name in enumerate(TRAITS)
             }

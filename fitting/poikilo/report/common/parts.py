@@ -8,13 +8,14 @@ import pandas as pd
 from poikilo.analyses.common.outcome import Outcome
 from poikilo.errors import counted, listing
 from poikilo.fitted.informed import INFORMED
+from poikilo.fitted.pooled import POOLED
 from poikilo.fitted.viability import VIABILITY
 from poikilo.report.common.view import View
 from poikilo.report.formats.document import Block, Document, Heading, Paragraph, Section, Table, Verdicts
 from poikilo.report.formats.numbers import flag_words, rounded
 
 _LEVEL_ORDER = {"ok": 0, "warning": 1, "note": 2}
-LEADING = ("", INFORMED, VIABILITY)
+LEADING = ("", INFORMED, POOLED, VIABILITY)
 _MOST_NAMED = 6  # groups, after one caution
 
 

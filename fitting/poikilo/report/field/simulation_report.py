@@ -159,8 +159,12 @@ def _what_was_run(outcome: Outcome) -> str:
             "The equations of Yang et al. (2009) for aquatic forms and females were integrated in half-hour steps, "
             f"from {listing(map(float, options['initial']))} of the carrying capacity"
         )
-    models = dict.fromkeys([INFORMED, *options["models"]] if "summary" in outcome.tables else options["models"])
+    models = dict.fromkeys([*_summary_models(outcome), *options["models"]])
     return f"Development rate ({listing(models)}) was summed in half-hour steps"
+
+
+def _summary_models(outcome: Outcome) -> list[str]:
+    return outcome.options.get("summary_models", [INFORMED] if "summary" in outcome.tables else [])
 
 
 def _under_what(outcome: Outcome) -> str:
@@ -241,7 +245,7 @@ def _answer(view: View) -> list[Block]:
 
 def _beside(outcome: Outcome, whole: View, groups: list[View]) -> list[Block]:
     """The same runs by the named equation."""
-    equations = [model for model in outcome.options["models"] if model != INFORMED]
+    equations = [model for model in outcome.options["models"] if model not in _summary_models(outcome)]
     if not equations:
         return []
     blocks: list[Block] = [_runs_table(groups, f"Beside it, days by {listing(equations)}", _TIMES)]
@@ -257,7 +261,7 @@ def _led_by_summary(outcome: Outcome, whole: View, groups: list[View]) -> list[S
     summary: list[Block] = []
     if len(groups) <= _MOST_WITH_VERDICTS:
         summary += [block for view in groups for block in _answer(view)]
-    summary += _emergence(outcome, leading, "Days from the start, by the informed curve")
+    summary += _emergence(outcome, leading, f"Days from the start, by the {listing(_summary_models(outcome))} curve")
     summary += parts.verdicts(whole, parts.LEADING)
     if len(groups) <= _MOST_WITH_VERDICTS:
         summary += parts.for_each(groups, lambda view: parts.verdicts(view, parts.LEADING))

@@ -174,10 +174,10 @@ def pool_methods(outcome: Outcome) -> list[str]:
     if not any(fits.pooled for fits in outcome.fits):
         return []
     sentences = [
-        "The groups' curves were then fitted together in a hierarchical model, in which level, optimum and the spans "
-        "to the two thresholds vary normally among groups about a typical curve that has that prior. Their SDs had half-t "
-        "priors (Huang & Wand 2013), each temperature had an error shared by all groups and one of each group's own, "
-        "and the posterior was sampled by Markov chain Monte Carlo."
+        "The groups' curves were then fitted together in a hierarchical model, in which the level, the optimum and the "
+        "spans to the two thresholds vary normally among groups, about a typical curve that has that prior. Their SDs "
+        "had half-t priors, each temperature had an error shared by all groups and one of each group's own, and the "
+        "posterior was sampled by Markov chain Monte Carlo."
     ]
     if name := outcome.options["covariate"]:
         sentences.append(
