@@ -1,6 +1,6 @@
-"""What pooling gains on simulated strains, and whether its intervals hold. Prints a table of docs/coverage.md.
+"""What pooling gains, and whether its intervals hold: on simulated strains, or on published series of one species.
 
-python scripts/pooling_study.py [--sets 30] [--jobs N]
+python scripts/pooling_study.py [--sets 20] [--jobs N] [--published development.csv]
 """
 
 import argparse
@@ -28,6 +28,8 @@ SCATTER = 0.05
 SLOWEST_IN_HEAT = 0.1  # of the peak. No insect survives to give a slower rate
 COVARIATES = 20  # with no effect, tried on each set
 NOISE_IN_COVARIATE = 0.5  # times OPTIMUM_SD, of the one that goes with the optimum
+FEWEST_SERIES = 4  # of a published species
+FOLDS = 3
 # How strains differ, and whether they shared incubators.
 DESIGNS = (("shifted", "separate"), ("reshaped", "separate"), ("shifted", "shared"))
 
@@ -87,16 +89,54 @@ def _row(labels: tuple[str, ...], means: pd.Series) -> str:
     return f"| {' | '.join([*labels, f'{alone:.2f}', f'{together:.2f}', f'{1 - together / alone:.0%}', *shares])} |"
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sets", type=int, default=30, help="in each cell")
-    parser.add_argument("--jobs", type=int, default=-1)
-    arguments = parser.parse_args()
-    cells = product(FORMS, DESIGNS, range(arguments.sets))
-    sets = pd.DataFrame(Parallel(arguments.jobs)(delayed(one_set)(form, *design, i) for form, design, i in cells))
+def print_simulated(count: int, jobs: int) -> None:
+    cells = product(FORMS, DESIGNS, range(count))
+    sets = pd.DataFrame(Parallel(jobs)(delayed(one_set)(form, *design, i) for form, design, i in cells))
     keys = ["truth", "strains", "incubators"]
     header = [*keys, "RMSE alone", "RMSE pooled", "cut", *sets.columns[5:]]
     print(f"| {' | '.join(header)} |\n|{' --- |' * len(header)}")
     for labels, means in sets.groupby(keys, sort=False).mean().iterrows():
-        print(_row(labels, means))  # type: ignore[arg-type]
+        print(_row(labels, means))
     print(_row(("all", "", ""), sets.drop(columns=keys).mean()))
+
+
+def left_out(series: list[pd.DataFrame], fold: int) -> list[tuple[str, float, bool, float]]:
+    """Each series loses one rate, and not all the same one. Rows of model, error, whether covered, and width."""
+    alone, missing = [], []
+    for i, rows in enumerate(series):
+        temperature, rate = rows.sort_values("temperature")[["temperature", "rate"]].to_numpy().T
+        kept = np.arange(len(rate)) != (i + 2 * fold) % len(rate)
+        points = Points(temperature, rate, np.full(len(rate), np.nan), "none")
+        alone.append(InformedCurve(points.only(kept), literature_prior(), Plan()))
+        missing.append((temperature[~kept], rate[~kept].item()))
+    found = []
+    for curves in (alone, pooled(alone, [None] * len(alone), None)):
+        for curve, (at, rate) in zip(curves, missing, strict=True):
+            lower, upper = (limit.item() for limit in percentiles(curve.ensemble.new_rows(at), 0.95))
+            found.append(
+                (curve.name, abs(curve.rate(at).item() / rate - 1), lower <= rate <= upper, (upper - lower) / rate)
+            )
+    return found
+
+
+def print_published(path: str, jobs: int) -> None:
+    table = pd.read_csv(path).dropna(subset="rate")
+    table = table[table.groupby("series")["rate"].transform("size") >= len(TESTED)]
+    species = [[rows for _, rows in own.groupby("series")] for _, own in table.groupby("species")]
+    species = [series for series in species if len(series) >= FEWEST_SERIES]
+    folds = Parallel(jobs)(delayed(left_out)(series, fold) for series, fold in product(species, range(FOLDS)))
+    rows = pd.DataFrame([row for fold in folds for row in fold], columns=["model", "error", "covered", "width"])
+    print(f"{len(species)} species, {sum(map(len, species))} series, {len(rows) // 2} rates left out")
+    print(rows.groupby("model").agg({"error": "median", "covered": "mean", "width": "median"}).round(3))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sets", type=int, default=20, help="in each cell")
+    parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--published", help="a table of species, series, temperature and rate")
+    arguments = parser.parse_args()
+    if arguments.published:
+        print_published(arguments.published, arguments.jobs)
+    else:
+        print_simulated(arguments.sets, arguments.jobs)

@@ -64,7 +64,7 @@ def predict(outcome: Outcome, temperature: Array, name: str | None = None) -> pd
     """From the curves of one `name`. With none, from the named equations, or else from the informed curves."""
     equations: dict[RateModel, int] = {model: i for i, fits in enumerate(outcome.fits) for model in fits.rate_models}
     group_of = equations | {fits.informed: i for i, fits in enumerate(outcome.fits) if fits.informed}
-    pooled = {fits.pooled: i for i, fits in enumerate(outcome.fits) if fits.pooled}
+    pooled: dict[RateModel, int] = {fits.pooled: i for i, fits in enumerate(outcome.fits) if fits.pooled}
     if not group_of:
         raise InputError("This result holds no curve to predict from. Its verdicts say why.")
     meant: list[RateModel] = [model for fits in outcome.fits for model in fits.meant]

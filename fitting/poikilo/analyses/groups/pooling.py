@@ -125,7 +125,7 @@ def _record_slopes(name: str, values: Array, curves: list[PooledCurve], traits: 
         among.say("warning", "no-slope", text, POOLED)
         return
     middle = np.vstack([traits.of(curve.ensemble.centre) for curve in curves])[known].mean(axis=0)
-    ends = np.array([values[known].min(), values[known].max()])
+    along = np.linspace(values[known].min(), values[known].max(), 20)
     own = Findings()
     for (trait, slope), height in zip(traits.slopes(values).items(), middle, strict=True):
         if not np.isfinite(slope.value):
@@ -133,7 +133,6 @@ def _record_slopes(name: str, values: Array, curves: list[PooledCurve], traits: 
         if traits.pool.plan.method == "none":
             slope = Estimate(slope.value)
         own.add(POOLED, f"{trait}_slope", replace(slope, unit=f"{UNITS[trait]} per unit of {name}"))
-        along = np.linspace(*ends, 20)
         line = height + slope.value * (along - values[known].mean())
         quantity, line = ("r_max", np.exp(line)) if trait == TRAITS[0] else (trait, line)
         own.rows("slopes", quantity=quantity, covariate=along, estimate=line)

@@ -213,6 +213,7 @@ class Chains:
                 self._move_spread(*self.population.stretched(coordinate, np.exp(self._steps(2.0))))
             for propose in (nearby_points, fresh_points, nearby_points):
                 self._move_typical(*propose(self.z[:, :SCATTER], generator))
-        self._move_spread(*self.population.sheared(*generator.permutation(SIZE)[:2], self._steps(1.5)))
+        coordinate, other = generator.permutation(SIZE)[:2]
+        self._move_spread(*self.population.sheared(coordinate, other, self._steps(1.5)))
         self._move_scatter(own_step=self._steps(4 / np.sqrt(self.layout.strains)), shared_step=0.0)
         self._move_scatter(own_step=0.0, shared_step=self._steps(5.0))

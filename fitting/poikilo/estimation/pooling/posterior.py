@@ -74,7 +74,7 @@ class PoolPosterior:
     def sample(self) -> Sample:
         generator = Stream.POOL.generator(self.plan.seed)
         chains = self._chains(generator)
-        kept = []
+        kept: list[Sample] = []
         with np.errstate(all="ignore"):
             for _ in range(WARM_UP):
                 chains.sweep()

@@ -41,7 +41,7 @@ def _with_doubt_of_shape(slope: Estimate[float], by_shape: Array, level: float) 
     added = np.hypot(margin, critical(np.inf, level) * sd) - margin
     inner = (size - margin) * np.exp(-added / size) if size > margin else size - margin
     limits = [*np.copysign(1, slope.value) * np.array([inner, size + margin + added]), *percentiles(by_shape, level)]
-    return replace(slope, se=float(np.hypot(slope.se, sd)), lower=min(limits), upper=max(limits))
+    return replace(slope, se=float(np.hypot(slope.se, sd)), lower=float(np.min(limits)), upper=float(np.max(limits)))
 
 
 @dataclass(frozen=True)
@@ -50,9 +50,15 @@ class PoolTraits:
 
     @cached_property
     def straight(self) -> Array:
-        """The tested temperatures over which the typical curve is nearly straight: one range for all strains' lines."""
+        """The tested temperatures over which the typical curve is nearly straight: one range for all strains' lines.
+
+        Where it can, it keeps to those at which most strains have a rate.
+        """
         typical = self.pool.of_strain(None)
-        rising = typical.rates.temperature[typical.rates.temperature < typical.optimum]
+        layout = self.pool.layout
+        below_optimum = typical.rates.temperature < typical.optimum
+        usual = below_optimum & (layout.block_sums(np.ones_like(layout.value))[0] >= layout.strains / 2)
+        rising = typical.rates.temperature[usual if usual.sum() > 1 else below_optimum]
         if len(rising) < 2:
             return np.empty(0)
         return rising[linear_range(rising, typical.central(rising)[0])]

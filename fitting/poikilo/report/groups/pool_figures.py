@@ -1,6 +1,5 @@
 """Figures of a pooled fit: the forest plot, the curves, and the groups against a covariate."""
 
-import textwrap
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,6 +20,7 @@ if TYPE_CHECKING:
 AXES = {"t_opt": "Optimum (°C)", "t_base": "Base temperature (°C)", "r_max": "Peak rate (per day)"}
 MOST_NAMED = 50  # groups in a forest plot
 MOST_IN_LEGEND = 12
+LABEL_END = 17  # letters
 WIDTH = 8.4  # inches
 
 
@@ -29,6 +29,11 @@ def _rows(groups: list[View], model: str, quantity: str) -> pd.DataFrame:
     found = [view.summary.get(model, quantity) for view in groups]
     cells = [(row.estimate, row.lower, row.upper) if row else (np.nan,) * 3 for row in found]
     return pd.DataFrame(cells, columns=["estimate", "lower", "upper"]).replace([np.inf, -np.inf], np.nan)
+
+
+def _shortened(label: str) -> str:
+    """Long labels often differ only at the end, so the middle goes."""
+    return label if len(label) <= 2 * LABEL_END + 1 else f"{label[:LABEL_END]}…{label[-LABEL_END:]}"
 
 
 def _shown(among: View) -> list[str]:
@@ -85,7 +90,7 @@ def forest_figure(among: View, groups: list[View], number: int) -> Figure:
         for axes, quantity in zip(grid, shown, strict=True):
             _forest_panel(axes, among, groups, quantity)
         named = groups if len(groups) <= MOST_NAMED else []
-        grid[0].set_yticks(range(len(named)), [textwrap.shorten(view.label, 30, placeholder="…") for view in named])
+        grid[0].set_yticks(range(len(named)), [_shortened(view.label) for view in named])
         grid[0].set_ylim(len(groups) - 0.3, -0.7)
         legend(canvas, grid[0])
 
@@ -105,7 +110,7 @@ def curves_figure(among: View, groups: list[View], number: int) -> Figure:
         top = 1.15 * max(view.table("points")["rate"].max() for view in groups)
         for i, view in enumerate(groups):
             curve, points = tested(view), view.table("points")
-            style = line(i) | {"label": f" {view.label}"} if named else {"color": colour(0), "alpha": 0.3}
+            style = line(i) | {"label": f" {_shortened(view.label)}"} if named else {"color": colour(0), "alpha": 0.3}
             axes.plot(curve["temperature"], curve["estimate"], linewidth=0.9, **style)
             if named:
                 axes.plot(points["temperature"], points["rate"], marker(i), color=colour(i), markersize=2.5)

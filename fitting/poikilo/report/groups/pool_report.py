@@ -84,7 +84,9 @@ def _curves_table(among: View, groups: list[View]) -> Table:
     rows = [cells("Typical", among.summary), *(cells(view.label, view.summary) for view in groups[:MOST_LISTED])]
     note = f"In brackets: {among.level} intervals. To compare groups, use the differences, which are known better."
     if ends := among.summary.pick(POOLED, ("t_from", "t_to")):
-        note += f" Degree-days are from the line through each curve at {ends[0].estimate:g} to {ends[1].estimate:g} °C."
+        note += (
+            f" Degree-days are from the line through each curve at {ends[0].estimate:.3g} to {ends[1].estimate:.3g} °C."
+        )
     header = ["Group", *_HEADERS.values(), *(f"Days at {at:g} °C" for at in asked), "Remarks"]
     return Table("What to quote (pooled)", header, rows, note)
 
