@@ -1,6 +1,7 @@
 """Every curve in the register is tested here, with no edit when one is added."""
 
 import re
+from functools import cache
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from helpers import HOUSE_FLY, row, sharpe_demichele, simulated_rates
 from poikilo.estimation.curves.fitters import fit_curve
 from poikilo.estimation.curves.points import Points
 from poikilo.models.curve import BUILT_IN
+from poikilo.models.traits import TRAITS, traits
 
 T = np.linspace(8, 41, 23)
 
@@ -32,14 +34,58 @@ def points(t, rate):
     return Points(t, rate, np.full(len(t), np.nan), "none")
 
 
+@cache
+def usual_values(name):
+    t = T[3:14] if BUILT_IN[name].selects else T
+    return np.array(USUAL.get(name) or fit_curve(BUILT_IN[name], points(t, sharpe_demichele(t, *HOUSE_FLY))).values)
+
+
 @pytest.mark.parametrize("curve", BUILT_IN.values(), ids=BUILT_IN)
 def test_every_curve_recovers_its_own_parameters(curve):
     t = T[3:14] if curve.selects else T
-    truth = np.array(USUAL.get(curve.name) or fit_curve(curve, points(t, sharpe_demichele(t, *HOUSE_FLY))).values)
+    truth = usual_values(curve.name)
     noise = np.random.default_rng(1).normal(1, 1e-4, len(t))
     fit = fit_curve(curve, points(t, curve.raw(t, truth) * noise))
     assert fit.converged
     assert fit.values == pytest.approx(truth, rel=0.02, abs=1e-6)
+
+
+@pytest.mark.parametrize("curve", BUILT_IN.values(), ids=BUILT_IN)
+def test_every_curve_is_what_it_says_it_is(curve):
+    """Against a plain scan: whether it peaks, where it is zero, its traits, and the parameters named after them."""
+    values = usual_values(curve.name)
+    grid = np.arange(-60, 100, 0.002)
+    rate = curve.rate(grid, values)
+    assert np.isfinite(rate).all() and "q10" not in curve.meanings
+    assert curve.peaks == (rate[-1] < rate.max())
+    if not curve.peaks:
+        return
+    ends = grid[rate > 0][[0, -1]]
+    # A tail that dwindles until it underflows has not reached zero.
+    stops = (ends != grid[[0, -1]]) & (curve.rate(ends + np.array([5, -5]), values) > 1e-30)
+    assert tuple(stops) == curve.reaches_zero
+    t_min, t_max = np.where(stops, ends, grid[rate > 0.05 * rate.max()][[0, -1]])
+    scanned = [grid[rate.argmax()], rate.max(), t_min, t_max, np.ptp(grid[rate > 0.8 * rate.max()])]
+    found = traits(lambda t: curve.rate(t, values[None]), curve.reaches_zero, (-60, 100))[0]
+    for name, ours, theirs in zip(TRAITS, found, scanned, strict=True):
+        near = pytest.approx(theirs, rel=1e-4) if name == "r_max" else pytest.approx(theirs, abs=0.01)
+        assert ours == near, name
+        if name in curve.names:
+            assert values[curve.names.index(name)] == near, name
+
+
+def test_a_pointed_peak_gives_the_errors_of_the_closed_form():
+    fit = poikilo.fit(simulated_rates(np.linspace(14, 42, 12)), model="stinner", intervals="wald")
+    model = fit.model()
+
+    def breadth(r_max, t_opt, k1, k2):
+        return 2 * (t_opt - (np.log((1 + np.exp(k1 + k2 * t_opt)) / 0.8 - 1) - k1) / k2)
+
+    values = model.parameters.to_numpy()
+    gradient = np.array([(breadth(*(values + step)) - breadth(*(values - step))) / 2e-6 for step in 1e-6 * np.eye(4)])
+    found = row(fit, "stinner-sigmoid", "breadth")
+    assert found.estimate == pytest.approx(breadth(*values), abs=1e-3)
+    assert found.se == pytest.approx(np.sqrt(gradient @ model.covariance.to_numpy() @ gradient), rel=0.02)
 
 
 def _lrf(t, r, low, high, skew):
@@ -121,7 +167,7 @@ def test_the_line_keeps_to_the_linear_range_and_gives_campbells_errors():
     assert row(fit, "ikemoto-takai", "degree_days").estimate == pytest.approx(np.mean((t - threshold) / rate))
 
 
-def test_the_methods_say_how_each_line_was_fitted(tmp_path):
+def test_the_methods_say_how_each_line_was_fitted(tmp_path, no_drawing):
     def methods(*models):
         folder = poikilo.fit(simulated_rates(), model=models, intervals="none").save(tmp_path / str(len(models)))
         return re.search("Rate was related.*", (folder / "report.html").read_text(encoding="utf-8"))[0]

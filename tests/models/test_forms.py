@@ -10,13 +10,16 @@ from scipy.optimize import curve_fit, minimize_scalar
 
 import poikilo
 from helpers import HOUSE_FLY, row, said, sharpe_demichele, simulated_rates
+from poikilo.analyses.common.options import FitOptions
+from poikilo.analyses.common.parcels import carry_out, pack, unpack
+from poikilo.analyses.curves.constraints import check_constraints, constraints_for
 from poikilo.estimation.curves.fitters import fit_curve
 from poikilo.estimation.curves.points import Points
 from poikilo.estimation.optimisation.space import Constraints
 from poikilo.estimation.uncertainty import sampler
 from poikilo.estimation.uncertainty.intervals import Plan
 from poikilo.estimation.uncertainty.methods import uncertainty
-from poikilo.models.curve import BUILT_IN
+from poikilo.models.curve import BUILT_IN, CURVES
 from poikilo.models.forms import form_with
 from poikilo.models.traits import TRAITS, traits
 
@@ -171,6 +174,33 @@ def test_every_interval_method_holds_a_fixed_optimum(method, monkeypatch):
     assert (fit.curve.rate(near, found.draws).argmax(axis=1) == 1).all()
     peak, by_wald = (one.estimate(lambda values: fit.curve.rate(near[1:2], values)).at(0) for one in (found, wald))
     assert peak.lower < by_wald.value < peak.upper and 0.5 < peak.width / by_wald.width < 2
+
+
+def test_a_parameter_with_a_prior_is_not_the_one_replaced():
+    options = FitOptions(Plan("mcmc", priors={"t_min": (5, 15)}), fix={"t_opt": 35})
+    assert options.curve("lrf").names == ["r_max", "t_min", "t_opt", "skew"]
+
+
+def test_all_models_take_what_they_have():
+    options = FitOptions(fix={"t_opt": 35, "tref": 20, "degree_days": 150})
+    curves = [options.curve(name) for name, curve in CURVES.items() if curve.built_in]
+    check_constraints(curves, options)
+    fixed = {curve.name: list(constraints_for(curve, options).fixed) for curve in curves}
+    assert [fixed[name] for name in ("lrf", "gaussian", "mmrt", "linear", "briere1")] == [
+        ["t_opt"],
+        ["t_opt"],
+        ["t_ref"],
+        ["degree_days"],
+        [],
+    ]
+
+
+def test_a_worker_fits_the_same_form():
+    form = form_with(BUILT_IN["lactin2"], ["delta"])
+    constraints = Constraints({"delta": 5})
+    registers, (parcel,) = pack(lambda rates: fit_curve(form, rates, constraints), [points(TRIAL)])
+    there, here = unpack(carry_out(registers, parcel)), fit_curve(form, points(TRIAL), constraints)
+    assert there.curve.built_in and there.fitted.tolist() == here.fitted.tolist()
 
 
 def test_a_bound_on_a_usual_parameter_holds():

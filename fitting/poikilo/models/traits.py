@@ -48,7 +48,8 @@ def _to_corner(heights: Heights, place: Array, height: Array) -> tuple[Array, Ar
     left, right = np.split(heights(place + np.concatenate([-BESIDE_PEAK, BESIDE_PEAK])), 2, axis=1)
     with np.errstate(all="ignore"):
         drops = -np.diff(np.array([left, right]))
-        pointed = ((drops[..., 0] > STRAIGHT * drops[..., 1]) & (drops[..., 1] > STRAIGHT * drops[..., 0])).all(axis=0)
+        left_straight, right_straight = drops.min(axis=-1) > STRAIGHT * drops.max(axis=-1)
+        pointed = left_straight & right_straight
         if not pointed.any():
             return place, height
         left_slope, right_slope = drops[..., :1] / (BESIDE_PEAK[1] - BESIDE_PEAK[0])

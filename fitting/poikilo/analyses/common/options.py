@@ -88,7 +88,8 @@ class FitOptions:
         if name in self.own_curves:
             return self.own_curves[name]
         curve = first_of_its_kind(curve_named(name), (other for other in self.models if other not in self.own_curves))
-        return form_with(curve, [SPELLINGS.get(given, given) for given in (*self.fix, *self.bounds)])
+        held = [SPELLINGS.get(given, given) for given in (*self.fix, *self.bounds)]
+        return form_with(curve, [*held, *(given for given in self.plan.priors if given in curve.names)])
 
     def described(self) -> dict[str, Any]:
         """As fit.json keeps them."""

@@ -43,6 +43,7 @@ def modified_gaussian(t: Array, r_max: Array, t_opt: Array, width: Array, power:
     return r_max * np.exp(-((np.abs(t - t_opt) / width) ** power) / 2)
 
 
+# Its zero often lies far below freezing, at the end of a long tail, so its lower limit is a share of the peak.
 @rate_curve(
     "weibull-rate",
     "Weibull-shaped",
@@ -53,7 +54,6 @@ def modified_gaussian(t: Array, r_max: Array, t_opt: Array, width: Array, power:
     formula="r_max q^(−q) y^(power − 1) exp(q − y^power), q = (power − 1)/power, "
     "y = (T − t_opt)/width + q^(1/power), where y is above 0, else 0",
     source="Angilletta 2006",
-    reaches_zero=(True, False),
     aliases=("weibull", "modified-weibull", "weibull_1995"),
 )
 def weibull_rate(t: Array, r_max: Array, t_opt: Array, width: Array, power: Array) -> Array:
