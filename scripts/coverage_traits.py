@@ -113,7 +113,7 @@ SCATTERS = {"eggs": (0.0, 0.1, 0.2), "size": (0.0, 0.03, 0.08)}
 PARTS: dict[str, list[tuple[Callable[[np.random.Generator], dict[str, list[Result]]], int]]] = {
     "traits": [(TraitCell(trait, truth, SCATTERS[trait][1]), 150) for trait, truth in TRUTHS],
     "trait-designs": [
-        (TraitCell(trait, truth, scatter, temperatures, insects), 75)
+        (TraitCell(trait, truth, scatter, temperatures, insects), 60)
         for trait, truth in (("eggs", "to zero"), ("size", "falling"))
         for scatter, temperatures, insects in (
             (SCATTERS[trait][0], "5 to 8", 200),
@@ -123,7 +123,7 @@ PARTS: dict[str, list[tuple[Callable[[np.random.Generator], dict[str, list[Resul
         )
     ],
     "trait-tests": [
-        *((TraitTestCell(trait, "flat", SCATTERS[trait][i]), 200) for trait, i in product(SCATTERS, range(3))),
-        *((TraitTestCell(trait, truth, SCATTERS[trait][1]), 60) for trait, truth in TRUTHS if truth != "flat"),
+        *((TraitTestCell(trait, "flat", SCATTERS[trait][i]), 150) for trait, i in product(SCATTERS, range(3))),
+        *((TraitTestCell(trait, truth, SCATTERS[trait][1]), 50) for trait, truth in TRUTHS if truth != "flat"),
     ],
 }
