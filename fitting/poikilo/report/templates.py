@@ -146,7 +146,7 @@ def as_workbook(forms: dict[str, Form], advice: Sequence[str]) -> bytes:
     book = Workbook()
     notes = book.active
     notes.title = "notes"
-    notes.column_dimensions["A"].width = 14
+    notes.column_dimensions["A"].width = 17
     for line in advice:
         notes.append([line])
     for name, form in forms.items():
@@ -159,7 +159,8 @@ def as_workbook(forms: dict[str, Form], advice: Sequence[str]) -> bytes:
         sheet.freeze_panes = "A2"
         for cell in sheet[1]:
             cell.font = bold
-            sheet.column_dimensions[cell.column_letter].width = 19 if cell.value in ("note", "trait") else 13
+            wide = cell.value in ("note", "trait", "temperature (°C)")
+            sheet.column_dimensions[cell.column_letter].width = 19 if wide else 13
             if text := form.columns.get(cell.value):
                 cell.comment = Comment(text, "poikilo", height=110, width=260)
                 notes.append([cell.value, text])

@@ -70,7 +70,8 @@ def _candidates(insect: Insect, options: PlanOptions, pilot: Pilot | None) -> Ar
     if options.goal == "limits":
         cold_limits, warm_limits = insect.species.viable_range
         cold, warm = np.quantile(cold_limits, FEWEST_ALIVE), np.quantile(warm_limits, 1 - FEWEST_ALIVE)
-        living |= (temperature >= cold) & (temperature <= warm)
+        margin = GAP if options.add else 0.0  # to get past a pilot's temperature that lies just short of a limit
+        living |= (temperature >= cold - margin) & (temperature <= warm + margin)
     if options.longest is not None:
         living &= _quick_enough(temperature, insect, options.longest)
     return temperature[living]

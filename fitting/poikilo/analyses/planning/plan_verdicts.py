@@ -26,6 +26,8 @@ def _about_source(insect: Insect, pilot: Pilot | None, options: PlanOptions, fin
             f"With no pilot, the insect is taken to be like {insect.prior.species} published species, with an optimum "
             f"of {low:.0f} to {high:.0f} °C. A rough --optimum, or a pilot, gives a plan that suits yours better."
         )
+        if options.goal == "optimum":
+            text += " With neither, expect no sharper an optimum than the usual 15, 20, 25, 30 and 35 °C would give."
         findings.say("note", "no-pilot", text)
     if options.add:
         text = (

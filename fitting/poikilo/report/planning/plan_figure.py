@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 
 _PLANNED_COLOUR = 1
 _HEADROOM = 1.1
+# Beyond either of these, the numbers of insects would overlap.
+_MOST_LABELLED = 10
+_LONG_LABEL = 1000
 
 
 def _draw_rate(axes: "Axes", view: View) -> None:
@@ -42,6 +45,8 @@ def _draw_designs(axes: "Axes", view: View, names: dict[str, str]) -> None:
     for height, (name, shade) in enumerate([(TRIED, "grey"), (PLANNED, colour(_PLANNED_COLOUR))]):
         rows = view.table("design", design=name)
         axes.plot(rows["temperature"], [height] * len(rows), marker(1 - height), color=shade)
+        if len(rows) > _MOST_LABELLED or rows["n"].max() >= _LONG_LABEL:
+            continue
         for row in rows.itertuples():
             place = (row.temperature, height)
             axes.annotate(f"{row.n:,}", place, (0, 5), textcoords="offset points", ha="center", fontsize=7)
@@ -61,8 +66,8 @@ def plan_figure(view: View, names: dict[str, str]) -> Figure:
         canvas.legend(loc="outside right center")
 
     caption = (
-        "The temperatures of each design, with the insects to set up, under the rate and the survival that are "
-        "expected. The bands hold 80% of the plausible curves."
+        "The temperatures of each design, under the rate and the survival that are expected. A number is the "
+        "insects to set up. The bands hold 80% of the plausible curves."
     )
     if len(view.table("pilot_rates")):
         caption += " The observations are the pilot's."

@@ -10,7 +10,7 @@ from poikilo.errors import listing
 from poikilo.report.common.view import View
 from poikilo.report.formats.numbers import plain
 
-ALIKE = 0.1  # two medians nearer than this share may differ only by the luck of the simulation
+ALIKE = 0.15  # two medians nearer than this share may differ only by the luck of the simulation
 NEGLIGIBLE = 3  # % narrower
 FEW_SURVIVORS = 0.05
 
@@ -87,11 +87,13 @@ def coldest_treatment(view: View) -> str:
     row = view.get(PLANNED, "time", at) or view.get(PLANNED, "relative_time", at)
     if math.isnan(row.estimate):
         return f"{opening} is meant to show that none develops. Keep it until all have died."
+    if view.get(PLANNED, "survival", at).estimate < FEW_SURVIVORS:
+        opening = f"{opening} will probably kill nearly all. Any that finish there"
     if row.quantity == "time":
         longest = view.get(PLANNED, "duration", at).upper
         text = (
             f"{opening} should take about {two_digits(row.estimate)} days on average. Allow {math.ceil(longest):,} "
-            "days for its slowest insects."
+            "days for the slowest insects."
         )
     else:
         text = (
@@ -99,8 +101,6 @@ def coldest_treatment(view: View) -> str:
             f"{two_digits(row.lower)} to {two_digits(row.upper)} times). For days, give one known time, as in "
             "--days 25=14."
         )
-    if view.get(PLANNED, "survival", at).estimate < FEW_SURVIVORS:
-        text += " Probably few or none will finish there."
     return text
 
 

@@ -1,7 +1,5 @@
 """A plan's sheet to fill in, which `fit` reads as it stands."""
 
-from dataclasses import replace
-
 import pandas as pd
 
 from poikilo.analyses.common.outcome import Outcome
@@ -11,10 +9,11 @@ from poikilo.report.templates import TEMPLATES, Form, as_workbook
 
 NO_DEVELOPMENT = "no development"
 
+_WITH_UNITS = {"temperature": "temperature (°C)", "time": "time (days)"}
 _OF_MEANS = {
     "note": "Free text.",
-    "temperature": "The constant temperature, in °C.",
-    "time": f"The mean development time, in days. Where nothing developed, write '{NO_DEVELOPMENT}'.",
+    "temperature (°C)": "The constant temperature.",
+    "time (days)": f"The mean development time. Where nothing developed, write '{NO_DEVELOPMENT}'.",
     "se": "The standard error of that mean: the SD of the times, over the square root of their number.",
     "survival": "The share of the insects that completed the stage, from 0 to 1.",
 }
@@ -25,7 +24,9 @@ _FIT = "When it is filled in, run: poikilo fit FILE"
 def _of_insects(design: pd.DataFrame) -> Form:
     temperatures = design["temperature"].repeat(design["n"]).tolist()
     rows: list[Row] = [[at, number] for number, at in enumerate(temperatures, 1)]
-    return replace(TEMPLATES["individuals"]["individuals"], rows=lambda: rows, simulated=False)
+    form = TEMPLATES["individuals"]["individuals"]
+    columns = {_WITH_UNITS.get(header, header): text for header, text in form.columns.items()}
+    return Form(form.row, columns, lambda: rows, simulated=False)
 
 
 def _pilot_rows(outcome: Outcome) -> list[Row]:
