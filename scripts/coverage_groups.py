@@ -9,7 +9,13 @@ import pandas as pd
 
 import poikilo
 from coverage_cells import DESIGNS, Result, rejects, true_rate
-from poikilo.analyses.groups.group_tests import ONE_CURVE, ONE_LEVEL, ONE_SHAPE
+from poikilo.analyses.common.findings import Findings
+from poikilo.analyses.common.outcome import Outcome
+from poikilo.analyses.common.runs import keep_replicates
+from poikilo.analyses.groups.group_tests import ONE_CURVE, ONE_LEVEL, ONE_SHAPE, compare_groups
+from poikilo.analyses.times.time_samples import fit_sample, record_contrasts
+from poikilo.estimation.times.times import Times
+from poikilo.models.parameter import Array
 
 RUN_SD = 0.05
 INCUBATOR_SD = 0.05
@@ -53,6 +59,18 @@ class RunsCell:
         }
 
 
+def _times_of_strain(t: Array, days: Array) -> Findings:
+    """From days by cup, temperature and insect. It is the part of `fit` that comparisons rest on, for speed."""
+    findings = Findings()
+    cup = np.repeat(np.arange(len(days)), days.shape[2])
+    for at, own in zip(t, days.swapaxes(0, 1), strict=True):
+        times = Times.of(own.ravel(), own.ravel(), np.ones(own.size), cup)
+        record_contrasts(fit_sample(at, times, ["lognormal"]), "lognormal", findings)
+    cups = pd.DataFrame(product(range(len(days)), t), columns=["replicate", "temperature"])
+    keep_replicates("rate", cups, 1 / days.mean(axis=2).ravel(), findings)
+    return findings
+
+
 @dataclass(frozen=True)
 class MediansCell:
     """Strains of 30 insects at each of five temperatures. The last is `faster`, at all of them or at `one`."""
@@ -71,12 +89,13 @@ class MediansCell:
         pace = generator.normal(0, AMONG_INSECTS, shape) + generator.normal(0, INCUBATOR_SD, incubators)
         pace += generator.normal(0, RUN_SD * self.runs, (*shape[:2], 1, 1))
         pace[-1, :, slice(None) if self.where == "all" else 2] += np.log1p(self.faster)
-        rows = product(range(self.strains), range(self.cups), t, range(shape[-1]))
-        frame = pd.DataFrame(rows, columns=["strain", "replicate", "temperature", "id"])
-        frame["time"] = (np.exp(-pace) / true_rate(t)[:, None]).ravel()
-        fit = poikilo.fit(frame, by="strain", distribution="lognormal", model="polynomial:1", intervals="wald")
-        tests = fit.table("group_tests").drop_duplicates("hypothesis").set_index("hypothesis")["p"]
-        differences = fit.table("differences")
+        found = [_times_of_strain(t, np.exp(-own) / true_rate(t)[:, None]) for own in pace]
+        whole = Findings()
+        groups = [[str(i)] for i in range(self.strains)]
+        compare_groups(found, ["strain"], groups, 0.95, whole)
+        tables = Outcome.gathered("fit", ["strain"], groups, found, whole, {}, []).tables
+        tests = tables["group_tests"].drop_duplicates("hypothesis").set_index("hypothesis")["p"]
+        differences = tables["differences"]
         return {
             "same median times": rejects(tests["the same median times"]),
             "any median": _any_difference(differences, "median"),
@@ -97,12 +116,12 @@ PARTS: dict[str, list[tuple[Any, int]]] = {
         (RunsCell("run", 3, "shared", faster=0.1), 150),
     ],
     "median-tests": [
-        (MediansCell(2, "separate"), 500),
-        (MediansCell(2, "separate", cups=3), 250),
-        (MediansCell(2, "shared", cups=3, runs=True), 250),
-        (MediansCell(4, "separate"), 250),
-        (MediansCell(2, "shared"), 250),
-        (MediansCell(2, "separate", faster=0.2), 100),
-        (MediansCell(2, "separate", faster=0.5, where="one"), 100),
+        (MediansCell(2, "separate"), 1000),
+        (MediansCell(2, "separate", cups=3), 500),
+        (MediansCell(4, "separate"), 500),
+        (MediansCell(2, "shared"), 500),
+        (MediansCell(2, "shared", cups=3, runs=True), 500),
+        (MediansCell(2, "separate", faster=0.2), 200),
+        (MediansCell(2, "separate", faster=0.5, where="one"), 200),
     ],
 }

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from poikilo.estimation.uncertainty import sampler
-from poikilo.models.curve import CURVES
+from poikilo.models.curve import BUILT_IN, CURVES
 from poikilo.models.distribution import DISTRIBUTIONS
 
 ROOT = Path(__file__).parent.parent
@@ -32,8 +32,8 @@ def test_the_manuals_commands_and_code_run(page, run, monkeypatch, no_drawing):
                     assert words[0] == "poikilo"
                     assert run(*words[1:]).out
     finally:
-        for name in CURVES.keys() - before:
-            del CURVES[name]
+        CURVES.clear()
+        CURVES.update(before)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -44,7 +44,7 @@ def test_links_lead_somewhere(page):
 
 def test_every_model_is_in_the_manual():
     text = (ROOT / "docs/models.md").read_text(encoding="utf-8")
-    assert [name for name in (*CURVES, *DISTRIBUTIONS) if f"`{name}`" not in text] == []
+    assert [name for name in (*BUILT_IN, *DISTRIBUTIONS) if f"`{name}`" not in text] == []
 
 
 def test_the_readme_has_the_current_counts_of_verdicts():

@@ -19,7 +19,7 @@ from poikilo.estimation.uncertainty.posterior import Posterior
 from poikilo.estimation.uncertainty.priors import Prior
 from poikilo.estimation.uncertainty.profile import Profile
 from poikilo.models.catalogue import curve_named, distribution_named
-from poikilo.models.curve import CURVES
+from poikilo.models.curve import BUILT_IN
 from poikilo.models.distribution import DISTRIBUTIONS
 
 
@@ -155,8 +155,10 @@ def test_methods_side_by_side_agree_on_a_line_and_not_on_a_ridge(short_runs):
     )
 
 
-@pytest.mark.parametrize("name", [*CURVES, "polynomial:2", "log-polynomial:2"])
-def test_every_curve_has_every_method(name, short_runs):
+@pytest.mark.parametrize("name", [*BUILT_IN, "polynomial:2", "log-polynomial:2"])
+def test_every_curve_has_every_method(name, monkeypatch):
+    for setting, steps in (("FIRST_STEPS", 160), ("MOST_STEPS", 160), ("KEPT_STEPS", 40)):  # to save time
+        monkeypatch.setattr(sampler, setting, steps)
     fit = fitted(name, simulated_rates(np.linspace(18, 32 if curve_named(name).selects else 42, 16), error=0.02))
     by_method = {
         m: uncertainty(fit, Plan(m, draws=300), "").estimate(lambda v: fit.curve.rate(np.array([27.0]), v))

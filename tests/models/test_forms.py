@@ -226,3 +226,9 @@ def test_a_bound_on_a_usual_parameter_holds():
 def test_what_cannot_be_held_is_explained(model, constraints, expected):
     with pytest.raises(poikilo.InputError, match=expected):
         poikilo.fit(TRIAL, model=model, intervals="none", **constraints)
+
+
+def test_a_fixed_optimum_leaves_no_profile_open():
+    fit = poikilo.fit(TRIAL, model="gaussian", fix={"t_opt": 35}, intervals="profile")
+    peak = row(fit, "gaussian", "r_max")
+    assert peak.upper - peak.estimate == pytest.approx(peak.estimate - peak.lower, rel=0.05)

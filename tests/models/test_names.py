@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import poikilo
-from helpers import row, rows, simulated_insects, simulated_rates
+from helpers import row, rows, said, simulated_insects, simulated_rates
 from poikilo.analyses.common.options import FitOptions
 from poikilo.analyses.common.parcels import carry_out, pack, unpack
 from poikilo.models.catalogue import RESERVED_NAMES, built_in_named, curve_named
@@ -159,3 +159,10 @@ def test_formulas_keep_their_wording():
     later += " analytis kontodimas performance1 performance2 bieri thomas"
     moved = (form_with(curve, ["t_ref"]) for curve in BUILT_IN.values() if "t_ref" in curve.usual_names)
     assert digest(itertools.chain((BUILT_IN[name] for name in later.split()), moved)) == "f6c8934347fc"
+
+
+def test_an_alias_is_explained_and_finds_its_curve():
+    fit = fitted(["weibull", "beta", "flextpc"])
+    assert fit.model("yin-beta") is fit.model("analytis")
+    assert set(fit.predict([26], model="weibull")["model"]) == {"weibull-rate"}
+    assert "'flextpc' is listed as analytis" in said(fit, "other-name")

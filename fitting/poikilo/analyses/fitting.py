@@ -90,6 +90,15 @@ def _with_models(options: FitOptions, default: str | None, frame: pd.DataFrame, 
     return options
 
 
+def _say_other_names(asked: FitOptions, whole: Findings) -> None:
+    for name in asked.models:
+        if _is_informed(name, asked) or name.lower() == "all":
+            continue
+        listed = _named_curve(name, asked).name
+        if listed.lower() != name.strip().lower():
+            whole.say("note", "other-name", f"'{name}' is listed as {listed}, which is the same curve.")
+
+
 def _with_trait_models(options: FitOptions, trial: Trial) -> FitOptions:
     """With none named, the usual shapes are fitted."""
     if not options.models:
@@ -113,6 +122,7 @@ def _analyse_trait(task: tuple[pd.DataFrame, Response], options: FitOptions, mea
 
 
 def _fit_traits(trial: Trial, options: FitOptions, workers: Workers, whole: Findings) -> Outcome:
+    _say_other_names(options, whole)
     options = _with_trait_models(options, trial)
     _say_unused_options(trial, options, whole)
     groups, frames = split(trial.frame, trial.by)
@@ -190,6 +200,7 @@ def fit_trial(
     if options.pool:
         check_poolable(trial, groups, options.with_summary)
         default = equation_beside_pool(len(groups), options, whole)
+    _say_other_names(options, whole)
     options = _with_models(options, default, frame, bool(references))
 
     tasks = []

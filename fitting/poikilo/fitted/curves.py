@@ -147,7 +147,8 @@ def _freed(fit: CurveFit) -> CurveFit:
     """A published curve has every parameter fixed. It is given the uncertainty that its own table shows."""
     if len(fit.constraints.fixed) < len(fit.values):
         return fit
-    return replace(fit, constraints=replace(fit.constraints, fixed={}))
+    chosen = {name: value for name, value in fit.constraints.fixed.items() if name == "t_ref" and fit.curve.built_in}
+    return replace(fit, constraints=replace(fit.constraints, fixed=chosen))
 
 
 @dataclass(frozen=True, repr=False, eq=False)

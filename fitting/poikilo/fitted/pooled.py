@@ -28,7 +28,7 @@ class PooledCurve(InformedCurve):
     Example:
         >>> fit = poikilo.fit("rueda1990_tables1_2", where={"stage": "pupa"}, pool=True)
         >>> fit.model("pooled", group={"species": "Aedes aegypti"}).typical.rate([25]).round(1)
-        array([0.4])
+        array([0.5])
     """
 
     pool: PoolPosterior = field(kw_only=True)

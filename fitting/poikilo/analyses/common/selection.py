@@ -10,6 +10,7 @@ from poikilo.fitted.base import FittedModel, RateModel
 from poikilo.fitted.informed import InformedCurve
 from poikilo.fitted.times import FittedDistribution
 from poikilo.fitted.viability import Viability
+from poikilo.models.catalogue import built_in_named
 
 Model = TypeVar("Model", bound=FittedModel)
 
@@ -34,12 +35,14 @@ def described(wanted: Mapping[str, Sequence[str]]) -> str:
 
 
 def named(models: Sequence[Model], name: str) -> list[Model]:
-    """Those of this name, in any letter case."""
+    """Those of this name, in any letter case; or else the curves that have it as an alias."""
     exact = [model for model in models if model.name == name]
     found = exact or [model for model in models if model.name.lower() == str(name).strip().lower()]
+    if not found and (curve := built_in_named(str(name))):
+        found = [model for model in models if model.name == curve.name]
     if not found:
         names = dict.fromkeys(model.name for model in models)
-        raise InputError(f"The fit has no model '{name}'. Choose from: {listing(names, 30, 'or')}.")
+        raise InputError(f"The fit has no model '{name}'. Choose from: {listing(names, 60, 'or')}.")
     return found
 
 

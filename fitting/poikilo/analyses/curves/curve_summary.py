@@ -63,6 +63,15 @@ class CurveSummary(Description):
     def best(self, temperature: Array) -> Array:
         return self.fit.curve.raw(temperature, self.fit.values)
 
+    @cached_property
+    def _raw_traits(self) -> Estimates:
+        """A fixed optimum is exact. A profile would take the rounding error of its search for an open limit."""
+        found = super()._raw_traits
+        t_opt = self.fit.constraints.fixed.get("t_opt")
+        if t_opt is None or "t_opt" in self.misnamed:
+            return found
+        return found | {"t_opt": replace(found["t_opt"], value=t_opt, se=0.0, lower=t_opt, upper=t_opt)}
+
     @property
     def peaks_among_data(self) -> int:
         low, high = self.span

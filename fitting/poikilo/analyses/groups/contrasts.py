@@ -11,7 +11,7 @@ from poikilo.analyses.groups.families import Family
 from poikilo.estimation.comparisons.block_tests import scatter_elsewhere
 from poikilo.estimation.comparisons.run_effects import RunEffects
 from poikilo.estimation.uncertainty.estimate import MOST_DF
-from poikilo.estimation.uncertainty.scatter import Scatter, widest
+from poikilo.estimation.uncertainty.scatter import SAMPLING_FLOOR, Scatter, widest
 from poikilo.models.parameter import Array
 
 THE_OTHERS = "the others"
@@ -105,14 +105,18 @@ def _among_units(found: _Differences, scatter: Scatter, logged: bool) -> _Errors
 
 def _with_incubators(found: _Differences, rows: Array, at: float, quantity: str, runs: RunEffects | None) -> _Errors:
     """The groups' disagreement at the other temperatures shows how far incubators alone can set them apart."""
-    temperature, group, value = rows.T[:3]
+    temperature, group, value, se = rows.T[:4]
     logged = as_ratios(quantity, value)
     scatter = scatter_elsewhere(np.log(value) if logged else value, group, temperature, at)
     if scatter.df < 1:
         return found.errors
     if runs and logged == (quantity != "rm"):
         scatter = widest([scatter.plus(runs.own.of_level), runs.of_means])
-    return found.errors.or_wider(_among_units(found, scatter, logged))
+    # That scatter includes the usual sampling error, which therefore counts only in part in the floor.
+    usual = _among_units(found, Scatter.known(np.mean((se / value if logged else se) ** 2)), logged).variance
+    share = 1 - (1 - SAMPLING_FLOOR**2) * np.minimum(usual / found.errors.variance, 1)
+    floor = _Errors(found.errors.variance * share, found.errors.doubt * share**2)
+    return floor.or_wider(_among_units(found, scatter, logged))
 
 
 def _record_quantity(model: str, quantity: str, rows: Array, family: Family, level: float, whole: Findings) -> None:

@@ -179,7 +179,7 @@ def _cited(fits: list[CurveFit]) -> str:
     for fit in fits:
         source = f" ({fit.curve.source})" if fit.curve.source else ""
         names.append(f"the {fit.curve.title} model{source}")
-    return listing(names, 30)
+    return listing(names, len(names))
 
 
 def _how_fitted(fits: list[CurveFit], response: Response) -> str:
