@@ -218,11 +218,12 @@ def start_up(_curves: pd.DataFrame) -> Iterator[Row]:
             ["-c", "import lmfit"],
             ["-m", "poikilo", "--help"],
             ["-m", "poikilo", "fit", "lysyk1987_table1", "--by", "stage", "--out", folder],
+            ["-m", "poikilo", "plan", "--out", f"{folder}/plan"],
         ]
         seconds = []
         for _ in range(START_UP_RUNS):
             seconds.append([_run_python(command).seconds for command in commands])
-    lmfit_time, help_time, job_time = np.median(seconds, axis=0)
+    lmfit_time, help_time, job_time, plan_time = np.median(seconds, axis=0)
     yield Row(
         measure="`poikilo --help`, over `import lmfit`",
         target="under 0.25",
@@ -234,6 +235,12 @@ def start_up(_curves: pd.DataFrame) -> Iterator[Row]:
         target="under 4",
         result=f"{job_time / lmfit_time:.1f} ({job_time:.1f} s)",
         met=job_time / lmfit_time < 4,
+    )
+    yield Row(
+        measure="`poikilo plan` with its report, over `import lmfit`",
+        target="under 20",
+        result=f"{plan_time / lmfit_time:.1f} ({plan_time:.1f} s)",
+        met=plan_time / lmfit_time < 20,
     )
 
 

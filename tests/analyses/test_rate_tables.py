@@ -87,7 +87,7 @@ def test_an_optimum_beyond_the_data_is_flagged_and_open():
     fit = poikilo.fit(simulated_rates((14, 17, 20, 23, 26, 29)))
     assert row(fit, SD, "t_opt").upper == np.inf
     assert "poorly-determined" in row(fit, SD, "th").flags
-    assert "31 to 33 °C" in said(fit, "poorly-determined")
+    assert "near 35 °C" in said(fit, "poorly-determined")
 
 
 def test_as_many_temperatures_as_parameters_set_no_interval():

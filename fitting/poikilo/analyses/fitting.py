@@ -190,6 +190,8 @@ def fit_trial(
     else:
         records = records_of(trial, options.records, whole)
         frame = records.frame
+        if frame.empty:
+            raise InputError(f"{trial.reading.source} has no row with a time or a status. Fill it in first.")
         step = records.possible_step
         failures = bool(((frame["fate"] == DEAD) & (frame["count"] > 0)).any())
         context = Context(records.lifespan, failures or "n" in trial.frame, trial.measures)

@@ -28,11 +28,11 @@ class VitalRate(AveragedCurve):
         array([6.26])
     """
 
-    trait: str
+    vital_rate: str
 
     @property
     def name(self) -> str:
-        return self.trait
+        return self.vital_rate
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ FEWEST_RATES = 3
 NEAR_ENOUGH = 2.0  # °C past the warmest rate, to which the optimum's interval may reach without remark
 
 
-def for_equation(summary: CurveSummary, weak: list[str]) -> str:
+def for_equation(summary: CurveSummary) -> str:
     points = summary.points.only(summary.points.rate > 0)
     if len(points.tested) < FEWEST_RATES:
         return ""

@@ -19,7 +19,6 @@ from poikilo.estimation.demography.survival import Completion
 from poikilo.estimation.informed.degree_days import degree_day_lines
 from poikilo.estimation.informed.likelihood import OPTIMUM, incubator_variance
 from poikilo.estimation.informed.posterior import InformedPosterior
-from poikilo.estimation.planning.quick_fit import QuickPosterior
 from poikilo.estimation.uncertainty.estimate import percentiles
 from poikilo.estimation.uncertainty.intervals import Plan
 from poikilo.estimation.uncertainty.streams import Stream
@@ -72,7 +71,7 @@ class Trial:
         points = self.rates.points("none")
         exact = curve_through(points.only(points.rate > 0), self.plan).ensemble
         try:
-            return _curve_widths(QuickPosterior(exact.rates, exact.prior, self.plan), curve_at)
+            return _curve_widths(replace(exact, fewest_particles=0), curve_at)
         except InputError:
             return unknown
 

@@ -101,6 +101,7 @@ class InformedPosterior:
     prior: Prior
     plan: Plan
     runs: RunScatter | None = None
+    fewest_particles: int = PARTICLES  # a plan's many simulated trials make do with fewer
 
     @property
     def method(self) -> str:
@@ -142,7 +143,7 @@ class InformedPosterior:
     @cached_property
     def _sampled(self) -> tuple[Curves, Array]:
         generator = Stream.INFORMED_CURVES.generator(self.plan.seed)
-        count = max(self.plan.draws, PARTICLES)
+        count = max(self.plan.draws, self.fewest_particles)
         z = sample_by_steps(self.densities, self._starts(generator), count, generator)
         found = levels(z, self.rates)
         case = (np.cumsum(found.chance, axis=0)[:-1] < generator.random(count)).sum(axis=0), np.arange(count)
