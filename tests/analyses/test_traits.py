@@ -116,7 +116,7 @@ def test_nothing_speaks_of_development_and_a_saved_fit_is_the_same(peaked, model
     written = [whole_report(fit), *(path.read_text(encoding="utf-8") for path in folder.rglob("*.csv"))]
     assert not re.findall(r"(?i)\b(?:rates?|days?|time|develop\w*)\b", " ".join([*written, *fit.predict([20])]))
     assert set(fit.estimates["trait"]) == {"Eggs per female"}
-    assert (fit.model().trait, fit.model().unit) == ("Eggs per female", "eggs")
+    assert (fit.model().trait_name, fit.model().unit) == ("Eggs per female", "eggs")
     loaded = poikilo.load(folder)
     assert whole_report(loaded) == whole_report(fit)
     pd.testing.assert_frame_equal(loaded.predict([20, 33]), fit.predict([20, 33]))

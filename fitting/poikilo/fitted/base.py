@@ -86,7 +86,7 @@ class RateModel(FittedModel):
     A curve or an average may also be of another trait, such as body size.
 
     Attributes:
-        trait: What the curve gives: "rate", or the trait's own name.
+        trait_name: What the curve gives: "rate", or the trait's own name.
         unit: Its unit.
         span: The coldest and the warmest temperature with a measured rate, in °C.
 
@@ -102,7 +102,7 @@ class RateModel(FittedModel):
         return RATE
 
     @property
-    def trait(self) -> str:
+    def trait_name(self) -> str:
         """What the curve gives: "rate", or the trait's own name."""
         return self.response.name
 
@@ -147,7 +147,7 @@ class RateModel(FittedModel):
         return self.ensemble.central(believable(temperatures)).reshape(np.shape(temperatures))
 
     def value(self, temperatures: ArrayLike) -> Array:
-        """What the curve gives, in its `unit`: the mean of the `trait`, or the rate.
+        """What the curve gives, in its `unit`: the mean of the trait, or the rate.
 
         Args:
             temperatures: In °C: a number, or an array of any shape.
@@ -158,7 +158,7 @@ class RateModel(FittedModel):
         Example:
             >>> pupae = {"species": "Aedes aegypti", "stage": "pupa"}
             >>> curve = poikilo.fit("rueda1990_tables4_5", where=pupae).model()
-            >>> curve.trait, curve.unit, curve.value([25]).shape
+            >>> curve.trait_name, curve.unit, curve.value([25]).shape
             ('body weight', 'mg', (1,))
         """
         return self.rate(temperatures)
