@@ -18,6 +18,7 @@ import coverage_groups
 import coverage_informed
 import coverage_life
 import coverage_times
+import coverage_traits
 import coverage_viability
 from coverage_cells import CurveCell, CurveTestCell, LifeCell, Result, StrainCell, TimeCell, TrialTestCell
 
@@ -69,6 +70,7 @@ PARTS: dict[str, Sequence[tuple[Cell, int]]] = {
     **coverage_choice.PARTS,
     **coverage_times.PARTS,
     **coverage_life.PARTS,
+    **coverage_traits.PARTS,
 }
 
 

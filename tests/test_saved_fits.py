@@ -24,11 +24,12 @@ def sigmoid(t, top=0.1, middle=25, width=(1, 10)):
 def test_each_format_has_one_of_each_kind(version):
     documents = [json.loads(path.read_bytes()) for path in FIXTURES.glob(f"format-{version}/*.json")]
     assert {document["format_version"] for document in documents} == {version}
-    assert {document["kind"] for document in documents} == {"fit", "lifetable", "strain", "simulate"}
+    commands = {"fit", "lifetable", "strain", "simulate"} | ({"plan"} if version >= 2 else set())
+    assert {document["kind"] for document in documents} == commands
     kinds = {entry["kind"] for document in documents for entry in document["fits"]}
     expected = {"rate-curve", "average", "updated", "times", "shape", "vital-rate"}
     if version >= 2:
-        expected |= {"informed", "viability", "hatch"}
+        expected |= {"informed", "viability", "hatch", "pooled", "trait"}
     assert kinds == expected
 
 
@@ -49,7 +50,15 @@ def test_it_opens_whole(path, tmp_path, no_drawing):
 @EVERY
 def test_it_gives_again_what_it_gave(path):
     result = poikilo.load(path, model=sigmoid)
-    if isinstance(result, poikilo.Fit):
+    if path.stem in ("pooled", "trait"):
+        model, quantity = ("pooled", "rate") if path.stem == "pooled" else ("average", "value")
+        predicted = result.predict([26], model=model)
+        saved = rows(result.summary, model, quantity, temperature=26).tail(len(predicted))
+        assert predicted[quantity].tolist() == pytest.approx(saved["estimate"].tolist(), rel=0.02)
+        assert predicted[f"{quantity}_upper"].tolist() == pytest.approx(saved["upper"].tolist(), rel=0.05)
+    elif path.stem == "plan":
+        assert "To find the optimum" in repr(result)
+    elif isinstance(result, poikilo.Fit):
         for predicted in result.predict([26]).itertuples():
             saved = rows(result, predicted.model, "rate", temperature=26)
             assert predicted.rate == pytest.approx(saved["estimate"].item(), rel=0.02)  # some come from draws

@@ -68,7 +68,8 @@ def read(source: Source, **reading: Unpack[Reading]) -> pd.DataFrame:
         time_unit: "days", "hours", "minutes" or "weeks", if the table does not say.
         temperature_of: The °C of each treatment code, as in {"cool": 18}.
         stage_columns: The columns that each hold one life stage, in order.
-        cells: What a wide table's cells hold: "time", "rate", "survival", "events", "alive", "dead" or "eggs".
+        cells: What a wide table's cells hold: "time", "rate", "value", "survival", "events", "alive", "dead" or
+            "eggs".
         compare: Measurements, such as body size, to compare among temperatures.
         plus_minus: What the second number is in "12.1 ± 0.3": "sd" or "se".
         fill_down: Columns in which a blank repeats the row above.
@@ -124,6 +125,8 @@ def fit(
     **reading: Unpack[Reading],
 ) -> Fit:
     """Fit all that a trial table supports, for each group: distributions of times, survival and the rate curve.
+
+    A table of any other trait, such as eggs per female or body size, gets the curve of that trait.
 
     Args:
         source: A file's path, a bundled table's name, or a DataFrame.

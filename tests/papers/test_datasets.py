@@ -70,8 +70,7 @@ def test_yangs_rates_are_fitted_by_name(name):
 
 
 def test_body_sizes_are_not_taken_for_times():
-    with pytest.raises(poikilo.InputError):
-        poikilo.fit("rueda1990_tables4_5")
+    assert poikilo.read("rueda1990_tables4_5").attrs["poikilo"]["shape"] == "values"
 
 
 def test_a_published_set_stands_in_for_a_fit():

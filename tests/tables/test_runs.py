@@ -34,7 +34,20 @@ def test_any_column_can_be_named_the_run():
 def test_labels_of_single_temperatures_or_rows_are_no_runs():
     table = insects("run")
     for labels in (table["temperature"] // 5, table["temperature"] * 10 + table["run"], table.index, 1):
-        assert "run" not in read(table.assign(run=labels))[0]
+        frame, reading = read(table.assign(run=labels))
+        assert "run" not in reading["columns"]
+        assert "run" not in read(frame)[1]["columns"]
+        assert "run" in frame  # as released programs find it
+
+
+def test_a_run_keeps_its_own_header_too_and_can_still_make_groups():
+    frame, _ = read(insects(each=8))
+    assert frame["Batch"].tolist() == frame["run"].tolist()
+    again = poikilo.fit(frame, model="linear", distribution="lognormal", intervals="wald", check_interval=0)
+    assert "pooled" not in set(again.verdicts["code"])
+    apart = poikilo.fit(frame, by="Batch", model="linear", distribution="lognormal", intervals="wald")
+    assert set(apart.estimates["Batch"]) == {"1", "2", "3"}
+    assert not {"runs", "pooled"} & set(apart.verdicts["code"])
 
 
 def test_a_column_of_groups_is_no_run_and_a_selection_still_selects():

@@ -19,6 +19,7 @@ from poikilo.analyses.groups.pooling import check_poolable, equation_beside_pool
 from poikilo.analyses.times.bench_records import records_of
 from poikilo.analyses.times.both_answers import caution_both_answers
 from poikilo.analyses.times.fates import DEAD
+from poikilo.analyses.times.records import has_runs
 from poikilo.analyses.times.time_trials import Context, analyse_records
 from poikilo.analyses.traits.responses import check_options, gives_degree_days, responses_of, with_trait_names
 from poikilo.analyses.traits.trait_tables import analyse_values
@@ -121,11 +122,19 @@ def _analyse_trait(task: tuple[pd.DataFrame, Response], options: FitOptions, mea
     return analyse_values(frame, options, response, measures)
 
 
+def _groups_of(frame: pd.DataFrame, trial: Trial) -> tuple[list[list[str]], list[pd.DataFrame]]:
+    """A group's rows have a column `run` only if that is its role."""
+    groups, frames = split(frame, trial.by)
+    if "run" in frame and not has_runs(trial):
+        frames = [rows.drop(columns="run") for rows in frames]
+    return groups, frames
+
+
 def _fit_traits(trial: Trial, options: FitOptions, workers: Workers, whole: Findings) -> Outcome:
     _say_other_names(options, whole)
     options = _with_trait_models(options, trial)
     _say_unused_options(trial, options, whole)
-    groups, frames = split(trial.frame, trial.by)
+    groups, frames = _groups_of(trial.frame, trial)
     tasks = list(zip(frames, responses_of(trial, frames, whole), strict=True))
     found = run_each(partial(_analyse_trait, options=options, measures=trial.measures), tasks, workers, "Fitting")
     if options.plan.method != "none":
@@ -197,7 +206,7 @@ def fit_trial(
         context = Context(records.lifespan, failures or "n" in trial.frame, trial.measures)
     lifespan = bool(context and context.lifespan)
     options = _with_summary(options, trial, lifespan, whole)
-    groups, frames = split(frame, trial.by)
+    groups, frames = _groups_of(frame, trial)
     default: str | None = MORTALITY_CURVE if lifespan else DEFAULT_CURVE
     if options.pool:
         check_poolable(trial, groups, options.with_summary)

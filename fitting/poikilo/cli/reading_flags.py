@@ -19,7 +19,8 @@ def reading(
     time_unit: Annotated[str | None, flag("UNIT", "days, hours, minutes or weeks, if the table does not say.")] = None,
     stage_column: Annotated[Many, flag("NAME", "A column that holds one life stage. Repeatable, in order.")] = None,
     cells: Annotated[
-        str | None, flag("ROLE", "What a wide table's cells hold: time, rate, survival, events, alive, dead or eggs.")
+        str | None,
+        flag("ROLE", "A wide table's cells: time, rate, value, survival, events, alive, dead or eggs."),
     ] = None,
     dates: Annotated[str | None, flag("day-first|month-first", "How to read 01/02/2024, if it is unclear.")] = None,
     decimal: Annotated[str | None, flag("point|comma", "The decimal mark, if it is unclear.")] = None,

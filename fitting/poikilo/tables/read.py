@@ -100,18 +100,21 @@ def _columns_read(sheet: Sheet) -> set[str]:
 
 
 def _labels(sheet: Sheet, found: dict[str, np.ndarray], shape: str) -> dict[str, np.ndarray]:
-    """Columns with no role are kept, renamed only if they would pass for one."""
+    """Columns with no role are kept, renamed only if they would pass for one.
+
+    Released programs find a column of batches under its own header, so that stays too, whether or not it is the run.
+    """
     by = sheet.lookup_all(sheet.options.by)
-    read = _columns_read(sheet) - {sheet.coded}
+    read = _columns_read(sheet) - {sheet.coded, sheet.used.get("run")}
     labels = {}
     for header in sheet.headers:
         if header in read:
             continue
         if header in sheet.unnamed and (shape == "two-sex" or header in sheet.aside or sheet.blank(header).all()):
             continue
-        if header in by and header in found:
+        if header in found and (header in by or header == sheet.used.get("run")):
             continue
-        if header in SHAPES[shape].roles and header not in by:
+        if header in SHAPES[shape].roles and header not in by and (header != "run" or header in found):
             labels[f"{header} (unused)"] = sheet.text(header)
         else:
             labels[header] = sheet.text(header)
@@ -283,8 +286,9 @@ def _trial(sheet: Sheet, sha256: str, source: Source, expected: Sequence[str]) -
     dataset = bundled(source)
     if dataset or earlier:
         sheet.unstated.clear()  # their units are known
+    runs = [name for name in labels if "run" in found and np.array_equal(labels[name], found["run"])]
     doubts = plausibility.doubts(sheet, plausibility.with_roles(plausibility.sample(frame), list(labels)), shape)
-    suspects = unused.suspects(sheet, frame, by, [name for name in labels if name not in properties], shape)
+    suspects = unused.suspects(sheet, frame, by, [name for name in labels if name not in properties + runs], shape)
     _say_units(sheet)
     simulated = examples or (dataset is not None and dataset.simulated)
     reading = _record(sheet, sha256, shape, frame.index.nunique(), simulated)

@@ -130,7 +130,7 @@ class _Run:
             self.figure("priors", "prior against posterior", self.against_prior, panels_size(count, _PRIOR_COLUMNS)),
             self.figure("corner", "the posterior, by pairs of parameters", self.pairs, _corner_size(count)),
         ]
-        if np.isnan(self.temperature):
+        if np.isnan(self.temperature) and not self.view.response.is_trait:
             caption = "curves drawn from the posterior, and where new data should fall"
             figures.append(self.figure("predictive", caption, self.predictive, (4.8, 3.6)))
         return figures

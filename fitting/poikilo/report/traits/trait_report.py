@@ -7,7 +7,7 @@ from poikilo.report.common import parts
 from poikilo.report.common.posterior_figures import posterior_blocks
 from poikilo.report.common.view import MOST_DETAILED, MOST_LISTED, MOST_PANELS, PANELS_A_PAGE, View, views
 from poikilo.report.curves import choice_tables, curve_figures, curve_tables
-from poikilo.report.formats.document import Block, Document, Figure, Paragraph, Section
+from poikilo.report.formats.document import Block, Document, Paragraph, Section
 from poikilo.report.groups import group_tables
 from poikilo.report.times import time_tables
 from poikilo.report.traits import trait_figures, trait_tables
@@ -53,9 +53,7 @@ def _tables(view: View) -> list[Block]:
 def _diagnostics(view: View) -> list[Block]:
     models = [model for model in view.shown_models if len(view.table("residuals", model=model))]
     blocks: list[Block] = [curve_figures.residual_figure(view, models)] if models else []
-    of_chains = posterior_blocks(view, models)
-    # That figure is of rates per day.
-    return blocks + [block for block in of_chains if not (isinstance(block, Figure) and "predictive" in block.name)]
+    return blocks + posterior_blocks(view, models)
 
 
 def _compared(whole: View, groups: list[View]) -> list[Block]:

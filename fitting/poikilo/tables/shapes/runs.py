@@ -18,9 +18,15 @@ def _spans(sheet: Sheet, column: str, temperature: np.ndarray) -> bool:
 
 def _column(sheet: Sheet, temperature: np.ndarray) -> str | None:
     """Of several that could be the run, the one with the surest header. The review speaks of the others."""
-    if sheet.was_given("run") or sheet.exact_names:
-        return next(iter(sheet.offers("run")), None)
-    spanning = [header for header in sheet.spare() if roles.suits(header, "run") and _spans(sheet, header, temperature)]
+    if sheet.was_given("run"):
+        return sheet.offers("run")[0]
+    named = sheet.offers("run") if sheet.exact_names else [name for name in sheet.spare() if roles.suits(name, "run")]
+    groups = [sheet.text(header) for header in sheet.lookup_all(sheet.options.by)]
+    spanning = [
+        header
+        for header in named
+        if _spans(sheet, header, temperature) and not any(np.array_equal(sheet.text(header), own) for own in groups)
+    ]
     return next(iter(roles.candidates("run", spanning)), None)
 
 
