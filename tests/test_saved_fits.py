@@ -57,7 +57,7 @@ def test_it_gives_again_what_it_gave(path):
         assert predicted[quantity].tolist() == pytest.approx(saved["estimate"].tolist(), rel=0.02)
         assert predicted[f"{quantity}_upper"].tolist() == pytest.approx(saved["upper"].tolist(), rel=0.05)
     elif path.stem == "plan":
-        assert "To find the optimum" in repr(result)
+        assert "To measure the optimum" in repr(result)
     elif isinstance(result, poikilo.Fit):
         for predicted in result.predict([26]).itertuples():
             saved = rows(result, predicted.model, "rate", temperature=26)

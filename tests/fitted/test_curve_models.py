@@ -82,6 +82,12 @@ def test_a_model_cannot_be_changed(house_fly):
         np.testing.assert_array_equal(old, new)
 
 
+def test_a_fit_can_be_pickled_whatever_the_form_of_its_curves():
+    models = ["lrf", "linear", "lactin2", "bieri"]
+    fit = poikilo.fit("lysyk1987_table1", where=PREPUPAL, model=models, fix={"t_opt": 35}, intervals="none")
+    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(fit)).predict([26]), fit.predict([26]))
+
+
 def test_a_model_can_be_pickled(house_fly):
     curve = house_fly.model(group=PREPUPAL)
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(curve)).draws([26]), curve.draws([26]))

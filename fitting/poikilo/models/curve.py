@@ -1,8 +1,9 @@
 """What a rate curve is, and the registers of them."""
 
+import pickle
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, SupportsIndex
 
 import numpy as np
 
@@ -74,6 +75,14 @@ class Curve:
         """Neither a user's plain function, nor one that a user registered."""
         return str(getattr(self.function, "__module__", "")).startswith("poikilo.models.equations.")
 
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        """Built-in curves hold lambdas, which plain pickle refuses, and users pickle their results."""
+        if not self.built_in:
+            return super().__reduce_ex__(protocol)
+        import cloudpickle
+
+        return _unpickled, (cloudpickle.dumps(vars(self)),)
+
     def raw(self, temperature: Array, values: Array) -> Array:
         """The formula at temperatures (n) or (..., n), for parameter sets (..., p)."""
         with np.errstate(all="ignore"):
@@ -87,6 +96,10 @@ class Curve:
     def rate(self, temperature: Array, values: Array) -> Array:
         """The formula cut off at zero: development does not run backwards."""
         return np.maximum(self.raw(temperature, values), 0.0)
+
+
+def _unpickled(fields: bytes) -> Curve:
+    return Curve(**pickle.loads(fields))
 
 
 CURVES: dict[str, Curve] = {}  # what `all` means: each distinct curve once, and a user's in place of one of its name
