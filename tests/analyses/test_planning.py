@@ -189,6 +189,10 @@ def test_an_added_sheet_holds_the_pilot_and_a_saved_plan_gives_the_same_report(p
     assert to_html(document_of(loaded._outcome), {"plan": b""}) == to_html(document_of(plan._outcome), {"plan": b""})
     assert loaded.plot().axes[0].get_ylabel() == "Rate (per day)"
 
+    unfilled = poikilo.fit(tmp_path / "trial.xlsx", model="informed", intervals="none")
+    assert "not filled in" in said(unfilled, "input")
+    assert unfilled.table("points")["temperature"].tolist() == pilot.table("points")["temperature"].tolist()
+
     book = load_workbook(tmp_path / "trial.xlsx")
     for note, temperature, time, _, survival in book["rates"].iter_rows(min_row=2):
         if note.value != "pilot":
@@ -245,3 +249,19 @@ def test_no_trial_is_advised_where_nothing_developed():
     table = pd.concat([simulated_rates((14, 18, 22, 26, 30)), pd.DataFrame({"temperature": [34], "rate": [np.nan]})])
     advice = said(poikilo.fit(table, model="informed"), "optimum-unseen")
     assert 30 < float(advice.split("near ")[1].split()[0]) < 34
+
+
+def test_the_sheet_does_not_copy_replicates_without_their_labels(few_trials, tmp_path):
+    table = pd.concat([simulated_rates(seed=seed).assign(replicate=seed) for seed in (1, 2)])
+    poikilo.plan(poikilo.fit(table, model="informed"), add=True).save(tmp_path, report=False)
+    assert load_workbook(tmp_path / "trial.xlsx")["rates"].max_row == 3
+    with pytest.raises(poikilo.InputError, match="Fill it in first"):
+        poikilo.fit(tmp_path / "trial.xlsx")
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_an_undetermined_fall_is_advised_a_warm_trial(seed):
+    table = pd.DataFrame({"temperature": [15, 20, 25, 30, 35]})
+    table["rate"] = briere(table["temperature"]) * np.random.default_rng(seed).lognormal(0, 0.05, 5)
+    advice = said(poikilo.fit(table, model="sharpe-demichele", intervals="wald"), "poorly-determined")
+    assert float(advice.split("near ")[1].split()[0]) > 30

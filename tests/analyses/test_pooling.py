@@ -114,6 +114,25 @@ def test_stages_are_pooled_apart_and_a_strain_at_two_temperatures_borrows_its_cu
     assert "prior-driven" in row(fit.summary, "pooled", "t_opt_spread", stage="pupa").flags
 
 
+def test_a_strain_that_dies_below_the_others_optimum_is_not_given_theirs(short_chains):
+    frame = strains(4)
+    frame.loc[(frame["strain"] == "Pop 0") & (frame["temperature"] >= 30), "rate"] = np.nan
+    frame.loc[(frame["strain"] == "Pop 1") & (frame["temperature"] == 15), "rate"] = np.nan
+    fit = poikilo.fit(frame, by="strain", pool=True, **short_chains)
+    assert "Pop 0 did not develop at 30 °C" in said(fit, "unlike-the-rest")
+    assert each_strain(fit, "pooled", "t_opt")["strain"].tolist() == ["Pop 1", "Pop 2", "Pop 3"]
+    assert "outside-viable" in row(fit.summary, "pooled", "time", strain="Pop 1", temperature=15).flags
+
+
+def test_insects_at_one_temperature_are_pooled_with_no_caution(short_chains):
+    insects = strains(3).iloc[np.repeat([*range(10), 12], 10)]
+    insects = insects.assign(time=np.tile(np.linspace(0.85, 1.15, 10), 11) / insects.pop("rate"))
+    fit = poikilo.fit(insects, by="strain", pool=True, shape="individuals", distribution="lognormal", **short_chains)
+    found = row(fit.summary, "pooled", "rate", strain="Pop 2", temperature=25)
+    assert found.lower < briere(25 - SHIFT[2]) * np.exp(LEVEL[2]) < found.upper
+    assert fit.verdicts.query("level == 'warning'").empty
+
+
 def test_scatter_among_runs_is_not_taken_for_spread_among_strains(short_chains):
     shifts = np.linspace(-0.08, 0.08, 8)[:, None] + [-0.1, 0, 0.1]  # their means vary as such runs make them
     noise = np.random.default_rng(3).normal(0, 0.01, (8, 3, len(T)))

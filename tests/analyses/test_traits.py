@@ -178,3 +178,15 @@ def test_anopheles_eggs_have_the_known_means(real):
     assert (seen["upper"] < 3 * seen["estimate"]).all()  # though most temperatures have only two blocks
     assert values(fit, "observed", "value") == pytest.approx([152.73, 234.47, 410.35, 310.61, 238.19, 74.39], abs=0.005)
     assert 22 < row(fit.summary, "average", "t_opt").estimate < 28
+
+
+def test_a_percentage_whose_curve_passes_100_is_cautioned():
+    table = pd.DataFrame({"temperature": [15, 20, 25, 30, 35], "Parasitism (%)": [40, 85, 99, 97, 50]})
+    assert "passes 100%" in said(poikilo.fit(table, columns={"value": 2}, **QUICK), "over-100")
+    table["Parasitism (%)"] /= 2
+    assert not said(poikilo.fit(table, columns={"value": 2}, **QUICK), "over-100")
+
+
+def test_the_usual_shapes_are_not_sampled_by_mcmc():
+    with pytest.raises(poikilo.InputError, match="no priors for MCMC"):
+        poikilo.fit(eggs(), intervals="mcmc")

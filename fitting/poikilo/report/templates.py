@@ -9,7 +9,7 @@ from pathlib import Path
 
 from poikilo.analyses import examples
 from poikilo.errors import InputError, choose
-from poikilo.tables.read import EXAMPLE
+from poikilo.tables.own_sheets import EXAMPLE
 
 
 @dataclass(frozen=True)

@@ -13,14 +13,13 @@ from poikilo.tables.files.grid import Grid
 from poikilo.tables.files.sources import Page, Source, bundled, load_pages, name_of
 from poikilo.tables.layouts import joining, vectraits, wide
 from poikilo.tables.options import ReadOptions, with_choice
+from poikilo.tables.own_sheets import holds_examples, leave_out_unfilled
 from poikilo.tables.parsing import roles
 from poikilo.tables.parsing.sheet import ORIGIN, Doubt, Sheet
 from poikilo.tables.review import cautions, plausibility, unused
 from poikilo.tables.shapes import measures, recognition, stages
 from poikilo.tables.shapes.catalogue import SHAPES, TRIALS, recognise
 from poikilo.tables.weather import stations
-
-EXAMPLE = "simulated example"  # the note on each of a template's example rows
 
 # Other readings are tried on so many runs of rows, which keep a cohort's checks together.
 _RUNS = 10
@@ -141,23 +140,6 @@ def _record(sheet: Sheet, sha256: str, shape: str, rows: int, simulated: bool) -
     return Reading(sheet.name, sha256, shape, rows, columns, sheet.notes, sheet.warnings, dropped, simulated, assumed)
 
 
-def _holds_examples(sheet: Sheet) -> bool:
-    """Whether the rows are a template's examples. Mixed with real rows, they would pass for data."""
-    for header in sheet.headers:
-        if roles.plain(header) != "note":
-            continue
-        marked = sheet.text(header) == EXAMPLE
-        if not marked.any():
-            continue
-        if not marked.all():
-            raise InputError(
-                f"{sheet.name}, row {listing(sheet.cells.index[marked], 6)}: the template's made-up examples are "
-                f"mixed with other rows. Delete them, or clear the note '{EXAMPLE}' where a row is your own."
-            )
-        return True
-    return False
-
-
 def _may_be_wide(sheet: Sheet, expected: Sequence[str]) -> bool:
     if sheet.exact_names:
         return False
@@ -266,7 +248,8 @@ def _trial(sheet: Sheet, sha256: str, source: Source, expected: Sequence[str]) -
 
     selection.fill_down(sheet)
     later = _reshape(sheet, expected)
-    examples = _holds_examples(sheet)
+    examples = holds_examples(sheet)
+    leave_out_unfilled(sheet)
     shape = recognise(sheet, expected)
     _refuse_foreign_roles(sheet, shape)
     if sheet.overlong and shape != "two-sex":  # its columns of eggs have no names

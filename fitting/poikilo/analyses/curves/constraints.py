@@ -25,6 +25,8 @@ def constraints_for(curve: Curve, options: FitOptions) -> Constraints:
 def check_constraints(curves: list[Curve], options: FitOptions) -> None:
     known = dict.fromkeys(name for curve in curves for name in (*curve.names, *curve.usual_names))
     for name in [*options.fix, *options.bounds]:
+        if not curves:
+            raise InputError(f"Only a named equation can have its {name} fixed or bounded. Add --model, such as lrf.")
         if not any(_parameter(curve, name) for curve in curves):
             raise InputError(
                 f"There is no parameter '{name}' to fix or bound. Choose from: {listing(known, MOST_CHOICES, 'or')}."

@@ -34,7 +34,7 @@ def _about_parameters(summary: CurveSummary, findings: Findings) -> None:
             f"Quote the curve within the tested range, not {'these parameters' if len(weak) > 1 else 'this parameter'}."
         )
         if not summary.response.is_trait:
-            text += for_equation(summary)
+            text += for_equation(summary, weak)
         findings.say("warning", "poorly-determined", text, summary.model)
 
 

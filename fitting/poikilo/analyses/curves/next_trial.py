@@ -1,4 +1,4 @@
-"""Where one more trial would help. It depends on the rates alone, so every curve of one fit names the same place."""
+"""Where one more trial would help. It is the planner's choice, so curves that lack the same thing name one place."""
 
 import numpy as np
 
@@ -10,10 +10,11 @@ from poikilo.estimation.uncertainty.estimate import Estimate
 from poikilo.models.parameter import Array
 
 FEWEST_RATES = 3
+_OF_COLD_END = {"t_min", "t_base", "tl", "hl", "lambda", "delta_b"}
 NEAR_ENOUGH = 2.0  # °C past the warmest rate, to which the optimum's interval may reach without remark
 
 
-def for_equation(summary: CurveSummary) -> str:
+def for_equation(summary: CurveSummary, weak: list[str]) -> str:
     points = summary.points.only(summary.points.rate > 0)
     if len(points.tested) < FEWEST_RATES:
         return ""
@@ -23,7 +24,9 @@ def for_equation(summary: CurveSummary) -> str:
     if summary.fit.curve.selects:  # a line, which is given only the straight stretch
         best = choice.best("threshold")
         return "" if best is None else f" A further trial near {best:g} °C would help the line most."
-    best = choice.best("optimum" if choice.optimum_unseen else "curve")
+    # An equation's parameters are mostly set by its fall, unless they are those of its cold end.
+    of_cold_end = not summary.peaks or set(weak) <= _OF_COLD_END
+    best = choice.best("threshold" if of_cold_end and not (summary.peaks and choice.optimum_unseen) else "optimum")
     return "" if best is None else f" A further trial near {best:g} °C would help most."
 
 

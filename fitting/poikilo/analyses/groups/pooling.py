@@ -9,17 +9,19 @@ import numpy as np
 from poikilo.analyses.common.findings import Findings
 from poikilo.analyses.common.options import FitOptions
 from poikilo.analyses.common.outcome import families
-from poikilo.analyses.curves.rate_curves import MOST_ESTIMATED, Rates, grid_for
+from poikilo.analyses.curves.rate_curves import MOST_ESTIMATED, grid_for
 from poikilo.analyses.groups.covariates import covariate_of
 from poikilo.analyses.groups.families import MOST_PAIRED, Family, families_of
+from poikilo.analyses.groups.pool_members import members_of, run_errors
+from poikilo.analyses.summary.gathering import flag_outside_viable
 from poikilo.analyses.summary.informed import POOR_SCATTER, InformedSummary, line_estimates
 from poikilo.errors import InputError, listing
-from poikilo.estimation.informed.prior import USUAL_RUNS, literature_prior
+from poikilo.estimation.informed.prior import literature_prior
 from poikilo.estimation.pooling.traits import TRAITS, PoolTraits
 from poikilo.estimation.uncertainty.estimate import NAN, Estimate, percentiles
-from poikilo.estimation.uncertainty.scatter import Scatter
-from poikilo.fitted.informed import InformedCurve
+from poikilo.fitted.informed import INFORMED
 from poikilo.fitted.pooled import POOLED, PooledCurve, pooled
+from poikilo.fitted.viability import VIABILITY
 from poikilo.models.catalogue import DEFAULT_CURVE
 from poikilo.models.parameter import Array
 from poikilo.tables.read import Trial
@@ -37,30 +39,6 @@ class Covariate(NamedTuple):
     values: Array  # of every group of the table
 
 
-def _member(findings: Findings, options: FitOptions) -> InformedCurve | None:
-    """A group with too few rates for a curve of its own can still be pooled."""
-    if findings.fits.informed or not findings.blocks.get("points"):
-        return findings.fits.informed
-    (block,) = findings.blocks["points"]
-    rates = Rates(block["temperature"], block["rate"], block["se"])
-    points = rates.points("none")
-    points = points.only(points.rate > 0)
-    barren = tuple(np.setdiff1d(rates.temperature, points.tested).tolist())
-    return InformedCurve(points, literature_prior(), options.plan, barren) if len(points.rate) else None
-
-
-def _run_errors(family: Family, members: list[int]) -> tuple[list[Scatter | None], Scatter | None]:
-    """Of each member's level, and of all levels together."""
-    effects = family.runs.get("rate")
-    if not effects:
-        return [None] * len(members), None
-    own = effects.own if effects.together else effects.own.with_prior(USUAL_RUNS)
-    kept = [family.found[i].replicates.get("rate") for i in members]
-    runs = [len(set(replicates.label)) if replicates else 1 for replicates in kept]
-    shared = effects.shared and effects.shared.with_prior(USUAL_RUNS).of_level
-    return [replace(own, runs=count).of_level for count in runs], shared
-
-
 def _draws(curve: PooledCurve, traits: PoolTraits) -> Array:
     """A column for each of COMPARED. The first row is the central curve's."""
     posterior = curve.ensemble
@@ -76,6 +54,8 @@ def _record_curve(curve: PooledCurve, draws: Array, predict: Array, findings: Fi
     tested = np.union1d(curve.points.tested, curve.barren)
     grid = grid_for(curve.pool.layout.mean_rates.temperature)
     summary.record_rates(np.union1d(tested[:MOST_ESTIMATED], predict), grid, own)
+    limits = {row.quantity: row.estimate.value for row in findings.summary if row.model == VIABILITY}
+    flag_outside_viable(own, (limits.get("viable_min", NAN), limits.get("viable_max", NAN)))
     findings.extend_summary(own)
 
 
@@ -139,10 +119,8 @@ def _record_slopes(name: str, values: Array, curves: list[PooledCurve], traits: 
     among.extend_summary(own)
 
 
-def _judge(curves: dict[str, PooledCurve], left_out: list[str], among: Findings) -> None:
-    typical = next(iter(curves.values())).typical.ensemble
-    if left_out:
-        among.say("note", "not-pooled", f"{listing(left_out, 6)} had no rate to pool.", POOLED)
+def _judge(curves: list[PooledCurve], among: Findings) -> None:
+    typical = curves[0].typical.ensemble
     if len(curves) < FEW_GROUPS:
         text = (
             f"{len(curves)} groups say little of the spread among groups, so that rests mostly on its prior. Their own "
@@ -164,14 +142,14 @@ def _judge(curves: dict[str, PooledCurve], left_out: list[str], among: Findings)
 
 
 def _pool_family(family: Family, options: FitOptions, covariate: Covariate | None) -> Findings | None:
-    members = {i: member for i, findings in family.found.items() if (member := _member(findings, options))}
+    among = Findings()
+    members = members_of(family, options, among)
     if len(members) < 2 or not any(family.found[i].fits.informed for i in members):
         return None
     prior = literature_prior().for_trial(max(member.points.span[1] for member in members.values()))
-    curves = pooled([replace(one, prior=prior) for one in members.values()], *_run_errors(family, list(members)))
+    curves = pooled([replace(one, prior=prior) for one in members.values()], *run_errors(family, list(members)))
     typical = curves[0].typical
     traits = PoolTraits(typical.pool)
-    among = Findings()
     predict = np.array(options.predict)
     draws = {}
     for i, curve in zip(members, curves, strict=True):
@@ -179,6 +157,7 @@ def _pool_family(family: Family, options: FitOptions, covariate: Covariate | Non
         draws[family.labels[i]] = _draws(curve, traits)
         _record_curve(curve, draws[family.labels[i]], predict, findings)
         findings.fits = replace(findings.fits, pooled=curve.without_draws())
+        findings.demote("not-fitted", INFORMED)  # it has a curve after all
         if covariate:
             findings.rows("covariate", value=covariate.values[i])
     labels = list(draws)
@@ -195,8 +174,7 @@ def _pool_family(family: Family, options: FitOptions, covariate: Covariate | Non
             among.say(
                 "note", "no-covariate", f"With no {covariate.name}, the slopes leave out {listing(lacking, 6)}.", POOLED
             )
-    left_out = [family.labels[i] for i in family.found if i not in members]
-    _judge(dict(zip(labels, curves, strict=True)), left_out, among)
+    _judge(curves, among)
     return among
 
 

@@ -33,6 +33,7 @@ class Pilot:
     cv: float | None  # of its insects' times
     of_insects: bool  # its table has records of insects, not means
     cautions: list[str]  # that its informed curve drew
+    pooled: bool = False  # with other groups, which the plan does not use
 
     @property
     def evidence(self) -> Evidence:
@@ -128,4 +129,5 @@ def pilot_in(outcome: Outcome, wanted: Mapping[str, Sequence[str]]) -> Pilot:
         cv=_cv(rates, observed),
         of_insects=fits.times is not None,
         cautions=cautions.query("code != 'not-fitted'")["text"].tolist(),
+        pooled=fits.pooled is not None,
     )

@@ -80,7 +80,8 @@ def _about_reach(whole: Array, insect: Insect, options: PlanOptions, findings: F
         text += "Widen --range." if options.range else "Too few would survive beyond it to show the rate falling."
         findings.say("warning", "out-of-reach", text)
     elif np.ptp(whole) < NARROW and limited:
-        text = f"The trial spans only {np.ptp(whole):g} °C, too little to show the shape of a curve. Widen it."
+        remedy = "Allow more days with --longest" if options.longest else "Widen --range"
+        text = f"The trial spans only {np.ptp(whole):g} °C, too little to show the shape of a curve. {remedy}."
         findings.say("warning", "narrow", text)
 
 
@@ -105,3 +106,6 @@ def judge(designs: Designs, insect: Insect, pilot: Pilot | None, options: PlanOp
     if options.tried:
         _about_tried(designs.by_name[TRIED].temperature, insect, options, findings)
     _about_source(insect, pilot, options, findings)
+    if pilot and pilot.pooled:
+        text = "The plan uses this group's own rates, and its widths are those of the group fitted alone, not pooled."
+        findings.say("note", "not-pooled", text)

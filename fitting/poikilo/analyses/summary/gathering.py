@@ -84,12 +84,11 @@ def _informed_curve(
     return model.without_draws()
 
 
-def _flag_outside_viable(summary: Findings) -> None:
-    """The curve runs on past the viable limits, but no insect shows those rates."""
-    cold, warm = (summary.get(VIABILITY, name) for name in ("viable_min", "viable_max"))
-    assert cold and warm
+def flag_outside_viable(summary: Findings, viable: tuple[float, float]) -> None:
+    """A curve runs on past the viable limits, but no insect shows those rates."""
+    cold, warm = viable
     for i, row in enumerate(summary.estimates):
-        if row.model == INFORMED and (row.temperature < cold.value or row.temperature > warm.value):
+        if row.model != VIABILITY and (row.temperature < cold or row.temperature > warm):
             summary.estimates[i] = row._replace(estimate=row.estimate.flagged("outside-viable"))
 
 
@@ -106,7 +105,7 @@ def record_summary(rates: Rates | None, completion: Completion | None, options: 
     viability = fit_viability(completion, developed, barren, options.plan) if informed or completion else None
     if viability:
         record_viability(viability, np.array(options.predict), summary)
-        _flag_outside_viable(summary)
+        flag_outside_viable(summary, viability.viable_range)
         viability = viability.without_draws()
     if informed:
         _one_caution_for_each_equation(findings)

@@ -213,7 +213,7 @@ def _record_curves(
         replicates = replicates[kept]
     keep_replicates("rate", replicates, rates.rate, findings)
     record_observed_rates(rates, findings)
-    if len(rates.temperature) and (len(samples) > 1 or options.reference):
+    if len(rates.temperature) and (len(samples) > 1 or options.reference or options.pool):
         fit_rates(rates, options, findings)
         return rates
     findings.say("note", "one-temperature", "There are no rates at two or more temperatures, so there is no curve.")

@@ -67,6 +67,11 @@ def check_options(trial: Trial, options: FitOptions, has_reference: bool) -> Non
     flags = [flag for flag, value in given.items() if value]
     if flags and not options.models:
         raise InputError(f"{holds}, and {listing(flags)} would be for a named curve. Add --model, such as gaussian.")
+    if options.plan.method in ("mcmc", "all") and not options.models:
+        raise InputError(
+            f"{holds}, whose usual shapes have no priors for MCMC. Leave out --intervals, or name a curve with "
+            "--model, such as gaussian."
+        )
 
 
 def with_trait_names(outcome: Outcome, table: pd.DataFrame) -> pd.DataFrame:

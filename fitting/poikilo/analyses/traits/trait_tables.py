@@ -20,6 +20,7 @@ from poikilo.fitted.group import GroupFits
 from poikilo.fitted.response import Response
 
 WILD = 5  # times its temperature's median, or as many times less: a size that may be a slip of the decimal point
+WHOLE_PERCENT = 100
 _FEWEST_TO_JUDGE = 5
 
 
@@ -69,6 +70,18 @@ def _say_if_wild(frame: pd.DataFrame, response: Response, findings: Findings) ->
         findings.say("warning", "wild-value", text)
 
 
+def _say_if_over_whole(means: Means, response: Response, findings: Findings) -> None:
+    """The shapes know nothing of a ceiling."""
+    fitted = [row.estimate for row in findings.summary or findings.estimates if row.quantity in ("value", "r_max")]
+    is_share = response.unit.startswith("%") and means.mean.max() <= WHOLE_PERCENT
+    if is_share and any(max(found.value, found.upper) > WHOLE_PERCENT for found in fitted):
+        text = (
+            f"The curve or its interval passes 100%, which {response.words} cannot, so quote the observed means there. "
+            "For a curve that keeps within 100%, read the column as a share, with --column survival=NAME."
+        )
+        findings.say("warning", "over-100", text)
+
+
 def analyse_values(frame: pd.DataFrame, options: FitOptions, response: Response, measures: list[str]) -> Findings:
     findings = Findings(fits=GroupFits(response=response))
     means = means_of(frame, response)
@@ -87,5 +100,6 @@ def analyse_values(frame: pd.DataFrame, options: FitOptions, response: Response,
     else:
         errors = means.errors if means.has_errors else np.full(len(means.mean), NAN)
         fit_points(Points(means.tested, means.mean, errors, options.weights), np.empty(0), response, options, findings)
+    _say_if_over_whole(means, response, findings)
     record_measures(frame, measures, options.plan.level, findings, "means")
     return findings

@@ -71,7 +71,9 @@ def verdict_tally(outcome: Outcome, models: Iterable[str] | None = None) -> list
     if models is not None:
         cautions = cautions[cautions["model"].isin(models)]
     total = len(outcome.groups)
-    items = [] if models else [("ok", f"{total - cautions['group'].nunique():,} of {total:,} groups drew no caution.")]
+    own = " of their own" if (table["level"][table["group"] < 0] == "warning").any() else ""
+    tally = f"{total - cautions['group'].nunique():,} of {total:,} groups drew no caution{own}."
+    items = [] if models else [("ok", tally)]
     for code, rows in cautions.groupby("code", sort=False):
         kind = str(code).replace("-", " ").capitalize()
         groups = rows["group"].unique()

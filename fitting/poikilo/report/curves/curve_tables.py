@@ -164,6 +164,8 @@ def overview_table(groups: list[View], models: list[list[str]]) -> Table:
             model = shown[0]
             cautions = cautions[cautions["model"].isin(["", *shown])]
         numbers = [with_interval(view.get(model, name)) for name in ("t_opt", "r_max", "q10")]
+        if q10 := view.get(model, "q10"):  # each group has its own ten degrees
+            numbers[-1] += q10.unit.removeprefix("ratio")
         rows.append([view.label, model, *numbers, ", ".join(dict.fromkeys(cautions["code"])).replace("-", " ")])
     header = ["Group", "Model", "Optimum (°C)", "Peak rate", "Q10", "Cautions"]
     return Table(

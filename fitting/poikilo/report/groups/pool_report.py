@@ -79,7 +79,11 @@ def _curves_table(among: View, groups: list[View]) -> Table:
         traits = [with_interval(summary.get(POOLED, quantity), _decimals(quantity)) for quantity in COMPARED]
         days = [with_interval(summary.get(POOLED, "time", at)) for at in asked]
         flags = summary.get(POOLED, "t_opt").flags
-        return [label, *traits, *days, f"optimum: {flag_words(flags)}" if flags else ""]
+        remarks = [f"optimum: {flag_words(flags)}"] if flags else []
+        for at in asked:
+            if flags := summary.get(POOLED, "time", at).flags:
+                remarks.append(f"{at:g} °C: {flag_words(flags)}")
+        return [label, *traits, *days, ". ".join(remarks)]
 
     rows = [cells("Typical", among.summary), *(cells(view.label, view.summary) for view in groups[:MOST_LISTED])]
     note = f"In brackets: {among.level} intervals. To compare groups, use the differences, which are known better."

@@ -6,6 +6,7 @@ from poikilo.analyses.common.outcome import Outcome
 from poikilo.analyses.examples import Row
 from poikilo.analyses.planning.designs import PLANNED
 from poikilo.report.templates import TEMPLATES, Form, as_workbook
+from poikilo.tables.own_sheets import TO_SET_UP
 
 NO_DEVELOPMENT = "no development"
 
@@ -30,30 +31,22 @@ def _of_insects(design: pd.DataFrame) -> Form:
 
 
 def _pilot_rows(outcome: Outcome) -> list[Row]:
-    """A time and a survival share a row only where there is one of each, since a fit keeps no pairs."""
-    rates = outcome.tables["pilot_rates"]
-    shares = outcome.tables["pilot_survival"]
+    """None if the pilot has replicates: a fit keeps neither their labels, nor which time goes with which survival."""
+    rates, shares = (outcome.tables[name].drop(columns="group") for name in ("pilot_rates", "pilot_survival"))
+    if rates["temperature"].duplicated().any() or shares["temperature"].duplicated().any():
+        return []
     rows: list[Row] = []
-    for at in sorted({*rates["temperature"], *shares["temperature"]}):
-        here = rates[rates["temperature"] == at]
-        survival = shares["survival"][shares["temperature"] == at].tolist()
-        times: list[Row] = [
-            ["pilot", at, 1 / row.rate, row.se / row.rate**2 if row.se > 0 else None]
-            for row in here[here["rate"] > 0].itertuples()
-        ]
-        if len(here) and not times:
-            times = [["pilot", at, NO_DEVELOPMENT, None]]
-        if len(times) == len(survival) == 1:
-            rows.append([*times[0], *survival])
-        else:
-            rows += times
-            rows += [["pilot", at, None, None, share] for share in survival]
+    for row in rates.merge(shares, how="outer", on="temperature", indicator="where").itertuples():
+        no_time = None if row.where == "right_only" else NO_DEVELOPMENT
+        time = 1 / row.rate if row.rate > 0 else no_time
+        se = row.se / row.rate**2 if row.rate > 0 and row.se > 0 else None
+        rows.append(["pilot", row.temperature, time, se, row.survival if row.survival >= 0 else None])
     return rows
 
 
 def _of_means(outcome: Outcome, design: pd.DataFrame) -> Form:
     rows = _pilot_rows(outcome)
-    rows += [[f"set up {row.n} insects", row.temperature] for row in design.itertuples()]
+    rows += [[TO_SET_UP.format(row.n), row.temperature] for row in design.itertuples()]
     return Form("a temperature, or a replicate at it", _OF_MEANS, lambda: rows, simulated=False)
 
 
@@ -63,6 +56,8 @@ def sheet_to_fill_in(outcome: Outcome) -> bytes:
     design = designs[designs["design"] == PLANNED]
     if outcome.options["add"] and not outcome.options["pilot"]["of_insects"]:
         first = "The pilot's rows are filled in already. Fill in the last rows, one for each new temperature."
+        if not _pilot_rows(outcome):
+            first = "Fill in a row for each replicate. To fit the whole trial, add them to the pilot's own table."
         return as_workbook({"rates": _of_means(outcome, design)}, [first, _FIT, _KEEP])
     advice = ["Give each insect's time and status. Delete the rows of any that you did not set up.", _FIT]
     if outcome.options["add"]:

@@ -39,7 +39,9 @@ def _slope(view: View) -> str:
     sign = math.copysign(1, row.estimate)
     lower, upper = sorted([sign * row.lower, sign * row.upper])
     number, _, interval = rounded(abs(row.estimate), row.se, lower, upper)
-    text = _with_unit(number, row.unit.removesuffix("per °C").strip()) + " a degree"
+    text = _with_unit(number, row.unit.removesuffix("per °C").strip())
+    of_a_percentage = view.response.unit.startswith("%") and not view.response.signed
+    text += " of its value a degree" if of_a_percentage else " a degree"
     return text if interval == NONE else f"{text} ({view.level} interval {interval})"
 
 
