@@ -1,6 +1,6 @@
 """What pooling gains, and whether its intervals hold: on simulated strains, or on published series of one species.
 
-python scripts/pooling_study.py [--sets 20] [--jobs N] [--published development.csv]
+python scripts/pooling_study.py [--sets 50] [--jobs N] [--published development.csv]
 """
 
 import argparse
@@ -132,7 +132,7 @@ def print_published(path: str, jobs: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sets", type=int, default=20, help="in each cell")
+    parser.add_argument("--sets", type=int, default=50, help="in each cell")
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--published", help="a table of species, series, temperature and rate")
     arguments = parser.parse_args()
