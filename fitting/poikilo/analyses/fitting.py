@@ -14,6 +14,7 @@ from poikilo.analyses.common.options import DEFAULT_WEIGHTS, FitOptions, RecordO
 from poikilo.analyses.common.outcome import Outcome, group_label
 from poikilo.analyses.curves.constraints import check_constraints
 from poikilo.analyses.curves.rate_tables import analyse_rates
+from poikilo.analyses.groups.covariates import covariate_of
 from poikilo.analyses.groups.group_tests import compare_groups
 from poikilo.analyses.groups.pooling import check_poolable, equation_beside_pool, pool_groups
 from poikilo.analyses.times.bench_records import records_of
@@ -211,6 +212,7 @@ def fit_trial(
     if options.pool:
         check_poolable(trial, groups, options.with_summary)
         default = equation_beside_pool(len(groups), options, whole)
+    covariate = covariate_of(trial, groups)
     _say_other_names(options, whole)
     options = _with_models(options, default, frame, bool(references))
 
@@ -226,7 +228,7 @@ def fit_trial(
         caution_both_answers(step, found, [group_label(trial.by, labels) for labels in groups], options, whole)
     if options.plan.method != "none":
         compare_groups(found, trial.by, groups, options.plan.level, whole)
-    among = pool_groups(trial, groups, found, options) if options.pool else []
+    among = pool_groups(trial, groups, found, options, covariate) if options.pool else []
     outcome = Outcome.gathered("fit", trial.by, groups, found, whole, options.described(), [trial.reading], among)
     _require_a_result(outcome, trial, options)
     return outcome

@@ -24,7 +24,6 @@ from poikilo.models.traits import TRAITS, Heights, humps, traits
 AUTO = "bootstrap"
 LACK_OF_FIT_P = 0.05
 NEAR_EDGE = 1e-3  # of the search: a share for a parameter on the log scale, and otherwise in its own unit
-MOST_COMPARED = 20  # of the tested temperatures, at which rates are compared between groups
 
 
 def _opened_at_edges(found: Estimate[float], least: float, most: float, logarithmic: bool) -> Estimate[float]:
@@ -198,8 +197,7 @@ class CurveSummary(Description):
             if name in (*TRAITS, "degree_days") and np.isfinite(found.value):
                 se = found.se if found.se > 0 and not found.open else np.inf
                 findings.contrasts.append(Row(self.model, name, Estimate(found.value, se, df=fit.df)))
-        low, high = self.span
-        temperature = np.union1d(fit.points.tested[:MOST_COMPARED], np.arange(np.ceil(low / 5) * 5, high, 5))
+        temperature = self.compared_at
         rates = delta_method(fit, lambda values: fit.curve.rate(temperature, values))
         for i in np.flatnonzero(rates.se > 0):
             findings.contrasts.append(Row(self.model, self.response.quantity, rates.at(i), temperature[i]))

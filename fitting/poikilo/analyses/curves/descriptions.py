@@ -10,14 +10,14 @@ import numpy as np
 from poikilo.analyses.common.findings import Findings
 from poikilo.estimation.curves.mixture import Ensemble
 from poikilo.estimation.curves.points import Points
-from poikilo.estimation.uncertainty.estimate import NAN, Estimate, percentiles
+from poikilo.estimation.uncertainty.estimate import NAN, ONE_SD, Estimate, percentiles
 from poikilo.fitted.response import RATE, Response
 from poikilo.models.parameter import Array
 from poikilo.models.traits import BREADTH_SHARE, DOMAIN, TRAITS, Heights, traits
 
 VAGUE_DEGREES = 10.0  # a temperature known no better than ± this is poorly determined
 VAGUE_Q10 = 4.0  # so is a Q10 whose upper limit is over this many times its lower
-ONE_SD = 0.6827  # the share of a normal distribution within it
+MOST_COMPARED = 20  # of the tested temperatures, at which rates are compared between groups
 
 Estimates = dict[str, Estimate[float]]
 
@@ -59,6 +59,12 @@ class Description(ABC):
     def shared_flags(self) -> tuple[str, ...]:
         """Those that hold for every number of this curve."""
         return ()
+
+    @property
+    def compared_at(self) -> Array:
+        """The temperatures at which other groups' curves are set against this one."""
+        low, high = self.span
+        return np.union1d(self.points.tested[:MOST_COMPARED], np.arange(np.ceil(low / 5) * 5, high, 5))
 
     def range_flags(self, name: str, temperature: float) -> list[str]:
         """For a trait that is a temperature."""

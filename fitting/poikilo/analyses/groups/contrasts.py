@@ -139,6 +139,7 @@ def _record_quantity(model: str, quantity: str, rows: Array, family: Family, lev
         return
     errors = _Errors(*columns)
     margin = errors.margin(1 - (1 - level) / len(difference))
+    p = errors.p(difference)
     whole.rows(
         "differences",
         model=model,
@@ -150,8 +151,8 @@ def _record_quantity(model: str, quantity: str, rows: Array, family: Family, lev
         se=np.sqrt(errors.variance),
         lower=difference - margin,
         upper=difference + margin,
-        p=errors.p(difference),
-        p_adjusted=holm(errors.p(difference)),
+        p=p,
+        p_adjusted=holm(p),
         p_same_incubators=holm(p_shared) if model in OF_ONE_INCUBATOR else np.nan,
     )
 

@@ -1,5 +1,7 @@
 """A property of the groups, such as latitude: one number for each."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -8,6 +10,11 @@ from poikilo.errors import InputError, listing
 from poikilo.models.parameter import Array
 from poikilo.tables.parsing import cells
 from poikilo.tables.read import Trial
+
+
+class Covariate(NamedTuple):
+    name: str
+    values: Array  # of every group of the table
 
 
 def _number(text: str, decimal: str, trial: Trial, column: str) -> float:
@@ -21,8 +28,11 @@ def _number(text: str, decimal: str, trial: Trial, column: str) -> float:
     return cell.value
 
 
-def covariate_of(trial: Trial, column: str, groups: list[list[str]]) -> Array:
+def covariate_of(trial: Trial, groups: list[list[str]]) -> Covariate | None:
     """It may be given in only one of a group's rows. NaN for a group that has none."""
+    if not trial.properties:
+        return None
+    (column,) = trial.properties
     texts = pd.unique(trial.frame[column])
     decimal = cells.decimal_mark(texts) or "."
     numbers = trial.frame[column].map({text: _number(text, decimal, trial, column) for text in texts})
@@ -36,4 +46,4 @@ def covariate_of(trial: Trial, column: str, groups: list[list[str]]) -> Array:
                 f'it, or add --by "{column}".'
             )
         found[labels] = distinct.max()
-    return np.array([found.get(tuple(labels), np.nan) for labels in groups])
+    return Covariate(column, np.array([found.get(tuple(labels), np.nan) for labels in groups]))

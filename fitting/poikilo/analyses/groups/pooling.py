@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from poikilo.analyses.common.findings import Findings
 from poikilo.analyses.common.options import FitOptions
 from poikilo.analyses.common.outcome import families
 from poikilo.analyses.curves.rate_curves import MOST_ESTIMATED, grid_for
-from poikilo.analyses.groups.covariates import covariate_of
+from poikilo.analyses.groups.covariates import Covariate
 from poikilo.analyses.groups.families import MOST_PAIRED, Family, families_of
 from poikilo.analyses.groups.pool_members import members_of, run_errors
 from poikilo.analyses.summary.gathering import flag_outside_viable
@@ -32,11 +31,6 @@ UNITS = {"level": "share of the rate", "t_opt": "°C", "t_base": "°C"}
 FEW_GROUPS = 5  # with fewer, the spread among them is mostly the prior's
 FEWEST_FOR_SLOPE = 3
 WORST_R_HAT = 2.5  # the chains are many and short: 1.1 is usual, and a point that may or may not be wild gives up to 2
-
-
-class Covariate(NamedTuple):
-    name: str
-    values: Array  # of every group of the table
 
 
 def _draws(curve: PooledCurve, traits: PoolTraits) -> Array:
@@ -201,10 +195,11 @@ def equation_beside_pool(groups: int, options: FitOptions, whole: Findings) -> s
     return None
 
 
-def pool_groups(trial: Trial, groups: list[list[str]], each: list[Findings], options: FitOptions) -> list[Findings]:
+def pool_groups(
+    trial: Trial, groups: list[list[str]], each: list[Findings], options: FitOptions, covariate: Covariate | None
+) -> list[Findings]:
     """What was found among the groups of each family. Each group's own curve joins its findings."""
     source = trial.reading.source
-    covariate = next((Covariate(name, covariate_of(trial, name, groups)) for name in trial.properties), None)
     found = [_pool_family(family, options, covariate) for family in families_of(each, trial.by, groups)]
     if not any(found):
         raise InputError(

@@ -6,7 +6,7 @@ import numpy as np
 
 from poikilo.analyses.common.findings import Findings, Row
 from poikilo.analyses.common.options import FitOptions
-from poikilo.analyses.curves.curve_summary import MOST_COMPARED, summarise
+from poikilo.analyses.curves.curve_summary import summarise
 from poikilo.analyses.curves.odd_formulas import row_name
 from poikilo.analyses.curves.ranking import AverageSummary, record_weights
 from poikilo.analyses.curves.rate_curves import MOST_ESTIMATED, grid_for
@@ -80,8 +80,7 @@ def _record_members(average: AveragedCurve, findings: Findings) -> None:
 
 def _record_contrasts(summary: AverageSummary, trend: Trend, findings: Findings) -> None:
     df = summary.leader.df
-    low, high = summary.span
-    temperature = np.union1d(summary.points.tested[:MOST_COMPARED], np.arange(np.ceil(low / 5) * 5, high, 5))
+    temperature = summary.compared_at
     # A flat shape in the average would pull each group's curve towards its own mean, and look too sure of it.
     values = trend.curve.rates(temperature)
     for i in np.flatnonzero(values.se > 0):

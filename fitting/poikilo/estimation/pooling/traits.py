@@ -11,7 +11,7 @@ from poikilo.estimation.informed.posterior import Curves
 from poikilo.estimation.pooling.layout import LEVEL, VARYING
 from poikilo.estimation.pooling.population import USUAL_SPREAD
 from poikilo.estimation.pooling.posterior import PoolPosterior
-from poikilo.estimation.uncertainty.estimate import Estimate, critical, percentiles
+from poikilo.estimation.uncertainty.estimate import ONE_SD, Estimate, critical, percentiles
 from poikilo.models.equations.linear_curves import linear_range
 from poikilo.models.parameter import Array
 
@@ -19,7 +19,6 @@ TRAITS = ("level", "t_opt", "t_base")  # the level is ln(r_max)
 # One strain's rates cannot tell a later optimum from a gentler fall, so the hot span stays as pooled.
 FREED = slice(len(VARYING) - 1)
 SHAPES = 80
-ONE_SD = 0.6827
 _STEP = 1e-4
 
 

@@ -11,6 +11,7 @@ from poikilo.models.parameter import Array
 
 NAN: Any = float("nan")  # stands for a missing number, or a missing array of them
 MOST_DF = 1e9  # stands for infinite degrees of freedom, which scipy's functions do not all take
+ONE_SD = 0.6827  # the share of a normal distribution within it
 
 Numbers = TypeVar("Numbers", float, Array)
 Level = Literal["ok", "note", "warning"]

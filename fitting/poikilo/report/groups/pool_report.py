@@ -9,14 +9,13 @@ from poikilo.analyses.groups.pooling import COMPARED
 from poikilo.errors import listing
 from poikilo.fitted.pooled import POOLED
 from poikilo.report.common import parts
-from poikilo.report.common.view import View
+from poikilo.report.common.view import MOST_LISTED, View
 from poikilo.report.formats.document import Block, Heading, Paragraph, Section, Table
 from poikilo.report.formats.numbers import NONE, flag_words, rounded, with_interval
 from poikilo.report.groups import pool_figures
 from poikilo.report.summary.sentences import DECIMALS, stated
 
 MOST_IN_TERMINAL = 60  # groups
-MOST_LISTED = 1000
 _HEADERS = {
     "t_opt": "Optimum (°C)",
     "r_max": "Peak rate (per day)",

@@ -3,7 +3,7 @@
 from poikilo.analyses.common.outcome import Outcome
 from poikilo.errors import listing
 from poikilo.report.common import parts
-from poikilo.report.common.view import MOST_DETAILED, View, views
+from poikilo.report.common.view import MOST_DETAILED, MOST_LISTED, View, views
 from poikilo.report.formats.document import Block, Document, Paragraph, Section, Table
 from poikilo.report.formats.numbers import NONE, percent, plain
 from poikilo.report.groups import group_figures, group_tables
@@ -25,7 +25,6 @@ _CONVENTIONS = {
     ),
 }
 _HEADLINE = ("r0", "rm", "generation_time", "life_expectancy")
-_MOST_LISTED = 1000  # groups
 
 
 def _result(view: View) -> list[Block]:
@@ -130,7 +129,7 @@ def _methods(outcome: Outcome) -> str:
 
 def _every_group(groups: list[View]) -> Table:
     rows = []
-    for view in groups[:_MOST_LISTED]:
+    for view in groups[:MOST_LISTED]:
         for at in temperatures_of(view):
             cells = [value_cell(view, name, at) for name in _HEADLINE]
             rows.append([view.label + place(at), *cells])
