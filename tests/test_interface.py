@@ -68,7 +68,7 @@ def test_estimation_knows_no_command_line_flag():
 
 
 def test_imports_run_one_way():
-    order = ["tables", "models", "estimation", "fitted", "analyses", "storage", "papers", "report", "cli"]
+    order = ["tables", "models", "estimation", "fitted", "analyses", "storage", "papers", "report", "app", "cli"]
     upwards = []
     for i, folder in enumerate(order):
         for path in (PACKAGE / folder).rglob("*.py"):

@@ -43,11 +43,10 @@ from poikilo.tables.advice import advising
 from poikilo.tables.files.sources import Source
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.read import read_trial
-from poikilo.tables.shapes.catalogue import TRIALS
+from poikilo.tables.shapes.catalogue import LIFE_TABLES, TRIALS
 
 Model = str | Callable[..., Any]
 
-LIFE_TABLES = ("adults", "two-sex", "schedule")
 TWO_SEX_DRAWS = 100_000  # as is usual for that table
 ADULT_DRAWS = 5000
 
@@ -62,6 +61,7 @@ def read(source: Source, **reading: Unpack[Reading]) -> pd.DataFrame:
     Keyword Args:
         shape: "rates", "individuals", "census" and so on, if it is not recognised.
         columns: The column for each role, by name or by position from 1, as in {"time": "DT"}.
+        ignore: The column, or columns, to read the table without.
         where: The rows to keep, as in {"stage": "pupa"}. A list keeps any of its values.
         by: The column, or columns, whose values make the groups.
         sheet: The sheet of a workbook, or "all" to join them.

@@ -32,6 +32,7 @@ class Reading(TypedDict, total=False):
     fill_down: Names
     skip_bad_rows: bool
     temperature: float | None
+    ignore: Names
 
 
 def several(value: Any) -> list[Any]:
@@ -54,7 +55,7 @@ def read_options(reading: Reading) -> ReadOptions:
     given: dict[str, Any] = {name: value for name, value in reading.items() if value is not None}
     if unknown := reading.keys() - Reading.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
-    given |= {name: texts(given.get(name)) for name in ("by", "stage_columns", "compare", "fill_down")}
+    given |= {name: texts(given.get(name)) for name in ("by", "stage_columns", "compare", "fill_down", "ignore")}
     given["columns"] = {role: as_text(name) for role, name in given.get("columns", {}).items()}
     given["where"] = conditions(given.get("where"))
     given["temperature_of"] = {as_text(code): float(t) for code, t in given.get("temperature_of", {}).items()}

@@ -41,6 +41,9 @@ class Advised(InputError):
         self.readings = list(readings)
         super().__init__(self.after(""))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Advised, (self.causes, self.readings)
+
     def after(self, command: str) -> str:
         """The message, with each set of flags added to the user's own command."""
         lines = [self.causes]

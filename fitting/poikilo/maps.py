@@ -25,8 +25,12 @@ _LIBRARIES = ("xarray", "netCDF4", "cftime", "dask", "rioxarray", "threadpoolctl
 _MOST_YEARS = 1000
 
 
+def has_extra() -> bool:
+    return all(map(find_spec, _LIBRARIES))
+
+
 def _require_extra() -> None:
-    if not all(map(find_spec, _LIBRARIES)):
+    if not has_extra():
         raise InputError("Maps need the extra `maps`. In a clone of poikilo, run: pip install '.[maps]'")
 
 

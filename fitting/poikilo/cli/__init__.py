@@ -30,7 +30,7 @@ def main(arguments: list[str] | None = None) -> None:
         _collect_garbage_seldom()
 
     # Importing a command registers it.
-    from poikilo.cli import commands, degree_days, lookups, maps, phenology, plan, reproduce  # noqa: F401
+    from poikilo.cli import commands, degree_days, lookups, maps, phenology, plan, reproduce, serve  # noqa: F401
     from poikilo.cli.app import app
 
     for stream in (sys.stdout, sys.stderr):

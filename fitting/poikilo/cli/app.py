@@ -1,12 +1,44 @@
 """The application that the commands join."""
 
-from typing import Annotated
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
+from poikilo.calls import Call
 from poikilo.version import VERSION
 
+
+class Request(NamedTuple):
+    """What an analysing command returns. The terminal carries it out; the page in a browser takes only its call."""
+
+    call: Call
+    carry_out: Callable[[], None]
+
+
+def analysis(
+    function: Callable[..., Any],
+    source: str | list[str] | None,
+    out: Path | None,
+    report: bool,
+    export: list[str],
+    **given: Any,
+) -> Request:
+    from poikilo.cli.finish import run
+
+    call = Call.of(function, source, given, export)
+    return Request(call, partial(run, call, out, report))
+
+
+def _carry_out(request: Request | None, version: bool) -> None:
+    if request:
+        request.carry_out()
+
+
 app = typer.Typer(
+    result_callback=_carry_out,
     add_completion=False,
     no_args_is_help=True,
     rich_markup_mode=None,

@@ -4,34 +4,40 @@ from typing import Annotated, Any
 
 import typer
 
-from poikilo.cli import flags
-from poikilo.cli.app import File, app
+from poikilo.cli import choices, flags
+from poikilo.cli.app import File, Request, analysis, app
 from poikilo.cli.flags import Many, Number, Text, flag, with_flags
 from poikilo.cli.reading_flags import reading
 
 
-def _run(name: str, source: str, **given: Any) -> None:
+def _request(name: str, source: str | list[str], **given: Any) -> Request:
     from poikilo import api
-    from poikilo.cli.finish import run
 
-    run(getattr(api, name), source, **given)
+    return analysis(getattr(api, name), source, **given)
 
 
 @app.command()
-@with_flags(flags.records, reading, flags.uncertainty, flags.output)
+@with_flags(flags.records, reading, flags.uncertainty("wald", "profile", "bootstrap", "mcmc", "all"), flags.output)
 def fit(
     file: File,
     model: Annotated[
         Many,
         flag(
             "NAME",
-            "The rate curve: see `poikilo models`. Default: informed, and sharpe-demichele beside it. "
-            " `all` ranks and averages them; FILE.py:FUNCTION is your own. "
+            "The rate curve. Default: informed, and sharpe-demichele beside it. Several, or `all`, are ranked and "
+            "averaged. See `poikilo models`. FILE.py:FUNCTION is your own. "
             "Repeatable.",
+            choices=choices.curves,
         ),
     ] = None,
-    distribution: Annotated[Many, flag("NAME", "The distribution of times; `all` ranks them. Repeatable.")] = None,
-    weights: Annotated[Text, flag("RULE", "none, wagner (1/rate, default), relative (1/rate²) or se (1/SE²).")] = None,
+    distribution: Annotated[
+        Many,
+        flag("NAME", "The distribution of times; `all` ranks them. Repeatable.", choices=choices.distributions_to_rank),
+    ] = None,
+    weights: Annotated[
+        Text,
+        flag("RULE", "none, wagner (1/rate, default), relative (1/rate²) or se (1/SE²).", choices=choices.weightings),
+    ] = None,
     fix: Annotated[Many, flag("NAME=VALUE", "Hold a parameter at a value. Repeatable.")] = None,
     bound: Annotated[Many, flag("NAME=LOW:HIGH", "Keep a parameter in a range; either end may be left out.")] = None,
     predict: Annotated[Many, flag("°C", "Also give rate and days here, as in 18,24. Repeatable.")] = None,
@@ -57,9 +63,9 @@ def fit(
     ] = None,
     prior: Annotated[Many, flag("NAME=LOW:HIGH", "For MCMC: the range that holds 95% of a parameter's prior.")] = None,
     **shared: Any,
-) -> None:
+) -> Request:
     """Fit all that a trial table supports, and write a report."""
-    _run(
+    return _request(
         "fit",
         file,
         model=model,
@@ -84,10 +90,12 @@ def fit(
 
 
 @app.command()
-@with_flags(reading, flags.uncertainty, flags.output)
+@with_flags(reading, flags.uncertainty("bootstrap"), flags.output)
 def lifetable(
     file: File,
-    convention: Annotated[Text, flag("NAME", "suleman (default), sowilem or birch.")] = None,
+    convention: Annotated[
+        Text, flag("NAME", "suleman (default), sowilem or birch.", choices=choices.conventions)
+    ] = None,
     immature_survival: Annotated[
         Many, flag("A", "The share that reaches adulthood; or °C=A for each temperature.")
     ] = None,
@@ -97,9 +105,9 @@ def lifetable(
     hatch: Annotated[Number, flag("H", "The share of eggs that hatch. Default: as recorded, or 1.")] = None,
     event: Annotated[Many, flag("VALUE", "The status that means dead. Repeatable.")] = None,
     **shared: Any,
-) -> None:
+) -> Request:
     """Make the life table of adults, a two-sex sheet or an lx and mx schedule, with R0, rm and the rest."""
-    _run(
+    return _request(
         "lifetable",
         file,
         convention=convention,
@@ -114,30 +122,37 @@ def lifetable(
 
 
 @app.command()
-@with_flags(flags.records, reading, flags.uncertainty, flags.output)
+@with_flags(flags.records, reading, flags.uncertainty("wald", "bootstrap", "mcmc"), flags.output)
 def strain(
-    path: Annotated[
-        str,
+    paths: Annotated[
+        list[str],
         typer.Argument(
-            metavar="PATH", help="A workbook or folder of trials, a table of vital rates, or example_strain."
+            metavar="PATH...",
+            help="The aquatic and the adult trial: two files, a workbook or a folder. Or a table of vital rates, or "
+            "example_strain.",
         ),
     ],
     polynomials: Annotated[
         bool, typer.Option("--polynomials", help="Use Yang's polynomials, of degrees 4, 4, 4 and 7.")
     ] = False,
     distribution: Annotated[
-        Text, flag("NAME", "Take each rate as 1/mean of this distribution; `yang` is the paper's way.")
+        Text,
+        flag(
+            "NAME",
+            "Take each rate as 1/mean of this distribution; `yang` is the paper's way.",
+            choices=choices.distributions,
+        ),
     ] = None,
     hatch: Annotated[Number, flag("K", "The share of eggs that hatch. Default: as recorded, or 0.5.")] = None,
     female_fraction: Annotated[Number, flag("F", "The share of offspring that are female. Default 0.5.")] = None,
     aquatic_control: Annotated[Number, flag("RATE", "Deaths a day that control adds among aquatic forms.")] = None,
     adult_control: Annotated[Number, flag("RATE", "Deaths a day that control adds among females.")] = None,
     **shared: Any,
-) -> None:
+) -> Request:
     """Fit a strain's four vital rates, and Q0 against temperature."""
-    _run(
+    return _request(
         "strain",
-        path,
+        paths if len(paths) > 1 else paths[0],
         polynomials=polynomials,
         distribution=distribution,
         hatch=hatch,
@@ -165,9 +180,9 @@ def simulate(
         Text, flag("A,M", "A strain's starting aquatic forms and females, as shares of capacity.")
     ] = None,
     **shared: Any,
-) -> None:
+) -> Request:
     """Run a fit under changing temperature. Flags for reading a table apply to the weather."""
-    _run(
+    return _request(
         "simulate",
         fit,
         weather=weather,
@@ -182,3 +197,10 @@ def simulate(
         initial=flags.numbers("--initial", initial) or None,
         **shared,
     )
+
+
+@app.command()
+@with_flags(flags.output)
+def load(fit: flags.SavedFit, **shared: Any) -> Request:
+    """Open a saved result, and write its report and tables again."""
+    return _request("load", fit, **shared)

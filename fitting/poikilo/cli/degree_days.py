@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from poikilo.cli import flags
-from poikilo.cli.app import app
+from poikilo.cli import choices, flags
+from poikilo.cli.app import Request, analysis, app
 from poikilo.cli.flags import Many, Text, flag, with_flags
 from poikilo.cli.reading_flags import reading
 from poikilo.errors import InputError
@@ -46,6 +46,7 @@ def degree_days(
             "NAME",
             "single-sine (default), double-sine, single-triangle, double-triangle, average, modified-average, or "
             "readings (the default for a logger's).",
+            choices=choices.degree_day_methods,
         ),
     ] = None,
     unit: Annotated[Text, flag("C|F", "Of the base, the cut-off, the targets and every sum. Default C.")] = None,
@@ -56,12 +57,11 @@ def degree_days(
         bool, typer.Option("--each-year", help="Sum between the same dates in every year, and compare the years.")
     ] = False,
     **shared: Any,
-) -> None:
+) -> Request:
     """Sum degree-days above a published base, and give the date of each target."""
     from poikilo import heat_sums
-    from poikilo.cli.finish import run
 
-    run(
+    return analysis(
         heat_sums.degree_days,
         weather,
         base=base,

@@ -2,12 +2,13 @@
 
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
 from poikilo.analyses.common.outcome import Outcome
 from poikilo.analyses.maps.options import NETCDF
+from poikilo.calls import Call
 from poikilo.errors import InputError, listing
 from poikilo.report import outputs
 from poikilo.report.formats import terminal
@@ -72,16 +73,16 @@ def exports_written(folder: Path, export: Sequence[str], report: bool) -> list[s
     return names
 
 
-def run(
-    analysis: Callable[..., Result], source: str | None, out: Path | None, report: bool, export: list[str], **given: Any
-) -> None:
-    command = analysis.__name__.removeprefix("risk_").replace("_", "-")
+def run(call: Call, out: Path | None, report: bool) -> None:
+    command = call.function.__name__.removeprefix("risk_").replace("_", "-")
+    source = call.source[0] if isinstance(call.source, list) else call.source
+    export = call.export
     folder = out or _default_folder(command, source)
     if command != "fit" and source is not None:
         _protect_fit(folder, source)
     for name in ("immature_fit", "lifetable"):
-        if given.get(name):
-            _protect_fit(folder, given[name])
+        if call.keywords.get(name):
+            _protect_fit(folder, call.keywords[name])
     needed = list(outputs.MAIN_FILES)
     if command == "plan":
         needed.append(outputs.DESIGN)
@@ -91,7 +92,7 @@ def run(
         needed.append(outputs.REPORT)
     check_free(folder, needed + export_names(export))
 
-    result = analysis(source, **{name: value for name, value in given.items() if value is not None})
+    result: Result = call.result()
     result.save(folder, report=report, export=export)
 
     _warn(result._outcome)

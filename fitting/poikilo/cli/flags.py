@@ -1,4 +1,7 @@
-"""Flags that several commands share. Each group is a function from flags to keyword arguments."""
+"""Flags that several commands share. Each group is a function from flags to keyword arguments.
+
+A group's docstring is its heading on the page in a browser.
+"""
 
 import functools
 import inspect
@@ -17,8 +20,9 @@ Text = str | None
 Number = float | None
 
 
-def flag(metavar: str, text: str, *names: str) -> Any:
-    return Option(*names, metavar=metavar, help=text, show_default=False)
+def flag(metavar: str, text: str, *names: str, choices: Callable[[], list[str]] | None = None) -> Any:
+    """The page in a browser takes its controls from these: see described.py for what each `metavar` becomes."""
+    return Option(*names, metavar=metavar, help=text, show_default=False, autocompletion=choices)
 
 
 Export = Annotated[
@@ -119,6 +123,7 @@ def records(
         ),
     ] = None,
 ) -> Keywords:
+    """What the records mean"""
     return dict(locals())
 
 
@@ -139,6 +144,7 @@ def life_cycle(
     ] = None,
     stage_degree_days: Annotated[Many, flag("NAME=SUM@BASE", "The same in degree-days, as in egg=35@10.")] = None,
 ) -> Keywords:
+    """The life cycle"""
     return {
         "stages": split_commas(stages),
         "stage_days": _lengths("--stage-days", stage_days),
@@ -146,17 +152,22 @@ def life_cycle(
     }
 
 
-def uncertainty(
-    intervals: Annotated[
-        str | None, flag("METHOD", "auto (default), wald, profile, bootstrap, mcmc, all or none.")
-    ] = None,
-    level: Annotated[float | None, flag("NUMBER", "The level of every interval. Default 0.95.")] = None,
-    seed: Annotated[int | None, flag("N", "The seed of the random numbers. Default 1.")] = None,
-    draws: Annotated[int | None, flag("N", "How many bootstrap or posterior draws.")] = None,
-    jobs: Annotated[int | None, flag("N", "Worker processes; -1 for every core. Default 1.")] = None,
-    scheduler: Annotated[str | None, flag("ADDRESS", "Send the work to this dask.distributed cluster.")] = None,
-) -> Keywords:
-    return dict(locals())
+def uncertainty(*methods: str) -> Callable[..., Keywords]:
+    """The group for a command that has these methods, besides auto and none."""
+    named = flag("METHOD", f"auto (default), {', '.join(methods)} or none.", choices=lambda: ["auto", *methods, "none"])
+
+    def group(
+        intervals: Annotated[str | None, named] = None,
+        level: Annotated[float | None, flag("NUMBER", "The level of every interval. Default 0.95.")] = None,
+        seed: Annotated[int | None, flag("N", "The seed of the random numbers. Default 1.")] = None,
+        draws: Annotated[int | None, flag("N", "How many bootstrap or posterior draws.")] = None,
+        jobs: Annotated[int | None, flag("N", "Worker processes; -1 for every core. Default 1.")] = None,
+        scheduler: Annotated[str | None, flag("ADDRESS", "Send the work to this dask.distributed cluster.")] = None,
+    ) -> Keywords:
+        """Intervals"""
+        return dict(locals())
+
+    return group
 
 
 def output(
@@ -164,20 +175,21 @@ def output(
     no_report: Annotated[bool, Option("--no-report", help="Skip the HTML report, figures and workbook.")] = False,
     export: Export = None,
 ) -> Keywords:
+    """Further files"""
     return {"out": out, "report": not no_report, "export": split_commas(export)}
 
 
-def with_flags(*groups: Callable[..., Keywords]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+def with_flags(*groups: Callable[..., Keywords]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Give a command the flags of these groups. It receives what they return in `**shared`."""
 
-    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         @functools.wraps(command)
-        def run(**given: Any) -> None:
+        def run(**given: Any) -> Any:
             shared: Keywords = {}
             for group in groups:
                 own = {name: given.pop(name) for name in inspect.signature(group).parameters}
                 shared |= group(**own)
-            command(**given, **shared)
+            return command(**given, **shared)
 
         # typer reads a command's flags from its signature.
         flags = []
@@ -187,6 +199,7 @@ def with_flags(*groups: Callable[..., Keywords]) -> Callable[[Callable[..., None
                     flags.append(parameter)
         run.__signature__ = inspect.Signature(flags)  # type: ignore[attr-defined]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in flags}
+        run.groups = groups  # type: ignore[attr-defined]
         return run
 
     return decorate

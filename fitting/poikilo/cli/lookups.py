@@ -1,8 +1,7 @@
 """The commands that fit nothing."""
 
-from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, cast
+from typing import Annotated, Any
 
 import typer
 
@@ -16,27 +15,15 @@ from poikilo.cli.reading_flags import reading
 @with_flags(reading, flags.records)
 def check(file: File, **shared: Any) -> None:
     """Show how a table is read, without fitting."""
-    from poikilo.analyses.common.options import RecordOptions
-    from poikilo.analyses.inspection import inspect, try_records
-    from poikilo.arguments import Reading, read_options, texts
+    from poikilo.previews import options_in, preview
     from poikilo.report.formats import terminal
     from poikilo.report.inspection import inspection_document
-    from poikilo.tables.advice import advising
-    from poikilo.tables.read import read_trial
 
-    records = RecordOptions(
-        event=texts(shared.pop("event")),
-        dead=texts(shared.pop("dead")),
-        censored=texts(shared.pop("censored")),
-        check_interval=shared.pop("check_interval"),
-        cumulative=shared.pop("cumulative"),
-    )
-    how = read_options(cast(Reading, shared))
-    with advising(file, how, further=partial(try_records, records)):
-        inspection = inspect(read_trial(file, how), records)
-        terminal.show(inspection_document(inspection))
-        if inspection.obstacle:
-            raise inspection.obstacle
+    found = preview(file, *options_in(shared))
+    if found.inspection:
+        terminal.show(inspection_document(found.inspection))
+    if found.error:
+        raise found.error
 
 
 @app.command()

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from poikilo.cli import flags
-from poikilo.cli.app import app
+from poikilo.cli.app import Request, analysis, app
 from poikilo.cli.flags import Many, Number, Text, flag, with_flags
 from poikilo.errors import InputError
 
@@ -41,22 +41,19 @@ def risk_map(
     model: flags.WhichCurve = None,
     group: flags.WhichGroups = None,
     variable: Annotated[Many, flag("ROLE=NAME", "tmin= or tmax= a variable, or a part of its files' names.")] = None,
-    temperature_unit: Annotated[
-        Text, flag("UNIT", "C, K, F, tenths or kelvin-tenths, if the climate does not say.")
-    ] = None,
+    temperature_unit: Annotated[Text, flag("C|K|F|tenths|kelvin-tenths", "If the climate does not say.")] = None,
     draws: Annotated[int | None, flag("N", "How many of the fit's draws give the limits. Default 200.")] = None,
     jobs: Annotated[int | None, flag("N", "How many cores to use. Default: all, up to eight.")] = None,
     scheduler: Annotated[Text, flag("ADDRESS", "Send the work to this dask.distributed cluster.")] = None,
     scratch: Annotated[Path | None, flag("DIR", "Where working files go. A cluster's workers must share it.")] = None,
     **shared: Any,
-) -> None:
+) -> Request:
     """Map degree-days, generations, first emergence and establishment over a climate, with intervals."""
     from poikilo import maps
-    from poikilo.cli.finish import run
 
     if not climate:
         raise InputError("A map needs a climate. Give --climate FILE, or try the simulated --climate example_grid.")
-    run(
+    return analysis(
         maps.risk_map,
         fit,
         climate=climate,

@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 from poikilo.cli import flags
-from poikilo.cli.app import app
+from poikilo.cli.app import Request, analysis, app
 from poikilo.cli.flags import Number, Text, flag, with_flags
 from poikilo.cli.reading_flags import reading
 
@@ -38,12 +38,11 @@ def phenology(
     group: flags.WhichGroups = None,
     draws: Annotated[int | None, flag("N", "How many of the fit's draws give the intervals. Default 500.")] = None,
     **shared: Any,
-) -> None:
+) -> Request:
     """Forecast each stage of each generation through a season. Flags for reading a table apply to the weather."""
     from poikilo import forecasts
-    from poikilo.cli.finish import run
 
-    run(
+    return analysis(
         forecasts.phenology,
         fit,
         weather=weather,

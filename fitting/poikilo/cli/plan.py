@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 import typer
 
-from poikilo.cli import flags
-from poikilo.cli.app import app
+from poikilo.cli import choices, flags
+from poikilo.cli.app import Request, analysis, app
 from poikilo.cli.flags import Many, Number, Text, flag, with_flags
 from poikilo.errors import InputError
 
@@ -32,7 +32,9 @@ def plan(
     ] = None,
     temperatures: Annotated[int | None, flag("N", "How many incubators. Default: as in --try, or 6.")] = None,
     span: Annotated[Text, flag("LOW:HIGH", "The °C that your incubators can hold.", "--range")] = None,
-    goal: Annotated[Text, flag("NAME", "What to know best: optimum, threshold, limits or curve (default).")] = None,
+    goal: Annotated[
+        Text, flag("NAME", "What to know best: optimum, threshold, limits or curve (default).", choices=choices.goals)
+    ] = None,
     tried: Annotated[Many, flag("°C", "Your own temperatures to compare with, as in 15,20,25,30,35.", "--try")] = None,
     add: Annotated[bool, typer.Option("--add", help="Add the temperatures to the pilot's.")] = False,
     insects: Annotated[int | None, flag("N", "How many to set up at each temperature, on average. Default 50.")] = None,
@@ -48,12 +50,11 @@ def plan(
     level: Annotated[Number, flag("NUMBER", "The level of the intervals. Default 0.95.")] = None,
     seed: Annotated[int | None, flag("N", "The seed of the random numbers. Default 1.")] = None,
     **shared: Any,
-) -> None:
+) -> Request:
     """Choose the temperatures and insects of the next trial, and write a sheet to fill in."""
     from poikilo import plans
-    from poikilo.cli.finish import run
 
-    run(
+    return analysis(
         plans.plan,
         fit,
         temperatures=temperatures,

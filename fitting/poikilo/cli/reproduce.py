@@ -1,11 +1,14 @@
 """The command that recomputes the papers."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from poikilo.cli.app import app
+from poikilo.calls import Call
+from poikilo.cli import choices
+from poikilo.cli.app import Request, app
 from poikilo.cli.flags import Export, flag, split_commas
 from poikilo.errors import InputError
 
@@ -18,6 +21,7 @@ def reproduce(
             metavar="[PAPER]",
             help="rueda1990, lysyk1987, yang2009, suleman1979 or sowilem2013. Default: all five.",
             show_default=False,
+            autocompletion=choices.papers,
         ),
     ] = None,
     out: Annotated[Path | None, flag("DIR", "Where results go. Default: PAPER_results or papers_results.")] = None,
@@ -26,9 +30,15 @@ def reproduce(
     markdown: Annotated[
         bool, typer.Option("--markdown", help="Write Markdown pages and an index, in place of HTML and CSV.")
     ] = False,
-) -> None:
+) -> Request:
     """Set the papers' printed numbers beside recomputed ones."""
     from poikilo import reproductions
+
+    call = Call.of(reproductions.reproduce, paper, {}, split_commas(export))
+    return Request(call, partial(_run, call, paper, out, no_report, markdown))
+
+
+def _run(call: Call, paper: str | None, out: Path | None, no_report: bool, markdown: bool) -> None:
     from poikilo.cli.finish import exports_written
     from poikilo.papers.register import papers_named
     from poikilo.report.formats import terminal
@@ -36,10 +46,10 @@ def reproduce(
     from poikilo.report.formats.folder import check_free
     from poikilo.report.papers import paper_report
 
-    if markdown and (no_report or export):
+    if markdown and (no_report or call.export):
         raise InputError("--markdown writes only the reports, so it goes with neither --no-report nor --export.")
     names = papers_named(paper)
-    formats = split_commas(export)
+    formats = call.export
     stem = names[0] if paper else "papers"
     folder = out or Path(f"{stem}_results")
     if markdown:
@@ -50,7 +60,7 @@ def reproduce(
         files = [f"{name}.html" for name in names] + [paper_report.COMPARISON]
     check_free(folder, files + export_names(formats))
 
-    result = reproductions.reproduce(paper)
+    result = call.result()
     if markdown:
         result.save_markdown(folder)
     else:

@@ -153,12 +153,17 @@ def _from_file(text: str) -> Callable[..., Any]:
     return found
 
 
+def names_a_file(model: object) -> bool:
+    """Whether it is FILE.py:FUNCTION, which runs that file."""
+    return ".py:" in str(model)
+
+
 def own_curves(models: Sequence[Any]) -> tuple[list[str], dict[str, Curve]]:
     """The names of these models, and the curves of those that are functions or FILE.py:FUNCTION."""
     names = []
     own = {}
     for model in models:
-        if callable(model) or ".py:" in str(model):
+        if callable(model) or names_a_file(model):
             curve = curve_from(model if callable(model) else _from_file(model))
             if curve.name in own:
                 raise InputError(f"Two of the curves are called {curve.name}. Rename one.")

@@ -33,6 +33,7 @@ class ReadOptions:
     fill_down: Sequence[str] = ()
     skip_bad_rows: bool = False
     temperature: float | None = None
+    ignore: Sequence[str] = ()
     properties: Sequence[str] = ()  # of the groups: columns that must stay, and play no role
     regimes: Mapping[str, float] = field(default_factory=dict)  # the mean °C of each log that the table may name
 

@@ -1,6 +1,6 @@
 """From any source to a tidy frame, with the record of how it was read."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -217,6 +217,7 @@ class Reader:
 
     source: Source
     expected: Sequence[str] = ()
+    watch: Callable[[Sheet], None] | None = None  # is handed the whole table, before its columns are read
     _samples: dict[tuple[str | None, str | None], list[Page]] = field(default_factory=dict)
 
     def _open(self, options: ReadOptions, sample: bool) -> tuple[Sheet, str]:
@@ -232,12 +233,16 @@ class Reader:
         """With `sample`, from only some rows of a long table."""
         columns = {choose("role", role, roles.SYNONYMS): column for role, column in options.columns.items()}
         sheet, sha256 = self._open(replace(options, columns=columns), sample)
+        if self.watch and not sample:
+            self.watch(sheet)
         return _trial(sheet, sha256, self.source, self.expected)
 
 
-def read_trial(source: Source, options: ReadOptions, expected: Sequence[str] = ()) -> Trial:
+def read_trial(
+    source: Source, options: ReadOptions, expected: Sequence[str] = (), watch: Callable[[Sheet], None] | None = None
+) -> Trial:
     """`expected` are the shapes that the caller can use. A caution names a flag only if the table reads with it."""
-    reader = Reader(source, expected)
+    reader = Reader(source, expected, watch)
     trial = reader.read(options)
 
     def doubts_left(choice: Choice) -> int | None:
@@ -258,11 +263,12 @@ def _trial(sheet: Sheet, sha256: str, source: Source, expected: Sequence[str]) -
         sheet.exact_names = True
         sheet.options = replace(sheet.options, shape=sheet.options.shape or earlier.shape)
 
+    selection.ignore(sheet)
     selection.fill_down(sheet)
     later = _reshape(sheet, expected)
     examples = holds_examples(sheet)
     leave_out_unfilled(sheet)
-    shape = recognise(sheet, expected)
+    shape = sheet.shape = recognise(sheet, expected)
     _refuse_foreign_roles(sheet, shape)
     claims.release(sheet, shape)
     if sheet.overlong and shape != "two-sex":  # its columns of eggs have no names

@@ -113,6 +113,19 @@ def set_row_numbers_aside(sheet: Sheet) -> None:
             sheet.aside.append(header)
 
 
+def ignore(sheet: Sheet) -> None:
+    columns = list(dict.fromkeys(sheet.column(name, "--ignore") for name in sheet.options.ignore))
+    if not columns:
+        return
+    if len(columns) == len(sheet.headers):
+        raise InputError(f"{sheet.name}: --ignore names every column. Leave those that hold the data.")
+    sheet.cells = sheet.cells.drop(columns=columns)
+    sheet.unnamed = [header for header in sheet.unnamed if header not in columns]
+    sheet.past_gap = [header for header in sheet.past_gap if header not in columns]
+    sheet.merged = {header: rows for header, rows in sheet.merged.items() if header not in columns}
+    sheet.notes.append(f"The table was read without {listing(map(repr, columns))}.")
+
+
 def fill_down(sheet: Sheet) -> None:
     for name in sheet.options.fill_down:
         column = sheet.column(name, "--fill-down")

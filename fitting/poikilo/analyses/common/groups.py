@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -14,6 +15,9 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 EVERY_CORE = -1
+
+Listener = Callable[[str, int, int], None]  # what is being done, how many are finished, and of how many
+LISTENER: ContextVar[Listener | None] = ContextVar("listener", default=None)  # in place of the terminal's bar
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,16 @@ def split(frame: pd.DataFrame, by: list[str]) -> tuple[list[list[str]], list[pd.
     return [list(map(str, labels)) for labels, _ in parts], [part for _, part in parts]
 
 
+def _told(items: Iterable[Item], total: int, doing: str, listener: Listener) -> Iterator[Item]:
+    listener(doing, 0, total)
+    for done, item in enumerate(items, start=1):
+        yield item
+        listener(doing, done, total)
+
+
 def with_progress(items: Iterable[Item], total: int, doing: str) -> Iterable[Item]:
+    if listener := LISTENER.get():
+        return _told(items, total, doing, listener)
     if not (sys.stderr and sys.stderr.isatty()):
         return items
     from rich.console import Console

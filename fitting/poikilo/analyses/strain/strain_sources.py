@@ -19,7 +19,7 @@ SHAPES = ("vital-rates", "adults", "census", "individuals")
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
-def _parts(source: Source, options: ReadOptions) -> Iterator[tuple[Source, ReadOptions]]:
+def parts_of(source: Source, options: ReadOptions) -> Iterator[tuple[Source, ReadOptions]]:
     if isinstance(source, pd.DataFrame):
         yield source, options
     elif (path := Path(source)).is_dir():
@@ -33,7 +33,7 @@ def _parts(source: Source, options: ReadOptions) -> Iterator[tuple[Source, ReadO
                 f"The folder {path} holds no table. Put the aquatic and the adult trial in it, as CSV or Excel."
             )
         for file in files:
-            yield from _parts(file, options)
+            yield from parts_of(file, options)
     elif path.is_file() and options.sheet in (None, ALL_SHEETS) and is_workbook(file_bytes(path)):
         for title in Workbook(path.name, file_bytes(path)).data_sheets():
             yield path, replace(options, sheet=title)
@@ -50,7 +50,7 @@ def _read(source: Source, options: ReadOptions) -> Trial:
 
 def strain_trials(source: Source | Sequence[Source], options: ReadOptions) -> list[Trial]:
     sources = [source] if isinstance(source, str | os.PathLike | pd.DataFrame) else source
-    trials = [_read(part, own) for each in sources for part, own in _parts(each, options)]
+    trials = [_read(part, own) for each in sources for part, own in parts_of(each, options)]
     if not trials:
         raise InputError(f"{source} holds no table. `poikilo template strain` writes a workbook to fill in.")
     return trials

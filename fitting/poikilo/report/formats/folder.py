@@ -11,7 +11,7 @@ import secrets
 import shutil
 import sys
 from collections.abc import Iterable, Mapping
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 from poikilo.analyses.common.attachments import digest_of
 from poikilo.errors import InputError, listing
@@ -127,7 +127,16 @@ def _replace_files(folder: Path, files: Mapping[str, Content]) -> None:
             subfolder.rmdir()
 
 
+def _check_inside(names: Iterable[str]) -> None:
+    """The names of a saved result's tables become those of files."""
+    for name in names:
+        path = PureWindowsPath(name)  # which splits at either kind of slash
+        if path.anchor or ".." in path.parts:
+            raise InputError(f"This result names a file outside its folder ({name}), so it is damaged. Run it again.")
+
+
 def write_folder(folder: Path, files: Mapping[str, Content]) -> None:
+    _check_inside(files)
     unasked = [name for name, data in files.items() if isinstance(data, Unasked)]
     try:
         check_free(folder, [name for name in files if name not in unasked])

@@ -77,6 +77,14 @@ def name_of(source: Source) -> str:
     return "DataFrame" if isinstance(source, pd.DataFrame) else Path(source).name
 
 
+def sheets_of(source: Source) -> list[str]:
+    """The names of a workbook's sheets. Any other source has none."""
+    if isinstance(source, pd.DataFrame) or bundled(source):
+        return []
+    data = file_bytes(Path(source))
+    return list(Workbook(name_of(source), data).sheets) if is_workbook(data) else []
+
+
 def load_pages(source: Source, options: ReadOptions) -> list[Page]:
     if isinstance(source, pd.DataFrame):
         return [Page("", _from_frame(source))]

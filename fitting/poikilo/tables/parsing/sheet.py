@@ -81,6 +81,7 @@ class Sheet:
     coded: str = ""  # the column whose codes the user gave temperatures for
     merged: dict[str, list[int | str]] = field(default_factory=dict)  # column -> rows that repeat a merged cell
     across: str = ""  # what a stacked table had a column for each of
+    shape: str = ""  # once it is recognised
 
     @property
     def headers(self) -> list[str]:
@@ -289,15 +290,20 @@ class Sheet:
         if rows.any():
             self.faults.append(_Fault(rows, column, cause, remedy, choice))
 
-    def _describe(self, fault: _Fault) -> list[str]:
+    def places_of(self, fault: _Fault) -> pd.DataFrame:
+        """The row, the column and the text of each of its cells, as they stand in the user's table."""
         stacked = ORIGIN + fault.column in self.cells
-        places = pd.DataFrame(
+        return pd.DataFrame(
             {
                 "row": self.cells.index[fault.rows],
                 "column": self.text(ORIGIN + fault.column)[fault.rows] if stacked else fault.column,
                 "text": self.text(fault.column)[fault.rows],
             }
         ).drop_duplicates(["row", "column"])
+
+    def _describe(self, fault: _Fault) -> list[str]:
+        stacked = ORIGIN + fault.column in self.cells
+        places = self.places_of(fault)
         lines = []
         for row, column, text in places.head(_MOST_CELLS_NAMED).to_numpy():
             shown = f"'{text[:_LONGEST_QUOTE]}'" if text else "the cell"

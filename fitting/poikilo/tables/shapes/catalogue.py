@@ -120,6 +120,7 @@ SHAPES = {
     ),
 }
 TRIALS = ("rates", "individuals", "census", "values", "stages")
+LIFE_TABLES = ("adults", "two-sex", "schedule")
 
 
 def _likeliest(sheet: Sheet, expected: Sequence[str]) -> str:

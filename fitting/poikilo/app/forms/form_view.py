@@ -1,0 +1,156 @@
+"""The page on which an analysis is set up: a control for each option, beside the table that it reads."""
+
+import re
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from poikilo.app.forms.commands import SOURCE, Kind, Option
+from poikilo.app.forms.menus import Choice, Menus, endings
+from poikilo.app.forms.offers import Offering, Problem, in_words
+from poikilo.app.forms.settings import Settings
+from poikilo.app.forms.table_view import TableView, table_view
+from poikilo.app.tasks import TASKS, Task, label_of
+from poikilo.app.workspace import Workspace
+from poikilo.errors import InputError
+from poikilo.previews import Preview, previews
+
+OWN_HEADING = "More options"
+_BY_ROLE_MENUS = ("column", "ignore", "stage-column", "compare")
+_TERMINAL_ONLY = re.compile(r"Repeatable\.|`poikilo |FILE\.py|quoted pattern")
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+
+
+@dataclass(frozen=True)
+class Control:
+    option: Option
+    label: str
+    help: str
+    values: list[str]
+    choices: list[Choice] | None  # None if its value is typed
+    live: bool  # the table is read again when it changes
+    accepts: str  # the endings of the files that may be added for it
+    dated: bool  # it takes dates from a calendar
+
+
+class Chip(NamedTuple):
+    """Something that the user said of the table, and may take back."""
+
+    label: str
+    name: str
+    value: str
+
+
+@dataclass
+class FormView:
+    settings: Settings
+    task: Task
+    tables: list[TableView]
+    problem: Problem | None
+    chips: list[Chip]
+    first: list[Control] = field(default_factory=list)
+    above_table: list[Control] = field(default_factory=list)
+    folds: dict[str, list[Control]] = field(default_factory=dict)
+    carried: list[tuple[str, str]] = field(default_factory=list)  # values that have no control of their own
+
+
+def _help(option: Option) -> str:
+    sentences = [text for text in re.split(r"(?<=\.) +(?=[A-Z`])", option.help) if not _TERMINAL_ONLY.search(text)]
+    text = " ".join(sentences).replace("`", "").replace(", as YYYY-MM-DD", "")
+    return re.sub(r"--([a-z-]+)", lambda flag: f"“{label_of(flag[1])}”", text)
+
+
+def _counts_days(found: list[Preview]) -> bool:
+    """Whether the weather has numbers in place of dates."""
+    frames = [preview.inspection.trial.frame for preview in found if preview.inspection]
+    return any("time" in frame and frame["time"].dtype.kind != "M" for frame in frames)
+
+
+def _control(option: Option, task: Task, menus: Menus) -> Control:
+    values = menus.settings.get(option.name)
+    is_path = option.kind in (Kind.FILE, Kind.SAVED)
+    dated = option.kind == Kind.DATE and all(map(_ISO_DATE.fullmatch, values)) and not _counts_days(menus.previews)
+    return Control(
+        option,
+        label=task.source if option.name == SOURCE else label_of(option.name),
+        help="" if option.name == SOURCE else _help(option),
+        values=values,
+        choices=menus.of(option),
+        live=option.reads or is_path or option.kind == Kind.COLUMN,
+        accepts=",".join(endings(option)) if is_path else "",
+        dated=dated,
+    )
+
+
+def _above_table(menus: Menus) -> list[str]:
+    """The options that are most often wrong."""
+    if len(menus.previews) != 1:
+        return []
+    [preview] = menus.previews
+    names = ["sheet"] if len(menus.sheets) > 1 else []
+    if not preview.written:
+        return names
+    if len(preview.shapes) > 1:
+        names.append("shape")
+    if preview.written.spread:
+        names.append("cells")
+    names.append("temperature-unit")
+    if "weather" not in preview.shapes:
+        names.append("time-unit")
+    return names
+
+
+def _arrange(view: FormView, menus: Menus) -> None:
+    settings = view.settings
+    options = settings.command.options
+    first = list(dict.fromkeys([SOURCE, *view.task.first, *settings.shown]))
+    above = _above_table(menus)
+    controls = {}
+    for name, option in options.items():
+        control = _control(option, view.task, menus)
+        nothing_to_choose = control.choices == [] and not control.accepts
+        if name in _BY_ROLE_MENUS or nothing_to_choose:
+            view.carried += [(name, value) for value in control.values]
+        else:
+            controls[name] = control
+    view.above_table = [controls.pop(name) for name in above if name in controls]
+    view.first = [controls.pop(name) for name in first if name in controls]
+    for control in controls.values():
+        view.folds.setdefault(control.option.heading or OWN_HEADING, []).append(control)
+
+
+def _previews(settings: Settings, workspace: Workspace) -> list[Preview]:
+    """A number that the command needs has no bearing on its table, which is shown before the number is given."""
+    table = settings.command.table_option
+    if not table or not settings.get(table):
+        return []
+    required = [option for option in settings.command.options.values() if option.required]
+    if any(option.kind != Kind.NUMBER and not settings.get(option.name) for option in required):
+        return []
+    stand_ins = [(option.name, "0") for option in required if not settings.get(option.name)]
+    return previews(settings.adding(stand_ins).call(workspace))
+
+
+def form_view(settings: Settings, workspace: Workspace, error: InputError | None = None) -> FormView:
+    """`error` is what stopped the last try with these settings."""
+    settings.check(workspace)
+    try:
+        found = _previews(settings, workspace)
+    except InputError as stopped:
+        found = []
+        error = stopped
+    if any(str(preview.error) == str(error) for preview in found):
+        error = None  # it is shown with its table
+    menus = Menus(settings, workspace, found)
+    shape = found[0].written.shape if found and found[0].written else ""
+    offering = Offering(settings, menus.known, shape)
+    options = settings.command.options
+    said = [(name, value) for name, value in settings.pairs() if options[name].reads or name in _BY_ROLE_MENUS]
+    view = FormView(
+        settings,
+        TASKS[settings.command.name],
+        [table_view(settings, preview, offering) for preview in found],
+        offering.problem(error) if error else None,
+        [Chip(in_words(name, value, shape), name, value) for name, value in said],
+    )
+    _arrange(view, menus)
+    return view

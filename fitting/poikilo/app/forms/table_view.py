@@ -1,0 +1,131 @@
+"""A table on the page: its cells as written, its points as read, and all that was assumed."""
+
+import base64
+import threading
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from poikilo.app.forms.offers import Offering, Problem, Sentence
+from poikilo.app.forms.roles import RoleMenu, role_menus
+from poikilo.app.forms.settings import Settings
+from poikilo.errors import counted
+from poikilo.previews import Preview
+from poikilo.report.formats import canvas
+from poikilo.report.points_as_read import points_figure
+from poikilo.tables.as_written import AsWritten
+from poikilo.tables.read import Trial
+from poikilo.tables.shapes.catalogue import SHAPES
+
+FIRST_ROWS = 150
+MOST_BAD_ROWS = 150  # beyond those
+MOST_COLUMNS = 60
+LONGEST_CELL = 80
+
+_DRAWING = threading.Lock()  # matplotlib has one set of styles for all threads
+
+
+class Cell(NamedTuple):
+    text: str
+    fault: str
+
+
+class Row(NamedTuple):
+    number: str
+    cells: list[Cell]
+    left_out: str
+
+
+class Picture(NamedTuple):
+    png: str
+    caption: str
+
+
+@dataclass(frozen=True)
+class TableView:
+    name: str
+    headline: str
+    problem: Problem | None
+    menus: list[RoleMenu]
+    rows: list[Row]
+    not_shown: str
+    said: list[tuple[str, Sentence]]  # with the level of each
+    picture: Picture | None
+
+
+def _rows(written: AsWritten, headers: list[str]) -> list[Row]:
+    cells = written.cells
+    bad_rows = cells.index.isin([row for row, _ in written.bad])
+    # A filter such as --where may leave out all the first rows, so those that it keeps are shown too.
+    kept = ~cells.index.isin(list(written.left_out))
+    wanted = (kept & (kept.cumsum() <= FIRST_ROWS)) | (bad_rows & (bad_rows.cumsum() <= MOST_BAD_ROWS))
+    wanted[:FIRST_ROWS] = True
+    rows = []
+    for number, *texts in cells.loc[wanted, headers].itertuples(name=None):
+        faults = [written.bad.get((number, header), "") for header in headers]
+        shown = [Cell(text[:LONGEST_CELL], fault) for text, fault in zip(texts, faults, strict=True)]
+        rows.append(Row(number, shown, written.left_out.get(number, "")))
+    return rows
+
+
+def _headers(written: AsWritten) -> list[str]:
+    """The first, and any other with a bad cell or a role of its own."""
+    marked = {header for _, header in written.bad} | (written.roles.keys() - set(written.spread))
+    return [header for place, header in enumerate(written.cells) if place < MOST_COLUMNS or header in marked]
+
+
+def _not_shown(written: AsWritten, rows: int, columns: int) -> str:
+    all_rows, all_columns = written.cells.shape
+    sentences = []
+    if rows < all_rows:
+        sentences.append(f"{rows:,} of the {all_rows:,} rows are shown.")
+    if columns < all_columns:
+        sentences.append(f"{columns:,} of the {all_columns:,} columns are shown.")
+    return " ".join(sentences)
+
+
+def _picture(trial: Trial) -> Picture | None:
+    figure = points_figure(trial)
+    if figure is None:
+        return None
+    with _DRAWING:
+        png = canvas.rendered(figure, ("png",))["png"]
+    return Picture(base64.b64encode(png).decode(), figure.caption)
+
+
+def _said(preview: Preview) -> list[tuple[str, str]]:
+    if not preview.inspection:
+        return []
+    reading = preview.inspection.trial.reading
+    said = sorted(preview.inspection.said, key=lambda item: item[0] != "warning")
+    for entry in reading.dropped:
+        said.append(("note", f"Left out, {counted(entry['count'], 'row')} ({entry['reason']}): {entry['rows']}."))
+    return said + [("note", text) for text in reading.notes]
+
+
+def _headline(preview: Preview) -> str:
+    if preview.error or not preview.inspection:
+        return ""
+    reading = preview.inspection.trial.reading
+    verb = "was" if reading.rows == 1 else "were"
+    return f"{counted(reading.rows, 'row')} {verb} read. Each is {SHAPES[reading.shape].row}."
+
+
+def table_view(settings: Settings, preview: Preview, offering: Offering) -> TableView:
+    menus = []
+    rows = []
+    not_shown = ""
+    if written := preview.written:
+        headers = _headers(written)
+        menus = role_menus(settings, preview, written, headers)
+        rows = _rows(written, headers)
+        not_shown = _not_shown(written, len(rows), len(headers))
+    return TableView(
+        preview.name,
+        _headline(preview),
+        offering.problem(preview.error) if preview.error else None,
+        menus,
+        rows,
+        not_shown,
+        [(level, offering.sentence(text)) for level, text in _said(preview)],
+        _picture(preview.inspection.trial) if preview.inspection else None,
+    )

@@ -1,0 +1,129 @@
+"""The page of a result: its report, its downloads, where to go on from it, and how to repeat it."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from poikilo import api
+from poikilo.analyses.common.outcome import Outcome
+from poikilo.app.forms.commands import SOURCE, Command
+from poikilo.app.forms.settings import Settings
+from poikilo.app.records import REPEATED, Record, fingerprint, program
+from poikilo.app.results import FIGURES, SavedResult
+from poikilo.app.workspace import Workspace
+from poikilo.calls import literal
+from poikilo.errors import InputError
+from poikilo.maps import has_extra
+from poikilo.report.formats.exports import WORKBOOK
+from poikilo.report.outputs import SHEET
+from poikilo.tables.options import quoted
+
+_OTHER_FILES = {
+    WORKBOOK: "Workbook",
+    SHEET: "Sheet to fill in",
+    "map.nc": "Layers (NetCDF)",
+    "tables.md": "Tables in Markdown",
+    "tables.tex": "Tables in LaTeX",
+}
+
+
+class Link(NamedTuple):
+    label: str
+    address: str
+
+
+class Repeat(NamedTuple):
+    command: str
+    python: str
+
+
+@dataclass(frozen=True)
+class ResultView:
+    result: SavedResult
+    downloads: list[Link]
+    onward: list[Link]
+    change: str  # the address of its form
+    repeat: Repeat | None
+    cautions: list[str]
+
+
+def _downloads(result: SavedResult) -> Iterator[Link]:
+    if result.report:
+        yield Link("Report", f"{result.address}/files/{result.report}")
+    for name, label in _OTHER_FILES.items():
+        if result.has(name):
+            yield Link(label, f"{result.address}/files/{name}")
+    if result.has(FIGURES):
+        yield Link("Figures", f"{result.address}/{FIGURES}.zip")
+    yield Link("Whole folder", f"{result.address}/folder.zip")
+
+
+def _onward(
+    result: SavedResult, outcome: Outcome, settings: Settings | None, commands: Mapping[str, Command]
+) -> Iterator[Link]:
+    def form(command: str, *pairs: tuple[str, str]) -> str:
+        return Settings.of(commands[command], pairs).address()
+
+    itself = (SOURCE, result.source)
+    tables = [(SOURCE, name) for name in settings.get(SOURCE)] if settings and settings.command.table_option else []
+    shapes = {reading.shape for reading in outcome.readings}
+    of_development = outcome.kind == "fit" and "values" not in shapes
+    if settings and settings.command.name == "fit":
+        yield Link("Try other curves", replace(settings, shown=("model",)).address())
+        yield Link("Compare strains", replace(settings, shown=("pool", "covariate", "reference")).address())
+    if of_development:
+        yield Link("Add a life table of the adults", form("lifetable", ("immature-fit", result.source)))
+    if of_development or outcome.kind == "lifetable":
+        trials = tables if shapes <= {"census", "individuals", "adults"} else []
+        yield Link("Work out population growth (Q0)", form("strain", *trials))
+    if of_development or outcome.kind == "strain":
+        yield Link("Forecast from a weather file", form("simulate", itself))
+    if of_development:
+        yield Link("Forecast a season of generations", form("phenology", itself))
+        yield Link("Plan the next trial", form("plan", itself))
+    if outcome.kind == "lifetable":
+        yield Link("Use its laying in a season", form("phenology", ("lifetable", result.source), ("show", "lifetable")))
+    if (of_development or outcome.kind == "strain") and has_extra():
+        yield Link("Draw a map", form("map", itself))
+
+
+def _repeat(settings: Settings, workspace: Workspace) -> Repeat:
+    folder = str(workspace.root)
+    python = f"import os\nimport poikilo\n\nos.chdir({literal(folder)})\n{settings.call(workspace).as_python(REPEATED)}"
+    return Repeat(f"cd {quoted(folder)}\n{settings.command_line(program())}", python)
+
+
+def _changes(record: Record, workspace: Workspace) -> list[str]:
+    changed = [name for name, before in record.inputs.items() if fingerprint(workspace.path(name)) != before]
+    return [
+        f"{name} has changed since this result was made, so repeating it may give other numbers." for name in changed
+    ]
+
+
+def result_view(result: SavedResult, workspace: Workspace, commands: Mapping[str, Command]) -> ResultView:
+    record = result.record
+    settings = None
+    repeat = None
+    cautions = []
+    if record is None or record.command not in commands:
+        cautions.append("This folder was not made on this page, so its command is not known.")
+    elif record.result != fingerprint(result.folder):
+        cautions.append("This folder was written again outside this page, so its command is not known.")
+    else:
+        cautions += record.notes
+        try:
+            pairs = [(name, value) for name, values in record.settings.items() for value in values]
+            recorded = Settings.of(commands[record.command], pairs)
+            repeat = _repeat(recorded, workspace)
+            cautions += _changes(record, workspace)
+            settings = recorded
+        except InputError as error:
+            cautions.append(f"This result cannot be repeated. {error}")
+    onward = []
+    if result.has("fit.json"):
+        try:
+            onward = list(_onward(result, api.load(result.folder)._outcome, settings, commands))
+        except InputError as error:
+            cautions.append(str(error))
+    change = settings.address() if settings and settings.command.name not in ("reproduce", "load") else ""
+    return ResultView(result, list(_downloads(result)), onward, change, repeat, cautions)

@@ -1,0 +1,61 @@
+"""The process that does one job. It is apart from the server, so that it can be stopped, or die, at no cost."""
+
+import contextlib
+import io
+import multiprocessing
+import os
+import signal
+import tempfile
+import threading
+import traceback
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import NamedTuple
+
+from poikilo.analyses.common.groups import LISTENER
+from poikilo.calls import Call
+from poikilo.errors import InputError
+
+NOTE = "Note: "
+OUTPUT = "output"  # the folder, within the job's own
+
+
+class Progress(NamedTuple):
+    doing: str
+    done: int = 0
+    total: int = 0  # 0 if it is not known
+
+
+class Ending(NamedTuple):
+    error: InputError | None = None
+    notes: tuple[str, ...] = ()  # what a terminal would have shown beside the result
+
+
+def _end_with_the_server() -> None:
+    if server := multiprocessing.parent_process():
+        server.join()
+        os._exit(1)
+
+
+def work(call: Call, folder: Path, pipe: Connection) -> None:
+    """Sends `Progress` any number of times, and then an `Ending`."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is for the server, which stops its jobs
+    threading.Thread(target=_end_with_the_server, daemon=True).start()
+    tempfile.tempdir = str(folder)  # for a map's working files
+    LISTENER.set(lambda doing, done, total: pipe.send(Progress(doing, done, total)))
+    notes = io.StringIO()
+    try:
+        with contextlib.redirect_stderr(notes):
+            pipe.send(Progress("Working"))
+            result = call.result()
+            pipe.send(Progress("Writing the report"))
+            result.save(folder / OUTPUT, export=call.export)
+    except InputError as error:
+        pipe.send(Ending(error))
+    except Exception as error:
+        traceback.print_exc()
+        fault = f"This is a fault in poikilo, not in your table ({error!r}). The terminal has details to report."
+        pipe.send(Ending(InputError(fault)))
+    else:
+        lines = notes.getvalue().splitlines()
+        pipe.send(Ending(notes=tuple(line.removeprefix(NOTE) for line in lines if line.startswith(NOTE))))

@@ -1,0 +1,100 @@
+"""The work folder: the user's files in data/, and ordinary output folders in results/. The page touches no other."""
+
+import contextlib
+import itertools
+import re
+import secrets
+import shutil
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from poikilo.app.guard import Refused
+from poikilo.errors import InputError
+from poikilo.papers.published import parameter_sets
+from poikilo.tables.files.bundled import catalogue
+
+DATA = "data"
+RESULTS = "results"
+_UNFINISHED = ".unfinished"  # uploads and results, until they are whole
+_STALE_SECONDS = 24 * 3600  # another workbench may be using what is newer
+
+_OTHER_EXAMPLES = ("example_strain", "example_grid")
+_LONGEST_NAME = 120  # bytes, which leaves room for the endings that results add
+_RESERVED = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?")  # on Windows
+
+
+def safe_name(text: str) -> str:
+    """A name that every system accepts, and that no command takes for a flag."""
+    name = re.sub(r'[<>:"/\\|?*\x00-\x1f\x7f]', "_", text).strip(" .").lstrip("- .")
+    name = name.encode(errors="replace")[:_LONGEST_NAME].decode(errors="ignore").rstrip(" .")
+    return f"_{name}" if _RESERVED.fullmatch(name) else name or "table"
+
+
+def numbered(stem: str, ending: str = "") -> Iterator[str]:
+    """trial.csv, trial-2.csv and so on."""
+    yield stem + ending
+    yield from (f"{stem}-{number}{ending}" for number in itertools.count(2))
+
+
+@dataclass(frozen=True)
+class Workspace:
+    root: Path
+
+    @classmethod
+    def at(cls, folder: Path) -> "Workspace":
+        workspace = cls(folder.resolve())
+        try:
+            for name in (DATA, RESULTS, _UNFINISHED):
+                (workspace.root / name).mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"Cannot keep files in {folder}: {error.strerror}. Choose another --folder.") from None
+        for left in (workspace.root / _UNFINISHED).iterdir():
+            if time.time() - left.lstat().st_mtime > _STALE_SECONDS:
+                shutil.rmtree(left, ignore_errors=True)
+        return workspace
+
+    def holds(self, path: Path) -> bool:
+        """Whether it lies in the work folder, once links are followed."""
+        return path.resolve().is_relative_to(self.root)
+
+    def path(self, name: str) -> Path:
+        """Of something in data/ or results/, named as commands name it."""
+        room, *parts = name.split("/")
+        plain = parts and all(re.fullmatch(r"[^.\\:\x00][^\\:\x00]*", part) for part in parts)
+        path = self.root.joinpath(room, *parts)
+        try:
+            if room not in (DATA, RESULTS) or not plain or not self.holds(path):
+                raise Refused(f"'{name}' is not in the work folder. Add the file from the first page.")
+            found = path.exists()
+        except (OSError, RuntimeError):  # a name too long for any file, or a loop of links
+            found = False
+        if not found:
+            raise Refused(f"'{name}' is no longer in the work folder. Add it again, or choose another.", 404)
+        return path
+
+    def check_input(self, name: str) -> None:
+        """Refuse what is neither bundled nor wholly within the work folder."""
+        if name in catalogue() or name in parameter_sets() or name in _OTHER_EXAMPLES:
+            return
+        if not all(map(self.holds, self.path(name).rglob("*"))):
+            raise Refused(f"'{name}' holds a link that leads out of the work folder. Replace it with a copy.")
+
+    def listed(self, room: str) -> list[Path]:
+        """The newest first."""
+        paths = [path for path in (self.root / room).glob("[!.~]*") if path.exists() and self.holds(path)]
+        return sorted(paths, key=lambda path: path.stat().st_mtime_ns, reverse=True)
+
+    def name_of(self, path: Path) -> str:
+        return path.relative_to(self.root).as_posix()
+
+    @contextlib.contextmanager
+    def scratch(self) -> Iterator[Path]:
+        """A folder on the same disk, so that what is finished there moves into place in one step."""
+        folder = self.root / _UNFINISHED / secrets.token_hex(8)
+        folder.mkdir(parents=True)
+        try:
+            yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)

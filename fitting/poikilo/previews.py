@@ -1,0 +1,96 @@
+"""What a call would make of its table, before anything is fitted. It is internal: `check` and the page show it."""
+
+import contextlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, cast
+
+from poikilo.analyses.common.options import RecordOptions
+from poikilo.analyses.inspection import Inspection, inspect, try_records
+from poikilo.analyses.strain import strain_sources
+from poikilo.arguments import Reading, read_options, several, texts
+from poikilo.calls import Call
+from poikilo.errors import InputError
+from poikilo.tables.advice import advising
+from poikilo.tables.as_written import AsWritten, Watcher
+from poikilo.tables.files.sources import Source, name_of
+from poikilo.tables.options import ReadOptions
+from poikilo.tables.read import Reader, read_trial
+from poikilo.tables.shapes.catalogue import LIFE_TABLES, TRIALS
+
+# For each function that reads a table: the keyword that names it, if it is not the first argument, and its shapes.
+_TABLES: dict[str, tuple[str | None, Sequence[str]]] = {
+    "fit": (None, TRIALS),
+    "lifetable": (None, LIFE_TABLES),
+    "strain": (None, strain_sources.SHAPES),
+    "degree_days": (None, ("weather",)),
+    "simulate": ("weather", ("weather",)),
+    "phenology": ("weather", ("weather",)),
+}
+
+
+@dataclass(frozen=True)
+class Preview:
+    source: Source
+    name: str
+    shapes: Sequence[str]  # that the call can use
+    written: AsWritten | None  # None if no table was found
+    inspection: Inspection | None  # None if it could not be read
+    error: InputError | None  # what would stop the call
+
+
+def options_in(keywords: Mapping[str, Any]) -> tuple[ReadOptions, RecordOptions]:
+    """Those of a call's keywords that say how its table is read, and what its records mean."""
+    reading = {name: value for name, value in keywords.items() if name in Reading.__annotations__}
+    how = replace(read_options(cast(Reading, reading)), properties=texts(keywords.get("covariate")))
+    if keywords.get("regimes"):
+        from poikilo.analyses.regimes.histories import Logged
+        from poikilo.tables.regimes.logs import read_logs
+
+        how = replace(how, regimes=Logged.of(read_logs(keywords["regimes"], how)).means)
+    records = RecordOptions(
+        event=texts(keywords.get("event")),
+        dead=texts(keywords.get("dead")),
+        censored=texts(keywords.get("censored")),
+        check_interval=keywords.get("check_interval"),
+        cumulative=keywords.get("cumulative"),
+        sampling=keywords.get("sampling"),
+    )
+    return how, records
+
+
+def preview(source: Source, how: ReadOptions, records: RecordOptions, shapes: Sequence[str] = ()) -> Preview:
+    watcher = Watcher()
+    inspection = None
+    error = None
+    try:
+        with advising(source, how, shapes, partial(try_records, records)):
+            inspection = inspect(read_trial(source, how, shapes, watcher), records)
+            if inspection.obstacle:
+                raise inspection.obstacle
+    except InputError as stopped:
+        error = stopped
+    name = inspection.trial.reading.source if inspection else name_of(source)
+    return Preview(source, name, shapes, watcher.as_written(str(error or "")), inspection, error)
+
+
+def shape_of(source: Source) -> str:
+    """As far as the table tells with no options. It is blank if the table does not."""
+    watcher = Watcher()
+    with contextlib.suppress(InputError):
+        Reader(source, watch=watcher).read(ReadOptions())
+    return watcher.sheet.shape if watcher.sheet else ""
+
+
+def previews(call: Call) -> list[Preview]:
+    """One for each table of the call's own. A strain may have several, and a plan has none."""
+    name = call.function.__name__
+    if name not in _TABLES:
+        return []
+    keyword, shapes = _TABLES[name]
+    how, records = options_in(call.keywords)
+    parts = [(source, how) for source in several(call.keywords.get(keyword) if keyword else call.source)]
+    if name == "strain":
+        parts = [part for source, _ in parts for part in strain_sources.parts_of(source, how)]
+    return [preview(source, own, records, shapes) for source, own in parts]
