@@ -48,5 +48,7 @@ def test_every_model_is_in_the_manual():
 
 
 def test_the_readme_has_the_current_counts_of_verdicts():
-    counts = re.findall(r"(?m)^\| [a-z]+\d{4} \|.*$", (ROOT / "reports/README.md").read_text(encoding="utf-8"))
-    assert len(counts) == 5 and "\n".join(counts) in PAGES[0].read_text(encoding="utf-8")
+    index = (ROOT / "reports/README.md").read_text(encoding="utf-8")
+    overview = re.findall(r"(?m)^\| Paper \|.*(?:\n\|.*)+", index)[0]
+    assert len(re.findall(r"(?m)^\| [a-z]+\d{4} \|", overview)) == 5
+    assert overview in PAGES[0].read_text(encoding="utf-8")

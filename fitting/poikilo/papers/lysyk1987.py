@@ -18,6 +18,7 @@ from poikilo.papers.common.verdicts import (
     Check,
     Working,
     along,
+    as_observed,
     checks,
     tally,
     with_correction,
@@ -70,7 +71,7 @@ def _table1_labels(table: Printed) -> list[str]:
 
 def _table1(table: Printed) -> Comparison:
     cells = table.cells(_table1_labels(table), ["n", "mean_days", "sd_days", "mean_rate", "sd_rate"])
-    return Comparison("Table 1", "Development times and rates", checks(cells, {}, _TIMES))
+    return Comparison("Table 1", "Development times and rates", as_observed(checks(cells, {}, _TIMES)))
 
 
 def _rates_against_times(table: Printed) -> Advice:
@@ -155,6 +156,7 @@ def _rates(pages: Pages, fits: dict[str, CurveFit]) -> Part:
         "Rate curves",
         [_table1(table1), table2, text, _refits(fits), _rate_figure(pages, fits)],
         [*_table2_advice(table2), _rates_against_times(table1)],
+        [table2.as_parameters()],
     )
 
 
@@ -194,6 +196,7 @@ def _distributions(pages: Pages) -> Part:
         "one digit printed: it tells a swap of η and β, and confirms no digit of either.",
     )
     advice: list[Advice] = []
+    remark = ""
     swapped = means.of("mean_normalised_time")
     if all(one.verdict == AFTER_CORRECTION for one in swapped):
         as_printed = [_weibull_mean(_parameters(pages, stage, _SHAPE).value) for stage in EVENTS]
@@ -203,7 +206,8 @@ def _distributions(pages: Pages) -> Part:
             f"swapped, {swapped[0].computed:.2f} and {swapped[1].computed:.2f}."
         )
         advice.append(("warning", text))
-    return Part("Spread of times", [table, means, _distribution_figure(pages)], advice)
+        remark = "The means that its parameters imply show that η and β are swapped."
+    return Part("Spread of times", [table, means, _distribution_figure(pages)], advice, [table.as_parameters(remark)])
 
 
 def parts(pages: Pages) -> list[Part]:

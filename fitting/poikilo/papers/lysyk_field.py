@@ -21,7 +21,7 @@ from poikilo.papers.common.exhibits import (
 from poikilo.papers.common.pages import Pages, Printed
 from poikilo.papers.common.refits import wald
 from poikilo.papers.common.rounding import propagate
-from poikilo.papers.common.verdicts import along, checks, down, matching
+from poikilo.papers.common.verdicts import along, as_observed, checks, down, matching
 from poikilo.papers.published import published
 
 EVENTS = {"prepupal": "pupation", "preadult": "emergence"}
@@ -35,7 +35,7 @@ def _cohorts(cohorts: Printed) -> list[Comparison]:
     labels = cohorts.labels("cohort")
     seen = ["pupation_days", "pupation_sd", "emergence_days", "emergence_sd", "manure_min", "manure_max"]
     return [
-        Comparison("Text", "Field cohorts", checks(cohorts.cells(labels, seen), {}, "the field records")),
+        Comparison("Text", "Field cohorts", as_observed(checks(cohorts.cells(labels, seen), {}, "the field records"))),
         Comparison("Text", "Errors of the simulations, in days", checks(cohorts.cells(labels, _EXCESS), {}, _SERIES)),
     ]
 
@@ -58,6 +58,7 @@ def _survival(pages: Pages, cohorts: Printed) -> Comparison:
     workings = down(labels, "daily_survival", daily)
     workings |= down(labels, "daily_survival_sd", daily_sd, "By the delta method.")
     found = checks(cohorts.cells(labels, ["survival", "daily_survival"]) + text.entries(), workings, "the counts")
+    found = as_observed(found, ["survival", "survival_sd"])
     return Comparison("Text", "Survival in the field", found, "Daily survival is survival^(1/days to emergence).")
 
 
@@ -175,6 +176,7 @@ def field(pages: Pages, fits: dict[str, CurveFit]) -> Part:
     survival = _survival(pages, cohorts)
     regression = _regression(pages, cohorts)
     brackets, inside = _brackets(cohorts, fits)
+    manure = _underivable(pages, "microclimate", "Equations 4-5", "Manure temperature from soil and air")
     recomputed = Listing(
         "The recomputed regression, with 95% intervals",
         ["Intercept (days)", "Slope"],
@@ -190,9 +192,10 @@ def field(pages: Pages, fits: dict[str, CurveFit]) -> Part:
             recomputed,
             brackets,
             _underivable(pages, "other regressions", "Text", "Regressions with other temperatures as input"),
-            _underivable(pages, "microclimate", "Equations 4-5", "Manure temperature from soil and air"),
+            manure,
             _field_figure(observed, excess, line, regression),
             _manure_figure(pages),
         ],
         _advice(excess, regression, survival, inside),
+        [manure.as_parameters()],
     )

@@ -20,7 +20,7 @@ from poikilo.papers.common.exhibits import (
 from poikilo.papers.common.pages import Cell, Pages, Printed
 from poikilo.papers.common.refits import CELSIUS, WALD, refit, wald
 from poikilo.papers.common.rounding import exact
-from poikilo.papers.common.verdicts import Working, checks
+from poikilo.papers.common.verdicts import Working, as_observed, checks
 from poikilo.papers.rueda_curves import TESTED_RANGE, curves, genus
 from poikilo.papers.rueda_times import development_times
 
@@ -41,15 +41,17 @@ def _emergence(pages: Pages) -> Part:
         reached = rows.values("median_days") / rows.values("predicted_median_days")
         series.append(Series("points", f"{genus(species)} medians", reached, np.full_like(reached, 0.5), i))
     found = checks(text.entries(), {("Equation 2", "k"): constant}, "the first and last emergence at each temperature")
+    equation = Comparison("Equation 2", "Stinner's function", found)
     caption = (
         "Figs. 1 and 2: Stinner's curve. Of the observed points, only the six medians of each species are printed."
     )
     return Part(
         "Spread of emergence",
         [
-            Comparison("Equation 2", "Stinner's function", found),
+            equation,
             Plot("emergence", caption, "Time over the predicted median", "Share emerged", [Panel("", series)]),
         ],
+        parameter_tables=[equation.as_parameters()],
     )
 
 
@@ -73,7 +75,7 @@ def _sizes(pages: Pages) -> Part:
             sizes = rows.column_cells("measurement", [label] * len(rows.digits), rows.temperatures())
             cells += [_with_letters(cell, letters) for cell, letters in zip(sizes, rows.labels("tukey"), strict=True)]
             slopes[f"{genus(species)}, {label}"] = _size_slope(rows)
-        found = checks(cells, {}, "the measurements, or for the letters their spread")
+        found = as_observed(checks(cells, {}, "the measurements, or for the letters their spread"))
         exhibits.append(Comparison(f"Table {number}", f"Body size, {species}", found))
     trends = Listing(
         "Trend of size with temperature",
@@ -126,6 +128,7 @@ def _survival(pages: Pages) -> Part:
         series, percents = _survival_trend(rows, labels)
         panels.append(Panel(species, series, y_range=(0, 100)))
         fitted += percents
+    survival = checks(cells, {}, "the replicates and their number")
     deaths = checks(
         pages.text("rueda1990", "mortality shares").entries(),
         {},
@@ -134,13 +137,15 @@ def _survival(pages: Pages) -> Part:
     return Part(
         "Survival",
         [
-            Comparison("Table 6", "Survival from hatch to adult", checks(cells, {}, "the replicates and their number")),
+            Comparison("Table 6", "Survival from hatch to adult", as_observed(survival)),
             Plot("survival", "Table 6, with our trend and its 95% band.", CELSIUS, "Survival (%)", panels),
             Listing("Trend of survival", ["Trial", "Fitted percent (95% interval)"], fitted),
-            Comparison("Text", "Share of deaths in each stage", deaths),
+            Comparison("Text", "Share of deaths in each stage", as_observed(deaths)),
         ],
     )
 
 
 def parts(pages: Pages) -> list[Part]:
-    return [development_times(pages), curves(pages), _emergence(pages), _sizes(pages), _survival(pages)]
+    times = development_times(pages)
+    medians = [one for table in times.comparisons for one in table.of("predicted_median_days")]
+    return [times, curves(pages, medians), _emergence(pages), _sizes(pages), _survival(pages)]

@@ -23,6 +23,7 @@ from poikilo.papers.common.exhibits import (
     Series,
 )
 from poikilo.papers.common.pages import Cell, Pages
+from poikilo.papers.common.parameters import ParameterTable
 from poikilo.papers.common.refits import CELSIUS, RATE, SHARPE_DEMICHELE, banded, refit, wald
 from poikilo.papers.common.rounding import BOTH_ENDS, Rounded, exact, gathered, propagate, variants
 from poikilo.papers.common.verdicts import DIFFERS, Check, Working, checks, matching, tally
@@ -281,11 +282,15 @@ def _r2_advice(table: Comparison) -> Advice:
     )
 
 
-def curves(pages: Pages) -> Part:
+def curves(pages: Pages, predicted_medians: list[Check]) -> Part:
     stages = _stages(pages)
     totals = [stage for stage in stages if stage.label.endswith("total")]
     ratios = np.array([[stage.rss_ratio("none"), stage.rss_ratio("wagner")] for stage in stages])
     table = _table3(pages, stages)
+    remark = (
+        "That is by a refit of the observed medians. "
+        f"The printed parameters give {matching(predicted_medians)} predicted medians in Tables 1 and 2."
+    )
     return Part(
         "Rate curves",
         [
@@ -299,4 +304,5 @@ def curves(pages: Pages) -> Part:
             _one_to_one(stages),
         ],
         [_parameter_advice(table, stages, ratios), _r2_advice(table)],
+        [ParameterTable(table.table, "Sharpe-DeMichele parameters", table.of(*NAMES), remark)],
     )

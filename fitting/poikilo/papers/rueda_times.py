@@ -18,6 +18,7 @@ from poikilo.papers.common.verdicts import (
     Check,
     Working,
     along,
+    as_observed,
     check,
     checks,
     down,
@@ -27,7 +28,8 @@ from poikilo.papers.common.verdicts import (
 )
 from poikilo.papers.rueda_curves import NAMES, genus
 
-_COLUMNS = ["n", "mean_days", "se_days", "median_days", "predicted_median_days"]
+_OBSERVED = ["n", "mean_days", "se_days", "median_days"]
+_COLUMNS = [*_OBSERVED, "predicted_median_days"]
 
 
 def _days(temperature: Array, parameters: Array) -> Array:
@@ -47,6 +49,7 @@ def _median_checks(species: str, pages: Pages) -> list[Check]:
 
 def _medians(pages: Pages, number: int, species: str) -> Comparison:
     found = with_correction(partial(_median_checks, species), pages, "rueda-cut-digits")
+    found = as_observed(found, _OBSERVED)
     return Comparison(f"Table {number}", f"Days in each stage, {species}", found, "Predictions are from Table 3.")
 
 

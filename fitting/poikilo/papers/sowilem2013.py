@@ -10,7 +10,7 @@ from poikilo.models.parameter import Array
 from poikilo.papers.common.exhibits import Advice, Comparison, Entry, Listing, Panel, Part, Plot, Series
 from poikilo.papers.common.pages import Pages, Printed
 from poikilo.papers.common.rounding import Rounded, propagate
-from poikilo.papers.common.verdicts import DIFFERS, Working, along, checks, matching, tally
+from poikilo.papers.common.verdicts import DIFFERS, Working, along, as_observed, checks, matching, tally
 from poikilo.papers.suleman1979 import generation
 
 TITLE = "Sowilem et al. 2013: life table of a Saudi Aedes aegypti"
@@ -33,6 +33,17 @@ _ROWS = {
     "rm/B": "r_m/B",
     "B/D": "B/D",
 }
+# H50, P50 and E50 are not among these, since they come from probit regressions.
+_OBSERVED = [
+    "Gonotrophic cycle (in days)",
+    "Female fecundity (egg productivity)",
+    "Incubation period in days",
+    "Hatchability %",
+    _ROWS["P/I"],
+    _ROWS["A/P"],
+    _ROWS["A/I"],
+    "Sex ratio of emerged adults",
+]
 _COUNTS = "the daily counts of each replicate"
 _REPLICATES = "each replicate's own values, since a mean of ratios or products does not follow from the means"
 _SEXES = ("male", "female")
@@ -67,7 +78,7 @@ def _table1(table: Printed) -> Comparison:
         )
     cells = table.cells(table.labels("quantity"), ["mean", "sd", "min", "max"])
     by_printed_row = {(_ROWS[name], column): working for (name, column), working in workings.items()}
-    found = checks(cells, by_printed_row, _COUNTS)
+    found = as_observed(checks(cells, by_printed_row, _COUNTS), _OBSERVED)
     return Comparison("Table 1", "Life table statistics", found, "Each recomputation is from other rows of this table.")
 
 
@@ -88,10 +99,11 @@ def _tests(pages: Pages, table: Printed) -> Comparison:
         f, p = _anova(n + 1, male.value, female.value)
         remark = f"With {n + 1:g} replicates, F = {f:.2f} and P = {p:.2g}."
         workings |= along(name, ["F", "P"], propagate(partial(_anova, n), male, female), remark)
+    found = checks(text.entries() + pages.text("sowilem2013", "sex ratio").entries(), workings, _COUNTS)
     return Comparison(
         "Text",
         "Males against females",
-        checks(text.entries() + pages.text("sowilem2013", "sex ratio").entries(), workings, _COUNTS),
+        as_observed(found, ["df"]),  # which only counts the replicates
         "One-way ANOVA from Table 1's means and SDs, with df + 1 replicates of each sex.",
     )
 
@@ -167,5 +179,10 @@ def parts(pages: Pages) -> list[Part]:
     table1 = _table1(table)
     tests = _tests(pages, table)
     figures = f"Fig. 1 is a map. Figs. 2 and 3 cannot be redrawn without {_COUNTS}."
-    life_table = Part("Life table", [table1, _lifespans(pages, table), tests, figures], _advice(table, table1, tests))
+    life_table = Part(
+        "Life table",
+        [table1, _lifespans(pages, table), tests, figures],
+        _advice(table, table1, tests),
+        [table1.as_parameters("A match shows only that its rows agree with each other.")],
+    )
     return [life_table, _other_strains(pages, table)]

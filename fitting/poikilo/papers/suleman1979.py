@@ -9,7 +9,7 @@ from poikilo.models.parameter import Array
 from poikilo.papers.common.exhibits import Advice, Comparison, Entry, Listing, Panel, Part, Plot, Probability, Series
 from poikilo.papers.common.pages import Pages, Printed
 from poikilo.papers.common.rounding import Rounded, exact, propagate
-from poikilo.papers.common.verdicts import DIFFERS, Working, checks, tally
+from poikilo.papers.common.verdicts import DIFFERS, Working, as_observed, checks, tally
 
 TITLE = "Suleman & Reisen 1979: life tables of Culex quinquefasciatus"
 
@@ -99,7 +99,12 @@ def _strains(pages: Pages) -> Part:
     rows = pages.table("suleman1979_table1_conditions").digits.to_numpy().tolist()
     conditions = Listing("Table 1: conditions, as printed", ["Strain", "°C", "Humidity (%)"], rows)
     table1 = _table1(table)
-    return Part("Five strains", [conditions, table1, _overlaps(table), _strain_plot(table)], [_ranking_advice(table1)])
+    return Part(
+        "Five strains",
+        [conditions, table1, _overlaps(table), _strain_plot(table)],
+        [_ranking_advice(table1)],
+        [table1.as_parameters("Only generation time can be tried, against R0 and rm.")],
+    )
 
 
 def _relations(table: Printed, text: Printed, a: float) -> Comparison:
@@ -118,7 +123,8 @@ def _relations(table: Printed, text: Printed, a: float) -> Comparison:
     for column in ("mean", "ci95_half_width"):
         r0 = _mean(table, HOME, "R0", column)
         workings["R0 (a = 1)", column] = Working(propagate(np.divide, r0, exact(a)), "R0/a.")
-    return Comparison("Text", f"Further statistics of the {HOME} strain", checks(text.entries(), workings, _COUNTS))
+    found = as_observed(checks(text.entries(), workings, _COUNTS), ["eggs laid", "eggs hatched", "hatch percent"])
+    return Comparison("Text", f"Further statistics of the {HOME} strain", found)
 
 
 def _birth_rates(life_expectancy: float, rm: float, days: float, printed: float) -> tuple[Listing, Advice]:

@@ -182,4 +182,4 @@ def polynomials(pages: Pages) -> Part:
         exhibits += [table, _plot(pages, trait, fits[trait], table.table)]
     exhibits.append(_misfits(fits))
     advice = [_coefficient_advice(tables), _transition_advice(pages, fits["aquatic_transition"])]
-    return Part("Rate curves", exhibits, advice)
+    return Part("Rate curves", exhibits, advice, [table.as_parameters() for table in tables.values()])

@@ -19,6 +19,7 @@ from poikilo.papers.common.verdicts import (
     Check,
     Working,
     along,
+    as_observed,
     checks,
     down,
     matching,
@@ -29,6 +30,7 @@ from poikilo.papers.common.verdicts import (
 _YANG = distribution_named("yang")
 _TIME_COLUMNS = ["mean_days", "mean_days_error"]
 _RATE_COLUMNS = ["rate", "rate_error"]
+_FOLLOW_UP = ["last_day", "deaths"]  # beside the fitted τ and β
 _CUT_OFFS = range(50, 501, 50)  # days
 _RECORDS = "the daily counts"
 
@@ -37,10 +39,11 @@ def _table(pages: Pages, number: int) -> Printed:
     return pages.table(f"yang2009_table{number}")
 
 
-def _observed(pages: Pages, number: int, title: str) -> Comparison:
+def _from_records(pages: Pages, number: int, title: str, observed: list[str] | None) -> Comparison:
+    """A table made from the daily counts. The columns `observed` are raw observations; with None, all are."""
     table = _table(pages, number)
     cells = table.cells(table.temperatures(), list(table.digits.columns[1:]))
-    return Comparison(f"Table {number}", title, checks(cells, {}, _RECORDS))
+    return Comparison(f"Table {number}", title, as_observed(checks(cells, {}, _RECORDS), observed))
 
 
 def chamber(pages: Pages) -> Part:
@@ -59,7 +62,10 @@ def chamber(pages: Pages) -> Part:
     note = "The mean is weighted by hours. It is printed to the nearest degree; the other tables use measured means."
     return Part(
         "The chamber",
-        [Comparison("Table 1", "Day and night settings", found, note), Comparison("Text", "Humidity", humidity)],
+        [
+            Comparison("Table 1", "Day and night settings", as_observed(found, settings), note),
+            Comparison("Text", "Humidity", as_observed(humidity)),
+        ],
     )
 
 
@@ -140,6 +146,8 @@ def _shapes_figure() -> Plot:
 
 def adults(pages: Pages) -> Part:
     females = _table(pages, 3)
+    table2 = _from_records(pages, 2, "Lifespans of males", _FOLLOW_UP)
+    table3 = _from_records(pages, 3, "Lifespans of females", _FOLLOW_UP)
     table4 = _derived(3, "Survival time and mortality of females", _mean_times(3, pages))
     last_day = females.values("last_day")
     quantiles = _YANG.quantiles(np.array([0.05, 0.95]), females.across(["tau", "beta"]).value)
@@ -161,13 +169,18 @@ def adults(pages: Pages) -> Part:
         "Adults",
         [
             _shapes_figure(),
-            _observed(pages, 2, "Lifespans of males"),
-            _observed(pages, 3, "Lifespans of females"),
+            table2,
+            table3,
             table4,
             spans,
-            _observed(pages, 5, "Oviposition"),
+            _from_records(pages, 5, "Oviposition", observed=None),
         ],
         [("warning", text)],
+        [
+            table2.as_parameters(),
+            table3.as_parameters(),
+            table4.as_parameters(f"Table 3 gives {matching(means)} mean times."),
+        ],
     )
 
 
@@ -193,16 +206,19 @@ def _aquatic_advice(table8: Comparison, table10: Comparison) -> list[Advice]:
 
 
 def aquatic(pages: Pages) -> Part:
+    table7 = _from_records(pages, 7, "Aquatic survival", observed=[])
     table8 = _aquatic_table(pages, 7, "Aquatic survival time and mortality")
+    table9 = _from_records(pages, 9, "Time to emergence", observed=[])
     table10 = _aquatic_table(pages, 9, "Time to emergence and transition rate")
     return Part(
         "Aquatic stages",
         [
-            _observed(pages, 6, "Numbers followed and dying"),
-            _observed(pages, 7, "Aquatic survival"),
+            _from_records(pages, 6, "Numbers followed and dying", observed=None),
+            table7,
             table8,
-            _observed(pages, 9, "Time to emergence"),
+            table9,
             table10,
         ],
         _aquatic_advice(table8, table10),
+        [table.as_parameters() for table in (table7, table8, table9, table10)],
     )

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 from poikilo.estimation.uncertainty.estimate import Estimate
 from poikilo.models.parameter import Array
+from poikilo.papers.common.parameters import ParameterTable
 from poikilo.papers.common.verdicts import Check
 
 OBSERVED = 6  # the style of observations: black, after the six colours of fitted lines
@@ -24,6 +25,9 @@ class Comparison:
 
     def of(self, *quantities: str) -> list[Check]:
         return [one for one in self.checks if one.quantity in quantities]
+
+    def as_parameters(self, remark: str = "") -> ParameterTable:
+        return ParameterTable(self.table, self.title, self.checks, remark)
 
 
 class Probability(NamedTuple):
@@ -82,6 +86,11 @@ class Part:
     title: str
     exhibits: Sequence[Exhibit]
     advice: Sequence[Advice] = ()
+    parameter_tables: Sequence[ParameterTable] = ()
+
+    @property
+    def comparisons(self) -> list[Comparison]:
+        return [exhibit for exhibit in self.exhibits if isinstance(exhibit, Comparison)]
 
 
 @dataclass(frozen=True)
@@ -93,7 +102,11 @@ class Reproduction:
 
     @property
     def comparisons(self) -> list[Comparison]:
-        return [exhibit for part in self.parts for exhibit in part.exhibits if isinstance(exhibit, Comparison)]
+        return [comparison for part in self.parts for comparison in part.comparisons]
+
+    @property
+    def parameter_tables(self) -> list[ParameterTable]:
+        return [table for part in self.parts for table in part.parameter_tables]
 
     @property
     def checks(self) -> list[Check]:

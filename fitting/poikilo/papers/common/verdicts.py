@@ -12,6 +12,7 @@ AFTER_CORRECTION = "matches-after-correction"
 DIFFERS = "differs"
 NOT_DERIVABLE = "not-derivable"
 VERDICTS = (MATCHES, AFTER_CORRECTION, DIFFERS, NOT_DERIVABLE)
+OBSERVATION = "observation"  # no verdict of its own: reports count these apart from the rest of NOT_DERIVABLE
 
 TOO_COARSE = "more digits in its inputs, whose rounding alone could move it by over half its size"
 _FLOAT_ERROR = 1 + 1e-9  # so that a gap of exactly the tolerance is within it
@@ -30,7 +31,7 @@ class Working:
 Workings = Mapping[tuple[str, str], Working]  # by row and quantity
 
 
-def _percent(share: float) -> str:
+def gap_percent(share: float) -> str:
     return f"{share:,.0%}" if share >= 0.1 else f"{100 * share:.2g}%"
 
 
@@ -46,6 +47,12 @@ class Check:
     remark: str = ""
     missing: str = ""
     correction: str = ""
+    observed: bool = False
+
+    @property
+    def kind(self) -> str:
+        """What a report counts it as."""
+        return OBSERVATION if self.observed and self.verdict == NOT_DERIVABLE else self.verdict
 
     @property
     def gap(self) -> float:
@@ -56,7 +63,7 @@ class Check:
     def explanation(self) -> str:
         sentences = []
         if self.verdict == DIFFERS and self.published and self.computed:
-            sentences.append(f"Off by {_percent(self.gap)}.")
+            sentences.append(f"Off by {gap_percent(self.gap)}.")
         if self.verdict == MATCHES and self.tolerance - half_unit(self.digits) > abs(self.published) / 10:
             sentences.append("A weak match: its inputs' rounding is worth over a tenth of it.")
         if self.missing:
@@ -107,6 +114,20 @@ def checks(cells: Sequence[Cell], workings: Workings, missing: str = "") -> list
     return [check(cell, workings.get((cell.row, cell.quantity)), missing) for cell in cells]
 
 
+def as_observed(found: Sequence[Check], only: Sequence[str] | None = None) -> list[Check]:
+    """Class all as raw observations, or `only` those rows and quantities.
+
+    An observation was counted, measured or set, or is a plain summary of such records: a mean, a median, a share, or
+    their spread. Whatever comes from a fit, a model, a life table or a test is a result.
+    """
+    if only is None:
+        return [replace(one, observed=True) for one in found]
+    unknown = set(only) - {one.row for one in found} - {one.quantity for one in found}
+    if unknown:
+        raise KeyError(f"No row or quantity is called {sorted(unknown)}")
+    return [replace(one, observed=one.row in only or one.quantity in only) for one in found]
+
+
 def down(rows: Iterable[str], quantity: str, results: Rounded, remark: str = "") -> dict[tuple[str, str], Working]:
     """The workings of one column."""
     return {(row, quantity): Working(results[i], remark) for i, row in enumerate(rows)}
@@ -146,6 +167,12 @@ def with_correction(recipe: Callable[[Pages], list[Check]], pages: Pages, name: 
 def tally(found: Iterable[Check]) -> dict[str, int]:
     verdicts = [one.verdict for one in found]
     return {verdict: verdicts.count(verdict) for verdict in VERDICTS}
+
+
+def tally_apart(found: Iterable[Check]) -> dict[str, int]:
+    """As `tally`, with the raw observations taken out of the not-derivable."""
+    kinds = [one.kind for one in found]
+    return {kind: kinds.count(kind) for kind in (*VERDICTS, OBSERVATION)}
 
 
 def matching(found: Sequence[Check]) -> str:

@@ -4,31 +4,19 @@ from collections.abc import Sequence
 
 from poikilo.papers.common.exhibits import Comparison, Exhibit, Listing, Plot, Reproduction
 from poikilo.papers.common.printed import corrections
-from poikilo.papers.common.verdicts import VERDICTS, tally
 from poikilo.papers.register import comparison_frame
 from poikilo.report.formats.canvas import rendered
 from poikilo.report.formats.document import Block, Document, Figure, Heading, Paragraph, Section, Table, Verdicts
 from poikilo.report.formats.exports import export_files
 from poikilo.report.formats.markdown import link, to_markdown
 from poikilo.report.outputs import report_files, to_csv
+from poikilo.report.papers.paper_counts import ANSWER_RULE, answers_table, counts_table, key_table, overview_table
 from poikilo.report.papers.paper_figures import figure_of
-from poikilo.report.papers.paper_tables import MARKS, comparison_tables, listing_table
+from poikilo.report.papers.paper_tables import comparison_tables, listing_table
 
 COMPARISON = "comparison.csv"
 
-_MEANINGS = (
-    "The printed and recomputed values lie within the tolerance.",
-    "They do so only with a named correction.",
-    "They do not. This says nothing of size: many such gaps are in the last digits.",
-    "The paper does not print what is needed. Observations are all of this kind; it is no fault.",
-)
-_KEY = Table(
-    "Verdicts",
-    ["Mark", "Verdict", "Meaning"],
-    [[MARKS[verdict], verdict, meaning] for verdict, meaning in zip(VERDICTS, _MEANINGS, strict=True)],
-    "The tolerance is half a unit in the last printed place, plus the summed effects of half a unit in each printed "
-    "input. It measures rounding, not sampling error.",
-)
+_LEAD = "Which parameter tables reproduce"
 
 
 def _blocks(paper: str, exhibit: Exhibit) -> Sequence[Block]:
@@ -43,20 +31,13 @@ def _blocks(paper: str, exhibit: Exhibit) -> Sequence[Block]:
             return [Paragraph(exhibit)]
 
 
-def _counts(title: str, first: str, counts: dict[str, dict[str, int]]) -> Table:
-    rows = [[label, *map(str, found.values())] for label, found in counts.items()]
-    return Table(title, [first, *VERDICTS], rows)
-
-
 def _advice(found: Reproduction) -> Verdicts:
     order = ("ok", "warning", "note")
     return Verdicts(sorted(found.advice, key=lambda line: order.index(line[0])))
 
 
 def _verdicts_section(found: Reproduction) -> Section:
-    counts = {f"{one.table}. {one.title}": tally(one.checks) for one in found.comparisons}
-    counts["All"] = tally(found.checks)
-    blocks: list[Block] = [_counts("Numbers with each verdict", "Where", counts), _KEY]
+    blocks: list[Block] = [counts_table(found), key_table()]
     used = dict.fromkeys(check.correction for check in found.checks if check.correction)
     if used:
         blocks.append(Table("Corrections", ["Name", "Why"], [[name, corrections()[name].why] for name in used]))
@@ -64,7 +45,11 @@ def _verdicts_section(found: Reproduction) -> Section:
 
 
 def paper_document(found: Reproduction) -> Document:
-    sections = [Section("Before you use this paper", [_advice(found)], headline=True), _verdicts_section(found)]
+    sections = [
+        Section(_LEAD, [answers_table(found, ANSWER_RULE)], headline=True),
+        Section("Before you use this paper", [_advice(found)], headline=True),
+        _verdicts_section(found),
+    ]
     for part in found.parts:
         blocks = [block for exhibit in part.exhibits for block in _blocks(found.paper, exhibit)]
         sections.append(Section(part.title, blocks))
@@ -72,15 +57,14 @@ def paper_document(found: Reproduction) -> Document:
 
 
 def summary_document(papers: Sequence[Reproduction], advice: bool = True) -> Document:
-    table = _counts("Numbers with each verdict", "Paper", {found.paper: tally(found.checks) for found in papers})
-    counts = Section("Counts", [table])
-    if advice:
-        blocks: list[Block] = []
-        for found in papers:
-            blocks += [Heading(found.title), _advice(found)]
-        sections = [Section("Advice", blocks), counts]
-    else:
-        sections = [counts, Section("What the verdicts mean", [_KEY])]
+    blocks: list[Block] = [overview_table(papers)]
+    for found in papers:
+        blocks += [Heading(found.title), answers_table(found)]
+        if advice:
+            blocks += [Paragraph("Before you use this paper:"), _advice(found)]
+    sections = [Section(_LEAD, blocks)]
+    if not advice:
+        sections.append(Section("What the verdicts mean", [key_table()]))
     subtitle = "Each paper's printed numbers, against what follows from its other printed numbers."
     return Document("Reproductions", subtitle, sections)
 

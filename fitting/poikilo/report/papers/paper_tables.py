@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from poikilo.estimation.uncertainty.estimate import Estimate
 from poikilo.papers.common.exhibits import Comparison, Entry, Listing, Probability
 from poikilo.papers.common.rounding import half_unit
-from poikilo.papers.common.verdicts import VERDICTS, Check
+from poikilo.papers.common.verdicts import OBSERVATION, VERDICTS, Check
 from poikilo.report.formats.document import Table
 from poikilo.report.formats.numbers import NONE, plain, probability, rounded
 
@@ -109,6 +109,32 @@ def _details(title: str, checks: Sequence[Check], note: str = "") -> Table:
     return Table(title, ["Number", "Printed", "Recomputed", "Tolerance", "Verdict", "Remarks"], rows, note, folded=True)
 
 
+def _observed_names(checks: Sequence[Check]) -> str:
+    """The columns that hold the observations, or the rows if results share those columns."""
+    observed = [check for check in checks if check.kind == OBSERVATION]
+    columns = dict.fromkeys(check.quantity for check in observed)
+    if all(check.observed for check in checks if check.quantity in columns):
+        names = [_words(column) for column in columns]
+    else:
+        names = list(dict.fromkeys(check.row for check in observed))
+    return ", ".join(f"“{name}”" for name in names)
+
+
+def _why_not_recomputed(checks: Sequence[Check]) -> list[str]:
+    observed = [check for check in checks if check.kind == OBSERVATION]
+    if len(observed) == len(checks):
+        return ["All are raw observations."]
+    sentences = []
+    underived = [check for check in checks if not _tried(check) and check.kind != OBSERVATION]
+    subject = "All" if len(underived) == len(checks) else "Numbers with no recomputed value"
+    if observed:
+        sentences.append(f"The raw observations are {_observed_names(checks)}.")
+        subject = "Other numbers with no recomputed value"
+    for missing in dict.fromkeys(check.missing for check in underived):
+        sentences.append(f"{subject} are results that cannot be derived: they need {missing}.")
+    return sentences
+
+
 def comparison_tables(comparison: Comparison) -> list[Table]:
     """The table itself; then, folded, the tolerance and verdict of each number that was recomputed."""
     title = f"{comparison.table}. {comparison.title}"
@@ -116,10 +142,7 @@ def comparison_tables(comparison: Comparison) -> list[Table]:
     if comparison.folded:
         return [_details(title, checks, comparison.note)]
     tried = [check for check in checks if _tried(check)]
-    subject = "Numbers with no recomputed value are" if tried else "All are"
-    note = comparison.note
-    for missing in dict.fromkeys(check.missing for check in checks if not _tried(check)):
-        note += f" {subject} not-derivable: they need {missing}."
+    note = " ".join([comparison.note, *_why_not_recomputed(checks)])
     header, rows = _layout(checks)
     tables = [Table(title, header, rows, note.strip())]
     if tried:
