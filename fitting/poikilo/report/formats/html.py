@@ -7,7 +7,11 @@ from importlib.resources import files
 
 import jinja2
 
+from poikilo.report.formats.columns import page_parts
 from poikilo.report.formats.document import LEVEL_WORDS, Block, Document, Figure
+from poikilo.report.formats.words import has_dashed_number, words
+
+PRINTED_EMS = 63  # A4, which is narrower than Letter, within the margins and at the tables' size in page.css
 
 
 def _runs(blocks: Sequence[Block]) -> list[list[Block]]:
@@ -23,6 +27,9 @@ def to_html(document: Document, svgs: Mapping[str, bytes], page: bool = True) ->
     )
     environment.filters["kind"] = lambda block: type(block).__name__
     environment.filters["runs"] = _runs
+    environment.filters["words"] = words
+    environment.tests["dashed_number"] = has_dashed_number
+    environment.filters["page_parts"] = lambda table: page_parts(table, PRINTED_EMS)
     template = environment.from_string(here.joinpath("page.html").read_text(encoding="utf-8"))
     return template.render(
         document=document,
