@@ -4,7 +4,7 @@ import multiprocessing
 import secrets
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -29,9 +29,17 @@ class Job:
     began: float = field(default_factory=time.monotonic)
     progress: Progress = field(default_factory=lambda: Progress("Waiting for other analyses to finish"))
     cancelled: bool = False
-    over: bool = False
+    future: Future[None] = field(init=False)
     error: InputError | None = None
     result: str = ""  # the name of its folder
+
+    @property
+    def over(self) -> bool:
+        return self.future.done()
+
+    def cancel(self) -> None:
+        self.cancelled = self.cancelled or not self.over
+        self.future.cancel()  # if it is still waiting
 
 
 def _await_worker(job: Job, scratch: Path) -> Ending | None:
@@ -68,8 +76,6 @@ class Jobs:
         self._naming = threading.Lock()  # two results may want one name
 
     def _run(self, job: Job) -> None:
-        if job.cancelled:
-            return
         try:
             record = Record.before(job.settings, self._workspace)
             with self._workspace.scratch() as scratch:
@@ -84,13 +90,13 @@ class Jobs:
             job.error = error
         except OSError as error:
             job.error = InputError(f"The result could not be kept in {self._workspace.root}: {error.strerror}.")
-        finally:
-            job.over = True
+        except Exception as error:  # which the thread would otherwise swallow
+            job.error = worker.fault(error)
 
     def start(self, settings: Settings) -> Job:
         job = Job(settings, settings.call(self._workspace))
+        job.future = self._threads.submit(self._run, job)
         self._jobs[job.key] = job
-        self._threads.submit(self._run, job)
         return job
 
     def named(self, key: str) -> Job:
@@ -99,9 +105,9 @@ class Jobs:
         return self._jobs[key]
 
     def running(self) -> list[Job]:
-        return [job for job in list(self._jobs.values()) if not job.over and not job.cancelled]
+        return [job for job in list(self._jobs.values()) if not job.over]
 
     def stop(self) -> None:
         for job in self.running():
-            job.cancelled = True
+            job.cancel()
         self._threads.shutdown()

@@ -1,5 +1,6 @@
 """The page of a result: its report, its downloads, where to go on from it, and how to repeat it."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -7,17 +8,21 @@ from typing import NamedTuple
 from poikilo import api
 from poikilo.analyses.common.outcome import Outcome
 from poikilo.app.forms.commands import SOURCE, Command
-from poikilo.app.forms.settings import Settings
+from poikilo.app.forms.offers import Offer, Offering
+from poikilo.app.forms.settings import TAKE, Settings, flags_in
 from poikilo.app.records import REPEATED, Record, fingerprint, program
-from poikilo.app.results import FIGURES, SavedResult
-from poikilo.app.workspace import Workspace
+from poikilo.app.results import FIGURES, SavedResult, address_of
+from poikilo.app.workspace import RESULTS, Workspace
 from poikilo.calls import literal
 from poikilo.errors import InputError
+from poikilo.fitted.informed import INFORMED
 from poikilo.maps import has_extra
 from poikilo.report.formats.exports import WORKBOOK
 from poikilo.report.outputs import SHEET
 from poikilo.tables.options import quoted
 
+MOST_SUGGESTED = 6
+_MOST_CAUTIONS = 200
 _OTHER_FILES = {
     WORKBOOK: "Workbook",
     SHEET: "Sheet to fill in",
@@ -41,6 +46,7 @@ class Repeat(NamedTuple):
 class ResultView:
     result: SavedResult
     downloads: list[Link]
+    suggested: list[Link]  # forms with a flag that the report names
     onward: list[Link]
     change: str  # the address of its form
     repeat: Repeat | None
@@ -58,6 +64,20 @@ def _downloads(result: SavedResult) -> Iterator[Link]:
     yield Link("Whole folder", f"{result.address}/folder.zip")
 
 
+def _for_other_curves(settings: Settings, outcome: Outcome) -> Settings:
+    """Naming any curve drops the summary, unless the informed one is named too."""
+    if "summary" in outcome.tables and (outcome.tables["summary"]["model"] == INFORMED).any():
+        settings = settings.adding([("model", INFORMED)])
+    return replace(settings, shown=("model",))
+
+
+def _for_comparing(settings: Settings) -> Settings:
+    """The tests between whole curves need a named equation, which the default has."""
+    if settings.get("model") == [INFORMED]:
+        settings = settings.without("model", INFORMED)
+    return replace(settings, shown=("pool", "covariate", "reference"))
+
+
 def _onward(
     result: SavedResult, outcome: Outcome, settings: Settings | None, commands: Mapping[str, Command]
 ) -> Iterator[Link]:
@@ -65,12 +85,17 @@ def _onward(
         return Settings.of(commands[command], pairs).address()
 
     itself = (SOURCE, result.source)
-    tables = [(SOURCE, name) for name in settings.get(SOURCE)] if settings and settings.command.table_option else []
+    tables = []
+    if settings and settings.command.table_option == SOURCE:
+        tables = [(SOURCE, name) for name in settings.get(SOURCE)]
     shapes = {reading.shape for reading in outcome.readings}
     of_development = outcome.kind == "fit" and "values" not in shapes
     if settings and settings.command.name == "fit":
-        yield Link("Try other curves", replace(settings, shown=("model",)).address())
-        yield Link("Compare strains", replace(settings, shown=("pool", "covariate", "reference")).address())
+        yield Link("Try other curves", _for_other_curves(settings, outcome).address())
+        yield Link("Compare strains", _for_comparing(settings).address())
+    elif settings and settings.command.name != "load":
+        earlier = [name.removeprefix(f"{RESULTS}/") for name in settings.get(SOURCE) if name.startswith(RESULTS)]
+        yield from (Link("Go back to the fit that it came from", address_of(name)) for name in earlier)
     if of_development:
         yield Link("Add a life table of the adults", form("lifetable", ("immature-fit", result.source)))
     if of_development or outcome.kind == "lifetable":
@@ -85,6 +110,22 @@ def _onward(
         yield Link("Use its laying in a season", form("phenology", ("lifetable", result.source), ("show", "lifetable")))
     if (of_development or outcome.kind == "strain") and has_extra():
         yield Link("Draw a map", form("map", itself))
+
+
+def _suggested(outcome: Outcome, settings: Settings) -> list[Link]:
+    verdicts = outcome.tables["verdicts"]
+    cautions = verdicts.loc[verdicts["level"] == "warning", "text"].unique()[:_MOST_CAUTIONS]
+    # A word in quotation marks is a column or a label, so it may be a flag's value.
+    offers = [Offering(settings, re.findall(r"'(.+?)'", text)).sentence(text) for text in cautions]
+    links = {}
+    for offer in (piece for pieces in offers for piece in pieces if isinstance(piece, Offer)):
+        if offer.flags:
+            changed = Settings.of(settings.command, [*settings.pairs(), (TAKE, offer.flags)])
+            names = tuple(name for name, _ in flags_in(settings.command, offer.flags))
+            links[offer.label] = replace(changed, shown=names).address()
+        elif offer.label.endswith("…"):
+            links[offer.label] = replace(settings, shown=(offer.focus,)).address()
+    return [Link(*link) for link in links.items()][:MOST_SUGGESTED]
 
 
 def _repeat(settings: Settings, workspace: Workspace) -> Repeat:
@@ -119,11 +160,14 @@ def result_view(result: SavedResult, workspace: Workspace, commands: Mapping[str
             settings = recorded
         except InputError as error:
             cautions.append(f"This result cannot be repeated. {error}")
+    suggested = []
     onward = []
     if result.has("fit.json"):
         try:
-            onward = list(_onward(result, api.load(result.folder)._outcome, settings, commands))
+            outcome = api.load(result.folder)._outcome
+            suggested = _suggested(outcome, settings) if settings else []
+            onward = list(_onward(result, outcome, settings, commands))
         except InputError as error:
             cautions.append(str(error))
     change = settings.address() if settings and settings.command.name not in ("reproduce", "load") else ""
-    return ResultView(result, list(_downloads(result)), onward, change, repeat, cautions)
+    return ResultView(result, list(_downloads(result)), suggested, onward, change, repeat, cautions)

@@ -17,7 +17,7 @@ from poikilo.app.forms.commands import SOURCE, Command
 from poikilo.app.forms.form_view import form_view
 from poikilo.app.forms.settings import Settings
 from poikilo.app.guard import RESULT_POLICY, Refused
-from poikilo.app.jobs import Job, Jobs
+from poikilo.app.jobs import Jobs
 from poikilo.app.opening import OF_A_TABLE, on_table, settings_for
 from poikilo.app.result_view import result_view
 from poikilo.app.results import FIGURES, address_of, saved_result, saved_results, write_zip
@@ -167,16 +167,12 @@ def run(bench: TheBench, command: str, fields: Fields) -> Response:
     return _start(bench, settings)
 
 
-def _has_ended(job: Job) -> bool:
-    return job.over or job.cancelled
-
-
 @router.get("/jobs/{key}")
 def job_page(bench: TheBench, key: str) -> Response:
     job = bench.jobs.named(key)
     if job.result:
         return _go_to(address_of(job.result))
-    if _has_ended(job):
+    if job.over:
         return _form(bench, job.settings, job.error, job.cancelled)
     return page("job", job=job)
 
@@ -184,13 +180,12 @@ def job_page(bench: TheBench, key: str) -> Response:
 @router.get("/jobs/{key}/progress")
 def progress(bench: TheBench, key: str) -> Response:
     job = bench.jobs.named(key)
-    return JSONResponse(job.progress._asdict() | {"ended": _has_ended(job), "seconds": time.monotonic() - job.began})
+    return JSONResponse(job.progress._asdict() | {"ended": job.over, "seconds": time.monotonic() - job.began})
 
 
 @router.post("/jobs/{key}/cancel")
 def cancel(bench: TheBench, key: str) -> Response:
-    job = bench.jobs.named(key)
-    job.cancelled = not job.over or job.cancelled
+    bench.jobs.named(key).cancel()
     return _go_to(f"/jobs/{key}")
 
 

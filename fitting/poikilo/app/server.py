@@ -3,6 +3,7 @@
 import contextlib
 import os
 import secrets
+import signal
 import socket
 import tempfile
 import threading
@@ -19,7 +20,7 @@ from starlette.requests import ClientDisconnect
 from poikilo.app.forms.commands import Command
 from poikilo.app.guard import LOOPBACK, Guard, Refused
 from poikilo.app.routes import Bench, page, router
-from poikilo.app.workspace import Workspace
+from poikilo.app.workspace import UNFINISHED, Workspace
 from poikilo.errors import InputError
 
 _GRACE_SECONDS = 2  # for requests under way at Ctrl+C
@@ -77,6 +78,7 @@ def serve(commands: Mapping[str, Command], folder: Path, port: int, open_browser
         print("Leave this window open while you work, and press Ctrl+C to stop.", flush=True)
 
         os.chdir(workspace.root)  # commands name their files from there
+        tempfile.tempdir = str(workspace.root / UNFINISHED)
         bench = Bench(commands, workspace)
         config = uvicorn.Config(
             Guard(_application(bench), port, token),
@@ -89,9 +91,7 @@ def serve(commands: Mapping[str, Command], folder: Path, port: int, open_browser
         )
         if open_browser:
             threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
-        with workspace.scratch() as scratch, contextlib.suppress(KeyboardInterrupt):
-            tempfile.tempdir = str(scratch)
-            try:
-                uvicorn.Server(config).run([listener])
-            finally:
-                bench.jobs.stop()
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that either way of stopping tidies up
+        with contextlib.suppress(KeyboardInterrupt):
+            uvicorn.Server(config).run([listener])
+        bench.jobs.stop()

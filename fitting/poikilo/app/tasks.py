@@ -5,6 +5,7 @@ from pathlib import Path
 
 from poikilo.app.forms.commands import SOURCE
 from poikilo.app.forms.settings import Settings
+from poikilo.tables.shapes.catalogue import SHAPES
 
 
 @dataclass(frozen=True)
@@ -139,6 +140,10 @@ LABELS = {
     "temperature-of": "Temperatures of codes",
     "plus-minus": "The number after ± is",
     "skip-bad-rows": "Leave out rows with bad cells",
+    "cumulative": "Counts are running totals",
+    "event": "Fate that is the event",
+    "dead": "Fate that means death",
+    "censored": "Fate that means lost or still alive",
     "fix": "Fixed parameters",
     "bound": "Bounds on parameters",
     "predict": "Predict at",
@@ -155,6 +160,7 @@ LABELS = {
     "cutoff-type": "Kind of cut-off",
     "level": "Confidence level",
 }
+_UNITS = {"C": "°C", "F": "°F", "K": "kelvin", "tenths": "tenths of a °C"}
 
 
 @dataclass(frozen=True)
@@ -170,7 +176,7 @@ EXAMPLES = (
         "House fly, egg to adult",
         "Mean times at eight temperatures. Lysyk & Axtell 1987.",
         "fit",
-        ((SOURCE, "lysyk1987_table1"), ("by", "stage")),
+        ((SOURCE, "lysyk1987_table1"), ("where", "stage=preadult"), ("model", "informed")),
     ),
     Example(
         "Two mosquitoes compared",
@@ -215,3 +221,10 @@ def subject_of(settings: Settings) -> str:
     """The name of what is analysed."""
     names = settings.get(SOURCE) or settings.get("weather") or settings.get("climate")
     return Path(names[0]).name if names else ""
+
+
+def value_words(name: str, value: str) -> str:
+    """One choice for an option, as its menu shows it."""
+    if name == "shape" and value in SHAPES:
+        return SHAPES[value].row
+    return _UNITS.get(value, value) if name in ("unit", "temperature-unit") else value

@@ -31,6 +31,12 @@ class Ending(NamedTuple):
     notes: tuple[str, ...] = ()  # what a terminal would have shown beside the result
 
 
+def fault(error: Exception) -> InputError:
+    """What the page says of an error that no input should cause. The terminal gets the rest."""
+    traceback.print_exception(error)
+    return InputError(f"This is a fault in poikilo ({error!r}). The terminal has the details, if you would report it.")
+
+
 def _end_with_the_server() -> None:
     if server := multiprocessing.parent_process():
         server.join()
@@ -53,9 +59,7 @@ def work(call: Call, folder: Path, pipe: Connection) -> None:
     except InputError as error:
         pipe.send(Ending(error))
     except Exception as error:
-        traceback.print_exc()
-        fault = f"This is a fault in poikilo, not in your table ({error!r}). The terminal has details to report."
-        pipe.send(Ending(InputError(fault)))
+        pipe.send(Ending(fault(error)))
     else:
         lines = notes.getvalue().splitlines()
         pipe.send(Ending(notes=tuple(line.removeprefix(NOTE) for line in lines if line.startswith(NOTE))))

@@ -17,7 +17,7 @@ from poikilo.tables.files.bundled import catalogue
 
 DATA = "data"
 RESULTS = "results"
-_UNFINISHED = ".unfinished"  # uploads and results, until they are whole
+UNFINISHED = ".unfinished"  # uploads and results, until they are whole
 _STALE_SECONDS = 24 * 3600  # another workbench may be using what is newer
 
 _OTHER_EXAMPLES = ("example_strain", "example_grid")
@@ -46,11 +46,11 @@ class Workspace:
     def at(cls, folder: Path) -> "Workspace":
         workspace = cls(folder.resolve())
         try:
-            for name in (DATA, RESULTS, _UNFINISHED):
+            for name in (DATA, RESULTS, UNFINISHED):
                 (workspace.root / name).mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"Cannot keep files in {folder}: {error.strerror}. Choose another --folder.") from None
-        for left in (workspace.root / _UNFINISHED).iterdir():
+        for left in (workspace.root / UNFINISHED).iterdir():
             if time.time() - left.lstat().st_mtime > _STALE_SECONDS:
                 shutil.rmtree(left, ignore_errors=True)
         return workspace
@@ -92,7 +92,7 @@ class Workspace:
     @contextlib.contextmanager
     def scratch(self) -> Iterator[Path]:
         """A folder on the same disk, so that what is finished there moves into place in one step."""
-        folder = self.root / _UNFINISHED / secrets.token_hex(8)
+        folder = self.root / UNFINISHED / secrets.token_hex(8)
         folder.mkdir(parents=True)
         try:
             yield folder

@@ -100,7 +100,9 @@ def lifetable(
         Many, flag("A", "The share that reaches adulthood; or °C=A for each temperature.")
     ] = None,
     development_days: Annotated[Many, flag("D", "The days from egg to adult; or °C=D for each temperature.")] = None,
-    immature_fit: Annotated[Text, flag("FIT", "Take A and D, with their errors, from this saved fit.")] = None,
+    immature_fit: Annotated[
+        Text, flag("FIT", "Take the survival and the days to adulthood, with their errors, from this saved fit.")
+    ] = None,
     female_fraction: Annotated[Number, flag("S", "The share of offspring that are female. Default 0.5.")] = None,
     hatch: Annotated[Number, flag("H", "The share of eggs that hatch. Default: as recorded, or 1.")] = None,
     event: Annotated[Many, flag("VALUE", "The status that means dead. Repeatable.")] = None,

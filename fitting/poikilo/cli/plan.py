@@ -31,7 +31,7 @@ def plan(
         ),
     ] = None,
     temperatures: Annotated[int | None, flag("N", "How many incubators. Default: as in --try, or 6.")] = None,
-    span: Annotated[Text, flag("LOW:HIGH", "The °C that your incubators can hold.", "--range")] = None,
+    span: Annotated[Text, flag("LOW:HIGH", "The °C that your incubators can hold, as in 10:38.", "--range")] = None,
     goal: Annotated[
         Text, flag("NAME", "What to know best: optimum, threshold, limits or curve (default).", choices=choices.goals)
     ] = None,

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 MOST_POINTS = 3000
 MANY_POINTS = 150  # more are drawn small and faint
-SIZE = (4.4, 3.2)
+SIZE = (4.4, 2.9)
 _TIMES = "Time (days)"
 _WHEN = {"day": "Day", "degree_days": "Degree-days"}
 
@@ -107,16 +107,18 @@ def _series(trial: Trial) -> list[tuple[str, pd.DataFrame]]:
     return parts if 1 < len(parts) <= 2 * len(canvas.COLOURS) else [("", frame)]
 
 
-def _draw(series: list[tuple[str, _Points]], figure: "Canvas") -> None:
+def _draw(series: list[tuple[str, _Points]], of_several_traits: bool, figure: "Canvas") -> None:
     axes = canvas.one_panel(figure, "", series[0][1].x_label, series[0][1].y_label)
     many = sum(len(points.x) for _, points in series) > MANY_POINTS
     most = max((points.insects.max() for _, points in series if points.insects is not None), default=1)
     for i, (label, points) in enumerate(series):
-        size = 9 if many else 22
+        size = 12 if many else 22
         if points.insects is not None and most > 1:
             size = 120 * points.insects / most
         style = {"color": canvas.colour(i), "alpha": 0.55 if many else 0.85, "linewidths": 0}
         axes.scatter(points.x, points.y, size, marker=canvas.marker(i), label=label, **style)  # type: ignore[arg-type]
+    if of_several_traits:  # eggs a day would flatten deaths a day, as milligrams would millimetres
+        axes.set_yscale("log", nonpositive="mask")
     if series[0][1].x.dtype.kind == "M":
         from matplotlib.dates import ConciseDateFormatter
 
@@ -130,7 +132,9 @@ def points_figure(trial: Trial) -> Figure | None:
         return None
     of_shape = _POINTS[trial.reading.shape]
     series = [(label, of_shape(with_roles(part, trial.labels))) for label, part in _series(trial)]
-    caption = f"The table as it was read. {series[0][1].caption}"
+    caption = series[0][1].caption
     if len(trial.frame) > MOST_POINTS:
         caption += f" A sample of {MOST_POINTS:,} is drawn."
-    return Figure("points", caption, partial(_draw, series), SIZE)
+    traits = with_roles(trial.frame, trial.labels).get("trait")
+    several = traits is not None and traits.nunique() > 1 and all(points.y.max() > 0 for _, points in series)
+    return Figure("points", caption, partial(_draw, series, several), SIZE)

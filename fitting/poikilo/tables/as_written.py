@@ -75,7 +75,7 @@ class Watcher:
         if sheet is None:
             return None
         headers = list(self.cells.columns)
-        own = _roles(sheet, headers)
+        own = _roles(sheet, headers) | dict.fromkeys(sheet.eggs_by_day, "eggs")
         stacked = _stacked_roles(sheet) or _spanned_roles(sheet, headers)
         left_out = {str(row): reason for reason, rows in sheet.dropped.items() for row in rows}
         cells = self.cells.set_axis(self.cells.index.astype(str))

@@ -14,17 +14,20 @@ from poikilo.app import uploads
 from poikilo.app.forms.commands import SOURCE, Kind, Option
 from poikilo.app.forms.settings import Settings
 from poikilo.app.results import saved_results
-from poikilo.app.tasks import EXAMPLES, SAMPLES, TASKS
+from poikilo.app.tasks import EXAMPLES, SAMPLES, TASKS, value_words
 from poikilo.app.workspace import DATA, Workspace
 from poikilo.errors import InputError
 from poikilo.papers.published import parameter_sets
 from poikilo.previews import Preview
+from poikilo.tables.as_written import AsWritten
 from poikilo.tables.files.sources import ALL_SHEETS, sheets_of
-from poikilo.tables.parsing.roles import as_named
+from poikilo.tables.parsing.roles import as_named, plain, suits
+from poikilo.tables.selection import NOT_GROUPS
 from poikilo.tables.shapes.catalogue import SHAPES
 
 MOST_LEVELS = 12  # of a column whose values are offered one by one
 MOST_GROUPS = 500
+_FEWEST_IN_A_GROUP = 3  # rows
 _SAMPLE_ROWS = 20_000
 _KINDS_TAKEN = {"lifetable": ("lifetable",), "immature-fit": ("fit",), "reference": ("fit",)}
 
@@ -74,6 +77,7 @@ class Menus:
 
     def _files(self, option: Option) -> list[Choice]:
         paths = [path for path in self.workspace.listed(DATA) if path.suffix.lower() in endings(option)]
+        paths.sort(key=lambda path: path.suffix.lower() not in uploads.CLIMATES)
         return [Choice(self.workspace.name_of(path), path.name, "Your files") for path in paths]
 
     def _tables(self, option: Option) -> list[Choice]:
@@ -91,16 +95,27 @@ class Menus:
             choices += [Choice(name, name, "Published parameters") for name in parameter_sets()]
         return choices
 
+    def _may_divide(self, header: str, preview: Preview, written: AsWritten) -> bool:
+        """Whether to suggest a column for groups. Its role's menu can make a group of any."""
+        if header in written.roles or (preview.inspection and header in preview.inspection.trial.by):
+            return False
+        if NOT_GROUPS.fullmatch(plain(header)) and not suits(header, "sex"):
+            return False
+        cells = written.cells.head(_SAMPLE_ROWS)
+        if not 1 < len(self._levels[header]) <= min(MOST_GROUPS, len(cells) / _FEWEST_IN_A_GROUP):
+            return False
+        temperatures = [cells[column] for column, role in written.roles.items() if role == "temperature"]
+        if len(temperatures) != 1 or temperatures[0].nunique() == 1:
+            return True
+        return bool(temperatures[0].groupby(cells[header]).nunique().median() > 1)  # or it only names the incubators
+
     def _columns(self, option: Option) -> list[Choice]:
-        written = self.previews[0].written if self.previews else None
-        if not written:
+        if not self.previews or not (written := self.previews[0].written):
             return []
         headers = list(written.cells)
         if option.name == "by":
-            rows = min(len(written.cells), _SAMPLE_ROWS)
-            # A group needs several rows.
-            free = [header for header in headers if header not in written.roles]
-            headers = [header for header in free if 1 < len(self._levels[header]) <= min(MOST_GROUPS, rows / 3)]
+            chosen = self.settings.get("by")
+            headers = [one for one in headers if one in chosen or self._may_divide(one, self.previews[0], written)]
         return [Choice(as_named(header), header) for header in headers]
 
     def _conditions(self) -> list[Choice]:
@@ -129,13 +144,13 @@ class Menus:
         if option.kind == Kind.COLUMN:
             return self._columns(option)
         if option.choices:
-            return [Choice(choice, choice) for choice in option.choices]
+            return [Choice(choice, value_words(option.name, choice)) for choice in option.choices]
         if option.name == "sheet":
             joined = [Choice(ALL_SHEETS, "All, joined")] if len(self.sheets) > 1 else []
             return [Choice(title, title) for title in self.sheets] + joined
         if option.name == "shape":
             shapes = self.previews[0].shapes if self.previews else ()
-            return [Choice(shape, SHAPES[shape].row) for shape in shapes]
+            return [Choice(shape, value_words(option.name, shape)) for shape in shapes]
         if option.name == "where":
             return self._conditions()
         if option.name == "group":

@@ -3,18 +3,20 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
 from poikilo.app.forms.commands import NO, YES, Kind, Option
 from poikilo.app.forms.roles import role_words
 from poikilo.app.forms.settings import WORD, Settings, flags_in, unquoted
-from poikilo.app.tasks import label_of
+from poikilo.app.tasks import SAMPLES, label_of, value_words
 from poikilo.errors import Advised, InputError
 from poikilo.tables.options import quoted
 
 _FLAG = re.compile(r"(?<![\w-])--([a-z]+(?:-[a-z]+)*)")
 _NEXT_WORD = re.compile(f" {WORD}")
 _PLACEHOLDER = re.compile(r"°C|NAME|COLUMN|VALUE|DAYS|FILE|FIT|DATE|SHAPE|ROLE|CODE|SUM|HOURS|LOW|\|")
+_ADD = re.compile(r"\b[Aa]dd $")  # one adds a flag, but chooses a button
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 
 
@@ -24,6 +26,11 @@ class Offer:
     flags: str = ""  # to take
     focus: str = ""  # the option that the user must then fill in
 
+    def joined(self, other: "Offer") -> "Offer":
+        """Flags that stand together make sense only together."""
+        label = self.label if self.label.endswith(other.label) else f"{self.label}; {other.label}"
+        return Offer(label, f"{self.flags} {other.flags}".strip(), self.focus or other.focus)
+
 
 Sentence = list[str | Offer]
 
@@ -31,6 +38,10 @@ Sentence = list[str | Offer]
 class Problem(NamedTuple):
     lines: list[Sentence]
     answers: list[tuple[Offer, str]]  # each with what it makes of the table
+
+
+def _choose(add: re.Match[str]) -> str:
+    return "Choose " if add[0].istitle() else "choose "
 
 
 def in_words(name: str, value: str, shape: str = "") -> str:
@@ -43,9 +54,11 @@ def in_words(name: str, value: str, shape: str = "") -> str:
         return f"Group by {value}"
     if name == "ignore":
         return f"“{value}” is not used"
-    if value == YES and name != "where":
+    if name == "where":
+        return f"Keep rows where {value.replace('=', ' is ', 1)}"
+    if value == YES:
         return label_of(name)
-    return f"{label_of(name)}: {value}"
+    return f"{label_of(name)}: {value_words(name, value)}"
 
 
 @dataclass(frozen=True)
@@ -61,7 +74,7 @@ class Offering:
         if option.kind == Kind.CHOICE:
             return word in option.choices
         if option.kind in (Kind.FILE, Kind.SAVED):
-            return False
+            return word in SAMPLES.values()
         if "=" in option.pattern and "[" not in option.pattern:
             return bool(re.fullmatch(r".+=.+", word))
         return word in self.known or bool(re.search(r"\d", word))
@@ -100,26 +113,25 @@ class Offering:
         at = 0
         while flag := _FLAG.search(text, at):
             offer, end = self._at(text, flag) or (flag[0], flag.end())
-            pieces += [text[at : flag.start()], offer]
+            before = text[at : flag.start()]
+            last = pieces[-1] if pieces else ""
+            if before == " " and isinstance(last, Offer) and isinstance(offer, Offer):
+                pieces[-1] = last.joined(offer)
+            else:
+                pieces += [_ADD.sub(_choose, before), offer]
             at = end
         return [*pieces, text[at:]]
 
     def _answer(self, flags: str) -> Offer:
         """Of flags that were tried together. The user must supply any temperature that stands as °C."""
-        labels = []
-        taken = []
-        focus = ""
+        offers = []
         for name, value in flags_in(self.settings.command, flags):
-            words = self.settings.command.options[name].words
             if name.startswith("temperature") and value.endswith("°C"):
-                focus = name
-                labels.append(f"{label_of(name)}…")
-                if name != "temperature":
-                    taken += words(value.removesuffix("°C"))
+                begun = value.removesuffix("°C")
+                offers.append(Offer(f"{label_of(name)}…", f"--{name} {quoted(begun)}" if begun else "", name))
             else:
-                labels.append(in_words(name, value, self.shape))
-                taken += words(value)
-        return Offer("; ".join(dict.fromkeys(labels)), " ".join(map(quoted, taken)), focus)
+                offers.append(self._offer(name, value))
+        return reduce(Offer.joined, offers)
 
     def problem(self, error: InputError) -> Problem:
         if not isinstance(error, Advised):

@@ -2,13 +2,14 @@
 
 import base64
 import threading
+from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from poikilo.app.forms.offers import Offering, Problem, Sentence
 from poikilo.app.forms.roles import RoleMenu, role_menus
 from poikilo.app.forms.settings import Settings
-from poikilo.errors import counted
+from poikilo.errors import counted, listing
 from poikilo.previews import Preview
 from poikilo.report.formats import canvas
 from poikilo.report.points_as_read import points_figure
@@ -69,7 +70,8 @@ def _rows(written: AsWritten, headers: list[str]) -> list[Row]:
 
 def _headers(written: AsWritten) -> list[str]:
     """The first, and any other with a bad cell or a role of its own."""
-    marked = {header for _, header in written.bad} | (written.roles.keys() - set(written.spread))
+    plays = Counter(written.roles.values())
+    marked = {header for _, header in written.bad} | {one for one, role in written.roles.items() if plays[role] == 1}
     return [header for place, header in enumerate(written.cells) if place < MOST_COLUMNS or header in marked]
 
 
@@ -105,9 +107,12 @@ def _said(preview: Preview) -> list[tuple[str, str]]:
 def _headline(preview: Preview) -> str:
     if preview.error or not preview.inspection:
         return ""
-    reading = preview.inspection.trial.reading
-    verb = "was" if reading.rows == 1 else "were"
-    return f"{counted(reading.rows, 'row')} {verb} read. Each is {SHAPES[reading.shape].row}."
+    trial = preview.inspection.trial
+    verb = "was" if trial.reading.rows == 1 else "were"
+    groups = ""
+    if trial.by:
+        groups = f", in {counted(trial.frame.groupby(trial.by).ngroups, 'group')} by {listing(trial.by)}"
+    return f"{counted(trial.reading.rows, 'row')} {verb} read{groups}. Each row is {SHAPES[trial.reading.shape].row}."
 
 
 def table_view(settings: Settings, preview: Preview, offering: Offering) -> TableView:

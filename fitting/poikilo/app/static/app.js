@@ -109,17 +109,34 @@ function showBadCell() {
   box.scrollLeft = cell.offsetLeft + cell.offsetWidth - box.clientWidth * 0.8;
 }
 
+function showRowsKept() {
+  for (const box of document.querySelectorAll(".cells")) {
+    const row = box.querySelector("tbody tr:not(.left-out)");
+    if (row && !box.scrollTop) box.scrollTop = row.offsetTop - box.querySelector("thead").offsetHeight;
+  }
+}
+
+function showTicks() {
+  for (const box of document.querySelectorAll(".ticks")) {
+    const ticked = box.querySelector(":checked");
+    if (ticked && !box.scrollTop && ticked.offsetTop > box.clientHeight - 20) box.scrollTop = ticked.offsetTop - 30;
+  }
+}
+
 function replaceForm(html) {
   const old = byId("settings");
   const fresh = new DOMParser().parseFromString(html, "text/html").getElementById("settings");
   const focused = document.activeElement;
   const hadFocus = old.contains(focused);
   const opened = [...old.querySelectorAll("details[open]")].map((fold) => fold.id);
-  const scrolled = [".side", ".content", ".cells"].map((part) => [part, old.querySelector(part)]);
+  const lists = [...old.querySelectorAll("fieldset")].map(({ id }) => `#${id} .ticks`);
+  const scrolled = [".side", ".content", ".cells", ...lists].map((part) => [part, old.querySelector(part)]);
   const offsets = scrolled.map(([part, box]) => [part, box?.scrollLeft, box?.scrollTop]);
   old.replaceWith(fresh);
   for (const id of opened) if (byId(id)) byId(id).open = true;
   for (const [part, left, top] of offsets) fresh.querySelector(part)?.scrollTo(left, top);
+  showTicks();
+  showRowsKept();
   showBadCell();
   history.replaceState(null, "", fresh.dataset.address);
 
@@ -175,6 +192,8 @@ function offerAnother(field) {
 
 function setUpForm() {
   history.replaceState(null, "", byId("settings").dataset.address);
+  showTicks();
+  showRowsKept();
   showBadCell();
   document.querySelector(".problem")?.focus({ preventScroll: true });
 

@@ -81,6 +81,7 @@ class Sheet:
     coded: str = ""  # the column whose codes the user gave temperatures for
     merged: dict[str, list[int | str]] = field(default_factory=dict)  # column -> rows that repeat a merged cell
     across: str = ""  # what a stacked table had a column for each of
+    eggs_by_day: list[str] = field(default_factory=list)  # the columns of a two-sex sheet that share that role
     shape: str = ""  # once it is recognised
 
     @property

@@ -229,6 +229,7 @@ def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
             f"{sheet.name}: a two-sex sheet has days in each stage, and eggs by adult day, beside '{column}'. "
             f"{sheet.columns_found()} `poikilo template two-sex` writes an example."
         )
+    sheet.eggs_by_day = egg_columns
     adults = _adults_by_sex(sheet, column)
     _refuse_unordered(sheet, spans, adults)
     sheet.aside += adults  # 'Female' could otherwise pass for the id
