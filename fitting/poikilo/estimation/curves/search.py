@@ -16,6 +16,7 @@ CANDIDATES = 2048
 STARTS_PER_PARAMETER = 8
 LEADERS = 4  # the best points of one stage of the search, which go on to the next
 LEADERS_FROM_OTHER_CELLS = 3
+MOST_POLISHES = 101  # evaluations: the start, and a hundred steps
 NO_ROOM = 1e-9  # between two bounds
 
 
@@ -138,36 +139,36 @@ def _other_cells(squares: Squares, z: Array) -> Array:
 
 
 def _polish(squares: Squares, z: Array) -> tuple[Array, bool]:
-    """lmfit has the last word on the reported optimum."""
-    import lmfit
+    """scipy's trust-region solver has the last word on the reported optimum."""
+    from scipy.optimize import least_squares
 
     lower, upper = squares.smooth_cell(z)
-    varying = np.flatnonzero(upper - lower > NO_ROOM)  # lmfit refuses equal bounds, even on a fixed parameter
+    varying = np.flatnonzero(upper - lower > NO_ROOM)  # the solver refuses equal bounds
     if not len(varying):
         return z, True
-    parameters = lmfit.Parameters()
-    for i in varying:
-        parameters.add(f"z{i}", z[i], min=lower[i], max=upper[i])
     size = np.abs(squares.targets).max()  # the solver's gradient tolerance is absolute
 
-    def point(values: "lmfit.Parameters") -> Array:
+    def point(values: Array) -> Array:
         found = z.copy()
-        found[varying] = [parameter.value for parameter in values.values()]
+        found[varying] = values
         return found
 
-    def residuals(values: "lmfit.Parameters") -> Array:
+    def residuals(values: Array) -> Array:
         scaled = (squares.predict(point(values)) - squares.targets[0]) / size
         return np.where(np.isfinite(scaled), scaled, 1e6)
 
-    def jacobian(values: "lmfit.Parameters") -> Array:
+    def jacobian(values: Array) -> Array:
         _, jacobians = forward_jacobians(squares.predict, point(values)[None], upper)
         scaled = jacobians[0, varying].T / size
         return np.where(np.isfinite(scaled), scaled, 0.0)
 
+    bounds = (lower[varying], upper[varying])
+    start = np.clip(z[varying], *bounds)
     with np.errstate(all="ignore"):
-        minimiser = lmfit.Minimizer(residuals, parameters, calc_covar=False, scale_covar=False)
-        result = minimiser.least_squares(jac=jacobian, max_nfev=100, ftol=1e-10, xtol=1e-12, gtol=1e-10)
-    return point(result.params), bool(result.success)
+        result = least_squares(
+            residuals, start, jacobian, bounds, x_scale=1.0, ftol=1e-10, xtol=1e-12, gtol=1e-10, max_nfev=MOST_POLISHES
+        )
+    return point(result.x), bool(result.success)
 
 
 def global_optimum(squares: Squares) -> tuple[Array, bool]:
