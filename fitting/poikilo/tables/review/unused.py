@@ -225,12 +225,10 @@ def _is_pooled(column: Column) -> bool:
     if table.shape != "rates" or column.values.numeric or regimes.claimed(table.sheet):
         return False
     groups = [np.zeros(len(table.frame)), *table.groups.to_numpy().T]
-    for _, rows in table.frame.assign(level=column.values.texts).groupby(groups):
-        spans = rows.groupby("level")["temperature"].agg(["min", "max", "nunique"])
-        spans = spans[spans["nunique"] > 2].sort_values("min")
-        if (spans["min"].to_numpy()[1:] < spans["max"].to_numpy()[:-1]).any():
-            return True
-    return False
+    spans = table.frame["temperature"].groupby([*groups, column.values.texts]).agg(["min", "max", "nunique"])
+    spans = spans[spans["nunique"] > 2].sort_values("min")
+    previous_max = spans["max"].groupby(level=list(range(len(groups)))).shift()
+    return bool((spans["min"] < previous_max).any())
 
 
 def _treatment(column: Column) -> Suspect | None:
