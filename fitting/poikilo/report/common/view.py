@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from poikilo.analyses.common.outcome import WHOLE, Outcome
@@ -25,9 +26,38 @@ def slug(text: str) -> str:
     return "-".join(re.findall(r"[a-z0-9]+", letters))[:60]
 
 
+class _Rows:
+    """A table, taken apart once for all its groups. pandas takes milliseconds to do that for each."""
+
+    def __init__(self, table: pd.DataFrame) -> None:
+        self._table = table
+        self._columns: dict[str, np.ndarray] = {}
+
+    @cached_property
+    def _positions(self) -> dict[Any, Any]:
+        return self._table.groupby("group").indices
+
+    @cached_property
+    def _records(self) -> list[Any]:
+        return list(self._table.itertuples(index=False))
+
+    def _column(self, name: str) -> np.ndarray:
+        if name not in self._columns:
+            self._columns[name] = self._table[name].to_numpy()
+        return self._columns[name]
+
+    def frame(self, group: int, matching: dict[str, object]) -> pd.DataFrame:
+        positions = self._positions.get(group, np.empty(0, dtype=int))
+        for name, value in matching.items():
+            positions = positions[self._column(name)[positions] == value]
+        return self._table.take(positions)
+
+    def records(self, group: int) -> list[Any]:
+        return [self._records[position] for position in self._positions.get(group, [])]
+
+
 class View:
-    def __init__(self, outcome: Outcome, group: int, rows: dict[str, dict[int, Any]]) -> None:
-        """`rows` gives the positions of each group's rows in each table."""
+    def __init__(self, outcome: Outcome, group: int, rows: dict[str, _Rows]) -> None:
         self.outcome = outcome
         self.group = group
         self.label = outcome.label(group)
@@ -48,13 +78,12 @@ class View:
         """The same group's summary, in the place of its estimates and other tables."""
         return _SummaryView(self.outcome, self.group, self._rows)
 
+    def _rows_of(self, name: str) -> _Rows | None:
+        return self._rows.get(name)
+
     def table(self, name: str, **matching: object) -> pd.DataFrame:
-        if name not in self.outcome.tables:
-            return pd.DataFrame()
-        table = self.outcome.tables[name].iloc[self._rows[name].get(self.group, [])]
-        for column, value in matching.items():
-            table = table[table[column] == value]
-        return table
+        rows = self._rows_of(name)
+        return rows.frame(self.group, matching) if rows else pd.DataFrame()
 
     @property
     def changing(self) -> pd.DataFrame:
@@ -71,7 +100,8 @@ class View:
 
     @cached_property
     def estimates(self) -> list[Any]:
-        return list(self.table("estimates").itertuples(index=False))
+        rows = self._rows_of("estimates")
+        return rows.records(self.group) if rows else []
 
     @cached_property
     def _index(self) -> dict[tuple[str, str, float | None], Any]:
@@ -99,11 +129,11 @@ class View:
 
 
 class _SummaryView(View):
-    def table(self, name: str, **matching: object) -> pd.DataFrame:
-        return super().table("summary" if name == "estimates" else f"summary_{name}", **matching)
+    def _rows_of(self, name: str) -> _Rows | None:
+        return super()._rows_of("summary" if name == "estimates" else f"summary_{name}")
 
 
 def views(outcome: Outcome) -> tuple[View, list[View]]:
     """The view of the whole table, and one for each group."""
-    rows = {name: table.groupby("group").indices for name, table in outcome.tables.items()}
+    rows = {name: _Rows(table) for name, table in outcome.tables.items()}
     return View(outcome, WHOLE, rows), [View(outcome, group, rows) for group in range(len(outcome.groups))]

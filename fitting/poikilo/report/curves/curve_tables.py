@@ -159,14 +159,13 @@ def overview_table(groups: list[View], models: list[list[str]]) -> Table:
     rows = []
     for view, shown in zip(groups, models, strict=True):
         cautions = view.table("verdicts", level="warning")
-        model = ""
-        if shown:
-            model = shown[0]
-            cautions = cautions[cautions["model"].isin(["", *shown])]
+        about = zip(cautions["code"], cautions["model"], strict=True)
+        codes = dict.fromkeys(code for code, model in about if not shown or model in ("", *shown))
+        model = shown[0] if shown else ""
         numbers = [with_interval(view.get(model, name)) for name in ("t_opt", "r_max", "q10")]
         if q10 := view.get(model, "q10"):  # each group has its own ten degrees
             numbers[-1] += q10.unit.removeprefix("ratio")
-        rows.append([view.label, model, *numbers, ", ".join(dict.fromkeys(cautions["code"])).replace("-", " ")])
+        rows.append([view.label, model, *numbers, ", ".join(codes).replace("-", " ")])
     header = ["Group", "Model", "Optimum (°C)", "Peak rate", "Q10", "Cautions"]
     return Table(
         "Every group",
