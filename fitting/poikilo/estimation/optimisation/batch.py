@@ -43,10 +43,11 @@ class Solutions:
         )
 
 
-def _damped_step(gradient: Array, hessian: Array, damping: Array, moving: Array) -> tuple[Array, Array]:
-    """The step along the `moving` coordinates, and the fall in value that it promises."""
-    gradient = np.where(moving, gradient, 0.0)
-    hessian = np.where(moving[:, :, None] & moving[:, None, :], hessian, 0.0)
+def _damped_step(gradient: Array, hessian: Array, damping: Array, held: Array) -> tuple[Array, Array]:
+    """The step along all but the `held` coordinates, and the fall in value that it promises."""
+    if held.any():
+        gradient = np.where(held, 0.0, gradient)
+        hessian = np.where(held[:, :, None] | held[:, None, :], 0.0, hessian)
     # Damp all coordinates alike: they share a scale, and damping each by its own curvature
     # crawls wherever one of them has run onto a flat stretch.
     largest = np.abs(hessian).max(axis=(1, 2)) + 1e-200
@@ -73,27 +74,33 @@ def minimise(
     with np.errstate(all="ignore"):
         z, value = objective.evaluate(np.clip(start, lower, upper), np.arange(len(start)))
         value = np.where(np.isfinite(value), value, np.inf)
-        dampings = np.full(len(z), FIRST_DAMPING)
         converged = np.zeros(len(z), dtype=bool)
         rows = np.flatnonzero(np.isfinite(value))
+        # These hold only the unfinished rows. In a small batch, picking them out costs more than the arithmetic.
+        here, least, low, high = z[rows], value[rows], lower[rows], upper[rows]
+        damping = np.full(len(rows), FIRST_DAMPING)
         for _ in range(most_steps):
             if not len(rows):
                 break
-            here, low, high, damping = z[rows], lower[rows], upper[rows], dampings[rows]
             gradient, hessian = objective.derivatives(here, rows, high)
             broken = ~np.isfinite(hessian.sum(axis=(1, 2)) + gradient.sum(axis=1))
             against_bound = ((here <= low) & (gradient > 0)) | ((here >= high) & (gradient < 0))
-            step, promised = _damped_step(gradient, hessian, damping, ~(against_bound | broken[:, None]))
+            step, promised = _damped_step(gradient, hessian, damping, against_bound | broken[:, None])
 
-            trial, trial_value = objective.evaluate(np.clip(here + step, low, high), rows)
-            gained = value[rows] - trial_value
+            trial, trial_value = objective.evaluate((here + step).clip(low, high), rows)
+            gained = least - trial_value
             better = gained > 0
-            z[rows[better]] = trial[better]
-            value[rows[better]] = trial_value[better]
-            dampings[rows] = _next_damping(damping, gained, promised)
+            here = np.where(better[:, None], trial, here)
+            least = np.where(better, trial_value, least)
 
-            settled = (promised <= tolerance * np.abs(value[rows])) & ((damping <= SLIGHT_DAMPING) | ~better)
+            settled = (promised <= tolerance * np.abs(least)) & ((damping <= SLIGHT_DAMPING) | ~better)
             done = settled | (damping > MOST_DAMPING)
-            converged[rows] = done & ~broken
-            rows = rows[~(done | broken)]
+            damping = _next_damping(damping, gained, promised)
+            going = ~(done | broken)
+            if not going.all():
+                z[rows], value[rows], converged[rows] = here, least, done & ~broken
+                rows, here, least, low, high, damping = (
+                    part[going] for part in (rows, here, least, low, high, damping)
+                )
+        z[rows], value[rows] = here, least
     return Solutions(z, value, converged)

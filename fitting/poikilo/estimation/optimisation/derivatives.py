@@ -15,7 +15,7 @@ def forward_jacobians(function: Function, z: Array, upper: Array, step: float = 
     A step that would pass `upper` is taken backwards.
     """
     steps = np.where(z + step > upper, -step, step)
-    shifts = np.concatenate([np.zeros((1, z.shape[1])), np.eye(z.shape[1])])
+    shifts = np.eye(z.shape[1] + 1, z.shape[1], k=-1)  # none, then each coordinate in turn
     values = function(z[:, None, :] + shifts * steps[:, None, :])
     return values[:, 0], (values[:, 1:] - values[:, :1]) / steps[:, :, None]
 
