@@ -20,8 +20,8 @@ PRINTED_RHO25 = 0.0666  # Lysyk & Axtell 1987, Table 2A
 # tests/tables, which runs with these, reads every type of file.
 REACHED = {
     "test_command_line": ["rich", "typer"],
-    "test_report": ["jinja2", "lmfit", "matplotlib", "numpy", "pandas"],
-    "test_records": ["scipy", "statsmodels"],
+    "test_report": ["jinja2", "matplotlib", "numpy", "pandas"],
+    "test_records": ["lmfit", "scipy", "statsmodels"],
     "test_workbook": ["openpyxl", "python-calamine"],
     "test_code_page": ["charset-normalizer"],
     "test_mcmc": ["arviz-stats", "emcee"],

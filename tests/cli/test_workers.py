@@ -246,6 +246,16 @@ def test_help_imports_nothing_heavy():
     assert "typer" in loaded and not loaded & {"numpy", "pandas", "scipy", "lmfit", "matplotlib"}
 
 
+def test_a_curve_with_no_report_imports_only_what_it_needs(tmp_path):
+    TRIAL.to_csv(tmp_path / "trial.csv", index=False)
+    arguments = ["fit", "trial.csv", "--by", "line", "--model", "schoolfield-ev", "--intervals", "none", "--no-report"]
+    program = f"import sys, poikilo.cli\ntry: poikilo.cli.main({arguments})\nfinally: print(*sys.modules)"
+    done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, check=True)
+    loaded = set(done.stdout.decode(errors="replace").split())
+    assert "pandas" in loaded
+    assert not loaded & {"lmfit", "matplotlib", "statsmodels", "emcee", "openpyxl", "jinja2", "joblib"}
+
+
 def test_long_work_shows_progress_on_a_terminal(capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     monkeypatch.setenv("TERM", "xterm")
