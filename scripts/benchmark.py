@@ -212,23 +212,33 @@ def _run_python(arguments: list[str]) -> Cost:
     return Cost(time.perf_counter() - start, usage.ru_maxrss / units_in_gigabyte)
 
 
-def start_up(_curves: pd.DataFrame) -> Iterator[Row]:
+def start_up(curves: pd.DataFrame) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
+        table = f"{folder}/rates.csv"
+        curves.to_csv(table, index=False)
+        flags = ["--by", "curve_id", "--model", CURVE.name, "--weights", "none", "--intervals", "none", "--no-report"]
         commands = [
             ["-c", "import lmfit"],
             ["-m", "poikilo", "--help"],
             ["-m", "poikilo", "fit", "lysyk1987_table1", "--by", "stage", "--out", folder],
             ["-m", "poikilo", "plan", "--out", f"{folder}/plan"],
+            ["-m", "poikilo", "fit", table, *flags, "--out", f"{folder}/curves"],
         ]
         seconds = []
         for _ in range(START_UP_RUNS):
             seconds.append([_run_python(command).seconds for command in commands])
-    lmfit_time, help_time, job_time, plan_time = np.median(seconds, axis=0)
+    lmfit_time, help_time, job_time, plan_time, curves_time = np.median(seconds, axis=0)
     yield Row(
         measure="`poikilo --help`, over `import lmfit`",
         target="under 0.25",
         result=f"{help_time / lmfit_time:.2f} ({help_time:.2f} s over {lmfit_time:.2f} s)",
         met=help_time / lmfit_time < 0.25,
+    )
+    yield Row(
+        measure=f"{CURVES} curves with no intervals and no report, as a whole process, over `import lmfit`",
+        target="1.5 or less",
+        result=f"{curves_time / lmfit_time:.1f} ({curves_time:.1f} s)",
+        met=curves_time / lmfit_time <= 1.5,
     )
     yield Row(
         measure="The README's main job with its report, over `import lmfit`",
