@@ -13,6 +13,7 @@ import poikilo
 from environment import lowest_versions
 from helpers import row, simulated_insects, simulated_rates
 from poikilo.tables.grids.example import example_grid
+from workbench import serving
 
 PREADULT = {"stage": "preadult"}
 PRINTED_RHO25 = 0.0666  # Lysyk & Axtell 1987, Table 2A
@@ -26,6 +27,7 @@ REACHED = {
     "test_code_page": ["charset-normalizer"],
     "test_mcmc": ["arviz-stats", "emcee"],
     "test_workers": ["cloudpickle", "dask", "joblib"],
+    "test_app": ["fastapi", "uvicorn"],
     "test_map": ["cftime", "netCDF4", "pyproj", "rasterio", "rioxarray", "threadpoolctl", "xarray", "zarr"],
 }
 
@@ -95,6 +97,19 @@ def test_workers():
     ) as cluster:
         spread = poikilo.fit("lysyk1987_table1", scheduler=cluster.scheduler_address, **options)
     pd.testing.assert_frame_equal(spread.estimates, alone)
+
+
+def test_app(tmp_path):
+    with serving(tmp_path) as server:
+        assert server.ask("/", keyed=False).status == 403 and server.ask("/static/app.js").status == 200
+        source = server.upload("flies.csv", poikilo.dataset("lysyk1987_table1").to_csv(index=False))
+        fields = [("source", source), ("where", "stage=preadult"), ("intervals", "wald")]
+        form = server.post("/form/fit", *fields).text
+        assert "8 rows were read" in form and 'name="weights"' in form and 'name="pool"' in form
+        assert "Invalid value" in server.post("/run/fit", *fields, ("seed", "one")).text
+        result = server.run("fit", *fields)
+        assert "0.0666" in server.ask(f"{result}/files/report.html").text
+        assert server.ask(f"{result}/folder.zip").data.startswith(b"PK")
 
 
 def test_map(tmp_path):

@@ -1,5 +1,3 @@
-import shutil
-
 import pandas as pd
 import pytest
 
@@ -43,14 +41,9 @@ def test_a_result_shows_itself_in_a_notebook():
     assert fit.plot().axes[0].get_ylabel() == "Rate (per day)"
 
 
-def test_the_report_in_a_browser(tmp_path):
-    from playwright.sync_api import sync_playwright
-
-    if not (browser_path := shutil.which("chromium") or shutil.which("google-chrome")):
-        pytest.skip("Chromium is not installed")
+def test_the_report_in_a_browser(tmp_path, browser):
     poikilo.fit(simulated_insects().assign(strain=HOSTILE), by="strain", intervals="wald").save(tmp_path)
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=browser_path).new_page()
+    with browser.new_page() as page:
         requests = []
         page.on("request", lambda request: requests.append(request.url))
         page.goto((tmp_path / "report.html").as_uri())

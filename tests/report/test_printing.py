@@ -75,17 +75,12 @@ def test_a_long_word_is_cut_between_its_numbers(word, expected):
     assert pieces(word) == expected
 
 
-def test_wide_tables_fit_the_printed_page(tmp_path, no_drawing):
-    from playwright.sync_api import sync_playwright
-
-    if not (browser_path := shutil.which("chromium") or shutil.which("google-chrome")):
-        pytest.skip("Chromium is not installed")
+def test_wide_tables_fit_the_printed_page(tmp_path, no_drawing, browser):
     frame = pd.concat([simulated_rates(seed=i).assign(strain=f"{LABEL} {i}") for i in range(3)])
     fit = poikilo.fit(frame, by="strain", intervals="wald", predict=list(range(17, 37, 2)))
     report = (fit.save(tmp_path) / "report.html").read_text(encoding="utf-8")
     made_up = to_html(Document("Wide", "", [Section("Tables", [WIDE, WORDY])]), {})
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=browser_path).new_page()
+    with browser.new_page() as page:
         page.set_viewport_size({"width": PRINTABLE_PIXELS, "height": 800})
         page.emulate_media(media="print")
         for html in (report, made_up):

@@ -4,9 +4,13 @@ import atexit
 import gc
 import io
 import sys
+from typing import TYPE_CHECKING
 
 from poikilo.errors import Advised, InputError
 from poikilo.report.formats.stand_ins import STAND_IN
+
+if TYPE_CHECKING:
+    import typer
 
 OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Python's own is 700
 
@@ -25,14 +29,19 @@ def _message(error: InputError, arguments: list[str]) -> str:
     return error.after(" ".join(["poikilo", *map(quoted, arguments)]))
 
 
-def main(arguments: list[str] | None = None) -> None:
-    if arguments is None:  # the process is ours, not a calling program's
-        _collect_garbage_seldom()
-
+def with_commands() -> "typer.Typer":
     # Importing a command registers it.
     from poikilo.cli import commands, degree_days, lookups, maps, phenology, plan, reproduce, serve  # noqa: F401
     from poikilo.cli.app import app
 
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:  # the process is ours, not a calling program's
+        _collect_garbage_seldom()
+
+    app = with_commands()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=STAND_IN)

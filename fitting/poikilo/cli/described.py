@@ -11,7 +11,7 @@ from typer.models import ArgumentInfo
 from poikilo.app.forms.commands import NO, SOURCE, YES, Command, Kind, Option
 from poikilo.calls import Call
 from poikilo.cli import flags
-from poikilo.cli.app import Request, app
+from poikilo.cli.app import Request
 from poikilo.cli.reading_flags import reading
 from poikilo.errors import InputError
 
@@ -79,7 +79,7 @@ def _call_of(command: Any, words: list[str]) -> Call:
     return request.call
 
 
-def described() -> dict[str, Command]:
+def described(app: typer.Typer) -> dict[str, Command]:
     """Those that analyse."""
     built: Any = typer.main.get_command(app)
     found = {}

@@ -21,4 +21,4 @@ def serve(
     from poikilo.app import server
     from poikilo.cli.described import described
 
-    server.serve(described(), folder, port, open_browser=not no_browser)
+    server.serve(described(app), folder, port, open_browser=not no_browser)

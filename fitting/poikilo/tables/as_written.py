@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from poikilo.tables.layouts.wide_headers import COMPANIONS
 from poikilo.tables.parsing.sheet import ORIGIN, Sheet
 
 MOST_MARKED = 200  # cells of each fault
@@ -77,6 +78,9 @@ class Watcher:
         headers = list(self.cells.columns)
         own = _roles(sheet, headers) | dict.fromkeys(sheet.eggs_by_day, "eggs")
         stacked = _stacked_roles(sheet) or _spanned_roles(sheet, headers)
+        if sheet.across == "stage" or sheet.shape == "stages":
+            stages = [header for header, role in stacked.items() if role not in COMPANIONS]
+            stacked |= {header: f"stage {number}" for number, header in enumerate(stages, start=1)}
         left_out = {str(row): reason for reason, rows in sheet.dropped.items() for row in rows}
         cells = self.cells.set_axis(self.cells.index.astype(str))
         return AsWritten(cells, sheet.shape, own | stacked, list(stacked), _bad_cells(sheet, message), left_out)

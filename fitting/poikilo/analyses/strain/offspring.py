@@ -67,6 +67,10 @@ def _judge(strain: Strain, traits: dict[str, Estimate[float]], findings: Finding
             f"The population can persist from {cold:.1f} to {hot:.1f} °C, where Q0 is above 1. Q0 peaks at "
             f"{best:.1f} °C, at {peak:.3g}."
         )
+        limits = [traits["t_min"], traits["t_max"]]
+        if np.isfinite([(limit.lower, limit.upper) for limit in limits]).all():
+            intervals = listing(f"{limit.lower:.1f} to {limit.upper:.1f}" for limit in limits)
+            text += f" The {100 * strain.plan.level:g}% intervals of the two limits are {intervals} °C."
         findings.say("ok", "q0", text)
     elif open_sides:
         sides = listing(open_sides)

@@ -21,7 +21,6 @@ ROLE = "role:"  # before a column's name: free that column, then take these flag
 SHOW = "show"  # an option to bring out of its fold
 
 WORD = r"""("[^"]*"|'[^']*'(?:"'"'[^']*')*|\S+)"""  # as `quoted` writes one
-_FLAG = re.compile(rf"--([a-z][a-z-]*)(?: (?!--[a-z]){WORD})?")
 _ONE_FOR_EACH_KEY = ("column", "temperature-of")
 
 
@@ -35,11 +34,15 @@ def unquoted(word: str) -> str:
 
 def flags_in(command: Command, text: str) -> Iterator[tuple[str, str]]:
     """The name and the value of each flag."""
-    for name, word in _FLAG.findall(text):
-        if name.removeprefix("no-") in command.options and name not in command.options:
+    words = map(unquoted, re.findall(WORD, text))
+    for flag in words:
+        name = flag.removeprefix("--")
+        if name not in command.options and name.removeprefix("no-") in command.options:
             yield name.removeprefix("no-"), NO
+        elif name in command.options and command.options[name].kind == Kind.SWITCH:
+            yield name, YES
         else:
-            yield name, unquoted(word) or YES
+            yield name, next(words, "")
 
 
 @dataclass(frozen=True)

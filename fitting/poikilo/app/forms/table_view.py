@@ -55,10 +55,13 @@ class TableView:
 
 def _rows(written: AsWritten, headers: list[str]) -> list[Row]:
     cells = written.cells
-    bad_rows = cells.index.isin([row for row, _ in written.bad])
+    often = Counter(written.left_out.values())
+    seldom_left_out = [row for row, reason in written.left_out.items() if often[reason] <= MOST_BAD_ROWS]
+    bad_rows = list(dict.fromkeys(row for row, _ in written.bad))
+    marked = cells.index.isin(bad_rows[:MOST_BAD_ROWS] + seldom_left_out)
     # A filter such as --where may leave out all the first rows, so those that it keeps are shown too.
     kept = ~cells.index.isin(list(written.left_out))
-    wanted = (kept & (kept.cumsum() <= FIRST_ROWS)) | (bad_rows & (bad_rows.cumsum() <= MOST_BAD_ROWS))
+    wanted = (kept & (kept.cumsum() <= FIRST_ROWS)) | marked
     wanted[:FIRST_ROWS] = True
     rows = []
     for number, *texts in cells.loc[wanted, headers].itertuples(name=None):

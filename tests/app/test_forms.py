@@ -1,0 +1,166 @@
+"""From the commands' flags to forms and back, with no server."""
+
+import inspect
+from pathlib import Path
+
+import pytest
+
+import poikilo
+from poikilo.app.forms.commands import Kind
+from poikilo.app.forms.form_view import form_view
+from poikilo.app.forms.offers import Offer, Offering
+from poikilo.app.forms.settings import Settings, flags_in
+from poikilo.app.opening import settings_for
+from poikilo.app.routes import page
+from poikilo.app.tasks import EXAMPLES, LABELS, TASKS
+from poikilo.app.workspace import Workspace
+from poikilo.cli import with_commands
+from poikilo.cli.described import described
+from poikilo.tables.options import as_flags
+
+SHEETS = Path(__file__).parent.parent / "fixtures/sheets"
+
+COMMANDS = described(with_commands())
+
+
+@pytest.fixture
+def workspace(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return Workspace.at(tmp_path)
+
+
+def settings(command, *pairs):
+    return Settings.of(COMMANDS[command], pairs)
+
+
+def view_of(workspace, text, *pairs, command="fit"):
+    (workspace.root / "data/t.csv").write_text(text.replace(" / ", "\n"), encoding="utf-8")
+    return form_view(settings(command, ("source", "data/t.csv"), *pairs), workspace)
+
+
+def roles(view):
+    return {menu.header: menu.current for menu in view.tables[0].menus}
+
+
+def html_of(view):
+    return page("form", view=view, others={}, cancelled=False, maps=True).body.decode()
+
+
+def test_the_page_names_only_options_that_the_commands_have():
+    assert TASKS.keys() == COMMANDS.keys()
+    assert [name for key, task in TASKS.items() for name in task.first if name not in COMMANDS[key].options] == []
+    assert LABELS.keys() <= {name for command in COMMANDS.values() for name in command.options}
+
+
+def test_every_option_of_fit_has_a_control_but_those_that_are_withheld(workspace, run):
+    flags = {word[2:] for word in run("fit", "--help").out.split() if word.startswith("--") and word[-1].isalpha()}
+    withheld = {"help", "out", "jobs", "scheduler", "no-report"}
+    by_menus = {"by", "column", "ignore", "stage-column", "compare", "no-cumulative"}
+    html = html_of(form_view(settings("fit", ("source", "lysyk1987_table1")), workspace))
+    assert {name for name in flags if f'name="{name}"' not in html} == withheld | by_menus | {"sheet"}
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_argument_that_is_a_path_is_kept_to_the_work_folder(name):
+    function = getattr(poikilo, {"map": "risk_map"}.get(name, name.replace("-", "_")))
+    options = COMMANDS[name].options
+    for place, parameter in enumerate(inspect.signature(function).parameters.values()):
+        flag = parameter.name.replace("_", "-")
+        option = options.get(flag) or (options["source"] if place == 0 else None)
+        if option and any(word in str(parameter.annotation) for word in ("PathLike", "Climate")):
+            assert option.kind in (Kind.FILE, Kind.SAVED), flag
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.title)
+def test_every_example_reads_with_no_question(example, workspace):
+    [table] = form_view(settings(example.command, *example.flags), workspace).tables
+    assert table.problem is None and table.picture and table.rows
+
+
+@pytest.mark.parametrize("sheet", sorted(SHEETS.iterdir()), ids=lambda path: path.name)
+def test_every_untidy_sheet_is_shown_with_no_flag_left_to_type(sheet, workspace):
+    (workspace.root / "data" / sheet.name).write_bytes(sheet.read_bytes())
+    view = form_view(settings_for(f"data/{sheet.name}", COMMANDS), workspace)
+    [table] = view.tables
+    sentences = [pieces for _, pieces in table.said] + (table.problem.lines if table.problem else [])
+    assert [piece for pieces in sentences for piece in pieces if isinstance(piece, str) and "--" in piece] == []
+    assert table.rows and (table.problem or table.picture) and sheet.name in html_of(view)
+
+
+def test_the_python_shown_has_the_commands_arguments(workspace):
+    pairs = [("source", "lysyk1987_table1"), ("bound", "th=300:"), ("cumulative", "no"), ("where", 'stage=a"b')]
+    call = settings("fit", *pairs, ("export", "md")).call(workspace)
+    assert call.as_python("out").splitlines() == [
+        "result = poikilo.fit(",
+        '    "lysyk1987_table1",',
+        '    bounds={"th": (300.0, float("inf"))},',
+        "    cumulative=False,",
+        '    where={"stage": ["a\\"b"]},',
+        ")",
+        "print(result)",
+        'result.save("out", export=["md"])',
+    ]
+
+
+@pytest.mark.parametrize("header", ["Mean days", "it's", 'a "b"', "$x's", "a=b", "--by", "-5", "a\\", "Größe (µm)"])
+def test_any_header_survives_the_flags(header):
+    assert list(flags_in(COMMANDS["fit"], as_flags({"by": header, "columns": {"time": header}}))) == [
+        ("by", header),
+        ("column", f"time={header}"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "offers"),
+    [
+        ("To keep them apart, add --by year.", [Offer("Group by year", "--by year")]),
+        ("So --by cannot use it.", [Offer("Compare groups by…", focus="by")]),
+        ("Add --check-interval 0.125, or not.", [Offer("Check interval: 0.125", "--check-interval 0.125")]),
+        ("Give --temperature °C.", [Offer("Temperature of the whole table…", focus="temperature")]),
+        ("Add --no-cumulative.", [Offer("Counts are running totals: no", "--no-cumulative")]),
+        (
+            'Add --column lower=a --column "upper=b c".',
+            [Offer("“a” is: Last check before; “b c” is: First check after", '--column lower=a --column "upper=b c"')],
+        ),
+        ("Choose another --out.", []),
+    ],
+)
+def test_flags_in_a_message_become_offers(text, offers):
+    pieces = Offering(settings("fit"), known={"year"}).sentence(text)
+    assert [piece for piece in pieces if isinstance(piece, Offer)] == offers
+
+
+def test_a_column_has_one_role_and_a_role_one_column():
+    before = [("column", "time=a"), ("by", "b")]
+    after = settings("fit", ("role:b", "--column time=b"), *before)
+    assert after.values == {"column": ["time=b"]}
+
+
+def test_a_wide_table_shows_the_role_of_each_column_and_marks_the_cell(workspace):
+    view = view_of(workspace, "strain,15 °C,SD 15 °C,25 °C,SD 25 °C / A,30,2,12,1 / B,31,2,x,1", ("cells", "time"))
+    assert list(roles(view).values()) == ["Not used", "Time taken", "SD", "Time taken", "SD"]
+    assert [(row.number, cell.text) for row in view.tables[0].rows for cell in row.cells if cell.fault] == [("3", "x")]
+
+
+def test_the_eggs_of_a_two_sex_sheet_show_their_role(workspace):
+    view = view_of(
+        workspace, "id,egg,larva,adult,sex,, / 1,3,8,4,F,5,9 / 2,3,9,5,M,,", ("shape", "two-sex"), command="lifetable"
+    )
+    assert list(roles(view).values())[-3:] == ["Sex", "Eggs on one day", "Eggs on one day"]
+
+
+def test_a_further_stage_joins_those_that_were_recognised(workspace):
+    text = "temp,egg,grub,pupa / " + " / ".join(f"{t},{60 / t:.1f},{200 / t:.1f},{99 / t:.1f}" for t in (15, 20, 25))
+    [menu] = [menu for menu in view_of(workspace, text).tables[0].menus if menu.header == "grub"]
+    [flags] = [entry.flags for entry in menu.likely if entry.label == "A life stage"]
+    assert "3 groups by stage" in view_of(workspace, text, ("role:grub", flags)).tables[0].headline
+
+
+def test_counts_by_stage_show_each_column_as_a_stage(workspace):
+    text = "degree days,egg,L1,L2,pupa / 50,20,0,0,0 / 100,8,12,0,0 / 150,0,9,11,0 / 200,0,1,12,7 / 250,0,0,2,18"
+    assert list(roles(view_of(workspace, text)).values()) == ["Degree-days", *["A life stage"] * 4]
+
+
+def test_a_strain_takes_its_two_trials_as_two_files(workspace):
+    both = settings("strain", ("source", "example_strain_aquatic"), ("source", "example_strain_adults"))
+    assert [table.name for table in form_view(both, workspace).tables] == both.call(workspace).source
