@@ -14,7 +14,7 @@ from poikilo.calls import Call
 from poikilo.errors import InputError
 from poikilo.tables.advice import advising
 from poikilo.tables.as_written import AsWritten, Watcher
-from poikilo.tables.files.sources import Source, name_of
+from poikilo.tables.files.sources import ALL_SHEETS, Source, name_of, sheets_of
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.read import Reader, read_trial
 from poikilo.tables.shapes.catalogue import LIFE_TABLES, TRIALS
@@ -83,6 +83,18 @@ def shape_of(source: Source) -> str:
     return watcher.sheet.shape if watcher.sheet else ""
 
 
+def are_alike(first: Source, second: Source) -> bool:
+    """Whether two tables have the same sheets and headers, as when one is the other with a cell mended."""
+
+    def outline(source: Source) -> tuple[list[str], list[str]]:
+        return sheets_of(source), Reader(source).unread(ReadOptions(sheet=ALL_SHEETS)).headers
+
+    try:
+        return outline(first) == outline(second)
+    except InputError:
+        return False
+
+
 def previews(call: Call) -> list[Preview]:
     """One for each table of the call's own. A strain may have several, and a plan has none."""
     name = call.function.__name__
@@ -90,7 +102,6 @@ def previews(call: Call) -> list[Preview]:
         return []
     keyword, shapes = _TABLES[name]
     how, records = options_in(call.keywords)
-    parts = [(source, how) for source in several(call.keywords.get(keyword) if keyword else call.source)]
-    if name == "strain":
-        parts = [part for source, _ in parts for part in strain_sources.parts_of(source, how)]
+    sources = several(call.keywords.get(keyword) if keyword else call.source)
+    parts = strain_sources.tables_of(sources, how) if name == "strain" else [(source, how) for source in sources]
     return [preview(source, own, records, shapes) for source, own in parts]

@@ -106,7 +106,7 @@ def test_a_workbook_with_a_sheet_for_each_temperature_gives_a_report_with_no_typ
     assert [role_of(page, header) for header in ("temperature", "Insect", "Egg")] == [
         "Temperature",
         "Insect's ID",
-        "A life stage",
+        "One life stage",
     ]
     assert page.locator("figure img").evaluate("image => image.naturalWidth") > 0
     expect(page.locator("#run")).to_be_in_viewport()
@@ -163,7 +163,11 @@ def test_a_question_is_answered_with_a_click_and_undone_with_another(page):
     read(page)
     assert role_of(page, "Nymph_longevity") == "Time taken"
     expect(page.locator("#run")).to_be_enabled()
+    page.get_by_text("Intervals", exact=True).click()
+    page.get_by_label("Confidence level").fill("0.9")
+    page.keyboard.press("Tab")
     page.reload()
+    expect(page.get_by_label("Confidence level")).to_have_value("0.9")
     page.get_by_role("button", name="Undo: “Nymph_longevity”").click()
     expect(page.locator(".problem")).to_contain_text("no time column")
 

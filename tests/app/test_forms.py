@@ -10,7 +10,7 @@ from poikilo.app.forms.commands import Kind
 from poikilo.app.forms.form_view import form_view
 from poikilo.app.forms.offers import Offer, Offering
 from poikilo.app.forms.settings import Settings, flags_in
-from poikilo.app.opening import settings_for
+from poikilo.app.opening import for_new_table, settings_for
 from poikilo.app.routes import page
 from poikilo.app.tasks import EXAMPLES, LABELS, TASKS
 from poikilo.app.workspace import Workspace
@@ -152,15 +152,40 @@ def test_the_eggs_of_a_two_sex_sheet_show_their_role(workspace):
 def test_a_further_stage_joins_those_that_were_recognised(workspace):
     text = "temp,egg,grub,pupa / " + " / ".join(f"{t},{60 / t:.1f},{200 / t:.1f},{99 / t:.1f}" for t in (15, 20, 25))
     [menu] = [menu for menu in view_of(workspace, text).tables[0].menus if menu.header == "grub"]
-    [flags] = [entry.flags for entry in menu.likely if entry.label == "A life stage"]
+    [flags] = [entry.flags for entry in menu.likely if entry.label == "One life stage"]
     assert "3 groups by stage" in view_of(workspace, text, ("role:grub", flags)).tables[0].headline
 
 
 def test_counts_by_stage_show_each_column_as_a_stage(workspace):
     text = "degree days,egg,L1,L2,pupa / 50,20,0,0,0 / 100,8,12,0,0 / 150,0,9,11,0 / 200,0,1,12,7 / 250,0,0,2,18"
-    assert list(roles(view_of(workspace, text)).values()) == ["Degree-days", *["A life stage"] * 4]
+    assert list(roles(view_of(workspace, text)).values()) == ["Degree-days", *["One life stage"] * 4]
 
 
 def test_a_strain_takes_its_two_trials_as_two_files(workspace):
     both = settings("strain", ("source", "example_strain_aquatic"), ("source", "example_strain_adults"))
     assert [table.name for table in form_view(both, workspace).tables] == both.call(workspace).source
+
+
+def test_only_one_column_is_shown_as_what_is_fitted(workspace):
+    text = "temp,DT,MDR / 15,40,0.025 / 20,20,0.05 / 25,12.5,0.08"
+    view = view_of(workspace, text, ("column", "time=DT"), ("role:MDR", "--column rate=MDR"))
+    assert roles(view) == {"temp": "Temperature", "DT": "Not used", "MDR": "Rate"}
+    assert view.settings.get("column") == ["rate=MDR"]
+
+
+def test_a_column_headed_by_a_number_can_be_left_out_and_brought_back(workspace):
+    text = "insect,15,20,25,30 / 1,40,20,13,10 / 2,41,21,14,11"
+    before = roles(view_of(workspace, text))
+    without = view_of(workspace, text, ("ignore", "20"))
+    assert roles(without) == before | {"20": "Not used"}
+    [entry] = [entry for entry in without.tables[0].menus[2].likely if entry.label == "Let poikilo decide"]
+    assert roles(view_of(workspace, text, ("ignore", "20"), ("role:20", entry.flags))) == before
+
+
+@pytest.mark.parametrize(("header", "kept"), [("temp,wait", ["hours"]), ("temp,days", [])])
+def test_what_was_said_of_a_table_passes_only_to_one_with_its_headers(workspace, header, kept):
+    (workspace.root / "data/old.csv").write_text("temp,wait\n20,x\n25,240\n")
+    (workspace.root / "data/new.csv").write_text(f"{header}\n20,480\n25,240\n")
+    given = settings("fit", ("source", "data/new.csv"), ("time-unit", "hours"), ("level", "0.9"))
+    changed = for_new_table(given, "data/old.csv")
+    assert changed.get("time-unit") == kept and changed.get("level") == ["0.9"]

@@ -88,6 +88,8 @@ def _onward(
     tables = []
     if settings and settings.command.table_option == SOURCE:
         tables = [(SOURCE, name) for name in settings.get(SOURCE)]
+        shared = commands["strain"].options.keys() - {"shape"}
+        tables += [(name, value) for name, value in settings.of_table() if name in shared]
     shapes = {reading.shape for reading in outcome.readings}
     of_development = outcome.kind == "fit" and "values" not in shapes
     if settings and settings.command.name == "fit":

@@ -15,10 +15,10 @@ from starlette.background import BackgroundTask
 from poikilo.app import uploads
 from poikilo.app.forms.commands import SOURCE, Command
 from poikilo.app.forms.form_view import form_view
-from poikilo.app.forms.settings import Settings
+from poikilo.app.forms.settings import SAID_OF, Settings
 from poikilo.app.guard import RESULT_POLICY, Refused
 from poikilo.app.jobs import Jobs
-from poikilo.app.opening import OF_A_TABLE, on_table, settings_for
+from poikilo.app.opening import OF_A_TABLE, for_new_table, on_table, settings_for
 from poikilo.app.result_view import result_view
 from poikilo.app.results import FIGURES, address_of, saved_result, saved_results, write_zip
 from poikilo.app.tasks import EXAMPLES, TASKS, subject_of
@@ -55,7 +55,12 @@ class Bench:
     def settings(self, command: str, pairs: list[tuple[str, str]]) -> Settings:
         if command not in self.commands:
             raise Refused(f"There is no analysis called '{command}'.", 404)
-        return Settings.of(self.commands[command], pairs)
+        settings = Settings.of(self.commands[command], pairs)
+        if before := dict(pairs).get(SAID_OF):
+            settings.check(self.workspace)
+            self.workspace.check_input(before)
+            return for_new_table(settings, before)
+        return settings
 
 
 def _bench(request: Request) -> Bench:

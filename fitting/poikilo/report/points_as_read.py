@@ -124,7 +124,7 @@ def _draw(series: list[tuple[str, _Points]], of_several_traits: bool, figure: "C
 
         axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
     longest = max(len(label) for label, _ in series)
-    canvas.legend(figure, axes, columns=max(1, min(5, 50 // (longest + 4))))
+    canvas.legend(figure, axes, columns=max(1, min(5, 56 // (longest + 4))))
 
 
 def points_figure(trial: Trial) -> Figure | None:

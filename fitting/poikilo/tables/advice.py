@@ -134,6 +134,8 @@ def _gives(found: _Found) -> str:
         pieces.append(f"{readings.min(axis=None):.1f} to {readings.max(axis=None):.1f} °C")
         if frame["time"].dtype.kind == "M":
             pieces.append(f"from {frame['time'].min():%Y-%m-%d} to {frame['time'].max():%Y-%m-%d}")
+    elif found.trial.reading.shape == "adults":
+        pieces.append(f"up to {counted(frame['eggs'].max(), 'egg')} on a row")
     if found.trial.skipped:
         pieces.append(f"leaves out {counted(found.trial.skipped, 'row')}")
     return "; ".join(pieces)

@@ -34,6 +34,7 @@ class ReadOptions:
     skip_bad_rows: bool = False
     temperature: float | None = None
     ignore: Sequence[str] = ()
+    elsewhere: Sequence[str] = ()  # columns that were named, and that only the other tables of a strain have
     properties: Sequence[str] = ()  # of the groups: columns that must stay, and play no role
     regimes: Mapping[str, float] = field(default_factory=dict)  # the mean °C of each log that the table may name
 

@@ -229,6 +229,10 @@ class Reader:
             pages = self._samples[key]
         return joining.one_table(name_of(self.source), pages, options, self.expected), pages[0].grid.sha256
 
+    def unread(self, options: ReadOptions) -> Sheet:
+        """Some rows of the table, for a look at its headers."""
+        return self._open(replace(options, columns={}), sample=True)[0]
+
     def read(self, options: ReadOptions, sample: bool = False) -> Trial:
         """With `sample`, from only some rows of a long table."""
         columns = {choose("role", role, roles.SYNONYMS): column for role, column in options.columns.items()}
@@ -263,6 +267,9 @@ def _trial(sheet: Sheet, sha256: str, source: Source, expected: Sequence[str]) -
         sheet.exact_names = True
         sheet.options = replace(sheet.options, shape=sheet.options.shape or earlier.shape)
 
+    if sheet.options.elsewhere:
+        names = listing(map(repr, sheet.options.elsewhere), last="or")
+        sheet.assumed.append(f"{sheet.name} has no column {names}, so what was said of that does not apply to it.")
     selection.ignore(sheet)
     selection.fill_down(sheet)
     later = _reshape(sheet, expected)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from poikilo.app.forms.commands import SOURCE, Kind, Option
 from poikilo.app.forms.menus import Choice, Menus, endings
 from poikilo.app.forms.offers import Offering, Problem, in_words
-from poikilo.app.forms.settings import Settings
+from poikilo.app.forms.settings import BY_ROLE_MENUS, SAID_OF, Settings
 from poikilo.app.forms.table_view import TableView, table_view
 from poikilo.app.tasks import TASKS, Task, label_of
 from poikilo.app.workspace import Workspace
@@ -15,7 +15,6 @@ from poikilo.errors import InputError
 from poikilo.previews import Preview, previews
 
 OWN_HEADING = "More options"
-_BY_ROLE_MENUS = ("column", "ignore", "stage-column", "compare")
 _TERMINAL_ONLY = re.compile(r"Repeatable\.|`poikilo |FILE\.py|quoted pattern")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
@@ -69,13 +68,16 @@ def _control(option: Option, task: Task, menus: Menus) -> Control:
     values = menus.settings.get(option.name)
     is_path = option.kind in (Kind.FILE, Kind.SAVED)
     dated = option.kind == Kind.DATE and all(map(_ISO_DATE.fullmatch, values)) and not _counts_days(menus.previews)
+    label = task.source if option.name == SOURCE else label_of(option.name)
+    if option.pattern == "°C":
+        label += " (°F)" if menus.settings.get("unit") == ["F"] and not option.reads else " (°C)"
     return Control(
         option,
-        label=task.source if option.name == SOURCE else label_of(option.name),
+        label=label,
         help="" if option.name == SOURCE else _help(option),
         values=values,
         choices=menus.of(option),
-        live=option.reads or is_path or option.kind == Kind.COLUMN,
+        live=option.reads or is_path or option.kind == Kind.COLUMN or option.name == "unit",
         accepts=",".join(endings(option)) if is_path else "",
         dated=dated,
     )
@@ -108,7 +110,7 @@ def _arrange(view: FormView, menus: Menus) -> None:
     for name, option in options.items():
         control = _control(option, view.task, menus)
         nothing_to_choose = control.choices == [] and not control.accepts
-        if name in _BY_ROLE_MENUS or nothing_to_choose:
+        if name in BY_ROLE_MENUS or nothing_to_choose:
             view.carried += [(name, value) for value in control.values]
         else:
             controls[name] = control
@@ -143,14 +145,13 @@ def form_view(settings: Settings, workspace: Workspace, error: InputError | None
     menus = Menus(settings, workspace, found)
     shape = found[0].written.shape if found and found[0].written else ""
     offering = Offering(settings, menus.known, shape)
-    options = settings.command.options
-    said = [(name, value) for name, value in settings.pairs() if options[name].reads or name in _BY_ROLE_MENUS]
     view = FormView(
         settings,
         TASKS[settings.command.name],
         [table_view(settings, preview, offering) for preview in found],
         offering.problem(error) if error else None,
-        [Chip(in_words(name, value, shape), name, value) for name, value in said],
+        [Chip(in_words(name, value, shape), name, value) for name, value in settings.of_table()],
     )
     _arrange(view, menus)
+    view.carried += [(SAID_OF, name) for name in settings.get(settings.command.table_option or "")]
     return view

@@ -26,6 +26,7 @@ from poikilo.tables.selection import NOT_GROUPS
 from poikilo.tables.shapes.catalogue import SHAPES
 
 MOST_LEVELS = 12  # of a column whose values are offered one by one
+MOST_FATES = 40
 MOST_GROUPS = 500
 _FEWEST_IN_A_GROUP = 3  # rows
 _SAMPLE_ROWS = 20_000
@@ -77,7 +78,8 @@ class Menus:
 
     def _files(self, option: Option) -> list[Choice]:
         paths = [path for path in self.workspace.listed(DATA) if path.suffix.lower() in endings(option)]
-        paths.sort(key=lambda path: path.suffix.lower() not in uploads.CLIMATES)
+        if "climate" in option.name:  # a table of places can be added, but most tables are trials
+            paths = [path for path in paths if path.suffix.lower() in uploads.CLIMATES]
         return [Choice(self.workspace.name_of(path), path.name, "Your files") for path in paths]
 
     def _tables(self, option: Option) -> list[Choice]:
@@ -97,6 +99,8 @@ class Menus:
 
     def _may_divide(self, header: str, preview: Preview, written: AsWritten) -> bool:
         """Whether to suggest a column for groups. Its role's menu can make a group of any."""
+        if as_named(header) in self.settings.get("ignore"):
+            return False
         if header in written.roles or (preview.inspection and header in preview.inspection.trial.by):
             return False
         if NOT_GROUPS.fullmatch(plain(header)) and not suits(header, "sex"):
@@ -121,6 +125,7 @@ class Menus:
     def _conditions(self) -> list[Choice]:
         written = self.previews[0].written if self.previews else None
         measured = {header for header, role in written.roles.items() if role != "temperature"} if written else set()
+        measured.update(self.settings.get("ignore"))
         few = {name: values for name, values in self._levels.items() if 1 < len(values) <= MOST_LEVELS}
         named = {name: values for name, values in few.items() if name not in measured and "=" not in name}
         return [Choice(f"{as_named(name)}={value}", value, name) for name, values in named.items() for value in values]
@@ -135,6 +140,13 @@ class Menus:
         found = [outcome.labels(group) for outcome in outcomes for group in range(len(outcome.groups))]
         pairs = sorted(dict.fromkeys(pair for labels in found for pair in labels.items()), key=lambda pair: pair[0])
         return [Choice(f"{column}={label}", label, column) for column, label in pairs[:MOST_GROUPS]]
+
+    def _fates(self) -> list[Choice] | None:
+        """The values in every table's column of fates."""
+        frames = [preview.written for preview in self.previews if preview.written]
+        columns = [one.cells[header] for one in frames for header, role in one.roles.items() if role == "status"]
+        fates = list(dict.fromkeys(text for column in columns for text in pd.unique(column) if text))
+        return [Choice(fate, fate) for fate in fates] if 0 < len(fates) <= MOST_FATES else None
 
     def _offered(self, option: Option) -> list[Choice] | None:
         if option.kind == Kind.FILE:
@@ -153,6 +165,8 @@ class Menus:
             return [Choice(shape, value_words(option.name, shape)) for shape in shapes]
         if option.name == "where":
             return self._conditions()
+        if option.name in ("event", "dead", "censored"):
+            return self._fates()
         if option.name == "group":
             return self._groups()
         return None

@@ -11,9 +11,10 @@ from poikilo.tables.options import as_flags
 from poikilo.tables.parsing.roles import SYNONYMS, as_named
 from poikilo.tables.shapes.catalogue import SHAPES
 
+AUTOMATIC = "Let poikilo decide"
 UNUSED = "Not used"
 GROUP = "Group"
-STAGE = "A life stage"
+STAGE = "One life stage"
 MEASUREMENT = "Measurement to compare"
 
 # Where the name of the role would not do. A shape before a role narrows it.
@@ -25,6 +26,9 @@ _WORDS = {
     "se": "SE",
     "lower": "Last check before",
     "upper": "First check after",
+    "stage": "Name of the stage",
+    "first_temperature": "Temperature before transfer",
+    "first_days": "Days before transfer",
     "entry": "Age at entry",
     "status": "Fate",
     "count": "Insects on the row",
@@ -70,19 +74,28 @@ def role_words(role: str, shape: str = "") -> str:
     return _WORDS.get(f"{shape} {role}") or _WORDS.get(role) or words[:1].upper() + words[1:]
 
 
-def _current(header: str, settings: Settings, written: AsWritten, groups: list[str]) -> str:
-    """What the user chose comes first: a reading that fails may not have got that far."""
+def _chosen(header: str, settings: Settings, shape: str) -> str | None:
     names = (header, as_named(header))
     for value in settings.get("column"):
         role, _, column = value.partition("=")
         if column in names:
-            return role_words(role, written.shape)
+            return role_words(role, shape)
     for option, words in (("ignore", UNUSED), ("by", GROUP), ("stage-column", STAGE), ("compare", MEASUREMENT)):
         if set(names) & set(settings.get(option)):
             return words
+    return None
+
+
+def _current(header: str, settings: Settings, preview: Preview, written: AsWritten) -> str:
+    """The role that the reader used. Where it stopped short, it is the one that the user chose."""
+    chosen = _chosen(header, settings, written.shape)
+    if not preview.inspection and chosen:
+        return chosen
     if header in written.roles:
         return role_words(written.roles[header], written.shape)
-    return GROUP if header in groups else UNUSED
+    if preview.inspection and header in preview.inspection.trial.by:
+        return GROUP
+    return UNUSED
 
 
 def _for_roles(shapes: list[str], column: str) -> list[Entry]:
@@ -91,14 +104,20 @@ def _for_roles(shapes: list[str], column: str) -> list[Entry]:
 
 
 def role_menus(settings: Settings, preview: Preview, written: AsWritten, headers: list[str]) -> list[RoleMenu]:
-    groups = preview.inspection.trial.by if preview.inspection else []
-    current = {header: _current(header, settings, written, groups) for header in written.cells}
+    current = {header: _current(header, settings, preview, written) for header in written.cells}
     shape = written.shape or preview.shapes[0]
+    filtered = [value.partition("=")[0] for value in settings.get("where")]
     menus = []
     for header in headers:
         column = as_named(header)
-        chosen_group = column in settings.get("by")
-        likely = [Entry(UNUSED, "" if chosen_group else as_flags({"ignore": column}))]
+        likely = [Entry(UNUSED, "" if column in filtered else as_flags({"ignore": column}))]
+        if _chosen(header, settings, shape):
+            likely.insert(0, Entry(AUTOMATIC, ""))
+        if header.isdecimal():  # a temperature or a day. As a flag's value it would be taken for a position
+            if current[header] != UNUSED:
+                likely.append(Entry(current[header], ""))
+            menus.append(RoleMenu(header, column, current[header], likely, []))
+            continue
         if shape != "weather":
             # One --stage-column replaces all that were recognised, so the entry names them all.
             stages = [as_named(other) for other, role in current.items() if role == STAGE or other == header]

@@ -18,9 +18,12 @@ Pairs = Iterable[tuple[str, str]]
 TAKE = "take"  # flags to add, as a message offers them
 DROP = "drop"  # NAME=VALUE to remove
 ROLE = "role:"  # before a column's name: free that column, then take these flags
+SAID_OF = "said-of"  # the table that the flags for reading were chosen for
 SHOW = "show"  # an option to bring out of its fold
 
 WORD = r"""("[^"]*"|'[^']*'(?:"'"'[^']*')*|\S+)"""  # as `quoted` writes one
+_RESPONSES = ("rate", "time", "value")  # a curve is fitted to only one
+BY_ROLE_MENUS = ("column", "ignore", "stage-column", "compare")
 _ONE_FOR_EACH_KEY = ("column", "temperature-of")
 
 
@@ -57,7 +60,7 @@ class Settings:
         fields = list(pairs)
         settings = cls(command, shown=tuple(dict.fromkeys(value for name, value in fields if name == SHOW)))
         changes = [(name, value) for name, value in fields if name in (TAKE, DROP) or name.startswith(ROLE)]
-        settings = settings.adding(pair for pair in fields if pair not in changes and pair[0] != SHOW)
+        settings = settings.adding(pair for pair in fields if pair not in changes and pair[0] not in (SHOW, SAID_OF))
         for name, value in changes:
             if name == DROP:
                 option, _, dropped = value.partition("=")
@@ -78,7 +81,9 @@ class Settings:
                 continue
             kept = [old for old in values.get(name, []) if old != value] if option.repeatable else []
             if name in _ONE_FOR_EACH_KEY:
-                kept = [old for old in kept if old.partition("=")[0] != value.partition("=")[0]]
+                key = value.partition("=")[0]
+                rivals = _RESPONSES if name == "column" and key in _RESPONSES else (key,)
+                kept = [old for old in kept if old.partition("=")[0] not in rivals]
             values[name] = [*kept, value]
         return replace(self, values=values)
 
@@ -94,6 +99,11 @@ class Settings:
             if value.partition("=")[2] == column:
                 settings = settings.without("column", value)
         return settings
+
+    def of_table(self) -> list[tuple[str, str]]:
+        """What the user has said of how the table is read."""
+        options = self.command.options
+        return [(name, value) for name, value in self.pairs() if options[name].reads or name in BY_ROLE_MENUS]
 
     def get(self, name: str) -> list[str]:
         return self.values.get(name, [])

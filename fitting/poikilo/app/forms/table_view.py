@@ -19,7 +19,7 @@ from poikilo.tables.shapes.catalogue import SHAPES
 
 FIRST_ROWS = 150
 MOST_BAD_ROWS = 150  # beyond those
-MOST_COLUMNS = 60
+MOST_COLUMNS = 200
 LONGEST_CELL = 80
 
 _DRAWING = threading.Lock()  # matplotlib has one set of styles for all threads

@@ -181,6 +181,13 @@ async function addFiles(name, files) {
   }
 }
 
+// So that Back and Reload bring back what was typed, and not only what has been read.
+function remember() {
+  const form = byId("settings");
+  const fields = [...new FormData(form)].filter(([, value]) => value);
+  history.replaceState(null, "", `/form/${form.dataset.command}?${new URLSearchParams(fields)}`);
+}
+
 function offerAnother(field) {
   if (!field.value || field.nextElementSibling?.matches("input")) return;
   const another = field.cloneNode();
@@ -202,6 +209,7 @@ function setUpForm() {
     if (target.dataset.role) target.name = target.dataset.role;
     if (target.dataset.for) addFiles(target.dataset.for, [...target.files]);
     else if (target.matches("[data-role], [data-live]")) changed();
+    else remember();
   });
   document.addEventListener("input", ({ target }) => {
     if (target.matches("[data-repeatable]")) offerAnother(target);
@@ -228,6 +236,7 @@ function setUpForm() {
   document.addEventListener("submit", () => {
     changes += 1;
     clearTimeout(timer);
+    remember();
   });
   document.addEventListener("drop", (event) => {
     const main = document.querySelector("input[data-for]:not([accept='.json'])");

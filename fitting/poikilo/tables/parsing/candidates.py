@@ -110,6 +110,12 @@ def _new_at_checks(values: Values) -> bool:
     return _tallies(values) and values.known.min() <= values.known.max() / 5
 
 
+def _eggs(values: Values) -> bool:
+    """Not a yes or a no, nor the number of a block or a donor."""
+    only_numbers_things = values.consecutive and values.known.min() == 1 and values.filled.all()
+    return _tallies(values) and values.known.max() > 1 and not only_numbers_things
+
+
 class _Rule(NamedTuple):
     suits: Callable[[Values], bool]
     hint: str  # a header that holds this is tried first
@@ -133,7 +139,7 @@ _RULES = {
     "end": _Rule(lambda values: values.dated, r"end|adult|emerg|eclos|pupa"),
     "events": _Rule(_new_at_checks, r"emerg|adult|hatch|pupa|new"),
     "alive": _Rule(lambda values: _tallies(values) and not values.consecutive, r"liv|viv|surv|female"),
-    "eggs": _Rule(_tallies, r"egg|offspring|progeny|nymph|fecund|ov[oi]|huevo|laid"),
+    "eggs": _Rule(_eggs, r"egg|offspring|progeny|nymph|fecund|ov[oi]|huevo|laid|count"),
     "value": _Rule(
         lambda values: values.numeric and len(values.levels) > 1 and not (values.numbers_rows or values.consecutive),
         rf"{roles.COUNTS}|{roles.SIZES}",
@@ -143,6 +149,7 @@ _RULES = {
 # With these, the hint is needed too: almost any column of small numbers would pass.
 _ONLY_IF_HINTED = ("survival", "alive")
 _OTHER_TRAITS = re.compile(r"(?i)emerg|mortal|surviv|fecund|weight|mass|length|width|size|count|humid|error")
+NUMBERED_TEMPERATURE = re.compile(r"(?i)temp(erature)?[ ._]?\d")
 # Under 'trait' may stand its values, and under 'regime' the temperatures.
 _OTHER_ROLES = [role for role in roles.SYNONYMS if role not in ("trait", "value", "regime", "stage", "degree_days")]
 
@@ -159,6 +166,8 @@ def likely_columns(wanted: list[str], spare: pd.DataFrame, decimal: str) -> list
             hinted = bool(re.search(rule.hint, header.lower()))
             has_another_role = roles.suits(header, *_OTHER_ROLES) and not roles.suits(header, role)
             if role in ("time", "rate", "day", "temperature") and _OTHER_TRAITS.search(header):
+                has_another_role = True
+            if role in ("time", "rate", "day") and NUMBERED_TEMPERATURE.fullmatch(header):
                 has_another_role = True
             if rule.suits(own) and (hinted or not (has_another_role or role in _ONLY_IF_HINTED)):
                 order = (not hinted, role == "value", has_another_role, not roles.names_immatures(header))

@@ -12,7 +12,7 @@ import pandas as pd
 from poikilo.errors import Choice, InputError, Unclear, choose, counted, listing
 from poikilo.tables.options import ReadOptions, ToFillIn
 from poikilo.tables.parsing import cells, roles
-from poikilo.tables.parsing.candidates import likely_columns
+from poikilo.tables.parsing.candidates import NUMBERED_TEMPERATURE, likely_columns
 from poikilo.tables.parsing.cells import Unit
 
 # After a wide table is stacked, the column ORIGIN + name holds the header that each cell of `name` came from.
@@ -173,6 +173,12 @@ class Sheet:
         if role == "temperature" and shape != "weather":
             remedy += " If the whole table is at one temperature, give --temperature °C."
             choices = [*choices[:_MOST_TEMPERATURE_COLUMNS], {"temperature": ToFillIn(25)}]
+            if len(several := list(filter(NUMBERED_TEMPERATURE.fullmatch, self.spare()))) > 1:
+                cause += (
+                    f" If the insects were moved between {listing(map(repr, several))}, no reading with one "
+                    "temperature is right: name the later with --column temperature=NAME, and the earlier spell with "
+                    "--column first_temperature=NAME and --column first_days=NAME."
+                )
         return Unclear(cause, remedy, choices)
 
     def drop(self, mask: np.ndarray, reason: str, quiet: bool = False) -> None:

@@ -93,9 +93,20 @@ def _per(time_unit: Unit | None) -> Unit | None:
     return Unit(0.0, 1 / time_unit.factor) if time_unit else None
 
 
+def _as_given(sheet: Sheet, column: str, kind: str, name: str) -> Unit | None:
+    """The user's unit beats the header's, but it may have been meant for another table."""
+    unit = cells.unit_of(kind, name)
+    if name != "tenths" and cells.header_unit(kind, column) not in (None, unit):
+        sheet.warnings.append(
+            f"'{column}' was read in {name}, as --{kind}-unit says, though its header names another unit. If the "
+            "header is right, leave that out; if not, correct the header."
+        )
+    return unit
+
+
 def of_temperature(sheet: Sheet, column: str) -> Unit | None:
     if given := sheet.options.temperature_unit:
-        return cells.unit_of("temperature", choose("--temperature-unit", given, ("C", "F", "K", "tenths")))
+        return _as_given(sheet, column, "temperature", choose("--temperature-unit", given, ("C", "F", "K", "tenths")))
     return _stated(sheet, column, "temperature", lambda text: cells.header_unit("temperature", text))
 
 
@@ -111,7 +122,7 @@ def _time_unit_in_title(sheet: Sheet) -> Unit | None:
 
 def of_time(sheet: Sheet, column: str) -> Unit | None:
     if given := sheet.options.time_unit:
-        return cells.unit_of("time", choose("--time-unit", given, ("days", "hours", "minutes", "weeks")))
+        return _as_given(sheet, column, "time", choose("--time-unit", given, ("days", "hours", "minutes", "weeks")))
 
     def read(text: str) -> Unit | None:
         if other := _OTHER_TIMES.search(text):

@@ -10,6 +10,7 @@ from poikilo.errors import listing
 from poikilo.tables.parsing import dates, roles
 from poikilo.tables.parsing.candidates import Values
 from poikilo.tables.parsing.sheet import Sheet
+from poikilo.tables.shapes.stages import place_in_life
 
 EVENT = "event"
 DEAD = "dead"
@@ -151,6 +152,12 @@ def _are_cut_short(days: np.ndarray, rows: np.ndarray, others: np.ndarray, tempe
     return bool(pd.Series((days / usual)[rows]).dropna().median() < _CUT_SHORT)
 
 
+def _is_of_another_stage(header: str) -> bool:
+    """Whatever their times, those that 'mortality_L3' marks did not die as eggs."""
+    stage = stage_spoken_of(header)
+    return bool(stage and place_in_life(stage) and re.search(rf"\b({_FAILURE})\b", roles.plain(header)))
+
+
 def unfinished(sheet: Sheet, stage: str, days: np.ndarray, is_last: np.ndarray, temperature: np.ndarray) -> np.ndarray:
     """The insects whose time in this stage, the last that they have, is the time until they died.
 
@@ -162,6 +169,8 @@ def unfinished(sheet: Sheet, stage: str, days: np.ndarray, is_last: np.ndarray, 
             continue
         finished = ~failed & (days > 0)
         named = ends(stage, column) or _root(stage_spoken_of(column) or "") == _root(stage)
+        if not named and _is_of_another_stage(column):
+            continue
         is_status = column in sheet.offers("status")
         plain = is_status or not _says("ok", column)  # 'adult_ok' may as well mark those that are not deformed
         # If none of the others has a time, the column's codes must mean the opposite of what its header suggests.

@@ -1,0 +1,72 @@
+"""Options that name a column or a unit: which table they apply to, and when they draw a caution."""
+
+import pandas as pd
+import pytest
+
+import poikilo
+
+
+def reading(frame):
+    return frame.attrs["poikilo"]
+
+
+def test_an_ignored_column_plays_no_role(table):
+    path = table("temperature,rate,days,n / 20,9,20,5 / 25,8,12,5 / 30,7,9,5")
+    frame = poikilo.read(path, ignore=["rate", 4])
+    assert list(frame) == ["temperature", "time"] and frame["time"].tolist() == [20, 12, 9]
+    assert "The table was read without 'rate' and 'n'." in reading(frame)["notes"]
+
+
+@pytest.mark.parametrize(("ignore", "message"), [("dais", "no column 'dais' for --ignore"), ([1, 2], "every column")])
+def test_ignoring_what_cannot_be_ignored_is_refused(table, ignore, message):
+    with pytest.raises(poikilo.InputError, match=message):
+        poikilo.read(table("temperature,days / 20,20 / 25,12"), ignore=ignore)
+
+
+@pytest.mark.parametrize(
+    ("header", "options", "cautioned"),
+    [
+        ("temp,days", {"time_unit": "hours"}, True),
+        ("temp,duration", {"time_unit": "hours"}, False),
+        ("temp,hours", {"time_unit": "hours"}, False),
+        ("temp (°C),days", {"temperature_unit": "F"}, True),
+    ],
+)
+def test_a_unit_that_contradicts_the_header_draws_a_caution(table, header, options, cautioned):
+    warnings = reading(poikilo.read(table(f"{header} / 40,48 / 45,24"), **options))["warnings"]
+    assert any("its header names another unit" in text for text in warnings) == cautioned
+
+
+def test_a_death_in_a_later_stage_does_not_cut_an_earlier_one_short(table):
+    rows = [f"20,{6 + i % 2},9,0" for i in range(9)] + ["20,3,,1"]
+    frame = poikilo.read(table(" / ".join(["temp,egg,L1,mortality_L3", *rows])))
+    assert frame.query("stage == 'egg'")["time"].tolist()[-1] == 3
+    assert "end of egg" not in reading(frame)["columns"]
+
+
+def test_eggs_are_looked_for_in_a_count_and_not_in_a_yes_or_no(table):
+    rows = [
+        f"{who},{day},{1 + day % 3},{day % 2},{40 + day if day % 2 else ''}" for who in "abc" for day in range(1, 9)
+    ]
+    with pytest.raises(poikilo.InputError) as refused:
+        poikilo.lifetable(table(" / ".join(["Female,Day,Donor,Laid,Count", *rows])))
+    assert refused.value.readings == [("--column eggs=Count", "up to 47 eggs on a row")]
+
+
+def test_a_named_column_is_for_the_tables_of_a_strain_that_have_it():
+    aquatic, adults = (poikilo.dataset(f"example_strain_{name}") for name in ("aquatic", "adults"))
+    expected = poikilo.strain([aquatic, adults], intervals="none").estimates
+    marked = pd.concat([aquatic.assign(excluded="no"), aquatic.head(20).assign(excluded="yes")], ignore_index=True)
+    tables = [marked, adults.rename(columns={"eggs": "E"})]
+    found = poikilo.strain(tables, columns={"eggs": "E"}, where={"excluded": "no"}, intervals="none")
+    pd.testing.assert_frame_equal(found.estimates, expected)
+    assert found.verdicts["text"].str.contains("has no column 'excluded', so what was said").sum() == 1
+    with pytest.raises(poikilo.InputError, match="no column 'exclooded'"):
+        poikilo.strain(tables, columns={"eggs": "E"}, where={"exclooded": "no"})
+
+
+def test_two_columns_of_temperatures_suggest_a_transfer_and_neither_is_taken_for_a_time(table):
+    rows = [f"{t},{days},{t + 5},{days / 2}" for t, days in ((10, 40), (15, 22), (20, 14), (25, 10))]
+    with pytest.raises(poikilo.InputError, match="moved between 'temp1' and 'temp2'") as refused:
+        poikilo.read(table(" / ".join(["temp1,time1,temp2,time2", *rows])))
+    assert "time=temp" not in str(refused.value)
