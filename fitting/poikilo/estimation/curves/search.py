@@ -1,18 +1,17 @@
 """The global least-squares optimum of a rate curve, from no starting values and no random numbers."""
 
 from dataclasses import dataclass, field
-from functools import cache
 
 import numpy as np
 
 from poikilo.estimation.curves.exposure import Exposure
 from poikilo.estimation.optimisation.batch import Solutions, minimise
 from poikilo.estimation.optimisation.derivatives import forward_jacobians
+from poikilo.estimation.optimisation.sobol import even_points
 from poikilo.estimation.optimisation.space import Space
 from poikilo.models.curve import Curve
 from poikilo.models.parameter import Array
 
-CANDIDATES = 2048
 STARTS_PER_PARAMETER = 8
 LEADERS = 4  # the best points of one stage of the search, which go on to the next
 LEADERS_FROM_OTHER_CELLS = 3
@@ -101,21 +100,14 @@ class Squares:
         return found
 
 
-@cache
-def _even_points(dimensions: int) -> Array:
-    from scipy.stats import qmc
-
-    return (qmc.Sobol(dimensions, scramble=False).random(CANDIDATES) + 0.5 / CANDIDATES) % 1
-
-
 def _starts(squares: Squares) -> Array:
     """The best candidate in each slice of each parameter's likely range, so that no basin is left out."""
     low, high = squares.space.typical()
     margin = (high - low) / 5
     low, high = np.maximum(low - margin, squares.space.lower), np.minimum(high + margin, squares.space.upper)
-    unit = _even_points(len(low))
+    unit = even_points(len(low))
     with np.errstate(all="ignore"):
-        candidates, value = squares.evaluate(low + unit * (high - low), np.zeros(CANDIDATES, dtype=int))
+        candidates, value = squares.evaluate(low + unit * (high - low), np.zeros(len(unit), dtype=int))
     order = np.argsort(np.where(np.isfinite(value), value, np.inf), kind="stable")
     slices = (unit[order] * STARTS_PER_PARAMETER).astype(int)
     firsts = [np.unique(column, return_index=True)[1] for column in slices.T]
