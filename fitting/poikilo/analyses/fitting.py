@@ -1,5 +1,6 @@
 """`fit`: all that a trial table supports, for each of its groups."""
 
+import math
 from dataclasses import asdict, replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -8,11 +9,11 @@ import pandas as pd
 
 from poikilo.analyses.choices import choose_curves, is_informed, named_curve, say_other_names, with_models
 from poikilo.analyses.common.findings import Findings, reading_verdicts
-from poikilo.analyses.common.groups import Workers, run_each, split
+from poikilo.analyses.common.groups import Workers, run_each, run_in_batches, split
 from poikilo.analyses.common.known_strain import Reference
 from poikilo.analyses.common.options import DEFAULT_WEIGHTS, FitOptions, RecordOptions
 from poikilo.analyses.common.outcome import Outcome, group_label
-from poikilo.analyses.curves.rate_tables import analyse_rates
+from poikilo.analyses.curves.rate_tables import analyse_rates, analyse_together
 from poikilo.analyses.groups.group_tests import compare_groups
 from poikilo.analyses.groups.pooling import check_poolable
 from poikilo.analyses.times.bench_records import records_of
@@ -31,6 +32,8 @@ from poikilo.tables.regimes import columns as regimes
 if TYPE_CHECKING:
     from poikilo.analyses.regimes.changes import Changes, Summing
     from poikilo.analyses.regimes.histories import Logged
+
+FITS_IN_A_BATCH = 128  # more would be no quicker, and would hold up the progress bar
 
 
 def _with_trait_models(options: FitOptions, trial: Trial) -> FitOptions:
@@ -167,8 +170,13 @@ def fit_trial(
     choices = choose_curves(trial, groups, options, references, whole, bool(context and context.lifespan))
     options = choices.options
     tasks = list(zip(frames, choices.each, strict=True))
-    analyse = partial(_analyse, measures=trial.measures, context=context, summing=changes.summing if changes else None)
-    found = run_each(analyse, tasks, workers, "Fitting")
+    if context or changes:
+        summing = changes.summing if changes else None
+        analyse = partial(_analyse, measures=trial.measures, context=context, summing=summing)
+        found = run_each(analyse, tasks, workers, "Fitting")
+    else:
+        size = math.ceil(FITS_IN_A_BATCH / max(len(options.models), 1))
+        found = run_in_batches(partial(analyse_together, measures=trial.measures), tasks, size, workers, "Fitting")
     if step and changes:
         changes.caution_if_checked(step, frame, whole)
     elif step:

@@ -4,6 +4,8 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 from typing import TypeVar
 
 import pandas as pd
@@ -72,8 +74,25 @@ def on_workers(work: Callable[[Item], Result], items: Sequence[Item], workers: W
     return map(unpack, results)
 
 
+def _is_shared(workers: Workers, count: int) -> bool:
+    return bool(workers.scheduler) or (workers.jobs != 1 and count > 1)
+
+
 def run_each(work: Callable[[Item], Result], items: Sequence[Item], workers: Workers, doing: str) -> list[Result]:
     """Each item seeds its own random numbers, so the results do not depend on the workers."""
-    worth_sharing = workers.jobs != 1 and len(items) > 1
-    results = on_workers(work, items, workers) if workers.scheduler or worth_sharing else map(work, items)
+    results = on_workers(work, items, workers) if _is_shared(workers, len(items)) else map(work, items)
     return list(with_progress(results, len(items), doing))
+
+
+def _alone(work: Callable[[Sequence[Item]], Iterator[Result]], item: Item) -> Result:
+    return next(work([item]))
+
+
+def run_in_batches(
+    work: Callable[[Sequence[Item]], Iterator[Result]], items: Sequence[Item], size: int, workers: Workers, doing: str
+) -> list[Result]:
+    """For work that is quicker on several items at once. Workers take one at a time, so that none stands idle."""
+    if _is_shared(workers, len(items)):
+        return run_each(partial(_alone, work), items, workers, doing)
+    batches = (items[start : start + size] for start in range(0, len(items), size))
+    return list(with_progress(chain.from_iterable(map(work, batches)), len(items), doing))

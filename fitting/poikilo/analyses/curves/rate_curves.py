@@ -1,5 +1,6 @@
 """Rates at several temperatures to fitted curves, for one group."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,21 +9,17 @@ from poikilo.analyses.common import side_by_side
 from poikilo.analyses.common.findings import Findings
 from poikilo.analyses.common.options import FitOptions
 from poikilo.analyses.common.posteriors import record_posterior
-from poikilo.analyses.curves.constraints import constraints_for
+from poikilo.analyses.curves.attempts import Attempts, attempt_curves
 from poikilo.analyses.curves.curve_summary import CurveSummary, summarise
 from poikilo.analyses.curves.curve_verdicts import judge
 from poikilo.analyses.curves.degrees import record_degrees
-from poikilo.analyses.curves.ranking import leaders, record_ranking, too_few_to_rank
+from poikilo.analyses.curves.ranking import leaders, record_ranking
 from poikilo.analyses.curves.references import MARGIN, record_reference
-from poikilo.errors import InputError, counted, listing
-from poikilo.estimation.curves.curve_fit import CurveFit
-from poikilo.estimation.curves.fitters import fit_curve
+from poikilo.errors import counted, listing
 from poikilo.estimation.curves.points import Points
-from poikilo.estimation.optimisation.space import Constraints
-from poikilo.estimation.uncertainty.estimate import NAN, Estimate
+from poikilo.estimation.uncertainty.estimate import NAN
 from poikilo.fitted.curves import FittedCurve
 from poikilo.fitted.response import RATE, Response
-from poikilo.models.curve import CURVES, Curve
 from poikilo.models.parameter import Array
 
 MOST_ESTIMATED = 200  # tested temperatures with a rate in the estimates
@@ -53,39 +50,6 @@ class Rates:
     def constant(self) -> "Rates":
         """Those at constant temperatures."""
         return self
-
-
-def _require_enough(curve: Curve, points: Points, constraints: Constraints, response: Response) -> None:
-    count = len(points.tested)
-    needed = max(len(curve.parameters) - len(constraints.fixed), 1)
-    if response.signed and curve.link != "identity" and curve.built_in and (points.rate < 0).any():
-        raise InputError(f"{curve.name} cannot go below zero, as {response.words} does. Use --model polynomial:2.")
-    if not (points.rate > 0).any() and not response.signed:
-        raise InputError(f"There is no positive {response.quantity} at any temperature, so there is no curve to fit.")
-    if count < needed:
-        fewer = sorted(
-            (c for c in CURVES.values() if len(c.parameters) <= count and not (c.selects and response.is_trait)),
-            key=lambda c: len(c.parameters) == count,
-        )
-        would_do = f"use --model {listing([c.name for c in fewer[:3]], last='or')}, " if fewer else ""
-        raise InputError(
-            f"{curve.name} has {needed} parameters to fit, but there are {response.quantity}s at only "
-            f"{counted(count, points.unit)} ({points.listed()}). Add {points.unit}s, {would_do}or "
-            "fix parameters with --fix NAME=VALUE."
-        )
-
-
-def _suited(curve: Curve, points: Points, findings: Findings) -> Points:
-    if curve.selects is None or not len(points.rate):
-        return points
-    suited = points.on_line(curve)
-    if not suited.all():
-        text = (
-            f"The line leaves out {points.listed(~suited)}, where the rate is zero or no longer rises in a straight "
-            "line."
-        )
-        findings.say("note", "linear-range", text, curve.name)
-    return points.only(suited[points.index] & (points.rate > 0))
 
 
 def grid_for(temperature: Array) -> Array:
@@ -157,36 +121,6 @@ def _record(summary: CurveSummary, asked: Array, grid: Array, findings: Findings
         _side_by_side(summary, grid, findings)
 
 
-def _fit(curve: Curve, points: Points, response: Response, options: FitOptions, findings: Findings) -> CurveFit:
-    constraints = constraints_for(curve, options)
-    used = _suited(curve, points, findings)
-    reason = too_few_to_rank(len(curve.parameters) - len(constraints.fixed), len(points.tested))
-    if reason and options.every_model and not curve.selects and len(points.tested) > 4:
-        raise InputError(reason)
-    _require_enough(curve, used, constraints, response)
-    fit = fit_curve(curve, used, constraints)
-    if not np.isfinite(fit.misfit):
-        raise InputError(f"{curve.name} has no finite value at these temperatures. Try another model.")
-    return fit
-
-
-def _fit_each(
-    points: Points, response: Response, options: FitOptions, findings: Findings
-) -> tuple[list[CurveFit], dict[str, str]]:
-    """The fits, and the reason for each model that has none. Such a model is flagged, and the rest go on."""
-    fits = []
-    unfitted = {}
-    for curve in map(response.suited, map(options.curve, options.models)):
-        try:
-            fits.append(_fit(curve, points, response, options, findings))
-        except InputError as error:
-            unfitted[curve.name] = str(error).split(". ")[0].rstrip(".")
-            findings.say("warning", "not-fitted", f"Not fitted. {str(error).rstrip('.')}.", curve.name)
-            for parameter in curve.parameters:
-                findings.add(curve.name, parameter.name, Estimate(NAN, unit=parameter.unit, flags=("not-fitted",)))
-    return fits, unfitted
-
-
 def _leaders_first(curves: list[FittedCurve], shown: list[str], findings: Findings) -> list[FittedCurve]:
     """The others are left out of the report, and the doubts about them need alarm no one."""
     for i, verdict in enumerate(findings.verdicts):
@@ -197,21 +131,13 @@ def _leaders_first(curves: list[FittedCurve], shown: list[str], findings: Findin
     return [*(by_name[name] for name in shown), *others]
 
 
-def fit_rates(rates: Rates, options: FitOptions, findings: Findings) -> None:
-    findings.rows("points", temperature=rates.temperature, rate=rates.rate, se=rates.se)
-    if options.models:
-        about_gaps(rates, options.weights, findings)
-    fit_points(rates.points(options.weights), rates.barren, RATE, options, findings)
-
-
-def fit_points(points: Points, barren: Array, response: Response, options: FitOptions, findings: Findings) -> None:
-    """The named curves. `barren` are the tested temperatures with no point."""
+def _record_curves(attempts: Attempts, barren: Array, options: FitOptions, findings: Findings) -> None:
+    points, response, fits = attempts.points, attempts.response, attempts.fits
     tested = np.union1d(points.landmarks, barren)
     asked = np.union1d(tested[:MOST_ESTIMATED], options.predict)
     grid = grid_for(tested)
 
-    of_curves = Findings()  # kept apart, so that the ranking comes first
-    fits, unfitted = _fit_each(points, response, options, of_curves)
+    of_curves = attempts.findings  # kept apart, so that the ranking comes first
     # Out of the whole catalogue, only the leaders are worth the time of a bootstrap.
     leading = leaders(fits, points) if options.every_model and options.plan.method == "auto" else fits
     curves = []
@@ -221,10 +147,30 @@ def fit_points(points: Points, barren: Array, response: Response, options: FitOp
         _record(summary, asked, grid, of_curves)
         curves.append(FittedCurve(fit, options.plan, summary.method, tuple(barren.tolist()), response=response))
     if len(options.models) > 1 and curves:
-        shown = record_ranking(curves, unfitted, points, asked, grid, findings)
+        shown = record_ranking(curves, attempts.unfitted, points, asked, grid, findings)
         if options.every_model:
             curves = _leaders_first(curves, shown, of_curves)
     findings.extend(of_curves)
     findings.fits = replace(findings.fits, curves=tuple(curves))
     if options.reference:
         record_reference(options.reference, points.constant, barren, options.plan, asked, findings)
+
+
+def attempt_rates(trials: Sequence[Rates], options: FitOptions) -> list[Attempts]:
+    return attempt_curves([rates.points(options.weights) for rates in trials], RATE, options)
+
+
+def record_rates(rates: Rates, attempts: Attempts, options: FitOptions, findings: Findings) -> None:
+    findings.rows("points", temperature=rates.temperature, rate=rates.rate, se=rates.se)
+    if options.models:
+        about_gaps(rates, options.weights, findings)
+    _record_curves(attempts, rates.barren, options, findings)
+
+
+def fit_rates(rates: Rates, options: FitOptions, findings: Findings) -> None:
+    record_rates(rates, attempt_rates([rates], options)[0], options, findings)
+
+
+def fit_points(points: Points, barren: Array, response: Response, options: FitOptions, findings: Findings) -> None:
+    """The named curves. `barren` are the tested temperatures with no point."""
+    _record_curves(attempt_curves([points], response, options)[0], barren, options, findings)

@@ -1,4 +1,6 @@
-"""One group of a `rates` table: what was observed, and the curves through it."""
+"""The groups of a `rates` table: what was observed, and the curves through it."""
+
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -7,7 +9,7 @@ from poikilo.analyses.common.comparisons import column, compare_table, record_me
 from poikilo.analyses.common.findings import Findings
 from poikilo.analyses.common.options import FitOptions
 from poikilo.analyses.common.runs import keep_replicates
-from poikilo.analyses.curves.rate_curves import Rates, fit_rates
+from poikilo.analyses.curves.rate_curves import Rates, attempt_rates, record_rates
 from poikilo.analyses.curves.survival import record_survival
 from poikilo.analyses.summary.gathering import record_summary
 from poikilo.errors import listing
@@ -65,22 +67,46 @@ def record_shares(frame: pd.DataFrame, level: float, findings: Findings) -> Comp
     return completion
 
 
-def analyse_rates(frame: pd.DataFrame, options: FitOptions, measures: list[str]) -> Findings:
-    findings = Findings()
-    level = options.plan.level
+def _role(frame: pd.DataFrame) -> str:
+    return "rate" if "rate" in frame else "time"
+
+
+def _observed_rates(frame: pd.DataFrame, findings: Findings) -> Rates | None:
+    """None if the table has neither rates nor times."""
+    if _role(frame) not in frame:
+        return None
+    measured = _measured(frame, _role(frame), findings)
+    rates = rates_of(measured)
+    keep_replicates("rate", measured, rates.rate, findings)
+    record_observed_rates(rates, findings)
+    return rates
+
+
+def _compare_temperatures(frame: pd.DataFrame, level: float, findings: Findings) -> None:
+    role = _role(frame)
+    unit = "days" if role == "time" else "per day"
     temperature, n = column(frame, "temperature"), column(frame, "n")
-    record_sizes(frame, findings)
-    rates = None
-    role = "rate" if "rate" in frame else "time"
-    if role in frame:
-        measured = _measured(frame, role, findings)
-        rates = rates_of(measured)
-        keep_replicates("rate", measured, rates.rate, findings)
-        record_observed_rates(rates, findings)
-        fit_rates(rates, options, findings)
-        unit = "days" if role == "time" else "per day"
-        compare_table(role, unit, temperature, column(frame, role), n, standard_errors(frame), level, findings)
-    completion = record_shares(frame, level, findings)
-    record_measures(frame, measures, level, findings, "means")
-    record_summary(rates, completion, options, findings)
-    return findings
+    compare_table(role, unit, temperature, column(frame, role), n, standard_errors(frame), level, findings)
+
+
+def analyse_together(groups: Sequence[tuple[pd.DataFrame, FitOptions]], measures: list[str]) -> Iterator[Findings]:
+    """The groups' curves are searched as one batch, so their options may differ only in the reference."""
+    observed = []
+    for frame, _ in groups:
+        findings = Findings()
+        record_sizes(frame, findings)
+        observed.append((_observed_rates(frame, findings), findings))
+    attempts = iter(attempt_rates([rates for rates, _ in observed if rates], options=groups[0][1]))
+    for (frame, options), (rates, findings) in zip(groups, observed, strict=True):
+        level = options.plan.level
+        if rates:
+            record_rates(rates, next(attempts), options, findings)
+            _compare_temperatures(frame, level, findings)
+        completion = record_shares(frame, level, findings)
+        record_measures(frame, measures, level, findings, "means")
+        record_summary(rates, completion, options, findings)
+        yield findings
+
+
+def analyse_rates(frame: pd.DataFrame, options: FitOptions, measures: list[str]) -> Findings:
+    return next(analyse_together([(frame, options)], measures))

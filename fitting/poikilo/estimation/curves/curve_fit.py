@@ -11,8 +11,8 @@ from poikilo.estimation.comparisons.information import Evidence, aicc
 from poikilo.estimation.curves.error_models import ErrorModel, error_models
 from poikilo.estimation.curves.exposure import SummedPoints
 from poikilo.estimation.curves.points import Points
-from poikilo.estimation.curves.search import Squares
 from poikilo.estimation.curves.signs import parameters_near
+from poikilo.estimation.curves.squares import Squares
 from poikilo.estimation.optimisation.derivatives import central_jacobian
 from poikilo.estimation.optimisation.space import Constraints, Space
 from poikilo.estimation.uncertainty.optimum import LEAST_SINGULAR_VALUE, Covariance, linearised

@@ -1,5 +1,6 @@
 """The right way to fit each kind of rate curve."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from poikilo.estimation.curves.curve_fit import CurveFit, squares_of
 from poikilo.estimation.curves.major_axis import MajorAxisFit, fit_major_axis
 from poikilo.estimation.curves.points import Points
 from poikilo.estimation.curves.polynomial_fit import PolynomialFit, fit_polynomial
-from poikilo.estimation.curves.search import global_optimum
+from poikilo.estimation.curves.search import global_optima
 from poikilo.estimation.curves.signs import sign_choices
 from poikilo.estimation.optimisation.space import Constraints, Space
 from poikilo.models.curve import Curve
@@ -60,18 +61,25 @@ def _fit_with_unknown_signs(curve: Curve, points: Points, constraints: Constrain
     return best
 
 
-def fit_curve(curve: Curve, points: Points, constraints: Constraints | None = None) -> CurveFit:
-    constraints = constraints or Constraints()
+def fit_together(curve: Curve, trials: Sequence[Points], constraints: Constraints) -> list[CurveFit]:
+    """A fit for each trial. It is the one that the trial would get alone, but found sooner."""
     check_optimum(curve, constraints.fixed)
     if curve.unsigned:
-        return _fit_with_unknown_signs(curve, points, constraints)
+        return [_fit_with_unknown_signs(curve, points, constraints) for points in trials]
     if curve.link:
-        return fit_polynomial(curve, points, constraints)
+        return [fit_polynomial(curve, points, constraints) for points in trials]
     if curve.fitted_by == "major axis":
-        return fit_major_axis(curve, points, constraints)
+        return [fit_major_axis(curve, points, constraints) for points in trials]
     space = Space(curve.parameters, constraints)
-    z, converged = global_optimum(squares_of(curve, space, points))
-    return CurveFit(curve, points, constraints, space.to_values(z), converged)
+    optima = global_optima([squares_of(curve, space, points) for points in trials])
+    return [
+        CurveFit(curve, points, constraints, space.to_values(z), converged)
+        for points, (z, converged) in zip(trials, optima, strict=True)
+    ]
+
+
+def fit_curve(curve: Curve, points: Points, constraints: Constraints | None = None) -> CurveFit:
+    return fit_together(curve, [points], constraints or Constraints())[0]
 
 
 def fit_at(curve: Curve, points: Points, constraints: Constraints, values: Array, converged: bool) -> CurveFit:

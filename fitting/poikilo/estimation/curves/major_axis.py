@@ -10,7 +10,7 @@ from poikilo.errors import InputError
 from poikilo.estimation.curves.curve_fit import CurveFit
 from poikilo.estimation.curves.exposure import SummedPoints
 from poikilo.estimation.curves.points import Points
-from poikilo.estimation.curves.search import Squares
+from poikilo.estimation.curves.squares import Squares
 from poikilo.estimation.optimisation.space import Constraints
 from poikilo.models.curve import Curve
 from poikilo.models.parameter import Array

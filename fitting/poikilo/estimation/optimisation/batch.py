@@ -4,6 +4,7 @@ Starts and bootstrap refits would take milliseconds each through a general optim
 advance together, and each leaves the batch when it has converged.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -41,6 +42,12 @@ class Solutions:
             np.where(take, other.value, self.value),
             np.where(take, other.converged, self.converged),
         )
+
+    def split(self, sizes: Sequence[int]) -> list["Solutions"]:
+        """Into runs of this many rows."""
+        ends = np.cumsum(sizes)
+        runs = map(slice, ends - sizes, ends)
+        return [Solutions(self.z[run], self.value[run], self.converged[run]) for run in runs]
 
 
 def _damped_step(gradient: Array, hessian: Array, damping: Array, held: Array) -> tuple[Array, Array]:
