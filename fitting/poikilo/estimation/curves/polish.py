@@ -4,11 +4,32 @@ import numpy as np
 
 from poikilo.estimation.curves.squares import Squares
 from poikilo.estimation.optimisation.batch import Solutions
-from poikilo.estimation.optimisation.derivatives import forward_jacobians
+from poikilo.estimation.optimisation.derivatives import central_jacobian, forward_jacobians
 from poikilo.models.parameter import Array
 
 MOST_POLISHES = 101  # evaluations: the start, and a hundred steps
 NO_ROOM = 1e-9  # between two bounds
+# A point is plainly an optimum if it is within all of these.
+MOST_CONDITION = 1e3  # of the Jacobian. Along a flatter valley, a short step proves nothing
+MOST_STEP = 1e-5  # Newton's, in search coordinates
+MOST_GAIN = 1e-11  # that this step promises, as a share of the sum of squares
+
+
+def is_plain_optimum(squares: Squares, z: Array) -> bool:
+    """Whether the data determine every coordinate that no bound holds, and Newton's step along those is nothing."""
+    lower, upper = squares.smooth_cell(z)
+    with np.errstate(all="ignore"):
+        fitted, jacobian = central_jacobian(squares.predict, z, lower, upper)
+    if not np.isfinite(jacobian).all():
+        return False
+    residuals = squares.targets[0] - fitted
+    gradient = -residuals @ jacobian
+    held = ((z <= lower) & (gradient > 0)) | ((z >= upper) & (gradient < 0))
+    free = jacobian[:, ~held]
+    step, _, rank, _ = np.linalg.lstsq(free, residuals, rcond=1 / MOST_CONDITION)
+    if rank < len(step) or (np.abs(step) > MOST_STEP).any():
+        return False
+    return bool(((free @ step) ** 2).sum() <= MOST_GAIN * (residuals @ residuals))
 
 
 def _by_trust_region(squares: Squares, z: Array) -> tuple[Array, bool]:
@@ -44,11 +65,13 @@ def _by_trust_region(squares: Squares, z: Array) -> tuple[Array, bool]:
 
 
 def polished(squares: Squares, found: Solutions) -> tuple[Array, bool]:
-    """The best of the points found, after scipy's solver has tried to better it, and whether it is an optimum."""
+    """The best point, and whether it is an optimum. In any doubt, scipy's solver tries to better it."""
     best = int(found.value.argmin())
     z, value, converged = found.z[best], found.value[best], bool(found.converged[best])
     if not np.isfinite(value):
         return z, False
+    if converged and is_plain_optimum(squares, z):
+        return z, True
     moved, settled = _by_trust_region(squares, z)
     if squares.total(moved) < value:
         z = moved
