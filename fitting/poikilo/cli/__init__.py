@@ -12,12 +12,14 @@ from poikilo.report.formats.stand_ins import STAND_IN
 if TYPE_CHECKING:
     import typer
 
+OBJECTS_BEFORE_FIRST_COLLECTION = 300_000  # the libraries alone make over half as many, and few are garbage
 OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Python's own is 700
 
 
 def _collect_garbage_seldom() -> None:
     """A short job otherwise spends a fifth of its time searching the imported libraries for garbage."""
-    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    gc.set_threshold(OBJECTS_BEFORE_FIRST_COLLECTION)
+    gc.callbacks.append(lambda phase, counts: gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS))
     atexit.register(gc.freeze)  # which skips the last search
 
 
