@@ -55,6 +55,8 @@ def to_csv(table: pd.DataFrame) -> bytes:
     table = table.rename(columns=_inert)
     for name in table.select_dtypes(exclude=["number", "bool"]):
         table[name] = table[name].map({text: _inert(text) for text in table[name].unique()})
+    # Python writes the same digits as numpy, in half the time.
+    table = table.astype(dict.fromkeys(table.select_dtypes("float64"), object))
     return table.to_csv(index=False, lineterminator="\n").encode()
 
 
