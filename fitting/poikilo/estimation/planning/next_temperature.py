@@ -5,7 +5,7 @@ from functools import cache, cached_property, lru_cache
 import numpy as np
 
 from poikilo.estimation.demography.viability import USUAL_COHORT, Evidence
-from poikilo.estimation.informed.likelihood import OPTIMUM, LogRates, levels
+from poikilo.estimation.informed.likelihood import OPTIMUM, LogRates, levels, log_height
 from poikilo.estimation.informed.posterior import Curves
 from poikilo.estimation.informed.prior import Prior, literature_prior
 from poikilo.estimation.planning.criteria import USUAL_CV, Bench, scores
@@ -50,7 +50,10 @@ class NextTemperature:
     def species(self) -> Species | None:
         """None if hardly any curve of development spans the rates."""
         curves, log_prior = _prior_curves(self.prior)
-        log_weight = log_prior + levels(curves.z, self.rates).log_likelihood
+        # A curve that is zero at either end of the rates has no chance, and is not worth weighing.
+        spanning = np.isfinite(log_height(curves.z, self.rates.temperature[[0, -1], None])).all(axis=0)
+        log_weight = np.full(len(log_prior), -np.inf)
+        log_weight[spanning] = log_prior[spanning] + levels(curves.z[spanning], self.rates).log_likelihood
         if np.isfinite(log_weight).sum() < 2 * FEWEST_EFFECTIVE:
             return None
         log_weight -= log_weight.max()
