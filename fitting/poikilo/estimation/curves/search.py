@@ -26,7 +26,7 @@ def _starts(squares: Squares) -> Array:
     with np.errstate(all="ignore"):
         candidates, value = squares.evaluate(low + unit * (high - low), np.zeros(len(unit), dtype=int))
     order = np.argsort(np.where(np.isfinite(value), value, np.inf), kind="stable")
-    slices = (unit[order] * STARTS_PER_PARAMETER).astype(int)
+    slices = (unit[order] * STARTS_PER_PARAMETER).astype(np.int8)  # which sorts fastest
     firsts = [np.unique(column, return_index=True)[1] for column in slices.T]
     starts = candidates[order[np.unique(np.concatenate([np.arange(LEADERS), *firsts]))]]
     if guess := squares.curve.guess:

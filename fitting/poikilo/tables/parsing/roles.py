@@ -206,6 +206,7 @@ def is_treatment(header: str) -> bool:
     return plain(header) in ("treatment", "trt", "treat")
 
 
+@cache
 def is_heading(text: str) -> bool:
     if plain(text) in ("stage", "species", "strain", "date time", "timestamp", "unit", "value"):
         return True
