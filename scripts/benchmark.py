@@ -7,6 +7,7 @@ simulated ones stand in.
 """
 
 import argparse
+import compileall
 import os
 import subprocess
 import sys
@@ -213,6 +214,8 @@ def _run_python(arguments: list[str]) -> Cost:
 
 
 def start_up(curves: pd.DataFrame) -> Iterator[Row]:
+    # Installing compiles the source, as it did lmfit's. A clone may have been told not to.
+    compileall.compile_dir(Path(poikilo.__file__).parent, quiet=1)
     with tempfile.TemporaryDirectory() as folder:
         table = f"{folder}/rates.csv"
         curves.to_csv(table, index=False)
@@ -237,7 +240,7 @@ def start_up(curves: pd.DataFrame) -> Iterator[Row]:
     yield Row(
         measure=f"{CURVES} curves with no intervals and no report, as a whole process, over `import lmfit`",
         target="1.5 or less",
-        result=f"{curves_time / lmfit_time:.1f} ({curves_time:.1f} s)",
+        result=f"{curves_time / lmfit_time:.2f} ({curves_time:.1f} s)",
         met=curves_time / lmfit_time <= 1.5,
     )
     yield Row(
