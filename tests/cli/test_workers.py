@@ -254,6 +254,7 @@ def test_a_curve_with_no_report_imports_only_what_it_needs(tmp_path):
     loaded = set(done.stdout.decode(errors="replace").split())
     assert "pandas" in loaded
     assert not loaded & {"lmfit", "matplotlib", "statsmodels", "emcee", "openpyxl", "jinja2", "joblib"}
+    assert not loaded & {"scipy.stats", "scipy.optimize"}
 
 
 def test_long_work_shows_progress_on_a_terminal(capsys, monkeypatch):
