@@ -244,7 +244,7 @@ def start_up(curves: pd.DataFrame) -> Iterator[Row]:
         met=curves_time / lmfit_time <= 1.5,
     )
     yield Row(
-        measure="The README's main job with its report, over `import lmfit`",
+        measure="`fit lysyk1987_table1 --by stage` with its report, over `import lmfit`",
         target="under 4",
         result=f"{job_time / lmfit_time:.1f} ({job_time:.1f} s)",
         met=job_time / lmfit_time < 4,
