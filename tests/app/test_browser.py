@@ -163,7 +163,7 @@ def test_a_question_is_answered_with_a_click_and_undone_with_another(page):
     read(page)
     assert role_of(page, "Nymph_longevity") == "Time taken"
     expect(page.locator("#run")).to_be_enabled()
-    page.get_by_text("Intervals", exact=True).click()
+    page.locator("summary", has_text="Intervals").click()
     page.get_by_label("Confidence level").fill("0.9")
     page.keyboard.press("Tab")
     page.reload()
