@@ -90,6 +90,7 @@ def test_a_sheet_for_each_log(tmp_path):
 def test_a_chamber_called_f_is_not_in_fahrenheit(table):
     logs = read_logs(table(lines("Hour,C,F / 0,20,30 / 12,24,34"), "logs.csv"), ReadOptions())
     assert logs["F"].frame[["time", "temperature"]].to_numpy().tolist() == [[0, 30], [0.5, 34]]
+    assert logs["F"].reading.warnings == []
 
 
 def test_the_unit_of_the_times_does_not_reach_first_days(table):

@@ -96,7 +96,8 @@ def _per(time_unit: Unit | None) -> Unit | None:
 def _as_given(sheet: Sheet, column: str, kind: str, name: str) -> Unit | None:
     """The user's unit beats the header's, but it may have been meant for another table."""
     unit = cells.unit_of(kind, name)
-    if name != "tenths" and cells.header_unit(kind, column) not in (None, unit):
+    stated = cells.header_unit(kind, column) if len(column) > 1 else None  # a bare F may name a chamber
+    if name != "tenths" and stated not in (None, unit):
         sheet.warnings.append(
             f"'{column}' was read in {name}, as --{kind}-unit says, though its header names another unit. If the "
             "header is right, leave that out; if not, correct the header."
