@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
@@ -13,7 +12,7 @@ from poikilo.analyses.common.known_strain import references_in
 from poikilo.analyses.common.options import DEFAULT_WEIGHTS, FitOptions, RecordOptions, distributions_named, make_plan
 from poikilo.analyses.fitting import fit_trial
 from poikilo.analyses.inspection import try_records
-from poikilo.arguments import Names, Reading, conditions, read_options, several, texts
+from poikilo.arguments import Names, Reading, conditions, read_options, several, texts, trial_options
 from poikilo.errors import InputError, choose
 from poikilo.estimation.curves.points import WEIGHTINGS
 from poikilo.fitted.base import believable
@@ -214,14 +213,7 @@ def fit(
     references = None
     if reference is not None:
         references = references_in(outcome_of(reference).with_functions(own), strain_variation)
-    how = replace(read_options(reading), properties=texts(covariate))
-    logged = None
-    if regimes is not None:
-        from poikilo.analyses.regimes.histories import Logged
-        from poikilo.tables.regimes.logs import read_logs
-
-        logged = Logged.of(read_logs(regimes, how))
-        how = replace(how, regimes=logged.means)
+    how, logged = trial_options(reading, covariate, regimes)
     with advising(source, how, TRIALS, partial(try_records, records)):
         return Fit(fit_trial(read_trial(source, how, TRIALS), options, Workers(jobs, scheduler), references, logged))
 

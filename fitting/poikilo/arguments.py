@@ -1,12 +1,17 @@
 """From the loose arguments of the Python functions to checked options."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from numbers import Integral
-from typing import Any, TypedDict
+from typing import TYPE_CHECKING, Any, TypedDict
 
 from poikilo.errors import InputError
+from poikilo.tables.files.sources import Source
 from poikilo.tables.files.workbooks import as_text
 from poikilo.tables.options import ReadOptions
+
+if TYPE_CHECKING:
+    from poikilo.analyses.regimes.histories import Logged
 
 Names = str | Sequence[str]
 
@@ -64,6 +69,20 @@ def read_options(reading: Reading) -> ReadOptions:
     if "sheet" in given:
         given["sheet"] = str(given["sheet"])
     return ReadOptions(**given)
+
+
+def trial_options(
+    reading: Reading, covariate: str | None, regimes: Source | None
+) -> tuple[ReadOptions, "Logged | None"]:
+    """How `fit` reads its table, and the logs that the table may name."""
+    how = replace(read_options(reading), properties=texts(covariate))
+    if regimes is None:
+        return how, None
+    from poikilo.analyses.regimes.histories import Logged
+    from poikilo.tables.regimes.logs import read_logs
+
+    logged = Logged.of(read_logs(regimes, how))
+    return replace(how, regimes=logged.means), logged
 
 
 def stage_lengths(name: str, given: Mapping[str, object] | None) -> dict[str, list[float]]:

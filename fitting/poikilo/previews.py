@@ -2,14 +2,14 @@
 
 import contextlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, cast
 
 from poikilo.analyses.common.options import RecordOptions
 from poikilo.analyses.inspection import Inspection, inspect, try_records
 from poikilo.analyses.strain import strain_sources
-from poikilo.arguments import Reading, read_options, several, texts
+from poikilo.arguments import Reading, several, texts, trial_options
 from poikilo.calls import Call
 from poikilo.errors import InputError
 from poikilo.tables.advice import advising
@@ -43,12 +43,7 @@ class Preview:
 def options_in(keywords: Mapping[str, Any]) -> tuple[ReadOptions, RecordOptions]:
     """Those of a call's keywords that say how its table is read, and what its records mean."""
     reading = {name: value for name, value in keywords.items() if name in Reading.__annotations__}
-    how = replace(read_options(cast(Reading, reading)), properties=texts(keywords.get("covariate")))
-    if keywords.get("regimes"):
-        from poikilo.analyses.regimes.histories import Logged
-        from poikilo.tables.regimes.logs import read_logs
-
-        how = replace(how, regimes=Logged.of(read_logs(keywords["regimes"], how)).means)
+    how, _ = trial_options(cast(Reading, reading), keywords.get("covariate"), keywords.get("regimes"))
     records = RecordOptions(
         event=texts(keywords.get("event")),
         dead=texts(keywords.get("dead")),
@@ -60,17 +55,24 @@ def options_in(keywords: Mapping[str, Any]) -> tuple[ReadOptions, RecordOptions]
     return how, records
 
 
-def preview(source: Source, how: ReadOptions, records: RecordOptions, shapes: Sequence[str] = ()) -> Preview:
-    watcher = Watcher()
+def inspected(
+    source: Source, how: ReadOptions, records: RecordOptions, shapes: Sequence[str] = (), watcher: Watcher | None = None
+) -> tuple[Inspection | None, InputError | None]:
+    """A table may be read, and still have records that would stop a fit."""
     inspection = None
-    error = None
     try:
         with advising(source, how, shapes, partial(try_records, records)):
             inspection = inspect(read_trial(source, how, shapes, watcher), records)
             if inspection.obstacle:
                 raise inspection.obstacle
-    except InputError as stopped:
-        error = stopped
+    except InputError as error:
+        return inspection, error
+    return inspection, None
+
+
+def _preview(source: Source, how: ReadOptions, records: RecordOptions, shapes: Sequence[str]) -> Preview:
+    watcher = Watcher()
+    inspection, error = inspected(source, how, records, shapes, watcher)
     name = inspection.trial.reading.source if inspection else name_of(source)
     return Preview(source, name, shapes, watcher.as_written(str(error or "")), inspection, error)
 
@@ -104,4 +106,4 @@ def previews(call: Call) -> list[Preview]:
     how, records = options_in(call.keywords)
     sources = several(call.keywords.get(keyword) if keyword else call.source)
     parts = strain_sources.tables_of(sources, how) if name == "strain" else [(source, how) for source in sources]
-    return [preview(source, own, records, shapes) for source, own in parts]
+    return [_preview(source, own, records, shapes) for source, own in parts]

@@ -8,7 +8,6 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 from poikilo.analyses.common.attachments import digest_of
-from poikilo.app.forms.commands import Kind
 from poikilo.app.forms.settings import Settings
 from poikilo.app.tasks import TASKS, subject_of
 from poikilo.app.workspace import RESULTS, Workspace, numbered, safe_name
@@ -53,7 +52,7 @@ class Record:
     @classmethod
     def before(cls, settings: Settings, workspace: Workspace) -> "Record":
         options = settings.command.options
-        names = [value for name, value in settings.pairs() if options[name].kind in (Kind.FILE, Kind.SAVED)]
+        names = [value for name, value in settings.pairs() if options[name].is_path]
         inputs = {name: fingerprint(workspace.path(name)) for name in names if "/" in name}
         name = settings.command.name
         return cls(name, settings.values, TASKS[name].title, subject_of(settings), inputs)

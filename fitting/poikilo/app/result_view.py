@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from poikilo import api
 from poikilo.analyses.common.outcome import Outcome
+from poikilo.analyses.maps.options import NETCDF
 from poikilo.app.forms.commands import SOURCE, Command
 from poikilo.app.forms.offers import Offer, Offering
-from poikilo.app.forms.settings import TAKE, Settings, flags_in
+from poikilo.app.forms.settings import SHOW, TAKE, Settings, flags_in
 from poikilo.app.records import REPEATED, Record, fingerprint, program
 from poikilo.app.results import FIGURES, SavedResult, address_of
 from poikilo.app.workspace import RESULTS, Workspace
@@ -26,7 +27,7 @@ _MOST_CAUTIONS = 200
 _OTHER_FILES = {
     WORKBOOK: "Workbook",
     SHEET: "Sheet to fill in",
-    "map.nc": "Layers (NetCDF)",
+    NETCDF: "Layers (NetCDF)",
     "tables.md": "Tables in Markdown",
     "tables.tex": "Tables in LaTeX",
 }
@@ -109,7 +110,7 @@ def _onward(
         yield Link("Forecast a season of generations", form("phenology", itself))
         yield Link("Plan the next trial", form("plan", itself))
     if outcome.kind == "lifetable":
-        yield Link("Use its laying in a season", form("phenology", ("lifetable", result.source), ("show", "lifetable")))
+        yield Link("Use its laying in a season", form("phenology", ("lifetable", result.source), (SHOW, "lifetable")))
     if (of_development or outcome.kind == "strain") and has_extra():
         yield Link("Draw a map", form("map", itself))
 

@@ -25,9 +25,8 @@ from poikilo.app.tasks import EXAMPLES, TASKS, subject_of
 from poikilo.app.workspace import DATA, RESULTS, Workspace
 from poikilo.errors import InputError
 from poikilo.maps import has_extra
-from poikilo.papers.register import PAPERS
+from poikilo.papers.register import PAPERS, citation_of
 from poikilo.report.formats.document import LEVEL_WORDS
-from poikilo.tables.files.bundled import catalogue
 from poikilo.version import VERSION
 
 MOST_FORM_BYTES = 1_000_000
@@ -121,9 +120,7 @@ def home(bench: TheBench) -> Response:
 
 @router.get("/papers")
 def papers() -> Response:
-    return page(
-        "papers", papers=[(key, title, catalogue()[f"{key}_text"].source) for key, (title, _) in PAPERS.items()]
-    )
+    return page("papers", papers=[(key, title, citation_of(key)) for key, (title, _) in PAPERS.items()])
 
 
 @router.get("/uploads")

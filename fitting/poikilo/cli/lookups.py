@@ -15,15 +15,15 @@ from poikilo.cli.reading_flags import reading
 @with_flags(reading, flags.records)
 def check(file: File, **shared: Any) -> None:
     """Show how a table is read, without fitting."""
-    from poikilo.previews import options_in, preview
+    from poikilo.previews import inspected, options_in
     from poikilo.report.formats import terminal
     from poikilo.report.inspection import inspection_document
 
-    found = preview(file, *options_in(shared))
-    if found.inspection:
-        terminal.show(inspection_document(found.inspection))
-    if found.error:
-        raise found.error
+    inspection, error = inspected(file, *options_in(shared))
+    if inspection:
+        terminal.show(inspection_document(inspection))
+    if error:
+        raise error
 
 
 @app.command()

@@ -25,10 +25,13 @@ def papers_named(paper: str | None) -> list[str]:
     return list(PAPERS) if paper is None else [choose("paper", paper, PAPERS)]
 
 
+def citation_of(paper: str) -> str:
+    return catalogue()[f"{paper}_text"].source
+
+
 def reproduce_paper(paper: str, pages: Pages | None = None) -> Reproduction:
     title, parts = PAPERS[paper]
-    citation = catalogue()[f"{paper}_text"].source
-    return Reproduction(paper, title, citation, parts(pages or Pages()))
+    return Reproduction(paper, title, citation_of(paper), parts(pages or Pages()))
 
 
 def comparison_frame(papers: Sequence[Reproduction]) -> pd.DataFrame:

@@ -35,6 +35,10 @@ class Option:
     heading: str = ""  # of the group of flags that it belongs to
     reads: bool = False  # it changes how the table is understood
 
+    @property
+    def is_path(self) -> bool:
+        return self.kind in (Kind.FILE, Kind.SAVED)
+
     def words(self, value: str) -> list[str]:
         if self.name == SOURCE:
             return [value]

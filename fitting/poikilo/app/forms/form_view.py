@@ -66,7 +66,6 @@ def _counts_days(found: list[Preview]) -> bool:
 
 def _control(option: Option, task: Task, menus: Menus) -> Control:
     values = menus.settings.get(option.name)
-    is_path = option.kind in (Kind.FILE, Kind.SAVED)
     dated = option.kind == Kind.DATE and all(map(_ISO_DATE.fullmatch, values)) and not _counts_days(menus.previews)
     label = task.source if option.name == SOURCE else label_of(option.name)
     if option.pattern == "°C":
@@ -77,8 +76,8 @@ def _control(option: Option, task: Task, menus: Menus) -> Control:
         help="" if option.name == SOURCE else _help(option),
         values=values,
         choices=menus.of(option),
-        live=option.reads or is_path or option.kind == Kind.COLUMN or option.name == "unit",
-        accepts=",".join(endings(option)) if is_path else "",
+        live=option.reads or option.is_path or option.kind == Kind.COLUMN or option.name == "unit",
+        accepts=",".join(endings(option)) if option.is_path else "",
         dated=dated,
     )
 

@@ -178,5 +178,4 @@ class Menus:
             return None
         listed = {choice.value for choice in offered}
         chosen = [value for value in self.settings.get(option.name) if value not in listed]
-        is_path = option.kind in (Kind.FILE, Kind.SAVED)
-        return [Choice(value, Path(value).name if is_path else value) for value in chosen] + offered
+        return [Choice(value, Path(value).name if option.is_path else value) for value in chosen] + offered

@@ -73,7 +73,7 @@ class Offering:
             return bool(_NUMBER.fullmatch(word))
         if option.kind == Kind.CHOICE:
             return word in option.choices
-        if option.kind in (Kind.FILE, Kind.SAVED):
+        if option.is_path:
             return word in SAMPLES.values()
         if "=" in option.pattern and "[" not in option.pattern:
             return bool(re.fullmatch(r".+=.+", word))

@@ -112,9 +112,9 @@ class Settings:
         """In the order of the command's help."""
         return [(name, value) for name in self.command.options for value in self.get(name)]
 
-    def address(self, *extra: tuple[str, str]) -> str:
+    def address(self) -> str:
         """Of the form with these settings."""
-        query = urlencode([*self.pairs(), *((SHOW, name) for name in self.shown), *extra])
+        query = urlencode([*self.pairs(), *((SHOW, name) for name in self.shown)])
         return f"/form/{self.command.name}?{query}".removesuffix("?")
 
     def words(self) -> list[str]:
@@ -133,7 +133,7 @@ class Settings:
             option = self.command.options[name]
             if name == "model" and names_a_file(value):
                 raise Refused("The page never runs a curve from a file. Use the terminal or Python for your own curve.")
-            if option.kind in (Kind.FILE, Kind.SAVED):
+            if option.is_path:
                 workspace.check_input(value)
             elif (option.kind == Kind.SWITCH or name == SOURCE) and value not in option.choices:
                 raise Refused(f"'{value}' is no choice for {name}.")

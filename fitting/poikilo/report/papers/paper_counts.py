@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from poikilo.errors import listing
 from poikilo.papers.common.exhibits import Reproduction
 from poikilo.papers.common.parameters import Answer, ParameterTable
 from poikilo.papers.common.verdicts import (
@@ -84,9 +85,7 @@ def _evidence(table: ParameterTable) -> str:
         clauses.append(clause)
     if counts[NOT_DERIVABLE]:
         clauses.append(f"{counts[NOT_DERIVABLE]} cannot be derived")
-    *others, last = clauses
-    listed = f"{', '.join(others)} and {last}" if others else last
-    return f"Of {results} results, {listed}."
+    return f"Of {results} results, {listing(clauses)}."
 
 
 def answers_table(found: Reproduction, note: str = "") -> Table:
