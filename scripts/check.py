@@ -1,6 +1,7 @@
 """Lint, type-check and test the checkout. Arguments go to pytest.
 
-With --lowest, run only a short suite, with every runtime library at the lowest version that pyproject.toml allows.
+With --slow, run only the tests that are otherwise left out. With --lowest, run only a short suite, with every runtime
+library at the lowest version that pyproject.toml allows.
 """
 
 import os
@@ -10,6 +11,7 @@ from pathlib import Path
 
 from environment import ROOT, lowest_versions, prepared_python
 
+EXTRAS = "dev,maps"
 # Every library and output, every kind of table and file, and saving and loading.
 SHORT_SUITE = "tests/test_libraries.py tests/test_properties.py tests/tables"
 # Users would see these warnings. The second is pandas 2's, for code that leans on copy-on-write.
@@ -28,13 +30,18 @@ def failures(python: Path, steps: list[list[str]]) -> list[str]:
 
 
 def main(arguments: list[str]) -> None:
-    pytest = ["pytest", "-n", "auto", *(argument for argument in arguments if argument != "--lowest")]
+    pytest = ["pytest", "-n", "auto", "--dist", "worksteal"]
+    others = [argument for argument in arguments if argument not in ("--lowest", "--slow")]
     if "--lowest" in arguments:
-        python = prepared_python("dev", ".venv/lowest", lowest_versions())
-        steps = [[*pytest, "-o", f"testpaths={SHORT_SUITE}", *WARNINGS_AS_ERRORS]]
+        python = prepared_python(EXTRAS, ".venv/lowest", lowest_versions())
+        steps = [[*pytest, "-o", f"testpaths={SHORT_SUITE}", *WARNINGS_AS_ERRORS, *others]]
+    elif "--slow" in arguments:
+        python = prepared_python(EXTRAS)
+        steps = [[*pytest, "-m", "slow", *others]]
     else:
-        python = prepared_python("dev")
-        steps = [["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"], pytest]
+        python = prepared_python(EXTRAS)
+        quick = [*pytest, "-m", "not slow", *others]
+        steps = [["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"], quick]
     failed = failures(python, steps)
     if failed:
         sys.exit(f"Failed: {', '.join(failed)}")

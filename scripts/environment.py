@@ -24,7 +24,7 @@ def lowest_versions() -> list[str]:
     requirements = project["dependencies"] + project["optional-dependencies"]["maps"]  # which holds `cluster`
     pins = []
     for requirement in requirements:
-        bounded = re.fullmatch(r"([\w.\[\]-]+)>=([\d.]+)", requirement)
+        bounded = re.fullmatch(r"([\w.\[\]-]+)>=([\d.]+)(,<[\d.]+)?", requirement)
         if not bounded:
             sys.exit(f"{PROJECT.name}: cannot tell the lowest version of '{requirement}'. Write it as name>=version.")
         pins.append(f"{bounded[1]}=={bounded[2]}")

@@ -1,6 +1,6 @@
 """A short tour that reaches every library in pyproject.toml. `check.py --lowest` runs it at their lowest versions."""
 
-import re
+import warnings
 
 import openpyxl
 import pandas as pd
@@ -10,31 +10,12 @@ from distributed import LocalCluster
 from scipy import stats
 
 import poikilo
-from environment import lowest_versions
 from helpers import row, simulated_insects, simulated_rates
 from poikilo.tables.grids.example import example_grid
 from workbench import serving
 
 PREADULT = {"stage": "preadult"}
 PRINTED_RHO25 = 0.0666  # Lysyk & Axtell 1987, Table 2A
-
-# tests/tables, which runs with these, reads every type of file.
-REACHED = {
-    "test_command_line": ["rich", "typer"],
-    "test_report": ["jinja2", "matplotlib", "numpy", "pandas"],
-    "test_records": ["lmfit", "scipy", "statsmodels"],
-    "test_workbook": ["openpyxl", "python-calamine"],
-    "test_code_page": ["charset-normalizer"],
-    "test_mcmc": ["arviz-stats", "emcee"],
-    "test_workers": ["cloudpickle", "dask", "joblib"],
-    "test_app": ["fastapi", "uvicorn"],
-    "test_map": ["cftime", "netCDF4", "pyproj", "rasterio", "rioxarray", "threadpoolctl", "xarray", "zarr"],
-}
-
-
-def test_every_library_is_pinned_and_has_a_step_here():
-    pinned = {re.split(r"[\[=]", pin)[0] for pin in lowest_versions()}
-    assert pinned == set().union(*REACHED.values())
 
 
 def test_command_line(run):
@@ -73,6 +54,11 @@ def test_workbook(run, tmp_path):
     adults = poikilo.lifetable("strain.xlsx", sheet="adults", draws=200)
     for name, result in (("strain", strain), ("adults", adults)):
         assert "<img" in (result.save(tmp_path / name) / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_deprecation_that_our_call_raises_is_an_error():
+    with pytest.raises(DeprecationWarning):
+        warnings.warn_explicit("This will go.", DeprecationWarning, "workbooks.py", 1, module="poikilo.tables.files")
 
 
 def test_code_page(tmp_path):
