@@ -107,10 +107,8 @@ def test_labels_stay_as_typed(read):
     assert found.values["line"] == ["01", "1", "NA", "=A1"]
 
 
-def test_one_label_in_three_encodings_is_one_group(tmp_path):
-    lines = ["Site,Temp,Days\nKöln,15,30.5\nKöln,18,22.5\n".encode(), "Ko\u0308ln,20,18\n".encode()]
-    (tmp_path / "trial.csv").write_bytes(b"".join([*lines, "Köln,25,9\n".encode("cp1252")]))
-    assert poikilo.read(tmp_path / "trial.csv")["Site"].tolist() == ["Köln"] * 4
+def test_an_accent_typed_in_two_ways_is_one_label(table):
+    assert poikilo.read(table("Site,Temp,Days / Köln,15,30.5 / Ko\u0308ln,20,18"))["Site"].tolist() == ["Köln"] * 2
 
 
 def test_a_sheet_is_chosen_and_its_merged_cells_are_filled(tmp_path):

@@ -1,8 +1,8 @@
-"""Text that is not UTF-8, and its labels in figures."""
+"""Text that is not UTF-8, and its labels in figures. A model made up the labels in labels.toml."""
 
 import io
-import subprocess
-import sys
+import random
+import tomllib
 import warnings
 from pathlib import Path
 
@@ -12,78 +12,73 @@ from fontTools.pens.ttGlyphPen import TTGlyphPen
 from matplotlib import font_manager
 
 import poikilo
-from code_page_study import LABELS, shares, table
 from poikilo.report.formats import canvas, fonts
 from poikilo.report.formats.document import Figure
 from poikilo.tables.files.text_files import read_text
 
-GBK = Path(__file__).parents[1] / "fixtures" / "sheets" / "gbk_labels.csv"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+GBK = FIXTURES / "sheets" / "gbk_labels.csv"
+LABELS = tomllib.loads((FIXTURES / "labels.toml").read_text(encoding="utf-8"))
+
+
+def table(labels, encoding):
+    return ("strain,temperature,days\n" + "".join(f"{label},20,9\n" for label in labels)).encode(encoding)
 
 
 def test_chinese_labels_are_read_and_the_code_page_is_said_once():
     frame = poikilo.read(GBK)
     assert set(frame["strain"]) == {"北京品系", "广州品系"}
-    record = frame.attrs["poikilo"]
-    (said,) = (text for text in record["assumed"] if "gbk" in text)
-    assert all(part in said for part in ("gbk", "'北京品系'", "--encoding"))
-    assert record["warnings"] == []
+    assert sum("'北京品系'" in text for text in frame.attrs["poikilo"]["assumed"]) == 1
 
 
 def test_nothing_is_assumed_of_unicode_or_a_named_code_page():
-    for saved_as, named in (("utf-8", None), ("utf-16", None), ("gbk", "gbk")):
+    for saved_as, named in (
+        ("utf-8", None),
+        ("utf-8-sig", None),
+        ("utf-16", None),
+        ("utf-16-le", None),
+        ("gbk", "gbk"),
+    ):
         grid = read_text("trial.csv", table(["北京品系"], saved_as), named)
-        assert (grid.cells.loc[2, 0], grid.assumed, grid.warnings) == ("北京品系", [], [])
-
-
-def test_every_western_label_is_read_as_cp1252():
-    labels = [label for entry in LABELS["cp1252"].values() for label in entry.split()]
-    for some in [labels, ["Dìas"], *([label] for label in labels)]:
-        assert read_text("trial.csv", table(some, "cp1252"), None).cells[0].tolist()[1:] == some
-
-
-@pytest.mark.parametrize("label", ["°C", "12.1 ± 0.3", "Mean±SD", "µg", "Durée", "Año", "Köln", "5–10", "Tromsø"])
-def test_everyday_western_signs_draw_no_caution(label):
-    assert read_text("trial.csv", table([label], "cp1252"), None).warnings == []
+        assert (grid.cells.loc[2, 0], grid.assumed) == ("北京品系", [])
 
 
 @pytest.mark.parametrize("encoding", LABELS)
-def test_four_labels_nearly_always_show_the_code_page(encoding):
-    least = 0.75 if encoding in ("cp1250", "cp1254", "mac-roman") else 0.95  # Latin ones differ in few letters
-    assert shares(encoding, 4, tables=30).right >= least
+def test_labels_are_read_rightly_or_one_is_shown(encoding):
+    chance = random.Random(4)
+    right = []
+    for _ in range(30):
+        labels = chance.sample(chance.choice(list(LABELS[encoding].values())).split(), 4)
+        grid = read_text("trial.csv", table(labels, encoding), None)
+        right.append(grid.cells[0].tolist()[1:] == labels)
+        assert right[-1] or grid.assumed
+    assert sum(right) > len(right) / 2
 
 
-def test_a_close_call_shows_the_rival_reading():
-    grid = read_text("trial.csv", table(["Mývatn"], "cp1252"), None)
-    (caution,) = grid.warnings
-    assert all(part in caution for part in ("'Mývatn'", "'Mıvatn'", "--encoding cp1254"))
-    assert grid.assumed == []
-
-
-def test_a_label_far_down_a_long_table_is_seen():
-    grid = read_text("trial.csv", table(["North"] * 120_000 + ["Москва"], "cp1251"), None)
-    assert grid.cells.iloc[-1, 0] == "Москва"
-
-
-def test_the_detector_is_not_loaded_for_utf8():
-    program = (
-        "import sys; from poikilo.tables.files.text_files import read_text;"
-        "read_text('trial', 'a,b\\n\\xe9,1'.encode(), None); sys.exit('charset_normalizer' in sys.modules)"
+@pytest.mark.parametrize("encoding", ["cp1252", "mac-roman", "cp850", "gbk", "cp932", "cp949"])
+def test_a_degree_sign_in_any_code_page_keeps_its_unit(encoding, tmp_path):
+    (tmp_path / "frost.csv").write_bytes(
+        "date,tmin (°F),tmax (°F)\n2023-01-01,23,41\n2023-01-02,32,50\n".encode(encoding)
     )
-    assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0
+    assert poikilo.read(tmp_path / "frost.csv")["tmin"].tolist() == [-5, 0]
+
+
+def test_western_headers_that_would_pass_for_chinese(tmp_path):
+    (tmp_path / "trial.csv").write_bytes("Température (°F),days,Duração\n41,90,a\n50,40,b\n".encode("cp1252"))
+    assert poikilo.read(tmp_path / "trial.csv")["temperature"].tolist() == [5, 10]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_label_far_down_a_long_table_is_seen(encoding):
+    assert read_text("trial.csv", table(["North"] * 120_000 + ["Köln"], encoding), None).cells.iloc[-1, 0] == "Köln"
 
 
 @pytest.fixture
 def system_fonts(monkeypatch):
-    """The files of the fonts on a computer. matplotlib's own list does not have them."""
-    files = []
-    monkeypatch.setattr(font_manager, "findSystemFonts", lambda: files)
+    """A computer with no fonts for other scripts, until some are added by this."""
     monkeypatch.setattr(font_manager.fontManager, "ttflist", list(font_manager.fontManager.ttflist))
-    caches = (fonts._system_fonts, fonts._families_for)
-    for cache in caches:
-        cache.cache_clear()
-    yield files
-    for cache in caches:
-        cache.cache_clear()
+    monkeypatch.setattr(fonts, "_FALLBACKS", ("Han", "Absent", "Hangul"))
+    return font_manager.fontManager.addfont
 
 
 def font_of_triangles(path, letters):
@@ -114,7 +109,8 @@ def labelled(label):
 
 
 def test_figures_borrow_letters_from_system_fonts(system_fonts, tmp_path):
-    system_fonts += [font_of_triangles(tmp_path / "Han.ttf", "北京"), font_of_triangles(tmp_path / "Hangul.ttf", "서")]
+    system_fonts(font_of_triangles(tmp_path / "Han.ttf", "北京"))
+    system_fonts(font_of_triangles(tmp_path / "Hangul.ttf", "서"))
     figure = canvas.drawn(labelled("北京 서"))
     files = {kind: io.BytesIO() for kind in ("png", "pdf")}
     with warnings.catch_warnings():

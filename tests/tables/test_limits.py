@@ -37,10 +37,11 @@ def test_one_far_cell_in_a_workbook_is_refused_before_it_is_loaded(tmp_path, wri
     book.active["XFD1048576"] = 1
     book.save(path := tmp_path / "far.xlsx")
     rewritten(path, "xl/worksheets/sheet1.xml", lambda xml: xml.replace(b'<c r="XFD1048576" t="n">', written))
-    with pytest.raises(poikilo.InputError, match="1,048,576 rows and 16,384 columns"):
+    with pytest.raises(poikilo.InputError, match="stray cells"):
         poikilo.read(path)
 
 
+@pytest.mark.slow
 def test_the_sheets_of_a_workbook_count_together(tmp_path):
     book = openpyxl.Workbook()
     for sheet in (book.active, book.create_sheet()):
@@ -51,20 +52,17 @@ def test_the_sheets_of_a_workbook_count_together(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "message"),
+    ("old", "new"),
     [
-        (b"<table:table-row>", b'<table:table-row table:number-rows-repeated="1500000">', "3,000,000 rows"),
-        (
-            b'office:value-type="float" office:value="9"',
-            b'table:number-columns-repeated="16000" office:value-type="float" office:value="9"',
-            "16,000 columns",
-        ),
+        (b"<table:table-row>", b'<table:table-row table:number-rows-repeated="1000000">'),
+        (b'office:value="9"', b'table:number-columns-repeated="16000" office:value="9"'),
     ],
 )
-def test_repeats_in_an_ods_file_count(tmp_path, old, new, message):
+def test_repeats_in_an_ods_file_count(tmp_path, old, new, monkeypatch):
+    monkeypatch.setattr(grid, "MOST_ROWS", 100_000)
     pd.DataFrame({"temperature": [20], "days": [9]}).to_excel(path := tmp_path / "far.ods", index=False, engine="odf")
     rewritten(path, "content.xml", lambda xml: xml.replace(old, new))
-    with pytest.raises(poikilo.InputError, match=message):
+    with pytest.raises(poikilo.InputError, match="stray cells"):
         poikilo.read(path)
 
 

@@ -12,7 +12,6 @@ import xlwt
 from openpyxl.chart import BarChart, Reference
 
 import poikilo
-from poikilo.tables.files import xlsx
 from poikilo.tables.files.workbooks import Workbook
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.read import read_trial
@@ -105,7 +104,8 @@ def test_cells_with_no_value_are_named_and_are_not_deaths(name, start):
         ('<c r="B2"><f>A2</f><v></v></c>', "=A2"),
         ('<c r="B2" t="str"><f>A2</f></c>', "=A2"),
         ('<c r="B2"><f t="shared" ref="B2:B3" si="0">A2/2</f><v/></c>', "=A2/2"),
-        ('<c r="B2"><f t="shared" si="0"/></c>', "=(a copied formula)"),
+        ('<c r="B2"><f t="shared" si="0"/></c>', "="),
+        ('<c r="B2"><f t="array" ref="B2">A2/2</f></c>', "=(an array formula)"),
         ('<c r="B2"><f t="shared" si="0"/><v>10</v></c>', "10"),
         ('<c r="B2">\n <f>A2/2</f>\n <v>10</v>\n</c>', "10"),
         ('<c r="B2" t="str"><f>""</f><v></v></c>', ""),
@@ -126,11 +126,10 @@ def test_errors_and_formulas_in_xlsx(cell, text):
     ],
     ids=["as written", "no addresses", "prefixed tags"],
 )
-def test_markings_are_found_across_chunks_however_the_xml_is_written(monkeypatch, change):
+def test_markings_are_found_however_the_xml_is_written(change):
     book = book_of(HEADER, *[[0.2, "#REF!"], ["=1", "=2"]] * 20)
     for cell in book.active["A"]:
         cell.number_format = "0%"
-    monkeypatch.setattr(xlsx, "_CHUNK_BYTES", 53)
     assert shown(rewritten(saved(book), SHEET_PART, change)) == [["20%", "#REF!"], ["=1", "=2"]] * 20
 
 
@@ -141,16 +140,18 @@ def test_a_sheet_of_bare_formulas_is_a_table():
     assert shown(saved(book)) == [["=1", "=2"]]
 
 
-def test_zeros_written_in_place_of_results_draw_a_caution():
-    assert "Every formula" in grid_of(xlsx_with('<c r="B2"><f>A2</f><v>0</v></c>')).warnings[0]
-    assert not grid_of(xlsx_with('<c r="B2"><f>A2</f><v>20</v></c>')).warnings
+def test_a_zero_written_in_place_of_a_result_is_no_number():
+    unworked = xlsx_with('<c r="B2"><f>A2-20</f><v>0</v></c>')
+    assert shown(unworked)[0] == ["20", "=A2-20"]
+    saved_by_excel = rewritten(unworked, "xl/workbook.xml", lambda xml: xml.replace(b' fullCalcOnLoad="1"', b""))
+    assert shown(saved_by_excel)[0] == ["20", "0"]
 
 
 @pytest.mark.parametrize(
     ("attributes", "content", "text"),
     [
         ('office:value-type="string" office:string-value="" calcext:value-type="error"', "#DIV/0!", "#DIV/0!"),
-        ('office:value-type="float" office:value="0"', "Err:502", "Err:502"),
+        ('office:value-type="string" office:string-value="" calcext:value-type="error"', "Err:502", "Err:502"),
         ("", None, "=[.A2]/2"),
         ("", "", ""),
         ('office:value-type="float" office:value="10"', "10", "10"),
@@ -160,6 +161,18 @@ def test_errors_and_formulas_in_ods(attributes, content, text):
     paragraph = "" if content is None else f"<text:p>{content}</text:p>"
     cell = f'<table:table-cell table:formula="of:=[.A2]/2" {attributes}>{paragraph}</table:table-cell>'
     assert shown(ods_with(ods_row(ods_number(20), cell))) == [["20", text]]
+
+
+def test_a_duration_of_days_in_ods():
+    cell = '<table:table-cell office:value-type="time" office:time-value="PT108H00M00S"/>'
+    assert shown(ods_with(ods_row(ods_number(20), cell))) == [["20", "4.5 days"]]
+
+
+def test_days_since_1904_in_xls(tmp_path):
+    book = xls_of(["date", "tmin", "tmax"], [43465, 0.5, 10], [43466, 1.5, 11])
+    book.dates_1904 = True
+    book.save(tmp_path / "mac.xls")
+    assert str(poikilo.read(tmp_path / "mac.xls")["time"].iloc[0].date()) == "2023-01-01"
 
 
 def test_errors_in_xls():

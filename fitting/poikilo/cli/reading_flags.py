@@ -23,7 +23,9 @@ def reading(
         str | None,
         flag("time|rate|value|survival|events|alive|dead|eggs", "What the cells of a wide table hold."),
     ] = None,
-    dates: Annotated[str | None, flag("day-first|month-first", "How to read 01/02/2024, if it is unclear.")] = None,
+    dates: Annotated[
+        str | None, flag("day-first|month-first|year-first", "How to read 01/02/24, if it is unclear.")
+    ] = None,
     decimal: Annotated[str | None, flag("point|comma", "The decimal mark, if it is unclear.")] = None,
     plus_minus: Annotated[str | None, flag("sd|se", "What the second number is in '12.1 ± 0.3'.")] = None,
     fill_down: Annotated[Many, flag("COLUMN", "A blank in this column repeats the row above.")] = None,

@@ -1,5 +1,6 @@
 """A table as a rectangle of text, before anything in it has a meaning, and the limits on its size."""
 
+import datetime
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -11,6 +12,8 @@ MOST_COLUMNS = 2_000
 MOST_CELLS = 30_000_000
 MOST_BYTES = 300_000_000
 
+EPOCH = datetime.datetime(1899, 12, 30)  # day 0 of most spreadsheets
+
 
 @dataclass
 class Grid:
@@ -21,11 +24,12 @@ class Grid:
     sha256: str = ""
     notes: list[str] = field(default_factory=list)
     assumed: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
     delimiter: str = ""
     widths: list[int] = field(default_factory=list)  # fields on each of a text file's first lines
     header: list[str] | None = None  # known in advance for a DataFrame
     merged: dict[int, list[int]] = field(default_factory=dict)  # column -> rows that repeat a cell merged above them
+    epoch: datetime.datetime = EPOCH  # of dates that are bare numbers
+    utc_offset: int = 0  # seconds by which local time is ahead of Unix time
 
 
 def check_size(name: str, rows: int, columns: int) -> None:

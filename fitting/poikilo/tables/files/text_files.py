@@ -1,30 +1,25 @@
 """Delimited text, in whatever encoding and with whatever separator it was saved."""
 
-import codecs
 import csv
 import io
 import re
 
+import chardet
 import pandas as pd
 
 from poikilo.errors import InputError
-from poikilo.tables.files.code_pages import Guess, guess
-from poikilo.tables.files.grid import Grid, check_size
+from poikilo.tables.files.grid import MOST_BYTES, Grid, check_size
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Those that spreadsheets and loggers write. Among all that it knows, chardet cannot tell from a table's few words.
+_UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+_ONE_BYTE = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "mac-roman")
+_TWO_BYTES = ("gb18030", "big5", "cp932", "cp949")
+# Those would make one letter of °C or °F as Windows, a Mac or DOS writes it, and the unit would be lost.
+_DEGREES = re.compile(rb"[\xb0\xba\xa1\xf8](?<=[\s(\d,;].)[CF]")
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _BARE_NUMBER = re.compile(r"[-+]?\d+([.,]\d+)?")
-_STRAY_BYTE = re.compile("[\udc80-\udcff]")  # how 'surrogateescape' keeps a byte that is not UTF-8
-_ACCENTED_LETTER = re.compile("[\x80-\u017f\u0218-\u021b]")  # not the rarer ones, which Chinese bytes make by chance
 
-# The encoding and the separator are judged on the start of the file.
-_SAMPLE_BYTES = 2000
+# The separator is judged on the start of the file.
 _SAMPLE_CHARACTERS = 200_000
 _SAMPLE_LINES = 200
 
@@ -32,56 +27,36 @@ _LEAST_SHARE_SPLIT = 0.4  # of the lines, for a separator to be believed
 _NEAR_BEST = 0.7  # of the lines that the best separator splits
 
 
-def _unicode_encoding(data: bytes) -> str:
-    """The one form of Unicode that the data could be in."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    head = data[:_SAMPLE_BYTES]
-    if head.count(0) > len(head) / 4:  # in UTF-16, one byte of each Latin letter is zero
-        zero_comes_second = head[1::2].count(0) > head[::2].count(0)
-        return "utf-16-le" if zero_comes_second else "utf-16-be"
-    return "utf-8"
-
-
-def _windows_letter(stray: re.Match[str]) -> str:
-    return stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
-
-
-def _patched(data: bytes) -> str | None:
-    """UTF-8 into which a few letters were pasted from a Windows file."""
-    text = data.decode("utf-8", "surrogateescape")
-    if len(_ACCENTED_LETTER.findall(text)) <= len(_STRAY_BYTE.findall(text)):
-        return None
-    return _STRAY_BYTE.sub(_windows_letter, text)
-
-
-def _decoded(data: bytes, encoding: str, guessed: bool) -> str | None:
-    """None if the data are not in this encoding."""
+def _decode(name: str, data: bytes, given: str | None) -> tuple[str, str]:
+    """The text, with plain line ends, and its encoding."""
+    usual = _UNICODE + _ONE_BYTE + (() if _DEGREES.search(data) else _TWO_BYTES)
+    encoding = given or chardet.detect(
+        data, include_encodings=usual, max_bytes=MOST_BYTES, prefer_superset=False, compat_names=False
+    ).get("encoding")
     try:
-        return data.decode(encoding)
+        text = data.decode(encoding) if encoding else None
     except UnicodeError:
-        if guessed and encoding.startswith("utf-8"):
-            return _patched(data)
-        return None
+        text = None
     except LookupError:
         raise InputError(f"There is no encoding '{encoding}'. Try utf-8, cp1252 or shift_jis.") from None
-
-
-def _decode(name: str, data: bytes, given: str | None) -> tuple[str, Guess]:
-    """The text, with plain line ends, and its encoding."""
-    found = Guess(given or _unicode_encoding(data), assumed=[], warnings=[])
-    text = _decoded(data, found.encoding, guessed=not given)
-    if text is None and not given and found.encoding == "utf-8":
-        found = guess(name, data)
-        text = data.decode(found.encoding)
     if text is None or "\0" in text.rstrip("\0"):
         raise InputError(
             f"{name} is not text in {given or 'a usual encoding'}, and not a workbook. "
             "Save it as CSV UTF-8 or xlsx, or name its code page with --encoding."
         )
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
-    return text.replace("\r\n", "\n").replace("\r", "\n"), found
+    return text.replace("\r\n", "\n").replace("\r", "\n"), str(encoding)
+
+
+def _code_page_note(name: str, text: str, encoding: str) -> list[str]:
+    """With a word to judge it by."""
+    word = re.search(r"\w{0,20}[^\x00-\x7f]+\w{0,20}", text) if encoding not in _UNICODE else None
+    if not word:
+        return []
+    return [
+        f"{name} does not state its code page. It was read as {encoding}, which gives '{word[0][:60]}'. "
+        "If that is wrong, name another with --encoding."
+    ]
 
 
 def _split(lines: list[str], delimiter: str) -> list[list[str]]:
@@ -150,7 +125,8 @@ def _cells(name: str, text: str, delimiter: str, width: int) -> pd.DataFrame:
 
 
 def read_text(name: str, data: bytes, encoding: str | None) -> Grid:
-    text, found = _decode(name, data, encoding)
+    text, read_as = _decode(name, data, encoding)
+    assumed = [] if encoding else _code_page_note(name, text, read_as)
     check_size(name, text.count("\n"), 1)
 
     head = text[:_SAMPLE_CHARACTERS].split("\n")[:_SAMPLE_LINES]
@@ -171,7 +147,5 @@ def read_text(name: str, data: bytes, encoding: str | None) -> Grid:
     cells = _cells(name, text, delimiter, width)
 
     separator = _DELIMITERS.get(delimiter, repr(delimiter))
-    note = f"Text in {found.encoding.removesuffix('-sig')}, separated by {separator}."
-    return Grid(
-        name, cells, notes=[note], assumed=found.assumed, warnings=found.warnings, delimiter=delimiter, widths=widths
-    )
+    note = f"Text in {'utf-8' if read_as in ('ascii', 'utf-8-sig') else read_as}, separated by {separator}."
+    return Grid(name, cells, notes=[note], assumed=assumed, delimiter=delimiter, widths=widths)

@@ -5,42 +5,27 @@ import datetime
 import functools
 import io
 import re
-import struct
 import zipfile
-import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
-from xml.etree.ElementTree import ParseError
 
 import numpy as np
 import pandas as pd
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineSheet, CalamineWorkbook, CellError, SheetTypeEnum, SheetVisibleEnum
 
 from poikilo.errors import InputError, listing
-from poikilo.tables.files import ods, xls, xlsx
-from poikilo.tables.files.grid import MOST_BYTES, Grid, check_size
-from poikilo.tables.files.markings import Markings, Merge
+from poikilo.tables.files.grid import MOST_BYTES, MOST_CELLS, Grid, check_size
+from poikilo.tables.files.markings import Markings, MarkingsOf, Merge, of_ods, of_xls, of_xlsx
 
 _NOT_DATA = re.compile(r"(?i)read ?me|notes?|about|help|instructions?|meta(data)?|legend|info")
+# calamine leaves a duration of a day or more as an ods file stores it.
+_LONG_DURATION = re.compile(r"PT(\d{1,6})H(\d\d)M(\d\d(?:\.\d+)?)S")
 
 _ZIP_SIGNATURE = b"PK\x03\x04"  # xlsx and ods
 _XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
 _MOST_UNPACKED_BYTES = 2 * MOST_BYTES
 _SHARED_STRINGS = 2**16
 _MOST_ROWS_NAMED = 5
-_DAMAGE = (
-    CalamineError,
-    zipfile.BadZipFile,
-    zlib.error,
-    struct.error,
-    ParseError,
-    ArithmeticError,
-    EOFError,
-    LookupError,
-    OSError,
-    RuntimeError,
-    ValueError,
-)
 
 Rows = list[list[Any]]
 
@@ -52,9 +37,11 @@ def is_workbook(data: bytes) -> bool:
 def as_text(value: object) -> str:
     if isinstance(value, float):
         return repr(float(value)).removesuffix(".0")
+    if isinstance(value, str) and (parts := _LONG_DURATION.fullmatch(value)):
+        value = datetime.timedelta(hours=int(parts[1]), minutes=int(parts[2]), seconds=float(parts[3]))
     if isinstance(value, datetime.timedelta):
         return f"{value / datetime.timedelta(days=1)} days"
-    return str(value)
+    return "" if value is None else str(value)
 
 
 def column_as_text(column: pd.Series) -> np.ndarray:
@@ -73,52 +60,59 @@ def _as_percentage(value: float) -> str:
 def _refusing_damage(name: str) -> Iterator[None]:
     try:
         yield
-    except InputError:
+    except (InputError, KeyboardInterrupt, SystemExit, MemoryError, Warning):
         raise
-    except BaseException as error:
-        # calamine's panic is no Exception, and its class cannot be imported.
-        if not isinstance(error, _DAMAGE) and type(error).__name__ != "PanicException":
-            raise
-        raise InputError(
-            f"{name} cannot be opened as a workbook ({error}). "
-            "If it has a password, remove it; otherwise save it again as xlsx or CSV."
-        ) from None
+    except BaseException as error:  # the libraries raise any class for a damaged file, and calamine may panic
+        remedy = "If it has a password, remove it; otherwise save it again as xlsx or CSV."
+        if "Cell limit" in str(error):
+            remedy = "Split the table, or delete stray cells far from it."
+        raise InputError(f"{name} cannot be opened as a workbook ({error}). {remedy}") from None
 
 
-def _scan_archive(name: str, data: bytes) -> dict[str, Markings]:
-    """This comes first: calamine loads a full rectangle, so a small file with one far cell could fill the memory."""
+def _format_of(name: str, data: bytes) -> Callable[[bytes], MarkingsOf]:
+    if data.startswith(_XLS_SIGNATURE):
+        return of_xls
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = archive.namelist()
         size = sum(part.file_size for part in archive.infolist())
-        if size > _MOST_UNPACKED_BYTES:
-            raise InputError(
-                f"{name} unpacks to {size / 1e6:,.0f} MB, and the limit is {_MOST_UNPACKED_BYTES / 1e6:,.0f} MB. "
-                "Save the sheet you need as CSV."
-            )
-        if "xl/workbook.bin" in archive.namelist():  # its extent cannot be known before it is loaded
-            raise InputError(f"{name} is a binary workbook (xlsb). Save it as xlsx or CSV.")
-        markings = xlsx.scan(name, archive)
-        if "content.xml" in archive.namelist():
-            markings |= ods.scan(name, archive.read("content.xml"))
-        return markings
+    if size > _MOST_UNPACKED_BYTES:
+        raise InputError(
+            f"{name} unpacks to {size / 1e6:,.0f} MB, and the limit is {_MOST_UNPACKED_BYTES / 1e6:,.0f} MB. "
+            "Save the sheet you need as CSV."
+        )
+    if "xl/workbook.bin" in parts:  # no library shows its percentages
+        raise InputError(f"{name} is a binary workbook (xlsb). Save it as xlsx or CSV.")
+    return of_ods if "content.xml" in parts else of_xlsx
 
 
-def _show(rows: Rows, height: int, width: int, markings: Markings) -> None:
-    """Turn the stored values into the text of the cells."""
+def _extent(sheet: CalamineSheet) -> tuple[int, int]:
+    """The rows and columns from A1 to the last stored value."""
+    return (sheet.end[0] + 1, sheet.end[1] + 1) if sheet.end else (0, 0)
+
+
+def _shown(name: str, sheet: CalamineSheet, markings: Markings) -> Rows:
+    """The text of each cell. A formula with no result is shown itself, since a blank would mean a death."""
+    stored_height, stored_width = _extent(sheet)
+    height = max([stored_height, *(row + 1 for row, _ in markings.formulas)])
+    width = max([stored_width, *(column + 1 for _, column in markings.formulas)])
+    check_size(name, height, width)
+    with _refusing_damage(name):
+        rows: Rows = sheet.to_python(skip_empty_area=False, preserve_errors=True, empty_as_none=True)
     rows += [[] for _ in range(height - len(rows))]
-    if markings.texts:  # these can lie beyond the last value
-        for row in rows:
-            row += [""] * (width - len(row))
+    for row in rows:
+        row += [None] * (width - len(row))
+    for (at, column), formula in markings.formulas.items():
+        if rows[at][column] is None or (markings.zero_is_no_result and rows[at][column] == 0):
+            rows[at][column] = formula
     # Equal cells share one string.
     percentage_of = functools.lru_cache(maxsize=_SHARED_STRINGS)(_as_percentage)
     text_of = functools.lru_cache(maxsize=_SHARED_STRINGS, typed=True)(as_text)
-    for column, marked in markings.percent.items():
-        for at in marked:
-            if at < height and column < width and type(rows[at][column]) in (int, float):
-                rows[at][column] = percentage_of(rows[at][column])
-    for (at, column), text in markings.texts.items():
-        rows[at][column] = text
+    for at, column in markings.percentages:
+        if at < height and column < width and type(rows[at][column]) in (int, float):
+            rows[at][column] = percentage_of(rows[at][column])
     for row in rows:
-        row[:] = map(text_of, row)
+        row[:] = [cell.value if type(cell) is CellError else text_of(cell) for cell in row]
+    return rows
 
 
 def _fill_merged(rows: Rows, merges: list[Merge]) -> dict[int, list[int]]:
@@ -133,8 +127,7 @@ def _fill_merged(rows: Rows, merges: list[Merge]) -> dict[int, list[int]]:
 
 
 def _hidden_rows_note(name: str, rows: Rows, markings: Markings) -> list[str]:
-    spans = (range(span.start, min(span.stop, len(rows))) for span in markings.hidden_rows)
-    hidden = [at + 1 for span in spans for at in span if any(rows[at])]
+    hidden = [at + 1 for at in markings.hidden_rows if at < len(rows) and any(rows[at])]
     if not hidden:
         return []
     return [
@@ -146,28 +139,40 @@ def _hidden_rows_note(name: str, rows: Rows, markings: Markings) -> list[str]:
 class Workbook:
     def __init__(self, name: str, data: bytes) -> None:
         self.name = name
+        self._data = data
+        self.sheets: dict[str, CalamineSheet] = {}
         with _refusing_damage(name):
-            is_archive = data.startswith(_ZIP_SIGNATURE)
-            self._markings = _scan_archive(name, data) if is_archive else {}
+            self._format = _format_of(name, data)
             book = CalamineWorkbook.from_filelike(io.BytesIO(data))
             self._titles = book.sheet_names
-            if not is_archive:
-                self._markings = dict(zip(self._titles, xls.scan(data), strict=False))
-            about = [sheet for sheet in book.sheets_metadata if sheet.typ != SheetTypeEnum.ChartSheet]
+            about = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
             self.hidden = [sheet.name for sheet in about if sheet.visible != SheetVisibleEnum.Visible]
-            self.sheets = {sheet.name: book.get_sheet_by_name(sheet.name) for sheet in about}
+            for sheet in about:
+                self.sheets[sheet.name] = book.get_sheet_by_name(sheet.name, load_merged_cells=False)
+                self._check_size(sheet.name)
         if not self.sheets:
             raise InputError(f"{name} has no sheet of cells. Give the workbook that holds the table.")
 
-    def _corners(self, title: str) -> list[tuple[int, int]]:
-        """Cells that between them span all that the sheet shows."""
-        sheet = self.sheets[title]
-        corners = [corner for corner in (sheet.start, sheet.end) if corner]
-        return corners + list(self._markings.get(title, Markings()).texts)
+    def _check_size(self, latest: str) -> None:
+        check_size(self.name, *_extent(self.sheets[latest]))
+        if sum(rows * columns for rows, columns in map(_extent, self.sheets.values())) > MOST_CELLS:
+            raise InputError(
+                f"The sheets of {self.name} span more than the limit of {MOST_CELLS:,} cells together. "
+                "Save the sheet you need on its own."
+            )
+
+    @functools.cached_property
+    def _markings_of(self) -> MarkingsOf:
+        return self._format(self._data)
+
+    def _markings(self, title: str) -> Markings:
+        with _refusing_damage(self.name):
+            return self._markings_of(title, *_extent(self.sheets[title]))
 
     def _holds_table(self, title: str) -> bool:
-        corners = self._corners(title)
-        return len({row for row, _ in corners}) > 1 and len({column for _, column in corners}) > 1
+        """Under its header, a table may have only formulas with no result."""
+        sheet = self.sheets[title]
+        return sheet.width > 1 and (sheet.height > 1 or bool(self._markings(title).formulas))
 
     def data_sheets(self) -> list[str]:
         """The sheets that may hold the data. Hidden ones count only if no other has a table."""
@@ -191,30 +196,18 @@ class Workbook:
 
     def grid(self, wanted: str | None) -> Grid:
         title = self.choose(wanted)
-        sheet = self.sheets[title]
-        markings = self._markings.get(title, Markings())
-        corners = self._corners(title)
-        height = max((row + 1 for row, _ in corners), default=0)
-        width = max((column + 1 for _, column in corners), default=0)
-        check_size(self.name, height, width)
-        with _refusing_damage(self.name):
-            rows: Rows = sheet.to_python(skip_empty_area=False)
-            _show(rows, height, width, markings)
-            merges = [Merge(left, top, bottom) for (top, left), (bottom, _) in sheet.merged_cell_ranges or []]
+        markings = self._markings(title)
+        rows = _shown(self.name, self.sheets[title], markings)
 
         name = f"{self.name}, sheet '{title}'" if len(self._titles) > 1 else self.name
         assumed = _hidden_rows_note(name, rows, markings)
-        merged = _fill_merged(rows, merges + markings.merges)
+        merged = _fill_merged(rows, markings.merges)
         cells = pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object)
-        grid = Grid(name, cells, notes=[f"Sheet '{title}' of a workbook."], assumed=assumed, merged=merged)
+        notes = [f"Sheet '{title}' of a workbook."]
+        grid = Grid(name, cells, notes=notes, assumed=assumed, merged=merged, epoch=markings.epoch)
         passed_over = [other for other in self.sheets if other in self.hidden and other != title]
         if wanted is None and passed_over:
             grid.notes.append(f"Hidden sheets were passed over: {listing(passed_over)}. To read one, use --sheet.")
         if wanted is None and title in self.hidden:
             grid.assumed.append(f"The hidden sheet '{title}' was read, since no other holds a table.")
-        if markings.only_zero_results:
-            grid.warnings.append(
-                f"Every formula in {name} holds 0, as when a program writes a workbook without calculating it. "
-                "Open it in Excel, and save it again."
-            )
         return grid

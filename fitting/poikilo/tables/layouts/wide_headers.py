@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from poikilo.tables.parsing import cells, dates, roles, temperatures
+from poikilo.tables.parsing import cells, roles, stamps, temperatures
 from poikilo.tables.parsing.sheet import Sheet
 
 MEASURES = ("time", "rate", "survival")
@@ -71,7 +71,7 @@ def temperature_split(text: str) -> _Split | None:
 
 
 def day_split(text: str) -> _Split | None:
-    if dates.is_date(text):
+    if stamps.is_date(text):
         return _Split(text, "")
     match = _DAY.search(text)
     if not match:

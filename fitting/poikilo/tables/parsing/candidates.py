@@ -10,14 +10,13 @@ import numpy as np
 import pandas as pd
 
 from poikilo.errors import Choice
-from poikilo.tables.parsing import cells, roles
+from poikilo.tables.parsing import cells, roles, stamps
 
 _SAMPLE_ROWS = 5000
 _MOSTLY = 0.9
 _MOST_TEMPERATURES = 40
 _RISING = 0.6  # of the steps
 _MOST_UNEVEN = 5
-_DATE = re.compile(r"\d{1,4}[-/. ]+\w{1,9}[-/., ]+\d{2,4}\b.*")
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ class Values:
 
     @property
     def dated(self) -> bool:
-        return sum(bool(_DATE.fullmatch(text)) for text in self.levels) > len(self.levels) / 2
+        return sum(map(stamps.is_date, self.levels)) > len(self.levels) / 2
 
     @property
     def counts(self) -> bool:

@@ -52,11 +52,13 @@ _DAYS_IN = {
 }
 _PER_TIME = {rf"(1 ?/ ?|/ ?|per )({name})|({name}) ?\^?-1": Unit(0.0, 1 / days) for name, days in _DAYS_IN.items()}
 
+_DEGREE_SIGN = r"[*?]|[^\x00-\x7f]{1,2}"  # whatever a wrong code page has made of it
+
 # For each kind of quantity, the ways to write each of its units.
 UNITS: dict[str, dict[str, Unit]] = {
     "temperature": {
-        r"([°*?]|deg(rees?)?|o)? ?(c|celsius|centigrade)|°": AS_WRITTEN,
-        r"([°*?]|deg(rees?)?|o)? ?(f|fahrenheit)": Unit(-32.0, 5 / 9),
+        rf"({_DEGREE_SIGN}|deg(rees?)?|o)? ?(c|celsius|centigrade)|°": AS_WRITTEN,
+        rf"({_DEGREE_SIGN}|deg(rees?)?|o)? ?(f|fahrenheit)": Unit(-32.0, 5 / 9),
         r"°? ?(k|kelvin)": KELVIN,
         r"tenths( of)?( an?)?( ?(°|deg(rees?)?)? ?(c|celsius))?|0[.,]1 ?(°|deg)? ?c": Unit(0.0, 0.1),
     },

@@ -10,7 +10,7 @@ import pandas as pd
 from poikilo.errors import InputError
 from poikilo.tables.files.grid import Grid
 from poikilo.tables.options import ReadOptions
-from poikilo.tables.parsing import cells, dates, roles
+from poikilo.tables.parsing import cells, roles, stamps
 from poikilo.tables.parsing import header as headers
 from poikilo.tables.parsing.candidates import Values
 from poikilo.tables.parsing.sheet import Sheet
@@ -105,7 +105,7 @@ def _drop_unlabelled_means(sheet: Sheet) -> None:
 
 
 def _is_datum(text: str) -> bool:
-    return cells.looks_numeric(text) or cells.says_no_development(text) or dates.is_date(text)
+    return cells.looks_numeric(text) or cells.says_no_development(text) or stamps.is_date(text)
 
 
 def _drop_footnotes(sheet: Sheet) -> None:
@@ -193,9 +193,10 @@ def find_table(grid: Grid, options: ReadOptions) -> Sheet:
         options=options,
         notes=grid.notes + table.notes,
         assumed=list(grid.assumed),
-        warnings=list(grid.warnings),
         positions=dict(zip(positions, names, strict=True)),
         delimiter=grid.delimiter,
+        epoch=grid.epoch,
+        utc_offset=grid.utc_offset,
         unnamed=[name for name, text in zip(names, table.header, strict=True) if not text],
         overlong=table.overlong,
         above=table.above,

@@ -1,5 +1,6 @@
 """A table of text being read: its columns as numbers, and a record of what was wrong or left out."""
 
+import datetime
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from poikilo.errors import Choice, InputError, Unclear, choose, counted, listing
+from poikilo.tables.files.grid import EPOCH
 from poikilo.tables.options import ReadOptions, ToFillIn
 from poikilo.tables.parsing import cells, roles
 from poikilo.tables.parsing.candidates import NUMBERED_TEMPERATURE, likely_columns
@@ -59,6 +61,8 @@ class Sheet:
     notes: list[str]
     positions: dict[int, str]
     delimiter: str = ""
+    epoch: datetime.datetime = EPOCH  # of dates that are bare numbers
+    utc_offset: int = 0  # seconds by which local time is ahead of Unix time
     unnamed: list[str] = field(default_factory=list)
     overlong: bool = False  # some lines have more fields than the header
     above: tuple[str, ...] = ()  # the text of each row above the header
@@ -77,7 +81,6 @@ class Sheet:
     units: dict[str, str] = field(default_factory=dict)  # column -> the column that gives its unit, row by row
     titles: dict[str, str] = field(default_factory=dict)  # column -> its name in the record, if that differs
     unstated: set[str] = field(default_factory=set)  # of temperature, time and rate: those whose unit was assumed
-    in_doubt: str = ""  # why the assumed unit of temperature may be wrong
     coded: str = ""  # the column whose codes the user gave temperatures for
     merged: dict[str, list[int | str]] = field(default_factory=dict)  # column -> rows that repeat a merged cell
     across: str = ""  # what a stacked table had a column for each of
