@@ -9,7 +9,14 @@ import pandas as pd
 
 from poikilo.analyses.common.groups import Workers
 from poikilo.analyses.common.known_strain import references_in
-from poikilo.analyses.common.options import DEFAULT_WEIGHTS, FitOptions, RecordOptions, distributions_named, make_plan
+from poikilo.analyses.common.options import (
+    DEFAULT_WEIGHTS,
+    MOST_RESAMPLES,
+    FitOptions,
+    RecordOptions,
+    distributions_named,
+    make_plan,
+)
 from poikilo.analyses.fitting import fit_trial
 from poikilo.analyses.inspection import try_records
 from poikilo.arguments import Names, Reading, conditions, read_options, several, texts, trial_options
@@ -67,7 +74,7 @@ def read(source: Source, **reading: Unpack[Reading]) -> pd.DataFrame:
         temperature: The °C of the whole table, if it does not say.
         encoding: The code page of a text file, such as "cp1250".
         decimal: "point" or "comma", if it is unclear.
-        dates: "day-first" or "month-first", if it is unclear.
+        dates: "day-first", "month-first" or "year-first", if it is unclear.
         temperature_unit: "C", "F", "K" or "tenths" (of a °C), if the table does not say.
         time_unit: "days", "hours", "minutes" or "weeks", if the table does not say.
         temperature_of: The °C of each treatment code, as in {"cool": 18}.
@@ -279,7 +286,7 @@ def lifetable(
         draws = TWO_SEX_DRAWS if trial.reading.shape == "two-sex" else ADULT_DRAWS
     method = choose("interval method for a life table", intervals, ("auto", "bootstrap", "none"))
     options = LifeOptions(
-        plan=make_plan(method, level, seed, draws),
+        plan=make_plan(method, level, seed, draws, most_draws=MOST_RESAMPLES),
         convention=choose("convention", convention, CONVENTIONS),
         immature_survival=immature_survival,
         development_days=development_days,
@@ -403,6 +410,7 @@ def simulate(
         >>> run.table("dates")["quantity"].tolist()
         ['mean_time', 't05', 't50', 't95']
     """
+    from poikilo.analyses.field.climate import read_weather
     from poikilo.analyses.field.simulation import SimulationOptions, simulate_fit
     from poikilo.models.microclimate import MICROCLIMATES
 
@@ -420,10 +428,7 @@ def simulate(
         initial=initial,
     )
     how = read_options(reading)
-    series = None
-    if weather is not None:
-        with advising(weather, how, ("weather",)):
-            series = read_trial(weather, how, ("weather",))
+    series = None if weather is None else read_weather(weather, how)
     cohorts = None if observed is None else read_trial(observed, ReadOptions(dates=how.dates), ("field",))
     return Result(simulate_fit(outcome_of(fit).with_functions(own), series, cohorts, options))
 

@@ -8,7 +8,6 @@ from poikilo.errors import InputError, choose
 from poikilo.models.own_curves import own_curves
 from poikilo.results import Result
 from poikilo.saved import Saved, outcome_of
-from poikilo.tables.advice import advising
 from poikilo.tables.files.sources import Source
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.read import read_trial
@@ -78,6 +77,7 @@ def phenology(
         >>> season.table("dates").query("quantity == 't50'")["generation"].tolist()
         ['1', '2']
     """
+    from poikilo.analyses.field.climate import read_weather
     from poikilo.analyses.phenology.forecast import Inputs, forecast_seasons
     from poikilo.analyses.phenology.options import PhenologyOptions
     from poikilo.models.microclimate import MICROCLIMATES
@@ -107,10 +107,7 @@ def phenology(
         draws=count("--draws", draws),
     )
     how = read_options(reading)
-    series = None
-    if weather is not None:
-        with advising(weather, how, ("weather",)):
-            series = read_trial(weather, how, ("weather",))
+    series = None if weather is None else read_weather(weather, how)
     caught, seen = (
         None
         if table is None

@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 from poikilo.arguments import Reading, read_options, several, texts
 from poikilo.errors import InputError, choose
 from poikilo.results import Result
-from poikilo.tables.advice import advising
 from poikilo.tables.files.sources import Source
-from poikilo.tables.read import read_trial
 
 if TYPE_CHECKING:
     from poikilo.analyses.field.degree_day_options import DegreeDayOptions
@@ -94,11 +92,9 @@ def degree_days(
         >>> sums.table("targets")["date"].item()
         '2025-03-15'
     """
+    from poikilo.analyses.field.climate import read_weather
     from poikilo.analyses.field.degree_days import sum_degree_days
 
     options = published_sum(base, cutoff, cutoff_type, method, unit, target)
     options = replace(options, starts=texts(start), ends=texts(end), each_year=each_year)
-    how = read_options(reading)
-    with advising(weather, how, ("weather",)):
-        series = read_trial(weather, how, ("weather",))
-    return Result(sum_degree_days(series, options))
+    return Result(sum_degree_days(read_weather(weather, read_options(reading)), options))

@@ -85,9 +85,9 @@ def test_hours_with_no_unit_draw_a_caution():
     assert not poikilo.read(SHEETS / "hours_no_unit.csv", time_unit="days").attrs["poikilo"]["warnings"]
 
 
-def test_cool_fahrenheit_draws_a_caution():
-    doubted = emergence("fahrenheit_cool.csv", "2022-03-01")
-    assert "taken as °C" in cautions(doubted) and "--temperature-unit F." in cautions(doubted)
+def test_cool_fahrenheit_is_asked_about():
+    with pytest.raises(poikilo.InputError, match="--temperature-unit F"):
+        emergence("fahrenheit_cool.csv", "2022-03-01")
     assert "11%" in cautions(emergence("fahrenheit_cool.csv", "2022-03-01", temperature_unit="F"))
 
 

@@ -9,7 +9,7 @@ DAYS = [pd.Timestamp("2022-06-01"), pd.Timestamp("2022-06-02")]
 @pytest.mark.parametrize(
     "text",
     [
-        "STATION,NAME,DATE,TMAX,TMIN / X1,Field,2022-06-01,86,59 / X1,Field,2022-06-02,77,50",
+        "STATION,NAME,DATE,PRCP,TMAX,TMIN / X1,Field,2022-06-01,0.12,86,59 / X1,Field,2022-06-02,0.00,77,50",
         "STATION,DATE,TMAX,TMAX_ATTRIBUTES,TMIN / X1,2022-06-01,  300,W,  150 / X1,2022-06-02,  250,W,  100",
         "X1,20220601,TMAX,300,,,W, / X1,20220601,TMIN,150,,,W, / X1,20220601,PRCP,0,,,W, / X1,20220602,TMAX,250,,,W,"
         " / X1,20220602,TMIN,100,,,W,",
@@ -22,6 +22,24 @@ def test_daily_extremes(read, text):
     found = read(text)
     assert [found.values[role] for role in ("time", "tmax", "tmin")] == [DAYS, [30, 25], [15, 10]]
     assert not found.warnings
+
+
+def test_a_quality_flag_among_the_attributes(read):
+    found = read('STATION,DATE,TMAX,TMAX_ATTRIBUTES,TMIN / X,2022-06-01,300,"H,,W",150 / X,2022-06-02,550,",G,W",100')
+    assert found.values["tmax"] == [30, None]
+
+
+def test_a_table_of_ones_own_is_not_taken_for_noaas(read, refusal):
+    found = read("Station,Date,Max,Min,DewP / Orchard,2022-06-01,30.5,15,9 / Orchard,2022-06-02,25,10,8")
+    assert found.values["tmax"] == [30.5, 25]
+    assert refusal("site,date,element,value (°F) / A,2022-01-01,TMAX,41 / A,2022-01-01,TMIN,23", shape="weather")
+
+
+def test_ghcns_elements_are_tenths_however_cool(read):
+    found = read(
+        "X,20220601,TMAX,68,,,W, / X,20220601,TMIN,40,,,W, / X,20220602,TMAX,60,,,W, / X,20220602,TMIN,35,,,W,"
+    )
+    assert found.values["tmax"] == [6.8, 6]
 
 
 def test_cold_tenths_are_not_taken_for_fahrenheit(read):

@@ -176,7 +176,8 @@ def _advised(question: Unclear, search: _Search) -> InputError:
             return question  # it says so itself, and mending the cells is the better remedy
         lines = _each_sentence_once(best[0].causes)
         # One slip in the table must not hide the likeliest meaning behind a wrong one that happens to read.
-        if stopped and stopped.choice == search.tried[0] and "columns" not in stopped.choice:
+        is_likely = stopped is not None and (stopped.choice == search.tried[0] or "dates" in stopped.choice)
+        if stopped and is_likely and "columns" not in stopped.choice:
             lines += stopped.lines
         return Advised("\n".join(lines), [(as_flags(found.choice), _gives(found)) for found in best])
     if stopped:

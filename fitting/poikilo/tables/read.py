@@ -223,7 +223,9 @@ class Reader:
     def _open(self, options: ReadOptions, sample: bool) -> tuple[Sheet, str]:
         key = (options.sheet, options.encoding)
         if not sample or key not in self._samples:
-            pages = [Page(title, stations.by_day(grid)) for title, grid in load_pages(self.source, options)]
+            pages = [
+                Page(title, stations.as_one_table(grid, options)) for title, grid in load_pages(self.source, options)
+            ]
             self._samples[key] = [Page(title, _thinned(grid)) for title, grid in pages]
         if sample:
             pages = self._samples[key]

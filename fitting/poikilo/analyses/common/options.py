@@ -15,12 +15,18 @@ from poikilo.models.distribution import DISTRIBUTIONS
 from poikilo.models.forms import form_with
 
 DEFAULT_WEIGHTS = "wagner"
-MOST_DRAWS = 1_000_000
+MOST_DRAWS = 100_000  # of a curve, each of which is held on a whole grid. So many take up to 2 GB
+MOST_RESAMPLES = 1_000_000  # of a life table, which are worked in pieces
 SPELLINGS = {"tref": "t_ref"}  # of the built-in curves' parameters, in other packages
 
 
 def make_plan(
-    intervals: str, level: float, seed: int, draws: int, priors: Mapping[str, Sequence[float]] | None = None
+    intervals: str,
+    level: float,
+    seed: int,
+    draws: int,
+    priors: Mapping[str, Sequence[float]] | None = None,
+    most_draws: int = MOST_DRAWS,
 ) -> Plan:
     if 50 <= level < 100:  # a percentage
         level /= 100
@@ -30,8 +36,9 @@ def make_plan(
         raise InputError(f"--seed {seed} is negative. Give a whole number from 0.")
     method = choose("interval method", intervals, METHODS)
     fewest = math.ceil(round(10 / (1 - level), 6))
-    if not fewest <= draws <= MOST_DRAWS:
-        raise InputError(f"--draws {draws} cannot give {level:.1%} intervals. Give from {fewest:,} to {MOST_DRAWS:,}.")
+    if not fewest <= draws <= most_draws:
+        cause = "would need too much memory" if draws > most_draws else f"cannot give {level:.1%} intervals"
+        raise InputError(f"--draws {draws} {cause}. Give from {fewest:,} to {most_draws:,}.")
     if priors and method not in ("mcmc", "all"):
         raise InputError("--prior has an effect only with --intervals mcmc. Add that, or leave it out.")
     return Plan(method, level, seed, draws, priors or {})

@@ -6,15 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from poikilo.errors import InputError, counted, listing
+from poikilo.errors import Choice, InputError, counted, listing
 from poikilo.estimation.uncertainty.estimate import Verdict
 from poikilo.models.parameter import Array
+from poikilo.tables.advice import advising
+from poikilo.tables.files.sources import Source
+from poikilo.tables.options import ReadOptions
 from poikilo.tables.parsing import dates
-from poikilo.tables.read import Trial
+from poikilo.tables.read import Trial, read_trial
+from poikilo.tables.weather.moments import NOT_MONTHLY
 
 STEP = 1 / 48  # days
 WARMEST_HOUR = 15
-LONGEST = 50 * 365  # days
+LONGEST = 50 * 365  # days, of one run
+LONGEST_RECORD = 400 * 365  # days; the oldest stations have some 250 years
+SHORTEST_MONTH = 28
 SHORTEST_PERIOD = 0.25  # days
 HOTTEST = 70  # °C
 ABOUT_A_DAY = 0.9
@@ -153,6 +159,20 @@ def _refuse_blank_columns(trial: Trial) -> None:
             )
 
 
+def _check_steps(source: str, moments: Array, dated: bool) -> None:
+    if len(moments) < 2:
+        raise InputError(f"{source} needs temperatures at two or more times. Check its times.")
+    steps = np.diff(moments)
+    if steps.max() > LONGEST or steps.sum() > LONGEST_RECORD:
+        after = moments[steps.argmax()]
+        raise InputError(
+            f"{source} spans {steps.sum() / 365:,.0f} years, with a gap of {steps.max():,.0f} days after "
+            f"{dates.date_text(after) if dated else f'day {after:g}'}. Check its times."
+        )
+    if dated and np.median(steps) >= SHORTEST_MONTH:
+        raise InputError(f"{source} has a temperature only about every {np.median(steps):.0f} days. {NOT_MONTHLY}")
+
+
 def record_of(trial: Trial) -> Record:
     _refuse_blank_columns(trial)
     frame = trial.frame
@@ -178,13 +198,20 @@ def record_of(trial: Trial) -> Record:
         verdicts.append(Verdict("note", "weather", text))
     series = known.groupby("moment").mean()
     moments = series.index.to_numpy(dtype=float)
-    if len(moments) < 2 or np.ptp(moments) > LONGEST:
-        raise InputError(
-            f"{trial.reading.source} needs two or more temperatures, within {LONGEST // 365} years. Check its times."
-        )
+    _check_steps(trial.reading.source, moments, dated)
     coldest = series["tmin" if "tmin" in frame else "temperature"].to_numpy()
     warmest = series["tmax" if "tmin" in frame else "temperature"].to_numpy()
     return Record(moments, coldest, warmest, "tmin" in frame, dated, verdicts)
+
+
+def try_record(trial: Trial, choice: Choice) -> None:
+    """For advice, which must not offer a reading that the command would then refuse."""
+    record_of(trial)
+
+
+def read_weather(source: Source, how: ReadOptions) -> Trial:
+    with advising(source, how, ("weather",), try_record):
+        return read_trial(source, how, ("weather",))
 
 
 def from_record(record: Record) -> Climate:

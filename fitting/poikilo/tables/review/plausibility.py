@@ -138,9 +138,9 @@ def _unearthly_weather(sheet: Sheet, frame: pd.DataFrame, shape: str) -> Doubt |
         whole = not (readings % 1).any(axis=None)
         summer = frame["time"].dtype.kind == "M" and frame["time"].dt.month.isin([6, 7, 8]).mean() > 0.5
         hottest_mean = _HOT_MEAN if whole and not summer else _HOTTEST_MEAN
-        odd = mean > hottest_mean or high > _HOTTEST_READING or sheet.in_doubt
+        odd = mean > hottest_mean or high > _HOTTEST_READING
         choices: list[Choice] = [{"temperature_unit": unit} for unit in ("F", "tenths")]
-        text = f"The weather was taken as °C, and runs from {low:g} to {high:g}. {sheet.in_doubt}".strip()
+        text = f"The weather was taken as °C, and runs from {low:g} to {high:g}."
         return Doubt(text, choices, "--temperature-unit C") if odd or mean < _COLDEST_MEAN else None
     odd_range = daily_range > _WIDEST_DAILY_RANGE or daily_range < _NARROWEST_DAILY_RANGE
     if sheet.options.temperature_unit and (odd_range or high > _HOTTEST_READING):

@@ -5,10 +5,15 @@ import re
 import numpy as np
 import pandas as pd
 
+from poikilo.errors import InputError
 from poikilo.tables.parsing import dates, fields, roles
 from poikilo.tables.parsing.sheet import Sheet
 
 DAY_OF_YEAR = "day of year"
+NOT_MONTHLY = (
+    "Monthly means hide the warm and cold spells that set the pace, so no date or sum is worked from them. Give daily "
+    "minima and maxima, or hourly readings."
+)
 
 _HEADERS = {
     "year": r"year|yr|yyyy",
@@ -19,7 +24,7 @@ _HEADERS = {
     "minute": r"minute",
 }
 _CALENDARS = (("year", "month", "day"), ("year", DAY_OF_YEAR))
-_FIRST_YEAR = 1800
+_FIRST_YEAR = 1700
 _LAST_YEAR = 2200
 _SAMPLE_ROWS = 200
 
@@ -99,6 +104,8 @@ def read(sheet: Sheet) -> np.ndarray:
             return dates.as_timestamps(_dates_from_pieces(sheet, pieces) + _time_of_day(sheet))
         elif not sheet.has("time") and (day := named(sheet, _HEADERS[DAY_OF_YEAR])):
             sheet.used["time"] = day
+        elif not sheet.has("time") and (month := named(sheet, _HEADERS["month"])):
+            raise InputError(f"{sheet.name} has a column '{month}', but no day. {NOT_MONTHLY}")
     elif DAY_OF_YEAR in (pieces := _pieces_with(sheet, sheet.offers("time")[0])):
         return dates.as_timestamps(_dates_from_pieces(sheet, pieces) + _time_of_day(sheet))
     column = sheet.need("time", "weather")
@@ -107,6 +114,8 @@ def read(sheet: Sheet) -> np.ndarray:
     sheet.complain(np.isnan(values), column, "gives no time", "Fill it in, or delete the row.")
     if not holds_dates:
         return values
+    if set(np.unique((24 * values[~np.isnan(values)]).round(3) % 24)) == {0, 23}:
+        values = values.round()  # each day's local midnight, on a clock that has no summer time
     if np.nansum(values % 1) == 0:  # the dates have no clock time of their own
         values = values + _time_of_day(sheet)
     return dates.as_timestamps(values)

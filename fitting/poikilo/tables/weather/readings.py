@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from poikilo.errors import counted, listing
+from poikilo.errors import Unclear, counted, listing
 from poikilo.tables.parsing import cells, roles, temperatures
 from poikilo.tables.parsing.candidates import Values
 from poikilo.tables.parsing.sheet import Sheet
@@ -19,9 +19,12 @@ _EVENT = re.compile(r"(?i)coupler|host|stopped|started|end of file|button|batt|e
 _NOT_AIR = re.compile(r"(?i)dew|set.?point|alarm|limit|min|max|wet|index|chill|panel|ptemp|internal")
 # A header is that of a day's extreme if it has one of these words, and no other but words for the air's temperature.
 _EXTREMES = {"tmin": r"\b(t?min(imum)?|low(est)?)\b", "tmax": r"\b(t?max(imum)?|high(est)?)\b"}
-_AIR_WORDS = r"\b(air|t|tc|temp(erature)?|daily|day|outside|outdoor|2 ?m|deg(rees?)?|[cf]|celsius|fahrenheit)\b"
+_AIR_WORDS = r"\b(air|t|tc|temp(erature)?|daily|day|outside|outdoor|2 ?m|24 ?h|deg(rees?)?|[cf]|celsius|fahrenheit)\b"
 # A 0 is a dropout if the readings on both sides are this many °C from it, when they are up to so many hours apart.
 _JUMPS = ((1.5, 6.0), (12.0, 12.0), (np.inf, 15.0))
+_FEWEST_VALUES = 3
+_NEARLY_ALL = 0.9
+_LONGEST_LOGGED = 12  # hours
 
 
 def _channels(sheet: Sheet) -> list[str]:
@@ -102,6 +105,19 @@ def _uses_daily_extremes(sheet: Sheet, when: np.ndarray) -> bool:
     return sheet.has("tmin") and sheet.has("tmax")
 
 
+def _refuse_copy(sheet: Sheet, columns: dict[str, str], found: dict[str, np.ndarray]) -> None:
+    """Real days swing. An incubator's few settings need not, nor a logger's short intervals."""
+    swing = (found["tmax"] - found["tmin"])[~np.isnan(found["tmax"] - found["tmin"])]
+    varies = pd.Series(found["tmax"]).nunique() > _FEWEST_VALUES
+    if varies and len(swing) and np.mean(swing == 0) > _NEARLY_ALL and _hours_apart(found["time"]) > _LONGEST_LOGGED:
+        raise Unclear(
+            f"{sheet.name}: '{columns['tmin']}' and '{columns['tmax']}' hold the same temperatures, so one seems to "
+            "be a copy of the other. Put each day's true minimum and maximum in them, unless they are daily means.",
+            f"If they are, add --column temperature={columns['tmax']}.",
+            [{"columns": {"temperature": columns["tmax"]}}],
+        )
+
+
 def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
     _name_extremes(sheet)
     extremes = sheet.has("tmin") and sheet.has("tmax")
@@ -119,11 +135,13 @@ def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
         temperatures.take_temperature(sheet)
         columns = {"temperature": sheet.need("temperature", "weather")}
     for column in columns.values():
+        stations.blank_failed_checks(sheet, column)
         _blank_codes(sheet, column)
     stations.settle_unit(sheet, list(columns.values()))
     found = {"time": when}
     for role, column in columns.items():
         found[role] = _without_dropouts(sheet, column, temperatures.in_celsius(sheet, column, blank_allowed=True), when)
     if "tmin" in found:
+        _refuse_copy(sheet, columns, found)
         sheet.complain(found["tmin"] > found["tmax"], columns["tmin"], "is above the day's maximum", "Correct it.")
     return found
