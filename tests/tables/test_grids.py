@@ -12,7 +12,8 @@ from rasterio.transform import from_origin
 import poikilo
 from helpers import said
 from poikilo.analyses.maps import chunks
-from poikilo.tables.grids.calendars import date_in
+from poikilo.tables.grids import series
+from poikilo.tables.grids.file_names import date_in, dates_of_bands
 
 DAYS = pd.date_range("2015-01-01", "2015-12-31")
 LAT, LON = np.array([40.0, 41, 42]), np.array([-2.0, -1, 0, 1])
@@ -46,7 +47,46 @@ def converted(factor, offset, units):
     return climate
 
 
+def hourly():
+    """Coldest at 3 and warmest at 15 o'clock."""
+    hours = pd.date_range(DAYS[0], periods=24 * len(DAYS), freq="h")
+    days = plain().reindex(time=hours, method="ffill")
+    wave = np.cos(2 * np.pi * (days["time"].dt.hour - 15) / 24)
+    return ((days["tmin"] + days["tmax"]) / 2 + 4.2 * wave + 273.15).assign_attrs(units="K").to_dataset(name="t2m")
+
+
+def packed(**attributes):
+    """As integers, with a number for the sea that would unpack to a temperature."""
+    climate = ((plain() - 15) / 0.002).round().fillna(attributes.pop("sea")).astype("int16")
+    for array in climate.values():
+        array.attrs = {"units": "degC", "scale_factor": 0.002, "add_offset": 15.0} | attributes
+    return climate
+
+
+def normals(step):
+    """Of 1991 to 2020, with the bounds that CF and cdo give them."""
+    climate = plain().resample(time=step).mean(keep_attrs=True)
+    starts = pd.DatetimeIndex(climate["time"])
+    ends = starts.shift(1, step)
+    bounds = np.column_stack([starts - pd.DateOffset(years=24), ends + pd.DateOffset(years=5)])
+    climate["time"].attrs["climatology"] = "spans"
+    return climate.assign(spans=(("time", "nv"), bounds))
+
+
 FORMS = {
+    "hourly": hourly,
+    "three-hourly": lambda: hourly().isel(time=slice(None, None, 3)),
+    "each hour's extremes": lambda: xr.Dataset({"mn2t": hourly()["t2m"], "mx2t": hourly()["t2m"]}),
+    "a valid range": lambda: packed(sea=-20000, valid_range=np.array([-15000, 15000], "int16")),
+    "a valid range, unpacked": lambda: packed(sea=-20000, valid_range=np.array([-10, 60], "float32")),
+    "a valid range as text": lambda: packed(sea=-32767, valid_range="-90, 60"),
+    "a valid range of another unit": lambda: plain().map(lambda one: one.assign_attrs(valid_range=[150.0, 400.0])),
+    "dates as numbers": lambda: plain().assign_coords(time=DAYS.strftime("%Y%m%d").astype(int)),
+    "a clock east of Greenwich": lambda: plain().assign_coords(
+        time=("time", np.arange(365), {"units": "days since 2015-01-01 00:00:00 +10:00"})
+    ),
+    "NetCDF's default fill": lambda: packed(sea=-32767),
+    "a fill of -99 °F": lambda: converted(1.8, 32, "degF").fillna(-99),
     "kelvin": lambda: converted(1, 273.15, "K"),
     "kelvin with no unit": lambda: converted(1, 273.15, ""),
     "°C with no unit": lambda: converted(1, 0, ""),
@@ -75,6 +115,27 @@ def test_forms_of_netcdf(form, tmp_path):
     result = heat(tmp_path / "climate.nc")
     assert_plain(result)
     assert result.dataset["lon"].to_numpy().tolist() == LON.tolist()
+
+
+def test_hours_in_a_file_for_each_month_and_in_pieces(tmp_path, monkeypatch):
+    for month, part in hourly().isel(time=slice(5, None)).groupby("time.month"):
+        part.to_netcdf(tmp_path / f"{month}.nc", encoding={"t2m": {"zlib": True, "chunksizes": (100, 3, 4)}})
+    monkeypatch.setattr(series, "_MOST_VALUES_HELD", 1000)
+    in_place = heat(tmp_path)
+    assert_plain(in_place, rel=1e-4)  # its first day is not whole, and is bridged
+    monkeypatch.setattr(chunks, "LARGEST_READ_IN_PLACE", 5)
+    assert heat(tmp_path, variable={"tmin": "t2m", "tmax": "t2m"}).dataset.equals(in_place.dataset)
+
+
+def test_hours_that_are_stamped_with_their_ends():
+    months = [part for _, part in hourly().groupby("time.month")]
+    assert_plain(heat([part.assign_coords(time=part["time"] + np.timedelta64(1, "h")) for part in months]))
+
+
+@pytest.mark.parametrize("step", ["D", "MS"])
+def test_normals_are_placed_by_their_own_month_and_day(step):
+    one_year = plain().resample(time=step).mean(keep_attrs=True)
+    np.testing.assert_array_equal(emergence(normals(step)), emergence(one_year))
 
 
 def test_datasets_in_memory_or_on_dask():
@@ -164,6 +225,8 @@ def test_a_projected_geotiff_with_a_band_a_day_keeps_its_place(tmp_path):
         ("prism_tmin_us_25m_202007_avg_30y", (0, 7, 0)),
         ("PRISM_tmin_30yr_normal_4kmM5_01_bil", (0, 1, 0)),
         ("tmin10_16", (0, 10, 0)),
+        ("CHELSA_tmin10_03_1979-2013_V1.2_land", (0, 3, 0)),
+        ("tmin_marburg", None),
         ("tmin_2015-07-01_2016-06-30", (2015, 7, 1)),
         ("tmin12", (0, 12, 0)),
         ("tmin_v2.1", None),
@@ -171,6 +234,40 @@ def test_a_projected_geotiff_with_a_band_a_day_keeps_its_place(tmp_path):
 )
 def test_dates_in_the_names_of_images(name, date):
     assert date_in(name) == date
+
+
+@pytest.mark.parametrize(
+    ("name", "bands", "first", "last"),
+    [
+        ("tmin_201407-201506.tif", 365, (2014, 7, 1), (2015, 6, 30)),
+        ("tmin_2014-07_2015-06.tif", 12, (2014, 7, 0), (2015, 6, 0)),
+        ("tmin_2016.tif", 365, (2016, 1, 1), (2016, 12, 30)),
+        ("tmin_1991-2020.tif", 366, (0, 1, 1), (0, 12, 31)),
+        ("tmin_2014_7.tif", 12, (2014, 7, 0), (2015, 6, 0)),
+        ("tmin_2015_10km.tif", 365, (2015, 1, 1), (2015, 12, 31)),
+        ("tmin.tif", 12, (0, 1, 0), (0, 12, 0)),
+    ],
+)
+def test_the_dates_of_a_stack(name, bands, first, last):
+    dates = dates_of_bands(name, [f"Band {band + 1}" for band in range(bands)], bands)
+    assert (len(set(dates)), dates[0], dates[-1]) == (bands, first, last)
+
+
+@pytest.mark.parametrize(
+    ("name", "bands"),
+    [
+        ("tmin_2014-2015.tif", 365),
+        ("tmin_2014_15.tif", 12),
+        ("tmin_20142015.tif", 12),
+        ("tmin_2010-11.tif", 12),
+        ("tmin_jul-jun.tif", 12),
+        ("tmin_2015.tif", 366),
+        ("tmin_2015.tif", 200),
+    ],
+)
+def test_a_stack_that_could_begin_at_any_time_is_asked_about(name, bands):
+    with pytest.raises(poikilo.InputError):
+        dates_of_bands(name, [], bands)
 
 
 def test_a_box_may_cross_the_seam_of_a_grid():
@@ -275,7 +372,12 @@ def test_a_few_missing_days_are_bridged_and_many_leave_a_cell_blank():
         (lambda: plain().isel(time=slice(200)), {}, "no whole year.*200 days from 2015-01-01 to 2015-07-19"),
         (lambda: plain(pd.date_range("2015-01-01", "2016-03-01")), {"year": 2016}, "only a part of 2016"),
         (lambda: plain(pd.date_range("2015-07-01", "2016-06-30")), {}, "--year-start july"),
-        (lambda: plain(pd.date_range("2015-01-01", periods=50, freq="h")), {}, "several steps in a day"),
+        (lambda: hourly().isel(time=slice(None, None, 6)), {}, "every 6 hours"),
+        (lambda: hourly().sel(time=hourly()["time"].dt.hour.isin([11, 12, 13])), {}, "only some hours"),
+        (lambda: hourly().assign_coords(pressure_level=850), {}, "no minima or maxima"),
+        (lambda: hourly().resample(time="D").mean(), {}, "no minima or maxima"),
+        (lambda: plain().assign(tmin=plain()["tmax"]), {}, "a copy"),
+        (lambda: xr.Dataset({"mn2t": plain()["tmin"], "mx2t": plain()["tmin"] + 0.8}), {}, "only the hour before"),
         (lambda: [plain(), plain()], {}, "both hold 2015-01-01"),
         (lambda: plain().expand_dims(member=3), {}, "further dimension 'member'"),
         (lambda: plain().fillna(-111), {}, "value -111.*_FillValue"),

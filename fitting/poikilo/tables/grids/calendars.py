@@ -1,67 +1,39 @@
 """When each step of a climate is, and the whole years that its steps make."""
 
+import datetime
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import groupby
+from typing import Any, NamedTuple
 
 import cftime
 import numpy as np
 import xarray as xr
 
 from poikilo.errors import InputError
+from poikilo.tables.grids.conventions import coordinates_of, dimension_of
+from poikilo.tables.grids.file_names import MONTHS, Date, date_in, dates_of_bands
 from poikilo.tables.grids.opening import Opened
 
-Date = tuple[int, int, int]  # a day of 0 stands for the whole month, and a year of 0 for any year
+Moment = Any  # a datetime, Python's or cftime's
 
 NO_STEP = -1
 MOST_MISSING = 10  # days of a year
-_TIME_NAMES = ("time", "valid_time", "day", "date", "t", "month", "dayofyear", "band")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_YEAR = r"(?<!\d)(1[89]\d\d|2[0-2]\d\d)"
-_MONTH = r"(0[1-9]|1[0-2])"
-_DAY = r"(0[1-9]|[12]\d|3[01])"
-_NORMALS = re.compile(rf"(?i){_YEAR}[-_]{_YEAR}(?!\d)|normal|climatolog|30y")
+_HOUR = datetime.timedelta(hours=1)
+_ROUNDING = datetime.timedelta(seconds=30)  # by which a midnight that is stored as a fraction of days may come early
+_MOSTLY_ALONE = 0.75  # of the steps, if each is a day of its own
+_LONGER_THAN_A_YEAR = datetime.timedelta(days=367)
 
 
 class Times(NamedTuple):
     dim: str | None  # None if the array is of one step, with no dimension for it
     dates: list[Date]
     calendar: str = "standard"
-
-
-def _month_in(text: str) -> Date | None:
-    """Of any year: tmin10_16, tmin_07_bil or tmin_jul."""
-    numbers = re.findall(r"(?i)t(?:as)?(?:min|max)_?(0?[1-9]|1[0-2])(?![\da-z])", text)
-    numbers = numbers or re.findall(rf"[-_ ]{_MONTH}(?=[-_ ]|$)", text) or re.findall(r"^\D*(0?[1-9]|1[0-2])$", text)
-    if len(numbers) == 1:
-        return 0, int(numbers[0]), 0
-    month = re.search(rf"(?<![a-z])({'|'.join(_MONTHS)})", text.lower())
-    return (0, _MONTHS.index(month[1]) + 1, 0) if month else None
-
-
-def date_in(text: str) -> Date | None:
-    """The first, as a band or a file is named: 20150131, 2015-01 or 01_2015. A mean of many years is of any year."""
-    if _NORMALS.search(text):
-        month = re.search(rf"{_YEAR}{_MONTH}(?!\d)", text)
-        return (0, int(month[2]), 0) if month else _month_in(text)
-    if found := re.search(rf"{_YEAR}[-_.]?{_MONTH}[-_.]?{_DAY}(?!\d)", text):
-        return int(found[1]), int(found[2]), int(found[3])
-    if found := re.search(rf"{_YEAR}[-_.]?{_MONTH}(?!\d)", text):
-        return int(found[1]), int(found[2]), 0
-    if found := re.search(rf"(?<!\d){_DAY}[-_.]{_MONTH}[-_.]{_YEAR}(?!\d)", text):
-        return int(found[3]), int(found[2]), int(found[1])
-    if found := re.search(rf"(?<!\d){_MONTH}[-_.]{_YEAR}(?!\d)", text):
-        return int(found[2]), int(found[1]), 0
-    return _month_in(text)
-
-
-def _in_a_row(first: Date, count: int, monthly: bool) -> list[Date]:
-    year, month, day = first
-    if monthly:
-        return [(year + (month - 1 + i) // 12, (month - 1 + i) % 12 + 1, 0) for i in range(count)]
-    days = np.datetime64(f"{year}-{month:02}-{day or 1:02}") + np.arange(count)
-    return [(day.year, day.month, day.day) for day in days.tolist()]
+    hours_apart: float = 0.0  # of the file's steps, where a day has several
+    day_steps: np.ndarray | None = None  # (dates, 2): each day's first step in the file, and the one after its last
+    of_instants: bool = False  # each step is stamped with an hour of the day, and has no bounds
 
 
 def dates_of_year(year: int, calendar: str, first_month: int = 1) -> list[Date]:
@@ -70,86 +42,117 @@ def dates_of_year(year: int, calendar: str, first_month: int = 1) -> list[Date]:
     return [(day.year if year else 0, day.month, day.day) for day in days if day < start.replace(year=start.year + 1)]
 
 
-def _of_image(opened: Opened, array: xr.DataArray) -> Times:
-    bands = array.sizes["band"]
-    names = np.atleast_1d(array.attrs.get("long_name", ()))
-    dates = [date for date in map(date_in, map(str, names)) if date]
-    if len(set(dates)) == bands and (bands in (1, 12) or all(year for year, _, _ in dates)):
-        return Times("band", dates)
-    years = re.findall(rf"{_YEAR}(?!\d)", str(array.name))
-    year = int(years[0]) if len(years) == 1 and not _NORMALS.search(str(array.name)) else 0
-    first = date_in(str(array.name))
-    if bands == 1 and first:
-        return Times("band", [first])
-    if first and first[0] and (bands == 12 or first[2]):
-        return Times("band", _in_a_row(first, bands, monthly=bands == 12))
-    if bands == 12:
-        return Times("band", [(year, month, 0) for month in range(1, 13)])
-    if bands in (365, 366):
-        return Times("band", dates_of_year(year, "standard")[:bands])
-    raise InputError(
-        f"{opened.name} does not say when it is. Put the date in its name, as in tmin_2015-01-31.tif or "
-        "tmin_2015-01.tif, or give one file with a band for each month or each day of a year."
-    )
-
-
-def _middles(dataset: xr.Dataset, time: xr.DataArray) -> np.ndarray:
-    """Some models stamp a month's mean with the month's end, so the bounds decide where there are any."""
-    name = time.attrs.get("bounds") or time.encoding.get("bounds")
-    if name not in dataset.variables or dataset[name].size != 2 * time.size:
-        return np.atleast_1d(time.values)
-    first, last = dataset[name].transpose(*time.dims, ...).to_numpy().reshape(-1, 2).T
-    return first + (last - first) / 2
-
-
-def _decoded(place: str, time: xr.DataArray, values: np.ndarray) -> tuple[list[Date], str]:
-    if values.dtype.kind == "M":
-        return [(day.year, day.month, day.day) for day in values.astype("datetime64[D]").tolist()], "standard"
-    if values.dtype.kind == "O":
-        return [(day.year, day.month, day.day) for day in values], getattr(values[0], "calendar", "standard")
-    units, calendar = str(time.attrs.get("units", "")), str(time.attrs.get("calendar", "standard")).lower()
-    if origin := re.match(r"months? since (\d+)-(\d+)", units):
-        months = int(origin[1]) * 12 + int(origin[2]) - 1 + np.floor(values).astype(int)
-        return [(month // 12, month % 12 + 1, 0) for month in months.tolist()], calendar
-    if "since" not in units and len(values) == 12:
-        numbered = sorted(values.tolist()) == list(range(1, 13))
-        return [(0, int(month), 0) for month in (values if numbered else range(1, 13))], calendar
-    if "since" not in units and values.tolist() in (list(range(1, 366)), list(range(1, 367))):
-        return [*dates_of_year(0, calendar), (0, 12, 32)][: len(values)], calendar  # the 366th is never used
+def _decoded(place: str, dataset: xr.Dataset, name: str) -> tuple[np.ndarray, np.ndarray | None]:
+    """The moment of each step, and its bounds (steps, 2) if it has any."""
+    time = dataset[name].variable.copy(deep=False)
+    bounds = time.attrs.get("bounds") or time.encoding.get("bounds")
+    own = xr.Dataset({"stamps": time})
+    if bounds in dataset.variables and dataset[bounds].size == 2 * time.size:
+        own[bounds] = dataset[bounds].variable.transpose(*time.dims, ...)
+        own["stamps"].attrs["bounds"] = bounds
+    units = str(time.attrs.get("units", ""))
+    amended = {}
+    if origin := re.match(r"months? since \d+-\d+", units):  # only in this calendar is a month a unit
+        amended = {"units": f"{origin[0]}-01", "calendar": "360_day"}
+    elif local := re.fullmatch(r"(.*\d:\d\d) ?[-+]\d\d?(:?\d\d)?", units):  # in UTC, its days would slip
+        amended = {"units": local[1]}
+    for variable in own.variables.values():
+        variable.attrs = variable.attrs | amended
     try:
-        days = cftime.num2date(values, units, calendar)
-    except (ValueError, OverflowError):
+        with warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):  # of a year such as 1-1-1
+            own = xr.decode_cf(own, decode_times=xr.coders.CFDatetimeCoder(use_cftime=True)).load()
+    except (ValueError, OverflowError, KeyError):
+        own = xr.Dataset({"stamps": time})
+    if own["stamps"].dtype.kind not in "MO" or not all(hasattr(one, "year") for one in _moments(own["stamps"])):
         raise InputError(
-            f"{place}: its times have the unit '{units}', which gives no dates. Give '{time.name}' a unit such as "
-            "'days since 2015-01-01'."
-        ) from None
-    return [(day.year, day.month, day.day) for day in days], days[0].calendar
+            f"{place}: its times have the unit '{units}' and the calendar '{time.attrs.get('calendar', 'standard')}', "
+            f"which give no dates. Give '{name}' a unit such as 'days since 2015-01-01', and a calendar of the CF "
+            "conventions."
+        )
+    return _moments(own["stamps"]), _moments(own[bounds]).reshape(-1, 2) if bounds in own else None
 
 
-def _is_time(name: object, coordinate: xr.DataArray) -> bool:
-    stated = coordinate.attrs.get("axis") == "T" or "since" in str(coordinate.attrs.get("units", ""))
-    return stated or coordinate.dtype.kind == "M" or str(name).lower() in _TIME_NAMES
+def _moments(array: xr.DataArray) -> np.ndarray:
+    values = array.to_numpy().ravel()
+    return values.astype("datetime64[s]").astype(object) if values.dtype.kind == "M" else values
+
+
+def _middle_of_normal(first: Moment, last: Moment) -> Moment:
+    """January's bounds run from the first year's January to the last year's, and their own middle may be a July."""
+    month_start = last.replace(day=1, hour=0, minute=0, second=0)
+    ends = (month_start.replace(year=first.year + later) + (last - month_start) for later in (0, 1))
+    return first + (next(end for end in ends if end >= first) - first) / 2
+
+
+def _by_day(moments: np.ndarray, times: Times) -> Times:
+    """Only days that have all of their steps, since the extremes of the others would be too mild."""
+    hours_apart = round(float(np.median(np.diff(moments) / _HOUR)), 2)
+    if (
+        0 < moments[0].hour <= hours_apart and not moments[-1].hour
+    ):  # each is stamped with its end, so midnight closes its day
+        moments = moments - 2 * _ROUNDING
+    days = {}
+    first = 0
+    for date, steps in groupby(moments + _ROUNDING, lambda moment: (moment.year, moment.month, moment.day)):
+        end = first + len(list(steps))
+        if end - first >= round(24 / hours_apart):
+            days[date] = first, end
+        first = end
+    return times._replace(dates=list(days), hours_apart=hours_apart, day_steps=np.array(list(days.values())))
+
+
+def _numbered(time: xr.DataArray) -> list[Date] | None:
+    """Where the times are bare numbers: the months or days of an average year, or dates such as 201407."""
+    if time.dtype.kind not in "iuf" or "since" in str(time.attrs.get("units", "")):
+        return None
+    numbers = np.atleast_1d(time).tolist()
+    if sorted(numbers) == list(range(1, 13)):
+        return [(0, int(month), 0) for month in numbers]
+    if len(numbers) == 12 and numbers == sorted(numbers) and numbers[0] <= 31:  # from 0, or as days of the year
+        return [(0, month, 0) for month in range(1, 13)]
+    if numbers in (list(range(1, 366)), list(range(1, 367))):
+        return [*dates_of_year(0, "noleap"), (0, 12, 32)][: len(numbers)]  # the 366th is never used
+    dates = [date for number in numbers if (date := date_in(f"{np.floor(number):.0f}")) and date[0]]
+    return dates if len(set(dates)) == len(numbers) else None
+
+
+def _of_coordinate(place: str, dataset: xr.Dataset, name: str, dim: str | None) -> Times:
+    if numbered := _numbered(dataset[name]):
+        return Times(dim, numbered)
+    moments, bounds = _decoded(place, dataset, name)
+    calendar = getattr(moments[0], "calendar", "standard").replace("proleptic_gregorian", "standard")
+    if bounds is not None and (bounds[:, 1] - bounds[:, 0]).max() > _LONGER_THAN_A_YEAR:
+        middles = [_middle_of_normal(first, last) for first, last in bounds]
+        if len({(middle.month, middle.day) for middle in middles}) < len(middles):  # each has the whole period's
+            middles = list(moments)
+        return Times(dim, [(0, middle.month, middle.day) for middle in middles], calendar)
+    if bounds is not None:  # some models stamp a month's mean with the month's end
+        moments = bounds[:, 0] + (bounds[:, 1] - bounds[:, 0]) / 2
+    if str(dataset[name].attrs.get("units", "")).startswith("month"):
+        return Times(dim, [(moment.year, moment.month, 0) for moment in moments])
+    dates = [(moment.year, moment.month, moment.day) for moment in moments]
+    times = Times(dim, dates, calendar, of_instants=bounds is None and any(moment.hour for moment in moments))
+    if len(set(dates)) > len(dates) * _MOSTLY_ALONE:
+        return times
+    if not (np.diff(moments) / _HOUR > 0).all():
+        raise InputError(f"{place} has times that repeat or are out of order. Sort it, and keep each time once.")
+    return _by_day(moments, times)
 
 
 def times_of(opened: Opened, array: xr.DataArray) -> Times:
-    if opened.is_image:
-        return _of_image(opened, array)
+    if opened.is_image and "band" in array.dims:  # one that GDAL made from NetCDF has that file's times instead
+        names = [str(name) for name in np.atleast_1d(array.attrs.get("long_name", ()))]
+        return Times("band", dates_of_bands(opened.name, names, array.sizes["band"]))
     place = f"{opened.name}, '{array.name}'"
-    dim = next((str(name) for name in array.dims if _is_time(name, array[name])), None)
-    single = next((name for name, value in array.coords.items() if not value.ndim and _is_time(name, value)), None)
-    if dim is None and single is None:
+    dim = dimension_of(array, "T") or ("band" if "band" in array.dims else None)
+    name = dim or next((name for name in coordinates_of(array, "T") if not array[name].ndim), None)
+    if name is None:
         if date := date_in(opened.name.rpartition(".")[0]):
             return Times(None, [date])
         raise InputError(f"{place} has no dimension of time. A map needs a whole year of days or of months.")
-    if not array[dim or single].size:
+    if not array[name].size:
         raise InputError(f"{place} has no time steps. A map needs a whole year of days or of months.")
-    dates, calendar = _decoded(place, array[dim or single], _middles(opened.dataset, array[dim or single]))
-    if len(set(dates)) < len(dates):
-        raise InputError(
-            f"{place} has several steps in a day. Reduce it to daily minima and maxima first, as with `cdo daymin` and "
-            "`cdo daymax`, or in Python with `.resample(time='1D')`."
-        )
-    return Times(dim, dates, {"gregorian": "standard", "proleptic_gregorian": "standard"}.get(calendar, calendar))
+    return _of_coordinate(place, opened.dataset, name, dim)
 
 
 def is_monthly(dates: Sequence[Date]) -> bool:
@@ -159,7 +162,7 @@ def is_monthly(dates: Sequence[Date]) -> bool:
 def date_text(date: Date) -> str:
     year, month, day = date
     if not year:
-        return f"{day or ''} {_MONTHS[month - 1].capitalize()}".strip()
+        return f"{day or ''} {MONTHS[month - 1].capitalize()}".strip()
     return f"{year}-{month:02}" + (f"-{day:02}" if day else "")
 
 

@@ -1,5 +1,6 @@
 """A whole climate: its minima and maxima on one grid, and the years that it holds."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -8,7 +9,9 @@ import xarray as xr
 
 from poikilo.errors import InputError, counted, listing
 from poikilo.tables.grids import calendars
-from poikilo.tables.grids.calendars import Date, Year
+from poikilo.tables.grids.calendars import Year
+from poikilo.tables.grids.conventions import valid_limits
+from poikilo.tables.grids.file_names import Date
 from poikilo.tables.grids.opening import Climate, Opened, open_all
 from poikilo.tables.grids.series import Piece, Series, without_fill
 from poikilo.tables.grids.space import Box, Space, space_of, without_idle_dims
@@ -18,6 +21,12 @@ from poikilo.tables.read import Reading
 JULY = 7
 _STEPS_SAMPLED = 4
 _MOST_SAMPLED = 1000  # rows, and columns
+_EXTREMES = {"tmin": np.minimum, "tmax": np.maximum}
+_MOST_HOURS_APART = 3  # between temperatures that still catch a day's peak and trough
+_MOST_HOURS_OF_EXTREMES = 12
+_SINCE_LAST_STEP = re.compile(r"m[nx]2t")  # ECMWF's extremes of the hour before each stamp
+# °C, on the clearer days. Between the two, the stamps tell an hour's extremes from a day's.
+_LEAST_DAILY_SWING, _MOST_HOURLY_SWING = 2.5, 6.0
 
 
 @dataclass(frozen=True)
@@ -70,17 +79,19 @@ class Gridded:
         return f"{counted(len(dates), unit)} from {first} to {last}{gaps}"
 
 
-def _chunks(array: xr.DataArray, dims: Sequence[str | None]) -> tuple[int, int, int]:
-    """A file that is not packed can be read a row at a time."""
+def _chunks(array: xr.DataArray, dims: Sequence[str | None], times: calendars.Times) -> tuple[int, int, int]:
+    """In days or months, rows and columns. A file that is not packed can be read a row at a time."""
     stored = array.encoding.get("preferred_chunks", {})
     if array.chunks:
         stored = {dim: sizes[0] for dim, sizes in array.chunksizes.items()}
     time, up, across = (int(stored.get(dim, 1)) for dim in dims)
+    if times.hours_apart:
+        time = max(round(time * times.hours_apart / 24), 1)
     return time, up, across if dims[2] in stored else array.sizes.get(dims[2], 1)
 
 
-def _sample(pieces: Sequence[Piece], counts: Sequence[int]) -> np.ndarray:
-    """From steps that are spread over the first year or so, and cells in the middle of the map."""
+def _sample(pieces: Sequence[Piece], counts: Sequence[int]) -> list[np.ndarray]:
+    """From steps that are spread over the first year or so, and cells in the middle of the map. NaN if missing."""
     steps = [(piece, step) for piece, count in zip(pieces, counts, strict=True) for step in range(count)][:365]
     found = []
     for place in np.unique(np.linspace(0, len(steps), _STEPS_SAMPLED, endpoint=False).astype(int)):
@@ -90,8 +101,7 @@ def _sample(pieces: Sequence[Piece], counts: Sequence[int]) -> np.ndarray:
             middle = index[max(len(index) - _MOST_SAMPLED, 0) // 2 :][:_MOST_SAMPLED]
             spans.append(slice(int(middle[0]), int(middle[-1]) + 1))
         found.append(without_fill(piece.block(slice(step, step + 1), *spans).astype(float)).ravel())
-    values = np.concatenate(found)
-    return values[np.isfinite(values)]
+    return found
 
 
 @dataclass
@@ -102,28 +112,80 @@ class _Part:
     times: calendars.Times
 
 
-def _part(opened: Opened, name: str, box: Box) -> _Part:
+def _require_whole_days(place: str, name: str, is_extreme: bool, times: calendars.Times) -> None:
+    of_intervals = is_extreme and not _SINCE_LAST_STEP.fullmatch(name)
+    if times.hours_apart > (_MOST_HOURS_OF_EXTREMES if of_intervals else _MOST_HOURS_APART):
+        raise InputError(
+            f"{place} has a step only every {times.hours_apart:g} hours, which misses each day's peak and trough. Give "
+            f"temperatures at least every {_MOST_HOURS_APART} hours, or daily minima and maxima."
+        )
+    if not times.dates:
+        raise InputError(f"{place} has only some hours of each day. Give them all, or daily minima and maxima.")
+
+
+def _part(opened: Opened, name: str, role: str, is_extreme: bool, box: Box) -> _Part:
     place = opened.name if opened.is_image else f"{opened.name}, '{name}'"
     times = calendars.times_of(opened, opened.dataset[name])
+    _require_whole_days(place, name, is_extreme, times)
     array = without_idle_dims(opened.dataset[name], times.dim)
     dataset = opened.dataset if set(array.dims) <= set(opened.dataset.dims) else array.to_dataset()
     space = space_of(place, dataset, array, times.dim, box)
     dims = (times.dim, *space.dims)
-    return _Part(
-        Piece(place, array.variable, dims, space.rows, space.columns, _chunks(array, dims)), array, space, times
-    )
+    layout = dims, space.rows, space.columns, _chunks(array, dims, times)
+    piece = Piece(place, array.variable, *layout, valid_limits(opened.dataset[name]), times.day_steps, _EXTREMES[role])
+    return _Part(piece, array, space, times)
 
 
-def _units(parts: Sequence[_Part], given: str | None, assumed: list[str]) -> list[Unit]:
-    """Files that state the same unit are judged together, since one winter's day may pass for several."""
+def _drop_stale_limits(parts: Sequence[_Part], assumed: list[str]) -> None:
+    """A valid range outlives a change of unit or of packing. It then rules out whole days, and not just a code."""
+    low, high = parts[0].piece.valid
+    if np.isinf([low, high]).all():
+        return
+    unlimited = [replace(part.piece, valid=(-np.inf, np.inf)) for part in parts]
+    steps = _sample(unlimited, [len(part.times.dates) for part in parts])
+    ruled_out = [step[np.isfinite(step)] for step in steps if not ((step >= low) & (step <= high)).any()]
+    if len(np.unique(np.concatenate([[], *ruled_out]))) > 1:
+        assumed.append("The climate's valid_range does not fit its own values, and was not applied.")
+        for part, piece in zip(parts, unlimited, strict=True):
+            part.piece = piece
+
+
+def _units(parts: Sequence[_Part], given: str | None, assumed: list[str]) -> tuple[list[Unit], np.ndarray]:
+    """Of each part, with a sample of the first ones' values in °C.
+
+    Files that state the same unit are judged together, since one winter's day may pass for several.
+    """
     stated = [str(part.array.attrs.get("units", "")) for part in parts]
     found = {}
+    samples = []
     for text in dict.fromkeys(stated):
         alike = [part for part, own in zip(parts, stated, strict=True) if own == text]
-        sample = _sample([part.piece for part in alike], [len(part.times.dates) for part in alike])
-        found[text], remark = unit_of(alike[0].piece.place, alike[0].array, sample, given)
+        _drop_stale_limits(alike, assumed)
+        sample = np.concatenate(_sample([part.piece for part in alike], [len(part.times.dates) for part in alike]))
+        unit, remark = unit_of(alike[0].piece.place, alike[0].array, sample[np.isfinite(sample)], given)
+        found[text] = unit
+        samples.append(sample * unit.factor + unit.offset)
         assumed.append(remark)
-    return [found[text] for text in stated]
+    return [found[text] for text in stated], samples[0]
+
+
+def _require_daily_swing(maxima: _Part, samples: Mapping[str, np.ndarray]) -> None:
+    """Extremes that are not the whole day's give too little swing, and a mean of the wrong time of day."""
+    is_paired = samples["tmin"].shape == samples["tmax"].shape
+    swing = np.abs(samples["tmax"] - samples["tmin"]) if is_paired else np.empty(0)
+    swing = swing[np.isfinite(swing)]
+    if _SINCE_LAST_STEP.fullmatch(str(maxima.array.name)) and not maxima.times.hours_apart:
+        of_one_hour = maxima.times.of_instants and "since previous" in str(maxima.array.attrs.get("long_name"))
+        if len(swing) and np.quantile(swing, 0.9) < (_MOST_HOURLY_SWING if of_one_hour else _LEAST_DAILY_SWING):
+            raise InputError(
+                f"{maxima.piece.place} is the maximum of only the hour before each stamp, and the file has one stamp a "
+                "day or fewer. Download all 24 hours of the 2 m temperature, or ERA5's daily minimum and maximum."
+            )
+    if len(swing) and not swing.any() and np.nanstd(samples["tmax"]):
+        raise InputError(
+            f"{maxima.piece.place} has the same values as the minima, so one seems to be a copy of the other. Give the "
+            "true minima and maxima, since the daily swing changes development."
+        )
 
 
 def _steps(parts: Sequence[_Part], monthly: bool) -> dict[Date, int]:
@@ -169,18 +231,33 @@ def _require_alike(parts: Mapping[str, Sequence[_Part]]) -> bool:
 
 
 def read_climate(sources: Sequence[Climate], options: GridOptions) -> Gridded:
-    files = list(open_all(sources, options.temperature_unit))
+    files = open_all(sources, options.temperature_unit)
     found = extremes_in(files, options.variables)
-    parts = {role: [_part(opened, name, options.bbox) for opened, name in own] for role, own in found.items()}
+    are_extremes = found["tmin"][0][1] != found["tmax"][0][1] or found["tmin"][0][0] is not found["tmax"][0][0]
+    parts = {
+        role: [_part(opened, name, role, are_extremes, options.bbox) for opened, name in own]
+        for role, own in found.items()
+    }
     monthly = _require_alike(parts)
     assumed = [text for opened in files for text in opened.remarks]
     given_unit = None if all(opened.is_table for opened in files) else options.temperature_unit
     series = {}
+    samples = {}
     for role, own in parts.items():
-        units = _units(own, given_unit, assumed)
+        units, samples[role] = _units(own, given_unit, assumed)
         counts = [len(part.times.dates) for part in own]
         pieces = [replace(part.piece, unit=unit) for part, unit in zip(own, units, strict=True)]
         series[role] = Series(pieces, np.repeat(np.arange(len(own)), counts), np.concatenate([*map(np.arange, counts)]))
+    _require_daily_swing(parts["tmax"][0], samples)
+    times = parts["tmin"][0].times
+    if times.dim == "band" and len(times.dates) > 1:
+        span = " to ".join(map(calendars.date_text, (times.dates[0], times.dates[-1])))
+        assumed.append(f"The bands of {parts['tmin'][0].piece.place} were taken to run from {span}.")
+    if hours := times.hours_apart:
+        assumed.append(
+            f"Each day's minimum and maximum were taken from its {24 / hours:g} steps, from midnight to midnight on "
+            "the file's clock."
+        )
     used = {opened.name for own in found.values() for opened, _ in own}
     if idle := [opened.name for opened in files if opened.name not in used]:
         assumed.append(f"There are no minima or maxima in {listing(idle, 3)}, so that was passed over.")

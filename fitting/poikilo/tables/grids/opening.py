@@ -13,6 +13,7 @@ import xarray as xr
 from poikilo.errors import InputError, listing
 from poikilo.tables.files.sources import Source, name_of
 from poikilo.tables.grids import example
+from poikilo.tables.grids.conventions import completed
 from poikilo.tables.grids.places import places_in
 
 Climate: TypeAlias = str | os.PathLike[str] | xr.Dataset | xr.DataArray | pd.DataFrame
@@ -61,27 +62,34 @@ def _paths(given: str | os.PathLike[str]) -> list[Path]:
 
 def _image(path: Path) -> xr.Dataset:
     import rioxarray
+    from rasterio.errors import NotGeoreferencedWarning
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # that it has no projection, which is said in our own words
-        image = rioxarray.open_rasterio(path, mask_and_scale=True, cache=False)
+    with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):  # we say it in our own words
+        image = rioxarray.open_rasterio(path, mask_and_scale=True, cache=False, decode_times=False)
     assert isinstance(image, xr.DataArray)
+    if isinstance(units := image.attrs.get("units"), tuple) and len(set(units)) == 1:  # one for each band
+        image.attrs["units"] = units[0]
+    axes_of_netcdf = {str(value) for name, value in image.attrs.items() if name.endswith("#units")}
+    if image.rio.crs is None and axes_of_netcdf >= {"degrees_north", "degrees_east"}:  # as gdal_translate leaves it
+        image = image.rio.write_crs("EPSG:4326")
     return image.to_dataset(name=path.stem)
+
+
+def _dataset(path: Path, engine: str) -> xr.Dataset:
+    # It warns of two fill values, both of which it masks, and of Zarr's metadata that are not consolidated.
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return xr.open_dataset(path, engine=engine, decode_times=False, cache=False)
 
 
 def _file(path: Path) -> Opened:
     path = path.resolve()  # a cluster's workers start in another folder
     try:
         if path.is_dir():
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # that its metadata are not consolidated
-                return Opened(path.name, xr.open_dataset(path, engine="zarr", decode_times=False, cache=False), path)
+            return Opened(path.name, _dataset(path, "zarr"), path)
         with path.open("rb") as file:
             start = file.read(4)
         if start.startswith(_NETCDF):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # that it has two fill values, both of which are masked
-                return Opened(path.name, xr.open_dataset(path, engine="netcdf4", decode_times=False, cache=False), path)
+            return Opened(path.name, _dataset(path, "netcdf4"), path)
         if start in _TIFF or path.suffix.lower() == ".bil":
             return Opened(path.name, _image(path), path, is_image=True)
     except (OSError, ValueError, KeyError, RuntimeError) as error:
@@ -92,7 +100,7 @@ def _file(path: Path) -> Opened:
     raise InputError(f"{path.name} is not NetCDF, Zarr or GeoTIFF. {remedy}")
 
 
-def open_all(sources: Sequence[Climate], temperature_unit: str | None) -> Iterator[Opened]:
+def _each(sources: Sequence[Climate], temperature_unit: str | None) -> Iterator[Opened]:
     seen: set[Path] = set()
     tables: list[Source] = []
     for source in sources:
@@ -116,3 +124,7 @@ def open_all(sources: Sequence[Climate], temperature_unit: str | None) -> Iterat
     if tables:
         dataset, remarks = places_in(tables, temperature_unit)
         yield Opened(listing(map(name_of, tables), 3), dataset, is_table=True, remarks=remarks)
+
+
+def open_all(sources: Sequence[Climate], temperature_unit: str | None) -> list[Opened]:
+    return [opened._replace(dataset=completed(opened.dataset)) for opened in _each(sources, temperature_unit)]

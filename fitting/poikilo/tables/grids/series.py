@@ -15,6 +15,8 @@ PER_DEGREE = 100
 MISSING = np.iinfo(np.int16).min
 _FILL_CODES = (-999, -9999, 9999, -32768, -32767, 32767, 65535, -99999, -99.9, -99.99, -999.9, -9999.9)
 _HUGE = 1e9  # what lies beyond is a fill value too
+_FAHRENHEIT_FILL = -99  # this and -99.9 are within the air temperatures of °F, if only on the ice caps
+_MOST_VALUES_HELD = 32_000_000  # of hours, before they are reduced to days
 
 
 def runs(index: np.ndarray) -> Iterator[tuple[slice, slice, bool]]:
@@ -45,21 +47,41 @@ class Piece:
     rows: np.ndarray
     columns: np.ndarray
     chunks: tuple[int, int, int]  # the least that can be read without unpacking more
+    valid: tuple[float, float]  # values outside these are missing
+    day_steps: np.ndarray | None = None  # where the file has several steps a day, as in `Times`
+    extreme: np.ufunc = np.minimum  # what a day's steps are reduced by
     unit: Unit = UNITS["C"]
 
-    def block(self, *spans: slice) -> np.ndarray:
-        """(steps, rows, columns), as the file has it."""
+    def _stored(self, *spans: slice) -> np.ndarray:
         chosen = self.array.isel({dim: span for dim, span in zip(self.dims, spans, strict=True) if dim})
         try:
             values = chosen.compute(scheduler="synchronous").transpose(*filter(None, self.dims)).values
         except (OSError, RuntimeError) as error:
             raise InputError(f"{self.place} cannot be read ({error}). If it is damaged, get it again.") from None
+        low, high = self.valid
+        if np.isfinite(self.valid).any() and (invalid := (values < low) | (values > high)).any():
+            values = np.where(invalid, np.nan, values)
         return np.expand_dims(values, [axis for axis, dim in enumerate(self.dims) if not dim])
+
+    def block(self, steps: slice, rows: slice, columns: slice) -> np.ndarray:
+        """(days or months, rows, columns), in the file's unit and order."""
+        if self.day_steps is None:
+            return self._stored(steps, rows, columns)
+        days = self.day_steps[steps]
+        values = (days[-1, 1] - days[0, 0]) * (rows.stop - rows.start) * (columns.stop - columns.start)
+        extremes = []
+        for some in np.array_split(days, min(len(days), 1 + values // _MOST_VALUES_HELD)):
+            hours = self._stored(slice(some[0, 0], some[-1, 1]), rows, columns)
+            extremes += [self.extreme.reduce(hours[first:end]) for first, end in some - some[0, 0]]
+        return np.array(extremes)
 
     def _hundredths(self, values: np.ndarray) -> np.ndarray:
         unit = self.unit
         least, most = ((limit - unit.offset) / unit.factor for limit in (COLDEST, WARMEST))
-        if np.fmin.reduce(values, axis=None) < least or np.fmax.reduce(values, axis=None) > most:
+        lowest = np.fmin.reduce(values, axis=None)
+        if unit == UNITS["F"] and lowest <= _FAHRENHEIT_FILL:
+            values = np.where(values == _FAHRENHEIT_FILL, np.nan, without_fill(values))
+        if lowest < least or np.fmax.reduce(values, axis=None) > most:
             values = without_fill(values)
             if len(wrong := values[(values < least) | (values > most)]):
                 raise InputError(

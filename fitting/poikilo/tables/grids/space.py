@@ -10,12 +10,11 @@ import pyproj
 import xarray as xr
 
 from poikilo.errors import InputError, counted, listing
+from poikilo.tables.grids.conventions import coordinates_of, dimension_of
 
 Box = Sequence[float]  # west, south, east and north, in degrees
 
 WGS84 = pyproj.CRS.from_epsg(4326)
-_NAMES = {"lat": ("lat", "latitude", "nav_lat", "xlat"), "lon": ("lon", "longitude", "long", "nav_lon", "xlong")}
-_AXES = {"X": (*_NAMES["lon"], "x", "rlon", "easting", "e"), "Y": (*_NAMES["lat"], "y", "rlat", "northing", "n")}
 _SAME_PLACE = 0.02  # of a cell
 _EDGE = 1e-4  # degrees, by which coordinates in single precision may miss a box
 
@@ -81,19 +80,9 @@ class Space:
         )
 
 
-def _is(kind: str, coordinate: xr.DataArray) -> bool:
-    units = str(coordinate.attrs.get("units", "")).lower()
-    by_unit = units.startswith("degree") and units.endswith({"lat": ("north", "_n"), "lon": ("east", "_e")}[kind])
-    named = str(coordinate.name).lower() in _NAMES[kind] or coordinate.attrs.get("standard_name") == _NAMES[kind][1]
-    return named or by_unit
-
-
-def _axis(axis: str, array: xr.DataArray, dims: list[str]) -> str | None:
-    kind = "lon" if axis == "X" else "lat"
-    for dim in dims:
-        if dim.lower() in _AXES[axis] or array[dim].attrs.get("axis") == axis or _is(kind, array[dim]):
-            return dim
-    return None
+def _axes(array: xr.DataArray) -> tuple[str | None, str | None]:
+    """The dimensions that are known to be those of its rows and of its columns."""
+    return dimension_of(array, "Y", "latitude"), dimension_of(array, "X", "longitude")
 
 
 def _stated_crs(dataset: xr.Dataset, array: xr.DataArray) -> pyproj.CRS | None:
@@ -101,8 +90,7 @@ def _stated_crs(dataset: xr.Dataset, array: xr.DataArray) -> pyproj.CRS | None:
     for name in (named, "spatial_ref", "crs"):
         if name in dataset.variables:
             try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore")  # about parameters that it takes at their defaults
+                with warnings.catch_warnings(action="ignore", category=UserWarning):  # of parameters left at defaults
                     return pyproj.CRS.from_cf(dataset[name].attrs)
             except (pyproj.exceptions.CRSError, KeyError):
                 continue
@@ -114,22 +102,22 @@ def _stated_crs(dataset: xr.Dataset, array: xr.DataArray) -> pyproj.CRS | None:
     return None
 
 
-def _each_cell(kind: str, dataset: xr.Dataset, dims: list[str]) -> np.ndarray | None:
-    for name in dataset.variables:
-        if not dataset[name].ndim and len(dims) == 1 and _is(kind, dataset[name]):  # of one extracted point
-            return np.full((dataset.sizes[dims[0]], 1), dataset[name].item(), "float32")
-        if set(dataset[name].dims) == set(dims) and _is(kind, dataset[name]):
-            values = dataset[name].transpose(*dims).to_numpy().astype("float32")
+def _each_cell(kind: str, array: xr.DataArray, dims: list[str]) -> np.ndarray | None:
+    for name in coordinates_of(array, kind):
+        if not array[name].ndim and len(dims) == 1:  # of one extracted point
+            return np.full((array.sizes[dims[0]], 1), array[name].item(), "float32")
+        if set(array[name].dims) == set(dims):
+            values = array[name].transpose(*dims).to_numpy().astype("float32")
             return values.reshape(len(values), -1)
     return None
 
 
-def _places(dataset: xr.Dataset, dim: str) -> Space:
+def _places(dataset: xr.Dataset, array: xr.DataArray, dim: str) -> Space:
     count = dataset.sizes[dim]
     labels = [value for value in dataset.variables.values() if value.dims == (dim,) and value.dtype.kind in "OSUT"]
     names = labels[0].values if labels else dataset[dim].to_numpy()
     names = np.array([name.decode() if isinstance(name, bytes) else str(name) for name in names], dtype=object)
-    latitude, longitude = (_each_cell(kind, dataset, [dim]) for kind in ("lat", "lon"))
+    latitude, longitude = (_each_cell(kind, array, [dim]) for kind in ("latitude", "longitude"))
     space = Space((dim, None), np.arange(count), np.arange(1), names, np.zeros(1), False)
     if latitude is None:
         return space
@@ -146,9 +134,10 @@ def _east_of(west: float, longitude: np.ndarray) -> np.ndarray:
 def _with_longitudes(space: Space, west: float | None) -> Space:
     """From −180, as maps are drawn, unless that would cut the grid in two."""
     x = _east_of(-180 if west is None else west, space.x)
-    step = np.ptp(space.x) / max(len(x) - 1, 1)
-    if west is None and np.diff(np.sort(x)).max(initial=0) > 2 * step:
-        x = space.x
+    in_order = np.sort(x)
+    gaps = np.diff(in_order)
+    if west is None and gaps.max(initial=0) > 1.5 * max(360 - np.ptp(x), _EDGE):
+        x = _east_of(in_order[gaps.argmax() + 1], x)
     x, order = np.unique(x, return_index=True)  # a global grid may repeat its first meridian
     return replace(space.only(np.arange(len(space.rows)), order), x=x)
 
@@ -178,11 +167,12 @@ def _cropped(space: Space, box: Box, place: str) -> Space:
 
 
 def _grid(dataset: xr.Dataset, array: xr.DataArray, dims: list[str]) -> Space:
-    across = _axis("X", array, dims) or next(dim for dim in reversed(dims) if dim != _axis("Y", array, dims))
+    up, across = _axes(array)
+    across = across or next(dim for dim in reversed(dims) if dim != up)
     (up,) = (dim for dim in dims if dim != across)
     y, x = (array[dim].to_numpy().astype(float) for dim in (up, across))
     crs = _stated_crs(dataset, array)
-    in_degrees = _is("lat", array[up]) and _is("lon", array[across])
+    in_degrees = up in coordinates_of(array, "latitude") and across in coordinates_of(array, "longitude")
     in_degrees |= crs is not None and crs.is_geographic and not crs.is_derived and up in array.coords
     unit = str(array[across].attrs.get("units", ""))
     if unit.lower() in ("km", "kilometers", "kilometres") and crs is not None and crs.is_projected:
@@ -191,7 +181,7 @@ def _grid(dataset: xr.Dataset, array: xr.DataArray, dims: list[str]) -> Space:
     if in_degrees:
         space = replace(space, crs=crs if crs is not None and crs.is_geographic else WGS84)
     else:
-        latitude, longitude = (_each_cell(kind, dataset, [up, across]) for kind in ("lat", "lon"))
+        latitude, longitude = (_each_cell(kind, array, [up, across]) for kind in ("latitude", "longitude"))
         space = replace(space, latitude=latitude, longitude=longitude, crs=crs if up in array.coords else None)
     space = space.only(np.argsort(y), np.argsort(x))
     return _with_longitudes(space, None) if in_degrees else space
@@ -201,19 +191,19 @@ def space_of(place: str, dataset: xr.Dataset, array: xr.DataArray, time: str | N
     """`array` has no dimension of length 1 but time, and those of its rows and columns."""
     dims = [str(dim) for dim in array.dims if dim != time]
     if len(dims) > 2:
-        others = [dim for dim in dims if dim not in (_axis("X", array, dims), _axis("Y", array, dims))]
+        others = [dim for dim in dims if dim not in _axes(array)]
         raise InputError(
             f"{place} has the further dimension '{others[0]}', of length {array.sizes[others[0]]}. Choose one of them "
             f"first, as in Python with `.isel({others[0]}=0)`."
         )
-    space = _grid(dataset, array, dims) if len(dims) == 2 else _places(dataset, dims[0])
+    space = _grid(dataset, array, dims) if len(dims) == 2 else _places(dataset, array, dims[0])
     return _cropped(space, box, place) if box else space
 
 
 def without_idle_dims(array: xr.DataArray, time: str | None) -> xr.DataArray:
     """Without a single height or member. A series at one point becomes a list of one place."""
     dims = [str(dim) for dim in array.dims if dim != time]
-    axes = {_axis("X", array, dims), _axis("Y", array, dims)}
+    axes = _axes(array)
     idle = [dim for dim in dims if array.sizes[dim] == 1 and dim not in axes]
     if len(idle) == len(dims):
         idle = idle[:-1]

@@ -8,6 +8,8 @@ import numpy as np
 import xarray as xr
 
 from poikilo.errors import InputError, choose, listing
+from poikilo.tables.grids.calendars import times_of
+from poikilo.tables.grids.file_names import TENTHS_IN_NAME
 from poikilo.tables.grids.opening import Opened
 
 ROLES = {"tmin": "minima", "tmax": "maxima"}
@@ -15,6 +17,8 @@ _NAMES = {
     "tmin": r"tasmin|tmin|tmmn|tmn|tn|mn2t\d*|t2m ?min|min(imum)? ?(air )?t(emp(erature)?)?|temp(erature)? ?(2m )?min",
     "tmax": r"tasmax|tmax|tmmx|tmx|tx|mx2t\d*|t2m ?max|max(imum)? ?(air )?t(emp(erature)?)?|temp(erature)? ?(2m )?max",
 }
+_AIR = re.compile(r"(?i)t2m?|2t|tas|tmp2m|tair|air|(air_|2m_)?temp(erature)?(_2m)?")
+_ALOFT = re.compile(r"(?i)pressure_level|plev|level|isobaric.*")
 _NOT_AIR = re.compile(r"(?i)dew|soil|skin|sea |wet.?bulb|anomal|error|std|count")
 
 
@@ -77,13 +81,28 @@ def _found_in(opened: Opened, role: str, asked: str | None) -> list[str]:
     return widest if asked.lower() in opened.name.lower() and len(widest) == 1 else []
 
 
+def _is_hourly(opened: Opened, name: str) -> bool:
+    return times_of(opened, opened.dataset[name]).day_steps is not None
+
+
+def _hourly_in(opened: Opened) -> list[str]:
+    """The air's temperature near the ground, if the file has it several times a day."""
+    arrays = {name: opened.dataset[name] for name in _arrays(opened)}
+    stated = [name for name, array in arrays.items() if array.attrs.get("standard_name") == "air_temperature"]
+    names = [name for name in arrays if _AIR.fullmatch(name)] or stated
+    low = [name for name in names if not any(_ALOFT.fullmatch(str(level)) for level in arrays[name].coords)]
+    return [name for name in low if not any(_says(role, opened, name) for role in ROLES) and _is_hourly(opened, name)]
+
+
 def extremes_in(files: Sequence[Opened], asked: Mapping[str, str]) -> dict[str, list[tuple[Opened, str]]]:
-    """For the minima and the maxima, each file that has them and its variable."""
+    """For the minima and the maxima, each file that has them and its variable. An hourly variable gives both."""
     asked = {choose("kind of variable", role, ROLES): name for role, name in asked.items()}
+    has_both = all(any(_found_in(opened, role, None) for opened in files) for role in ROLES)
+    hourly = {} if asked or has_both else {id(opened): _hourly_in(opened) for opened in files}
     found: dict[str, list[tuple[Opened, str]]] = {role: [] for role in ROLES}
     for opened in files:
         for role, words in ROLES.items():
-            names = _found_in(opened, role, asked.get(role))
+            names = hourly[id(opened)] if any(hourly.values()) else _found_in(opened, role, asked.get(role))
             if len(names) > 1:
                 raise InputError(
                     f"{opened.name}: {listing(map(repr, names))} could each be the {words}. Choose with --variable "
@@ -97,12 +116,15 @@ def extremes_in(files: Sequence[Opened], asked: Mapping[str, str]) -> dict[str, 
         raise InputError(
             f"{listing((opened.name for opened in files), 3)}: there are no "
             f"{listing((ROLES[role] for role in lacking), last='or')} of temperature, only {held or 'coordinates'}. A "
-            "map needs both, since the daily swing changes development. Add their file with another --climate, or name "
-            f"the variable, or part of its file's name, with {flags}."
+            "map needs both, or hourly temperatures, since the daily swing changes development. Add their file with "
+            f"another --climate, or name the variable, or part of its file's name, with {flags}."
         )
-    if both := {(id(opened), name) for opened, name in found["tmin"]} & {(id(o), n) for o, n in found["tmax"]}:
+    maxima = {(id(opened), name) for opened, name in found["tmax"]}
+    if both := [
+        name for opened, name in found["tmin"] if (id(opened), name) in maxima and not _is_hourly(opened, name)
+    ]:
         raise InputError(
-            f"'{min(both)[1]}' could be the minima or the maxima. Say which is which by a part of each file's name, as "
+            f"'{both[0]}' could be the minima or the maxima. Say which is which by a part of each file's name, as "
             "in --variable tmin=min --variable tmax=max."
         )
     return found
@@ -110,6 +132,8 @@ def extremes_in(files: Sequence[Opened], asked: Mapping[str, str]) -> dict[str, 
 
 def _stated(array: xr.DataArray) -> Unit | None:
     text = str(array.attrs.get("units", "")).lower()
+    if not text and TENTHS_IN_NAME.search(str(array.name)):
+        return UNITS["tenths"]
     tenths = bool(_TENTHS.search(text))
     word = re.sub(r"degrees?|deg|[°º_. ]", "", _TENTHS.sub("", text))
     name = next((name for name, spellings in _SPELLINGS.items() if re.fullmatch(spellings, word)), None)
