@@ -78,11 +78,6 @@ def run(call: Call, out: Path | None, report: bool) -> None:
     source = call.source[0] if isinstance(call.source, list) else call.source
     export = call.export
     folder = out or _default_folder(command, source)
-    if command != "fit" and source is not None:
-        _protect_fit(folder, source)
-    for name in ("immature_fit", "lifetable"):
-        if call.keywords.get(name):
-            _protect_fit(folder, call.keywords[name])
     needed = list(outputs.MAIN_FILES)
     if command == "plan":
         needed.append(outputs.DESIGN)
@@ -91,6 +86,11 @@ def run(call: Call, out: Path | None, report: bool) -> None:
     if report:
         needed.append(outputs.REPORT)
     check_free(folder, needed + export_names(export))
+    if command != "fit" and source is not None:
+        _protect_fit(folder, source)
+    for name in ("immature_fit", "lifetable"):
+        if call.keywords.get(name):
+            _protect_fit(folder, call.keywords[name])
 
     result: Result = call.result()
     result.save(folder, report=report, export=export)

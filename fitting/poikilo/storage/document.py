@@ -19,6 +19,7 @@ from poikilo.storage.stages import frequency_entries, with_frequencies
 from poikilo.tables.read import Reading
 
 FORMAT_VERSION = 2
+_OPENING = b'{"format": "poikilo"'
 
 _TYPES = {"number": "float64", "integer": "int64", "boolean": "bool", "text": "str"}
 
@@ -94,6 +95,18 @@ def _fits(document: dict[str, Any], estimates: pd.DataFrame) -> tuple[GroupFits,
     fits = [from_entries(by_group[group], options) for group in range(len(document["groups"]))]
     fits = [with_frequencies(own, by_group[group]) for group, own in enumerate(fits)]
     return with_pools(fits, document["fits"], options)
+
+
+def is_cut_short(data: bytes) -> bool:
+    """Whether this is the beginning of a fit.json, and no more."""
+    text = data.rstrip(b"\0")  # a crash may leave the rest as zeros
+    if not _OPENING.startswith(text[: len(_OPENING)]) or b"\n" in text:  # its one line ends last
+        return False
+    try:
+        json.loads(text)
+    except ValueError:
+        return True
+    return False
 
 
 def from_json(name: str, data: bytes) -> Outcome:

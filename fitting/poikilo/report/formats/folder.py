@@ -1,24 +1,37 @@
 """Put a run's files in a folder: all of them or none, and never at the cost of anyone else's file.
 
-A manifest holds the hash of each file that poikilo wrote. A file that is not in it, or that was
-edited since, is the user's.
+A manifest holds the hash of each file that poikilo wrote. A file that is not in it, or that was edited since, is the
+user's. The folder may hold those too, so it cannot be swapped in one step. Instead, under a lock:
+
+1. The new files are written to a hidden folder, and their manifest last. Until then they count for nothing.
+2. The old files move out, and the new ones in.
+3. The new manifest takes the place of the old.
+
+If a process is killed after step 1, the next one to open the folder goes on from where it stopped.
 """
 
 import contextlib
 import hashlib
 import json
-import secrets
+import os
 import shutil
 import sys
-from collections.abc import Iterable, Mapping
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path, PureWindowsPath
 
 from poikilo.analyses.common.attachments import digest_of
 from poikilo.errors import InputError, listing
+from poikilo.storage.document import is_cut_short
 
 MANIFEST = ".poikilo-files.json"
+LOCK = ".poikilo-lock"
+# Not one of tempfile's: on Windows only its owner can read that folder, or any file that is moved out of it.
+STAGING = ".poikilo-writing"
+_UNREMARKED_WAIT = 2  # seconds
 
 Content = bytes | Path  # or a file that holds them
+Manifest = Mapping[str, list[str]]  # the hashes that each file may have
 
 
 class Unasked(bytes):
@@ -29,7 +42,7 @@ def _hash(data: Content) -> str:
     return digest_of(data) if isinstance(data, Path) else hashlib.sha256(data).hexdigest()
 
 
-def _manifest(folder: Path) -> dict[str, list[str]]:
+def _manifest(folder: Path) -> Manifest:
     path = folder / MANIFEST
     try:
         return {str(name): list(hashes) for name, hashes in json.loads(path.read_bytes())["poikilo"].items()}
@@ -41,49 +54,28 @@ def _manifest(folder: Path) -> dict[str, list[str]]:
         ) from None
 
 
-def _ours(folder: Path, manifest: Mapping[str, list[str]]) -> dict[str, str]:
-    """The hash of each file of the manifest that nobody has edited."""
-    found = {}
-    for name, hashes in manifest.items():
-        path = folder / name
-        inside = path.resolve().is_relative_to(folder.resolve()) and not path.is_symlink()
-        if not inside or not path.is_file():
-            continue
-        digest = _hash(path)
-        if digest in hashes:
-            found[name] = digest
-    return found
+def _is_inside(folder: Path, name: str) -> bool:
+    """Neither its name nor a link leads elsewhere."""
+    return (folder / name).resolve().is_relative_to(folder.resolve()) and not (folder / name).is_symlink()
 
 
-def taken(folder: Path, names: Iterable[str]) -> list[str]:
-    """Those of `names` that are someone else's files."""
-    present = [name for name in names if (folder / name).exists() or (folder / name).is_symlink()]
+def _is_ours(folder: Path, name: str, manifest: Manifest) -> bool:
+    """Whether nothing of the user's would go with it. A file that a crash has emptied or cut short holds nothing."""
+    path = folder / name
+    if not _is_inside(folder, name) or not path.is_file():
+        return False
+    if name in manifest and (not path.stat().st_size or _hash(path) in manifest[name]):
+        return True
+    return name == "fit.json" and is_cut_short(path.read_bytes())
+
+
+def _taken(folder: Path, names: Iterable[str]) -> list[str]:
     manifest = _manifest(folder)
-    ours = _ours(folder, {name: manifest[name] for name in present if name in manifest})
-    return [name for name in present if name not in ours]
+    return [name for name in names if os.path.lexists(folder / name) and not _is_ours(folder, name, manifest)]
 
 
-def check_free(folder: Path, names: list[str]) -> None:
-    """Refuse a folder in which one of `names` belongs to someone else."""
-    if any(path.exists() and not path.is_dir() for path in (folder, *folder.parents)):
-        raise InputError(f"{folder} is a file, or lies inside one. Give --out a folder.")
-    theirs = taken(folder, names)
-    if theirs:
-        raise InputError(
-            f"{folder} holds {listing(theirs, 4)}, which poikilo did not write or which was edited since. "
-            "Nothing was changed. Move it, or choose another --out."
-        )
-
-
-def _write_manifest(folder: Path, staging: Path, hashes: Mapping[str, list[str]]) -> None:
-    (staging / MANIFEST).write_text(json.dumps({"poikilo": hashes}, indent=0, sort_keys=True))
-    (staging / MANIFEST).replace(folder / MANIFEST)
-
-
-def _swap(folder: Path, staging: Path, old: list[str], new: list[str]) -> None:
-    """Move the old files out and the new ones in. If that is cut short, move them all back."""
-    moves = [(folder / name, staging / "old" / name) for name in old]
-    moves += [(staging / "new" / name, folder / name) for name in new]
+def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    """If that fails or is interrupted, they are all moved back."""
     begun = []
     try:
         for source, target in moves:
@@ -97,34 +89,134 @@ def _swap(folder: Path, staging: Path, old: list[str], new: list[str]) -> None:
         raise
 
 
-def _replace_files(folder: Path, files: Mapping[str, Content]) -> None:
-    old = _ours(folder, _manifest(folder))
-    new = {name: _hash(data) for name, data in files.items()}
-    both: dict[str, list[str]] = {}
-    for name, digest in [*old.items(), *new.items()]:
-        both.setdefault(name, []).append(digest)
-
-    # Not tempfile's: on Windows only its owner can read that folder, or any file that is moved out of it.
-    staging = folder / f".poikilo-writing-{secrets.token_hex(4)}"
-    staging.mkdir(parents=True)
-    try:
-        for name, data in files.items():
-            path = staging / "new" / name
-            path.parent.mkdir(parents=True, exist_ok=True)
-            if isinstance(data, Path):
-                shutil.copyfile(data, path)
-            else:
-                path.write_bytes(data)
-        # Claim both generations first, so that even after a power cut the next run knows its files.
-        _write_manifest(folder, staging, both)
-        _swap(folder, staging, list(old), list(new))
-        _write_manifest(folder, staging, {name: [digest] for name, digest in new.items()})
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
-
-    for subfolder in {(folder / name).parent for name in old} - {folder}:
+def _swap(folder: Path) -> None:
+    """Steps 2 and 3, or what is left of them."""
+    staging = folder / STAGING
+    old, new = _manifest(folder), _manifest(staging)
+    waiting = [name for name in new if (staging / "new" / name).is_file() and _is_inside(staging, f"new/{name}")]
+    leaving = [name for name in {*old, *waiting} if name in waiting or name not in new]
+    leaving = sorted(name for name in leaving if _is_ours(folder, name, old))
+    arriving = [name for name in waiting if name in leaving or not os.path.lexists(folder / name)]
+    moves = [(folder / name, staging / "old" / name) for name in leaving]
+    moves += [(staging / "new" / name, folder / name) for name in arriving]
+    _move_all([*moves, (staging / MANIFEST, folder / MANIFEST)])
+    for subfolder in {(folder / name).parent for name in leaving} - {folder}:
         with contextlib.suppress(OSError):  # it goes only if it is now empty
             subfolder.rmdir()
+
+
+def _finish_killed_run(folder: Path) -> None:
+    staging = folder / STAGING
+    if staging.is_symlink():
+        staging.unlink()
+    if (staging / MANIFEST).exists():
+        _check_inside(_manifest(staging))
+        _swap(folder)
+    if staging.exists():
+        shutil.rmtree(staging)
+
+
+@contextlib.contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """While it holds, the folder has one whole result or none. The system frees the lock of a process that dies."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(folder / LOCK, mode=0o666)  # colleagues may share the folder
+    try:
+        lock.acquire(timeout=_UNREMARKED_WAIT)
+    except Timeout:
+        print(f"Note: waiting for another run to finish writing to {folder}.", file=sys.stderr)
+        lock.acquire()
+    try:
+        _finish_killed_run(folder)
+        yield
+    finally:
+        lock.release()
+
+
+@contextlib.contextmanager
+def _explaining_failure(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {folder}: {error.strerror}. Earlier results are untouched. "
+            "Close any of its files that are open in Excel, or choose another --out."
+        ) from None
+
+
+@contextlib.contextmanager
+def whole(folder: Path) -> Iterator[None]:
+    """Around the reading of a result: no run changes it meanwhile, and one that was killed is finished first."""
+    with contextlib.ExitStack() as held:
+        with contextlib.suppress(OSError):  # a folder that cannot be written to is read as it is
+            if (folder / LOCK).exists() or (folder / STAGING).exists():
+                held.enter_context(_locked(folder))
+        yield
+
+
+def taken(folder: Path, names: Iterable[str]) -> list[str]:
+    """Those of `names` that are someone else's files."""
+    with whole(folder):
+        return _taken(folder, names)
+
+
+def _refuse(folder: Path, theirs: list[str]) -> None:
+    if theirs:
+        raise InputError(
+            f"{folder} holds {listing(theirs, 4)}, which poikilo did not write or which was edited since. "
+            "Nothing was changed. Move it, or choose another --out."
+        )
+
+
+def _check_writable(folder: Path) -> None:
+    """By trying, since permissions do not show a disk that is read-only."""
+    try:
+        nearest = next(path for path in (folder, *folder.parents) if path.exists() or path.is_symlink())
+        if nearest.is_file():
+            raise InputError(f"{folder} is a file, or lies inside one. Give --out a folder.")
+        os.scandir(nearest).close()
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another --out.") from None
+
+
+def check_free(folder: Path, names: list[str]) -> None:
+    """Before the work: refuse a folder that cannot be written to, or in which one of `names` is someone else's."""
+    _check_writable(folder)
+    with _explaining_failure(folder):
+        _refuse(folder, taken(folder, names))
+
+
+def _write_to_disk(path: Path, data: Content) -> None:
+    """And not only to its cache, where a power cut would lose it after the old file had gone."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("wb") as file:
+        if isinstance(data, Path):
+            with data.open("rb") as source:
+                shutil.copyfileobj(source, file)
+        else:
+            file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _replace_files(folder: Path, files: Mapping[str, Content]) -> None:
+    staging = folder / STAGING
+    manifest = {name: [_hash(data)] for name, data in files.items()}
+    try:
+        for name, data in files.items():
+            _write_to_disk(staging / "new" / name, data)
+        _write_to_disk(staging / "manifest", json.dumps({"poikilo": manifest}, indent=0, sort_keys=True).encode())
+        (staging / "manifest").replace(staging / MANIFEST)
+        _swap(folder)
+    finally:
+        # Unless even moving back failed, which leaves it to the next process to go forward.
+        is_half_done = (staging / MANIFEST).exists() and any(path.is_file() for path in staging.glob("old/**/*"))
+        if not is_half_done:
+            with contextlib.suppress(OSError):
+                (staging / MANIFEST).unlink(missing_ok=True)  # first, so that a part is never taken for the whole
+                shutil.rmtree(staging)
 
 
 def _check_inside(names: Iterable[str]) -> None:
@@ -137,16 +229,13 @@ def _check_inside(names: Iterable[str]) -> None:
 
 def write_folder(folder: Path, files: Mapping[str, Content]) -> None:
     _check_inside(files)
-    unasked = [name for name, data in files.items() if isinstance(data, Unasked)]
-    try:
-        check_free(folder, [name for name in files if name not in unasked])
-        left = taken(folder, unasked)
-        _replace_files(folder, {name: data for name, data in files.items() if name not in left})
-    except OSError as error:
-        raise InputError(
-            f"Cannot write to {folder}: {error.strerror}. Earlier results are untouched. "
-            "Close any of its files that are open in Excel, or choose another --out."
-        ) from None
+    _check_writable(folder)
+    with _explaining_failure(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        with _locked(folder):
+            left = _taken(folder, files)
+            _refuse(folder, [name for name in left if not isinstance(files[name], Unasked)])
+            _replace_files(folder, {name: data for name, data in files.items() if name not in left})
     for name in left:
         print(
             f"Note: {folder / name} was left as it is, since poikilo did not write it or it was edited. "
