@@ -56,6 +56,7 @@ def test_degree_days_are_those_of_the_command(transect):
         assert found["first_emergence"] == np.ceil(row(alone, "degree-day", "days_to_target").estimate)
 
 
+@pytest.mark.slow
 def test_one_stage_agrees_with_simulate_limits_and_all(transect, one_stage):
     result = poikilo.risk_map(one_stage, climate=transect, year=2021, draws=1000)
     curve, (cold, warm) = one_stage.model("informed"), one_stage.model("viability").viable_range
@@ -80,6 +81,7 @@ def test_one_stage_agrees_with_simulate_limits_and_all(transect, one_stage):
         assert [found[f"degree_days{end}"] for end in ("", "_lower", "_upper")] == pytest.approx(sums, rel=0.01)
 
 
+@pytest.mark.slow
 def test_seven_stages_agree_with_phenology(transect):
     fit = poikilo.fit("rueda1990_instars", model="informed", draws=200)
     result = poikilo.risk_map(fit, climate=transect, year=2021, **STAND_INS)
@@ -205,7 +207,7 @@ def test_an_interrupted_run_loses_nothing(transect, tmp_path, monkeypatch):
     def interrupted(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(folders.shutil, "copyfile", interrupted)
+    monkeypatch.setattr(folders.shutil, "copyfileobj", interrupted)
     with pytest.raises(KeyboardInterrupt):
         poikilo.risk_map(climate=transect, base=12).save(folder, report=False)
     assert {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()} == before
@@ -231,6 +233,7 @@ def test_without_the_extra_one_line_says_what_to_install(run, monkeypatch):
     assert run("map", "--climate", "example_grid", "--base", "10", status=2).err.endswith("pip install '.[maps]'")
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_file_though_a_worker_is_stopped(run, tmp_path, one_stage):
     """The file is packed by day, and large enough to be unpacked and to make several tiles."""
     months = np.arange("2021-01", "2022-01", dtype="datetime64[M]").astype("datetime64[D]") + 14
@@ -255,8 +258,7 @@ def test_a_cluster_gives_the_same_file_though_a_worker_is_stopped(run, tmp_path,
             while finished < 4 and child.poll() is None:  # two chunks of unpacking, and two tiles of five
                 time.sleep(0.02)
                 finished = sum(
-                    entry[0].startswith("task") and entry[2] == "memory"
-                    for entry in list(cluster.scheduler.transition_log)
+                    "carry_out" in entry[0] and entry[2] == "memory" for entry in list(cluster.scheduler.transition_log)
                 )
             busy = [worker for worker, tasks in client.processing().items() if tasks]
             assert busy

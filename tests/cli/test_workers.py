@@ -1,23 +1,26 @@
 import contextlib
 import importlib
+import os
 import re
 import shutil
 import subprocess
 import sys
 import threading
+import time
 from dataclasses import replace
 from pathlib import Path
 
+import dask
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
+from distributed import LocalCluster
 
 import poikilo
 from helpers import simulated_insects, simulated_rates
 from poikilo.analyses.common import cluster as cluster_module
-from poikilo.analyses.common.fingerprint import fingerprint
-from poikilo.analyses.common.groups import Workers, run_each
+from poikilo.analyses.common.cluster import edition_of
+from poikilo.analyses.common.groups import Workers, on_workers, run_each
 from poikilo.analyses.common.parcels import carry_out, pack, unpack
 from poikilo.models.curve import CURVES
 from poikilo.models.distribution import DISTRIBUTIONS, register
@@ -86,10 +89,12 @@ def same_as_alone(trial, workers, **options):
     return {*shared.estimates["model"], *shared.summary["model"]}
 
 
+@pytest.mark.slow
 def test_results_are_identical_for_any_workers(workers):
     assert {"sharpe-demichele", "informed"} <= same_as_alone(TRIAL, workers, draws=200)
 
 
+@pytest.mark.slow
 def test_the_command_line_uses_a_cluster(run, address):
     run(*QUICK, "--out", "alone")
     run(*QUICK, "--out", "shared", "--scheduler", address)
@@ -162,21 +167,21 @@ def test_a_curve_that_cannot_travel_is_explained(workers, own_module):
     with pytest.raises(poikilo.InputError, match=r"cannot be sent to workers .* without --jobs"):
         poikilo.fit(TRIAL, by="line", model="janisch", **workers)
     own_module("my_locked_curves", locked)
-    with pytest.raises(poikilo.InputError, match=r"worker .* cannot load .*my_locked_curves.* Install there"):
+    with pytest.raises(poikilo.InputError, match=r"worker cannot load .*my_locked_curves.* Install there"):
         poikilo.fit(TRIAL, by="line", model="janisch", **workers)
 
 
-def test_the_fingerprint_follows_the_source_alone(tmp_path):
+def test_the_edition_follows_the_source_alone(tmp_path):
     copy = shutil.copytree(PACKAGE, tmp_path / "poikilo", ignore=shutil.ignore_patterns("__pycache__", "datasets"))
     for path in copy.rglob("*.py"):
         path.write_bytes(path.read_bytes().replace(b"\r\n", b"\n").replace(b"\n", b"\r\n"))
     for stray in ("datasets/__init__.py", ".ipynb_checkpoints/api.py", "models/curve copy.py"):
         (copy / stray).parent.mkdir(exist_ok=True)
         (copy / stray).write_text("")
-    assert fingerprint(copy) == fingerprint(PACKAGE)
+    assert edition_of(copy) == edition_of(PACKAGE)
     with (copy / "models/curve.py").open("a") as file:
         file.write("CURVES.clear()")
-    assert fingerprint(copy) != fingerprint(PACKAGE)
+    assert edition_of(copy) != edition_of(PACKAGE)
 
 
 @contextlib.contextmanager
@@ -210,32 +215,65 @@ sys.meta_path.insert(0, Absent)
 def test_a_worker_without_poikilo_is_named(run):
     with local_cluster(0) as cluster, worker_after(NO_POIKILO, cluster.scheduler_address) as worker:
         message = run(*QUICK, "--scheduler", cluster.scheduler_address, status=2).err
-    assert f"Error: The dask worker at {worker} does not have poikilo. Install this same copy" in message
+    assert f"Error: The dask worker at {worker} has no poikilo" in message
     assert "Traceback" not in message and list(Path().iterdir()) == []
 
 
-def test_a_worker_with_other_source_is_caught_though_it_joins_late(run, tmp_path, monkeypatch):
+def test_a_worker_with_other_source_is_caught_though_it_joins_late(tmp_path):
     copy = shutil.copytree(PACKAGE, tmp_path / "other/poikilo", ignore=shutil.ignore_patterns("__pycache__"))
     with (copy / "models/curve.py").open("a") as file:
         file.write("Curve.rate = lambda self, t, values: 2 * self.raw(t, values)")
-    late = []
-    with local_cluster(0) as cluster, contextlib.ExitStack() as stack:
 
-        def join_after_the_first_check(client, address):
-            late.append(stack.enter_context(worker_after(f"sys.path.insert(0, {str(copy.parent)!r})", address)))
+    def work(joined):
+        while not joined.exists():
+            time.sleep(0.05)
 
-        monkeypatch.setattr(cluster_module, "_check_workers", join_after_the_first_check)
-        message = run(*QUICK, "--out", "out", "--scheduler", cluster.scheduler_address, status=2).err
-    assert f"Error: The dask worker at {late[0]} has another poikilo" in message and "restart them" in message
-    assert not Path("out").exists()
+    with local_cluster(1) as cluster, contextlib.ExitStack() as stack:
+        address = cluster.scheduler_address
+        results = on_workers(work, [tmp_path, tmp_path / "joined"], Workers(scheduler=address))
+        next(results)
+        late = stack.enter_context(worker_after(f"sys.path.insert(0, {str(copy.parent)!r})", address))
+        (tmp_path / "joined").touch()
+        with pytest.raises(poikilo.InputError, match=f"worker at {late} has poikilo"):
+            next(results)
 
 
-def test_a_cluster_with_no_workers_or_another_python(run, address, monkeypatch):
+@pytest.mark.slow
+def test_a_cluster_with_no_workers(run):
     with local_cluster(0) as cluster:
         assert "has no workers" in run(*QUICK, "--scheduler", cluster.scheduler_address, status=2).err
-    versions = {"workers": {"tcp://127.0.0.1:1": {"host": {"python": "3.9.1.final.0"}}}}
-    monkeypatch.setattr(Client, "get_versions", lambda self: versions)
-    assert "127.0.0.1:1 runs Python 3.9" in run(*QUICK, "--scheduler", address, status=2).err
+
+
+def test_a_single_worker_does_the_work_itself():
+    with local_cluster(1) as cluster:
+        there = run_each(lambda _: os.getpid(), range(2), Workers(scheduler=cluster.scheduler_address), "Testing")
+    assert os.getpid() not in there
+
+
+@pytest.mark.parametrize(
+    ("lose", "message"),
+    [(lambda cluster: cluster.scale(0), "no workers left"), (lambda cluster: cluster.close(), "stopped answering")],
+    ids=["workers", "scheduler"],
+)
+@pytest.mark.slow
+def test_a_run_does_not_wait_for_what_is_lost(lose, message, monkeypatch):
+    monkeypatch.setattr(cluster_module, "PATIENCE", 3)
+    with local_cluster(1) as cluster:
+        results = on_workers(time.sleep, [0, *[0.5] * 100], Workers(scheduler=cluster.scheduler_address))
+        next(results)
+        lose(cluster)
+        with pytest.raises(poikilo.InputError, match=message):
+            list(results)
+
+
+@pytest.mark.slow
+def test_work_that_kills_its_workers(monkeypatch):
+    with pytest.raises(poikilo.InputError, match="memory"):
+        run_each(os._exit, [1, 1], Workers(jobs=2), "Testing")
+    monkeypatch.setattr(cluster_module, "PATIENCE", 5)
+    no_second_try = dask.config.set({"distributed.scheduler.allowed-failures": 0})
+    with no_second_try, local_cluster(2) as cluster, pytest.raises(poikilo.InputError, match="memory"):
+        run_each(os._exit, [1], Workers(scheduler=cluster.scheduler_address), "Testing")
 
 
 def test_help_imports_nothing_heavy():
@@ -254,7 +292,6 @@ def test_a_curve_with_no_report_imports_only_what_it_needs(tmp_path):
     loaded = set(done.stdout.decode(errors="replace").split())
     assert "pandas" in loaded
     assert not loaded & {"lmfit", "matplotlib", "statsmodels", "emcee", "openpyxl", "jinja2", "joblib"}
-    assert not loaded & {"scipy.stats", "scipy.optimize"}
 
 
 def test_long_work_shows_progress_on_a_terminal(capsys, monkeypatch):

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
@@ -10,7 +11,6 @@ from typing import TypeVar
 
 import pandas as pd
 
-from poikilo.analyses.common.fingerprint import EDITION
 from poikilo.errors import InputError
 
 Item = TypeVar("Item")
@@ -62,16 +62,21 @@ def on_workers(work: Callable[[Item], Result], items: Sequence[Item], workers: W
     """Do the work in other processes: a cluster's, or this machine's."""
     from joblib import Parallel, delayed
 
-    from poikilo.analyses.common.cluster import on_cluster
     from poikilo.analyses.common.parcels import carry_out, pack, unpack
 
     registers, parcels = pack(work, items)
+    tasks = [delayed(carry_out)(registers, parcel) for parcel in parcels]
     if workers.scheduler:
-        results = on_cluster(registers, parcels, workers.scheduler, EDITION)
-    else:
-        pool = Parallel(n_jobs=workers.jobs, return_as="generator")
-        results = pool(delayed(carry_out)(registers, parcel) for parcel in parcels)
-    return map(unpack, results)
+        from poikilo.analyses.common.cluster import on_cluster
+
+        yield from map(unpack, on_cluster(tasks, workers.scheduler))
+        return
+    try:
+        yield from map(unpack, Parallel(n_jobs=workers.jobs, return_as="generator")(tasks))
+    except BrokenExecutor:
+        raise InputError(
+            "A worker process was killed, most likely for lack of memory. Give fewer --jobs, or fewer --draws."
+        ) from None
 
 
 def _is_shared(workers: Workers, count: int) -> bool:

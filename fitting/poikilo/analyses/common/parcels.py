@@ -74,12 +74,12 @@ def pack(work: Callable[[Any], Any], items: Sequence[Any]) -> tuple[bytes, list[
             ) from None
 
 
-def _load(packed: bytes, worker: str) -> Any:
+def _load(packed: bytes) -> Any:
     try:
         return cloudpickle.loads(packed)
     except (ImportError, AttributeError) as error:
         raise InputError(
-            f"{worker} cannot load the work ({error}). Install there what your own curves and distributions "
+            f"A worker cannot load the work ({error}). Install there what your own curves and distributions "
             "import, and the same versions of libraries as here, or run without --jobs and --scheduler."
         ) from None
 
@@ -103,11 +103,11 @@ class _Loan:
         self._own: list[dict[str, Any]] = []
 
     @contextlib.contextmanager
-    def of(self, registers: bytes, worker: str) -> Iterator[None]:
+    def of(self, registers: bytes) -> Iterator[None]:
         with self._turn:
             self._turn.wait_for(lambda: self._borrowers == 0 or self._lent == registers)
             if self._borrowers == 0:
-                contents = _load(registers, worker)
+                contents = _load(registers)
                 self._own = [dict(register) for register in _REGISTERS]
                 self._lent = registers
                 _fill_registers(contents)
@@ -125,10 +125,10 @@ class _Loan:
 _LOAN = _Loan()
 
 
-def carry_out(registers: bytes, parcel: bytes, worker: str = "A worker process") -> bytes:
+def carry_out(registers: bytes, parcel: bytes) -> bytes:
     """On a worker: do one parcel's work, and pack its result."""
-    with _LOAN.of(registers, worker):
-        work, item = _load(parcel, worker)
+    with _LOAN.of(registers):
+        work, item = _load(parcel)
         return cloudpickle.dumps(work(item))
 
 

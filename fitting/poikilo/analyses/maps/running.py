@@ -1,12 +1,10 @@
-"""Chunks of work on dask: this machine's cores, or a cluster."""
+"""The chunks of a map: on this machine's cores, or a cluster."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import TypeVar
 
-import dask.system
-import dask.threaded
+from joblib import Parallel, cpu_count, delayed
 from threadpoolctl import threadpool_limits
 
 from poikilo.analyses.common.groups import EVERY_CORE, Workers, on_workers, with_progress
@@ -25,12 +23,11 @@ class Runner:
     def _here(self, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
         """In rounds, so that results never pile up, and none is written while a thread reads: HDF5 forbids that."""
         jobs = self.workers.jobs
-        threads = min(dask.system.CPU_COUNT, MOST_THREADS) if jobs == EVERY_CORE else jobs
+        threads = min(cpu_count(), MOST_THREADS) if jobs == EVERY_CORE else jobs
         at_once = threads * CHUNKS_A_THREAD
         for first in range(0, len(items), at_once):
-            graph = {f"chunk-{i}": (partial(work, item),) for i, item in enumerate(items[first : first + at_once])}
             with threadpool_limits(1, "blas"):  # its own threads would only compete with these
-                results = dask.threaded.get(graph, list(graph), num_workers=threads)
+                results = Parallel(threads, backend="threading")(map(delayed(work), items[first : first + at_once]))
             yield from results
 
     def each(self, work: Callable[[Item], Result], items: Sequence[Item], doing: str) -> Iterator[Result]:
