@@ -6,6 +6,7 @@ from typing import Any
 
 MOST_CHOICES = 60  # enough to name every model
 SMALLEST_P = 0.001  # below this, a P value is given only as a limit
+OUT_OF_MEMORY = "This computer ran out of memory. Give fewer --draws, or fewer groups or models at once."
 
 
 class InputError(ValueError):

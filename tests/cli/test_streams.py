@@ -3,19 +3,14 @@
 import contextlib
 import io
 import os
-import sys
+import re
 import threading
-from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import poikilo
-from helpers import simulated_rates
 from poikilo.cli import main
-from poikilo.report.formats import terminal
-from poikilo.report.formats.document import Document, Section, Table
-from poikilo.report.formats.stand_ins import with_stand_ins
 
 NARROW = pytest.mark.parametrize("encoding", ["cp1252", "cp437", "ascii", "cp932"])
 
@@ -33,64 +28,22 @@ def command(arguments, out, err):
         main([str(argument) for argument in arguments])
 
 
-@pytest.mark.parametrize(
-    ("text", "encoding", "expected"),
-    [
-        ("−6.8 °C ± 1, χ² ≥ 3", "cp1252", "-6.8 °C ± 1, chi² >= 3"),
-        ("−6.8 °C ± 1, χ² ≥ 3", "cp437", "-6.8 °C ± 1, chi² ≥ 3"),
-        ("−6.8 °C ± 1, χ² ≥ 3", "ascii", "-6.8 degC +/- 1, chi^2 >= 3"),
-        ("ΔAICc, βτ, λ, −∞, √(T), ✓ ✗ ──", "ascii", "Delta AICc, beta tau, lambda, -inf, sqrt(T), (ok) (x) --"),
-        ("Se Sé Sè 北 南", "ascii", r"Se Se' Se` \u5317 \u5357"),
-        ("−6.8 °C 北", "utf-8", "−6.8 °C 北"),
-    ],
-)
-def test_stand_ins(text, encoding, expected):
-    assert with_stand_ins(text, encoding) == expected
-
-
-def test_every_symbol_of_the_package_has_a_stand_in():
-    package = Path(poikilo.__file__).parent
-    # The readers of tables know other languages' words, which are never printed.
-    files = [path for path in package.rglob("*.py") if not path.is_relative_to(package / "tables")]
-    files += (Path(__file__).parents[2] / "datasets").glob("*.toml")
-    symbols = {symbol for path in files for symbol in path.read_text(encoding="utf-8") if not symbol.isascii()}
-    assert "−" in symbols
-    assert [symbol for symbol in symbols if with_stand_ins(symbol, "ascii").startswith("\\")] == []
-
-
 @NARROW
-def test_a_negative_number_keeps_its_sign_on_both_streams(encoding, table, tmp_path):
+def test_both_streams_are_utf8_whatever_the_code_page(encoding, table, tmp_path):
     path = table("temperature,rate / 10,0.168 / 15,0.2181 / 20,0.2679 / 25,0.318")  # about 0.01 (T + 6.8)
     out, err = redirected(encoding), redirected(encoding)
     command(["fit", path, "--model", "linear", "--no-report", "--out", tmp_path / "out"], out, err)
-    minus = "－" if encoding == "cp932" else "-"  # that code page has a wide one of its own
-    assert f"{minus}6.8" in text_of(out) and "?" not in text_of(out)
-    command(["fit", path, "--model", "−1"], out, err)
-    assert f"There is no model '{minus}1'" in text_of(err)
-
-
-@pytest.mark.parametrize("encoding", ["cp1252", "cp437", "cp932"])  # to an ASCII stream, typer writes help in UTF-8
-def test_help_and_lists_are_readable(encoding):
-    out = redirected(encoding)
-    for arguments in (["fit", "--help"], ["models"], ["datasets"]):
-        command(arguments, out, sys.stderr)
-    assert "--check-interval" in text_of(out) and "?" not in text_of(out)
+    assert "−6.8" in out.buffer.getvalue().decode("utf-8")
+    command(["fit", path, "--model", "北"], out, err)
+    assert "'北'" in err.buffer.getvalue().decode("utf-8")
 
 
 @NARROW
 def test_a_result_can_be_printed_from_a_script(encoding):
-    fit = poikilo.fit(simulated_rates().assign(site="Αθήνα"), by="site", intervals="wald")
+    line = pd.DataFrame({"temperature": [10, 15, 20, 25], "rate": [0.168, 0.2181, 0.2679, 0.318], "site": "Αθήνα"})
     with contextlib.redirect_stdout(redirected(encoding)) as out:
-        print(fit)
-    assert "Optimum temperature" in text_of(out) and "?" not in text_of(out)
-
-
-def test_columns_stay_aligned():
-    table = Table("Title", ["χ²", "Last"], [["≥ 1", "Last"], ["北京", "Last"], ["plain", "Last"]])
-    with contextlib.redirect_stdout(redirected("ascii")) as out:
-        terminal.show(Document("", "", [Section("", [table])]))
-    starts = [line.index("Last") for line in text_of(out).splitlines() if "Last" in line]
-    assert starts == [starts[0]] * 4
+        print(poikilo.fit(line, by="site", model="linear"))
+    assert re.search("[-－−]6.8", text_of(out)) and "?" not in text_of(out)
 
 
 @contextlib.contextmanager

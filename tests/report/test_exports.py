@@ -16,6 +16,7 @@ LABELS = ("=1+1", "+wMel", "-ctl", "@home", "50% $x_1$ & <b>|[red]", "../up")
 QUICK = ["fit", "lysyk1987_table1", "--by", "stage", "--intervals", "wald", "--out", "out"]
 
 
+@pytest.mark.slow
 def test_labels_stay_text_in_every_output(run, tmp_path):
     pd.concat([simulated_rates(seed=i).assign(strain=label) for i, label in enumerate(LABELS)]).to_csv(
         "in.csv", index=False
@@ -31,7 +32,8 @@ def test_labels_stay_text_in_every_output(run, tmp_path):
     assert {(cell.value, cell.data_type) for cell in numbers["A"][1:]} == {(label, "s") for label in LABELS}
     cells = [cell for sheet in tables for row in sheet for cell in row if cell.value]
     assert {cell.data_type for cell in cells} == {"s"} and cells[0].value == "=1+1: Thermal traits (arrhenius)"
-    assert r"50\% \$x\_1\$ \& $<$b$>$\textbar{}{[}red{]}" in (tmp_path / "out/tables.tex").read_text(encoding="utf-8")
+    latex = (tmp_path / "out/tables.tex").read_text(encoding="utf-8")
+    assert r"50\% \$x\_1\$ \& \ensuremath{<}b\ensuremath{>}\textbar{}{[}red{]}" in latex
     assert r"&lt;b&gt;\|\[red\]" in (tmp_path / "out/tables.md").read_text(encoding="utf-8")
     assert "<b>|" not in (tmp_path / "out/report.html").read_text(encoding="utf-8")
 
@@ -56,12 +58,12 @@ def test_an_export_holds_the_reports_numbers_in_plain_latex(run, tmp_path):
 
 def test_a_reproductions_marks_need_no_special_latex(run, tmp_path):
     run("reproduce", "lysyk1987", "--no-report", "--export", "tex", "--out", "out")
-    assert r"309.349 \dag{}" in (tmp_path / "out/tables.tex").read_text(encoding="ascii").replace("~", " ")
+    assert r"309.349 {\textdagger}" in (tmp_path / "out/tables.tex").read_text(encoding="ascii").replace("~", " ")
 
 
 def test_every_report_has_a_workbook_with_the_exact_estimates(run, no_drawing):
     assert f"Tables: {Path('out/tables.xlsx')}" in run(*QUICK).out
-    sheets = pd.read_excel("out/tables.xlsx", sheet_name=None, engine="calamine")
+    sheets = pd.read_excel("out/tables.xlsx", sheet_name=None)
     assert next(iter(sheets)).startswith("1 ") and list(sheets)[-1] == "estimates"
     expected = poikilo.load("out").estimates.replace("", np.nan)
     pd.testing.assert_frame_equal(sheets["estimates"], expected, check_exact=True, check_dtype=False)

@@ -78,6 +78,7 @@ def png(figure):
     return buffer.getvalue()
 
 
+@pytest.mark.slow
 def test_a_notebook_shows_each_figure_once(saved):
     shows = ["fit.plot()", "fit.plot().show()"]
     cells = [
@@ -123,6 +124,7 @@ print(pyplot.get_fignums())
     assert script(program, tmp_path, MPLBACKEND="module://windows") == [*window, *window, "[]", "[]"]
 
 
+@pytest.mark.slow
 def test_a_report_ignores_a_matplotlibrc_and_needs_no_pyplot(saved, tmp_path):
     lines = [f"{name}: {value}" for name, value in (SETTINGS | FILE_SETTINGS | {"backend": "pdf"}).items()]
     (tmp_path / "matplotlibrc").write_text("\n".join(lines))

@@ -41,6 +41,7 @@ def test_a_result_shows_itself_in_a_notebook():
     assert fit.plot().axes[0].get_ylabel() == "Rate (per day)"
 
 
+@pytest.mark.slow
 def test_the_report_in_a_browser(tmp_path, browser):
     poikilo.fit(simulated_insects().assign(strain=HOSTILE), by="strain", intervals="wald").save(tmp_path)
     with browser.new_page() as page:

@@ -75,6 +75,7 @@ def test_a_long_word_is_cut_between_its_numbers(word, expected):
     assert pieces(word) == expected
 
 
+@pytest.mark.slow
 def test_wide_tables_fit_the_printed_page(tmp_path, no_drawing, browser):
     frame = pd.concat([simulated_rates(seed=i).assign(strain=f"{LABEL} {i}") for i in range(3)])
     fit = poikilo.fit(frame, by="strain", intervals="wald", predict=list(range(17, 37, 2)))

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from poikilo.analyses.common.groups import LISTENER
 from poikilo.calls import Call
-from poikilo.errors import InputError
+from poikilo.errors import OUT_OF_MEMORY, InputError
 
 NOTE = "Note: "
 OUTPUT = "output"  # the folder, within the job's own
@@ -58,6 +58,8 @@ def work(call: Call, folder: Path, pipe: Connection) -> None:
             result.save(folder / OUTPUT, export=call.export)
     except InputError as error:
         pipe.send(Ending(error))
+    except MemoryError:
+        pipe.send(Ending(InputError(OUT_OF_MEMORY)))
     except Exception as error:
         pipe.send(Ending(fault(error)))
     else:

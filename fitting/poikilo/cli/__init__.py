@@ -6,8 +6,7 @@ import io
 import sys
 from typing import TYPE_CHECKING
 
-from poikilo.errors import Advised, InputError
-from poikilo.report.formats.stand_ins import STAND_IN
+from poikilo.errors import OUT_OF_MEMORY, Advised, InputError
 
 if TYPE_CHECKING:
     import typer
@@ -46,11 +45,14 @@ def main(arguments: list[str] | None = None) -> None:
     app = with_commands()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors=STAND_IN)
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         app(arguments, prog_name="poikilo")
     except InputError as error:
         from poikilo.report.formats.terminal import printable
 
         print(f"Error: {printable(_message(error, arguments or sys.argv[1:]))}", file=sys.stderr)
+        sys.exit(2)
+    except MemoryError:
+        print(f"Error: {OUT_OF_MEMORY}", file=sys.stderr)
         sys.exit(2)

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 
+import pandas as pd
+from pylatexenc.latexencode import RULE_DICT, UnicodeToLatexConversionRule, UnicodeToLatexEncoder
+
 from poikilo.report.formats.columns import GAP, column_widths, page_parts
 from poikilo.report.formats.document import Table
-from poikilo.report.formats.stand_ins import greek_name
 from poikilo.report.formats.terminal import printable
 from poikilo.report.formats.words import ems, has_dashed_number, words
 
@@ -12,44 +14,29 @@ LINE_EMS = 47  # what a line of the article class holds in \footnotesize, at 10 
 _EM = 0.97 / LINE_EMS  # as a share of the line; the rest is for cells that come out wider than estimated
 _FLOAT_ERROR = 1e-9
 
-_SYMBOLS = {
-    **{mark: f"\\{mark}" for mark in "&%$#_{}"},
+# What pylatexenc leaves alone, or writes with another package.
+_OUR_OWN = {
     **{mark: f"{{{mark}}}" for mark in "[]*"},  # after \\ these would be read as its options
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
+    **{chr(letter): chr(letter) for letter in range(0x400, 0x500)},  # Cyrillic
     "|": r"\textbar{}",
-    "<": "$<$",
-    ">": "$>$",
-    "≤": r"$\le$",
-    "≥": r"$\ge$",
-    "≈": r"$\approx$",
-    "−": "$-$",
-    "–": "--",
     "\n": " ",
-    "°": r"$^\circ$",
-    "±": r"$\pm$",
-    "×": r"$\times$",
-    "∞": r"$\infty$",
-    "²": "$^2$",
-    "√": r"$\surd$",
     "♀": "(female)",
     "♂": "(male)",
     "✓": r"$\surd$",
     "✗": r"$\times$",
-    "†": r"\dag{}",
     "↳": r"$\to$",
-    "“": "``",
-    "”": "''",
-    "\u00a0": "~",
 }
-# LaTeX has no command for the Greek letters that look like Latin ones.
-_GREEK = {letter: f"$\\{greek_name(letter)}$" for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"}
-_REPLACEMENTS = str.maketrans(_SYMBOLS | _GREEK)
+_ENCODER = UnicodeToLatexEncoder(
+    conversion_rules=[
+        UnicodeToLatexConversionRule(RULE_DICT, {ord(symbol): latex for symbol, latex in _OUR_OWN.items()}),
+        "defaults",
+    ],
+    unknown_char_warning=False,
+)
 
 
 def _text(text: str) -> str:
-    return printable(text).translate(_REPLACEMENTS)
+    return str(_ENCODER.unicode_to_latex(printable(text)))
 
 
 def _piece(piece: str) -> str:
@@ -68,32 +55,20 @@ def _cell(text: str, width: float) -> str:
     return rf"\parbox[t]{{{width * _EM:.3f}\linewidth}}{{\raggedright {_with_breaks(text)}\strut}}"
 
 
-def _row(cells: Sequence[str], widths: Sequence[float]) -> str:
-    return " & ".join(_cell(text, width) for text, width in zip(cells, widths, strict=False)) + r" \\"
-
-
-def _table(table: Table) -> list[str]:
+def _table(table: Table) -> str:
     widths = column_widths(table, LINE_EMS)
-    alignment = "l" * len(table.header)
-    caption = _with_breaks(f"{table.title}. {table.note}".strip())
-    return [
-        rf"\begingroup\footnotesize\sloppy\setlength{{\tabcolsep}}{{{GAP / 2 * _EM:.4f}\linewidth}}",
-        rf"\begin{{longtable}}{{{alignment}}}",
-        rf"\caption{{{caption}}} \\",
-        r"\toprule",
-        _row(table.header, widths),
-        r"\midrule",
-        *(_row(row, widths) for row in table.rows),
-        r"\bottomrule",
-        r"\end{longtable}",
-        r"\endgroup",
-    ]
+    header, *rows = ([*map(_cell, row, widths)] for row in (table.header, *table.rows))
+    frame = pd.DataFrame([row + [""] * (len(header) - len(row)) for row in rows], columns=header)
+    latex = frame.style.hide(axis="index").to_latex(
+        environment="longtable",
+        column_format="l" * len(header),
+        caption=_with_breaks(f"{table.title}. {table.note}".strip()),
+        hrules=True,
+    )
+    spacing = rf"\setlength{{\tabcolsep}}{{{GAP / 2 * _EM:.4f}\linewidth}}"
+    return f"\\begingroup\\footnotesize\\sloppy{spacing}\n{latex}\\endgroup\n"
 
 
 def to_latex(tables: Sequence[Table]) -> str:
-    lines = [r"% Needs \usepackage{booktabs,longtable}"]
-    for table in tables:
-        for part in page_parts(table, LINE_EMS):
-            lines.append("")
-            lines.extend(_table(part))
-    return "\n".join(lines) + "\n"
+    parts = (_table(part) for table in tables for part in page_parts(table, LINE_EMS))
+    return "\n".join(["% Needs \\usepackage{booktabs,longtable}\n", *parts])
