@@ -107,6 +107,7 @@ def log_posterior(point, temperature, rate):
     return np.where(np.isfinite(total), total, -np.inf)
 
 
+@pytest.mark.slow
 def test_the_posterior_agrees_with_emcee():
     rate = noisy(briere, SIX, error=0.05)
     generator = np.random.default_rng(1)

@@ -134,6 +134,7 @@ def test_anopheles_briere_by_mcmc(real):
     assert said(fit, "mcmc-converged")
 
 
+@pytest.mark.slow
 def test_a_prior_can_be_changed_and_an_unfinished_run_says_so(short_runs, monkeypatch, tmp_path):
     monkeypatch.setattr(sampler, "LEAST_SIZE", 10**6)
     fit = poikilo.fit(simulated_rates(), intervals="mcmc", priors={"ha": (14900, 15100)})
@@ -145,6 +146,7 @@ def test_a_prior_can_be_changed_and_an_unfinished_run_says_so(short_runs, monkey
     assert drawn >= {"trace", "corner", "priors", "predictive"}
 
 
+@pytest.mark.slow
 def test_methods_side_by_side_agree_on_a_line_and_not_on_a_ridge(short_runs):
     line = poikilo.fit(simulated_rates(np.linspace(16, 30, 12)), model="polynomial:1", intervals="all")
     assert set(line.table("interval_methods")["method"]) == {"wald", "profile", "bootstrap", "mcmc"} and said(
@@ -156,6 +158,7 @@ def test_methods_side_by_side_agree_on_a_line_and_not_on_a_ridge(short_runs):
 
 
 @pytest.mark.parametrize("name", [*BUILT_IN, "polynomial:2", "log-polynomial:2"])
+@pytest.mark.slow
 def test_every_curve_has_every_method(name, monkeypatch):
     for setting, steps in (("FIRST_STEPS", 160), ("MOST_STEPS", 160), ("KEPT_STEPS", 40)):  # to save time
         monkeypatch.setattr(sampler, setting, steps)
@@ -170,6 +173,7 @@ def test_every_curve_has_every_method(name, monkeypatch):
 
 
 @pytest.mark.parametrize("model", DISTRIBUTIONS.values(), ids=DISTRIBUTIONS)
+@pytest.mark.slow
 def test_every_distribution_has_every_method(model, short_runs):
     day = np.ceil(
         model.quantiles(np.random.default_rng(2).uniform(size=150), np.array(model.guess(0.25)) * model.factors(12.0))
@@ -182,6 +186,7 @@ def test_every_distribution_has_every_method(model, short_runs):
     assert np.abs((np.array(others) - wald) / np.diff(wald)).max() < 0.15
 
 
+@pytest.mark.slow
 def test_bench_records_take_every_method_at_once(short_runs, tmp_path):
     fit = poikilo.fit(simulated_insects((25,)), distribution="lognormal", intervals="all")
     assert "25 °C" in said(fit, "methods-agree")

@@ -45,6 +45,7 @@ def test_survival_is_not_certain_because_all_survived():
     assert (survival.lower, survival.upper) == pytest.approx((30 / (30 + 1.96**2), 1), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_thirty_eggs_with_skewed_fecundity_are_covered():
     """Percentiles alone cover R0 and rm about 87% of the time."""
     runs = [TwoSexCell(30, "strong")(np.random.default_rng([7, seed])) for seed in range(250)]

@@ -3,14 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import qmc
 
 import poikilo
 from poikilo.estimation.curves import polish
 from poikilo.estimation.curves.curve_fit import CurveFit
 from poikilo.estimation.curves.fitters import fit_curve, fit_together
 from poikilo.estimation.curves.points import Points
-from poikilo.estimation.optimisation.sobol import POINTS, even_points
 from poikilo.estimation.optimisation.space import Constraints
 from poikilo.models.catalogue import curve_named
 from poikilo.models.curve import BUILT_IN
@@ -30,13 +28,8 @@ def _is_plain(fit: CurveFit) -> bool:
     return polish.is_plain_optimum(fit.squares, fit.z)
 
 
-@pytest.mark.parametrize("dimensions", range(1, 11))
-def test_the_even_points_are_scipys(dimensions):
-    theirs = qmc.Sobol(dimensions, scramble=False).random(POINTS) + 0.5 / POINTS
-    assert np.array_equal(even_points(dimensions), theirs)
-
-
 @pytest.mark.parametrize("name", SEARCHED)
+@pytest.mark.slow
 def test_a_trial_gets_the_same_digits_among_others_as_alone(name):
     trials = [_trial(1), _trial(2, size=8), _trial(3)]
     together = fit_together(BUILT_IN[name], trials, Constraints())

@@ -12,52 +12,36 @@ TRAITS = {"t_opt": "°C", "r_max": "per day", "t_min": "°C", "t_max": "°C", "b
 LIMIT_SHARE = 0.05  # of the peak: the thermal limit of a curve that never reaches zero
 BREADTH_SHARE = 0.8
 DOMAIN = (-30.0, 80.0)
-GOLDEN_STEPS = 11
 EDGE = 0.02  # °C. A highest point this near the edge of the domain is no peak.
-BESIDE_PEAK = np.array([0.1, 0.2, 0.3])  # °C, at which each side is probed for a corner
-STRAIGHT = 0.8  # a side is straight if its two slopes agree this well. Those of a smooth peak have a ratio of 0.6.
-HALVINGS_TO_CORNER = 28
-HALVINGS_TO_CHORD = 9
+# A peak is where the heights this far to either side are equal. A search for the highest point could place it only to
+# 1e-7 °C, and the delta method needs it to be smoother in the parameters than that.
+BESIDE_PEAK = 5e-4  # °C
+# °C, to which a root is bracketed. A chord then finishes the job, except at the corner where a curve meets zero.
+TOLERANCE, CORNER_TOLERANCE = 1e-6, 4e-9
+_TRACE = 1e-300  # gives a sign where a curve is level, as it is once it has met zero
 LEAST_PROMINENCE = 0.05  # of the highest point: a smaller bump is not counted as a peak
 
 Heights = Callable[[Array], Array]  # temperatures (sets, n) -> heights (sets, n)
 
 
-def _golden_section(heights: Heights, low: Array, high: Array) -> Array:
-    ratio = (np.sqrt(5) - 1) / 2
-    inner = high - ratio * (high - low)
-    height = heights(inner)
-    for _ in range(GOLDEN_STEPS):
-        other = low + high - inner
-        other_height = heights(other)
-        better = other_height > height
-        loser = np.where(better, inner, other)
-        inner, height = np.where(better, other, inner), np.where(better, other_height, height)
-        low, high = np.where(loser < inner, loser, low), np.where(loser < inner, high, loser)
-    # Parabolic steps finish sooner, and make the answer smooth in the parameters, as the delta method needs.
-    for step in (1e-2, 1e-3):
-        left, middle, right = np.split(heights(inner + step * np.array([-1, 0, 1])), 3, axis=1)
-        with np.errstate(all="ignore"):
-            shift = step * (right - left) / (2 * (2 * middle - left - right))
-        inner = inner + np.where(np.abs(shift) < step, shift, 0.0)
-    return inner
+def _roots(function: Heights, ends: tuple[Array, Array], otherwise: Array, tolerance: float = TOLERANCE) -> Array:
+    """Where a function of temperatures (sets, n) changes sign between the ends, or else `otherwise`."""
+    from scipy.optimize.elementwise import find_root
 
+    # SciPy passes on only the searches that are unfinished, but the function needs a temperature for every curve.
+    temperatures = np.array(ends[0], dtype=float)
 
-def _to_corner(heights: Heights, place: Array, height: Array) -> tuple[Array, Array]:
-    """A pointed peak, such as Stinner's, lies where its sides meet. Parabolic steps only near it."""
-    left, right = np.split(heights(place + np.concatenate([-BESIDE_PEAK, BESIDE_PEAK])), 2, axis=1)
+    def of_some(temperature: Array, which: Array) -> Array:
+        which = which.astype(int)
+        temperatures.flat[which] = temperature
+        return function(temperatures).flat[which]
+
+    each = np.arange(temperatures.size).reshape(temperatures.shape)
     with np.errstate(all="ignore"):
-        drops = -np.diff(np.array([left, right]))
-        left_straight, right_straight = drops.min(axis=-1) > STRAIGHT * drops.max(axis=-1)
-        pointed = left_straight & right_straight
-        if not pointed.any():
-            return place, height
-        left_slope, right_slope = drops[..., :1] / (BESIDE_PEAK[1] - BESIDE_PEAK[0])
-        shift = (right[:, :1] - left[:, :1] + BESIDE_PEAK[0] * (right_slope - left_slope)) / (left_slope + right_slope)
-    corner = np.where(pointed[:, None], place + shift, place)
-    corner_height = heights(corner)
-    higher = corner_height > height
-    return np.where(higher, corner, place), np.where(higher, corner_height, height)
+        found = find_root(of_some, ends, args=(each,), tolerances={"xatol": tolerance, "xrtol": 0, "fatol": 0})
+        (left, right), (at_left, at_right) = found.bracket, found.f_bracket
+        chord = left + (right - left) * np.nan_to_num(at_left / (at_left - at_right), nan=0.5)
+    return np.where(found.success, chord, otherwise)
 
 
 class Outline:
@@ -66,18 +50,26 @@ class Outline:
     def __init__(self, heights: Heights, domain: tuple[float, float], points: int = 111) -> None:
         self.heights = heights
         self.grid = np.linspace(*domain, points)
-        self.sampled = np.nan_to_num(heights(self.grid), nan=0.0)
+        self.sampled = self._known(self.grid)
         self.top = self.sampled.argmax(axis=-1)[:, None]
+
+    def _known(self, temperature: Array) -> Array:
+        return np.nan_to_num(self.heights(temperature), nan=0.0)
 
     def peak(self) -> tuple[Array, Array]:
         """Where each curve is highest, and its height: infinite if it is still rising at the edge."""
-        last = len(self.grid) - 1
-        low, high = self.grid[np.maximum(self.top - 1, 0)], self.grid[np.minimum(self.top + 1, last)]
-        place = _golden_section(self.heights, low, high)
-        place, height = _to_corner(self.heights, place, self.heights(place))
-        place = np.where(place < self.grid[0] + EDGE, -np.inf, place)
-        place = np.where(place > self.grid[-1] - EDGE, np.inf, place)
-        return place, np.where(np.isfinite(place), height, np.inf)
+        highest = self.grid[self.top]
+        step = self.grid[1] - self.grid[0]
+
+        def rise(temperature: Array) -> Array:
+            beside = self._known(temperature + np.array([-BESIDE_PEAK, BESIDE_PEAK]))
+            return np.diff(beside) + np.where(temperature < highest, _TRACE, -_TRACE)
+
+        low, high = (np.clip(highest + side * step, self.grid[0] + EDGE, self.grid[-1] - EDGE) for side in (-1, 1))
+        at_edge = np.select([self.top == 0, self.top == len(self.grid) - 1], [-np.inf, np.inf], highest)
+        place = _roots(rise, (low, high), at_edge)
+        peaked = np.isfinite(place)
+        return place, np.where(peaked, self.heights(np.where(peaked, place, highest)), np.inf)
 
     def crossings(self, place: Array, levels: Array, sides: Array) -> Array:
         """Where each curve first falls to each of its `levels`, going down (-1) or up (+1) from its peak at `place`."""
@@ -86,15 +78,9 @@ class Outline:
         last_fallen = -1 - fallen[..., ::-1].argmax(axis=-1)
         outer = self.grid[np.where(sides > 0, first_fallen, last_fallen)]
         inner = outer - sides * np.minimum(self.grid[1] - self.grid[0], np.abs(outer - place))
-        # Where a curve meets zero it has a corner, so only halving finds it. Elsewhere a chord finishes the job.
-        for _ in range(HALVINGS_TO_CHORD if levels.any(axis=0).all() else HALVINGS_TO_CORNER):
-            middle = (inner + outer) / 2
-            below = self.heights(middle) <= levels
-            inner, outer = np.where(below, inner, middle), np.where(below, middle, outer)
-        high, low = np.split(self.heights(np.hstack([inner, outer])), 2, axis=1)
-        with np.errstate(all="ignore"):
-            share = np.nan_to_num(np.clip((high - levels) / (high - low), 0, 1), nan=0.5)
-        return np.where(fallen.any(axis=-1), inner + share * (outer - inner), sides * np.inf)
+        tolerance = TOLERANCE if levels.any(axis=0).all() else CORNER_TOLERANCE
+        found = _roots(lambda at: self._known(at) - levels - _TRACE, (inner, outer), inner, tolerance)
+        return np.where(fallen.any(axis=-1), found, sides * np.inf)
 
 
 def traits(heights: Heights, reaches_zero: tuple[bool, bool], domain: tuple[float, float] = DOMAIN) -> Array:

@@ -2,19 +2,28 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
 from poikilo.estimation.curves.polish import polished
 from poikilo.estimation.curves.squares import Squares, stacked
 from poikilo.estimation.optimisation.batch import Solutions, minimise
-from poikilo.estimation.optimisation.sobol import even_points
 from poikilo.models.parameter import Array
 
+CANDIDATES = 2048
 STARTS_PER_PARAMETER = 8
 LEADERS = 4  # the best points of one stage of the search, which go on to the next
 LEADERS_FROM_OTHER_CELLS = 3
 MOST_TEMPERATURES_STACKED = 50  # with more, one trial's starts are a large enough batch
+
+
+@cache
+def _even_points(dimensions: int) -> Array:
+    """Sobol's, in the unit cube and half a step in from its faces."""
+    from scipy.stats import qmc
+
+    return qmc.Sobol(dimensions, scramble=False).random(CANDIDATES) + 0.5 / CANDIDATES
 
 
 def _starts(squares: Squares) -> Array:
@@ -22,7 +31,7 @@ def _starts(squares: Squares) -> Array:
     low, high = squares.space.typical()
     margin = (high - low) / 5
     low, high = np.maximum(low - margin, squares.space.lower), np.minimum(high + margin, squares.space.upper)
-    unit = even_points(len(low))
+    unit = _even_points(len(low))
     with np.errstate(all="ignore"):
         candidates, value = squares.evaluate(low + unit * (high - low), np.zeros(len(unit), dtype=int))
     order = np.argsort(np.where(np.isfinite(value), value, np.inf), kind="stable")

@@ -8,7 +8,7 @@ import numpy as np
 from poikilo.models.parameter import Array
 
 CONVENTIONS = ("suleman", "sowilem", "birch")
-MOST_NEWTON_STEPS = 50
+_MARGIN = 1e-6  # per day
 
 
 class Tallies(NamedTuple):
@@ -76,25 +76,29 @@ def expectancy(lx: Array) -> Array:
 
 def euler_lotka(net: Array, age: Array) -> Array:
     """The r at which Σ net exp(−r age) = 1 along the last axis. −inf where there are no offspring."""
+    from scipy.optimize.elementwise import find_root
+
     age = np.broadcast_to(age, net.shape)
     used = (net > 0).any(axis=0)
     total = net.sum(axis=1)
     if not used.any():
         return np.full(len(net), -np.inf)
     net, age = net[:, used], age[:, used]
-    with np.errstate(all="ignore"):
-        logs = np.log(net)
-        r = np.log(total) * total / (net * age).sum(axis=1)
-        # The log of the sum is convex and falling in r, so Newton's method cannot miss.
-        for _ in range(MOST_NEWTON_STEPS):
-            exponents = logs - r[:, None] * age
-            top = exponents.max(axis=1)
-            terms = np.exp(exponents - top[:, None])
-            step = (top + np.log(terms.sum(axis=1))) * terms.sum(axis=1) / (terms * age).sum(axis=1)
-            r = r + step
-            if not (np.abs(step) > 1e-9).any():
-                break
-    return np.where(total > 0, r, -np.inf)
+    fertile = total > 0
+    logs, age = np.log(net[fertile], where=net[fertile] > 0, out=np.full(net[fertile].shape, -np.inf)), age[fertile]
+
+    def log_sum(r: Array, which: Array) -> Array:
+        rows = which.astype(int)
+        exponents = logs[rows] - r[:, None] * age[rows]
+        top = exponents.max(axis=1)
+        return top + np.log(np.exp(exponents - top[:, None]).sum(axis=1))
+
+    # r lies between what it would be if all offspring came at the earliest age, and at the latest.
+    ends = np.log(total[fertile]) / np.array([age.min(axis=1), age.max(axis=1)])
+    bracket = ends.min(axis=0) - _MARGIN, ends.max(axis=0) + _MARGIN
+    r = np.full(len(net), -np.inf)
+    r[fertile] = find_root(log_sum, bracket, args=(np.arange(len(logs)),), tolerances={"xatol": 1e-13}).x
+    return r
 
 
 def generation_time(r0: Array, r: Array, mean_age: Array) -> Array:

@@ -15,7 +15,6 @@ from poikilo.models.parameter import Array
 
 SLOWEST = 0.03  # of the peak rate. No insect completes a stage more slowly than this
 STRAIGHT_STRETCH = (0.25, 0.75)  # shares of the peak rate, through which a curve's degree-day line is drawn
-HALVINGS = 10  # of the cold span, which find a temperature to a tenth of a degree
 WIDEST_SHOULDER = 0.4  # of the viable range
 LEAST_CHANCE = 1e-6  # of what a pilot showed at one temperature, since an incubator can fail
 # Shares of the peak survival, below either of which no incubator is sent for a rate.
@@ -42,13 +41,15 @@ WARM_LIMIT = Offset(3.6, 1.9)  # above the optimum
 
 def base_temperatures(z: Array) -> Array:
     """Where the straight stretch of each curve, if it ran on, would meet zero."""
+    from scipy.optimize.elementwise import find_root
+
+    def above(temperature: Array, share: Array, *coordinates: Array) -> Array:
+        curves = np.column_stack([own.ravel() for own in coordinates])
+        return np.exp(log_height(curves, temperature.ravel())).reshape(temperature.shape) - share
+
     shares = np.array(STRAIGHT_STRETCH)[:, None]
-    step = np.exp(z[:, COLD]) / 2
-    temperature = np.tile(z[:, OPTIMUM] - step, (2, 1))
-    for _ in range(HALVINGS):
-        step = step / 2
-        temperature += np.where(log_height(z, temperature) < np.log(shares), step, -step)
-    cool, warm = temperature
+    cold_span = z[:, OPTIMUM] - np.exp(z[:, COLD]), z[:, OPTIMUM]
+    cool, warm = find_root(above, cold_span, args=(shares, *z.T), tolerances={"xatol": 0.01}).x
     return cool - shares[0] * (warm - cool) / (shares[1] - shares[0])
 
 

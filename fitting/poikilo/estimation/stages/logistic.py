@@ -8,7 +8,7 @@ from scipy.special import expit, log_expit
 
 from poikilo.models.parameter import Array
 
-_BISECTIONS = 60
+_SOON = 1e-12  # of a threshold
 
 
 def _logits(time: Array, values: Array) -> Array:
@@ -33,18 +33,18 @@ def log_shares(time: Array, values: Array) -> Array:
 
 def peaks(values: Array) -> Array:
     """When each stage between two thresholds has its greatest share: when as many leave it as enter it."""
-    start, end, b2 = values[..., :-2], values[..., 1:-1], values[..., -1:]
+    from scipy.optimize.elementwise import find_root
 
-    def log_flow(time: Array, threshold: Array) -> Array:
+    def log_flow(time: Array, threshold: Array, b2: Array) -> Array:
         logit = (threshold - time) / np.sqrt(b2 * time)
         return log_expit(logit) + log_expit(-logit) + np.log(time + threshold)
 
-    early, late = np.zeros_like(end), end
-    for _ in range(_BISECTIONS):
-        middle = (early + late) / 2
-        rising = log_flow(middle, start) > log_flow(middle, end)
-        early, late = np.where(rising, middle, early), np.where(rising, late, middle)
-    return late
+    def gain(time: Array, start: Array, end: Array, b2: Array) -> Array:
+        return log_flow(time, start, b2) - log_flow(time, end, b2)
+
+    start, end, b2 = values[..., :-2], values[..., 1:-1], values[..., -1:]
+    found = find_root(gain, (_SOON * end, end), args=(start, end, b2))
+    return np.where(found.success, found.x, end)
 
 
 def relative_quantiles(shares: Array, relative_b2: float) -> Array:

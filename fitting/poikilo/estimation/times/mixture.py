@@ -8,7 +8,6 @@ import numpy as np
 
 from poikilo.models.parameter import Array
 
-NEWTON_STEPS = 6  # enough for the likelihood to be exact to rounding
 TINY = 1e-300
 
 
@@ -24,13 +23,17 @@ def completing_share(done: Array, counts: Array, unaccounted: Array) -> Array:
     share = np.minimum(alone.min(axis=-1, keepdims=True), 1.0)
     if missing.shape[-1] == 1:
         return share
-    for _ in range(NEWTON_STEPS):
-        left = 1 - share * done
-        implied = (missing / left).sum(axis=-1, keepdims=True)
-        slope = (missing * done / left**2).sum(axis=-1, keepdims=True)
-        step = np.maximum(implied - total, 0) * implied / total / np.maximum(slope, TINY)
-        share = share - step
-    return share
+    from scipy.optimize import newton
+
+    def excess(flat: Array) -> Array:
+        implied = (missing / (1 - flat.reshape(share.shape) * done)).sum(axis=-1, keepdims=True)
+        return (np.maximum(implied - total, 0) * implied / total).ravel()
+
+    def slope(flat: Array) -> Array:
+        return np.maximum((missing * done / (1 - flat.reshape(share.shape) * done) ** 2).sum(axis=-1), TINY).ravel()
+
+    # It converges so fast that after a step this small the likelihood is exact to rounding.
+    return np.reshape(newton(excess, share.ravel(), slope, tol=1e-9, disp=False), share.shape)
 
 
 def developing_share(done: Array, counts: Array, unaccounted: Array) -> Array:
