@@ -6,6 +6,8 @@ from scipy.stats import binom
 from coverage_cells import CurveCell, CurveTestCell, LifeCell, TimeCell
 from coverage_study import measure
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("cell", "count"),

@@ -16,6 +16,7 @@ BLOCKS = {page: re.findall(r"(?ms)^```(sh|python)\n(.*?)^```", page.read_text(en
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCKS[page]], ids=lambda page: page.name)
+@pytest.mark.slow
 def test_the_manuals_commands_and_code_run(page, run, monkeypatch, no_drawing):
     monkeypatch.setattr(sampler, "MOST_STEPS", sampler.FIRST_STEPS)
     names, before = {}, dict(CURVES)

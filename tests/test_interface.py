@@ -42,6 +42,7 @@ def test_every_argument_is_described(public):
 
 
 @EVERY
+@pytest.mark.slow
 def test_its_example_gives_what_it_shows(public, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = vars(inspect.getmodule(public)) | {"poikilo": poikilo}

@@ -16,6 +16,8 @@ from hypothesis import strategies as st
 import poikilo
 from helpers import HOUSE_FLY, sharpe_demichele
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = 2
 # Each example is a whole analysis, so shrinking a failure would take minutes.
 SEEDED = settings(

@@ -1,5 +1,6 @@
 """Every release must open these. They are of bundled or simulated tables, and are never rewritten."""
 
+import gzip
 import json
 from pathlib import Path
 
@@ -75,6 +76,17 @@ def test_it_gives_again_what_it_gave(path):
         assert settled.estimate == pytest.approx(row(result, "q0", "aquatic_equilibrium", temperature=25).estimate)
     else:
         assert len(result.estimates) and repr(result)
+
+
+def test_every_curve_of_format_2_still_predicts(tmp_path):
+    """A stored curve is known by its formula. To reword one, first migrate the old wording."""
+    (tmp_path / "fit.json").write_bytes(gzip.decompress((FIXTURES / "format-2/every-curve.json.gz").read_bytes()))
+    fit = poikilo.load(tmp_path)
+    predicted = fit.predict([26])
+    assert len(predicted) > 30
+    assert predicted["rate"].tolist() == pytest.approx(
+        [row(fit, model, "rate", temperature=26).estimate for model in predicted["model"]]
+    )
 
 
 def test_a_saved_summary_gives_again_what_it_gave():

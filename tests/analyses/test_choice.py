@@ -148,6 +148,7 @@ def test_each_kind_of_thermal_limit_has_its_own_label():
     assert {f"Differences: {at_share[0]} (logan6)", f"Differences: {at_zero[1]} (logan6)"} <= set(tables(fit))
 
 
+@pytest.mark.slow
 def test_all_models_finish_on_awkward_real_curves(real):
     fit = poikilo.fit(
         real / "chlorella_rates.csv", where={"curve_id": [11, 28, 47]}, by="curve_id", model="all", draws=200
@@ -212,6 +213,7 @@ def p_of(fit, hypothesis):
     return fit.table("group_tests").set_index("hypothesis").loc[hypothesis, "p"]
 
 
+@pytest.mark.slow
 def test_a_faster_strain_shares_the_shape_and_a_warmer_one_does_not(tmp_path):
     faster = poikilo.fit(strains(simulated_rates(TWELVE, seed=2, level=1.2)), by="strain", intervals="wald")
     assert p_of(faster, "one shared curve") < 0.001 < 0.05 < p_of(faster, "one shape, each with its own level")
@@ -270,6 +272,7 @@ def new_strain(level, temperatures=(18, 23, 28)):
     return simulated_rates(temperatures, error=0.01, level=level)
 
 
+@pytest.mark.slow
 def test_a_new_strain_moves_the_level_and_borrows_the_optimum(tmp_path):
     fit = poikilo.fit(new_strain(1.3), reference=FLY, predict=25)
     ratio, rate = row(fit, "reference", "ratio"), row(fit, "updated", "rate", temperature=25)

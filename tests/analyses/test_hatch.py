@@ -56,6 +56,7 @@ def test_the_curve_is_handed_out_drawn_and_described(hot, tmp_path):
     np.testing.assert_array_equal(loaded.model("hatch").draws([20, 34]), hatch.draws([20, 34]))
 
 
+@pytest.mark.slow
 def test_the_uncertainty_of_hatch_reaches_q0_and_the_seasons():
     """One cage at each temperature has its hatch counted, on one day."""
     counted = (ADULTS["replicate"] == 1) & (ADULTS["day"] == 3)

@@ -39,6 +39,7 @@ def highest(function, values, low=12, high=37):
         ("quadratic", "t_min", (20, np.inf), 20),
     ],
 )
+@pytest.mark.slow
 def test_a_bound_at_a_tested_temperature_gives_the_fit_with_the_parameter_fixed_there(model, name, bounds, stops_at):
     bounded = poikilo.fit(FIVE, model=model, bounds={name: bounds}, draws=200)
     fixed = poikilo.fit(FIVE, model=model, fix={name: stops_at}, intervals="none")

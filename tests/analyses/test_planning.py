@@ -78,6 +78,7 @@ def test_simulated_trials_have_the_errors_that_were_asked_for():
     assert errors.std() == pytest.approx(0.2 / np.sqrt(25), rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_plan_for_the_optimum_beats_the_usual_design_in_real_fits(pilot, monkeypatch):
     monkeypatch.setattr(rehearsal, "TRIALS", 25)
     plan = poikilo.plan(pilot, goal="optimum", tried=USUAL, scatter=0.04)

@@ -51,6 +51,7 @@ def each_strain(fit, model, quantity):
     return rows(fit.summary, model, quantity).query("strain != ''")
 
 
+@pytest.mark.slow
 def test_pooled_optima_are_nearer_the_truth_and_their_intervals_hold_it(fit):
     truth = OPTIMUM + SHIFT
     pooled, alone = (each_strain(fit, model, "t_opt") for model in ("pooled", "informed"))
@@ -89,6 +90,7 @@ def test_differences_are_those_of_the_draws_row_by_row(fit):
     assert len(found) == 45 + 10
 
 
+@pytest.mark.slow
 def test_a_pooled_fit_is_saved_drawn_and_simulated(fit, tmp_path):
     folder = fit.save(tmp_path)
     assert {"forest-1.svg", "covariate-1.svg", "pooled-1.svg"} <= {path.name for path in (folder / "figures").iterdir()}

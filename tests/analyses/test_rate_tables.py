@@ -22,6 +22,7 @@ def test_lysyk_table_2a(estimates):
     assert "no-development" in row(found, "observed", "rate", stage="preadult", temperature=41).flags
 
 
+@pytest.mark.slow
 def test_rueda_refits_beat_the_printed_parameters_and_admit_the_ridge():
     fit = poikilo.fit(
         "rueda1990_tables1_2", by=["species", "stage"], columns={"time": "median_days"}, weights="none", draws=400
@@ -138,6 +139,7 @@ def test_a_table_of_body_sizes_needs_no_rate(table):
     assert fit.table("tukey")["letters"].tolist() == ["a", "b", "b"]
 
 
+@pytest.mark.slow
 def test_on_a_bound_the_bootstrap_is_no_narrower_than_the_profile():
     frame = pd.DataFrame({"temperature": [18, 21, 24, 27, 30, 33], "rate": [0.05, 0.061, 0.079, 0.1, 0.135, 0.07]})
     drawn, profiled = (poikilo.fit(frame, intervals=method) for method in ("auto", "profile"))

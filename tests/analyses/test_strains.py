@@ -36,6 +36,7 @@ def test_the_simulated_strain_is_recovered_from_its_raw_sheets(example):
     assert shares.loc[15, "largest"] in ("oviposition", "aquatic_transition")
 
 
+@pytest.mark.slow
 def test_a_workbook_and_a_folder_give_the_same_strain(example, tmp_path):
     (tmp_path / "folder").mkdir()
     with pd.ExcelWriter(tmp_path / "strain.xlsx") as book:

@@ -154,6 +154,7 @@ def test_the_band_with_few_deaths_is_close_to_rs(table, method):
     assert band["lower"].is_monotonic_decreasing and band["upper"].is_monotonic_decreasing
 
 
+@pytest.mark.slow
 def test_larvae_that_vanish_count_as_dead_in_a_strain(tmp_path):
     whole = poikilo.dataset("example_strain_aquatic")
     unseen = whole.assign(dead=whole["dead"] // 2)

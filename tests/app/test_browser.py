@@ -15,6 +15,8 @@ from playwright.sync_api import expect
 from helpers import simulated_rates
 from workbench import PATIENCE
 
+pytestmark = pytest.mark.slow
+
 SHEETS = Path(__file__).parent.parent / "fixtures/sheets"
 HOSTILE = "<script>document.title='run'</script><img src=x onerror=alert(1)>"
 SMALL_LAPTOP = {"width": 1280, "height": 640}

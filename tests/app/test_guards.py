@@ -44,6 +44,7 @@ def test_it_listens_on_loopback_alone(server):
     assert listening == [f"0100007F:{server.port:04X}"]
 
 
+@pytest.mark.slow
 def test_nothing_is_served_without_the_token(server, result):
     before = server.files()
     for wrong in ({}, {"Cookie": f"poikilo-{server.port}=guess"}, {"Cookie": f"poikilo-{server.port}=é"}):
@@ -110,6 +111,7 @@ def test_no_option_reaches_outside_the_work_folder(server):
         assert server.post("/run/map", ("climate", "example_grid"), field).status == 403
 
 
+@pytest.mark.slow
 def test_a_saved_fit_cannot_name_a_file_outside_its_folder(server):
     document = json.loads(SAVED.read_bytes())
     document["tables"]["../../../../../escaped"] = document["tables"]["verdicts"]
@@ -200,6 +202,7 @@ def long_job(server):
 
 
 @pytest.mark.skipif(not Path("/proc/thread-self/children").exists(), reason="It finds the worker as Linux lists it")
+@pytest.mark.slow
 def test_results_outlast_a_killed_worker_and_a_restart(tmp_path):
     with serving(tmp_path) as first:
         result = first.run("fit", ("source", first.upload("trial.csv", RATES)), *QUICK)

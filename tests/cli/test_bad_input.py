@@ -1,4 +1,8 @@
+from pathlib import Path
+
 import pytest
+
+from poikilo.calls import Call
 
 GOOD = "temperature,days / 15,30 / 20,18 / 25,11 / 30,8 / 35,9"
 
@@ -50,3 +54,15 @@ def test_bad_input_gives_place_cause_and_remedy(run, table, tmp_path, text, flag
 
 def test_a_missing_file(run):
     assert "There is no file" in run("fit", "absent.csv", status=2).err
+
+
+@pytest.mark.parametrize("name", ["duration_1e12.csv", "date_as_duration.csv"])
+def test_a_stage_longer_than_any_life_is_named(run, name):
+    sheet = Path(__file__).parents[1] / "fixtures" / "sheets" / name
+    assert "row 5, column 'adult'" in run("lifetable", sheet, status=2).err
+
+
+def test_more_draws_than_memory_holds(run, monkeypatch):
+    assert "100,000" in run("fit", "lysyk1987_table1", "--draws", "1000000", status=2).err
+    monkeypatch.setattr(Call, "result", lambda call: bytearray(2**62))
+    assert "memory" in run("fit", "lysyk1987_table1", status=2).err

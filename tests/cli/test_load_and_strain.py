@@ -1,4 +1,5 @@
 import pandas as pd
+import pytest
 
 
 def test_load_writes_the_same_report_and_tables_again(run, tmp_path, no_drawing):
@@ -9,6 +10,7 @@ def test_load_writes_the_same_report_and_tables_again(run, tmp_path, no_drawing)
     assert "would lose it" in run("load", "flies", "--out", "flies", status=2).err
 
 
+@pytest.mark.slow
 def test_a_strain_is_the_same_from_two_files(estimates):
     apart = estimates("strain", "example_strain_aquatic", "example_strain_adults", "--intervals", "none")
     pd.testing.assert_frame_equal(apart, estimates("strain", "example_strain", "--intervals", "none"))

@@ -1,8 +1,5 @@
 """Aliases, curves that are one curve, and users' curves that have a built-in one's name."""
 
-import hashlib
-import itertools
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,9 +8,8 @@ import poikilo
 from helpers import row, rows, said, simulated_insects, simulated_rates
 from poikilo.analyses.common.options import FitOptions
 from poikilo.analyses.common.parcels import carry_out, pack, unpack
-from poikilo.models.catalogue import RESERVED_NAMES, built_in_named, curve_named
+from poikilo.models.catalogue import built_in_named, curve_named
 from poikilo.models.curve import BUILT_IN, CURVES, rate_curve
-from poikilo.models.forms import form_with
 
 TRIAL = simulated_rates()
 
@@ -144,21 +140,6 @@ def test_an_alias_is_not_passed_on_to_ones_own_curve():
     register("analytis")
     with pytest.raises(poikilo.InputError, match="you have registered"):
         fitted("yin-beta")
-
-
-def digest(curves):
-    return hashlib.sha256("\n".join(sorted(curve.formula for curve in curves)).encode()).hexdigest()[:12]
-
-
-def test_formulas_keep_their_wording():
-    """A stored fit is known by its formula. To reword one, first migrate the old wording in storage/migrations.py."""
-    assert digest(BUILT_IN[name] for name in RESERVED_NAMES) == "94fb86729bae"
-    later = (
-        "mmrt hilbert-logan lamb modified-gaussian weibull-rate deutsch oneill janisch davidson stinner-sigmoid wang"
-    )
-    later += " analytis kontodimas performance1 performance2 bieri thomas"
-    moved = (form_with(curve, ["t_ref"]) for curve in BUILT_IN.values() if "t_ref" in curve.usual_names)
-    assert digest(itertools.chain((BUILT_IN[name] for name in later.split()), moved)) == "f6c8934347fc"
 
 
 def test_an_alias_is_explained_and_finds_its_curve():

@@ -55,6 +55,7 @@ def test_the_kept_reports_are_up_to_date(reproductions):
     assert shown and shown == {path.name for path in (REPORTS / "figures").iterdir()}, REMEDY
 
 
+@pytest.mark.slow
 def test_the_command_writes_five_pages_and_the_comparison(run, papers, monkeypatch):
     monkeypatch.setattr("poikilo.papers.register.reproduce_paper", papers.get)
     monkeypatch.setattr(outputs, "saved", partial(canvas.saved, formats=("svg",)))  # PNG is slow

@@ -53,6 +53,7 @@ def test_eggs_are_looked_for_in_a_count_and_not_in_a_yes_or_no(table):
     assert refused.value.readings == [("--column eggs=Count", "up to 47 eggs on a row")]
 
 
+@pytest.mark.slow
 def test_a_named_column_is_for_the_tables_of_a_strain_that_have_it():
     aquatic, adults = (poikilo.dataset(f"example_strain_{name}") for name in ("aquatic", "adults"))
     expected = poikilo.strain([aquatic, adults], intervals="none").estimates

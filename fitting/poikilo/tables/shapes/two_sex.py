@@ -21,6 +21,7 @@ _STEM_OF_EGGS = re.compile(r"|[dxv]|(.* )?(days?|eggs?|age|fecundity|offspring|o
 _ADULTS_OF = {"F": r"(?i)(adult )?(f|♀|females?)(\W.*|_.*)?", "M": r"(?i)(adult )?(m|♂|males?)(\W.*|_.*)?"}
 _MOST_DAYS = 2000  # that the numbers over eggs could span
 _FEWEST_DAYS = 3
+_LONGEST_STAGE = 20 * 365  # days. A periodical cicada's nymph takes 17 years, and a date read as days over 100
 
 
 def _adults_by_sex(sheet: Sheet, sex: str) -> list[str]:
@@ -193,6 +194,8 @@ def _stage_days(sheet: Sheet, columns: list[str]) -> np.ndarray:
     signed = [sheet.measure(column, "time", units.of_time(sheet, column)).value for column in columns]
     days = np.abs(signed)  # TWOSEX marks the stage in which an insect died with a minus sign
     for i, column in enumerate(columns):
+        remedy = "Write the days spent in the stage, and not a date."
+        sheet.complain(days[i] > _LONGEST_STAGE, column, "is too long for any insect", remedy)
         broken = np.abs(days[i] - days[i].round()) > fields.WHOLE_TOLERANCE
         sheet.complain(broken, column, "is not a whole number of days", "This life table counts whole days. Round it.")
         sheet.used[f"stage {i + 1}"] = column
