@@ -31,6 +31,7 @@ def test_anopheles_lifespans_match_yang(real):
     assert values(fit, "observed", "median") == [40, 45, 42, 32, 15, 11]
 
 
+@pytest.mark.slow
 def test_culex_census_matches_survreg(real, estimates):
     found = estimates("fit", real / "culex_census.csv", "--cumulative", "--intervals", "wald").query("stage == 'adult'")
     answers = pd.read_csv(real / "answers/culex_census_survreg.csv")

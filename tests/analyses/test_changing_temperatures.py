@@ -228,6 +228,7 @@ def test_a_census_is_summed_too(run, tmp_path):
     run("check", "census.csv", "--no-cumulative")  # two treatments at 20 °C are not one cohort with repeated days
 
 
+@pytest.mark.slow
 def test_the_informed_curve_covers_the_truth_and_is_stored_whole(tmp_path):
     fit = poikilo.fit(waves(), predict=[18, 30], draws=400)
     for at in (18, 30):

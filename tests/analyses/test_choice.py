@@ -19,6 +19,7 @@ TWELVE = np.linspace(14, 42, 12)
 FLY = "lysyk1987-preadult"
 
 
+@pytest.mark.slow
 def test_all_models_are_ranked_or_given_a_reason():
     fit = poikilo.fit(simulated_rates(), model="all", intervals="none")
     ranking = fit.table("ranking").set_index("model")
@@ -286,6 +287,7 @@ def test_a_new_strain_moves_the_level_and_borrows_the_optimum(tmp_path):
     assert row(simulated, "simulation", "t95").estimate > 1 / rate.estimate
 
 
+@pytest.mark.slow
 def test_a_like_strain_is_not_told_apart_and_an_alien_one_is_warned_of():
     saved = poikilo.fit(simulated_rates(), intervals="wald")
     assert "cannot tell" in said(poikilo.fit(new_strain(1.0, (20, 30)), reference=saved), "reference")

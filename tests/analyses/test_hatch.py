@@ -37,6 +37,7 @@ def unrecorded():
     return quickly(ADULTS.drop(columns="hatched"))
 
 
+@pytest.mark.slow
 def test_q0_ends_where_the_eggs_stop_hatching(hot):
     for name, truth in simulated_strain.true_traits(IN_HEAT).items():
         assert row(hot, "q0", name).lower <= truth <= row(hot, "q0", name).upper

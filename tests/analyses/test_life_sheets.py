@@ -71,6 +71,7 @@ def test_a_table_of_the_whole_life_draws_a_caution():
     assert value(poikilo.lifetable(whole, development_days=0), "rm") == pytest.approx(0.1606, abs=5e-5)
 
 
+@pytest.mark.slow
 def test_a_strain_is_told_of_ages_from_the_egg():
     adults = poikilo.read("example_strain_adults")
     result = poikilo.strain(["example_strain_aquatic", adults.assign(day=adults["day"] + 14)], intervals="none")

@@ -95,6 +95,7 @@ def test_seven_stages_agree_with_phenology(transect):
         )
 
 
+@pytest.mark.slow
 def test_a_strain_agrees_with_simulate(transect):
     result = poikilo.risk_map("yang2009", climate=transect, year=2021)
     assert result.dataset["activity"].min() < 0 < result.dataset["activity"].max()

@@ -238,6 +238,7 @@ def test_a_season_is_the_same_after_pickling_and_after_saving(rueda, tmp_path):
     assert repr(poikilo.load(season.save(tmp_path / "season", report=False))) == repr(season)
 
 
+@pytest.mark.slow
 def test_two_commands_take_ruedas_instars_to_a_season(run, tmp_path):
     fitted = run("fit", "rueda1990_instars", "--model", "informed", "--draws", 200, "--no-report")
     shown = run(

@@ -96,6 +96,7 @@ def test_times_that_are_named_for_what_is_reached():
         assert values(season(fitted(means)), "phenology", "mean_time") == pytest.approx(wanted)
 
 
+@pytest.mark.slow
 def test_a_census_timed_from_day_0_is_not_added_to_itself(real):
     fit = fitted(real / "culex_census.csv", cumulative=True)
     result = season(fit)

@@ -126,6 +126,7 @@ def test_a_strain_that_dies_below_the_others_optimum_is_not_given_theirs(short_c
     assert "outside-viable" in row(fit.summary, "pooled", "time", strain="Pop 1", temperature=15).flags
 
 
+@pytest.mark.slow
 def test_insects_at_one_temperature_are_pooled_with_no_caution(short_chains):
     insects = strains(3).iloc[np.repeat([*range(10), 12], 10)]
     insects = insects.assign(time=np.tile(np.linspace(0.85, 1.15, 10), 11) / insects.pop("rate"))

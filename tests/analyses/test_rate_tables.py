@@ -84,6 +84,7 @@ def test_a_zero_is_weighted_like_the_smallest_rate_and_a_blank_is_left_out(weigh
     assert "42" in said(fit, "zero-rates") and "45" in said(fit, "no-development")
 
 
+@pytest.mark.slow
 def test_an_optimum_beyond_the_data_is_flagged_and_open():
     fit = poikilo.fit(simulated_rates((14, 17, 20, 23, 26, 29)))
     assert row(fit, SD, "t_opt").upper == np.inf

@@ -89,6 +89,7 @@ def test_steps_of_several_days():
     assert "uneven steps" in cautions(poikilo.lifetable(schedule().drop(4)))
 
 
+@pytest.mark.slow
 def test_temperatures_and_groups_stay_apart_and_survive_saving(run):
     parts = [
         schedule(age=AGE + later, mx=MX * times, temp=temp, host=host)

@@ -42,6 +42,7 @@ def test_a_sinusoid_and_daily_extremes_sum_the_rate_over_the_day():
     assert days(poikilo.simulate(FLY, weather=extremes)).estimate == pytest.approx(wave)
 
 
+@pytest.mark.slow
 def test_intervals_at_constant_temperature_are_the_fits(tmp_path):
     fit = poikilo.fit(simulated_rates())
     result, predicted = poikilo.simulate(fit.save(tmp_path, report=False), sinusoid=(24, 0)), fit.predict([24]).iloc[0]
@@ -61,6 +62,7 @@ def test_bench_records_give_an_emergence_curve():
     assert result.table("emergence")["emerged"].is_monotonic_increasing
 
 
+@pytest.mark.slow
 def test_the_first_and_last_emergence_carry_the_error_of_the_shape():
     """Simulated: the mean times lie on the curve, and the ages are Weibull with another spread at each temperature."""
     spreads = {18: 0.2, 22: 0.35, 26: 0.25, 30: 0.4, 34: 0.3, 38: 0.22}

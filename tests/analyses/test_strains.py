@@ -25,6 +25,7 @@ def test_the_bundled_example_is_what_its_script_writes():
         pd.testing.assert_frame_equal(printed(name), table, check_dtype=False)
 
 
+@pytest.mark.slow
 def test_the_simulated_strain_is_recovered_from_its_raw_sheets(example):
     for name, truth in simulated_strain.true_traits().items():
         found = row(example, "q0", name)
@@ -55,6 +56,7 @@ def test_yangs_polynomials(yang):
     assert "aquatic transition" in said(yang, "lack-of-fit")
 
 
+@pytest.mark.slow
 def test_the_default_curves_follow_yangs_transition_rates():
     curves = poikilo.strain("yang2009_vital_rates", intervals="none").curves
     transition = curves.query("model == 'aquatic_transition'")
@@ -62,6 +64,7 @@ def test_the_default_curves_follow_yangs_transition_rates():
     assert curves.query("quantity == 'rate'")["estimate"].min() >= 0
 
 
+@pytest.mark.slow
 def test_the_papers_chain_from_raw_sheets():
     result = poikilo.strain("example_strain", distribution="yang", intervals="none")
     point = result.table("points").query("trait == 'aquatic_transition' and temperature == 26")["rate"].mean()
@@ -135,6 +138,7 @@ def test_females_that_outlive_a_cages_records_are_censored(example):
     assert "outlived the records" in said(cut, "truncated") and not said(example, "truncated")
 
 
+@pytest.mark.slow
 def test_a_sheet_of_lifespans_that_ends_early_gets_the_same_caution():
     time = np.tile([*range(3, 11), 12, 12], 2)
     lifespans = pd.DataFrame({"temperature": [22] * 10 + [30] * 10, "time": time})

@@ -78,6 +78,7 @@ def test_ending_early_is_noticed_where_deaths_were_not_counted():
     assert said(fit, "unfinished")
 
 
+@pytest.mark.slow
 def test_a_trial_that_had_hardly_begun_gives_no_rate():
     fit = poikilo.fit(VANISHED.head(9), cumulative=False)
     assert said(fit, "ended-early") and not said(fit, "one-interval")

@@ -219,6 +219,7 @@ def test_a_worker_without_poikilo_is_named(run):
     assert "Traceback" not in message and list(Path().iterdir()) == []
 
 
+@pytest.mark.slow
 def test_a_worker_with_other_source_is_caught_though_it_joins_late(tmp_path):
     copy = shutil.copytree(PACKAGE, tmp_path / "other/poikilo", ignore=shutil.ignore_patterns("__pycache__"))
     with (copy / "models/curve.py").open("a") as file:
@@ -284,6 +285,7 @@ def test_help_imports_nothing_heavy():
     assert "typer" in loaded and not loaded & {"numpy", "pandas", "scipy", "lmfit", "matplotlib"}
 
 
+@pytest.mark.slow
 def test_a_curve_with_no_report_imports_only_what_it_needs(tmp_path):
     TRIAL.to_csv(tmp_path / "trial.csv", index=False)
     arguments = ["fit", "trial.csv", "--by", "line", "--model", "schoolfield-ev", "--intervals", "none", "--no-report"]

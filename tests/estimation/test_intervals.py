@@ -68,6 +68,7 @@ def test_the_profile_of_an_exponential_mean_has_the_closed_form():
     assert 12 * (ratios - 1 - np.log(ratios)) == pytest.approx(stats.t.ppf(0.975, 5) ** 2, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_profile_that_never_rises_is_open():
     fit = poikilo.fit(simulated_rates((14, 17, 20, 23, 26, 29)), intervals="profile")
     assert row(fit, "sharpe-demichele", "t_opt").upper == np.inf
@@ -99,6 +100,7 @@ def test_ensembles_in_separate_modes_are_not_called_converged(short_runs):
     assert not chains.converged and chains.rhat.min() > 1.5
 
 
+@pytest.mark.slow
 def test_the_posterior_of_a_line_is_students_and_is_seeded():
     fit = fitted("polynomial:1", simulated_rates(np.linspace(16, 30, 12)))
     first, second = (Posterior(fit, Plan(draws=20_000)).estimate(lambda v: v) for _ in range(2))

@@ -195,6 +195,7 @@ def test_an_unclear_choice_lists_the_choices(house_fly, arguments, expected):
         house_fly.model(**arguments)
 
 
+@pytest.mark.slow
 def test_no_model_is_chosen_in_silence(ranked, house_fly):
     with pytest.raises(poikilo.InputError, match="Name one: average, briere1, lrf or gaussian"):
         ranked.model()

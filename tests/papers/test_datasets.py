@@ -27,6 +27,7 @@ def test_a_table_loads_with_its_source_and_units(name):
 
 
 @pytest.mark.parametrize("paper", sorted({name.split("_")[0] for name in PRINTED}))
+@pytest.mark.slow
 def test_every_printed_number_has_a_verdict(compared, paper):
     numbers = Counter()
     for name in PRINTED:

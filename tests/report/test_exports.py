@@ -56,6 +56,7 @@ def test_an_export_holds_the_reports_numbers_in_plain_latex(run, tmp_path):
     assert r"ha: enthalpy of activation & 19,900 & 1,900 & 13,900 to 26,000 & cal/mol \\" in text
 
 
+@pytest.mark.slow
 def test_a_reproductions_marks_need_no_special_latex(run, tmp_path):
     run("reproduce", "lysyk1987", "--no-report", "--export", "tex", "--out", "out")
     assert r"309.349 {\textdagger}" in (tmp_path / "out/tables.tex").read_text(encoding="ascii").replace("~", " ")
@@ -63,7 +64,7 @@ def test_a_reproductions_marks_need_no_special_latex(run, tmp_path):
 
 def test_every_report_has_a_workbook_with_the_exact_estimates(run, no_drawing):
     assert f"Tables: {Path('out/tables.xlsx')}" in run(*QUICK).out
-    sheets = pd.read_excel("out/tables.xlsx", sheet_name=None)
+    sheets = pd.read_excel("out/tables.xlsx", sheet_name=None, engine="openpyxl")
     assert next(iter(sheets)).startswith("1 ") and list(sheets)[-1] == "estimates"
     expected = poikilo.load("out").estimates.replace("", np.nan)
     pd.testing.assert_frame_equal(sheets["estimates"], expected, check_exact=True, check_dtype=False)

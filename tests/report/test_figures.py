@@ -106,6 +106,7 @@ def test_a_notebook_shows_each_figure_once(saved):
             assert "Optimum temperature" in summary["text/html"] and summary["text/html"].count("<img") == 3
 
 
+@pytest.mark.slow
 def test_a_script_gets_a_window_and_no_error_without_a_screen(saved, tmp_path):
     (tmp_path / "windows.py").write_text(BACKEND)
     program = """

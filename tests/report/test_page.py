@@ -20,6 +20,7 @@ def test_numbers_are_rounded_to_their_uncertainty(numbers, expected):
     assert rounded(*numbers) == expected
 
 
+@pytest.mark.slow
 def test_the_output_folder_is_the_designs(run, tmp_path):
     shown = run("fit", "lysyk1987_table1", "--where", "stage=preadult", "--out", "out", "--predict", "18").out
     assert "Optimum temperature" in shown and shown.endswith("report.html")
@@ -29,6 +30,7 @@ def test_the_output_folder_is_the_designs(run, tmp_path):
     assert header == "temperature,model,quantity,estimate,se,lower,upper,unit,method,flags"
 
 
+@pytest.mark.slow
 def test_many_groups_get_an_overview(tmp_path):
     frame = pd.concat([simulated_rates(seed=i).assign(line=f"line {i}") for i in range(13)])
     poikilo.fit(frame, by="line", intervals="wald").save(tmp_path)

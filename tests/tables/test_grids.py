@@ -117,6 +117,7 @@ def test_forms_of_netcdf(form, tmp_path):
     assert result.dataset["lon"].to_numpy().tolist() == LON.tolist()
 
 
+@pytest.mark.slow
 def test_hours_in_a_file_for_each_month_and_in_pieces(tmp_path, monkeypatch):
     for month, part in hourly().isel(time=slice(5, None)).groupby("time.month"):
         part.to_netcdf(tmp_path / f"{month}.nc", encoding={"t2m": {"zlib": True, "chunksizes": (100, 3, 4)}})

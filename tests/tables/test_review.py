@@ -40,6 +40,7 @@ def test_identifiers_measurements_and_idle_numbers_draw_no_caution(seed):
     assert not unused(frame.assign(inverse=1 / frame["days"], hours_total=24 * frame["days"]))
 
 
+@pytest.mark.slow
 def test_sixty_columns_get_one_caution_with_the_strongest_first():
     frame = harmless(insects(), 50, 0)
     generator = np.random.default_rng(4)

@@ -40,6 +40,7 @@ def test_labels_of_single_temperatures_or_rows_are_no_runs():
         assert "run" in frame  # as released programs find it
 
 
+@pytest.mark.slow
 def test_a_run_keeps_its_own_header_too_and_can_still_make_groups():
     frame, _ = read(insects(each=8))
     assert frame["Batch"].tolist() == frame["run"].tolist()

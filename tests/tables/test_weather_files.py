@@ -29,10 +29,11 @@ def test_a_quality_flag_among_the_attributes(read):
     assert found.values["tmax"] == [30, None]
 
 
-def test_a_table_of_ones_own_is_not_taken_for_noaas(read, refusal):
+def test_a_table_of_ones_own_is_not_taken_for_noaas(read):
     found = read("Station,Date,Max,Min,DewP / Orchard,2022-06-01,30.5,15,9 / Orchard,2022-06-02,25,10,8")
     assert found.values["tmax"] == [30.5, 25]
-    assert refusal("site,date,element,value (°F) / A,2022-01-01,TMAX,41 / A,2022-01-01,TMIN,23", shape="weather")
+    found = read("site,date,element,value (°F) / A,2022-01-01,TMAX,41 / A,2022-01-01,TMIN,23", shape="weather")
+    assert found.values["temperature"] == [5, -5]
 
 
 def test_ghcns_elements_are_tenths_however_cool(read):
