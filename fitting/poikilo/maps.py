@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 Years = int | str | Sequence[int | str]
 
-_LIBRARIES = ("xarray", "netCDF4", "cftime", "dask", "rioxarray", "threadpoolctl", "zarr")
+_LIBRARIES = ("xarray", "cf_xarray", "netCDF4", "cftime", "dask", "rioxarray", "threadpoolctl", "zarr")
 _MOST_YEARS = 1000
 
 

@@ -1,5 +1,6 @@
 import contextlib
 import importlib
+import itertools
 import os
 import re
 import shutil
@@ -237,6 +238,17 @@ def test_a_worker_with_other_source_is_caught_though_it_joins_late(tmp_path):
         (tmp_path / "joined").touch()
         with pytest.raises(poikilo.InputError, match=f"worker at {late} has poikilo"):
             next(results)
+
+
+@pytest.mark.slow
+def test_workers_are_checked_while_results_flow(monkeypatch):
+    with local_cluster(1) as cluster:
+        results = on_workers(time.sleep, [0.1] * 200, Workers(scheduler=cluster.scheduler_address))
+        next(results)
+        monkeypatch.setattr(cluster_module, "EDITION", "another")
+        cluster.scale(2)
+        with pytest.raises(poikilo.InputError, match="this is another"):
+            list(itertools.islice(results, 190))
 
 
 @pytest.mark.slow

@@ -121,14 +121,16 @@ def on_cluster(tasks: Sequence[Any], address: str) -> Iterator[bytes]:
             results = Parallel(n_jobs=2, pre_dispatch="all", batch_size=1, return_as="generator")(tasks)
         answers: queue.SimpleQueue[bytes | BaseException] = queue.SimpleQueue()
         threading.Thread(target=_pass_on, args=(results, answers), daemon=True).start()  # joblib would wait for ever
+        due = time.monotonic() + _BETWEEN_CHECKS
         for left in reversed(range(len(tasks))):
             answer = None
             while answer is None:
-                try:
+                with contextlib.suppress(queue.Empty):
                     answer = answers.get(timeout=_BETWEEN_CHECKS)
-                except queue.Empty:
+                    watch.last_busy = time.monotonic()
+                if time.monotonic() >= due:  # even while results flow, or a worker could come and go unchecked
                     watch.require_progress()
-            watch.last_busy = time.monotonic()
+                    due = time.monotonic() + _BETWEEN_CHECKS
             if isinstance(answer, BaseException) or not left:
                 watch.workers()  # one that joined late may be the cause, or may have given other numbers
             if isinstance(answer, BaseException):
