@@ -204,13 +204,13 @@ def record_of(trial: Trial) -> Record:
     return Record(moments, coldest, warmest, "tmin" in frame, dated, verdicts)
 
 
-def try_record(trial: Trial, choice: Choice) -> None:
+def _try_record(trial: Trial, choice: Choice) -> None:
     """For advice, which must not offer a reading that the command would then refuse."""
     record_of(trial)
 
 
 def read_weather(source: Source, how: ReadOptions) -> Trial:
-    with advising(source, how, ("weather",), try_record):
+    with advising(source, how, ("weather",), _try_record):
         return read_trial(source, how, ("weather",))
 
 

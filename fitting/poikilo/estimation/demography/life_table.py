@@ -75,7 +75,10 @@ def expectancy(lx: Array) -> Array:
 
 
 def euler_lotka(net: Array, age: Array) -> Array:
-    """The r at which Σ net exp(−r age) = 1 along the last axis. −inf where there are no offspring."""
+    """The r at which Σ net exp(−r age) = 1 along the last axis. −inf where there are no offspring.
+
+    Every age with offspring must be above 0.
+    """
     from scipy.optimize.elementwise import find_root
 
     age = np.broadcast_to(age, net.shape)

@@ -41,7 +41,6 @@ class Markings:
 MarkingsOf = Callable[[str, int, int], Markings]  # from a sheet's title, and the rows and columns that hold values
 
 
-@functools.lru_cache
 def _is_percent_format(code: str) -> bool:
     """Whether Excel's format shows 0.5 as 50%. A % in quotes is only printed."""
     for_positive_numbers = _LITERAL.sub("", code).split(";")[0]

@@ -37,11 +37,15 @@ def is_workbook(data: bytes) -> bool:
 def as_text(value: object) -> str:
     if isinstance(value, float):
         return repr(float(value)).removesuffix(".0")
-    if isinstance(value, str) and (parts := _LONG_DURATION.fullmatch(value)):
-        value = datetime.timedelta(hours=int(parts[1]), minutes=int(parts[2]), seconds=float(parts[3]))
     if isinstance(value, datetime.timedelta):
         return f"{value / datetime.timedelta(days=1)} days"
-    return "" if value is None else str(value)
+    return str(value)
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, str) and (parts := _LONG_DURATION.fullmatch(value)):
+        value = datetime.timedelta(hours=int(parts[1]), minutes=int(parts[2]), seconds=float(parts[3]))
+    return "" if value is None else as_text(value)
 
 
 def column_as_text(column: pd.Series) -> np.ndarray:
@@ -106,7 +110,7 @@ def _shown(name: str, sheet: CalamineSheet, markings: Markings) -> Rows:
             rows[at][column] = formula
     # Equal cells share one string.
     percentage_of = functools.lru_cache(maxsize=_SHARED_STRINGS)(_as_percentage)
-    text_of = functools.lru_cache(maxsize=_SHARED_STRINGS, typed=True)(as_text)
+    text_of = functools.lru_cache(maxsize=_SHARED_STRINGS, typed=True)(_cell_text)
     for at, column in markings.percentages:
         if at < height and column < width and type(rows[at][column]) in (int, float):
             rows[at][column] = percentage_of(rows[at][column])

@@ -1,5 +1,6 @@
 """When each step of a climate is, and the whole years that its steps make."""
 
+import contextlib
 import datetime
 import re
 import warnings
@@ -58,18 +59,18 @@ def _decoded(place: str, dataset: xr.Dataset, name: str) -> tuple[np.ndarray, np
         amended = {"units": local[1]}
     for variable in own.variables.values():
         variable.attrs = variable.attrs | amended
-    try:
-        with warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):  # of a year such as 1-1-1
-            own = xr.decode_cf(own, decode_times=xr.coders.CFDatetimeCoder(use_cftime=True)).load()
-    except (ValueError, OverflowError, KeyError):
-        own = xr.Dataset({"stamps": time})
-    if own["stamps"].dtype.kind not in "MO" or not all(hasattr(one, "year") for one in _moments(own["stamps"])):
+    # What cannot be decoded stays as numbers. It warns of a year such as 1-1-1.
+    unwarned = warnings.catch_warnings(action="ignore", category=xr.SerializationWarning)
+    with contextlib.suppress(ValueError, OverflowError, KeyError), unwarned:
+        own = xr.decode_cf(own, decode_times=xr.coders.CFDatetimeCoder(use_cftime=True)).load()
+    moments = _moments(own["stamps"])
+    if not all(hasattr(moment, "year") for moment in moments):
         raise InputError(
             f"{place}: its times have the unit '{units}' and the calendar '{time.attrs.get('calendar', 'standard')}', "
             f"which give no dates. Give '{name}' a unit such as 'days since 2015-01-01', and a calendar of the CF "
             "conventions."
         )
-    return _moments(own["stamps"]), _moments(own[bounds]).reshape(-1, 2) if bounds in own else None
+    return moments, _moments(own[bounds]).reshape(-1, 2) if bounds in own else None
 
 
 def _moments(array: xr.DataArray) -> np.ndarray:
@@ -87,9 +88,8 @@ def _middle_of_normal(first: Moment, last: Moment) -> Moment:
 def _by_day(moments: np.ndarray, times: Times) -> Times:
     """Only days that have all of their steps, since the extremes of the others would be too mild."""
     hours_apart = round(float(np.median(np.diff(moments) / _HOUR)), 2)
-    if (
-        0 < moments[0].hour <= hours_apart and not moments[-1].hour
-    ):  # each is stamped with its end, so midnight closes its day
+    stamped_with_ends = 0 < moments[0].hour <= hours_apart and not moments[-1].hour
+    if stamped_with_ends:  # so midnight closes its day
         moments = moments - 2 * _ROUNDING
     days = {}
     first = 0

@@ -99,10 +99,11 @@ def extremes_in(files: Sequence[Opened], asked: Mapping[str, str]) -> dict[str, 
     asked = {choose("kind of variable", role, ROLES): name for role, name in asked.items()}
     has_both = all(any(_found_in(opened, role, None) for opened in files) for role in ROLES)
     hourly = {} if asked or has_both else {id(opened): _hourly_in(opened) for opened in files}
+    from_hours = any(hourly.values())
     found: dict[str, list[tuple[Opened, str]]] = {role: [] for role in ROLES}
     for opened in files:
         for role, words in ROLES.items():
-            names = hourly[id(opened)] if any(hourly.values()) else _found_in(opened, role, asked.get(role))
+            names = hourly[id(opened)] if from_hours else _found_in(opened, role, asked.get(role))
             if len(names) > 1:
                 raise InputError(
                     f"{opened.name}: {listing(map(repr, names))} could each be the {words}. Choose with --variable "
@@ -120,9 +121,8 @@ def extremes_in(files: Sequence[Opened], asked: Mapping[str, str]) -> dict[str, 
             f"another --climate, or name the variable, or part of its file's name, with {flags}."
         )
     maxima = {(id(opened), name) for opened, name in found["tmax"]}
-    if both := [
-        name for opened, name in found["tmin"] if (id(opened), name) in maxima and not _is_hourly(opened, name)
-    ]:
+    twice = [] if from_hours else [(opened, name) for opened, name in found["tmin"] if (id(opened), name) in maxima]
+    if both := [name for opened, name in twice if not _is_hourly(opened, name)]:
         raise InputError(
             f"'{both[0]}' could be the minima or the maxima. Say which is which by a part of each file's name, as "
             "in --variable tmin=min --variable tmax=max."

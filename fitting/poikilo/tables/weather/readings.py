@@ -107,7 +107,7 @@ def _uses_daily_extremes(sheet: Sheet, when: np.ndarray) -> bool:
 
 def _refuse_copy(sheet: Sheet, columns: dict[str, str], found: dict[str, np.ndarray]) -> None:
     """Real days swing. An incubator's few settings need not, nor a logger's short intervals."""
-    swing = (found["tmax"] - found["tmin"])[~np.isnan(found["tmax"] - found["tmin"])]
+    swing = pd.Series(found["tmax"] - found["tmin"]).dropna()
     varies = pd.Series(found["tmax"]).nunique() > _FEWEST_VALUES
     if varies and len(swing) and np.mean(swing == 0) > _NEARLY_ALL and _hours_apart(found["time"]) > _LONGEST_LOGGED:
         raise Unclear(

@@ -51,8 +51,10 @@ def _ghcn_by_day(grid: Grid) -> Grid | None:
 def _open_meteo_block(grid: Grid, options: ReadOptions) -> Grid | None:
     """Under the site's details, Open-Meteo puts a table for each kind of step: current, hourly and daily."""
     rows, columns = np.nonzero(grid.cells.head(_PREAMBLE_ROWS).to_numpy() == "utc_offset_seconds")
+    if not len(rows):
+        return None
     starts = np.flatnonzero(grid.cells.iloc[:, :2].eq("time").any(axis=1))
-    if not len(rows) or not len(starts) or starts[0] <= rows[0]:
+    if not len(starts) or starts[0] <= rows[0]:
         return None
     offset = str(grid.cells.iat[rows[0] + 1, columns[0]]).strip()
     blocks = [grid.cells.iloc[first:end] for first, end in pairwise([*starts, None])]
