@@ -24,12 +24,12 @@ from arviz_stats.base import array_stats
 
 import poikilo
 from coverage_cells import true_rate
-from poikilo.estimation.curves.fitters import fit_curve
-from poikilo.estimation.curves.points import Points
-from poikilo.estimation.uncertainty.intervals import Plan
-from poikilo.estimation.uncertainty.posterior import Posterior
+from poikilo.core.estimate import Array
+from poikilo.curves.fitting.fitters import fit_curve
+from poikilo.curves.fitting.points import Points
+from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.uncertainty.posterior import Posterior
 from poikilo.models.catalogue import curve_named
-from poikilo.models.parameter import Array
 
 CURVE = curve_named("schoolfield-ev")
 CURVES = 60

@@ -16,11 +16,11 @@ import numpy as np
 import pandas as pd
 
 from literature_prior import Series, learn, read_series, vague_draws
-from poikilo.analyses.summary.informed import InformedSummary
-from poikilo.estimation.curves.points import Points
-from poikilo.estimation.informed.prior import Prior
-from poikilo.estimation.uncertainty.intervals import Plan
-from poikilo.fitted.informed import InformedCurve
+from poikilo.curves.fitting.points import Points
+from poikilo.curves.informed.description import InformedSummary
+from poikilo.curves.informed.fitted import InformedCurve
+from poikilo.curves.informed.prior import Prior
+from poikilo.inference.uncertainty.intervals import Plan
 
 FEWEST_RATES = 6  # so that five are left to fit
 

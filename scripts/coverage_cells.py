@@ -11,17 +11,17 @@ from scipy import optimize, special, stats
 
 import poikilo
 import simulated_strain as strain
-from poikilo.analyses.common.findings import Findings
-from poikilo.analyses.common.options import DEFAULT_WEIGHTS, FitOptions
-from poikilo.analyses.curves.curve_summary import summarise
-from poikilo.analyses.curves.rate_curves import Rates
-from poikilo.analyses.groups.group_tests import ONE_CURVE, ONE_LEVEL, ONE_SHAPE, curve_tests
-from poikilo.analyses.times.time_samples import best_of, fit_sample, overall_weights, record_fits
-from poikilo.estimation.curves.fitters import fit_curve
-from poikilo.estimation.times.times import Times
-from poikilo.estimation.uncertainty.intervals import Plan
+from poikilo.analysis.findings import Findings
+from poikilo.analysis.options import DEFAULT_WEIGHTS, FitOptions
+from poikilo.core.estimate import Array
+from poikilo.curves.curve_summary import summarise
+from poikilo.curves.fitting.fitters import fit_curve
+from poikilo.curves.rate_curves import Rates
+from poikilo.inference.uncertainty.intervals import Plan
 from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS, curve_named
-from poikilo.models.parameter import Array
+from poikilo.times.fitting.times import Times
+from poikilo.times.time_samples import best_of, fit_sample, overall_weights, record_fits
+from poikilo.trials.groups.group_tests import ONE_CURVE, ONE_LEVEL, ONE_SHAPE, curve_tests
 
 DRAWS = 1000
 MID_RANGE = 24.0

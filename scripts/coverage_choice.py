@@ -9,19 +9,19 @@ import numpy as np
 from scipy import optimize
 
 from coverage_cells import DESIGNS, DRAWS, ERROR, MID_RANGE, CurveCell, Result, true_optimum, true_rate
-from poikilo.analyses.common.findings import Findings
-from poikilo.analyses.common.options import DEFAULT_WEIGHTS
-from poikilo.analyses.curves.curve_summary import CurveSummary
-from poikilo.analyses.curves.ranking import record_ranking, too_few_to_rank
-from poikilo.analyses.curves.rate_curves import Rates
-from poikilo.estimation.curves.fitters import fit_curve
-from poikilo.estimation.uncertainty.intervals import Plan
-from poikilo.estimation.uncertainty.posterior import Posterior
-from poikilo.estimation.uncertainty.streams import Stream
-from poikilo.fitted.curves import FittedCurve
+from poikilo.analysis.findings import Findings
+from poikilo.analysis.options import DEFAULT_WEIGHTS
+from poikilo.core.estimate import Array
+from poikilo.curves.curve_summary import CurveSummary
+from poikilo.curves.fitted import FittedCurve
+from poikilo.curves.fitting.fitters import fit_curve
+from poikilo.curves.ranking import record_ranking, too_few_to_rank
+from poikilo.curves.rate_curves import Rates
+from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.uncertainty.posterior import Posterior
+from poikilo.inference.uncertainty.streams import Stream
 from poikilo.models.catalogue import curve_named
 from poikilo.models.curve import CURVES
-from poikilo.models.parameter import Array
 
 Cell = Callable[[np.random.Generator], dict[str, Result]]
 

@@ -9,13 +9,13 @@ import pandas as pd
 
 import poikilo
 from coverage_cells import DESIGNS, Result, rejects, true_rate
-from poikilo.analyses.common.findings import Findings
-from poikilo.analyses.common.outcome import Outcome
-from poikilo.analyses.common.runs import keep_replicates
-from poikilo.analyses.groups.group_tests import ONE_CURVE, ONE_LEVEL, ONE_SHAPE, compare_groups
-from poikilo.analyses.times.time_samples import fit_sample, record_contrasts
-from poikilo.estimation.times.times import Times
-from poikilo.models.parameter import Array
+from poikilo.analysis.findings import Findings
+from poikilo.analysis.outcome import Outcome
+from poikilo.analysis.runs import keep_replicates
+from poikilo.core.estimate import Array
+from poikilo.times.fitting.times import Times
+from poikilo.times.time_samples import fit_sample, record_contrasts
+from poikilo.trials.groups.group_tests import ONE_CURVE, ONE_LEVEL, ONE_SHAPE, compare_groups
 
 RUN_SD = 0.05
 INCUBATOR_SD = 0.05

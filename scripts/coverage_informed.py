@@ -10,16 +10,15 @@ import pandas as pd
 
 import poikilo
 from coverage_cells import DRAWS, Result, true_rate
-from poikilo.analyses.common.findings import Findings
-from poikilo.analyses.field.climate import sinusoid
-from poikilo.analyses.summary.informed import InformedSummary, record_degree_days
-from poikilo.estimation.curves.points import Points
-from poikilo.estimation.informed.degree_days import degree_day_lines
-from poikilo.estimation.informed.prior import literature_prior
-from poikilo.estimation.uncertainty.estimate import Estimate
-from poikilo.estimation.uncertainty.intervals import Plan
-from poikilo.fitted.informed import InformedCurve
-from poikilo.models.parameter import Array
+from poikilo.analysis.climate import sinusoid
+from poikilo.analysis.findings import Findings
+from poikilo.core.estimate import Array, Estimate
+from poikilo.curves.fitting.points import Points
+from poikilo.curves.informed.degree_days import degree_day_lines
+from poikilo.curves.informed.description import InformedSummary, record_degree_days
+from poikilo.curves.informed.fitted import InformedCurve
+from poikilo.curves.informed.prior import literature_prior
+from poikilo.inference.uncertainty.intervals import Plan
 
 Curve = Callable[[Array], Array]
 

@@ -11,10 +11,10 @@ from scipy import optimize, stats
 import poikilo
 import simulated_strain as strain
 from coverage_cells import DRAWS, Result, true_life_table
-from poikilo.analyses.life.two_sex_tables import two_sex_statistics
-from poikilo.estimation.demography.two_sex import TwoSex
-from poikilo.estimation.uncertainty.intervals import Plan
-from poikilo.models.parameter import Array
+from poikilo.core.estimate import Array
+from poikilo.demography.life.two_sex import TwoSex
+from poikilo.demography.life.two_sex_tables import two_sex_statistics
+from poikilo.inference.uncertainty.intervals import Plan
 
 SKEWS = {"mild": 0.3, "strong": 1.0, "extreme": 1.3}  # the SD of the log of each female's own laying rate
 PREADULT_SURVIVAL = 0.7

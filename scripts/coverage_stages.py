@@ -10,13 +10,12 @@ from functools import cache
 import numpy as np
 
 from coverage_cells import Result
-from poikilo.analyses.stages.series import DAYS, Series
-from poikilo.estimation.stages.errors import COHORT, EITHER, FRESH, Source
-from poikilo.estimation.stages.samples import Samples
-from poikilo.estimation.stages.timetable import timetable, wald_estimates
-from poikilo.estimation.uncertainty.estimate import Estimate
-from poikilo.estimation.uncertainty.intervals import Plan
-from poikilo.models.parameter import Array
+from poikilo.core.estimate import Array, Estimate
+from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.times.stages.errors import COHORT, EITHER, FRESH, Source
+from poikilo.times.stages.samples import Samples
+from poikilo.times.stages.timetable import timetable, wald_estimates
+from poikilo.trials.stages.series import DAYS, Series
 
 STAGES = ("egg", "young larva", "old larva", "pupa", "adult")
 DURATIONS = np.array([5.0, 4.0, 6.0, 8.0])  # days, of the four stages before the adult

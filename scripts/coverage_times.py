@@ -7,12 +7,12 @@ import numpy as np
 from scipy import special, stats
 
 from coverage_cells import DRAWS, Result
-from poikilo.analyses.common.findings import Findings
-from poikilo.analyses.times import time_samples
-from poikilo.analyses.times.time_summary import TimeSummary
-from poikilo.estimation.times.times import Times
-from poikilo.estimation.uncertainty.intervals import Plan
+from poikilo.analysis.findings import Findings
+from poikilo.inference.uncertainty.intervals import Plan
 from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS
+from poikilo.times import time_samples
+from poikilo.times.fitting.times import Times
+from poikilo.times.time_summary import TimeSummary
 
 MEAN = 10.0
 CV = 0.15

@@ -9,12 +9,12 @@ import pandas as pd
 from scipy.special import expit
 
 from coverage_cells import Result
-from poikilo.analyses.common.findings import Findings
-from poikilo.analyses.common.options import FitOptions
-from poikilo.analyses.traits.trait_tables import analyse_values
-from poikilo.estimation.uncertainty.intervals import Plan
-from poikilo.fitted.response import Response
-from poikilo.models.parameter import Array
+from poikilo.analysis.findings import Findings
+from poikilo.analysis.options import FitOptions
+from poikilo.analysis.response import Response
+from poikilo.core.estimate import Array
+from poikilo.curves.traits.trait_tables import analyse_values
+from poikilo.inference.uncertainty.intervals import Plan
 
 DRAWS = 600
 MOST_SHIFT = 2.0  # °C. Each trial's species is shifted, so that its peak falls anywhere between tested temperatures

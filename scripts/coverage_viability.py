@@ -9,10 +9,10 @@ import numpy as np
 from scipy.special import expit, logit
 
 from coverage_cells import Result
-from poikilo.analyses.summary.viability import fit_viability
-from poikilo.estimation.demography.survival import Completion
-from poikilo.estimation.uncertainty.intervals import Plan
-from poikilo.models.parameter import Array
+from poikilo.core.estimate import Array
+from poikilo.curves.shares.survival import Completion
+from poikilo.curves.shares.viable_range import fit_viability
+from poikilo.inference.uncertainty.intervals import Plan
 
 REPLICATES = 3
 INCUBATOR_LOGITS = 0.35  # the SD of an incubator's effect on survival

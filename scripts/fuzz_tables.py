@@ -22,14 +22,14 @@ from typing import Any
 
 import openpyxl
 
-from poikilo.analyses.common.options import RecordOptions
-from poikilo.analyses.inspection import inspect, try_records
-from poikilo.errors import InputError
+from poikilo.analysis.options import RecordOptions
+from poikilo.core.messages import InputError
 from poikilo.report.inspection import inspection_document
 from poikilo.report.templates import write_template
 from poikilo.tables.advice import advising
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.read import read_trial
+from poikilo.trials.inspection import inspect, try_records
 
 Rows = list[list[str]]
 

@@ -1,4 +1,4 @@
-"""Derives where viable limits lie beside a curve's base and optimum, as estimation/planning/species.py has it.
+"""Derives where viable limits lie beside a curve's base and optimum, as curves/design/species.py has it.
 
 python scripts/limits_prior.py development.csv
 
@@ -19,14 +19,14 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from literature_prior import Series, read_series
-from poikilo.analyses.curves.descriptions import barren_edges
-from poikilo.estimation.curves.points import Points
-from poikilo.estimation.informed.likelihood import OPTIMUM, LogRates
-from poikilo.estimation.informed.posterior import InformedPosterior
-from poikilo.estimation.informed.prior import literature_prior
-from poikilo.estimation.planning.species import Offset, base_temperatures
-from poikilo.estimation.uncertainty.intervals import Plan
-from poikilo.models.parameter import Array
+from poikilo.core.estimate import Array
+from poikilo.curves.descriptions import barren_edges
+from poikilo.curves.design.species import Offset, base_temperatures
+from poikilo.curves.fitting.points import Points
+from poikilo.curves.informed.likelihood import OPTIMUM, LogRates
+from poikilo.curves.informed.posterior import InformedPosterior
+from poikilo.curves.informed.prior import literature_prior
+from poikilo.inference.uncertainty.intervals import Plan
 
 
 class Bracket(NamedTuple):

@@ -1,4 +1,4 @@
-"""Derive the informed curve's prior from published trials, and print it as estimation/informed/literature.toml.
+"""Derive the informed curve's prior from published trials, and print it as curves/informed/literature.toml.
 
 python scripts/literature_prior.py development.csv
 
@@ -15,12 +15,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from poikilo.estimation.curves.points import Points
-from poikilo.estimation.informed.likelihood import COLD, COORDINATES, HOT, RISE, SCATTER, LogRates
-from poikilo.estimation.informed.posterior import InformedPosterior
-from poikilo.estimation.informed.prior import VAGUE, Normal, Prior
-from poikilo.estimation.uncertainty.intervals import Plan
-from poikilo.models.parameter import Array
+from poikilo.core.estimate import Array
+from poikilo.curves.fitting.points import Points
+from poikilo.curves.informed.likelihood import COLD, COORDINATES, HOT, RISE, SCATTER, LogRates
+from poikilo.curves.informed.posterior import InformedPosterior
+from poikilo.curves.informed.prior import VAGUE, Normal, Prior
+from poikilo.inference.uncertainty.intervals import Plan
 
 DRAWS = 3000
 ROUNDS = 30

@@ -13,7 +13,7 @@ import pandas as pd
 
 import poikilo
 from coverage_cells import true_rate
-from poikilo.models.parameter import Array
+from poikilo.core.estimate import Array
 
 TESTED = np.array([15.0, 19, 23, 27, 31, 35])
 # Each stage's share of development, and the °C by which its curve is shifted.

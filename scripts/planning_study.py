@@ -20,7 +20,7 @@ from scipy.special import expit
 
 import poikilo
 from coverage_informed import DESIGNS, FORMS, TEXTBOOK_CURVES, Curve, drawn_trial
-from poikilo.models.parameter import Array
+from poikilo.core.estimate import Array
 
 USUAL = (15.0, 20.0, 25.0, 30.0, 35.0)
 INSECTS = 50

@@ -11,14 +11,13 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from coverage_informed import FORMS, Curve
-from poikilo.estimation.curves.points import Points
-from poikilo.estimation.informed.prior import literature_prior
-from poikilo.estimation.pooling.traits import PoolTraits
-from poikilo.estimation.uncertainty.estimate import percentiles
-from poikilo.estimation.uncertainty.intervals import Plan
-from poikilo.fitted.informed import InformedCurve
-from poikilo.fitted.pooled import pooled
-from poikilo.models.parameter import Array
+from poikilo.core.estimate import Array, percentiles
+from poikilo.curves.fitting.points import Points
+from poikilo.curves.informed.fitted import InformedCurve
+from poikilo.curves.informed.prior import literature_prior
+from poikilo.curves.pooling.fitted import pooled
+from poikilo.curves.pooling.traits import PoolTraits
+from poikilo.inference.uncertainty.intervals import Plan
 
 STRAINS = 10
 TESTED = np.array([15.0, 20, 25, 30, 35])

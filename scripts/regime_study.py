@@ -13,7 +13,7 @@ from joblib import Parallel, delayed
 
 import poikilo
 from coverage_informed import FORMS, OPTIMA, THRESHOLDS, Curve
-from poikilo.models.parameter import Array
+from poikilo.core.estimate import Array
 
 SEED = 2027
 AMPLITUDE = 6.0  # °C

@@ -1,4 +1,4 @@
-"""Derives the prior of the survival plateau, and prints it as it stands in estimation/demography/plateau.py.
+"""Derives the prior of the survival plateau, and prints it as it stands in curves/shares/plateau.py.
 
 python scripts/viability_prior.py SURVIVAL.csv
 
@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from poikilo.estimation.demography.plateau import Normal, PlateauPosterior, Prior
-from poikilo.estimation.demography.survival import Completion
-from poikilo.estimation.demography.viability import Evidence, gather
-from poikilo.models.parameter import Array
+from poikilo.core.estimate import Array
+from poikilo.curves.shares.plateau import Normal, PlateauPosterior, Prior
+from poikilo.curves.shares.survival import Completion
+from poikilo.curves.shares.viability import Evidence, gather
 
 SEED = 1
 ROUNDS = 40

@@ -1,7 +1,13 @@
 """Simulated trials, and ways to pick numbers out of results."""
 
+from contextlib import contextmanager
+
 import numpy as np
 import pandas as pd
+import pytest
+
+from poikilo import InputError
+from poikilo.analysis.outcome import verdicts_in
 
 HOUSE_FLY = (0.0666, 19929.0, 309.35, 46394.0)
 
@@ -58,6 +64,29 @@ def values(table, model, quantity, **matching):
 
 def said(result, code):
     return " ".join(result.verdicts.query("code == @code")["text"])
+
+
+def codes(result, level=None):
+    verdicts = result.verdicts
+    return set(verdicts["code"] if level is None else verdicts.query("level == @level")["code"])
+
+
+def verdicts(result, code):
+    """Those with this code, each with its `answers` and `data`."""
+    return verdicts_in(result.verdicts.query("code == @code"))
+
+
+@contextmanager
+def refused(code):
+    """Expect an InputError with this code. The error is then the `value` of what this yields."""
+    with pytest.raises(InputError) as caught:
+        yield caught
+    assert caught.value.code == code, caught.value
+
+
+def offered(message):
+    """The changes that each answer of an error or a verdict would make."""
+    return [dict(answer.changes) for answer in message.answers]
 
 
 def limits(estimate):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from poikilo.estimation.uncertainty import sampler
+from poikilo.inference.uncertainty import sampler
 from poikilo.models.curve import BUILT_IN, CURVES
 from poikilo.models.distribution import DISTRIBUTIONS
 

@@ -68,11 +68,32 @@ def test_estimation_knows_no_command_line_flag():
     assert [text for text in texts if re.search(r"--[a-z]", str(text))] == []
 
 
+ROOMS = [
+    "core",
+    "models",
+    "tables",
+    "workers",
+    "inference",
+    "analysis",
+    "times",
+    "curves",
+    "trials",
+    "demography",
+    "forecast",
+    "planning",
+    "storage",
+    "papers",
+    "report",
+    "app",
+    "cli",
+]
+
+
 def test_imports_run_one_way():
-    order = ["tables", "models", "estimation", "fitted", "analyses", "storage", "papers", "report", "app", "cli"]
     upwards = []
-    for i, folder in enumerate(order):
+    for i, folder in enumerate(ROOMS):
         for path in (PACKAGE / folder).rglob("*.py"):
-            imported = re.findall(r"(?m)^\s*from poikilo\.(\w+)", path.read_text(encoding="utf-8"))
-            upwards += [(path.name, other) for other in imported if other in order[i + 1 :]]
+            code = re.sub(r"(?m)^if TYPE_CHECKING:\n(    .*\n)+", "", path.read_text(encoding="utf-8"))
+            imported = re.findall(r"(?m)^\s*from poikilo\.(\w+)", code)
+            upwards += [(path.name, other) for other in imported if other in ROOMS[i + 1 :]]
     assert upwards == []

@@ -6,24 +6,24 @@ The names in `__all__` are the public interface. The sub-packages are internal.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from poikilo.errors import InputError
+from poikilo.core.messages import InputError
 from poikilo.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from poikilo.api import Fit, Result, fit, lifetable, load, read, simulate, strain
-    from poikilo.fitted.curves import AveragedCurve, FittedCurve, UpdatedCurve
-    from poikilo.fitted.hatch import FittedHatch
-    from poikilo.fitted.informed import InformedCurve
-    from poikilo.fitted.pooled import PooledCurve
-    from poikilo.fitted.stages import StageFrequency
-    from poikilo.fitted.strain import VitalRate
-    from poikilo.fitted.times import CommonShape, FittedDistribution
-    from poikilo.fitted.viability import Viability
+    from poikilo.curves.fitted import AveragedCurve, FittedCurve, UpdatedCurve
+    from poikilo.curves.informed.fitted import InformedCurve
+    from poikilo.curves.pooling.fitted import PooledCurve
+    from poikilo.curves.shares.fitted_hatch import FittedHatch
+    from poikilo.curves.shares.fitted_viability import Viability
+    from poikilo.demography.strain.fitted import VitalRate
     from poikilo.forecasts import phenology
     from poikilo.heat_sums import degree_days
     from poikilo.maps import RiskMap, risk_map
     from poikilo.plans import plan
     from poikilo.reproductions import dataset, reproduce
+    from poikilo.times.fitted import CommonShape, FittedDistribution
+    from poikilo.times.stages.fitted import StageFrequency
 
 __all__ = [
     "AveragedCurve",

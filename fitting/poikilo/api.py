@@ -7,9 +7,8 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from poikilo.analyses.common.groups import Workers
-from poikilo.analyses.common.known_strain import references_in
-from poikilo.analyses.common.options import (
+from poikilo.analysis.fitted import believable
+from poikilo.analysis.options import (
     DEFAULT_WEIGHTS,
     MOST_RESAMPLES,
     FitOptions,
@@ -17,23 +16,18 @@ from poikilo.analyses.common.options import (
     distributions_named,
     make_plan,
 )
-from poikilo.analyses.fitting import fit_trial
-from poikilo.analyses.inspection import try_records
 from poikilo.arguments import Names, Reading, conditions, read_options, several, texts, trial_options
-from poikilo.errors import InputError, choose
-from poikilo.estimation.curves.points import WEIGHTINGS
-from poikilo.fitted.base import believable
-from poikilo.fitted.curves import AveragedCurve as AveragedCurve
-from poikilo.fitted.curves import FittedCurve as FittedCurve
-from poikilo.fitted.curves import UpdatedCurve as UpdatedCurve
-from poikilo.fitted.hatch import FittedHatch as FittedHatch
-from poikilo.fitted.informed import InformedCurve as InformedCurve
-from poikilo.fitted.pooled import PooledCurve as PooledCurve
-from poikilo.fitted.stages import StageFrequency as StageFrequency
-from poikilo.fitted.strain import VitalRate as VitalRate
-from poikilo.fitted.times import CommonShape as CommonShape
-from poikilo.fitted.times import FittedDistribution as FittedDistribution
-from poikilo.fitted.viability import Viability as Viability
+from poikilo.core.messages import InputError, choose
+from poikilo.curves.fitted import AveragedCurve as AveragedCurve
+from poikilo.curves.fitted import FittedCurve as FittedCurve
+from poikilo.curves.fitted import UpdatedCurve as UpdatedCurve
+from poikilo.curves.fitting.points import WEIGHTINGS
+from poikilo.curves.informed.fitted import InformedCurve as InformedCurve
+from poikilo.curves.known_strain import references_in
+from poikilo.curves.pooling.fitted import PooledCurve as PooledCurve
+from poikilo.curves.shares.fitted_hatch import FittedHatch as FittedHatch
+from poikilo.curves.shares.fitted_viability import Viability as Viability
+from poikilo.demography.strain.fitted import VitalRate as VitalRate
 from poikilo.forecasts import phenology as phenology
 from poikilo.heat_sums import degree_days as degree_days
 from poikilo.maps import RiskMap
@@ -50,6 +44,12 @@ from poikilo.tables.files.sources import Source
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.read import read_trial
 from poikilo.tables.shapes.catalogue import LIFE_TABLES, TRIALS
+from poikilo.times.fitted import CommonShape as CommonShape
+from poikilo.times.fitted import FittedDistribution as FittedDistribution
+from poikilo.times.stages.fitted import StageFrequency as StageFrequency
+from poikilo.trials.fitting import fit_trial
+from poikilo.trials.inspection import try_records
+from poikilo.workers.running import Workers
 
 Model = str | Callable[..., Any]
 
@@ -276,8 +276,8 @@ def lifetable(
         >>> adults.estimates.query("quantity == 'rm'")["unit"].item()
         'per day'
     """
-    from poikilo.analyses.life.life_tables import LifeOptions, life_tables
-    from poikilo.estimation.demography.life_table import CONVENTIONS
+    from poikilo.demography.life.life_table import CONVENTIONS
+    from poikilo.demography.life.life_tables import LifeOptions, life_tables
 
     how = read_options(reading)
     with advising(source, how, LIFE_TABLES):
@@ -352,9 +352,9 @@ def strain(
         >>> mosquito.model("oviposition").span
         (10.54, 33.41)
     """
-    from poikilo.analyses.strain.strain_sources import strain_trials
-    from poikilo.analyses.strain.strains import StrainOptions, fit_strains
-    from poikilo.fitted.strain import USUAL_HATCH, Demography
+    from poikilo.demography.strain.fitted import USUAL_HATCH, Demography
+    from poikilo.demography.strain.strain_sources import strain_trials
+    from poikilo.demography.strain.strains import StrainOptions, fit_strains
 
     method = choose("interval method for a strain", intervals, ("auto", "wald", "bootstrap", "mcmc", "none"))
     options = StrainOptions(
@@ -410,8 +410,8 @@ def simulate(
         >>> run.table("dates")["quantity"].tolist()
         ['mean_time', 't05', 't50', 't95']
     """
-    from poikilo.analyses.field.climate import read_weather
-    from poikilo.analyses.field.simulation import SimulationOptions, simulate_fit
+    from poikilo.analysis.climate import read_weather
+    from poikilo.forecast.simulation import SimulationOptions, simulate_fit
     from poikilo.models.microclimate import MICROCLIMATES
 
     if isinstance(microclimate, str):

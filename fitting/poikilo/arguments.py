@@ -5,13 +5,13 @@ from dataclasses import replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, TypedDict
 
-from poikilo.errors import InputError
+from poikilo.core.messages import InputError
 from poikilo.tables.files.sources import Source
 from poikilo.tables.files.workbooks import as_text
 from poikilo.tables.options import ReadOptions
 
 if TYPE_CHECKING:
-    from poikilo.analyses.regimes.histories import Logged
+    from poikilo.trials.regimes.histories import Logged
 
 Names = str | Sequence[str]
 
@@ -78,8 +78,8 @@ def trial_options(
     how = replace(read_options(reading), properties=texts(covariate))
     if regimes is None:
         return how, None
-    from poikilo.analyses.regimes.histories import Logged
     from poikilo.tables.regimes.logs import read_logs
+    from poikilo.trials.regimes.histories import Logged
 
     logged = Logged.of(read_logs(regimes, how))
     return replace(how, regimes=logged.means), logged

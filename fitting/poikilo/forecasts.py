@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Unpack
 
 from poikilo.arguments import Names, Reading, conditions, count, read_options, several, stage_lengths, texts
-from poikilo.errors import InputError, choose
+from poikilo.core.messages import InputError, choose
 from poikilo.models.own_curves import own_curves
 from poikilo.results import Result
 from poikilo.saved import Saved, outcome_of
@@ -77,9 +77,9 @@ def phenology(
         >>> season.table("dates").query("quantity == 't50'")["generation"].tolist()
         ['1', '2']
     """
-    from poikilo.analyses.field.climate import read_weather
-    from poikilo.analyses.phenology.forecast import Inputs, forecast_seasons
-    from poikilo.analyses.phenology.options import PhenologyOptions
+    from poikilo.analysis.climate import read_weather
+    from poikilo.forecast.phenology.forecast import Inputs, forecast_seasons
+    from poikilo.forecast.phenology.options import PhenologyOptions
     from poikilo.models.microclimate import MICROCLIMATES
 
     if isinstance(microclimate, str):

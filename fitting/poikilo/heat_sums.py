@@ -5,12 +5,12 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack
 
 from poikilo.arguments import Reading, read_options, several, texts
-from poikilo.errors import InputError, choose
+from poikilo.core.messages import InputError, choose
 from poikilo.results import Result
 from poikilo.tables.files.sources import Source
 
 if TYPE_CHECKING:
-    from poikilo.analyses.field.degree_day_options import DegreeDayOptions
+    from poikilo.forecast.degree_day_options import DegreeDayOptions
 
 Targets = float | Sequence[float] | Mapping[str, float]
 
@@ -37,7 +37,7 @@ def _targets(given: Targets) -> dict[str, float]:
 def published_sum(
     base: float, cutoff: float | None, cutoff_type: str, method: str | None, unit: str | None, target: Targets
 ) -> "DegreeDayOptions":
-    from poikilo.analyses.field.degree_day_options import CUTOFF_TYPES, METHOD_NAMES, UNITS, DegreeDayOptions
+    from poikilo.forecast.degree_day_options import CUTOFF_TYPES, METHOD_NAMES, UNITS, DegreeDayOptions
 
     return DegreeDayOptions(
         base=_number("--base", base),
@@ -92,8 +92,8 @@ def degree_days(
         >>> sums.table("targets")["date"].item()
         '2025-03-15'
     """
-    from poikilo.analyses.field.climate import read_weather
-    from poikilo.analyses.field.degree_days import sum_degree_days
+    from poikilo.analysis.climate import read_weather
+    from poikilo.forecast.degree_days import sum_degree_days
 
     options = published_sum(base, cutoff, cutoff_type, method, unit, target)
     options = replace(options, starts=texts(start), ends=texts(end), each_year=each_year)

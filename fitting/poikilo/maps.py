@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from poikilo.arguments import Names, conditions, count, several, stage_lengths, texts
-from poikilo.errors import InputError, choose
+from poikilo.core.messages import InputError, choose
 from poikilo.models.own_curves import own_curves
 from poikilo.results import Result
 from poikilo.saved import Saved, outcome_of
@@ -16,7 +16,7 @@ from poikilo.saved import Saved, outcome_of
 if TYPE_CHECKING:
     import xarray
 
-    from poikilo.analyses.field.degree_day_options import DegreeDayOptions
+    from poikilo.forecast.degree_day_options import DegreeDayOptions
     from poikilo.tables.grids.opening import Climate
 
 Years = int | str | Sequence[int | str]
@@ -52,7 +52,7 @@ class RiskMap(Result):
         _require_extra()
         import xarray
 
-        from poikilo.analyses.maps.options import NETCDF
+        from poikilo.forecast.maps.options import NETCDF
 
         files = self._outcome.attachments.files if self._outcome.attachments else {}
         if NETCDF not in files:
@@ -167,10 +167,10 @@ def risk_map(
         ['degree_days', 'generations', 'first_emergence', 'share_outside_range']
     """
     _require_extra()
-    from poikilo.analyses.common.groups import Workers
-    from poikilo.analyses.maps.mapping import Inputs, Where, make_map
-    from poikilo.analyses.maps.options import YEAR_STARTS, MapOptions
+    from poikilo.forecast.maps.mapping import Inputs, Where, make_map
+    from poikilo.forecast.maps.options import YEAR_STARTS, MapOptions
     from poikilo.tables.grids.gridded import GridOptions, read_climate
+    from poikilo.workers.running import Workers
 
     if fit is None and base is None:
         raise InputError("A map needs an insect. Give a fit or a published set, or a base temperature with --base.")

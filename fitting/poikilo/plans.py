@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from numbers import Integral
 
-from poikilo.analyses.common.options import make_plan
+from poikilo.analysis.options import make_plan
 from poikilo.arguments import conditions, several
-from poikilo.errors import InputError, choose
-from poikilo.estimation.uncertainty.intervals import Plan
+from poikilo.core.messages import InputError, choose
+from poikilo.inference.uncertainty.intervals import Plan
 from poikilo.results import Result
 from poikilo.saved import Saved, outcome_of
 
@@ -94,10 +94,10 @@ def plan(
         >>> int(design.query("design == 'planned'")["n"].sum())
         250
     """
-    from poikilo.analyses.planning.options import PlanOptions, usual_count
-    from poikilo.analyses.planning.pilot import pilot_in
-    from poikilo.analyses.planning.planning import plan_trial
-    from poikilo.estimation.planning.criteria import GOALS
+    from poikilo.curves.design.criteria import GOALS
+    from poikilo.planning.options import PlanOptions, usual_count
+    from poikilo.planning.pilot import pilot_in
+    from poikilo.planning.planning import plan_trial
 
     goal = choose("goal", goal, GOALS)
     own = _numbers("--try", tried)

@@ -6,18 +6,18 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, cast
 
-from poikilo.analyses.common.options import RecordOptions
-from poikilo.analyses.inspection import Inspection, inspect, try_records
-from poikilo.analyses.strain import strain_sources
+from poikilo.analysis.options import RecordOptions
 from poikilo.arguments import Reading, several, texts, trial_options
 from poikilo.calls import Call
-from poikilo.errors import InputError
+from poikilo.core.messages import InputError
+from poikilo.demography.strain import strain_sources
 from poikilo.tables.advice import advising
 from poikilo.tables.as_written import AsWritten, Watcher
 from poikilo.tables.files.sources import ALL_SHEETS, Source, name_of, sheets_of
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.read import Reader, read_trial
 from poikilo.tables.shapes.catalogue import LIFE_TABLES, TRIALS
+from poikilo.trials.inspection import Inspection, inspect, try_records
 
 # For each function that reads a table: the keyword that names it, if it is not the first argument, and its shapes.
 _TABLES: dict[str, tuple[str | None, Sequence[str]]] = {

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from poikilo.arguments import Names, several
-from poikilo.errors import choose
+from poikilo.core.messages import choose
 from poikilo.papers.common.printed import corrected_copy, corrections_of, printed
 from poikilo.report.formats.folder import write_folder
 from poikilo.tables.files.bundled import catalogue

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from poikilo.analyses.common.outcome import Outcome
-from poikilo.analyses.common.selection import one_model
-from poikilo.analyses.curves.prediction import predict
+from poikilo.analysis.fitted import believable
+from poikilo.analysis.outcome import Outcome
 from poikilo.arguments import Names, conditions, several
-from poikilo.errors import InputError, choose
-from poikilo.fitted.base import believable
+from poikilo.core.messages import InputError, choose
+from poikilo.curves.prediction import predict
 from poikilo.report import outputs
 from poikilo.report.formats import canvas
 from poikilo.report.formats.document import Figure
 from poikilo.report.formats.folder import write_folder
+from poikilo.trials.chosen_model import one_model
 
 if TYPE_CHECKING:
     import matplotlib.figure

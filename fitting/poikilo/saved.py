@@ -4,9 +4,9 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from poikilo.analyses.common.attachments import Attachments
-from poikilo.analyses.common.outcome import Outcome
-from poikilo.errors import InputError, listing
+from poikilo.analysis.attachments import Attachments
+from poikilo.analysis.outcome import Outcome
+from poikilo.core.messages import InputError, listing
 from poikilo.report.formats.folder import whole
 from poikilo.results import Result
 from poikilo.storage.document import from_json

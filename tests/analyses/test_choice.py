@@ -8,12 +8,12 @@ from statsmodels.stats.multitest import multipletests
 
 import poikilo
 from helpers import HOUSE_FLY, row, rows, said, sharpe_demichele, simulated_insects, simulated_rates, values
-from poikilo.analyses.curves.ranking import AverageSummary
-from poikilo.analyses.groups.contrasts import holm
-from poikilo.fitted.curves import AveragedCurve
+from poikilo.curves.fitted import AveragedCurve
+from poikilo.curves.ranking import AverageSummary
 from poikilo.models.curve import CURVES
 from poikilo.report.fit_report import fit_document
 from poikilo.report.formats.document import Table
+from poikilo.trials.groups.contrasts import holm
 
 TWELVE = np.linspace(14, 42, 12)
 FLY = "lysyk1987-preadult"

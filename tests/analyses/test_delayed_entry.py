@@ -9,13 +9,13 @@ from scipy import optimize, stats
 
 import poikilo
 from helpers import row, rows, said, values
-from poikilo.analyses.common.findings import Findings
-from poikilo.analyses.common.options import RecordOptions
-from poikilo.analyses.strain.vital_points import vital_points
-from poikilo.estimation.times.kaplan_meier import kaplan_meier
-from poikilo.estimation.times.times import Times
+from poikilo.analysis.findings import Findings
+from poikilo.analysis.options import RecordOptions
+from poikilo.demography.strain.vital_points import vital_points
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.read import read_trial
+from poikilo.times.fitting.kaplan_meier import kaplan_meier
+from poikilo.times.fitting.times import Times
 
 LATE_ENTRY = Path(__file__).parents[1] / "fixtures/sheets/late_entry.csv"
 QUICK = {"intervals": "wald", "distribution": "weibull"}

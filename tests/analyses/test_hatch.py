@@ -7,7 +7,7 @@ import pytest
 import poikilo
 import simulated_strain
 from helpers import row, said
-from poikilo.estimation.demography.hatch import HatchShares, fit_hatch, hatch_curve
+from poikilo.curves.shares.hatch import HatchShares, fit_hatch, hatch_curve
 from poikilo.papers.common.printed import printed
 
 IN_HEAT = simulated_strain.HATCH_IN_HEAT["logistic"]

@@ -9,14 +9,14 @@ from openpyxl import load_workbook
 
 import poikilo
 from helpers import briere, row, said, simulated_rates
-from poikilo.analyses.curves.rate_curves import Rates
-from poikilo.analyses.planning import rehearsal
-from poikilo.analyses.planning.designs import Design, designs_for
-from poikilo.analyses.planning.insect import insect_for
-from poikilo.analyses.planning.options import PlanOptions
-from poikilo.analyses.planning.pilot import pilot_in
-from poikilo.estimation.demography.survival import Completion
-from poikilo.estimation.uncertainty.intervals import Plan
+from poikilo.curves.rate_curves import Rates
+from poikilo.curves.shares.survival import Completion
+from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.planning import rehearsal
+from poikilo.planning.designs import Design, designs_for
+from poikilo.planning.insect import insect_for
+from poikilo.planning.options import PlanOptions
+from poikilo.planning.pilot import pilot_in
 from poikilo.report.formats.html import to_html
 from poikilo.report.outputs import document_of
 from poikilo.saved import outcome_of

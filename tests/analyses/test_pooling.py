@@ -7,13 +7,13 @@ from scipy import stats
 
 import poikilo
 from helpers import briere, row, rows, said
-from poikilo.estimation.informed.likelihood import LogRates, log_height, log_height_gradient
-from poikilo.estimation.informed.posterior import Curves
-from poikilo.estimation.informed.prior import Prior, literature_prior
-from poikilo.estimation.pooling import posterior
-from poikilo.estimation.pooling.chains import Chains
-from poikilo.estimation.pooling.layout import Errors, Layout
-from poikilo.estimation.pooling.population import PRIOR_DF, USUAL_SPREAD
+from poikilo.curves.informed.likelihood import LogRates, log_height, log_height_gradient
+from poikilo.curves.informed.posterior import Curves
+from poikilo.curves.informed.prior import Prior, literature_prior
+from poikilo.curves.pooling import posterior
+from poikilo.curves.pooling.chains import Chains
+from poikilo.curves.pooling.layout import Errors, Layout
+from poikilo.curves.pooling.population import PRIOR_DF, USUAL_SPREAD
 
 T = np.array([15.0, 20, 25, 30, 35])
 OPTIMUM = 32.6  # of `briere`

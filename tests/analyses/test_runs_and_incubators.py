@@ -10,8 +10,8 @@ from scipy import stats
 
 import poikilo
 from helpers import HOUSE_FLY, row, said, sharpe_demichele
-from poikilo.estimation.comparisons.block_tests import block_test
-from poikilo.estimation.comparisons.run_effects import RunEffects, TwoWay
+from poikilo.inference.comparisons.block_tests import block_test
+from poikilo.inference.comparisons.run_effects import RunEffects, TwoWay
 
 T = np.array([16.0, 20, 25, 30, 34, 38])
 ONE_LEVEL = "one level, given one shape"

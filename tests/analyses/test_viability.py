@@ -11,14 +11,14 @@ from scipy import special, stats
 import viability_prior
 from coverage_study import measure
 from coverage_viability import TRUTHS, ViabilityCell, true_limits
-from poikilo.analyses.common.findings import Findings
-from poikilo.analyses.summary.viability import fit_viability, record_viability
-from poikilo.errors import InputError
-from poikilo.estimation.demography.plateau import PRIOR, Normal, Prior, plateau
-from poikilo.estimation.demography.survival import Completion
-from poikilo.estimation.uncertainty.intervals import Plan
-from poikilo.estimation.uncertainty.reweighting import adaptive_sample
-from poikilo.fitted.viability import Viability
+from poikilo.analysis.findings import Findings
+from poikilo.core.messages import InputError
+from poikilo.curves.shares.fitted_viability import Viability
+from poikilo.curves.shares.plateau import PRIOR, Normal, Prior, plateau
+from poikilo.curves.shares.survival import Completion
+from poikilo.curves.shares.viable_range import fit_viability, record_viability
+from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.uncertainty.reweighting import adaptive_sample
 
 STEPS = (10, 15, 20, 25, 30, 35, 40)
 HUMP = (0, 40, 85, 90, 88, 60, 0)

@@ -5,7 +5,7 @@ import pytest
 
 import poikilo
 from helpers import row, said
-from poikilo.analyses.field.climate import from_weather
+from poikilo.analysis.climate import from_weather
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.read import read_trial
 

@@ -19,12 +19,12 @@ from distributed import LocalCluster
 
 import poikilo
 from helpers import simulated_insects, simulated_rates
-from poikilo.analyses.common import cluster as cluster_module
-from poikilo.analyses.common.cluster import edition_of
-from poikilo.analyses.common.groups import Workers, on_workers, run_each
-from poikilo.analyses.common.parcels import carry_out, pack, unpack
 from poikilo.models.curve import CURVES
 from poikilo.models.distribution import DISTRIBUTIONS, register
+from poikilo.workers import cluster as cluster_module
+from poikilo.workers.cluster import edition_of
+from poikilo.workers.parcels import carry_out, pack, unpack
+from poikilo.workers.running import Workers, on_workers, run_each
 
 TRIAL = pd.concat([simulated_rates(seed=i).assign(line=f"line {i}") for i in range(3)])
 INSECTS = pd.concat([simulated_insects([26], seed=i).assign(line=f"line {i}") for i in range(2)])

@@ -8,8 +8,8 @@ import pytest
 
 import poikilo
 from helpers import HOUSE_FLY, row, sharpe_demichele, simulated_rates
-from poikilo.estimation.curves.fitters import fit_curve
-from poikilo.estimation.curves.points import Points
+from poikilo.curves.fitting.fitters import fit_curve
+from poikilo.curves.fitting.points import Points
 from poikilo.models.curve import BUILT_IN
 from poikilo.models.traits import TRAITS, traits
 

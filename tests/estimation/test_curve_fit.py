@@ -6,11 +6,11 @@ import statsmodels.api as sm
 from scipy import stats
 
 from helpers import limits, sharpe_demichele, simulated_rates
-from poikilo.estimation.curves.fitters import fit_curve
-from poikilo.estimation.curves.points import Points
-from poikilo.estimation.optimisation.space import Constraints
-from poikilo.estimation.uncertainty.bootstrap import Bootstrap
-from poikilo.estimation.uncertainty.intervals import Plan, Uncertainty
+from poikilo.curves.fitting.fitters import fit_curve
+from poikilo.curves.fitting.points import Points
+from poikilo.inference.optimisation.space import Constraints
+from poikilo.inference.uncertainty.bootstrap import Bootstrap
+from poikilo.inference.uncertainty.intervals import Plan, Uncertainty
 from poikilo.models.catalogue import curve_named
 
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from poikilo.estimation.informed.posterior import Curves
-from poikilo.estimation.informed.prior import literature_prior
-from poikilo.estimation.planning.criteria import GOALS, Bench
-from poikilo.estimation.planning.search import shared_insects
-from poikilo.estimation.planning.species import Species, base_temperatures
+from poikilo.curves.design.criteria import GOALS, Bench
+from poikilo.curves.design.search import shared_insects
+from poikilo.curves.design.species import Species, base_temperatures
+from poikilo.curves.informed.posterior import Curves
+from poikilo.curves.informed.prior import literature_prior
 
 TEMPERATURE = np.arange(6.0, 43.0)
 # Fastest at 32 °C and zero at 8 and 40; half survive at 12 and 36, and 5% at 10.05 and 37.95.

@@ -8,14 +8,14 @@ from scipy.special import logsumexp
 
 import literature_prior as script
 from helpers import briere, lactin
-from poikilo.estimation.curves.points import Points
-from poikilo.estimation.informed import likelihood
-from poikilo.estimation.informed.degree_days import degree_day_lines
-from poikilo.estimation.informed.likelihood import LogRates, levels
-from poikilo.estimation.informed.posterior import InformedPosterior
-from poikilo.estimation.informed.prior import VAGUE, literature_prior
-from poikilo.estimation.uncertainty.intervals import Plan
-from poikilo.estimation.uncertainty.particles import sample_by_steps
+from poikilo.curves.fitting.points import Points
+from poikilo.curves.informed import likelihood
+from poikilo.curves.informed.degree_days import degree_day_lines
+from poikilo.curves.informed.likelihood import LogRates, levels
+from poikilo.curves.informed.posterior import InformedPosterior
+from poikilo.curves.informed.prior import VAGUE, literature_prior
+from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.uncertainty.particles import sample_by_steps
 
 SIX = np.array([15.0, 20, 25, 30, 34, 37])
 

@@ -8,19 +8,19 @@ from scipy import optimize, stats
 
 import poikilo
 from helpers import limits, row, said, sharpe_demichele, simulated_insects, simulated_rates
-from poikilo.estimation.curves.fitters import fit_curve
-from poikilo.estimation.curves.points import Points
-from poikilo.estimation.times.time_fit import fit_times
-from poikilo.estimation.times.times import Times
-from poikilo.estimation.uncertainty import sampler
-from poikilo.estimation.uncertainty.intervals import Plan, Uncertainty
-from poikilo.estimation.uncertainty.methods import uncertainty
-from poikilo.estimation.uncertainty.posterior import Posterior
-from poikilo.estimation.uncertainty.priors import Prior
-from poikilo.estimation.uncertainty.profile import Profile
+from poikilo.curves.fitting.fitters import fit_curve
+from poikilo.curves.fitting.points import Points
+from poikilo.inference.uncertainty import sampler
+from poikilo.inference.uncertainty.intervals import Plan, Uncertainty
+from poikilo.inference.uncertainty.methods import uncertainty
+from poikilo.inference.uncertainty.posterior import Posterior
+from poikilo.inference.uncertainty.priors import Prior
+from poikilo.inference.uncertainty.profile import Profile
 from poikilo.models.catalogue import curve_named, distribution_named
 from poikilo.models.curve import BUILT_IN
 from poikilo.models.distribution import DISTRIBUTIONS
+from poikilo.times.fitting.time_fit import fit_times
+from poikilo.times.fitting.times import Times
 
 
 def fitted(name, frame):

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from coverage_life import TwoSexCell
-from poikilo.analyses.life.two_sex_tables import two_sex_statistics
-from poikilo.estimation.demography.two_sex import TwoSex
-from poikilo.estimation.uncertainty.intervals import Plan
+from poikilo.demography.life.two_sex import TwoSex
+from poikilo.demography.life.two_sex_tables import two_sex_statistics
+from poikilo.inference.uncertainty.intervals import Plan
 
 
 def simulated(eggs, skew, seed):

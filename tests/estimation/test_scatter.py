@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from poikilo.estimation.uncertainty.estimate import Estimate
-from poikilo.estimation.uncertainty.resampling import jackknife
-from poikilo.estimation.uncertainty.scatter import Scatter, errors_with_scatter, widest
-from poikilo.estimation.uncertainty.streams import Stream
+from poikilo.core.estimate import Estimate
+from poikilo.inference.uncertainty.resampling import jackknife
+from poikilo.inference.uncertainty.scatter import Scatter, errors_with_scatter, widest
+from poikilo.inference.uncertainty.streams import Stream
 
 
 def test_the_jackknife_of_means_is_their_covariance():

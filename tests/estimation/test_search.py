@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 import poikilo
-from poikilo.estimation.curves import polish
-from poikilo.estimation.curves.curve_fit import CurveFit
-from poikilo.estimation.curves.fitters import fit_curve, fit_together
-from poikilo.estimation.curves.points import Points
-from poikilo.estimation.optimisation.space import Constraints
+from poikilo.curves.fitting import polish
+from poikilo.curves.fitting.curve_fit import CurveFit
+from poikilo.curves.fitting.fitters import fit_curve, fit_together
+from poikilo.curves.fitting.points import Points
+from poikilo.inference.optimisation.space import Constraints
 from poikilo.models.catalogue import curve_named
 from poikilo.models.curve import BUILT_IN
 

@@ -6,12 +6,12 @@ from scipy import optimize, stats
 
 from coverage_stages import CohortCell, FreshCell, moults
 from coverage_study import measure
-from poikilo.estimation.stages import logistic
-from poikilo.estimation.stages.samples import Samples
-from poikilo.estimation.stages.share_fit import fit_shares
-from poikilo.estimation.stages.spread import weibull_like
-from poikilo.estimation.stages.timetable import timetable
-from poikilo.estimation.uncertainty.intervals import Plan
+from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.times.stages import logistic
+from poikilo.times.stages.samples import Samples
+from poikilo.times.stages.share_fit import fit_shares
+from poikilo.times.stages.spread import weibull_like
+from poikilo.times.stages.timetable import timetable
 
 
 def shares(time, values):

@@ -7,16 +7,16 @@ from statsmodels.stats.multicomp import pairwise_tukeyhsd
 from statsmodels.stats.proportion import proportion_confint
 
 from helpers import limits
-from poikilo.analyses.times.time_summary import centre
-from poikilo.estimation.comparisons.anova import compare_means
-from poikilo.estimation.demography.survival import fit_logistic, proportion
-from poikilo.estimation.times.common_shape import heterogeneity
-from poikilo.estimation.times.kaplan_meier import kaplan_meier, median, median_limits
-from poikilo.estimation.times.probit import fit_probit
-from poikilo.estimation.times.time_fit import fit_times
-from poikilo.estimation.times.times import Times
+from poikilo.curves.shares.survival import fit_logistic, proportion
+from poikilo.inference.comparisons.anova import compare_means
 from poikilo.models.catalogue import distribution_named
 from poikilo.models.distribution import DISTRIBUTIONS
+from poikilo.times.fitting.common_shape import heterogeneity
+from poikilo.times.fitting.kaplan_meier import kaplan_meier, median, median_limits
+from poikilo.times.fitting.probit import fit_probit
+from poikilo.times.fitting.time_fit import fit_times
+from poikilo.times.fitting.times import Times
+from poikilo.times.time_summary import centre
 
 EVERY = pytest.mark.parametrize("model", DISTRIBUTIONS.values(), ids=DISTRIBUTIONS)
 

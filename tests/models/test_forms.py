@@ -10,18 +10,18 @@ from scipy.optimize import curve_fit, minimize_scalar
 
 import poikilo
 from helpers import HOUSE_FLY, row, said, sharpe_demichele, simulated_rates
-from poikilo.analyses.common.options import FitOptions
-from poikilo.analyses.common.parcels import carry_out, pack, unpack
-from poikilo.analyses.curves.constraints import check_constraints, constraints_for
-from poikilo.estimation.curves.fitters import fit_curve
-from poikilo.estimation.curves.points import Points
-from poikilo.estimation.optimisation.space import Constraints
-from poikilo.estimation.uncertainty import sampler
-from poikilo.estimation.uncertainty.intervals import Plan
-from poikilo.estimation.uncertainty.methods import uncertainty
+from poikilo.analysis.options import FitOptions
+from poikilo.curves.constraints import check_constraints, constraints_for
+from poikilo.curves.fitting.fitters import fit_curve
+from poikilo.curves.fitting.points import Points
+from poikilo.inference.optimisation.space import Constraints
+from poikilo.inference.uncertainty import sampler
+from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.uncertainty.methods import uncertainty
 from poikilo.models.curve import BUILT_IN, CURVES
 from poikilo.models.forms import form_with
 from poikilo.models.traits import TRAITS, traits
+from poikilo.workers.parcels import carry_out, pack, unpack
 
 TRIAL = simulated_rates(np.linspace(14, 42, 12))
 RISE = simulated_rates((18, 21, 24, 27, 30))

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from poikilo.models.phenology.day_length import day_length, short_spells
-from poikilo.models.phenology.generations import Stage, Sums, even_shares, passages, typical_insect
+from poikilo.forecast.phenology.day_length import day_length, short_spells
+from poikilo.forecast.phenology.generations import Stage, Sums, even_shares, passages, typical_insect
 
 
 def steady(*rates, days=100):

@@ -6,10 +6,10 @@ import pytest
 
 import poikilo
 from helpers import row, rows, said, simulated_insects, simulated_rates
-from poikilo.analyses.common.options import FitOptions
-from poikilo.analyses.common.parcels import carry_out, pack, unpack
+from poikilo.analysis.options import FitOptions
 from poikilo.models.catalogue import built_in_named, curve_named
 from poikilo.models.curve import BUILT_IN, CURVES, rate_curve
+from poikilo.workers.parcels import carry_out, pack, unpack
 
 TRIAL = simulated_rates()
 

@@ -11,7 +11,7 @@ from rasterio.transform import from_origin
 
 import poikilo
 from helpers import said
-from poikilo.analyses.maps import chunks
+from poikilo.forecast.maps import chunks
 from poikilo.tables.grids import series
 from poikilo.tables.grids.file_names import date_in, dates_of_bands
 

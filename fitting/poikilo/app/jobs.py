@@ -15,7 +15,7 @@ from poikilo.app.records import Record, keep
 from poikilo.app.worker import Ending, Progress
 from poikilo.app.workspace import Workspace
 from poikilo.calls import Call
-from poikilo.errors import InputError
+from poikilo.core.messages import InputError
 
 AT_ONCE = 2
 _LOOK_SECONDS = 0.1  # between looks for a cancellation

@@ -7,7 +7,7 @@ import sysconfig
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
-from poikilo.analyses.common.attachments import digest_of
+from poikilo.analysis.attachments import digest_of
 from poikilo.app.forms.settings import Settings
 from poikilo.app.tasks import TASKS, subject_of
 from poikilo.app.workspace import RESULTS, Workspace, numbered, safe_name

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from poikilo import api
-from poikilo.analyses.common.outcome import Outcome
-from poikilo.analyses.maps.options import NETCDF
+from poikilo.analysis.outcome import Outcome
 from poikilo.app.forms.commands import SOURCE, Command
 from poikilo.app.forms.offers import Offer, Offering
 from poikilo.app.forms.settings import SHOW, TAKE, Settings, flags_in
@@ -15,8 +14,9 @@ from poikilo.app.records import REPEATED, Record, fingerprint, program
 from poikilo.app.results import FIGURES, SavedResult, address_of
 from poikilo.app.workspace import RESULTS, Workspace
 from poikilo.calls import literal
-from poikilo.errors import InputError
-from poikilo.fitted.informed import INFORMED
+from poikilo.core.messages import InputError
+from poikilo.curves.informed.fitted import INFORMED
+from poikilo.forecast.maps.options import NETCDF
 from poikilo.maps import has_extra
 from poikilo.report.formats.exports import WORKBOOK
 from poikilo.report.outputs import SHEET

@@ -23,7 +23,7 @@ from poikilo.app.result_view import result_view
 from poikilo.app.results import FIGURES, address_of, saved_result, saved_results, write_zip
 from poikilo.app.tasks import EXAMPLES, TASKS, subject_of
 from poikilo.app.workspace import DATA, RESULTS, Workspace
-from poikilo.errors import InputError
+from poikilo.core.messages import InputError
 from poikilo.maps import has_extra
 from poikilo.papers.register import PAPERS, citation_of
 from poikilo.report.formats.document import LEVEL_WORDS

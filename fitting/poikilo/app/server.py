@@ -21,7 +21,7 @@ from poikilo.app.forms.commands import Command
 from poikilo.app.guard import LOOPBACK, Guard, Refused
 from poikilo.app.routes import Bench, page, router
 from poikilo.app.workspace import UNFINISHED, Workspace
-from poikilo.errors import InputError
+from poikilo.core.messages import InputError
 
 _GRACE_SECONDS = 2  # for requests under way at Ctrl+C
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from poikilo.app.guard import Refused
 from poikilo.app.workspace import DATA, Workspace, numbered, safe_name
-from poikilo.errors import listing
+from poikilo.core.messages import listing
 from poikilo.tables.files.grid import MOST_BYTES
 
 TABLES = (".xlsx", ".xlsm", ".xls", ".ods", ".csv", ".tsv", ".txt", ".dat", ".tab", ".prn")

@@ -12,9 +12,9 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import NamedTuple
 
-from poikilo.analyses.common.groups import LISTENER
 from poikilo.calls import Call
-from poikilo.errors import OUT_OF_MEMORY, InputError
+from poikilo.core.messages import OUT_OF_MEMORY, InputError
+from poikilo.workers.running import LISTENER
 
 NOTE = "Note: "
 OUTPUT = "output"  # the folder, within the job's own

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from poikilo.app.guard import Refused
-from poikilo.errors import InputError
+from poikilo.core.messages import InputError
 from poikilo.papers.published import parameter_sets
 from poikilo.tables.files.bundled import catalogue
 

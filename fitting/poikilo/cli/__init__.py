@@ -6,7 +6,8 @@ import io
 import sys
 from typing import TYPE_CHECKING
 
-from poikilo.errors import OUT_OF_MEMORY, Advised, InputError
+from poikilo.cli.spelling import FLAGS
+from poikilo.core.messages import OUT_OF_MEMORY, Advised, InputError, spelt_as
 
 if TYPE_CHECKING:
     import typer
@@ -24,7 +25,7 @@ def _collect_garbage_seldom() -> None:
 
 def _message(error: InputError, arguments: list[str]) -> str:
     if not isinstance(error, Advised):
-        return str(error)
+        return FLAGS.error(error)
     from poikilo.tables.options import quoted
 
     return error.after(" ".join(["poikilo", *map(quoted, arguments)]))
@@ -47,12 +48,13 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
-        app(arguments, prog_name="poikilo")
+        with spelt_as(FLAGS):
+            app(arguments, prog_name="poikilo")
     except InputError as error:
         from poikilo.report.formats.terminal import printable
 
         print(f"Error: {printable(_message(error, arguments or sys.argv[1:]))}", file=sys.stderr)
         sys.exit(2)
     except MemoryError:
-        print(f"Error: {OUT_OF_MEMORY}", file=sys.stderr)
+        print(f"Error: {FLAGS.text(OUT_OF_MEMORY)}", file=sys.stderr)
         sys.exit(2)

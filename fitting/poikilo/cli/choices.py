@@ -21,25 +21,25 @@ def distributions_to_rank() -> list[str]:
 
 
 def weightings() -> list[str]:
-    from poikilo.estimation.curves.points import WEIGHTINGS
+    from poikilo.curves.fitting.points import WEIGHTINGS
 
     return list(WEIGHTINGS)
 
 
 def conventions() -> list[str]:
-    from poikilo.estimation.demography.life_table import CONVENTIONS
+    from poikilo.demography.life.life_table import CONVENTIONS
 
     return list(CONVENTIONS)
 
 
 def goals() -> list[str]:
-    from poikilo.estimation.planning.criteria import GOALS
+    from poikilo.curves.design.criteria import GOALS
 
     return list(GOALS)
 
 
 def degree_day_methods() -> list[str]:
-    from poikilo.analyses.field.degree_day_options import METHOD_NAMES
+    from poikilo.forecast.degree_day_options import METHOD_NAMES
 
     return list(METHOD_NAMES)
 

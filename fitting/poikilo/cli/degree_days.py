@@ -9,7 +9,7 @@ from poikilo.cli import choices, flags
 from poikilo.cli.app import Request, analysis, app
 from poikilo.cli.flags import Many, Text, flag, with_flags
 from poikilo.cli.reading_flags import reading
-from poikilo.errors import InputError
+from poikilo.core.messages import InputError
 
 _ONE_NUMBER_WITH_A_COMMA = re.compile(r"\d,\d{3}(\.\d+)?|\d{2,},\d")  # 1,250 or 250,5
 

@@ -13,7 +13,7 @@ from poikilo.calls import Call
 from poikilo.cli import flags
 from poikilo.cli.app import Request
 from poikilo.cli.reading_flags import reading
-from poikilo.errors import InputError
+from poikilo.core.messages import InputError
 
 # By the metavar. A flag that takes a path must have one of these, since the page keeps only them to its work folder.
 _KINDS = {

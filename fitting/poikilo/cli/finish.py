@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TextIO
 
-from poikilo.analyses.common.outcome import Outcome
-from poikilo.analyses.maps.options import NETCDF
+from poikilo.analysis.outcome import Outcome, verdicts_in
 from poikilo.calls import Call
-from poikilo.errors import InputError, listing
+from poikilo.core.messages import InputError, listing, spelling
+from poikilo.forecast.maps.options import NETCDF
 from poikilo.report import outputs
 from poikilo.report.formats import terminal
 from poikilo.report.formats.exports import WORKBOOK, export_names
@@ -35,6 +35,7 @@ def _warn(outcome: Outcome) -> None:
         return  # the summary shows them, on the same screen
     verdicts = outcome.tables["verdicts"]
     cautions = verdicts[verdicts["level"] == "warning"]
+    cautions = cautions.assign(text=list(map(spelling().verdict, verdicts_in(cautions))))
     alike = list(cautions.groupby(["model", "text"], sort=False)["group"])  # groups that share a cause share a line
     for (model, text), groups in alike[:MOST_WARNINGS]:
         labels = listing(filter(None, map(outcome.label, groups)), MOST_GROUPS_NAMED)

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from poikilo.errors import InputError
+from poikilo.core.messages import InputError
 
 Keywords = dict[str, Any]
 Many = list[str] | None

@@ -8,7 +8,7 @@ import typer
 from poikilo.cli import flags
 from poikilo.cli.app import Request, analysis, app
 from poikilo.cli.flags import Many, Number, Text, flag, with_flags
-from poikilo.errors import InputError
+from poikilo.core.messages import InputError
 
 
 @app.command("map")

@@ -7,7 +7,7 @@ import typer
 from poikilo.cli import choices, flags
 from poikilo.cli.app import Request, analysis, app
 from poikilo.cli.flags import Many, Number, Text, flag, with_flags
-from poikilo.errors import InputError
+from poikilo.core.messages import InputError
 
 
 def _range(text: str | None) -> list[float] | None:

@@ -10,7 +10,7 @@ from poikilo.calls import Call
 from poikilo.cli import choices
 from poikilo.cli.app import Request, app
 from poikilo.cli.flags import Export, flag, split_commas
-from poikilo.errors import InputError
+from poikilo.core.messages import InputError
 
 
 @app.command()

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from poikilo.errors import InputError, choose
+from poikilo.core.messages import InputError, choose
 from poikilo.models.curve import BUILT_IN, CURVES, Curve
 from poikilo.models.distribution import DISTRIBUTIONS, Distribution
 from poikilo.models.equations.polynomials import HIGHEST_DEGREE, polynomial

@@ -7,7 +7,8 @@ from typing import Any, Literal, SupportsIndex
 
 import numpy as np
 
-from poikilo.models.parameter import Array, Parameter
+from poikilo.core.estimate import Array
+from poikilo.models.parameter import Parameter
 
 Function = Callable[..., Array]
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from poikilo.models.parameter import Array
+from poikilo.core.estimate import Array
 
 # Of a course of temperature from `low` up to `high`: the mean excess over a threshold, and the share of time above it.
 Course = Callable[[Array, Array, float], tuple[Array, Array]]

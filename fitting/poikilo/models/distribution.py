@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from poikilo.core.estimate import Array
 from poikilo.models.curve import Function
-from poikilo.models.parameter import Array, Parameter
+from poikilo.models.parameter import Parameter
 
 _POWERS = {"days": 1, "per day": -1}
 

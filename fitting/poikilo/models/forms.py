@@ -11,9 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from poikilo.errors import InputError, listing
+from poikilo.core.estimate import Array
+from poikilo.core.messages import InputError, listing
 from poikilo.models.curve import Curve, Function, Swap
-from poikilo.models.parameter import Array, Parameter
+from poikilo.models.parameter import Parameter
 
 _READ_OFF_CURVE = ("t_min", "t_max")  # as traits they are exact, and carry their flags
 

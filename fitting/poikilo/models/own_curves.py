@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from poikilo.errors import InputError
+from poikilo.core.estimate import Array
+from poikilo.core.messages import InputError
 from poikilo.models.catalogue import built_in_named, curve_named, taken_names
 from poikilo.models.curve import BUILT_IN, CURVES, Curve, Function
 from poikilo.models.forms import form_with
-from poikilo.models.parameter import Array, Parameter
+from poikilo.models.parameter import Parameter
 
 _PROBE = np.linspace(5.0, 40.0, 15)
 _RESULTS = ("rss", "r2", "aicc", "rate", "time", "weight", "q10", "breadth", "chi2", "delta_aicc")

@@ -1,12 +1,12 @@
 """A model's parameter: its name, its unit, and the values that mean something."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Array = NDArray[Any]
+from poikilo.core.estimate import Array
 
 
 def read_only(values: ArrayLike) -> Array:

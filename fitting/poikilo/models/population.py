@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import exprel
 
-from poikilo.models.parameter import Array
+from poikilo.core.estimate import Array
 from poikilo.models.traits import Heights, Outline
 
 Q0_TRAITS = {"t_min": "°C", "t_opt": "°C", "t_max": "°C", "q0_max": ""}  # with their units

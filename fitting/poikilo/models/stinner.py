@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from poikilo.models.parameter import Array
+from poikilo.core.estimate import Array
 
 
 def stinner(age: Array, first: float, last: float, k: float) -> Array:

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import special
 
+from poikilo.core.estimate import Array
 from poikilo.models.distribution import Distribution, register
-from poikilo.models.parameter import Array, Parameter
+from poikilo.models.parameter import Parameter
 
 SCALE = Parameter("scale", "days", "scale", "size", (0.1, 10), (1e-7, 1e4))
 SHAPE = Parameter("shape", "", "shape", "size", (0.5, 100), (0.02, 1e3))

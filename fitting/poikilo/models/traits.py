@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from poikilo.models.parameter import Array
+from poikilo.core.estimate import Array
 
 TRAITS = {"t_opt": "°C", "r_max": "per day", "t_min": "°C", "t_max": "°C", "breadth": "°C"}  # with their units
 LIMIT_SHARE = 0.05  # of the peak: the thermal limit of a curve that never reaches zero

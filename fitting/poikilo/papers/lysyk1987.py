@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from poikilo.estimation.comparisons.agreement import agreement
-from poikilo.estimation.curves.curve_fit import CurveFit
+from poikilo.core.estimate import Array
+from poikilo.curves.fitting.curve_fit import CurveFit
+from poikilo.inference.comparisons.agreement import agreement
 from poikilo.models.catalogue import distribution_named
-from poikilo.models.parameter import Array
 from poikilo.papers.common.exhibits import OBSERVED, Advice, Comparison, Entry, Listing, Panel, Part, Plot, Series
 from poikilo.papers.common.pages import Cell, Pages, Printed
 from poikilo.papers.common.refits import CELSIUS, RATE, SHARPE_DEMICHELE, banded, refit, wald

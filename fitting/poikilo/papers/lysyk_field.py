@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from poikilo.analyses.field.simulation import SimulationOptions, simulate_fit
-from poikilo.estimation.comparisons.agreement import Agreement, agreement
-from poikilo.estimation.curves.curve_fit import CurveFit
-from poikilo.estimation.uncertainty.estimate import Estimate
-from poikilo.models.parameter import Array
+from poikilo.core.estimate import Array, Estimate
+from poikilo.curves.fitting.curve_fit import CurveFit
+from poikilo.forecast.simulation import SimulationOptions, simulate_fit
+from poikilo.inference.comparisons.agreement import Agreement, agreement
 from poikilo.papers.common.exhibits import (
     OBSERVED,
     Advice,

@@ -8,19 +8,19 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 
-from poikilo.analyses.common.groups import Workers
-from poikilo.analyses.common.options import FitOptions
-from poikilo.analyses.common.outcome import WHOLE, Outcome
-from poikilo.analyses.fitting import fit_trial
-from poikilo.analyses.strain.strains import StrainOptions, fit_strains
-from poikilo.estimation.uncertainty.intervals import Plan
-from poikilo.fitted.times import STINNER, WEIBULL, CommonShape
+from poikilo.analysis.options import FitOptions
+from poikilo.analysis.outcome import WHOLE, Outcome
+from poikilo.demography.strain.strains import StrainOptions, fit_strains
+from poikilo.inference.uncertainty.intervals import Plan
 from poikilo.models.stinner import stinner_constant
 from poikilo.papers.common.printed import corrected_copy, corrections_of, printed
 from poikilo.tables.files.bundled import catalogue
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.read import Trial, read_trial
 from poikilo.tables.shapes.vital_rates import trait_named
+from poikilo.times.fitted import STINNER, WEIBULL, CommonShape
+from poikilo.trials.fitting import fit_trial
+from poikilo.workers.running import Workers
 
 _CURVE = ("rho25", "ha", "th", "hh")
 _RUEDA_AGES = (0.89, 1.17)  # at the first and the last emergence

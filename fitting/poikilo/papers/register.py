@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from poikilo.errors import choose
+from poikilo.core.messages import choose
 from poikilo.papers import lysyk1987, rueda1990, sowilem2013, suleman1979, yang2009
 from poikilo.papers.common.exhibits import Reproduction
 from poikilo.papers.common.pages import Pages

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from poikilo.estimation.demography.survival import fit_logistic
-from poikilo.estimation.uncertainty.estimate import Estimate
+from poikilo.core.estimate import Estimate
+from poikilo.curves.shares.survival import fit_logistic
 from poikilo.models.equations.polynomials import polynomial
 from poikilo.models.stinner import stinner, stinner_constant
 from poikilo.papers.common.exhibits import (

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from poikilo.estimation.comparisons.agreement import Agreement, agreement
-from poikilo.estimation.curves.curve_fit import CurveFit
-from poikilo.estimation.curves.fitters import fit_curve
-from poikilo.estimation.optimisation.space import Constraints
-from poikilo.models.parameter import Array
+from poikilo.core.estimate import Array
+from poikilo.curves.fitting.curve_fit import CurveFit
+from poikilo.curves.fitting.fitters import fit_curve
+from poikilo.inference.comparisons.agreement import Agreement, agreement
+from poikilo.inference.optimisation.space import Constraints
 from poikilo.papers.common.exhibits import (
     OBSERVED,
     Advice,

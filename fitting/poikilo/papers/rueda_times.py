@@ -5,8 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
-from poikilo.estimation.comparisons import anova
-from poikilo.models.parameter import Array
+from poikilo.core.estimate import Array
+from poikilo.inference.comparisons import anova
 from poikilo.papers.common.exhibits import Advice, Comparison, Entry, Listing, Part
 from poikilo.papers.common.pages import Cell, Pages, Printed
 from poikilo.papers.common.refits import SHARPE_DEMICHELE, refit

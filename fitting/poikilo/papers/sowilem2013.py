@@ -4,9 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from poikilo.estimation.comparisons.anova import compare_means
-from poikilo.estimation.uncertainty.estimate import Estimate
-from poikilo.models.parameter import Array
+from poikilo.core.estimate import Array, Estimate
+from poikilo.inference.comparisons.anova import compare_means
 from poikilo.papers.common.exhibits import Advice, Comparison, Entry, Listing, Panel, Part, Plot, Series
 from poikilo.papers.common.pages import Pages, Printed
 from poikilo.papers.common.rounding import Rounded, propagate

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from poikilo.estimation.comparisons.anova import compare_means
-from poikilo.estimation.demography.life_table import generation_time, lived
-from poikilo.estimation.uncertainty.estimate import critical
-from poikilo.models.parameter import Array
+from poikilo.core.estimate import Array, critical
+from poikilo.demography.life.life_table import generation_time, lived
+from poikilo.inference.comparisons.anova import compare_means
 from poikilo.papers.common.exhibits import Advice, Comparison, Entry, Listing, Panel, Part, Plot, Probability, Series
 from poikilo.papers.common.pages import Pages, Printed
 from poikilo.papers.common.rounding import Rounded, exact, propagate

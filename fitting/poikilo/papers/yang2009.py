@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from poikilo.estimation.curves.curve_fit import CurveFit
-from poikilo.estimation.uncertainty.estimate import Estimate, percentiles
-from poikilo.fitted.strain import Strain
-from poikilo.models.parameter import Array
+from poikilo.core.estimate import Array, Estimate, percentiles
+from poikilo.curves.fitting.curve_fit import CurveFit
+from poikilo.demography.strain.fitted import Strain
 from poikilo.models.population import offspring_number, q0_traits
 from poikilo.models.traits import Outline
 from poikilo.papers.common.exhibits import (

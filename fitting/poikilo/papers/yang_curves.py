@@ -5,14 +5,14 @@ from functools import lru_cache, partial
 import numpy as np
 import pandas as pd
 
-from poikilo.analyses.strain.vital_curves import YANG_DEGREES, yang_curve
-from poikilo.estimation.curves.curve_fit import CurveFit
-from poikilo.estimation.curves.fitters import fit_curve
-from poikilo.estimation.uncertainty.intervals import Plan
-from poikilo.fitted.curves import FittedCurve
-from poikilo.fitted.strain import Demography, Strain, VitalRate
+from poikilo.core.estimate import Array
+from poikilo.curves.fitted import FittedCurve
+from poikilo.curves.fitting.curve_fit import CurveFit
+from poikilo.curves.fitting.fitters import fit_curve
+from poikilo.demography.strain.fitted import Demography, Strain, VitalRate
+from poikilo.demography.strain.vital_curves import YANG_DEGREES, yang_curve
+from poikilo.inference.uncertainty.intervals import Plan
 from poikilo.models.equations.polynomials import polynomial
-from poikilo.models.parameter import Array
 from poikilo.papers.common.exhibits import (
     OBSERVED,
     Advice,

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.polynomial.polynomial import polyval, polyvander
 
-from poikilo.estimation.curves.curve_fit import CurveFit
-from poikilo.fitted.strain import Strain
-from poikilo.models.parameter import Array
+from poikilo.core.estimate import Array
+from poikilo.curves.fitting.curve_fit import CurveFit
+from poikilo.demography.strain.fitted import Strain
 from poikilo.papers.common.exhibits import OBSERVED, Entry, Exhibit, Listing, Panel, Part, Plot, Series
 from poikilo.papers.common.pages import Pages
 from poikilo.papers.common.refits import CELSIUS, RATE

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 from scipy.integrate import simpson
 
+from poikilo.core.estimate import Array
 from poikilo.models.catalogue import distribution_named
 from poikilo.models.distribution import Distribution
-from poikilo.models.parameter import Array
 from poikilo.papers.common.exhibits import Advice, Comparison, Listing, Panel, Part, Plot, Series
 from poikilo.papers.common.pages import Pages, Printed
 from poikilo.papers.common.rounding import Rounded, exact, propagate

@@ -1,6 +1,6 @@
 """The lists of models and of bundled tables."""
 
-from poikilo.errors import listing
+from poikilo.core.messages import listing
 from poikilo.models.catalogue import DEFAULT_CURVE
 from poikilo.models.curve import BUILT_IN, CURVES, Curve
 from poikilo.models.distribution import DISTRIBUTIONS

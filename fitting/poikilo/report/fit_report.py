@@ -2,11 +2,10 @@
 
 from collections.abc import Callable
 
-from poikilo.analyses.common.outcome import Outcome
-from poikilo.estimation.regimes.names import SUMMATION
-from poikilo.fitted.curves import UPDATED
-from poikilo.fitted.informed import INFORMED
-from poikilo.fitted.times import FittedTimes
+from poikilo.analysis.outcome import Outcome, verdicts_in
+from poikilo.core.messages import spelling
+from poikilo.curves.fitted import UPDATED
+from poikilo.curves.informed.fitted import INFORMED
 from poikilo.report.common import parts
 from poikilo.report.common.posterior_figures import posterior_blocks
 from poikilo.report.common.view import MOST_DETAILED, MOST_LISTED, MOST_PANELS, PANELS_A_PAGE, View, views
@@ -21,6 +20,8 @@ from poikilo.report.summary.sentences import sentences
 from poikilo.report.summary.summary_figures import summary_figure
 from poikilo.report.times import time_figures, time_tables
 from poikilo.report.traits.trait_report import trait_document
+from poikilo.times.fitted import FittedTimes
+from poikilo.trials.regimes.names import SUMMATION
 
 
 def _observed_times(view: View, times: FittedTimes) -> list[Block]:
@@ -175,7 +176,11 @@ def _first_screens(whole: View, groups: list[View]) -> list[Section]:
     notes = parts.other_verdicts(whole)
     about_groups = notes["code"] == "groups"
     cautions = parts.verdict_list(whole.table("verdicts", level="warning"))
-    assumed = [] if about_groups.all() else [Verdicts([("note", " ".join(notes["text"][~about_groups]))])]
+    assumed = (
+        []
+        if about_groups.all()
+        else [Verdicts([("note", " ".join(map(spelling().verdict, verdicts_in(notes[~about_groups]))))])]
+    )
     summary = parts.for_each(groups, _summary)
     if len(groups) == 1:
         summary += [*cautions, *assumed]

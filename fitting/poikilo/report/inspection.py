@@ -4,11 +4,11 @@ from itertools import islice
 
 import pandas as pd
 
-from poikilo.analyses.inspection import Inspection
-from poikilo.errors import counted, listing
+from poikilo.core.messages import counted, listing
 from poikilo.report.formats.document import Block, Document, Paragraph, Section, Table, Verdicts
 from poikilo.tables.read import Trial
 from poikilo.tables.shapes.catalogue import SHAPES
+from poikilo.trials.inspection import Inspection
 
 FIRST_ROWS = 8
 MOST_COLUMNS = 12

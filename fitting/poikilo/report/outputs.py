@@ -7,13 +7,13 @@ from importlib import import_module
 
 import pandas as pd
 
-from poikilo.analyses.common.groups import with_progress
-from poikilo.analyses.common.outcome import Outcome
+from poikilo.analysis.outcome import Outcome
 from poikilo.report.formats.canvas import drawn, saved
 from poikilo.report.formats.document import Document, Figure
 from poikilo.report.formats.exports import export_files
 from poikilo.report.formats.folder import Content, Unasked
 from poikilo.storage.document import to_json
+from poikilo.workers.running import with_progress
 
 MAIN_FILES = ["estimates.csv", "curves.csv", "fit.json"]
 SUMMARY = "summary.csv"

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from poikilo.analyses.common.groups import split
-from poikilo.analyses.common.outcome import group_label
+from poikilo.analysis.outcome import group_label
 from poikilo.report.formats import canvas
 from poikilo.report.formats.document import Figure
 from poikilo.tables.read import Trial
 from poikilo.tables.review.plausibility import with_roles
+from poikilo.workers.running import split
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas

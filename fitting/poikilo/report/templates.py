@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from poikilo.analyses import examples
-from poikilo.analyses.stages.example import frequencies
-from poikilo.errors import InputError, choose
+from poikilo.core.messages import InputError, choose
 from poikilo.tables.own_sheets import EXAMPLE
+from poikilo.trials import examples
+from poikilo.trials.stages.example import frequencies
 
 
 @dataclass(frozen=True)

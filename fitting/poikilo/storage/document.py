@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from poikilo.analyses.common.outcome import Outcome
-from poikilo.errors import InputError
-from poikilo.fitted.group import GroupFits
+from poikilo.analysis.group import GroupFits
+from poikilo.analysis.outcome import Outcome
+from poikilo.core.messages import InputError
 from poikilo.storage.fits import from_entries, to_entries
-from poikilo.storage.migrations import from_format_1
+from poikilo.storage.migrations import from_format_1, tables_from_format_2
 from poikilo.storage.pools import pool_entries, with_pools
 from poikilo.storage.stages import frequency_entries, with_frequencies
 from poikilo.tables.read import Reading
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _OPENING = b'{"format": "poikilo"'
 
 _TYPES = {"number": "float64", "integer": "int64", "boolean": "bool", "text": "str"}
@@ -120,6 +120,8 @@ def from_json(name: str, data: bytes) -> Outcome:
                 f"{document['format_version']}). Update poikilo to open it."
             )
         tables = {table: _table(columns) for table, columns in document["tables"].items()}
+        if document["format_version"] < 3:
+            tables = tables_from_format_2(tables)
         return Outcome(
             kind=document["kind"],
             by=document["by"],

@@ -9,24 +9,24 @@ from typing import Any
 
 import numpy as np
 
-from poikilo.estimation.comparisons.run_effects import RunScatter
-from poikilo.estimation.curves.exposure import Exposure, SummedPoints
-from poikilo.estimation.curves.fitters import fit_at
-from poikilo.estimation.curves.points import Points
-from poikilo.estimation.informed.prior import Normal, Prior
-from poikilo.estimation.optimisation.space import Constraints
-from poikilo.estimation.traits.trait_points import INCUBATORS, TraitPoints
-from poikilo.estimation.uncertainty.intervals import Plan
-from poikilo.fitted.curves import AVERAGE, AveragedCurve, FittedCurve, UpdatedCurve
-from poikilo.fitted.group import GroupFits
-from poikilo.fitted.hatch import FittedHatch
-from poikilo.fitted.informed import InformedCurve
-from poikilo.fitted.response import RATE, Response
-from poikilo.fitted.strain import Demography, Strain, VitalRate
-from poikilo.fitted.times import EMERGENCE, CommonShape, FittedDistribution, FittedTimes
-from poikilo.fitted.viability import Viability
+from poikilo.analysis.group import GroupFits
+from poikilo.analysis.response import RATE, Response
+from poikilo.curves.fitted import AVERAGE, AveragedCurve, FittedCurve, UpdatedCurve
+from poikilo.curves.fitting.exposure import Exposure, SummedPoints
+from poikilo.curves.fitting.fitters import fit_at
+from poikilo.curves.fitting.points import Points
+from poikilo.curves.informed.fitted import InformedCurve
+from poikilo.curves.informed.prior import Normal, Prior
+from poikilo.curves.shares.fitted_hatch import FittedHatch
+from poikilo.curves.shares.fitted_viability import Viability
+from poikilo.curves.traits.trait_points import INCUBATORS, TraitPoints
+from poikilo.demography.strain.fitted import Demography, Strain, VitalRate
+from poikilo.inference.comparisons.run_effects import RunScatter
+from poikilo.inference.optimisation.space import Constraints
+from poikilo.inference.uncertainty.intervals import Plan
 from poikilo.models.own_curves import without_function
 from poikilo.tables.shapes.vital_rates import VITAL_RATES
+from poikilo.times.fitted import EMERGENCE, CommonShape, FittedDistribution, FittedTimes
 
 Entry = dict[str, Any]
 

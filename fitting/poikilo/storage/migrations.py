@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from poikilo.fitted.times import EMERGENCE, SHAPE_PARAMETERS, STINNER, WEIBULL
 from poikilo.models.distribution import DISTRIBUTIONS
 from poikilo.storage.fits import Entry
+from poikilo.times.fitted import EMERGENCE, SHAPE_PARAMETERS, STINNER, WEIBULL
 
 
 def _from_estimates(rows: pd.DataFrame, names: Sequence[str]) -> Entry:
@@ -62,3 +62,10 @@ def from_format_1(entries: Sequence[Entry], estimates: pd.DataFrame, options: di
         else:
             migrated.append({"shown": True} | entry)
     return migrated
+
+
+def tables_from_format_2(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Bring the tables of format 1 or 2 to format 3. Their verdicts had text alone, with any remedy inside it."""
+    return tables | {
+        "verdicts": tables["verdicts"].assign(answers="", data="").astype({"answers": "str", "data": "str"})
+    }

@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 
-from poikilo.estimation.uncertainty.intervals import Plan
-from poikilo.estimation.uncertainty.scatter import Scatter
-from poikilo.fitted.group import GroupFits
-from poikilo.fitted.pooled import POOLED, pooled
+from poikilo.analysis.group import GroupFits
+from poikilo.curves.pooling.fitted import POOLED, pooled
+from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.uncertainty.scatter import Scatter
 from poikilo.storage.fits import Entry, informed_entry, informed_from
 
 

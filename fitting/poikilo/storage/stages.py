@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from poikilo.fitted.group import GroupFits
-from poikilo.fitted.stages import STAGE_FREQUENCY, StageFrequency
+from poikilo.analysis.group import GroupFits
 from poikilo.storage.fits import Entry
+from poikilo.times.stages.fitted import STAGE_FREQUENCY, StageFrequency
 
 
 def frequency_entries(fits: Sequence[GroupFits]) -> list[Entry]:

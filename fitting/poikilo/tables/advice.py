@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from poikilo.errors import Advised, Choice, InputError, Unclear, counted
+from poikilo.core.messages import Advised, Choice, InputError, Unclear, counted, joined
 from poikilo.tables.files.sources import Source
-from poikilo.tables.options import ReadOptions, ToFillIn, as_flags, joined, with_choice
+from poikilo.tables.options import ReadOptions, ToFillIn, as_flags, with_choice
 from poikilo.tables.parsing import roles
 from poikilo.tables.read import Reader, Trial
 from poikilo.tables.review import plausibility, unused

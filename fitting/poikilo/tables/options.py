@@ -4,9 +4,9 @@ import re
 import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from poikilo.errors import Choice
+from poikilo.core.messages import Choice, joined
 
 _Options = TypeVar("_Options")
 
@@ -43,22 +43,10 @@ class ToFillIn(float):
     """A temperature that only the user knows. It stands in while a flag is tried, and is shown as °C."""
 
 
-def _added(old: Any, new: Any) -> Any:
-    if isinstance(new, Mapping):
-        return {**(old or {}), **new}
-    if isinstance(new, list):
-        return list(dict.fromkeys([*(old or ()), *new]))
-    return new
-
-
-def joined(first: Choice, second: Choice) -> Choice:
-    return {**first, **{name: _added(first.get(name), value) for name, value in second.items()}}
-
-
 def with_choice(options: _Options, choice: Choice) -> _Options:
     """Any dataclass of options, with the part of the choice that is its own."""
-    own = {item.name for item in fields(options)} & choice.keys()  # type: ignore[arg-type]
-    return replace(options, **{name: _added(getattr(options, name), choice[name]) for name in own})  # type: ignore[type-var]
+    own = {item.name: getattr(options, item.name) for item in fields(options) if item.name in choice}  # type: ignore[arg-type]
+    return replace(options, **joined(own, {name: choice[name] for name in own}))  # type: ignore[type-var]
 
 
 def quoted(word: str) -> str:

@@ -1,6 +1,6 @@
 """The rows of poikilo's own sheets that hold no data: a template's examples, and a plan's rows to fill in."""
 
-from poikilo.errors import InputError, listing
+from poikilo.core.messages import InputError, listing
 from poikilo.tables.parsing import roles
 from poikilo.tables.parsing.sheet import Sheet
 

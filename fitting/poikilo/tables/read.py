@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from poikilo.errors import Choice, InputError, choose, listing
+from poikilo.core.messages import Choice, InputError, choose, listing
 from poikilo.tables import selection
 from poikilo.tables.files.grid import Grid
 from poikilo.tables.files.sources import Page, Source, bundled, load_pages, name_of

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from poikilo.errors import InputError, listing
+from poikilo.core.messages import InputError, listing
 from poikilo.tables.files.workbooks import column_as_text
 from poikilo.tables.parsing import cells, roles
 from poikilo.tables.parsing.candidates import Values

@@ -11,7 +11,7 @@ from poikilo.app.forms.settings import BY_ROLE_MENUS, SAID_OF, Settings
 from poikilo.app.forms.table_view import TableView, table_view
 from poikilo.app.tasks import TASKS, Task, label_of
 from poikilo.app.workspace import Workspace
-from poikilo.errors import InputError
+from poikilo.core.messages import InputError
 from poikilo.previews import Preview, previews
 
 OWN_HEADING = "More options"

@@ -16,7 +16,7 @@ from poikilo.app.forms.settings import Settings
 from poikilo.app.results import saved_results
 from poikilo.app.tasks import EXAMPLES, SAMPLES, TASKS, value_words
 from poikilo.app.workspace import DATA, Workspace
-from poikilo.errors import InputError
+from poikilo.core.messages import InputError
 from poikilo.papers.published import parameter_sets
 from poikilo.previews import Preview
 from poikilo.tables.as_written import AsWritten

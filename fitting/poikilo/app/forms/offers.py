@@ -10,7 +10,7 @@ from poikilo.app.forms.commands import NO, YES, Kind, Option
 from poikilo.app.forms.roles import role_words
 from poikilo.app.forms.settings import WORD, Settings, flags_in, unquoted
 from poikilo.app.tasks import SAMPLES, label_of, value_words
-from poikilo.errors import Advised, InputError
+from poikilo.core.messages import Advised, InputError
 from poikilo.tables.options import quoted
 
 _FLAG = re.compile(r"(?<![\w-])--([a-z]+(?:-[a-z]+)*)")

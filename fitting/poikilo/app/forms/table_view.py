@@ -9,7 +9,7 @@ from typing import NamedTuple
 from poikilo.app.forms.offers import Offering, Problem, Sentence
 from poikilo.app.forms.roles import RoleMenu, role_menus
 from poikilo.app.forms.settings import Settings
-from poikilo.errors import counted, listing
+from poikilo.core.messages import counted, listing
 from poikilo.previews import Preview
 from poikilo.report.formats import canvas
 from poikilo.report.points_as_read import points_figure

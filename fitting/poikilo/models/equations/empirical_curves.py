@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from poikilo.core.estimate import Array
 from poikilo.models.curve import instead_of, rate_curve
-from poikilo.models.parameter import Array, Parameter
+from poikilo.models.parameter import Parameter
 
 T_MIN = Parameter("t_min", "°C", "lower threshold", "threshold", (0, 20), (-30, 50))
 R_MAX = Parameter("r_max", "per day", "peak rate", "level")

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from poikilo.core.estimate import Array
 from poikilo.models.curve import Swap, instead_of, rate_curve
-from poikilo.models.parameter import Array, Parameter
+from poikilo.models.parameter import Parameter
 
 KELVIN = 273.15
 GAS = 1.987  # cal/(mol K), as the papers round it

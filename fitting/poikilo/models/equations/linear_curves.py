@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from poikilo.core.estimate import Array
 from poikilo.models.curve import instead_of, rate_curve
-from poikilo.models.parameter import Array, Parameter
+from poikilo.models.parameter import Parameter
 
 _LINE = (
     Parameter("slope", "per degree-day", "rise of the rate", "level"),

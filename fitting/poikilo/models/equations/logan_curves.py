@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from poikilo.core.estimate import Array
 from poikilo.models.curve import instead_of, rate_curve
 from poikilo.models.equations.empirical_curves import T_MAX, T_MIN
-from poikilo.models.parameter import Array, Parameter
+from poikilo.models.parameter import Parameter
 
 PSI = Parameter("psi", "per day", "level", "level")
 RHO = Parameter("rho", "per °C", "steepness of the rise", "size", (0.03, 0.3), (1e-4, 2))

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from poikilo.core.estimate import Array
 from poikilo.models.curve import instead_of, rate_curve
 from poikilo.models.equations.empirical_curves import R_MAX, T_MAX, T_OPT
-from poikilo.models.parameter import Array, Parameter
+from poikilo.models.parameter import Parameter
 
 # Where the two halves of a curve meet. Each choice of the temperatures that belong to each half is a basin.
 T_JOIN = Parameter("t_opt", "°C", "optimum", "threshold", T_OPT.typical, T_OPT.bounds)

@@ -4,8 +4,9 @@ from functools import cache
 
 import numpy as np
 
+from poikilo.core.estimate import Array
 from poikilo.models.curve import Curve
-from poikilo.models.parameter import Array, Parameter
+from poikilo.models.parameter import Parameter
 
 HIGHEST_DEGREE = 8
 

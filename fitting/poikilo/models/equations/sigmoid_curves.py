@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from poikilo.core.estimate import Array
 from poikilo.models.curve import instead_of, rate_curve
 from poikilo.models.equations.empirical_curves import R_MAX, T_MAX, T_MIN
 from poikilo.models.equations.logan_curves import RHO
 from poikilo.models.equations.peak_curves import T_JOIN
-from poikilo.models.parameter import Array, Parameter
+from poikilo.models.parameter import Parameter
 
 _ASYMPTOTE = Parameter("k", "per day", "asymptote of the rise", "level")
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from poikilo.core.estimate import Array
 from poikilo.models.curve import Swap, instead_of, rate_curve
 from poikilo.models.equations.empirical_curves import T_MAX, T_MIN
 from poikilo.models.equations.logan_curves import DELTA
-from poikilo.models.parameter import Array, Parameter
+from poikilo.models.parameter import Parameter
 
 _FALL = Parameter("k2", "per °C", "steepness of the fall", "size", (0.03, 2), (1e-3, 20))
 _CENTRE = Parameter("z", "°C", "midway between the thresholds", "temperature", (15, 32), (-20, 75))

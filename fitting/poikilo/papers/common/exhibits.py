@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from poikilo.estimation.uncertainty.estimate import Estimate
-from poikilo.models.parameter import Array
+from poikilo.core.estimate import Array, Estimate
 from poikilo.papers.common.parameters import ParameterTable
 from poikilo.papers.common.verdicts import Check
 

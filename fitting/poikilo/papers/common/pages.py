@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from poikilo.models.parameter import Array
+from poikilo.core.estimate import Array
 from poikilo.papers.common.printed import corrections, printed_digits
 from poikilo.papers.common.rounding import Rounded, half_unit
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from poikilo.analyses.curves.curve_summary import CurveSummary, summarise
-from poikilo.estimation.curves.curve_fit import CurveFit
-from poikilo.estimation.curves.fitters import fit_curve
-from poikilo.estimation.curves.points import Points
-from poikilo.estimation.uncertainty.intervals import Plan
+from poikilo.core.estimate import Array
+from poikilo.curves.curve_summary import CurveSummary, summarise
+from poikilo.curves.fitting.curve_fit import CurveFit
+from poikilo.curves.fitting.fitters import fit_curve
+from poikilo.curves.fitting.points import Points
+from poikilo.inference.uncertainty.intervals import Plan
 from poikilo.models.catalogue import curve_named
 from poikilo.models.curve import Curve
-from poikilo.models.parameter import Array
 from poikilo.papers.common.exhibits import Series
 
 # Named, so that the reproductions do not move when a default does. The papers' own errors are of this kind.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from poikilo.models.parameter import Array
+from poikilo.core.estimate import Array
 
 BOTH_ENDS = (-1, 1)
 ONE_END = (1,)  # half the work, for a function that is straight over so small a step

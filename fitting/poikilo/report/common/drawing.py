@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from poikilo.estimation.regimes.names import FREE_RATES
 from poikilo.report.common.view import View
 from poikilo.report.formats.canvas import colour, line
+from poikilo.trials.regimes.names import FREE_RATES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

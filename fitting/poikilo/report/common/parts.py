@@ -5,11 +5,11 @@ from typing import Any, Protocol, TypeVar
 
 import pandas as pd
 
-from poikilo.analyses.common.outcome import Outcome
-from poikilo.errors import counted, listing
-from poikilo.fitted.informed import INFORMED
-from poikilo.fitted.pooled import POOLED
-from poikilo.fitted.viability import VIABILITY
+from poikilo.analysis.outcome import Outcome, verdicts_in
+from poikilo.core.messages import Verdict, counted, listing, spelling
+from poikilo.curves.informed.fitted import INFORMED
+from poikilo.curves.pooling.fitted import POOLED
+from poikilo.curves.shares.fitted_viability import VIABILITY
 from poikilo.report.common.view import View
 from poikilo.report.formats.document import Block, Document, Heading, Paragraph, Section, Table, Verdicts
 from poikilo.report.formats.numbers import flag_words, rounded
@@ -67,9 +67,9 @@ def verdict_list(table: pd.DataFrame) -> list[Block]:
     table = table.sort_values("level", key=lambda levels: levels.map(_LEVEL_ORDER), kind="stable")
     several_models = table.loc[table["model"] != "", "model"].nunique() > 1
     items = []
-    for row in table.itertuples():
-        text = f"{row.model}: {row.text}" if several_models and row.model else row.text
-        items.append((row.level, text))
+    for verdict in verdicts_in(table):
+        text = spelling().verdict(verdict)
+        items.append((verdict.level, f"{verdict.model}: {text}" if several_models and verdict.model else text))
     return [Verdicts(items)] if items else []
 
 
@@ -90,7 +90,7 @@ def verdict_tally(outcome: Outcome, models: Iterable[str] | None = None) -> list
         if len(groups) > _MOST_NAMED:
             names += "; ..."
         first = rows.iloc[0]
-        example = f"For {outcome.label(first['group'])}: {first['text']}"
+        example = f"For {outcome.label(first['group'])}: {spelling().verdict(Verdict.from_cells(first.to_dict()))}"
         items.append(("warning", f"{kind}, in {counted(len(groups), 'group')} ({names}). {example}"))
     return [Verdicts(items)] if items else []
 
@@ -116,7 +116,7 @@ def input_section(outcome: Outcome) -> Section:
     blocks: list[Block] = []
     for reading in outcome.readings:
         sentences = [f"{reading.source}: {_size(reading)} read as the '{reading.shape}' shape."]
-        sentences += reading.notes
+        sentences += map(spelling().text, reading.notes)
         for dropped in reading.dropped:
             sentences.append(f"Left out, {counted(dropped['count'], 'row')} ({dropped['reason']}): {dropped['rows']}.")
         blocks.append(Paragraph(" ".join(sentences)))

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from poikilo.analyses.common.outcome import WHOLE, Outcome
-from poikilo.estimation.regimes.names import FREE_RATES
-from poikilo.fitted.curves import FittedCurve
-from poikilo.fitted.group import GroupFits
+from poikilo.analysis.group import GroupFits
+from poikilo.analysis.outcome import WHOLE, Outcome
+from poikilo.curves.fitted import FittedCurve
 from poikilo.report.formats.numbers import percent
+from poikilo.trials.regimes.names import FREE_RATES
 
 MOST_DETAILED = 12  # groups; beyond this a report gives an overview
 PANELS_A_PAGE = 20

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from poikilo.analyses.common.outcome import Outcome
-from poikilo.estimation.comparisons.information import PARAMETER_EFFECT, SCATTER_LOG_SD, USUAL_SCATTER
-from poikilo.estimation.curves.updating import SPREADS
-from poikilo.fitted.curves import UpdatedCurve
+from poikilo.analysis.outcome import Outcome
+from poikilo.curves.fitted import UpdatedCurve
+from poikilo.curves.fitting.updating import SPREADS
+from poikilo.inference.comparisons.information import PARAMETER_EFFECT, SCATTER_LOG_SD, USUAL_SCATTER
 from poikilo.report.common.view import View
 from poikilo.report.curves.curve_tables import trait_names
 from poikilo.report.formats.document import Block, Table

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from poikilo.fitted.informed import INFORMED
+from poikilo.curves.informed.fitted import INFORMED
 from poikilo.report.common.drawing import OFF_PLOT, about_changing, draw_band, draw_line, draw_observed
 from poikilo.report.common.view import View
 from poikilo.report.formats.canvas import TEMPERATURE, colour, legend, line, marker, one_panel, panels, panels_size

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from poikilo.analyses.curves.odd_formulas import row_name
-from poikilo.errors import InputError, listing
-from poikilo.estimation.curves.curve_fit import CurveFit
-from poikilo.estimation.curves.points import WEIGHTINGS
-from poikilo.estimation.traits.trait_points import INCUBATORS
-from poikilo.fitted.curves import FittedCurve
-from poikilo.fitted.response import Response
+from poikilo.analysis.response import Response
+from poikilo.core.messages import InputError, listing
+from poikilo.curves.fitted import FittedCurve
+from poikilo.curves.fitting.curve_fit import CurveFit
+from poikilo.curves.fitting.points import WEIGHTINGS
+from poikilo.curves.odd_formulas import row_name
+from poikilo.curves.traits.trait_points import INCUBATORS
 from poikilo.models.curve import Curve
 from poikilo.models.traits import LIMIT_SHARE
 from poikilo.report.common.parts import estimate_table

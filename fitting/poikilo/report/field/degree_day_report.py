@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from poikilo.analyses.common.outcome import Outcome
-from poikilo.analyses.field.degree_day_options import MODEL, rule_in_words
-from poikilo.errors import counted, listing
+from poikilo.analysis.outcome import Outcome
+from poikilo.core.messages import counted, listing
+from poikilo.forecast.degree_day_options import MODEL, rule_in_words
 from poikilo.report.common import parts
 from poikilo.report.common.view import View, views
 from poikilo.report.formats.canvas import COLOURS, colour, legend, line, one_panel

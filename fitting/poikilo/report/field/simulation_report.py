@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from poikilo.analyses.common.outcome import Outcome
-from poikilo.errors import listing
-from poikilo.fitted.informed import INFORMED
+from poikilo.analysis.outcome import Outcome
+from poikilo.core.messages import listing
+from poikilo.curves.informed.fitted import INFORMED
 from poikilo.report.common import parts
 from poikilo.report.common.view import View, views
 from poikilo.report.formats.canvas import colour, legend, line, marker, one_panel

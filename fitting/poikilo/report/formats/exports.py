@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from poikilo.errors import choose
+from poikilo.core.messages import choose
 from poikilo.report.formats.document import Document, Heading, Table
 from poikilo.report.formats.folder import Unasked
 from poikilo.report.formats.latex import to_latex

@@ -20,8 +20,8 @@ import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path, PureWindowsPath
 
-from poikilo.analyses.common.attachments import digest_of
-from poikilo.errors import InputError, listing
+from poikilo.analysis.attachments import digest_of
+from poikilo.core.messages import InputError, listing
 from poikilo.storage.document import is_cut_short
 
 MANIFEST = ".poikilo-files.json"

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from poikilo.errors import SMALLEST_P
+from poikilo.core.messages import SMALLEST_P
 
 NONE = "–"
 

@@ -1,11 +1,11 @@
 """The comparison of groups in the report of `fit`."""
 
-from poikilo.analyses.common.outcome import families
-from poikilo.analyses.groups.families import MOST_PAIRED
+from poikilo.analysis.outcome import families
 from poikilo.report.common.view import View
 from poikilo.report.curves import curve_tables
 from poikilo.report.formats.document import Block
 from poikilo.report.groups import group_figures, group_tables
+from poikilo.trials.groups.families import MOST_PAIRED
 
 
 def compared_blocks(whole: View, groups: list[View], models: list[list[str]]) -> list[Block]:

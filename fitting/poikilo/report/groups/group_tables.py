@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from poikilo.analyses.common.outcome import Outcome
-from poikilo.analyses.groups.contrasts import OF_ONE_INCUBATOR, THE_OTHERS
+from poikilo.analysis.outcome import Outcome
 from poikilo.report.common.view import MOST_LISTED, View
 from poikilo.report.formats.document import Block, Table
 from poikilo.report.formats.numbers import NONE, plain, probability, rounded
+from poikilo.trials.groups.contrasts import OF_ONE_INCUBATOR, THE_OTHERS
 
 _MOST_UNFOLDED = 30  # rows
 

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from poikilo.analyses.summary.informed import DEGREE_DAY
-from poikilo.fitted.informed import INFORMED
-from poikilo.fitted.pooled import POOLED
+from poikilo.curves.informed.description import DEGREE_DAY
+from poikilo.curves.informed.fitted import INFORMED
+from poikilo.curves.pooling.fitted import POOLED
 from poikilo.report.common.drawing import draw_band, error_bars
 from poikilo.report.common.view import View
 from poikilo.report.formats.canvas import TEMPERATURE, colour, legend, line, marker, one_panel

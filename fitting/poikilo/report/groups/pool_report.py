@@ -4,16 +4,16 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from poikilo.analyses.common.outcome import Outcome, families, family_group
-from poikilo.analyses.groups.pooling import COMPARED
-from poikilo.errors import listing
-from poikilo.fitted.pooled import POOLED
+from poikilo.analysis.outcome import Outcome, families, family_group
+from poikilo.core.messages import listing
+from poikilo.curves.pooling.fitted import POOLED
 from poikilo.report.common import parts
 from poikilo.report.common.view import MOST_LISTED, View
 from poikilo.report.formats.document import Block, Heading, Paragraph, Section, Table
 from poikilo.report.formats.numbers import NONE, flag_words, rounded, with_interval
 from poikilo.report.groups import pool_figures
 from poikilo.report.summary.sentences import DECIMALS, stated
+from poikilo.trials.groups.pooling import COMPARED
 
 MOST_IN_TERMINAL = 60  # groups
 _HEADERS = {

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from poikilo.analyses.common.outcome import Outcome
+from poikilo.analysis.outcome import Outcome
 from poikilo.report.common.view import View
 
 if TYPE_CHECKING:

@@ -1,7 +1,7 @@
 """The report of `lifetable`."""
 
-from poikilo.analyses.common.outcome import Outcome
-from poikilo.errors import listing
+from poikilo.analysis.outcome import Outcome
+from poikilo.core.messages import listing
 from poikilo.report.common import parts
 from poikilo.report.common.view import MOST_DETAILED, MOST_LISTED, View, views
 from poikilo.report.formats.document import Block, Document, Paragraph, Section, Table

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from poikilo.analyses.maps.options import HATCHED
-from poikilo.analyses.maps.variables import Words
-from poikilo.models.parameter import Array
+from poikilo.core.estimate import Array
+from poikilo.forecast.maps.options import HATCHED
+from poikilo.forecast.maps.variables import Words
 from poikilo.report.formats.canvas import PAGE_WIDTH, colour
 from poikilo.report.formats.document import Figure
 

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from importlib.util import find_spec
 from typing import Any
 
-from poikilo.analyses.common.outcome import Outcome
-from poikilo.analyses.maps.options import HATCHED, MODEL, NETCDF
-from poikilo.analyses.maps.variables import LAYERS, words_of
-from poikilo.errors import counted, listing
+from poikilo.analysis.outcome import Outcome
+from poikilo.core.messages import counted, listing
+from poikilo.forecast.maps.options import HATCHED, MODEL, NETCDF
+from poikilo.forecast.maps.variables import LAYERS, words_of
 from poikilo.report.common import parts
 from poikilo.report.common.view import View, views
 from poikilo.report.formats.document import Block, Document, Heading, Paragraph, Section, Table

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from poikilo.errors import listing
+from poikilo.core.messages import listing
 from poikilo.papers.common.exhibits import Reproduction
 from poikilo.papers.common.parameters import Answer, ParameterTable
 from poikilo.papers.common.verdicts import (

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from poikilo.estimation.uncertainty.estimate import Estimate
+from poikilo.core.estimate import Estimate
 from poikilo.papers.common.exhibits import Comparison, Entry, Listing, Probability
 from poikilo.papers.common.rounding import half_unit
 from poikilo.papers.common.verdicts import OBSERVATION, VERDICTS, Check

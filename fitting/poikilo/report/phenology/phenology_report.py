@@ -1,7 +1,7 @@
 """The report of `phenology`."""
 
-from poikilo.analyses.common.outcome import Outcome
-from poikilo.errors import listing
+from poikilo.analysis.outcome import Outcome
+from poikilo.core.messages import listing
 from poikilo.report.common import parts
 from poikilo.report.common.view import MOST_DETAILED, View, views
 from poikilo.report.field.simulation_report import how_run

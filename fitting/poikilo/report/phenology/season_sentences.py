@@ -3,7 +3,7 @@
 import math
 from itertools import pairwise
 
-from poikilo.errors import counted, listing
+from poikilo.core.messages import counted, listing
 from poikilo.report.phenology.season_view import MODEL, Event, SeasonView
 
 ERRORS = "observed-minus-predicted"

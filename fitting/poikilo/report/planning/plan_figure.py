@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from poikilo.analyses.planning.designs import PLANNED, TRIED
+from poikilo.planning.designs import PLANNED, TRIED
 from poikilo.report.common.drawing import draw_band, draw_points
 from poikilo.report.common.view import View
 from poikilo.report.formats.canvas import TEMPERATURE, colour, marker

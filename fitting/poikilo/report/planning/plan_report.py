@@ -2,10 +2,10 @@
 
 import math
 
-from poikilo.analyses.common.outcome import Outcome
-from poikilo.analyses.planning.designs import PLANNED, TRIED
-from poikilo.analyses.planning.planning import PILOT
-from poikilo.errors import counted, listing
+from poikilo.analysis.outcome import Outcome
+from poikilo.core.messages import counted, listing
+from poikilo.planning.designs import PLANNED, TRIED
+from poikilo.planning.planning import PILOT
 from poikilo.report.common import parts
 from poikilo.report.common.view import View, views
 from poikilo.report.formats.document import Block, Document, Paragraph, Section, Table

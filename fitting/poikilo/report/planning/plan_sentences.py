@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
-from poikilo.analyses.planning.designs import MORE_INCUBATORS, MORE_INSECTS, PLANNED, TRIED
-from poikilo.analyses.planning.planning import EXPECTED, PILOT
-from poikilo.analyses.planning.rehearsal import OF_GOAL
-from poikilo.errors import listing
+from poikilo.core.messages import listing
+from poikilo.planning.designs import MORE_INCUBATORS, MORE_INSECTS, PLANNED, TRIED
+from poikilo.planning.planning import EXPECTED, PILOT
+from poikilo.planning.rehearsal import OF_GOAL
 from poikilo.report.common.view import View
 from poikilo.report.formats.numbers import plain
 

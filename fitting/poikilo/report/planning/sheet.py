@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from poikilo.analyses.common.outcome import Outcome
-from poikilo.analyses.examples import Row
-from poikilo.analyses.planning.designs import PLANNED
+from poikilo.analysis.outcome import Outcome
+from poikilo.planning.designs import PLANNED
 from poikilo.report.templates import TEMPLATES, Form, as_workbook
 from poikilo.tables.own_sheets import TO_SET_UP
+from poikilo.trials.examples import Row
 
 NO_DEVELOPMENT = "no development"
 

@@ -2,11 +2,11 @@
 
 import math
 
-from poikilo.analyses.common.outcome import Outcome
-from poikilo.estimation.regimes.names import FREE_RATES, SUMMATION
+from poikilo.analysis.outcome import Outcome
 from poikilo.report.common.view import View
 from poikilo.report.formats.document import Block, Table
 from poikilo.report.formats.numbers import NONE, plain, with_error, with_interval
+from poikilo.trials.regimes.names import FREE_RATES, SUMMATION
 
 
 def _days(rate: float) -> str:

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from poikilo.fitted.stages import StageFrequency
 from poikilo.report.formats.canvas import PAGE_WIDTH, colour, legend, line, marker, one_panel
 from poikilo.report.formats.document import Figure
+from poikilo.times.stages.fitted import StageFrequency
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas

@@ -3,10 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from poikilo.analyses.common.outcome import WHOLE, Outcome
-from poikilo.analyses.common.selection import across_stages
-from poikilo.estimation.stages.errors import COHORT, EITHER, FRESH
-from poikilo.fitted.stages import STAGE_FREQUENCY
+from poikilo.analysis.outcome import WHOLE, Outcome
+from poikilo.analysis.selection import across_stages
 from poikilo.report import fit_report
 from poikilo.report.common import parts
 from poikilo.report.common.view import MOST_DETAILED, MOST_LISTED, MOST_PANELS, slug, views
@@ -14,6 +12,8 @@ from poikilo.report.formats.document import Block, Document, Figure, Paragraph, 
 from poikilo.report.stages import stage_tables
 from poikilo.report.stages.stage_figures import share_figure
 from poikilo.report.stages.stage_tables import Stages
+from poikilo.times.stages.errors import COHORT, EITHER, FRESH
+from poikilo.times.stages.fitted import STAGE_FREQUENCY
 
 _OF_FRESH = "the multinomial variance, multiplied by the overdispersion among samples"
 _OF_COHORT = "a sandwich variance that allows for the same insects being counted repeatedly"

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from poikilo.analyses.common.outcome import WHOLE, group_label
-from poikilo.errors import listing
-from poikilo.estimation.stages.timetable import EXTRAPOLATED, POORLY_DETERMINED
-from poikilo.fitted.stages import STAGE_FREQUENCY, StageFrequency
+from poikilo.analysis.outcome import WHOLE, group_label
+from poikilo.core.messages import listing
 from poikilo.report.common.view import View
 from poikilo.report.formats.document import Table
 from poikilo.report.formats.numbers import NONE, flag_words, plain, probability, with_interval
+from poikilo.times.stages.fitted import STAGE_FREQUENCY, StageFrequency
+from poikilo.times.stages.timetable import EXTRAPOLATED, POORLY_DETERMINED
 
 _FIRST_DURATION = "The first stage's duration counts from time 0, so it is true only if the stage began then."
 

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from poikilo.analyses.common.outcome import Outcome
-from poikilo.errors import listing
-from poikilo.fitted.hatch import HATCH, FittedHatch
-from poikilo.fitted.strain import Strain
+from poikilo.analysis.outcome import Outcome
+from poikilo.core.messages import listing
+from poikilo.curves.shares.fitted_hatch import HATCH, FittedHatch
+from poikilo.demography.strain.fitted import Strain
 from poikilo.report.common import parts
 from poikilo.report.common.drawing import draw_band, draw_line, draw_points
 from poikilo.report.common.view import MOST_DETAILED, View, views

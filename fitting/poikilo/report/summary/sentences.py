@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from poikilo.analyses.summary.informed import DEGREE_DAY, PRIOR_DRIVEN
-from poikilo.fitted.informed import INFORMED
-from poikilo.fitted.viability import VIABILITY
+from poikilo.curves.informed.description import DEGREE_DAY, PRIOR_DRIVEN
+from poikilo.curves.informed.fitted import INFORMED
+from poikilo.curves.shares.fitted_viability import VIABILITY
 from poikilo.report.common.view import View
 from poikilo.report.formats.numbers import NONE, rounded
 

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from poikilo.analyses.summary.informed import DEGREE_DAY
-from poikilo.fitted.informed import INFORMED
-from poikilo.fitted.viability import VIABILITY
+from poikilo.curves.informed.description import DEGREE_DAY
+from poikilo.curves.informed.fitted import INFORMED
+from poikilo.curves.shares.fitted_viability import VIABILITY
 from poikilo.report.common.drawing import about_changing, draw_band, draw_line, draw_observed, error_bars
 from poikilo.report.common.view import View
 from poikilo.report.formats.canvas import TEMPERATURE, colour

@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
-from poikilo.analyses.common.outcome import Outcome
-from poikilo.analyses.summary.informed import DEGREE_DAY
-from poikilo.fitted.informed import INFORMED
-from poikilo.fitted.viability import VIABILITY
+from poikilo.analysis.outcome import Outcome
+from poikilo.curves.informed.description import DEGREE_DAY
+from poikilo.curves.informed.fitted import INFORMED
+from poikilo.curves.shares.fitted_viability import VIABILITY
 from poikilo.models.curve import CURVES
 from poikilo.report.common.view import View
 from poikilo.report.formats.document import Table

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from poikilo.errors import listing, p_value
-from poikilo.fitted.times import STINNER, WEIBULL, CommonShape, FittedTimes
+from poikilo.core.messages import listing, p_value
 from poikilo.models.catalogue import distribution_named
 from poikilo.report.common.parts import estimate_table
 from poikilo.report.common.view import View
 from poikilo.report.formats.document import Block, Table
 from poikilo.report.formats.numbers import NONE, flag_words, percent, plain, with_error, with_interval
+from poikilo.times.fitted import STINNER, WEIBULL, CommonShape, FittedTimes
 
 UNEQUAL_SDS = 3  # the ratio of the largest to the smallest, beyond which Tukey's test gets a caution
 _INTERVAL_METHODS = {

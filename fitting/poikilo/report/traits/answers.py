@@ -4,8 +4,8 @@ import math
 import re
 from typing import Any
 
-from poikilo.fitted.curves import AVERAGE
-from poikilo.fitted.response import Response
+from poikilo.analysis.response import Response
+from poikilo.curves.fitted import AVERAGE
 from poikilo.report.common.view import View
 from poikilo.report.formats.numbers import NONE, plain, rounded
 from poikilo.report.summary.sentences import DECIMALS, stated

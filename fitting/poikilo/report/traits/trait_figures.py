@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from poikilo.fitted.curves import AVERAGE
+from poikilo.curves.fitted import AVERAGE
 from poikilo.report.common.drawing import draw_band, draw_line, error_bars
 from poikilo.report.common.view import View
 from poikilo.report.formats.canvas import TEMPERATURE, colour, legend, marker, one_panel, panels, panels_size

@@ -1,8 +1,8 @@
 """The report of `fit` for a trait: the answer first, then its means, the shapes or named curves, and the methods."""
 
-from poikilo.analyses.common.outcome import Outcome, families
-from poikilo.errors import listing
-from poikilo.fitted.curves import AVERAGE
+from poikilo.analysis.outcome import Outcome, families
+from poikilo.core.messages import listing
+from poikilo.curves.fitted import AVERAGE
 from poikilo.report.common import parts
 from poikilo.report.common.posterior_figures import posterior_blocks
 from poikilo.report.common.view import MOST_DETAILED, MOST_LISTED, MOST_PANELS, PANELS_A_PAGE, View, views

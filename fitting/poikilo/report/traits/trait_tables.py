@@ -2,12 +2,12 @@
 
 import math
 
-from poikilo.analyses.common.outcome import Outcome
-from poikilo.analyses.traits.shapes import STEEP_FALLS
-from poikilo.errors import listing
-from poikilo.estimation.traits.trait_points import SCATTER_LOG_SD, USUAL_SCATTER, TraitPoints
-from poikilo.fitted.curves import AVERAGE
-from poikilo.fitted.response import Response
+from poikilo.analysis.outcome import Outcome
+from poikilo.analysis.response import Response
+from poikilo.core.messages import listing
+from poikilo.curves.fitted import AVERAGE
+from poikilo.curves.traits.shapes import STEEP_FALLS
+from poikilo.curves.traits.trait_points import SCATTER_LOG_SD, USUAL_SCATTER, TraitPoints
 from poikilo.models.catalogue import curve_named
 from poikilo.report.common.view import View
 from poikilo.report.curves import curve_tables

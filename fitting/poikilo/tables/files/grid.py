@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from poikilo.errors import InputError
+from poikilo.core.messages import InputError
 
 MOST_ROWS = 2_000_000
 MOST_COLUMNS = 2_000

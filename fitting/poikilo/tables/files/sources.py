@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 import pandas as pd
 
-from poikilo.errors import InputError, listing
+from poikilo.core.messages import InputError, listing
 from poikilo.tables.files.bundled import Dataset, catalogue
 from poikilo.tables.files.grid import MOST_BYTES, Grid, check_size
 from poikilo.tables.files.text_files import read_text

@@ -7,7 +7,7 @@ import re
 import chardet
 import pandas as pd
 
-from poikilo.errors import InputError
+from poikilo.core.messages import InputError
 from poikilo.tables.files.grid import MOST_BYTES, Grid, check_size
 
 # Those that spreadsheets and loggers write. Among all that it knows, chardet cannot tell from a table's few words.

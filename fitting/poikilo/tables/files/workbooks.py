@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from python_calamine import CalamineSheet, CalamineWorkbook, CellError, SheetTypeEnum, SheetVisibleEnum
 
-from poikilo.errors import InputError, listing
+from poikilo.core.messages import InputError, listing
 from poikilo.tables.files.grid import MOST_BYTES, MOST_CELLS, Grid, check_size
 from poikilo.tables.files.markings import Markings, MarkingsOf, Merge, of_ods, of_xls, of_xlsx
 

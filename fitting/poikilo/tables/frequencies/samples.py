@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from poikilo.errors import InputError, Unclear, choose, listing
+from poikilo.core.messages import InputError, Unclear, choose, listing
 from poikilo.tables import selection
 from poikilo.tables.frequencies import columns, order
 from poikilo.tables.parsing import cells, dates, fields, roles, temperatures

@@ -13,7 +13,7 @@ import cftime
 import numpy as np
 import xarray as xr
 
-from poikilo.errors import InputError
+from poikilo.core.messages import InputError
 from poikilo.tables.grids.conventions import coordinates_of, dimension_of
 from poikilo.tables.grids.file_names import MONTHS, Date, date_in, dates_of_bands
 from poikilo.tables.grids.opening import Opened

@@ -5,7 +5,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from poikilo.errors import InputError
+from poikilo.core.messages import InputError
 
 Date = tuple[int, int, int]  # a day of 0 stands for the whole month, and a year of 0 for any year
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import xarray as xr
 
-from poikilo.errors import InputError, counted, listing
+from poikilo.core.messages import InputError, counted, listing
 from poikilo.tables.grids import calendars
 from poikilo.tables.grids.calendars import Year
 from poikilo.tables.grids.conventions import valid_limits

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 import pandas as pd
 import xarray as xr
 
-from poikilo.errors import InputError, listing
+from poikilo.core.messages import InputError, listing
 from poikilo.tables.files.sources import Source, name_of
 from poikilo.tables.grids import example
 from poikilo.tables.grids.conventions import completed

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from poikilo.errors import InputError
+from poikilo.core.messages import InputError
 from poikilo.tables.files.sources import Source, name_of
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.parsing import roles

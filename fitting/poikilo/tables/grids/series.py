@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from poikilo.errors import InputError
+from poikilo.core.messages import InputError
 from poikilo.tables.grids.calendars import NO_STEP
 from poikilo.tables.grids.variables import COLDEST, UNITS, WARMEST, Unit
 

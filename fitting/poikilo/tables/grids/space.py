@@ -9,7 +9,7 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from poikilo.errors import InputError, counted, listing
+from poikilo.core.messages import InputError, counted, listing
 from poikilo.tables.grids.conventions import coordinates_of, dimension_of
 
 Box = Sequence[float]  # west, south, east and north, in degrees

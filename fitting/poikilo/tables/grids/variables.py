@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from poikilo.errors import InputError, choose, listing
+from poikilo.core.messages import InputError, choose, listing
 from poikilo.tables.grids.calendars import times_of
 from poikilo.tables.grids.file_names import TENTHS_IN_NAME
 from poikilo.tables.grids.opening import Opened

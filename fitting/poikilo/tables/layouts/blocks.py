@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from poikilo.errors import InputError, listing
+from poikilo.core.messages import InputError, listing
 from poikilo.tables.layouts import wide_headers
 from poikilo.tables.parsing import cells, roles, temperatures
 from poikilo.tables.parsing.candidates import Values

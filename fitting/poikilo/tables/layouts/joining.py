@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from poikilo.errors import Choice, InputError, Unclear, listing
+from poikilo.core.messages import Choice, InputError, Unclear, listing
 from poikilo.tables.files.sources import ALL_SHEETS, Page
 from poikilo.tables.layouts import blocks, wide
 from poikilo.tables.layouts.blocks import SHEET, TEMPERATURE

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from poikilo.errors import InputError, Unclear, choose, counted, listing
+from poikilo.core.messages import InputError, Unclear, choose, counted, listing
 from poikilo.tables.layouts.wide_headers import MEASURES
 from poikilo.tables.parsing import cells, roles
 from poikilo.tables.parsing.sheet import Sheet

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from poikilo.errors import Choice, InputError, Unclear, choose, counted, listing
+from poikilo.core.messages import Choice, InputError, Unclear, choose, counted, listing
 from poikilo.tables.layouts import wide_headers
 from poikilo.tables.layouts.wide_headers import COMPANIONS, MEASURES, TALLIES, Part
 from poikilo.tables.parsing import cells, dates, roles, temperatures

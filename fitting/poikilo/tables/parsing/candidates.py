@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from poikilo.errors import Choice
+from poikilo.core.messages import Choice
 from poikilo.tables.parsing import cells, roles, stamps
 
 _SAMPLE_ROWS = 5000

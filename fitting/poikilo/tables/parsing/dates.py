@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from poikilo.errors import InputError, Unclear, choose, listing
+from poikilo.core.messages import InputError, Unclear, choose, listing
 from poikilo.tables.files.grid import EPOCH
 from poikilo.tables.parsing import cells, roles, stamps
 from poikilo.tables.parsing.sheet import Sheet

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from poikilo.errors import InputError, choose, counted, listing
+from poikilo.core.messages import InputError, choose, counted, listing
 from poikilo.tables.parsing import cells, roles, units
 from poikilo.tables.parsing.cells import Unit
 from poikilo.tables.parsing.sheet import ORIGIN, Numbers, Sheet

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from poikilo.errors import InputError
+from poikilo.core.messages import InputError
 from poikilo.tables.files.grid import Grid
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.parsing import cells, roles, stamps

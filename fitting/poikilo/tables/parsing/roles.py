@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from functools import cache
 
-from poikilo.errors import Unclear, listing
+from poikilo.core.messages import Unclear, listing
 
 _SD = r"sd|std|stdev|std dev|standard deviation|s d"
 _SE = r"se|sem|stderr|std err(or)?|standard error|s e|error"

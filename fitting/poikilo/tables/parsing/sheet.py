@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from poikilo.errors import Choice, InputError, Unclear, choose, counted, listing
+from poikilo.core.messages import Choice, InputError, Unclear, choose, counted, listing
 from poikilo.tables.files.grid import EPOCH
 from poikilo.tables.options import ReadOptions, ToFillIn
 from poikilo.tables.parsing import cells, roles

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from poikilo.errors import Choice, Unclear, listing
+from poikilo.core.messages import Choice, Unclear, listing
 from poikilo.tables.options import ToFillIn
 from poikilo.tables.parsing import cells, roles, units
 from poikilo.tables.parsing.sheet import Sheet

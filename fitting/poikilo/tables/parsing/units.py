@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from poikilo.errors import InputError, choose
+from poikilo.core.messages import InputError, choose
 from poikilo.tables.parsing import cells, roles
 from poikilo.tables.parsing.cells import Unit
 from poikilo.tables.parsing.sheet import Sheet

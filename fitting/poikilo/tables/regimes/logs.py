@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from poikilo.errors import InputError, Unclear
+from poikilo.core.messages import InputError, Unclear
 from poikilo.tables.files.sources import Source, load_pages, name_of
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.parsing import roles

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from poikilo.errors import Choice, listing
+from poikilo.core.messages import Choice, listing
 from poikilo.tables.options import as_flags
 from poikilo.tables.parsing.sheet import Doubt
 from poikilo.tables.review.unused import WEAK, Suspect

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from poikilo.errors import Choice
+from poikilo.core.messages import Choice
 from poikilo.tables.parsing import roles
 from poikilo.tables.parsing.sheet import Doubt, Sheet
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from poikilo.errors import Choice, listing
+from poikilo.core.messages import Choice, listing
 from poikilo.tables.layouts.blocks import HEADING, SHEET
 from poikilo.tables.parsing import cells, roles
 from poikilo.tables.parsing.candidates import Values

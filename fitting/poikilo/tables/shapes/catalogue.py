@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from poikilo.errors import InputError, choose, listing
+from poikilo.core.messages import InputError, choose, listing
 from poikilo.tables.frequencies import samples, signs
 from poikilo.tables.parsing.sheet import Sheet
 from poikilo.tables.regimes import columns as regimes

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from poikilo.errors import Unclear, choose, listing
+from poikilo.core.messages import Unclear, choose, listing
 from poikilo.tables import selection
 from poikilo.tables.parsing import dates, fields, roles
 from poikilo.tables.parsing.sheet import Sheet

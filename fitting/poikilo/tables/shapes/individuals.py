@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from poikilo.errors import InputError, Unclear, listing
+from poikilo.core.messages import InputError, Unclear, listing
 from poikilo.tables import selection
 from poikilo.tables.options import as_flags
 from poikilo.tables.parsing import dates, fields, roles

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from poikilo.errors import listing
+from poikilo.core.messages import listing
 from poikilo.tables.parsing import dates, roles
 from poikilo.tables.parsing.candidates import Values
 from poikilo.tables.parsing.sheet import Sheet

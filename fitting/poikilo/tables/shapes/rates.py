@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from poikilo.errors import InputError, listing
+from poikilo.core.messages import InputError, listing
 from poikilo.tables.layouts import wide
 from poikilo.tables.parsing import fields, roles
 from poikilo.tables.parsing.candidates import Values

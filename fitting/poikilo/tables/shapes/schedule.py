@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from poikilo.errors import InputError, listing
+from poikilo.core.messages import InputError, listing
 from poikilo.tables import selection
 from poikilo.tables.parsing import cells, fields, roles, temperatures, units
 from poikilo.tables.parsing.sheet import ORIGIN, Sheet

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from poikilo.errors import Unclear, listing
+from poikilo.core.messages import Unclear, listing
 from poikilo.tables.parsing import cells, dates, roles
 from poikilo.tables.parsing.sheet import ORIGIN, Sheet
 

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from poikilo.errors import InputError, listing
+from poikilo.core.messages import InputError, listing
 from poikilo.tables.parsing import cells, fields, roles, temperatures, units
 from poikilo.tables.parsing.sheet import Sheet
 from poikilo.tables.shapes import stages

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from poikilo.errors import InputError, counted, listing
+from poikilo.core.messages import InputError, counted, listing
 from poikilo.tables import selection
 from poikilo.tables.parsing import cells, dates, fields, roles, temperatures, trait_names
 from poikilo.tables.parsing.candidates import Values

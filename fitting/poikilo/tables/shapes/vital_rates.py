@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from poikilo.errors import listing
+from poikilo.core.messages import listing
 from poikilo.tables.parsing import fields, roles, temperatures
 from poikilo.tables.parsing.sheet import Sheet
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from poikilo.errors import InputError
+from poikilo.core.messages import InputError
 from poikilo.tables.parsing import dates, fields
 from poikilo.tables.parsing.sheet import Sheet
 

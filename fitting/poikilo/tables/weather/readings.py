@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from poikilo.errors import Unclear, counted, listing
+from poikilo.core.messages import Unclear, counted, listing
 from poikilo.tables.parsing import cells, roles, temperatures
 from poikilo.tables.parsing.candidates import Values
 from poikilo.tables.parsing.sheet import Sheet

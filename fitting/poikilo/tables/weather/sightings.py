@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from poikilo.errors import InputError, listing
+from poikilo.core.messages import InputError, listing
 from poikilo.tables.parsing import dates, fields, roles
 from poikilo.tables.parsing.sheet import Sheet
 from poikilo.tables.shapes.stages import holds_numbers

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from poikilo.errors import Unclear, counted, listing
+from poikilo.core.messages import Unclear, counted, listing
 from poikilo.tables.files.grid import Grid
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.parsing import roles, stamps, units

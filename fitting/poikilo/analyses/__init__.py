@@ -1,1 +1,0 @@
-"""What users ask for, from tidy frames to estimates and verdicts."""

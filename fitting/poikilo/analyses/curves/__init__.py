@@ -1,1 +1,0 @@
-"""Rates and survival against temperature."""

@@ -1,1 +1,0 @@
-"""Fits under changing temperature."""

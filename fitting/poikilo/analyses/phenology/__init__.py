@@ -1,1 +1,0 @@
-"""A season: every stage of every generation under changing temperature."""

@@ -1,1 +1,0 @@
-"""`fit`, for a trial in which temperatures changed."""

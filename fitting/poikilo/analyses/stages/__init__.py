@@ -1,1 +1,0 @@
-"""`fit` on the numbers present in each stage."""

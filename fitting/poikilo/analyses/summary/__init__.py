@@ -1,1 +1,0 @@
-"""What we advise people to quote: the informed curve, degree-days and viability."""

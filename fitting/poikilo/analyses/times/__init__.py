@@ -1,1 +1,0 @@
-"""Bench records, and the distributions of their times."""

@@ -1,1 +1,0 @@
-"""Any trait against temperature: eggs per female, longevity, body size."""

@@ -1,0 +1,113 @@
+"""ANOVA and Tukey letters among temperatures, for any trait."""
+
+import numpy as np
+import pandas as pd
+
+from poikilo.analysis.findings import Findings
+from poikilo.core.estimate import Array
+from poikilo.inference.comparisons.anova import compare_means
+
+MOST_TEMPERATURES = 30
+
+
+def compare_summaries(trait: str, unit: str, units: str, columns: Array, level: float, findings: Findings) -> bool:
+    """`columns` are temperature, n, mean and SD. `units` says what n counts."""
+    temperature, n, mean, sd = columns
+    found = compare_means(n, mean, sd, level) if len(n) <= MOST_TEMPERATURES else None
+    if found is None:
+        return False
+    findings.rows(
+        "tukey",
+        trait=trait,
+        temperature=temperature,
+        n=n,
+        mean=mean,
+        se=sd / np.sqrt(n),
+        letters=np.array(found.letters),
+    )
+    i, j = np.triu_indices(len(n), 1)
+    difference, margin = found.difference[i, j], found.margin[i, j]
+    findings.rows(
+        "tukey_pairs",
+        trait=trait,
+        first=temperature[i],
+        second=temperature[j],
+        difference=difference,
+        lower=difference - margin,
+        upper=difference + margin,
+    )
+    spreads = sd[sd > 0]
+    findings.rows(
+        "anova",
+        trait=trait,
+        unit=unit,
+        units=units,
+        f=found.f,
+        df_between=found.df[0],
+        df_within=found.df[1],
+        p=found.p,
+        sd_ratio=spreads.max() / spreads.min(),
+    )
+    return True
+
+
+def compare_rows(
+    trait: str, unit: str, units: str, temperature: Array, value: Array, level: float, findings: Findings
+) -> bool:
+    order = np.lexsort((value, temperature))
+    order = order[~np.isnan(value[order])]
+    tested, index, n = np.unique(temperature[order], return_inverse=True, return_counts=True)
+    if len(order) <= len(tested) + 1:
+        return False
+    mean = np.bincount(index, value[order]) / n
+    with np.errstate(invalid="ignore"):
+        sd = np.sqrt(np.bincount(index, (value[order] - mean[index]) ** 2) / (n - 1))
+    return compare_summaries(trait, unit, units, np.array([tested, n, mean, sd]), level, findings)
+
+
+def compare_table(
+    trait: str, unit: str, temperature: Array, mean: Array, n: Array, se: Array, level: float, findings: Findings
+) -> bool:
+    """Rows of means: the rows are the units if temperatures repeat, and otherwise the insects behind them."""
+    known = ~np.isnan(mean)
+    if len(np.unique(temperature[known])) < known.sum():
+        return compare_rows(trait, unit, "rows", temperature, mean, level, findings)
+    if not (n[known] >= 1).all() or np.isnan(se[known & (n > 1)]).any():
+        return False
+    columns = np.array([temperature, n, mean, se * np.sqrt(n)])[:, known]
+    return compare_summaries(trait, unit, "insects", columns[:, columns[0].argsort()], level, findings)
+
+
+def column(frame: pd.DataFrame, name: str) -> Array:
+    return frame[name].to_numpy(dtype=float) if name in frame else np.full(len(frame), np.nan)
+
+
+def standard_errors(frame: pd.DataFrame, prefix: str = "") -> Array:
+    se = column(frame, f"{prefix}se")
+    n = column(frame, "n")
+    return np.where(np.isnan(se), column(frame, f"{prefix}sd") / np.sqrt(np.where(n > 0, n, np.nan)), se)
+
+
+def record_measures(frame: pd.DataFrame, names: list[str], level: float, findings: Findings, rows: str) -> None:
+    """`rows` says what one row of the frame is."""
+    for name in names:
+        known = frame.dropna(subset=name)
+        if rows != "insects":
+            errors = standard_errors(known, f"{name} ")
+            done = compare_table(
+                name, "", column(known, "temperature"), column(known, name), column(known, "n"), errors, level, findings
+            )
+        else:
+            known = known.iloc[np.repeat(np.arange(len(known)), known["count"].astype(int))]
+            means = known.groupby(["temperature", "replicate"], as_index=False)[name].mean()
+            units = "insects"
+            if means["temperature"].duplicated().sum() > 1:
+                units = "replicates"
+                known = means
+            done = compare_rows(name, "", units, column(known, "temperature"), column(known, name), level, findings)
+        if not done:
+            text = (
+                f"'{name}' cannot be compared among temperatures: that needs two or more of them, and either several "
+                "rows at each or n with an SD or SE."
+            )
+            findings.say("warning", "not-compared", text)

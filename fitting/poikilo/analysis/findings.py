@@ -1,0 +1,104 @@
+"""What an analysis gathers about one group, or about the whole table."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from poikilo.analysis.group import GroupFits
+from poikilo.core.estimate import NAN, Array, Estimate
+from poikilo.core.messages import Answer, Level, Verdict
+from poikilo.tables.read import Reading
+
+
+class Row(NamedTuple):
+    """An estimate and what it is of. The temperature is NaN for a quantity of a whole curve."""
+
+    model: str
+    quantity: str
+    estimate: Estimate[float]
+    temperature: float = NAN
+
+
+class Replicates(NamedTuple):
+    """One quantity in each replicate. A label that comes at several temperatures may be that of a run."""
+
+    temperature: Array
+    value: Array
+    label: Array
+    declared: bool  # the labels are from the column `run`
+
+
+@dataclass
+class Findings:
+    estimates: list[Row] = field(default_factory=list)
+    summary: list[Row] = field(default_factory=list)  # what we advise people to quote
+    contrasts: list[Row] = field(default_factory=list)  # what other groups can be compared on, with SE and df
+    replicates: dict[str, Replicates] = field(default_factory=dict)  # by quantity
+    verdicts: list[Verdict] = field(default_factory=list)
+    blocks: dict[str, list[dict[str, Any]]] = field(default_factory=lambda: defaultdict(list))
+    fits: GroupFits = field(default_factory=GroupFits)
+
+    def add(self, model: str, quantity: str, estimate: Estimate[float] | float, temperature: float = NAN) -> None:
+        if not isinstance(estimate, Estimate):
+            estimate = Estimate(estimate)
+        self.estimates.append(Row(model, quantity, estimate, temperature))
+
+    def get(self, model: str, quantity: str) -> Estimate[float] | None:
+        return next((row.estimate for row in self.estimates if (row.model, row.quantity) == (model, quantity)), None)
+
+    def say(
+        self, level: Level, code: str, text: str, model: str = "", *, answers: Iterable[Answer] = (), **data: Any
+    ) -> None:
+        self.verdicts.append(Verdict(level, code, text, model, tuple(answers), data))
+
+    def demote(self, code: str, model: str = "") -> None:
+        """One cause gets one caution, so this one becomes a note beside the caution that speaks for it."""
+        self.verdicts = [
+            replace(verdict, level="note") if (verdict.code, verdict.model) == (code, model) else verdict
+            for verdict in self.verdicts
+        ]
+
+    def say_each_once(self) -> None:
+        self.verdicts = list(dict.fromkeys(self.verdicts))
+
+    def rows(self, table: str, **columns: Any) -> None:
+        """Add rows to a named table. Single values are repeated down the arrays."""
+        self.blocks[table].append(columns)
+
+    def extend(self, other: "Findings") -> None:
+        """With the other's rows and verdicts."""
+        self.estimates += other.estimates
+        self.summary += other.summary
+        self.contrasts += other.contrasts
+        self.verdicts += other.verdicts
+        for table, blocks in other.blocks.items():
+            self.blocks[table] += blocks
+
+    def extend_summary(self, other: "Findings") -> None:
+        """The other's estimates join the summary, and its tables are kept apart from those of the named equations."""
+        self.summary += other.estimates
+        self.verdicts += other.verdicts
+        for table, blocks in other.blocks.items():
+            self.blocks[f"summary_{table}"] += blocks
+
+
+def already_reviewed(readings: Iterable[Reading]) -> list[Reading]:
+    """Those of an earlier result, without the cautions and assumptions that it gave."""
+    return [replace(reading, warnings=[], assumed=[]) for reading in readings]
+
+
+def reading_verdicts(readings: Iterable[Reading], pooled: Iterable[str] = ()) -> Findings:
+    whole = Findings()
+    for reading in readings:
+        if reading.simulated:
+            text = f"{reading.source} is simulated from known parameters. It describes nothing real."
+            whole.say("note", "simulated", text)
+        for text in reading.warnings:
+            whole.say("warning", "input", text)
+        for text in reading.assumed:
+            whole.say("note", "assumed", text)
+    for text in pooled:
+        whole.say("warning", "pooled", text)
+    whole.say_each_once()
+    return whole

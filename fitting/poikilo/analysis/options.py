@@ -1,0 +1,112 @@
+"""What the user can ask of a fit, checked once."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+from poikilo.core.messages import InputError, choose
+from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.uncertainty.methods import METHODS
+from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS, curve_named, first_of_its_kind
+from poikilo.models.curve import Curve
+from poikilo.models.distribution import DISTRIBUTIONS
+from poikilo.models.forms import form_with
+
+if TYPE_CHECKING:
+    from poikilo.curves.known_strain import Reference
+
+DEFAULT_WEIGHTS = "wagner"
+MOST_DRAWS = 100_000  # of a curve, each of which is held on a whole grid. So many take up to 2 GB
+MOST_RESAMPLES = 1_000_000  # of a life table, which are worked in pieces
+SPELLINGS = {"tref": "t_ref"}  # of the built-in curves' parameters, in other packages
+
+
+def make_plan(
+    intervals: str,
+    level: float,
+    seed: int,
+    draws: int,
+    priors: Mapping[str, Sequence[float]] | None = None,
+    most_draws: int = MOST_DRAWS,
+) -> Plan:
+    if 50 <= level < 100:  # a percentage
+        level /= 100
+    if not 0.5 <= level < 1:
+        raise InputError(
+            f"`level` is {level:g}, which is no confidence level. Give one from 0.5 to below 1, such as 0.95.",
+            code="out-of-range",
+            option="level",
+        )
+    if seed < 0:
+        raise InputError(f"--seed {seed} is negative. Give a whole number from 0.")
+    method = choose("interval method", intervals, METHODS)
+    fewest = math.ceil(round(10 / (1 - level), 6))
+    if not fewest <= draws <= most_draws:
+        cause = "would need too much memory" if draws > most_draws else f"cannot give {level:.1%} intervals"
+        raise InputError(f"--draws {draws} {cause}. Give from {fewest:,} to {most_draws:,}.")
+    if priors and method not in ("mcmc", "all"):
+        raise InputError("--prior has an effect only with --intervals mcmc. Add that, or leave it out.")
+    return Plan(method, level, seed, draws, priors or {})
+
+
+def distributions_named(names: Sequence[str]) -> tuple[list[str], bool]:
+    """The distributions to fit, and whether the probit line was asked for by name."""
+    chosen = [choose("distribution", name, [*DISTRIBUTIONS, "probit", "all"]) for name in names]
+    fitted = DISTRIBUTIONS if "all" in chosen else dict.fromkeys(name for name in chosen if name != "probit")
+    return list(fitted or DEFAULT_DISTRIBUTIONS), "probit" in chosen or "all" in chosen
+
+
+@dataclass(frozen=True)
+class RecordOptions:
+    """What bench records mean."""
+
+    event: Sequence[str] = ()
+    dead: Sequence[str] = ()
+    censored: Sequence[str] = ()
+    check_interval: float | None = None  # 0 confirms that times are exact
+    cumulative: bool | None = None
+    deaths: str = "exclude"
+    summary: str = "mean"
+    additive_errors: bool = False
+    sampling: str | None = None  # of stage frequencies: "fresh" or "cohort"
+
+    def __post_init__(self) -> None:
+        if self.check_interval is not None and not 0 <= self.check_interval < math.inf:
+            raise InputError(
+                f"--check-interval {self.check_interval:g} is no time between checks. Give days above 0, or 0 if the "
+                "times are exact."
+            )
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    plan: Plan = field(default_factory=Plan)
+    models: Sequence[str] = ()
+    weights: str = DEFAULT_WEIGHTS
+    fix: Mapping[str, float] = field(default_factory=dict)
+    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    predict: Sequence[float] = ()
+    distributions: Sequence[str] = DEFAULT_DISTRIBUTIONS
+    probit: bool = False
+    records: RecordOptions = field(default_factory=RecordOptions)
+    every_model: bool = False
+    with_summary: bool = False
+    pool: bool = False
+    covariate: str | None = None
+    reference: "Reference | None" = None  # of the group in hand
+    own_curves: Mapping[str, Curve] = field(default_factory=dict)
+
+    def curve(self, name: str) -> Curve:
+        """In the form that has the parameters which are to be fixed or bounded."""
+        if name in self.own_curves:
+            return self.own_curves[name]
+        curve = first_of_its_kind(curve_named(name), (other for other in self.models if other not in self.own_curves))
+        held = [SPELLINGS.get(given, given) for given in (*self.fix, *self.bounds)]
+        return form_with(curve, [*held, *(given for given in self.plan.priors if given in curve.names)])
+
+    def described(self) -> dict[str, Any]:
+        """As fit.json keeps them."""
+        plain = asdict(replace(self, own_curves={}, reference=None))
+        del plain["own_curves"]
+        return plain | {"reference": self.reference and self.reference.name}

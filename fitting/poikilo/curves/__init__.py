@@ -1,0 +1,1 @@
+"""Responses to temperature: fitting, ranking, describing and judging their curves."""

@@ -1,0 +1,1 @@
+"""How much a set of temperatures would tell about a curve."""

@@ -1,0 +1,1 @@
+"""Fitting one equation to one set of points."""

@@ -1,0 +1,67 @@
+"""Several fitted curves as one, with draws that include the choice among them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from poikilo.core.estimate import Array
+from poikilo.curves.fitting.curve_fit import CurveFit
+from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.uncertainty.methods import uncertainty
+from poikilo.inference.uncertainty.streams import Stream
+
+
+class _Share(NamedTuple):
+    """The draws that one model gives."""
+
+    fit: CurveFit
+    rows: Array
+    values: Array
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Each model gives its weight's share of the draws. One model with weight 1 is a mixture too."""
+
+    fits: tuple[CurveFit, ...]
+    weights: tuple[float, ...]
+    plan: Plan
+    place: int = 0  # among curves that are combined draw by draw
+
+    @property
+    def has_draws(self) -> bool:
+        """There must be scatter left to measure."""
+        return self.plan.method != "none" and all(fit.df > 0 and fit.space.free for fit in self.fits)
+
+    @property
+    def method(self) -> str:
+        """A profile gives limits but no draws, so the bootstrap stands in for it."""
+        return self.plan.method if self.plan.method in ("wald", "mcmc", "none") else "bootstrap"
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.fits[0].points.span
+
+    @cached_property
+    def _shares(self) -> list[_Share]:
+        order = Stream.ORDER_OF_MODELS.generator(self.plan.seed, self.place).permutation(self.plan.draws)
+        ends = np.round(np.cumsum(self.weights)[:-1] * len(order)).astype(int)
+        shares = []
+        for fit, rows in zip(self.fits, np.split(order, ends), strict=True):
+            if len(rows):
+                plan = replace(self.plan, draws=len(rows), method="auto")
+                shares.append(_Share(fit, rows, uncertainty(fit, plan, self.method, self.place).draws))
+        return shares
+
+    def central(self, temperature: Array) -> Array:
+        """The weighted mean curve."""
+        rates = [fit.curve.rate(temperature, fit.values[None]) for fit in self.fits]
+        return np.tensordot(self.weights, rates, 1)
+
+    def draws(self, temperature: Array) -> Array:
+        found = np.empty((self.plan.draws, temperature.shape[-1]))
+        for fit, rows, values in self._shares:
+            found[rows] = fit.curve.rate(temperature[rows] if temperature.ndim > 1 else temperature, values)
+        return found

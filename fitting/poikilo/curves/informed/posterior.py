@@ -1,0 +1,268 @@
+"""The posterior of the informed curve: its draws, its central curve, and how much it owes to the prior."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri, softmax
+
+from poikilo.core.estimate import Array
+from poikilo.core.messages import InputError
+from poikilo.curves.informed.hidden import Ripples, hidden_ripples
+from poikilo.curves.informed.likelihood import (
+    COLD,
+    HOT,
+    OPTIMUM,
+    RISE,
+    SCATTER,
+    LogRates,
+    incubator_variance,
+    levels,
+    log_height,
+)
+from poikilo.curves.informed.prior import Prior
+from poikilo.inference.comparisons.run_effects import RunScatter
+from poikilo.inference.optimisation.batch import minimise
+from poikilo.inference.optimisation.derivatives import forward_jacobians
+from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.uncertainty.particles import sample_by_steps
+from poikilo.inference.uncertainty.streams import Stream
+
+PARAMETERS = ("r_max", "t_min", "t_max", "alpha", "beta")  # of the catalogue's flextpc
+PARTICLES = 2000  # at least; there are more if more draws are asked for
+STARTS = 4000
+FEWEST_POSSIBLE = 200  # starts whose limits lie beyond all the rates
+MOST_STARTS = 256_000
+# The central curve follows the posterior medians at so many temperatures, to a little beyond the tested ones.
+ANCHORS = 15
+ANCHOR_MARGIN = 1.0  # °C
+FEWEST_MEMBERS = 0.02  # of the particles: fewer say nothing of a kind's covariances
+
+
+class Curves(NamedTuple):
+    """Each has a point `z` and a level, which is ln(r_max)."""
+
+    z: Array
+    level: Array
+
+    def only(self, rows: slice) -> "Curves":
+        return Curves(self.z[rows], self.level[rows])
+
+    def rate(self, temperature: Array) -> Array:
+        """A row for each curve, at temperatures (n) or at each curve's own (curves, n)."""
+        return np.exp(self.level + log_height(self.z, np.atleast_2d(temperature).T)).T
+
+    @property
+    def peak(self) -> Array:
+        """Columns of the optimum and the rate there."""
+        return np.column_stack([self.z[:, OPTIMUM], np.exp(self.level)])
+
+    @property
+    def parameters(self) -> Array:
+        """A column for each of PARAMETERS."""
+        optimum = self.z[:, OPTIMUM]
+        cold, hot, rise = np.exp(self.z[:, [COLD, HOT, RISE]]).T
+        alpha = cold / (cold + hot)
+        beta = alpha * np.sqrt((1 - alpha) / rise)
+        return np.column_stack([np.exp(self.level), optimum - cold, optimum + hot, alpha, beta])
+
+
+def _features(curves: Curves, temperature: Array) -> Array:
+    """What the central curve is matched on: its rates, its peak and its coordinates."""
+    return np.column_stack([curves.rate(temperature), np.exp(curves.level), curves.z])
+
+
+@dataclass(frozen=True)
+class _Match:
+    """The objective of the central curve. A point is the shape's coordinates, then the level."""
+
+    temperature: Array
+    targets: Array
+    weights: Array
+
+    def _residuals(self, points: Array) -> Array:
+        flat = points.reshape(-1, points.shape[-1])
+        features = _features(Curves(flat[:, :-1], flat[:, -1]), self.temperature)
+        return ((features - self.targets) * self.weights).reshape(*points.shape[:-1], -1)
+
+    def evaluate(self, z: Array, rows: Array) -> tuple[Array, Array]:
+        return z, (self._residuals(z) ** 2).sum(axis=1)
+
+    def derivatives(self, z: Array, rows: Array, upper: Array) -> tuple[Array, Array]:
+        residuals, jacobians = forward_jacobians(self._residuals, z, upper)
+        return np.einsum("bpn,bn->bp", jacobians, residuals), jacobians @ jacobians.transpose(0, 2, 1)
+
+
+@dataclass(frozen=True)
+class InformedPosterior:
+    """An `Ensemble`."""
+
+    rates: LogRates
+    prior: Prior
+    plan: Plan
+    runs: RunScatter | None = None
+    fewest_particles: int = PARTICLES  # a plan's many simulated trials make do with fewer
+
+    @property
+    def method(self) -> str:
+        return "posterior" if self.has_draws else "none"
+
+    @property
+    def has_draws(self) -> bool:
+        return self.plan.method != "none"
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.rates.span
+
+    def densities(self, z: Array) -> tuple[Array, Array]:
+        """Each kind of curve has an equal share of the starts, so that a rare kind is found too."""
+        log_densities = self.prior.log_densities(z)
+        top = log_densities.max(axis=0)
+        densities = np.exp(log_densities - top)
+        start = densities.sum(axis=0)
+        prior = self.prior.chances @ densities
+        return top + np.log(start), np.log(prior / start) + levels(z, self.rates).log_likelihood
+
+    def _starts(self, generator: np.random.Generator) -> Array:
+        count = STARTS
+        while count <= MOST_STARTS:
+            z = np.vstack([kind.draws(count // len(self.prior.kinds), generator) for kind in self.prior.kinds])
+            possible = np.isfinite(self.rates.log_heights(z)).all(axis=0)
+            if possible.sum() >= FEWEST_POSSIBLE:
+                return z[possible]
+            count *= 4
+        raise InputError(f"No curve of development runs from {self.span[0]:g} to {self.span[1]:g} °C. Check the unit.")
+
+    def run_errors(self, count: int) -> Array:
+        """Draws of how far the mean of these few runs lies from that of all runs, in ln(rate)."""
+        if not self.runs:
+            return np.zeros(count)
+        return self.runs.of_level.errors(Stream.RUNS.generator(self.plan.seed), count)
+
+    @cached_property
+    def _sampled(self) -> tuple[Curves, Array]:
+        generator = Stream.INFORMED_CURVES.generator(self.plan.seed)
+        count = max(self.plan.draws, self.fewest_particles)
+        z = sample_by_steps(self.densities, self._starts(generator), count, generator)
+        found = levels(z, self.rates)
+        case = (np.cumsum(found.chance, axis=0)[:-1] < generator.random(count)).sum(axis=0), np.arange(count)
+        level = found.mean[case] + np.sqrt(found.variance[case]) * generator.standard_normal(count)
+        return Curves(z, level + self.run_errors(count)), found.chance[1:].mean(axis=1)
+
+    @property
+    def particles(self) -> Curves:
+        return self._sampled[0]
+
+    @property
+    def wild(self) -> Array:
+        """Whether the rate at each temperature is more likely wild than not."""
+        return self._sampled[1] > 0.5
+
+    @property
+    def drawn(self) -> Curves:
+        return self.particles.only(slice(self.plan.draws))
+
+    @cached_property
+    def centre(self) -> Curves:
+        """The one curve that comes closest to the posterior medians, so that its equation can be printed.
+
+        The median of each parameter would not do: along a bent ridge, they are not the parameters of any good curve.
+        """
+        low, high = self.span
+        temperature = np.linspace(low - ANCHOR_MARGIN, high + ANCHOR_MARGIN, ANCHORS)
+        early, median, late = np.quantile(_features(self.particles, temperature), [0.16, 0.5, 0.84], axis=0)
+        # The rates, the peak and the optimum are what is reported. The other coordinates only settle ties.
+        firmness = np.ones(len(median))
+        firmness[ANCHORS + 1 + OPTIMUM] = 2.0
+        firmness[ANCHORS + 1 + COLD :] = 0.2
+        match = _Match(temperature, median, firmness / np.maximum(late - early, 1e-4 * median[ANCHORS]))
+        start = np.append(median[ANCHORS + 1 :], np.log(median[ANCHORS]))
+        (best,) = minimise(match, start[None], start - np.inf, start + np.inf, 1e-9, most_steps=30).z
+        return Curves(best[None, :-1], best[-1:])
+
+    @property
+    def optimum(self) -> float:
+        return float(self.centre.z[0, OPTIMUM])
+
+    def central(self, temperature: Array) -> Array:
+        return self.centre.rate(temperature)
+
+    @cached_property
+    def _ripples(self) -> Ripples | None:
+        exposure = self.rates.exposure
+        if exposure is None or exposure.constant.all():
+            return None
+        generator = Stream.HIDDEN_RIPPLES.generator(self.plan.seed)
+        return hidden_ripples(exposure, self.central(exposure.temperature)[0], self.plan.draws, generator)
+
+    def draws(self, temperature: Array) -> Array:
+        rates = self.drawn.rate(temperature)
+        return rates * np.exp(self._ripples.at(temperature)) if self._ripples else rates
+
+    @property
+    def peaks(self) -> Array:
+        """For each draw, the optimum and the rate there."""
+        optimum, rate = self.drawn.peak.T
+        return np.column_stack([optimum, self.draws(optimum[:, None])[:, 0] if self._ripples else rate])
+
+    def incubator_errors(self, temperature: Array, sampling_variance: Array | float, stream: Stream) -> Array:
+        """For each draw, the errors of ln(rate) in incubators at these temperatures."""
+        variance = incubator_variance(self.drawn.z, temperature[:, None]).T + sampling_variance
+        return np.sqrt(variance) * stream.generator(self.plan.seed).standard_normal(variance.shape)
+
+    def new_rows(self, temperature: Array) -> Array:
+        """Draws of one more sound row at each temperature. All share their random numbers, so bands are smooth."""
+        generator = Stream.NEW_ROWS.generator(self.plan.seed)
+        count = self.plan.draws
+        # Evenly spaced shares, since the tails of a few thousand random ones are rough.
+        shares = (generator.permutation(count)[:, None] + 0.5) / count
+        variance = incubator_variance(self.drawn.z, temperature[:, None]).T + self.rates.row_variance
+        if self.runs:
+            variance += self.runs.variance
+        errors = np.sqrt(variance) * ndtri(shares)
+        return self.draws(temperature) * np.exp(errors)
+
+    @property
+    def scatter(self) -> float:
+        """Among incubators, as a share of the rate, where the curve is flat."""
+        return float(np.exp(np.median(self.particles.z[:, SCATTER])))
+
+    @property
+    def _under_prior(self) -> Array:
+        """For each particle, the point that the prior is about."""
+        return self.particles.z
+
+    @cached_property
+    def _memberships(self) -> Array:
+        """The chance that each particle (column) is of each of the prior's kinds (row)."""
+        log_odds = self.prior.log_densities(self._under_prior) + np.log(self.prior.chances)[:, None]
+        return softmax(log_odds, axis=0)
+
+    @property
+    def unusual(self) -> bool:
+        """Whether the curve is more likely than not to be unlike the published ones."""
+        return bool(self._memberships[-1].mean() > 0.5)
+
+    def prior_shares(self, draws: Array) -> Array:
+        """For each column of draws, the share of what is known of it that comes from the prior.
+
+        In a normal model, this is the part of a quantity's posterior variance that the prior's information accounts
+        for, and for one parameter it is the weight of the prior mean. Ranks stand in for values, to tame long tails.
+        Each kind of curve is such a model only for its own particles, so the parts are summed within kinds.
+        """
+        count = len(draws)
+        scores = ndtri((np.argsort(np.argsort(draws, axis=0), axis=0) + 0.5) / count)
+        from_prior = np.zeros(draws.shape[1])
+        variance = np.zeros(draws.shape[1])
+        for kind, membership in zip(self.prior.kinds, self._memberships[:, :count], strict=True):
+            members = membership.sum()
+            if members < FEWEST_MEMBERS * count:
+                continue
+            deviations = scores - membership @ scores / members
+            weighted = deviations.T * membership / members
+            covariances = weighted @ kind.scores(self._under_prior[:count])
+            from_prior += members * (covariances**2).sum(axis=1)
+            variance += membership @ deviations**2
+        return np.minimum(from_prior / variance, 1.0)

@@ -1,0 +1,1 @@
+"""The informed curves of several groups, fitted together."""

@@ -1,0 +1,1 @@
+"""Shares against temperature: survival, the viable range and hatch."""

@@ -1,0 +1,168 @@
+"""Survival against temperature as a plateau with two shoulders, and its posterior.
+
+Survival is `peak` midway between the two temperatures at which it is half of that. Towards each side it falls as
+peak × 2^−(distance/half distance)^power, with the power that brings it to 5% of the peak at the viable limit.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, xlogy
+
+from poikilo.core.estimate import Array
+from poikilo.curves.shares.viability import Evidence
+from poikilo.inference.uncertainty.reweighting import WeightedSample, adaptive_sample
+
+PARAMETERS = ("peak", "viable_min", "half_min", "half_max", "viable_max")
+VIABLE = 0.05  # of the peak
+HALF = 0.5
+TAIL_DF = 7  # of Student's t, so that one wild incubator does not bend the curve
+MOST_LOG_HAZARD = 30  # far beyond any survivor, and short of overflow
+MOST_CELLS = 15_000  # temperatures by curves, in one array. Larger arrays take longer to allocate than to fill
+LEAST_SURVIVAL = 1e-5  # in the likelihood, so that a straggler far beyond a limit cannot drag the shoulder out to it
+CENTRE_SD = 10.0  # °C. The plateau may lie anywhere about the temperatures at which insects survived
+NARROWEST = 0.05  # °C, of a shoulder or of the plateau
+
+
+class Normal(NamedTuple):
+    mean: float
+    sd: float
+
+    def log_density(self, value: Array) -> Array:
+        """Up to a constant."""
+        return -0.5 * ((value - self.mean) / self.sd) ** 2
+
+
+class Prior(NamedTuple):
+    logit_peak: Normal
+    log_breadth: Normal  # °C between the half points
+    # The cube root of the °C from a half point to its viable limit. A log would allow shoulders of 20 °C and more.
+    root_width: Normal
+    log_scatter: Normal  # the SD of an incubator about the curve, in logits
+
+
+# From scripts/viability_prior.py, on series compiled by the Pawar laboratory and by Shocket et al. 2020.
+PRIOR = Prior(
+    logit_peak=Normal(1.38, 1.29),
+    log_breadth=Normal(3.01, 0.59),
+    root_width=Normal(1.34, 0.54),
+    log_scatter=Normal(-1.23, 0.81),
+)
+
+
+def _log_survival(parameters: Array, temperature: Array) -> Array:
+    """Temperatures down the first axis and curves along the second, which is the quick way round."""
+    peak, viable_min, half_min, half_max, viable_max = parameters.T
+    centre = (half_min + half_max) / 2
+    half_distance = (half_max - half_min) / 2
+    rise = np.log(np.log(VIABLE) / np.log(HALF))  # in log hazard, from a half point to its limit
+    cold_power = rise / np.log((centre - viable_min) / half_distance)
+    warm_power = rise / np.log((viable_max - centre) / half_distance)
+    distance = (temperature[:, None] - centre) / half_distance
+    with np.errstate(divide="ignore"):
+        log_hazard = np.where(distance < 0, cold_power, warm_power) * np.log(np.abs(distance))
+    return np.log(peak) + np.log(HALF) * np.exp(np.clip(log_hazard, -MOST_LOG_HAZARD, MOST_LOG_HAZARD))
+
+
+def plateau(parameters: Array, temperature: Array) -> Array:
+    """Survival, with a row for each row of PARAMETERS."""
+    return np.exp(_log_survival(parameters, temperature)).T
+
+
+def parameters_at(z: Array) -> Array:
+    """Rows of PARAMETERS, from rows of the sampler's coordinates."""
+    logit_peak, half_min, half_max, root_cold_width, root_warm_width, _ = z.T
+    half_max = np.maximum(half_max, half_min + NARROWEST)
+    viable_min = half_min - np.maximum(root_cold_width**3, NARROWEST)
+    viable_max = half_max + np.maximum(root_warm_width**3, NARROWEST)
+    return np.array([expit(logit_peak), viable_min, half_min, half_max, viable_max]).T
+
+
+def _share_likelihood(share: Array, insects: Array, flank: Array, log_expected: Array, scatter: Array) -> Array:
+    """The log of a quasi-likelihood: the binomial deviance, over the variance of sampling plus that of incubators.
+
+    It stands in for an integral over each incubator's error in logits, which would be many times slower.
+    """
+    expected = np.exp(log_expected)
+    saturated = xlogy(share, share) + xlogy(1 - share, 1 - share)
+    deviance = 2 * (saturated - share * log_expected - (1 - share) * np.log(1 - expected))
+    # An incubator's own survival lies between what was seen in it and what the curve expects, nearer the first.
+    seen = (share * insects + 1) / (insects + 2)
+    midway = (share + expected) / 2
+    binomial_variance = np.sqrt(seen * (1 - seen) * midway * (1 - midway))
+    variance = 1 / insects + scatter**2 * binomial_variance
+    squared_residual = deviance / variance
+    discounted = (TAIL_DF + 1) * np.log(1 + squared_residual / TAIL_DF)
+    # A heavy loss on a flank is the plainest evidence of a limit, so it is never discounted as a wild point.
+    misfit = np.where(flank & (share < expected), squared_residual, discounted)
+    return -0.5 * (np.log(variance) + misfit)
+
+
+@dataclass(frozen=True)
+class PlateauPosterior:
+    """Its coordinates are the peak's logit, the half points, the widths' cube roots and the log of the scatter."""
+
+    evidence: Evidence
+    prior: Prior = PRIOR
+
+    @property
+    def centre(self) -> Normal:
+        weights = np.nan_to_num(self.evidence.share, nan=HALF)
+        return Normal(float(np.average(self.evidence.temperature, weights=weights)), CENTRE_SD)
+
+    def log_prior(self, z: Array) -> Array:
+        logit_peak, half_min, half_max, root_cold_width, root_warm_width, log_scatter = z.T
+        breadth = half_max - half_min
+        log_breadth = np.log(np.maximum(breadth, NARROWEST))
+        density = (
+            self.prior.logit_peak.log_density(logit_peak)
+            + self.centre.log_density((half_min + half_max) / 2)
+            + self.prior.log_breadth.log_density(log_breadth)
+            - log_breadth  # the Jacobian
+            + self.prior.root_width.log_density(root_cold_width)
+            + self.prior.root_width.log_density(root_warm_width)
+            + self.prior.log_scatter.log_density(log_scatter)
+        )
+        return np.where(breadth > NARROWEST, density, -np.inf)
+
+    def log_likelihood(self, z: Array) -> Array:
+        evidence = self.evidence
+        known = ~np.isnan(evidence.share)
+        log_expected = np.maximum(_log_survival(parameters_at(z), evidence.temperature), np.log(LEAST_SURVIVAL))
+        scatter = np.exp(z[:, -1])
+        of_shares = _share_likelihood(
+            evidence.share[known, None],
+            evidence.insects[known, None],
+            evidence.flanks[known, None],
+            log_expected[known],
+            scatter,
+        )
+        some_complete = 1 - (1 - np.exp(log_expected[~known])) ** evidence.insects[~known, None]
+        return of_shares.sum(axis=0) + np.log(some_complete).sum(axis=0)
+
+    def log_density(self, z: Array) -> Array:
+        pieces = np.array_split(z, 1 + len(z) * len(self.evidence.temperature) // MOST_CELLS)
+        with np.errstate(all="ignore"):
+            density = self.log_prior(z) + np.concatenate([self.log_likelihood(piece) for piece in pieces])
+        return np.where(np.isnan(density), -np.inf, density)
+
+    def _start(self) -> tuple[Array, Array]:
+        """A rough mean and SD of each coordinate. The half points start just outside the temperatures that did well."""
+        best = np.nanmax(self.evidence.share)
+        good = self.evidence.temperature[~self.evidence.flanks]
+        margin = 3.0  # °C, about half of a usual step between temperatures
+        starts = [
+            Normal(float(np.log((best + 0.01) / (1.1 - best))), 1.0),
+            Normal(good[0] - margin, margin),
+            Normal(good[-1] + margin, margin),
+            self.prior.root_width,
+            self.prior.root_width,
+            self.prior.log_scatter,
+        ]
+        mean, sd = np.array(starts).T
+        return mean, sd
+
+    def sample(self, generator: np.random.Generator) -> WeightedSample:
+        mean, sd = self._start()
+        return adaptive_sample(self.log_density, mean, sd, generator)

@@ -1,0 +1,1 @@
+"""Curves of traits other than the rate of development."""

@@ -1,0 +1,105 @@
+"""One group of a `values` table: the observed means, and the curve through them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from poikilo.analysis.comparisons import column, record_measures, standard_errors
+from poikilo.analysis.findings import Findings
+from poikilo.analysis.group import GroupFits
+from poikilo.analysis.options import DEFAULT_WEIGHTS, FitOptions
+from poikilo.analysis.response import Response
+from poikilo.analysis.runs import keep_replicates
+from poikilo.core.estimate import MOST_DF, NAN
+from poikilo.core.messages import listing
+from poikilo.curves.fitting.points import Points
+from poikilo.curves.rate_curves import fit_points
+from poikilo.curves.traits.means import Means, rounding_variance
+from poikilo.curves.traits.shapes import fit_shapes
+from poikilo.curves.traits.trait_points import INCUBATORS, TraitPoints
+
+WILD = 5  # times its temperature's median, or as many times less: a size that may be a slip of the decimal point
+WHOLE_PERCENT = 100
+_FEWEST_TO_JUDGE = 5
+
+
+def _cells(frame: pd.DataFrame) -> pd.DataFrame:
+    keys = [role for role in ("temperature", "run", "replicate") if role in frame]
+    return frame.groupby(keys)["value"].agg(["mean", "size", "var"]).reset_index()
+
+
+def means_of(frame: pd.DataFrame, response: Response) -> Means:
+    """A row with n or an error is a mean. Other rows are single measurements, gathered into their replicates."""
+    frame = frame.sort_values([role for role in ("temperature", "value", "n", "sd", "se") if role in frame])
+    value, n, se = column(frame, "value"), column(frame, "n"), standard_errors(frame)
+    if (n > 1).any() or not np.isnan(se).all():
+        known = n[~np.isnan(n)]
+        size = np.nan_to_num(n, nan=np.median(known) if len(known) else 1.0)
+        df = np.where(np.isnan(n), MOST_DF, n - 1)
+        rounding = rounding_variance(value) * np.median(size)  # it is the mean that was rounded
+        return Means(column(frame, "temperature"), value, size, se**2 * size, df, response.kind, rounding)
+    cells = _cells(frame)
+    temperature, mean, size, variance = (column(cells, name) for name in ("temperature", "mean", "size", "var"))
+    return Means(temperature, mean, size, variance, size - 1, response.kind, rounding_variance(value))
+
+
+def _record_observed(means: Means, counted: bool, response: Response, options: FitOptions, findings: Findings) -> None:
+    errors = []
+    for i, at in enumerate(means.tested):
+        found = replace(means.observed(i, options.plan.level), unit=response.unit)
+        if options.plan.method == "none":
+            found = replace(found, lower=NAN, upper=NAN, method="")
+        if counted:
+            findings.add("observed", "n", means.total[i], at)
+        findings.add("observed", "value", found, at)
+        errors.append(found.se)
+    findings.rows("points", temperature=means.tested, value=means.mean, se=np.array(errors))
+
+
+def _say_if_wild(frame: pd.DataFrame, response: Response, findings: Findings) -> None:
+    each = frame.groupby("temperature")["value"]
+    ratio = frame["value"] / each.transform("median")
+    wild = (each.transform("size") >= _FEWEST_TO_JUDGE) & ((ratio > WILD) | (ratio < 1 / WILD))
+    usual = np.abs(np.log(ratio)).median() < np.log(WILD) / 10  # lifespans differ so much as a matter of course
+    if wild.any() and usual:
+        text = (
+            f"In row {listing(frame.index[wild].unique(), 6)}, {response.words} is over {WILD} times larger or smaller "
+            "than is usual at that temperature. It was kept: check its decimal point and its unit."
+        )
+        findings.say("warning", "wild-value", text)
+
+
+def _say_if_over_whole(means: Means, response: Response, findings: Findings) -> None:
+    """The shapes know nothing of a ceiling."""
+    fitted = [row.estimate for row in findings.summary or findings.estimates if row.quantity in ("value", "r_max")]
+    is_share = response.unit.startswith("%") and means.mean.max() <= WHOLE_PERCENT
+    if is_share and any(max(found.value, found.upper) > WHOLE_PERCENT for found in fitted):
+        text = (
+            f"The curve or its interval passes 100%, which {response.words} cannot, so quote the observed means there. "
+            "For a curve that keeps within 100%, read the column as a share, with --column survival=NAME."
+        )
+        findings.say("warning", "over-100", text)
+
+
+def analyse_values(frame: pd.DataFrame, options: FitOptions, response: Response, measures: list[str]) -> Findings:
+    findings = Findings(fits=GroupFits(response=response))
+    means = means_of(frame, response)
+    counted = frame["n"].notna().all() if "n" in frame else "se" not in frame and (means.total > 1).any()
+    _record_observed(means, bool(counted), response, options, findings)
+    if response.positive:
+        _say_if_wild(frame, response, findings)
+    if not response.signed:  # a run's effect is a ratio
+        cells = _cells(frame)
+        keep_replicates("rate", cells, column(cells, "mean"), findings)
+    points = TraitPoints(means.tested, means.mean, means.errors, INCUBATORS, response.kind)
+    if not options.models:
+        fit_shapes(points, response, options, findings)
+    elif options.weights == DEFAULT_WEIGHTS:
+        fit_points(points, np.empty(0), response, options, findings)
+    else:
+        errors = means.errors if means.has_errors else np.full(len(means.mean), NAN)
+        fit_points(Points(means.tested, means.mean, errors, options.weights), np.empty(0), response, options, findings)
+    _say_if_over_whole(means, response, findings)
+    record_measures(frame, measures, options.plan.level, findings, "means")
+    return findings

@@ -1,0 +1,1 @@
+"""Life tables, vital rates and population growth."""

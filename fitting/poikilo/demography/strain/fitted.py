@@ -1,0 +1,152 @@
+"""A strain: its four fitted vital rates and its hatch, and the Q0 that follows from them."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from poikilo.core.estimate import Array
+from poikilo.core.messages import InputError
+from poikilo.curves.fitted import AveragedCurve
+from poikilo.curves.shares.fitted_hatch import HATCH, FittedHatch
+from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.models.population import Flows, leading_eigenvalue, offspring_number, q0_traits
+
+USUAL_HATCH = 0.5  # Yang's k, for a strain whose hatch is neither recorded nor given
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class VitalRate(AveragedCurve):
+    """One of a strain's four rates per day, as an average of curves, or as Yang's one polynomial.
+
+    Its name is "oviposition", "female_mortality", "aquatic_mortality" or "aquatic_transition". The draws of the four
+    are independent, and are those behind the intervals of Q0.
+
+    Example:
+        >>> mosquito = poikilo.load("yang2009")
+        >>> mosquito.model("oviposition").rate([25]).round(2)
+        array([6.26])
+    """
+
+    vital_rate: str
+
+    @property
+    def name(self) -> str:
+        return self.vital_rate
+
+
+@dataclass(frozen=True)
+class Demography:
+    """Yang's k and f, and the deaths a day that control adds."""
+
+    hatch: float = USUAL_HATCH
+    female_fraction: float = 0.5
+    aquatic_control: float = 0.0
+    adult_control: float = 0.0
+
+    def __post_init__(self) -> None:
+        for flag, share in (("--hatch", self.hatch), ("--female-fraction", self.female_fraction)):
+            if not 0 < share <= 1:
+                raise InputError(f"{flag} {share:g} is not possible. Give a proportion above 0, up to 1.")
+        for flag, rate in (("--aquatic-control", self.aquatic_control), ("--adult-control", self.adult_control)):
+            if not 0 <= rate < np.inf:
+                raise InputError(f"{flag} {rate:g} is not possible. Give an added death rate per day, from 0.")
+
+    def flows(
+        self, eggs: Array, female_deaths: Array, aquatic_deaths: Array, emergence: Array, hatch: Array | None = None
+    ) -> Flows:
+        """From the four vital rates. A `hatch` at each temperature takes the place of k."""
+        k = self.hatch if hatch is None else hatch
+        return Flows(
+            births=k * self.female_fraction * eggs,
+            female_deaths=female_deaths + self.adult_control,
+            aquatic_deaths=aquatic_deaths + self.aquatic_control,
+            emergence=emergence,
+        )
+
+
+@dataclass(frozen=True)
+class Strain:
+    rates: tuple[VitalRate, ...]  # in the order of VITAL_RATES
+    demography: Demography
+    hatch: FittedHatch | None = None
+
+    @property
+    def models(self) -> list[VitalRate | FittedHatch]:
+        if self.hatch:
+            return [*self.rates, self.hatch]
+        return list(self.rates)
+
+    @property
+    def names(self) -> list[str]:
+        """Of everything fitted that Q0 rests on."""
+        return [model.name for model in self.models]
+
+    def without_draws(self) -> "Strain":
+        rates = tuple(rate.without_draws() for rate in self.rates)
+        return replace(self, rates=rates, hatch=self.hatch and self.hatch.without_draws())
+
+    @property
+    def plan(self) -> Plan:
+        return self.rates[0].ensemble.plan
+
+    @property
+    def has_draws(self) -> bool:
+        return all(rate.ensemble.has_draws for rate in self.rates)
+
+    @property
+    def method(self) -> str:
+        """Of the draws; empty if there are none."""
+        return self.rates[0].ensemble.method if self.has_draws else ""
+
+    @property
+    def hatch_span(self) -> tuple[float, float]:
+        """Where a curve of hatch rests on records. Open on a side with no further eggs, and for one temperature."""
+        if not self.hatch or len(set(self.hatch.temperature)) == 1:
+            return -np.inf, np.inf
+        low, high = self.hatch.span
+        oviposition = self.rates[0].members[0].fit.points
+        laying = oviposition.temperature[oviposition.rate > 0]
+        if laying.min() >= low:
+            low = -np.inf
+        if laying.max() <= high:
+            high = np.inf
+        return low, high
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """Where all four rates were measured, and hatch too."""
+        lows, highs = zip(self.hatch_span, *(rate.span for rate in self.rates), strict=True)
+        return max(lows), min(highs)
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        """Where any was."""
+        return min(rate.span[0] for rate in self.rates), max(rate.span[1] for rate in self.rates)
+
+    def flows(self, temperature: Array, drawn: Collection[str] = ()) -> Flows:
+        """One row at the estimates, or a row for each draw of the models named in `drawn`."""
+        eggs, female_deaths, aquatic_deaths, emergence = (
+            rate.ensemble.draws(temperature) if rate.name in drawn else rate.ensemble.central(temperature)
+            for rate in self.rates
+        )
+        hatch = self.hatch.curves(temperature, HATCH in drawn) if self.hatch else None
+        return self.demography.flows(eggs, female_deaths, aquatic_deaths, emergence, hatch)
+
+    def q0(self, temperature: Array, drawn: Collection[str] = ()) -> Array:
+        return offspring_number(self.flows(temperature, drawn))
+
+    def growth(self, temperature: Array, drawn: Collection[str] = ()) -> Array:
+        """The rate per day at which a sparse population grows, or declines."""
+        return leading_eigenvalue(self.flows(temperature, drawn), 0.0, 0.0)
+
+    def development(self, temperature: Array, drawn: Collection[str] = ()) -> Array:
+        """The rate of the aquatic stages. Beyond every trial there is taken to be none."""
+        held = np.clip(temperature, *self.domain)
+        curve = self.rates[-1]
+        rate = curve.ensemble.draws(held) if curve.name in drawn else curve.ensemble.central(held)
+        return np.where(held == temperature, rate, 0.0)
+
+    def traits(self, drawn: Collection[str] = ()) -> Array:
+        """A row of Q0_TRAITS for each draw."""
+        return q0_traits(lambda temperature: self.q0(temperature, drawn), self.domain)

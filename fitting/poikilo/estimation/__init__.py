@@ -1,1 +1,0 @@
-"""Objectives, optimisers and intervals."""

@@ -1,1 +1,0 @@
-"""Comparisons among models, among temperatures, among groups, and against field observations."""

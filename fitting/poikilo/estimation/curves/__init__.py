@@ -1,1 +1,0 @@
-"""Rate curves fitted to rates at several temperatures."""

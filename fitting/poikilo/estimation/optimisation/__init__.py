@@ -1,1 +1,0 @@
-"""Search coordinates, and many small minimisations at once."""

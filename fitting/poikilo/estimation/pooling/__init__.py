@@ -1,1 +1,0 @@
-"""The pooled fit: many strains' informed curves, drawn from one population of curves."""

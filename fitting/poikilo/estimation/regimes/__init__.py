@@ -1,1 +1,0 @@
-"""Trials whose temperatures change: developmental age, free rates, and the test of summation."""

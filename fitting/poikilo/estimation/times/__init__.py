@@ -1,1 +1,0 @@
-"""Distributions fitted to exact and censored times."""

@@ -1,1 +1,0 @@
-"""Any trait against temperature: its means, and their errors."""

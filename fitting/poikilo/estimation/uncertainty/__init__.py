@@ -1,1 +1,0 @@
-"""Estimates with limits, and the methods that set the limits."""

@@ -1,1 +1,0 @@
-"""Fitted models: immutable objects that every later analysis takes, and that users get from `Result.model`."""

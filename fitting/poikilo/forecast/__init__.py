@@ -1,0 +1,1 @@
+"""Development under changing temperature: emergence, seasons, degree-days and maps."""

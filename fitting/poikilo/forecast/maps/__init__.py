@@ -1,0 +1,1 @@
+"""Development and growth over a grid of climate."""

@@ -1,0 +1,246 @@
+"""From a fit, a strain or a published sum to the `Insect` that is mapped, with what has to be said of it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from poikilo.analysis.findings import Findings
+from poikilo.analysis.outcome import Outcome, group_label
+from poikilo.analysis.selection import matching_groups, refuse_traits
+from poikilo.core.estimate import Array
+from poikilo.core.messages import InputError, listing
+from poikilo.curves.informed.degree_days import base_and_sum, degree_day_lines
+from poikilo.curves.informed.fitted import InformedCurve
+from poikilo.curves.shares.fitted_viability import Viability
+from poikilo.demography.strain.fitted import Strain
+from poikilo.forecast.degree_day_options import DegreeDayOptions
+from poikilo.forecast.maps import insect as sums
+from poikilo.forecast.maps.days import FINE
+from poikilo.forecast.maps.insect import DRAWN_AT, HeatSum, Insect, tabulated
+from poikilo.forecast.maps.options import USUAL_DRAWS, MapOptions
+from poikilo.forecast.phenology import season_verdicts
+from poikilo.forecast.phenology.chain import chain_of
+from poikilo.forecast.phenology.life_cycle import LifeCycle, life_cycles, pace_of
+from poikilo.forecast.phenology.links import seasons_in
+from poikilo.forecast.phenology.options import PhenologyOptions
+from poikilo.forecast.phenology.runs import draws_to_run, matched_draws
+from poikilo.forecast.setting import inherited
+from poikilo.models.degree_days import Thresholds
+from poikilo.models.equations.linear_curves import linear_range
+
+USUAL_METHOD = "single-sine"
+# Stages' draws are matched at so many temperatures across the tested range, less some °C, since weather is cooler.
+_MATCHED_AT = 7
+_MATCHED_BELOW = 5
+_FURTHEST_LIMIT = 25.0  # °C beyond the last temperature that is known to be viable
+
+
+class Mapped(NamedTuple):
+    insect: Insect
+    about: dict[str, Any]  # for the report and the files
+
+
+def _heat_sum(given: DegreeDayOptions) -> tuple[HeatSum, dict[str, Any]]:
+    def celsius(degrees: float) -> float:
+        return (degrees - 32) / 1.8 if given.unit == "F" else degrees
+
+    cutoff = None if given.cutoff is None else celsius(given.cutoff)
+    thresholds = replace(given.thresholds, base=celsius(given.base), cutoff=cutoff)
+    method, target = given.method or USUAL_METHOD, next(iter(given.targets.values()), None)
+    about = {"base": given.base, "cutoff": given.cutoff, "cutoff_type": given.cutoff_type, "unit": given.unit or "C"}
+    return HeatSum(method, thresholds, 1.8 if given.unit == "F" else 1.0, target), about | {
+        "method": method,
+        "target": target,
+    }
+
+
+def _require_one(labels: Sequence[str], by: Sequence[str]) -> None:
+    if not labels:
+        raise InputError("The fit has no such group. Its estimates list the groups.")
+    if len(labels) > 1:
+        raise InputError(
+            f"This fit has {len(labels):,} sets of curves ({listing(labels, 4)}), and a map is of one. Choose it with "
+            f"--group {by[0]}=VALUE."
+        )
+
+
+def _outside(span: tuple[float, float], temperature: Array) -> Array:
+    return (temperature < span[0]) | (temperature > span[1])
+
+
+def _strain_sums(strain: Strain, temperature: Array, draws: int) -> dict[str, Array]:
+    drawn = strain.names if draws else ()
+    rows = slice(draws or 1)
+    development = strain.development(temperature, drawn)[rows]
+    held, index = np.unique(np.clip(temperature, *strain.domain), return_inverse=True)
+    return {
+        sums.CYCLE: development,
+        sums.IMMATURE: development,
+        sums.FAVOURABLE: strain.q0(held, drawn)[rows, index] > 1,
+        sums.GROWTH: strain.growth(held, drawn)[rows, index] / np.log(10),
+    }
+
+
+def _of_strain(fit: Outcome, options: MapOptions, whole: Findings) -> Mapped:
+    if options.model or options.stages or options.stage_days or options.stage_degree_days:
+        raise InputError("--model and the flags for stages are for a result of `poikilo fit`, not a strain.")
+    groups = [i for i in matching_groups(fit, options.group) if fit.fits[i].strain]
+    _require_one([fit.label(i) for i in groups], fit.by)
+    strain = fit.fits[groups[0]].strain
+    assert strain
+    draws = draws_to_run(fit, options.draws, USUAL_DRAWS) if strain.has_draws else 0
+    best = _strain_sums(strain, FINE, 0)
+    best |= {sums.stage_key(0): best[sums.CYCLE], sums.UNTESTED: _outside(strain.span, FINE)}
+    heights, departures = tabulated(best, _strain_sums(strain, DRAWN_AT, draws) if draws else {})
+    for row in inherited(fit, groups, []).itertuples():
+        whole.say(row.level, row.code, f"About the fit: {row.text}")
+    coldest, warmest = strain.domain
+    text = (
+        f"Outside {coldest:g} to {warmest:g} °C, each vital rate was held at its value at the nearer end, so frost and "
+        "heat kill no faster than those temperatures did."
+    )
+    whole.say("note", "held", text)
+    text = (
+        "A strain's trials time only its aquatic stages, so `generations` leaves out eggs and adults, and is too high."
+    )
+    whole.say("note", season_verdicts.OPEN_CYCLE, text)
+    about = {"label": fit.label(groups[0]), "establishment": "q0", "span": list(strain.span), "draws": draws}
+    return Mapped(Insect(heights, departures, stages=1, untested_by_time=True), about | {"open_cycle": True})
+
+
+def _viable_limits(viabilities: Sequence[Viability], draws: int, whole: Findings) -> tuple[Array, Array, bool]:
+    """The best, and then each draw, of the cold limit and the warm one that all the stages allow; and if one is open.
+
+    Where no trial reached a limit, the best is the last temperature that is known to be viable. Of the draws, a
+    quarter are that too, a quarter have no limit, and the rest lie between: a change is often greatest there.
+    """
+    found = []
+    unreached = []
+    for name, side, words in (("viable_min", -1, "cold"), ("viable_max", 1, "warm")):
+        reached = [one for one in viabilities if np.isfinite(one.limits[name].value)]
+        if reached:
+            each = [np.append(one.limits[name].value, one.limit_draws(name, draws)) for one in reached]
+            found.append(side * np.min(side * np.array(each), axis=0))
+            continue
+        known = side * min(
+            side * (one.limits[name].lower if side > 0 else one.limits[name].upper) for one in viabilities
+        )
+        kind = np.arange(draws + 1) % 4
+        beyond = np.select([kind == 0, kind == 1], [0, np.inf], np.linspace(0, _FURTHEST_LIMIT, draws + 1))
+        found.append(known + side * beyond)
+        unreached.append(f"no {words} limit ({'below' if side < 0 else 'above'} {known:.3g} °C)")
+    if unreached:
+        text = (
+            f"The trial reached {listing(unreached)}, so `establishment` counts only the temperatures that are known "
+            "to be viable. The true share may be far higher."
+        )
+        whole.say("warning", "not-reached", text)
+    return found[0], found[1], bool(unreached)
+
+
+def _fitted_base(cycle: LifeCycle, drawn: Array | None) -> tuple[float, Array | None] | None:
+    """The summary's own, for one informed curve. Otherwise that of a line along the immature stages' rate."""
+    curves = [one.curve for i, one in cycle.fitted.items() if i <= cycle.emergence]
+    if cycle.emergence == 0 and isinstance(curves[0], InformedCurve):
+        lines = degree_day_lines(curves[0].ensemble)
+        return lines and (float(lines.estimate[0]), None if drawn is None else lines.draws[: len(drawn), 0])
+    low, high = cycle.evidence.span
+    degrees = np.arange(np.ceil(low), high + 1e-9)
+    if len(degrees) < 2:
+        return None
+    pace = pace_of(cycle.central_rates(degrees)[: cycle.emergence + 1])
+    straight = linear_range(degrees, pace[0])
+    base = base_and_sum(degrees[straight], pace[:, straight])[0, 0] if straight.sum() > 1 else np.nan
+    if not np.isfinite(base):
+        return None
+    if drawn is None:
+        return float(base), None
+    return float(base), base_and_sum(degrees[straight], drawn[:, np.searchsorted(DRAWN_AT, degrees[straight])])[:, 0]
+
+
+def _cycle_sums(cycle: LifeCycle, rates: Sequence[Array], temperature: Array) -> dict[str, Array]:
+    whole_cycle = pace_of(rates)
+    return {
+        sums.CYCLE: whole_cycle,
+        sums.IMMATURE: pace_of(rates[: cycle.emergence + 1]),
+        sums.UNTESTED: whole_cycle * _outside(cycle.evidence.span, temperature),
+    }
+
+
+def _cycle_in(fit: Outcome, options: MapOptions, whole: Findings) -> tuple[LifeCycle, str]:
+    """That of the summary, if the fit has one."""
+    refuse_traits(fit, "A map")
+    of_stages = PhenologyOptions(
+        model=options.model,
+        group=options.group,
+        stages=options.stages,
+        stage_days=options.stage_days,
+        stage_degree_days=options.stage_degree_days,
+    )
+    by, seasons = seasons_in(fit, of_stages)
+    _require_one([group_label(by, labels) for labels in seasons], by)
+    ((labels, groups),) = seasons.items()
+    chain = chain_of(fit, groups, of_stages, whole)
+    cycle = life_cycles(fit, chain.links, None, dict(zip(by, labels, strict=True)), of_stages, whole)[-1]
+    season_verdicts.say_what_is_lacking(cycle, several_generations=True, too_early=True, findings=whole)
+    season_verdicts.check_totals(fit, chain, cycle, whole)
+    season_verdicts.inherit_cautions(fit, [cycle], whole)
+    return cycle, group_label(by, labels)
+
+
+def _of_fit(fit: Outcome, options: MapOptions, wants_base: bool, whole: Findings) -> Mapped:
+    cycle, label = _cycle_in(fit, options, whole)
+    has_draws = all(one.curve.ensemble.has_draws for one in cycle.fitted.values())
+    draws = draws_to_run(fit, options.draws, USUAL_DRAWS) if has_draws else 0
+    about = {"label": label, "models": cycle.models, "span": list(cycle.evidence.span), "draws": draws}
+    about |= {"stages": [stage.name for stage in cycle.stages], "open_cycle": bool(cycle.lacking)}
+    rates = cycle.central_rates(FINE)
+    best = _cycle_sums(cycle, rates, FINE) | {sums.stage_key(i): rate for i, rate in enumerate(rates)}
+    drawn = {}
+    if draws:
+        low, high = cycle.evidence.span
+        cells = np.searchsorted(DRAWN_AT, np.linspace(low, high, _MATCHED_AT) - _MATCHED_BELOW)
+        drawn = _cycle_sums(cycle, matched_draws(cycle, DRAWN_AT, cells, draws), DRAWN_AT)
+
+    groups = [stage.link.group for stage in cycle.stages if stage.link.group is not None]
+    if viabilities := [viability for group in groups if (viability := fit.fits[group].viability)]:
+        cold, warm, unreached = _viable_limits(viabilities, draws, whole)
+        best[sums.FAVOURABLE] = (cold[0] <= FINE) & (warm[0] >= FINE)
+        if draws:
+            drawn[sums.FAVOURABLE] = (cold[1:, None] <= DRAWN_AT) & (warm[1:, None] >= DRAWN_AT)
+        about |= {"establishment": "viable", "viable": [cold[0], warm[0]], "viable_open": unreached}
+
+    heat = None
+    if wants_base and (line := _fitted_base(cycle, drawn.get(sums.IMMATURE))):
+        base, bases = line
+        heat = HeatSum(USUAL_METHOD, Thresholds(base))
+        about |= {"base": base, "cutoff": None, "unit": "C", "method": USUAL_METHOD, "base_is_fitted": True}
+        if bases is not None:
+            best[sums.DEGREES] = np.maximum(FINE - base, 0)
+            drawn[sums.DEGREES] = np.maximum(DRAWN_AT - np.maximum(bases[:, None], FINE[0]), 0)
+    heights, departures = tabulated(best, drawn)
+    heights.pop(sums.DEGREES, None)  # the best sum has a formula of its own
+    return Mapped(Insect(heights, departures, len(rates), cycle.emergence, heat=heat), about)
+
+
+def insect_in(fit: Outcome | None, published: DegreeDayOptions | None, options: MapOptions, whole: Findings) -> Mapped:
+    if fit is None:
+        if options.model or options.group or options.stages or options.stage_days or options.stage_degree_days:
+            raise InputError("--model, --group and the flags for stages choose among a fit's curves. Give the fit too.")
+        insect, about = Insect(), {"label": "", "draws": 0}
+    elif published and published.targets:
+        raise InputError("The fit already says how long a generation takes. Leave out --target, or the fit.")
+    elif fit.kind == "strain":
+        insect, about = _of_strain(fit, options, whole)
+    elif fit.kind == "fit":
+        insect, about = _of_fit(fit, options, published is None, whole)
+    else:
+        raise InputError(f"This is the result of `poikilo {fit.kind}`. A map needs one of `poikilo fit` or `strain`.")
+    if fit is not None:
+        insect = replace(insect, level=fit.options["plan"]["level"])
+    if published:
+        heat, of_heat = _heat_sum(published)
+        insect, about = replace(insect, heat=heat), about | of_heat
+    return Mapped(insect, about)

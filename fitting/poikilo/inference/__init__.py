@@ -1,0 +1,1 @@
+"""Optimisers, intervals, samplers and tests, for any model."""

@@ -1,0 +1,1 @@
+"""Tests of differences, and criteria for choosing among models."""

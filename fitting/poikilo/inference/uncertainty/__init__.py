@@ -1,0 +1,1 @@
+"""The interval methods, their samplers, and the scatter among replicates."""

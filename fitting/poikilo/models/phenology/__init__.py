@@ -1,1 +1,0 @@
-"""Insects through their stages and generations, on arrays."""

@@ -1,0 +1,1 @@
+"""Choosing the temperatures and numbers of the next trial."""

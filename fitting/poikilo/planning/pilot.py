@@ -1,0 +1,138 @@
+"""What a saved fit says of the insect: its rates, its survival and how much its individuals differ."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from poikilo.analysis.outcome import Outcome
+from poikilo.analysis.selection import described, matching_groups
+from poikilo.core.messages import InputError, listing
+from poikilo.curves.fitting.points import Points
+from poikilo.curves.informed.fitted import INFORMED, InformedCurve
+from poikilo.curves.informed.likelihood import LogRates, tail
+from poikilo.curves.informed.prior import literature_prior
+from poikilo.curves.rate_curves import Rates
+from poikilo.curves.shares.survival import Completion
+from poikilo.curves.shares.viability import Evidence, gather
+from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.tables.read import Reading
+
+FEWEST_RATES = 2
+STRAIN_DEVELOPMENT = "aquatic_transition"
+
+
+@dataclass(frozen=True)
+class Pilot:
+    readings: list[Reading]
+    label: str  # of its group
+    rates: Rates
+    curve: InformedCurve
+    completion: Completion
+    cv: float | None  # of its insects' times
+    of_insects: bool  # its table has records of insects, not means
+    cautions: list[str]  # that its informed curve drew
+    pooled: bool = False  # with other groups, which the plan does not use
+
+    @property
+    def evidence(self) -> Evidence:
+        developed = np.unique(self.rates.temperature[self.rates.rate > 0])
+        return gather(self.completion, developed, np.setdiff1d(self.rates.temperature, developed)).without_mishaps()
+
+
+def curve_through(points: Points, plan: Plan) -> InformedCurve:
+    """As `fit` makes it, from rates above zero."""
+    lingering = tail(LogRates.of(points))
+    kept = points.only(~np.isin(points.temperature, lingering))
+    return InformedCurve(kept, literature_prior().for_trial(points.span[1]), plan, tail=tuple(lingering.tolist()))
+
+
+def _one_group(outcome: Outcome, wanted: Mapping[str, Sequence[str]]) -> int:
+    groups = matching_groups(outcome, wanted)
+    if not groups:
+        raise InputError(f"The pilot has no group with {described(wanted)}. Its estimates list the groups.")
+    if len(groups) > 1:
+        example = " ".join(f'--group "{name}={label}"' for name, label in outcome.labels(groups[0]).items())
+        raise InputError(
+            f"The pilot has {len(groups):,} groups: {listing(map(outcome.label, groups), 6)}. A plan is for one, so "
+            f"choose it, as in {example}."
+        )
+    return groups[0]
+
+
+def _require_development(outcome: Outcome, group: int) -> None:
+    times = outcome.fits[group].times
+    if (times and times.lifespan) or any("value" in reading.columns for reading in outcome.readings):
+        raise InputError(
+            "The pilot is of lifespans or another trait, and a plan is for a trial of development. Give a fit of "
+            "development, or no fit at all."
+        )
+    if "treatments" in outcome.tables and (outcome.tables["treatments"]["group"] == group).any():
+        raise InputError(
+            "The pilot had changing temperatures, and a plan starts from constant ones. Fit those alone with --where, "
+            "or leave the pilot out and give what it showed with --optimum and --days."
+        )
+    if (outcome.tables["verdicts"]["code"] == "no-summary").any():
+        raise InputError(
+            f"The pilot's rates do not sound like development. If they are, fit them again with --model {INFORMED}."
+        )
+
+
+def _rates(outcome: Outcome, group: int) -> Rates:
+    rows = outcome.tables.get("points", pd.DataFrame(columns=["group", "temperature", "rate", "se"]))
+    rows = rows[rows["group"] == group]
+    if outcome.kind == "strain":
+        rows = rows[rows["trait"] == STRAIN_DEVELOPMENT]
+    rates = Rates(*(rows[name].to_numpy(dtype=float) for name in ("temperature", "rate", "se")))
+    if len(np.unique(rates.temperature[rates.rate > 0])) < FEWEST_RATES:
+        raise InputError(
+            f"A pilot needs rates of development at {FEWEST_RATES} temperatures or more. Leave this one out, and give "
+            "the time at one temperature with --days, as in --days 25=14."
+        )
+    return rates
+
+
+def _completion(outcome: Outcome, group: int, observed: pd.DataFrame) -> Completion:
+    if model := outcome.fits[group].viability:
+        return Completion(np.array(model.temperature), np.array(model.completed), np.array(model.total), model.counted)
+    shares = observed["survival"].dropna()
+    return Completion(shares.index.to_numpy(dtype=float), shares.to_numpy(dtype=float), np.ones(len(shares)), False)
+
+
+def _cv(rates: Rates, observed: pd.DataFrame) -> float | None:
+    """From the insects' own times, or else from the SE and the sample of each mean."""
+    found = observed["sd"] / observed["mean"]
+    if not (found > 0).any():
+        rows = pd.Series(rates.se / np.where(rates.rate > 0, rates.rate, np.nan)).groupby(rates.temperature)
+        found = rows.median() * np.sqrt(observed["n"] / rows.size())
+    return float(found[found > 0].median()) if (found > 0).any() else None
+
+
+def pilot_in(outcome: Outcome, wanted: Mapping[str, Sequence[str]]) -> Pilot:
+    if outcome.kind not in ("fit", "strain"):
+        raise InputError(f"The result of `{outcome.kind}` holds no rates to plan from. Give a result of `fit`.")
+    group = _one_group(outcome, wanted)
+    _require_development(outcome, group)
+    rates = _rates(outcome, group)
+    fits = outcome.fits[group]
+    if fits.informed:
+        curve = replace(fits.informed, plan=Plan(seed=fits.informed.plan.seed))
+    else:
+        points = rates.points("none")
+        curve = curve_through(points.only(points.rate > 0), Plan())
+    rows = outcome.tables["estimates"].query(f"group == {group} and model == 'observed'")
+    observed = rows.groupby(["temperature", "quantity"])["estimate"].first().unstack()
+    observed = observed.reindex(columns=["n", "mean", "sd", "survival"]).astype(float)
+    cautions = outcome.tables["verdicts"].query(f"group == {group} and model == '{INFORMED}' and level == 'warning'")
+    return Pilot(
+        readings=outcome.readings,
+        label=outcome.label(group),
+        rates=rates,
+        curve=curve,
+        completion=_completion(outcome, group, observed),
+        cv=_cv(rates, observed),
+        of_insects=fits.times is not None,
+        cautions=cautions.query("code != 'not-fitted'")["text"].tolist(),
+        pooled=fits.pooled is not None,
+    )

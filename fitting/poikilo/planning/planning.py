@@ -1,0 +1,167 @@
+"""`plan`: from what is known of the insect to a design, and the intervals to expect of it."""
+
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from poikilo.analysis.findings import Findings
+from poikilo.analysis.outcome import Outcome
+from poikilo.core.estimate import NAN, Array, Estimate
+from poikilo.core.messages import InputError
+from poikilo.curves.informed.likelihood import OPTIMUM, SCATTER
+from poikilo.planning.designs import (
+    CHECKABLE,
+    MORE_INCUBATORS,
+    MORE_INSECTS,
+    PLANNED,
+    TRIED,
+    Design,
+    Designs,
+    designs_for,
+)
+from poikilo.planning.insect import LIKELY, Insect, insect_for
+from poikilo.planning.options import PlanOptions
+from poikilo.planning.pilot import Pilot
+from poikilo.planning.plan_verdicts import judge
+from poikilo.planning.rehearsal import OF_GOAL, OF_RATES, OF_SURVIVAL, TRIALS, Rehearsal, Trial
+
+PILOT = "pilot"
+EXPECTED = "expected"
+MIDDLE_80 = "middle 80%"  # of the simulated trials, or of the plausible species
+UNITS = OF_RATES | OF_SURVIVAL
+COMPARED = np.linspace(0.25, 0.75, 21)  # the quantiles at which two designs' widths are compared
+GRID_MARGIN = 4.0  # °C
+
+
+def _likely(values: Array, unit: str) -> Estimate[float]:
+    """Some may be infinite, so none is interpolated."""
+    lower, median, upper = np.quantile(values, LIKELY, method="nearest").tolist()
+    return Estimate(median, NAN, lower, upper, unit, MIDDLE_80)
+
+
+def _widths(trials: list[Trial], quantities: set[str], curve_at: Array) -> dict[str, Array]:
+    """Of each trial. A fit that none of the `quantities` needs is not made."""
+    rows = []
+    for trial in trials:
+        row = trial.rate_widths(curve_at) if quantities & set(OF_RATES) else {}
+        rows.append(row | trial.limit_widths() if quantities & set(OF_SURVIVAL) else row)
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+def _narrowing(before: dict[str, Array], after: dict[str, Array], goal: str) -> Estimate[float]:
+    """By how much the goal's intervals shrink. The middle half of the trials is steadier than the median alone."""
+    old, new = (
+        np.quantile([widths[name] for name in OF_GOAL[goal]], COMPARED, axis=1, method="nearest")
+        for widths in (before, after)
+    )
+    closed = np.isfinite(old) & np.isfinite(new) & np.isfinite(np.median(old, axis=0))
+    if not closed.any():
+        return Estimate(NAN, unit="%", flags=("open",))
+    return Estimate(100 * (1 - np.exp(np.log(new[closed] / old[closed]).mean())), unit="%")
+
+
+def _record_treatments(name: str, design: Design, insect: Insect, findings: Findings) -> None:
+    findings.rows("design", design=name, temperature=design.temperature, n=design.insects)
+    survival = insect.species.survival(design.temperature)
+    if insect.timed:
+        times = {"time": insect.times(design.temperature), "duration": insect.durations(design.temperature)}
+    else:
+        times = {"relative_time": insect.times(design.temperature)}
+    unit = "days" if insect.timed else "times that at the optimum"
+    for i, at in enumerate(design.temperature):
+        findings.add(name, "survival", _likely(survival[:, i], ""), at)
+        for quantity, found in times.items():
+            lower, median, upper = found[:, i]
+            findings.add(name, quantity, Estimate(median, NAN, lower, upper, unit, MIDDLE_80), at)
+
+
+def _record_widths(designs: Designs, rehearsal: Rehearsal, goal: str, findings: Findings) -> None:
+    widths = {}
+    for name, design in designs.by_name.items():
+        trials = rehearsal.trials(design)
+        in_full = name in (PLANNED, TRIED)
+        widths[name] = _widths(trials, set(UNITS if in_full else OF_GOAL[goal]), designs.curve_at)
+        if in_full:
+            for quantity, unit in UNITS.items():
+                found = _likely(widths[name][quantity], unit)
+                findings.add(name, f"{quantity}_width", found.flagged("open") if np.isinf(found.value) else found)
+            enough = np.mean([len(trial.developed) >= CHECKABLE for trial in trials])
+            findings.add(name, "share_checkable", float(enough))
+    findings.add(MORE_INSECTS, "narrowing", _narrowing(widths[PLANNED], widths[MORE_INSECTS], goal))
+    if MORE_INCUBATORS in widths:
+        added = designs.by_name[MORE_INCUBATORS].temperature[-1]
+        findings.add(MORE_INCUBATORS, "narrowing", _narrowing(widths[PLANNED], widths[MORE_INCUBATORS], goal), added)
+
+
+def _record_pilot(pilot: Pilot, designs: Designs, options: PlanOptions, findings: Findings) -> None:
+    """Its own widths, and its rows, which the sheet and the figure show."""
+    alone = Trial(pilot.rates, pilot.completion, replace(pilot.curve.plan, level=options.plan.level))
+    for quantity, (width,) in _widths([alone], set(UNITS), designs.curve_at).items():
+        flags = ("open",) if np.isinf(width) else ()
+        findings.add(PILOT, f"{quantity}_width", Estimate(width, unit=UNITS[quantity], flags=flags))
+    shares = pilot.completion
+    findings.rows("pilot_survival", temperature=shares.temperature, survival=shares.completed / shares.total)
+
+
+def _record_insect(insect: Insect, designs: Designs, findings: Findings) -> None:
+    species = insect.species
+    findings.add(EXPECTED, "t_opt", _likely(species.curves.z[:, OPTIMUM], "°C"))
+    for quantity, limits in zip(OF_SURVIVAL, species.viable_range, strict=True):
+        findings.add(EXPECTED, quantity, _likely(limits, "°C"))
+    findings.add(EXPECTED, "scatter", _likely(np.exp(species.curves.z[:, SCATTER]), ""))
+    findings.add(EXPECTED, "cv", insect.cv)
+
+    shown = [*np.concatenate([design.temperature for design in designs.by_name.values()])]
+    shown += np.median(species.viable_range, axis=1).tolist()
+    grid = np.arange(np.floor(min(shown) - GRID_MARGIN), max(shown) + GRID_MARGIN, 0.25)
+    curves = {
+        "rate" if insect.timed else "relative_rate": species.curves.rate(grid),
+        "survival": species.survival(grid),
+    }
+    for quantity, draws in curves.items():
+        lower, median, upper = np.quantile(draws, LIKELY, axis=0)
+        findings.rows(
+            "curves",
+            model=EXPECTED,
+            quantity=quantity,
+            temperature=grid,
+            estimate=median,
+            lower=lower,
+            upper=upper,
+            flags="",
+        )
+
+
+def _check_sources(pilot: Pilot | None, options: PlanOptions) -> None:
+    if pilot and (options.days or options.optimum is not None):
+        raise InputError("--days and --optimum stand in for a pilot, and there is one. Leave them out, or the pilot.")
+    if options.add and not pilot:
+        raise InputError("--add adds temperatures to a finished trial, so it needs that trial's fit: plan FIT --add.")
+    if options.longest is not None and not (pilot or options.days):
+        raise InputError(
+            "--longest needs to know how fast the insect is. Give a pilot, or the time at one temperature, as in "
+            "--days 25=14."
+        )
+
+
+def plan_trial(pilot: Pilot | None, options: PlanOptions) -> Outcome:
+    _check_sources(pilot, options)
+    insect = insect_for(pilot, options)
+    designs = designs_for(insect, options, pilot)
+    earlier = pilot if options.add else None
+    findings = Findings()
+    _record_widths(designs, Rehearsal(insect, options.plan, earlier), options.goal, findings)
+    if earlier:
+        _record_pilot(earlier, designs, options, findings)
+    if pilot:
+        findings.rows("pilot_rates", **asdict(pilot.rates))
+    for name in (PLANNED, TRIED):
+        _record_treatments(name, designs.by_name[name], insect, findings)
+    _record_insect(insect, designs, findings)
+    judge(designs, insect, pilot, options, findings)
+    described = asdict(options) | {
+        "pilot": pilot and {"group": pilot.label, "of_insects": pilot.of_insects},
+        "curve_range": designs.curve_at[[0, -1]].tolist(),
+        "trials": TRIALS,
+    }
+    return Outcome.gathered("plan", [], [[]], [findings], Findings(), described, pilot.readings if pilot else [])

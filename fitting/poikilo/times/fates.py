@@ -1,0 +1,172 @@
+"""What each status in a laboratory's own words or codes means. An unclear one is asked for."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from poikilo.analysis.options import RecordOptions
+from poikilo.core.estimate import Array
+from poikilo.core.messages import Choice, InputError, Unclear, listing
+from poikilo.tables.parsing import cells, roles
+from poikilo.tables.read import Trial
+from poikilo.tables.shapes.outcomes import CENSORED as CENSORED
+from poikilo.tables.shapes.outcomes import DEAD as DEAD
+from poikilo.tables.shapes.outcomes import EVENT as EVENT
+from poikilo.tables.shapes.outcomes import NO, WORDS, YES, counts_failures, counts_losses, fate_named, tells_survival
+from poikilo.tables.shapes.outcomes import status_code as status_code
+
+BLANK = ""
+
+
+def _known(code: str, header: str, codes: set[str]) -> str | None:
+    if codes <= YES | NO:  # the header then says what yes means
+        name = roles.plain(header)
+        if name == "censored":
+            return CENSORED if code in YES else EVENT
+        if name == "event":
+            return EVENT if code in YES else CENSORED
+        if re.fullmatch(WORDS[EVENT], name) and code in YES:
+            return EVENT
+    return fate_named(code)
+
+
+def _likeliest_event(trial: Trial, unclear: list[str], codes: Array) -> list[str]:
+    """The unclear codes in order: by what the headers say, or else the commonest first."""
+    columns = trial.reading.columns
+    header = columns.get("status", "")
+    timed = " ".join(column for role, column in columns.items() if role != "status")
+    order = sorted(unclear, key=lambda code: -(codes == code).sum())
+    if counts_losses(header) or (counts_failures(header) and roles.names_immatures(timed)):
+        return sorted(order, key=lambda code: code in YES)
+    if counts_failures(header) and not roles.says_lifespan(timed):
+        return order
+    return sorted(order, key=lambda code: code not in YES)
+
+
+def _readings(trial: Trial, unclear: list[str], has_event: bool, timed: Array) -> list[Choice]:
+    """Each unclear code as the event. The others died if they have no times; with times, they may have been lost."""
+    codes = trial.frame["status"].map(status_code).to_numpy()
+    header = trial.reading.columns.get("status", "")
+    events = [""] if has_event else _likeliest_event(trial, unclear, codes)
+    settled = counts_losses(header) or (tells_survival(header) and not counts_failures(header))
+    choices: list[Choice] = []
+    for event in events[:1] if settled else events:
+        if counts_losses(header) or (counts_failures(header) and event in YES):
+            others = [CENSORED]
+        elif tells_survival(header):
+            others = [DEAD]
+        else:
+            others = [CENSORED, DEAD] if event in YES else [DEAD, CENSORED]
+        for meaning in others:
+            choice = {EVENT: [event]} if event else {}
+            for code in unclear:
+                if code != event:
+                    choice.setdefault(meaning if timed[codes == code].any() else DEAD, []).append(code)
+            choices.append(choice)
+    return choices
+
+
+def _ask(trial: Trial, unclear: list[str], has_event: bool, timed: Array) -> Unclear:
+    frame = trial.frame
+    row = frame.index[frame["status"].map(status_code) == unclear[0]][0]
+    return Unclear(
+        f"{trial.place(row, 'status')}: the meaning of {listing(map(repr, unclear))} is not clear.",
+        "Give the status that counts as the event with --event VALUE, a death before it with --dead VALUE, and an "
+        "insect that escaped or was still alive with --censored VALUE.",
+        _readings(trial, unclear, has_event, timed),
+    )
+
+
+def _stated(options: RecordOptions) -> dict[str, str]:
+    """The fates that the user gave, by code."""
+    stated = {}
+    for fate, values in ((DEAD, options.dead), (CENSORED, options.censored), (EVENT, options.event)):
+        for value in values:
+            stated[status_code(value)] = fate
+    return stated
+
+
+def meanings(trial: Trial, options: RecordOptions) -> dict[str, str | None]:
+    """The fate of each code in the status column: None where it is unclear."""
+    header = trial.reading.columns.get("status", "status")
+    codes = {status_code(text) for text in trial.frame["status"].unique()}
+    stated = _stated(options)
+    if options.event and not any(stated.get(code) == EVENT or code == "completed" for code in codes):
+        raise InputError(
+            f"{trial.reading.source}, column '{header}': no row has the status "
+            f"{listing(map(repr, options.event), last='or')}. "
+            f"Give --event one of: {listing(map(repr, sorted(codes)), last='or')}."
+        )
+    blank = {code for code in codes if cells.is_missing(code) and code != "missing" and code not in stated}
+    found: dict[str, str | None] = {}
+    for code in sorted(codes - blank):
+        if code in stated:
+            found[code] = stated[code]
+            continue
+        fate = _known(code, header, codes - blank)
+        if options.event and fate == EVENT and code != "completed":
+            fate = None  # it looks like an event, but is not the one asked about
+        found[code] = fate
+    return found | dict.fromkeys(blank, BLANK)
+
+
+def _fates_without_status(trial: Trial, options: RecordOptions, timed: Array) -> tuple[Array, bool]:
+    if options.event or options.dead or options.censored:
+        raise InputError(f"{trial.reading.source} has no status column. Name it with --column status=NAME.")
+    lifespan = any(map(roles.says_lifespan, trial.reading.columns.values()))
+    untimed_fate = BLANK if lifespan else DEAD
+    return np.where(timed, EVENT, untimed_fate).astype(object), lifespan
+
+
+def _guess(code: str, has_times: bool, said: list[tuple[str, str]]) -> str:
+    """The fate of the one unclear status, beside a clear event."""
+    if not has_times:
+        return DEAD
+    text = (
+        f"The status '{code}' was taken as censored (escaped, or alive at the end). "
+        f"If it means dead, add --dead {code}; to confirm it, --censored {code}."
+    )
+    said.append(("warning", text))
+    return CENSORED
+
+
+def _event_is_death(trial: Trial, events: list[str]) -> bool:
+    """By the event's codes, or by the column's header if its one code is 1."""
+    words = events
+    if events == ["1"]:
+        words = [roles.plain(trial.reading.columns.get("status", ""))]
+    return any(re.fullmatch(WORDS[DEAD], word) for word in words)
+
+
+def _how_read(found: dict[str, str | None]) -> str:
+    clauses = []
+    for fate, words in ((EVENT, "the event"), (DEAD, "dead"), (CENSORED, "censored")):
+        codes = [repr(code) for code in found if found[code] == fate]
+        if codes:
+            clauses.append(f"{listing(codes)} as {words}")
+    return f"Statuses were read so: {'; '.join(clauses)}."
+
+
+def fates(trial: Trial, options: RecordOptions, timed: Array, said: list[tuple[str, str]]) -> tuple[Array, bool]:
+    """Each row's fate, and whether the event is death. `said` gains the level and text of what was assumed."""
+    if "status" not in trial.frame:
+        return _fates_without_status(trial, options, timed)
+    text_of_row, texts = pd.factorize(trial.frame["status"])
+    codes = [status_code(text) for text in texts]
+    found = meanings(trial, options)
+
+    unclear = [code for code, fate in found.items() if fate is None]
+    if unclear:
+        if len(unclear) > 1 or EVENT not in found.values():
+            raise _ask(trial, unclear, EVENT in found.values(), timed)
+        rows = np.array([code == unclear[0] for code in codes])[text_of_row]
+        found[unclear[0]] = _guess(unclear[0], bool(timed[rows].any()), said)
+
+    events = [code for code, fate in found.items() if fate == EVENT]
+    lifespan = _event_is_death(trial, events)
+    if not events and DEAD in found.values() and not options.dead:
+        found = {code: EVENT if fate == DEAD else fate for code, fate in found.items()}
+        lifespan = True
+    said.append(("note", _how_read(found)))
+    return np.array([found[code] for code in codes], dtype=object)[text_of_row], lifespan

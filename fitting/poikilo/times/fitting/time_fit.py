@@ -1,0 +1,245 @@
+"""One likelihood for exact and censored times, and a distribution fitted by it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from poikilo.core.estimate import Array
+from poikilo.inference.comparisons.information import aicc
+from poikilo.inference.optimisation.batch import minimise
+from poikilo.inference.optimisation.derivatives import central_jacobian, half_derivatives
+from poikilo.inference.optimisation.space import Space
+from poikilo.inference.uncertainty.optimum import Covariance
+from poikilo.inference.uncertainty.scatter import Scatter, sigma_ratios, widest
+from poikilo.models.distribution import Distribution
+from poikilo.times.fitting.mixture import completing_share
+from poikilo.times.fitting.times import Times
+
+MOST_CELLS = 2_000_000  # parameter sets times intervals in one array
+LEAST_INFORMATION = 1e-5  # along a direction with less, the times say nothing
+IMPOSSIBLE = -1e200  # a log-probability that can still be multiplied by a count of 0
+MOST_UNWATCHED = 500  # cumulative hazard by the age at entry; near 700 the chance of getting there underflows
+
+
+def log_probabilities(distribution: Distribution, times: Times, values: Array, counts: Array) -> Array:
+    """The log-likelihood of one insect in each interval, for parameter sets (..., p).
+
+    It is conditional on having had no event by the age at entry.
+    If some are unaccounted for, the share that completes is the likeliest for each set and its `counts` (..., n).
+    """
+    found = np.empty((*values.shape[:-1], len(times.lower)))
+    exact = times.exact
+    found[..., exact] = distribution.log_densities(times.lower[exact], values)
+    if not exact.all():
+        seen = times.seen[~exact]
+        before = distribution.hazard_sum(times.lower[~exact], values)
+        after = distribution.hazard_sum(times.upper[~exact][seen], values)
+        with np.errstate(all="ignore"):
+            before[..., seen] -= np.log(-np.expm1(before[..., seen] - after))
+        found[..., ~exact] = -before
+    if times.delayed:
+        ages, index = np.unique(times.entry, return_inverse=True)
+        unwatched = distribution.hazard_sum(ages, values)
+        found += np.where(unwatched < MOST_UNWATCHED, unwatched, np.nan)[..., index]
+    if times.unaccounted.any():
+        with np.errstate(all="ignore"):
+            done = -np.expm1(found[..., times.unaccounted])
+            completing = completing_share(done, counts, times.unaccounted)
+            found += np.log(completing)
+            found[..., times.unaccounted] = np.log1p(-completing * done)
+    return np.where(np.isnan(found), -np.inf, found)
+
+
+def _space(distribution: Distribution, times: Times) -> Space:
+    # With exact times the likelihood is unbounded where a threshold meets the first of them. Half the gap
+    # to the second is about as close as the records can place it.
+    days = np.unique(times.upper[times.seen])
+    first = days[0]
+    gap = 0.0
+    if len(days) > 1 and (times.lower[times.exact] == first).any():
+        gap = (days[1] - first) / 2
+    latest = first - np.clip(gap, first * 1e-3, first / 2)
+    return Space(
+        tuple(
+            replace(p, kind="plain", bounds=(0.0, latest)) if p.kind == "threshold" else p
+            for p in distribution.rescaled(times.mean)
+        )
+    )
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """−2 log-likelihood for each row of `counts`, shifted to be positive whatever the unit of time."""
+
+    distribution: Distribution
+    space: Space
+    times: Times
+    counts: Array
+
+    def total(self, z: Array, rows: Array) -> Array:
+        """For points (sets, ..., p)."""
+        flat = z.reshape(-1, z.shape[-1])
+        if len(self.counts) == 1:
+            rows = np.zeros(len(z), dtype=int)
+        owner = np.repeat(rows, len(flat) // max(len(z), 1))
+        shift = np.log(self.times.mean) * self.times.exact - 10
+        found = np.empty(len(flat))
+        size = max(MOST_CELLS // len(shift), 1)
+        for start in range(0, len(flat), size):
+            part = slice(start, start + size)
+            counts = self.counts[owner[part]]
+            each = log_probabilities(self.distribution, self.times, self.space.to_values(flat[part]), counts) + shift
+            found[part] = -2 * np.einsum("bn,bn->b", np.maximum(each, IMPOSSIBLE), counts)
+        return found.reshape(z.shape[:-1])
+
+    def evaluate(self, z: Array, rows: Array) -> tuple[Array, Array]:
+        return z, self.total(z, rows)
+
+    def derivatives(self, z: Array, rows: Array, upper: Array) -> tuple[Array, Array]:
+        return half_derivatives(lambda points: self.total(points, rows), z)
+
+
+class _Clustering(NamedTuple):
+    """Axes along which replicates differ by more than independent insects would, and by what factors."""
+
+    axes: Array
+    factors: Array
+    df: float
+
+
+@dataclass(frozen=True)
+class TimeFit:
+    distribution: Distribution
+    times: Times
+    space: Space
+    z: Array
+    converged: bool
+    censored_give_df: bool = False  # they say little about a time, but much about the share still waiting
+
+    @property
+    def values(self) -> Array:
+        return self.space.to_values(self.z)
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        return Likelihood(self.distribution, self.space, self.times, self.times.count[None])
+
+    @cached_property
+    def loglik(self) -> float:
+        count = self.times.count
+        return float(log_probabilities(self.distribution, self.times, self.values, count) @ count)
+
+    @property
+    def aicc(self) -> float:
+        parameters = len(self.z)
+        if self.times.unaccounted.any():
+            parameters += 1  # the share that completes
+        return aicc(self.loglik, parameters, self.times.count.sum())
+
+    @cached_property
+    def independent(self) -> Covariance:
+        """The covariance if every insect were independent. A parameter on a bound is held there."""
+        free = ~self.space.on_bound(self.z)
+        with np.errstate(all="ignore"):
+            _, information = half_derivatives(
+                lambda z: self.likelihood.total(z, np.zeros(1)), self.z[None], convex=False
+            )
+        block = information[0][np.ix_(free, free)]
+        if not np.isfinite(block).all():
+            return Covariance.undetermined(len(free))
+        eigenvalues, eigenvectors = np.linalg.eigh(block)
+        axes = np.eye(len(free))[:, free] @ eigenvectors
+        determined = eigenvalues > LEAST_INFORMATION
+        return Covariance(axes[:, determined] / np.sqrt(eigenvalues[determined]), axes[:, ~determined])
+
+    @cached_property
+    def _clustering(self) -> _Clustering:
+        """From the sandwich estimator. No axis is allowed to give a narrower interval than independence does."""
+        root = self.independent.root
+        replicates = len(self.times.by_replicate)
+        insects = self.times.events
+        if self.censored_give_df:
+            insects = self.times.count[~self.times.unaccounted].sum()
+        among_insects = Scatter(1.0, max(insects - 1, 1))
+        unclustered = _Clustering(np.eye(root.shape[1]), np.ones(root.shape[1]), among_insects.df)
+        if replicates < 2 or not root.size:
+            return unclustered
+        _, jacobian = central_jacobian(
+            lambda z: log_probabilities(self.distribution, self.times, self.space.to_values(z), self.times.count),
+            self.z,
+            self.space.lower,
+            self.space.upper,
+        )
+        scores = self.times.by_replicate @ np.nan_to_num(jacobian) @ root
+        variances, axes = np.linalg.eigh(scores.T @ scores * replicates / (replicates - 1))
+        among_replicates = Scatter(max(variances.max(), 0.0), replicates - 1)
+        if widest([among_insects, among_replicates]) is among_insects:
+            return unclustered
+        least = among_insects.margin / Scatter(1.0, among_replicates.df).margin
+        return _Clustering(axes, np.sqrt(np.maximum(variances, least**2)), among_replicates.df)
+
+    @property
+    def df(self) -> float:
+        return self._clustering.df
+
+    @cached_property
+    def covariance(self) -> Covariance:
+        axes, factors, _ = self._clustering
+        return replace(self.independent, root=self.independent.root @ axes * factors)
+
+    @cached_property
+    def _stretch(self) -> Array:
+        """Maps a shift under independence to a shift with replicates, so that every method allows for them."""
+        axes, factors, _ = self._clustering
+        root = self.independent.root @ axes
+        return np.eye(len(self.z)) + (root * (factors - 1)) @ np.linalg.pinv(root)
+
+    @cached_property
+    def _shrink(self) -> Array:
+        return np.linalg.inv(self._stretch)
+
+    def deviance(self, z: Array) -> Array:
+        shrunk = self.z + (z - self.z) @ self._shrink.T
+        rows = np.zeros(len(z), dtype=int)
+        return self.likelihood.total(shrunk, rows) - self._least
+
+    @cached_property
+    def _least(self) -> float:
+        return float(self.likelihood.total(self.z[None], np.zeros(1, dtype=int))[0])
+
+    def deviance_derivatives(self, z: Array) -> tuple[Array, Array]:
+        return half_derivatives(self.deviance, z)
+
+    def refits(self, generator: np.random.Generator, count: int) -> tuple[Array, Array]:
+        """Insects are resampled, with their censoring."""
+        ratios = sigma_ratios(self.df, generator, count)
+        total = self.times.count.sum()
+        batch_size = max(MOST_CELLS // len(self.times.count), 1)
+        batches = []
+        for start in range(0, count, batch_size):
+            counts = generator.multinomial(int(total), self.times.count / total, min(batch_size, count - start))
+            resampled = replace(self.likelihood, counts=counts.astype(float))
+            starts = np.tile(self.z, (len(counts), 1))
+            batches.append(minimise(resampled, starts, self.space.lower, self.space.upper, 1e-9, most_steps=60))
+        shifts = (np.vstack([batch.z for batch in batches]) - self.z) @ self._stretch.T * ratios[:, None]
+        return self.space.clipped(self.z + shifts), np.concatenate([batch.converged for batch in batches])
+
+
+def fit_times(distribution: Distribution, times: Times) -> TimeFit:
+    """The times must have no `obstacle`."""
+    space = _space(distribution, times)
+    likelihood = Likelihood(distribution, space, times, times.count[None])
+    spread = float(np.clip(times.sd / times.mean, 0.01, 3))
+    guesses = np.array([distribution.guess(cv) for cv in (spread, 2 * spread, 0.8)]) * distribution.factors(times.mean)
+    starts = space.clipped(space.to_coordinates(guesses))
+    if len(space.free) < 3:
+        starts = starts[[likelihood.total(starts, np.zeros(3, dtype=int)).argmin()]]
+    if times.unaccounted.any():  # there can be one optimum with them dead, and another with them still developing
+        all_developing = fit_times(distribution, times.settled(np.ones(1)))
+        starts = np.vstack([space.clipped(space.to_coordinates(all_developing.values)), starts])
+    found = minimise(likelihood, starts, space.lower, space.upper, tolerance=1e-14)
+    best = int(found.value.argmin())
+    possible = found.value[best] < 1e100
+    return TimeFit(distribution, times, space, found.z[best], bool(found.converged[best] and possible))

@@ -1,0 +1,59 @@
+"""Insects that were alive at the end but have no time. They add nothing, though they were the slowest."""
+
+import numpy as np
+import pandas as pd
+
+from poikilo.analysis.findings import Findings
+from poikilo.analysis.options import RecordOptions
+from poikilo.analysis.outcome import group_label
+from poikilo.core.messages import counted
+from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS
+from poikilo.times import time_samples
+from poikilo.times.records import Records, entry_ages, times_of, unfinished_insects
+
+
+def _median(rows: pd.DataFrame, options: RecordOptions) -> float:
+    """By the best of the default distributions. NaN if the times show no spread."""
+    times = times_of(rows, options.deaths == "censor")
+    fits = time_samples.fit_sample(np.nan, times, list(DEFAULT_DISTRIBUTIONS)).fits.values()
+    best = max((fit for fit in fits if fit.converged), key=lambda fit: fit.loglik, default=None)
+    return best.distribution.quantiles(np.array([0.5]), best.values).item() if best else np.nan
+
+
+def _effect(frame: pd.DataFrame, by: list[str], options: RecordOptions) -> str:
+    """On the sample that has the greatest share of them, of those with two or more different times."""
+    keys = [*by, "temperature"]
+    tally = frame.assign(waiting=frame["count"] * frame["left_waiting"]).groupby(keys, sort=False)
+    shares = (tally["waiting"].sum() / tally["count"].sum()).where(tally["upper"].nunique() > 1).to_numpy()
+    if not (shares > 0).any():
+        return ""
+    rows = frame[tally.ngroup().to_numpy() == np.nanargmax(shares)]
+    last_day = rows["upper"].where(np.isfinite(rows["upper"]), rows["lower"]).max()
+    waiting = rows["left_waiting"].to_numpy() & (entry_ages(rows) < last_day)
+    dated = rows.assign(lower=np.where(waiting, last_day, rows["lower"]))
+    without, including = _median(rows, options), _median(dated, options)
+    if np.isnan(including):
+        return ""
+    first = rows.iloc[0]
+    place = f"{first['temperature']:g} °C"
+    if by:
+        place += f" ({group_label(by, [str(first[name]) for name in by])})"
+    instead = "" if np.isnan(without) else f", not {without:.1f}"
+    return (
+        f" If those at {place} were still waiting on day {last_day:g}, the last recorded there, the median would be "
+        f"about {including:.1f} days{instead}."
+    )
+
+
+def caution_left_waiting(records: Records, by: list[str], options: RecordOptions, whole: Findings) -> None:
+    frame = records.frame
+    if "left_waiting" not in frame:
+        return
+    if insects := unfinished_insects(frame[frame["left_waiting"]]):
+        text = (
+            f"The times leave out {counted(insects, 'insect')} alive (censored) with no time, so they are probably too "
+            f"short.{_effect(frame, by, options)} Give each the day on which it was last seen alive as its time"
+        )
+        in_columns = "stage" in frame and frame.index.has_duplicates
+        text += ", in a sheet with a row for each insect in each stage." if in_columns else "."
+        whole.say("warning", "alive-no-time", text)

@@ -1,0 +1,246 @@
+"""Bench records of either shape as one frame: when each insect's fate was met, and how many met it."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from poikilo.analysis.options import RecordOptions
+from poikilo.core.estimate import Array
+from poikilo.core.messages import InputError, counted, listing
+from poikilo.tables.read import Trial
+from poikilo.tables.shapes.stages import TOTAL
+from poikilo.times.checks import grid_step
+from poikilo.times.fates import BLANK, CENSORED, DEAD, EVENT, fates
+from poikilo.times.fitting.times import Times
+
+_GONE = re.compile(r"(?i)escap|lost|missing|cull|remov|kill|accident")  # censored, but not still waiting
+
+
+@dataclass(frozen=True)
+class Records:
+    """`frame` has temperature, replicate, lower, upper, count and fate, beside the groups and measures.
+
+    The ends are NaN where the day is unknown. A censored insect was last seen at `lower`.
+    If the table has runs, there is `run`, and each replicate's label includes it.
+    A census also has `unaccounted_at`: the last check, for insects that may have died unseen or still been developing.
+    If any insect was first watched after age 0, there is `entry`. If any was alive at the end but has no time,
+    `left_waiting` marks those.
+    """
+
+    frame: pd.DataFrame
+    lifespan: bool  # the event is death
+    said: list[tuple[str, str]]  # the level and the text of each thing assumed
+    possible_step: float | None = None  # the days between checks, if times that were taken as exact lie on a grid
+
+
+def _others(rows: pd.Index) -> str:
+    return f" The same in row {listing(rows.unique()[1:], 8)}." if rows.nunique() > 1 else ""
+
+
+def refuse(trial: Trial, rows: pd.Index, role: str, cause: str, remedy: str) -> None:
+    if len(rows):
+        raise InputError(f"{trial.place(rows[0], role)}: {cause}.{_others(rows)} {remedy}")
+
+
+def refuse_rows(trial: Trial, rows: pd.DataFrame, role: str, cause: str, remedy: str) -> None:
+    """As `refuse`, but given the rows themselves it can name the right column of a wide table."""
+    if len(rows):
+        raise InputError(f"{trial.place(rows.index[0], role, rows.iloc[0])}: {cause}.{_others(rows.index)} {remedy}")
+
+
+def unaccounted_at(frame: pd.DataFrame) -> Array:
+    """NaN for the insects whose fate is on record."""
+    if "unaccounted_at" not in frame:
+        return np.full(len(frame), np.nan)
+    return frame["unaccounted_at"].to_numpy()
+
+
+def has_runs(trial: Trial) -> bool:
+    """A column of groups or of labels may have that name too."""
+    return "run" in trial.reading.columns
+
+
+def _has_entry(frame: pd.DataFrame) -> bool:
+    """A column of labels may have that name too."""
+    return "entry" in frame and frame["entry"].dtype.kind == "f"
+
+
+def entry_ages(frame: pd.DataFrame) -> Array:
+    """0 for the insects that were watched from the start."""
+    if not _has_entry(frame):
+        return np.zeros(len(frame))
+    return frame["entry"].to_numpy()
+
+
+def times_of(frame: pd.DataFrame, deaths_censor: bool = False, outcome: str = EVENT) -> Times:
+    """The times to one outcome. The other either censors it, mid-interval, or is left out."""
+    fate = frame["fate"].to_numpy()
+    lower = frame["lower"].to_numpy()
+    upper = frame["upper"].to_numpy()
+    wanted = fate == outcome
+    rival = ~wanted & (fate != CENSORED)
+    kept = ~np.isnan(lower)
+    if not deaths_censor:
+        kept &= ~rival
+    lower = np.where(rival, (lower + upper) / 2, lower)
+    upper = np.where(wanted, upper, np.inf)
+    unaccounted = np.zeros(len(frame), dtype=bool)
+    if not deaths_censor:
+        last_check = unaccounted_at(frame)
+        unaccounted = ~np.isnan(last_check)
+        lower = np.where(unaccounted, last_check, lower)
+        kept |= unaccounted
+    replicate = pd.factorize(frame["replicate"], sort=True)[0]
+    count = frame["count"].to_numpy()
+    entry = entry_ages(frame)[kept] if _has_entry(frame) else None
+    return Times.of(lower[kept], upper[kept], count[kept], replicate[kept], unaccounted[kept], entry)
+
+
+def _ends(trial: Trial, options: RecordOptions, said: list[tuple[str, str]]) -> tuple[Array, Array, Array]:
+    """Each row's interval and whether it has a time, before the meaning of a missing time is settled."""
+    frame = trial.frame
+    if "time" in frame:
+        upper = frame["time"].to_numpy()
+        lower = np.maximum(upper - options.check_interval, 0.0).round(12) if options.check_interval else upper
+        return lower, upper, ~np.isnan(upper)
+    if options.check_interval:
+        said.append(("warning", "--check-interval was not used: the table gives each interval's two ends."))
+    lower = frame["lower"].to_numpy()
+    upper = frame["upper"].to_numpy()
+    timed = ~(np.isnan(lower) & np.isnan(upper))
+    if (timed & np.isnan(lower)).any():
+        said.append(("note", "A blank lower bound was taken as day 0."))
+    if (timed & np.isnan(upper)).any():
+        said.append(("note", "A blank upper bound was taken as censored: still waiting at the lower bound."))
+    lower = np.where(timed, np.nan_to_num(lower), np.nan)
+    upper = np.where(timed & np.isnan(upper), np.inf, upper)
+    return lower, upper, timed
+
+
+def _with_totals(trial: Trial, records: pd.DataFrame, said: list[tuple[str, str]]) -> pd.DataFrame:
+    """For a sheet with a row for each insect in each stage: add up each insect's stages."""
+    stage = next((name for name in trial.by if name.casefold() in ("stage", "life stage")), None)
+    if stage is None or "id" not in trial.frame or "time" not in trial.frame or (records["count"] != 1).any():
+        return records
+    other_groups = [name for name in trial.by if name != stage]
+    cohort_keys = list(
+        dict.fromkeys([*other_groups, "temperature", "replicate", *records.columns.intersection(["run"])])
+    )
+    insect_keys = [*cohort_keys, "insect"]
+
+    rows = records.assign(insect=trial.frame["id"].to_numpy(), time=trial.frame["time"].to_numpy())
+    stage_names = rows[stage].str.casefold()
+    rows = rows[~stage_names.isin(["adult", "adults"])]
+    ids_ambiguous = rows.duplicated([*insect_keys, stage]).any()
+    followed_through_stages = rows.duplicated(insect_keys).any()
+    if TOTAL in set(stage_names) or ids_ambiguous or not followed_through_stages:
+        return records
+    if entry_ages(trial.frame).any():
+        said.append(("note", "The stages were not added up, since some insects were not watched from the start."))
+        return records
+
+    rows = rows.assign(done=rows["fate"] == EVENT, died=rows["fate"] == DEAD, untimed=rows["time"].isna())
+    sums = rows.groupby(insect_keys, sort=False)[["time", "done", "died", "untimed"]].sum().reset_index()
+    finished = sums["done"] == rows[stage].nunique()
+    fate = np.select([finished, sums["died"] > 0], [EVENT, DEAD], default=CENSORED)
+    time = sums["time"].mask(sums["untimed"] > 0)
+    check_interval = float((records["upper"] - records["lower"]).max())
+    lower = np.where(fate == CENSORED, time, np.maximum(time - check_interval, 0))
+    totals = sums[cohort_keys].assign(**{stage: TOTAL}, lower=lower, upper=time, count=1.0, fate=fate)
+    if "left_waiting" in records:
+        totals["left_waiting"] = rows.groupby(insect_keys, sort=False)["left_waiting"].any().to_numpy()
+    said.append(("note", f"'{TOTAL}' is the sum of each insect's {listing(rows[stage].unique())} times."))
+    return pd.concat([records, totals])
+
+
+def _with_entry(records: pd.DataFrame, entry: Array, said: list[tuple[str, str]]) -> pd.DataFrame:
+    """An insect is at risk from just after its entry, so one whose record ends at that age was never at risk."""
+    last_day = np.where(records["fate"] == CENSORED, records["lower"], records["upper"])
+    never_at_risk = (entry > 0) & (last_day <= entry)
+    if never_at_risk.any():
+        text = (
+            f"{counted(records['count'][never_at_risk].sum(), 'insect')} whose record ends at the age of entry, and so "
+            f"was never under watch, left out as in R's survival package: row {listing(records.index[never_at_risk])}."
+            " To keep such an insect, give an entry a little before its time."
+        )
+        said.append(("warning", text))
+    # The entry was itself a check that found no event.
+    return records.assign(entry=entry, lower=np.maximum(records["lower"].to_numpy(), entry))[~never_at_risk]
+
+
+def unfinished_insects(rows: pd.DataFrame) -> float:
+    """How many these rows stand for. An insect that did not finish a stage may have a row in the total too."""
+    count = rows["count"].to_numpy() if "count" in rows else np.ones(len(rows))
+    in_total = (rows["stage"] == TOTAL).to_numpy() if "stage" in rows else np.zeros(len(rows), dtype=bool)
+    return float(max(count[in_total].sum(), count[~in_total].sum()))
+
+
+def _refuse_incomplete(trial: Trial, fate: Array, upper: Array, timed: Array, count: Array) -> None:
+    frame = trial.frame
+    remedy = "Fill it in, or say what a blank means, as in --event '' or --censored ''."
+    refuse(trial, frame.index[(fate == BLANK) & timed], "status", "there is a time but no status", remedy)
+    role = next((role for role in ("end", "upper") if role in trial.reading.columns), "time")
+    events = (fate == EVENT) & (count > 0)
+    remedy = "Fill it in, or name the right status with --event VALUE."
+    refuse_rows(trial, frame[events & ~timed], role, "the event has no time", remedy)
+    remedy = "Give half the time to the first check instead, or use lower and upper columns."
+    refuse_rows(trial, frame[events & (upper == 0)], role, "the event is at time 0", remedy)
+
+
+def _about_blanks(trial: Trial, fate: Array, timed: Array) -> list[tuple[str, str]]:
+    frame = trial.frame
+    blank_rows = frame.index[fate == BLANK].unique()
+    if len(blank_rows):
+        text = f"{counted(len(blank_rows), 'row')} with no time and no status left out: {listing(blank_rows)}."
+        return [("warning", text)]
+    if "status" in frame or timed.all():
+        return []
+    text = (
+        f"A blank time was taken to mean that the insect did not complete the stage "
+        f"({counted(unfinished_insects(frame[~timed]), 'insect')}). These count as deaths in survival; if "
+        "any were alive or lost, add a status column."
+    )
+    return [("note", text)]
+
+
+def _left_waiting(trial: Trial, untimed: Array, said: list[tuple[str, str]]) -> Array:
+    """Of the censored insects with no time, those that were alive at the end. The others escaped, or the like."""
+    statuses = trial.frame["status"]
+    gone = untimed & statuses.isin([text for text in statuses[untimed].unique() if _GONE.search(text)]).to_numpy()
+    if insects := unfinished_insects(trial.frame[gone]):
+        said.append(("note", f"{counted(insects, 'insect')} lost on a day that is not given left out of the times."))
+    return untimed & ~gone
+
+
+def individual_records(trial: Trial, options: RecordOptions) -> Records:
+    frame = trial.frame
+    said: list[tuple[str, str]] = []
+    lower, upper, timed = _ends(trial, options, said)
+    fate, lifespan = fates(trial, options, timed, said)
+    count = frame["count"].to_numpy() if "count" in frame else np.ones(len(frame))
+    _refuse_incomplete(trial, fate, upper, timed, count)
+    fate = np.where(np.isinf(upper), CENSORED, fate)
+    if "time" in frame:
+        lower = np.where(fate == CENSORED, upper, lower)
+    said += _about_blanks(trial, fate, timed)
+
+    kept = list(dict.fromkeys([*trial.by, "temperature", *trial.measures]))
+    records = frame[kept].assign(replicate=frame.get("replicate", ""), lower=lower, upper=upper, count=count, fate=fate)
+    if has_runs(trial):
+        records = records.assign(
+            run=frame["run"].to_numpy(), replicate=(frame["run"] + " " + records["replicate"]).to_numpy()
+        )
+    if (untimed := ~timed & (fate == CENSORED)).any():
+        records["left_waiting"] = _left_waiting(trial, untimed, said)
+    records = _with_totals(trial, records, said)
+    if entry_ages(frame).any():
+        records = _with_entry(records, entry_ages(frame), said)
+        if records.empty:
+            remedy = "An insect's entry is its age when first watched, and its time its age at the event."
+            refuse(trial, frame.index[:1], "entry", "every insect's entry is the same as its time", remedy)
+    step = None
+    if "time" in frame and options.check_interval is None:
+        step = grid_step(upper[timed & (fate == EVENT)])
+    return Records(records[records["fate"] != BLANK], lifespan, said, step)

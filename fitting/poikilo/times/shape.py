@@ -1,0 +1,158 @@
+"""The shape that times share across temperatures, and whether they really share it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from poikilo.analysis.findings import Findings
+from poikilo.analysis.options import FitOptions
+from poikilo.core.estimate import NAN, Array, Estimate
+from poikilo.core.messages import listing, p_value
+from poikilo.inference.uncertainty.optimum import delta_method
+from poikilo.inference.uncertainty.resampling import jackknife
+from poikilo.times.delayed_entry import early_risk
+from poikilo.times.fitted import EMERGENCE, STINNER, WEIBULL, CommonShape
+from poikilo.times.fitting import common_shape
+from poikilo.times.fitting.time_fit import TimeFit
+from poikilo.times.fitting.times import Times
+from poikilo.times.time_samples import Sample, typical_time
+
+FEWEST_EVENTS = 5
+MOST_TEMPERATURES = 40
+TRIVIAL_RATIO = 1.1  # between relative spreads. With very many insects, any difference is significant.
+
+
+def _log_spread(fit: TimeFit) -> tuple[float, float]:
+    """ln ln(t75/t25), which does not depend on the typical time, and its SE."""
+
+    def of(values: Array) -> Array:
+        return np.log(np.diff(np.log(fit.distribution.quantiles(np.array([0.25, 0.75]), values))))
+
+    found = delta_method(fit, of).at(0)
+    return found.value, found.se
+
+
+def _check(samples: list[Sample], places: list[str], best: str, findings: Findings) -> tuple[str, ...]:
+    """Tests whether the shape is common, and returns the flags for its estimates."""
+    spread, error = np.array([_log_spread(sample.fits[best]) for sample in samples]).T
+    has_shape = len(samples[0].fits[best].values) > 1
+    if not has_shape or not (np.isfinite(error) & (error > 0)).all():
+        text = "These fits cannot tell whether the shape is common to all temperatures."
+        findings.say("note", "shape-unchecked", text)
+        return ()
+    q, p = common_shape.heterogeneity(spread, error)
+    findings.add(WEIBULL, "q_common_shape", q)
+    findings.add(WEIBULL, "p_common_shape", p)
+    if p >= 0.05:
+        findings.say("ok", "common-shape", f"One shape of the times suits all these temperatures ({p_value(p)}).")
+        return ()
+    ratio = np.exp(np.ptp(spread))
+    if ratio < TRIVIAL_RATIO:
+        text = f"The relative spread of the times differs among temperatures ({p_value(p)}), but by under a tenth."
+        findings.say("ok", "common-shape", text)
+        return ()
+    text = (
+        f"The shape of the times is not common to all temperatures ({p_value(p)}): their relative spread at "
+        f"{places[spread.argmax()]} is {ratio:.1f} times that at {places[spread.argmin()]}. The common shape is an "
+        "average."
+    )
+    findings.say("warning", "shape-differs", text)
+    return ("shape-differs",)
+
+
+def _weibull(fit: TimeFit, summary: str, temperatures: str) -> CommonShape:
+    pooled = fit.times
+    shares = np.array(list(EMERGENCE.values()))
+
+    def parameters_and_ages(counts: Array) -> Array:
+        values = np.array([common_shape.fit_weibull3(pooled.counted(count)).values for count in counts])
+        return np.hstack([values, fit.distribution.quantiles(shares, values)])
+
+    size = len(fit.values)
+    covariance = jackknife(parameters_and_ages, pooled.by_replicate)
+    age_errors = np.sqrt(np.diag(covariance)[size:])
+    on_bound = fit.space.on_bound(fit.z)
+    of_parameters = np.where(on_bound | on_bound[:, None], np.nan, covariance[:size, :size])
+    return CommonShape(WEIBULL, fit.values, of_parameters, summary, tuple(age_errors.tolist()), temperatures)
+
+
+def _stinner(pooled: Times, temperatures: str) -> CommonShape:
+    parts = pooled.replicates
+
+    def parameters(included: Array) -> Array:
+        return np.array([common_shape.fit_stinner([parts[i] for i in np.flatnonzero(row)]) for row in included])
+
+    covariance = jackknife(parameters, np.eye(len(parts)))
+    return CommonShape(STINNER, common_shape.fit_stinner(parts), covariance, "median", pooled=temperatures)
+
+
+def _record_parameters(shape: CommonShape, df: int, level: float, flags: tuple[str, ...], findings: Findings) -> None:
+    for (name, value), variance in zip(shape.parameters.items(), np.diag(shape.covariance_matrix), strict=True):
+        if np.isnan(variance):
+            found = Estimate(value, NAN, method="jackknife", flags=("at-bound", *flags))
+        else:
+            found = Estimate.by_t(value, np.sqrt(variance), df, level, "jackknife").flagged(*flags)
+            if found.lower < 0:
+                found = replace(found, lower=0.0).flagged("poorly-determined")
+        findings.add(shape.name, name, found)
+
+
+def _record_figure(
+    weibull: CommonShape, stinner: CommonShape, places: list[dict[str, float | str]], pooled: Times, findings: Findings
+) -> None:
+    start, median, end = weibull.quantile([0.001, 0.5, 0.999])
+    age = np.linspace(max(start - 0.15 * (end - start), 0), end + 0.15 * (end - start), 80)
+    over_median = age / median if weibull.normalised_by == "mean" else age
+    findings.rows("shape_curves", model=WEIBULL, age=age, share=weibull.cdf(age))
+    findings.rows("shape_curves", model=STINNER, age=age, share=stinner.cdf(over_median))
+    for place, part in zip(places, pooled.replicates, strict=True):
+        ages, shares, _ = common_shape.cumulative_points(part, most=40)
+        findings.rows("shape_points", **place, age=ages, share=shares)
+
+
+def record_shape(
+    samples: list[Sample], best: str | None, options: FitOptions, findings: Findings, treatments: Sequence[str] = ()
+) -> None:
+    """Intervals come from leaving out each temperature, since the insects at one share its mean.
+
+    If `treatments` are named, the samples are of developmental ages, and their temperatures are places in that list.
+    """
+    if best is None:
+        return
+    summary = options.records.summary
+    usable, typical_times, medians = [], [], []
+    for sample in samples:
+        if early_risk(sample.times, list(sample.fits.values())).unreliable:
+            continue  # Stinner's function is fitted to the Kaplan-Meier estimate
+        if sample.fits and not sample.times.obstacle and sample.times.events >= FEWEST_EVENTS:
+            typical = typical_time(sample.times, best, summary, sample.fits[best]).value
+            median = typical_time(sample.times, best, "median", sample.fits[best]).value
+            if np.isfinite(typical) and np.isfinite(median):
+                usable.append(sample)
+                typical_times.append(typical)
+                medians.append(median)
+    if not 1 < len(usable) <= MOST_TEMPERATURES:
+        return
+    places: list[dict[str, float | str]]
+    if treatments:
+        names = [treatments[int(sample.temperature)] for sample in usable]
+        places = [{"temperature": NAN, "treatment": name} for name in names]
+        temperatures = ""
+    else:
+        names = [f"{sample.temperature:g} °C" for sample in usable]
+        places = [{"temperature": sample.temperature} for sample in usable]
+        temperatures = listing(sample.temperature for sample in usable)
+    flags = _check(usable, names, best, findings)
+
+    times = [sample.times for sample in usable]
+    fit = common_shape.fit_weibull3(common_shape.pool(times, typical_times))
+    if not fit.converged:
+        findings.say("warning", "not-converged", "The common shape did not converge, so it is left out.")
+        return
+    weibull = _weibull(fit, summary, temperatures)
+    stinner = _stinner(common_shape.pool(times, medians), temperatures)
+    for shape in (weibull, stinner):
+        _record_parameters(shape, len(usable) - 1, options.plan.level, flags, findings)
+    _record_figure(weibull, stinner, places, fit.times, findings)
+    findings.fits = replace(findings.fits, shapes=(weibull, stinner))

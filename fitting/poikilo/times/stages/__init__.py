@@ -1,0 +1,1 @@
+"""Estimators of stages' times from the numbers present in each."""

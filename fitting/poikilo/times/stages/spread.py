@@ -1,0 +1,34 @@
+"""The spread of one stage's duration among insects, as a Weibull distribution of time over the typical time.
+
+Counts do not follow an insect through a stage, so this rests on the model: in it, each stage adds a variance in
+proportion to its duration, whatever the insect did before.
+"""
+
+import math
+
+import numpy as np
+
+from poikilo.core.estimate import Array
+from poikilo.times.stages.logistic import relative_quantiles
+
+MATCHED = np.array([0.05, 0.5, 0.95])
+SHAPES = (0.2, 20.0)  # the range searched
+
+
+def weibull_like(relative_b2: float, mean_of_one: bool) -> Array:
+    """The scale, shape and location that have the model's `MATCHED` quantiles. Else the median is 1."""
+    from scipy.optimize import brentq
+
+    early, median, late = relative_quantiles(MATCHED, relative_b2)
+    hazards = -np.log1p(-MATCHED)
+
+    def excess_skew(shape: float) -> float:
+        below, above = np.diff(hazards ** (1 / shape))
+        return above / below - (late - median) / (median - early)
+
+    shape = brentq(excess_skew, *SHAPES)
+    standard = hazards ** (1 / shape)
+    scale = (late - early) / (standard[2] - standard[0])
+    location = max(median - scale * standard[1], 0.0)
+    typical = location + scale * (math.gamma(1 + 1 / shape) if mean_of_one else standard[1])
+    return np.array([scale / typical, shape, location / typical])

@@ -1,0 +1,264 @@
+"""The times at one temperature: what was observed, the distributions through them, and the probit line."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from poikilo.analysis import side_by_side
+from poikilo.analysis.findings import Findings, Row
+from poikilo.analysis.options import FitOptions
+from poikilo.analysis.posteriors import record_posterior
+from poikilo.core.estimate import NAN, Array, Estimate, critical
+from poikilo.inference.comparisons.information import akaike_weights
+from poikilo.inference.uncertainty.optimum import delta_method
+from poikilo.models.catalogue import distribution_named
+from poikilo.times.delayed_entry import early_risk
+from poikilo.times.fitting.kaplan_meier import kaplan_meier, median, median_limits
+from poikilo.times.fitting.probit import fit_probit
+from poikilo.times.fitting.time_fit import TimeFit, fit_times
+from poikilo.times.fitting.times import Times
+from poikilo.times.fitting.turnbull import staggered
+from poikilo.times.fitting.unaccounted import PLAUSIBLE, still_developing
+from poikilo.times.time_summary import TimeSummary, centre
+
+MOST_STEPS = 300  # of a Kaplan-Meier curve that are kept for its figure
+MOST_REPLICATES = 30  # that are each fitted, for comparisons between groups
+MEDIAN_OVER_MEAN_SE = np.sqrt(np.pi / 2)  # in a normal sample
+MOST_ERROR_AFTER_ENTRY = 0.5  # relative; a fitted time with more comes from the ages at which no one watched
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The fits allow for insects that are unaccounted for. In `times`, those are dead or censored as is likeliest."""
+
+    temperature: float
+    times: Times
+    fits: dict[str, TimeFit]
+    # If many of them may still have been developing: the times with the fewest, and with the most, that is plausible.
+    extremes: tuple[Times, ...] = ()
+
+    @property
+    def unfinished(self) -> bool:
+        return bool(self.extremes)
+
+
+def fit_sample(temperature: float, times: Times, names: list[str]) -> Sample:
+    fits = {} if times.obstacle else {name: fit_times(distribution_named(name), times) for name in names}
+    if not times.unaccounted.any():
+        return Sample(temperature, times, fits)
+    developing = still_developing(times)
+    likeliest = times.settled(developing.likeliest)
+    if not developing.unfinished(times):
+        return Sample(temperature, likeliest, fits)
+    extremes = (times.settled(developing.fewest), times.settled(developing.most))
+    return Sample(temperature, likeliest, fits, extremes)
+
+
+def unfinished_error(sample: Sample, statistics: Callable[[Times], Array]) -> Array | float:
+    """The SEs that statistics gain from not knowing how many of the unaccounted were still developing."""
+    if not sample.unfinished:
+        return 0.0
+    with_fewest, with_most = (statistics(times) for times in sample.extremes)
+    return np.nan_to_num(np.abs(with_most - with_fewest)) / (2 * critical(np.inf, PLAUSIBLE))
+
+
+def overall_weights(samples: list[Sample]) -> dict[str, float]:
+    """Akaike weights, from AICc summed over the temperatures at which every distribution has one."""
+    fitted = [sample.fits for sample in samples if sample.fits]
+    if not fitted:
+        return {}
+    scores = np.array([[fit.aicc if fit.converged else np.inf for fit in fits.values()] for fits in fitted])
+    return dict(zip(fitted[0], akaike_weights(scores[~np.isnan(scores).any(axis=1)].sum(axis=0)), strict=True))
+
+
+def best_of(weights: dict[str, float]) -> str | None:
+    return max(weights, key=lambda name: weights[name], default=None)
+
+
+def typical_time(times: Times, name: str | None, summary: str, fit: TimeFit | None = None) -> Estimate[float]:
+    """The mean or median and its SE: as observed if every time is exact, and otherwise from the distribution.
+
+    With delayed entry the observed mean is too long. It is used only if the events came together, after every entry.
+    """
+    if name and (times.delayed or not times.exact.all()) and not times.obstacle:
+        fitted = centre(fit or fit_times(distribution_named(name), times), summary)
+        if times.delayed and not fitted.se < MOST_ERROR_AFTER_ENTRY * fitted.value:
+            return Estimate(NAN)
+        if np.isfinite(fitted.se):
+            return fitted
+    if times.delayed and (times.obstacle != "one-interval" or times.entry.max() >= times.lower[times.seen].min()):
+        return Estimate(NAN)
+    if times.censored > times.events:
+        return Estimate(NAN)
+    if summary == "mean":
+        return Estimate(times.mean, times.error_of_mean.sd)
+    return Estimate(median(times), times.error_of_mean.sd * MEDIAN_OVER_MEAN_SE)
+
+
+def _observed_mean(times: Times, level: float) -> Estimate[float]:
+    error = times.error_of_mean
+    mean = Estimate.by_t(times.mean, error.sd, error.df, level, method="t" if error.sd >= 0 else "")
+    mean = replace(mean, lower=max(mean.lower, 0.0), unit="days", flags=(times.obstacle or "",))
+    return mean.flagged("leaves-out-censored") if times.censored and times.events else mean
+
+
+def _median_limits(sample: Sample, level: float) -> tuple[float, float]:
+    limits = [median_limits(times, level) for times in (sample.times, *sample.extremes)]
+    return min(lower for lower, _ in limits), max(upper for _, upper in limits)
+
+
+def _observed_median(sample: Sample, level: float) -> Estimate[float]:
+    times = sample.times
+    method = "turnbull" if staggered(times) else "kaplan-meier"
+    found = Estimate(median(times), unit="days", method=method, flags=(times.obstacle or "",))
+    if times.events and np.isnan(found.value):
+        found = found.flagged("not-reached")
+    if len(times.count):
+        lower, upper = _median_limits(sample, level)
+        found = replace(found, lower=lower, upper=upper)
+    if sample.unfinished:
+        found = found.flagged("unfinished")
+    risk = early_risk(times, list(sample.fits.values()))
+    if risk.no_median:
+        found = replace(found, value=NAN, lower=NAN, upper=NAN)
+    return found.flagged("few-at-risk") if risk.unreliable else found
+
+
+def record_observed(sample: Sample, level: float, findings: Findings) -> None:
+    times, at = sample.times, sample.temperature
+    if not times.delayed:
+        mean = _observed_mean(times, level)
+        if sample.unfinished:
+            mean = mean.flagged("unfinished")
+        findings.add("observed", "mean", mean, at)
+        findings.add("observed", "sd", Estimate(times.sd, unit="days"), at)
+    findings.add("observed", "median", _observed_median(sample, level), at)
+    if len(times.count):
+        steps = kaplan_meier(times)
+        shown = np.unique(np.linspace(0, len(steps.day) - 1, min(len(steps.day), MOST_STEPS)).astype(int))
+        day = np.array([0, *steps.day[shown], max(times.lower.max(), steps.day.max(initial=0))])
+        findings.rows("kaplan_meier", temperature=at, day=day, waiting=steps.at(day)[0], checked=not times.exact.any())
+
+
+def obstacle_text(sample: Sample, level: float) -> str:
+    times = sample.times
+    where = f"At {sample.temperature:g} °C"
+    lower, upper = _median_limits(sample, level)
+    if times.obstacle == "no-events":
+        return f"{where} the median is over {lower:g} days." if lower else ""
+    first, last = times.lower[times.seen].min(), times.upper[times.seen].max()
+    when = f"at {last:g} days" if first == last else f"between {first:g} and {last:g} days"
+    if times.obstacle == "one-event":
+        bound = f" The median is over {lower:g} days." if lower else ""
+        return f"{where} there is one event, {when}. That shows no spread, so no distribution was fitted.{bound}"
+    bounds = f" The median lies from {lower:g} to {upper:g} days." if lower < upper < np.inf else ""
+    return (
+        f"{where} all {times.events:,.0f} events came {when}, so the spread cannot be told and no distribution was "
+        f"fitted. Check more often.{bounds}"
+    )
+
+
+def _days_to_draw(times: Times) -> Array:
+    first = times.lower[times.seen].min()
+    last = times.recorded.max()
+    return np.linspace(max(first - 0.25 * (last - first), last * 1e-3), last + 0.1 * (last - first), 50)
+
+
+def _side_by_side(summary: TimeSummary, findings: Findings) -> None:
+    runs = {method: Findings() for method in side_by_side.METHODS}
+    for method, run in runs.items():
+        plan = replace(summary.uncertainty.plan, method=method)
+        other = TimeSummary(
+            summary.fit, plan, summary.temperature, summary.fitted.of_deaths, unfinished=summary.unfinished
+        )
+        other.record(run)
+        record_posterior(other.uncertainty, other.model, other.temperature, run)
+        run.verdicts += [verdict for verdict in other.uncertainty.verdicts() if verdict.level == "warning"]
+    quantities = [*summary.fit.distribution.names, "mean", "median"]
+    side_by_side.record_side_by_side(runs, summary.model, summary.temperature, quantities, findings)
+
+
+def record_contrasts(sample: Sample, best: str, findings: Findings) -> None:
+    """What another group's times can be compared on. Replicates are the units, where there are any."""
+    distribution = distribution_named(best)
+
+    def median_and_spread(values: Array) -> Array:
+        early, middle, late = np.split(distribution.quantiles(np.array([0.25, 0.5, 0.75]), values), 3, axis=-1)
+        return np.concatenate([middle, (late - early) / middle], axis=-1)
+
+    def of_times(times: Times) -> Array:
+        if times.obstacle:
+            return np.full(2, np.nan)
+        return median_and_spread(fit_times(distribution, times).values)
+
+    replicates = [part for part in sample.times.replicates if not part.obstacle]
+    if 1 < len(replicates) <= MOST_REPLICATES:
+        each = np.array([of_times(part) for part in replicates])
+        found = Estimate(each.mean(axis=0), each.std(axis=0, ddof=1) / np.sqrt(len(each)), df=len(each) - 1)
+    else:
+        found = delta_method(sample.fits[best], median_and_spread)
+    found = replace(found, se=np.hypot(found.se, unfinished_error(sample, of_times)))
+    for name, estimate in found.named({"median": "days", "relative_spread": ""}).items():
+        if estimate.se > 1e-9 * estimate.value:
+            findings.contrasts.append(Row("times", name, estimate, sample.temperature))
+
+
+def _record_unfitted(sample: Sample, models: list[str], findings: Findings) -> None:
+    missing = Estimate(NAN, unit="days", flags=("not-fitted", sample.times.obstacle or ""))
+    for model in models:
+        findings.add(model, "mean", missing, sample.temperature)
+        findings.add(model, "median", missing, sample.temperature)
+
+
+def record_fits(
+    sample: Sample, options: FitOptions, weights: dict[str, float], findings: Findings, of_deaths: bool = False
+) -> list[TimeSummary]:
+    if not sample.fits:
+        _record_unfitted(sample, [f"{name}-death" if of_deaths else name for name in options.distributions], findings)
+        return []
+    best = best_of(weights)
+    scores = [fit.aicc for fit in sample.fits.values()]
+    summaries = []
+    for name, fit in sample.fits.items():
+        rivals = []
+        if name == best:
+            rivals = [(weights[other], rival) for other, rival in sample.fits.items() if other != name]
+        summary = TimeSummary(fit, options.plan, sample.temperature, of_deaths, rivals, sample.unfinished)
+        summary.record(findings, additive=options.records.additive_errors and name == "yang")
+        summary.record_curve(findings, _days_to_draw(sample.times), band=name == best)
+        record_posterior(summary.uncertainty, summary.model, sample.temperature, findings, traced=name == best)
+        if options.plan.method == "all" and name == best:
+            _side_by_side(summary, findings)
+        if len(scores) > 1 and not np.isnan(fit.aicc):
+            findings.add(summary.model, "delta_aicc", fit.aicc - np.nanmin(scores), sample.temperature)
+        summaries.append(summary)
+    return summaries
+
+
+def _unfinished_probit(found: Estimate[float], sample: Sample) -> Estimate[float]:
+    """The limits of ln(median), widened by how far it moves with the fewest and the most still developing."""
+    lines = [fit_probit(times) for times in sample.extremes if not times.obstacle]
+    shifts = np.array([line.log_median - found.value for line in lines if line])
+    margin = found.upper - found.value
+    lower = found.value - np.hypot(margin, shifts.min(initial=0.0))
+    upper = found.value + np.hypot(margin, shifts.max(initial=0.0))
+    return replace(found, lower=lower, upper=upper).flagged("unfinished")
+
+
+def record_probit(sample: Sample, level: float, findings: Findings) -> None:
+    at = sample.temperature
+    line = None if sample.times.obstacle else fit_probit(sample.times)
+    if line is None:
+        findings.add("probit", "median", Estimate(NAN, unit="days", flags=("not-fitted",)), at)
+        return
+    log_median = Estimate.by_t(line.log_median, line.error.sd, line.error.df, level, "sandwich")
+    if sample.unfinished:
+        log_median = _unfinished_probit(log_median, sample)
+    days = log_median.exponentiated()
+    if np.isnan(median(sample.times)):
+        days = days.flagged("extrapolated")
+    findings.add("probit", "median", replace(days, unit="days"), at)
+    findings.add("probit", "velocity", replace(days.reciprocal(), unit="per day"), at)
+    findings.add("probit", "intercept", line.intercept, at)
+    findings.add("probit", "slope", Estimate(line.slope, unit="per ln(day)"), at)

@@ -1,0 +1,204 @@
+"""The numbers that describe one fitted distribution of times."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.special import expit
+
+from poikilo.analysis.findings import Findings
+from poikilo.analysis.posteriors import mcmc_failed
+from poikilo.core.estimate import NAN, Array, Estimate, critical
+from poikilo.inference.uncertainty.intervals import Logged, Plan
+from poikilo.inference.uncertainty.methods import uncertainty
+from poikilo.inference.uncertainty.optimum import Quantities, delta_method, parameter_covariance
+from poikilo.inference.uncertainty.profile import Profile
+from poikilo.models.distribution import Distribution
+from poikilo.times.fitted import FittedDistribution
+from poikilo.times.fitting.time_fit import TimeFit
+from poikilo.times.fitting.unaccounted import LEAST_WEIGHT
+
+AUTO = "wald"
+AUTO_IF_UNFINISHED = "profile"
+SHARES = {"median": 0.5, "t05": 0.05, "t25": 0.25, "t75": 0.75, "t95": 0.95}
+VAGUE_RATIO = 10  # of the upper limit to the lower, beyond which a quantity is poorly determined
+BAND_SHARES = expit(np.linspace(-7, 7, 29))
+FEWEST_FOR_BAND = 20  # events; with fewer, only the profile's limits hold far out in the tails
+
+
+def centre(fit: TimeFit, summary: str) -> Estimate[float]:
+    """The fitted mean or median, with its SE."""
+    if summary == "mean":
+        return delta_method(fit, fit.distribution.means).at(0)
+    return delta_method(fit, partial(fit.distribution.quantiles, np.array([0.5]))).at(0)
+
+
+def _mean_and_quantiles(distribution: Distribution, values: Array) -> Array:
+    return np.hstack([distribution.means(values), distribution.quantiles(np.array(list(SHARES.values())), values)])
+
+
+def _spanning(found: Estimate[Array], other: Estimate[Array]) -> Estimate[Array]:
+    return replace(found, lower=np.fmin(found.lower, other.lower), upper=np.fmax(found.upper, other.upper))
+
+
+def _in_order(days: Array) -> bool:
+    return bool((days[1:] >= days[:-1]).all())
+
+
+class TimeSummary:
+    """`rivals` are the distributions that this one was chosen over, with their Akaike weights.
+
+    In an `unfinished` trial, many of the insects that are unaccounted for may still have been developing.
+    """
+
+    def __init__(
+        self,
+        fit: TimeFit,
+        plan: Plan,
+        temperature: float,
+        of_deaths: bool = False,
+        rivals: Sequence[tuple[float, TimeFit]] = (),
+        unfinished: bool = False,
+    ) -> None:
+        self.fit = fit
+        self.temperature = temperature
+        self.rivals = rivals
+        self.unfinished = unfinished
+        self.uncertainty = uncertainty(fit, plan, AUTO_IF_UNFINISHED if unfinished else AUTO)
+        self.fitted = FittedDistribution(
+            fit.distribution.name, temperature, fit.values, parameter_covariance(fit), of_deaths
+        )
+        self.model = self.fitted.name
+        self.on_bound = [name for name, on in zip(fit.distribution.names, fit.space.on_bound(fit.z), strict=True) if on]
+
+    @cached_property
+    def _profile(self) -> Profile:
+        return Profile(self.fit, self.uncertainty.plan)
+
+    def _estimate(self, quantities: Quantities, logged: Logged) -> Estimate[Array]:
+        """An unfinished trial's likelihood is a long, lopsided ridge, and only the profile is sure to reach its end."""
+        found = self.uncertainty.estimate(quantities, logged)
+        if not self.unfinished or self.uncertainty.method in ("profile", "none"):
+            return found
+        return _spanning(found, self._profile.estimate(quantities, logged))
+
+    def _add(self, name: str, found: Estimate[float], findings: Findings) -> None:
+        if np.isinf(found.upper) or not np.isfinite(found.value) or found.upper > VAGUE_RATIO * found.lower > 0:
+            found = found.flagged("poorly-determined")
+        if not self.fit.converged or mcmc_failed(self.uncertainty):
+            found = found.flagged("not-converged")
+        if self.unfinished:
+            found = found.flagged("unfinished")
+        if np.isnan(found.lower):
+            found = replace(found, method="")
+        findings.add(self.model, name, found, self.temperature)
+
+    def _record_parameters(self, findings: Findings) -> None:
+        fit, distribution = self.fit, self.fit.distribution
+        least, most = fit.space.natural_bounds()
+        logged = np.array([parameter.logarithmic for parameter in distribution.parameters])
+        estimates = self._estimate(lambda values: values, logged)
+        for i, parameter in enumerate(distribution.parameters):
+            found = replace(estimates.at(i), unit=parameter.unit)
+            if parameter.name in self.on_bound:
+                unknown = NAN if self.uncertainty.method == "none" else np.inf
+                found = replace(found, se=NAN, lower=-unknown, upper=unknown, flags=("at-bound",))
+            elif parameter.kind == "threshold":  # its limits are real: day 0, and the first event
+                found = replace(found, lower=max(found.lower, 0.0), upper=min(found.upper, fit.times.upper.min()))
+            else:  # a limit at the edge of the search was set by us, not by the data
+                lower = -np.inf if found.lower <= least[i] * 1.001 else found.lower
+                upper = np.inf if found.upper >= most[i] * 0.999 else found.upper
+                found = replace(found, lower=lower, upper=upper)
+            self._add(parameter.name, found, findings)
+        if distribution.also:
+            units = {name: unit for name, (unit, _) in distribution.also.items()}
+            logged = np.array([not unit.startswith("ln") for unit in units.values()])
+            for name, found in self._estimate(distribution.others, logged).named(units).items():
+                self._add(name, found, findings)
+
+    def _spanning_rivals(self, found: Estimate[Array]) -> Estimate[Array]:
+        """Where the checks stopped early the tail was not seen, so any plausible distribution's limits may be right."""
+        if self.uncertainty.method == "none":
+            return found
+        for weight, fit in self.rivals:
+            if weight >= LEAST_WEIGHT:
+                quantities = partial(_mean_and_quantiles, fit.distribution)
+                rival = Profile(fit, self.uncertainty.plan).estimate(quantities, logged=True)
+                found = _spanning(found, rival)
+        return found
+
+    def _mean_and_quantiles(self) -> Estimate[Array]:
+        """Picking the best distribution from the same data costs coverage, so the limits take in its rivals."""
+        found = self._estimate(partial(_mean_and_quantiles, self.fit.distribution), logged=True)
+        if not self.rivals:
+            return found
+        if self.unfinished:
+            return self._spanning_rivals(found)
+        weights = np.array([weight for weight, _ in self.rivals])
+        rival_values = np.array([_mean_and_quantiles(fit.distribution, fit.values) for _, fit in self.rivals])
+
+        def widened(limit: Array, side: int) -> Array:
+            gaps = np.nan_to_num(np.maximum(side * np.log(rival_values / found.value), 0), posinf=0.0)
+            margin = critical(self.fit.df, self.uncertainty.plan.level) * np.sqrt(weights @ gaps**2)
+            wider = found.value * np.exp(side * np.hypot(np.log(limit / found.value), margin))
+            return np.where(np.isfinite(found.value) & (margin > 0), wider, limit)
+
+        with np.errstate(all="ignore"):
+            return replace(found, lower=widened(found.lower, -1), upper=widened(found.upper, 1))
+
+    def _with_additive_error(self, mean: Estimate[float]) -> Estimate[float]:
+        fit = self.fit
+        se = fit.distribution.additive_error(fit.values, delta_method(fit, lambda values: values).se)
+        lower, upper = self.uncertainty.wald_limits(Estimate(np.array(mean.value), np.array(se)), logged=True)
+        return replace(mean, se=se, lower=float(lower), upper=float(upper), method="additive")
+
+    def record(self, findings: Findings, additive: bool = False) -> None:
+        fit = self.fit
+        self._record_parameters(findings)
+        days = self._mean_and_quantiles().named(dict.fromkeys(["mean", *SHARES], "days"))
+        if additive:
+            days["mean"] = self._with_additive_error(days["mean"])
+        last_watched = fit.times.recorded.max()
+        for name, found in days.items():
+            # A mean is no better known than the tail that it integrates over.
+            latest = days["t75"].value if name == "mean" else found.value
+            if fit.times.censored > 0 and latest > last_watched:
+                days[name] = found.flagged("extrapolated")
+            self._add(name, days[name], findings)
+        self._add("rate", replace(days["mean"].reciprocal(), unit="per day"), findings)
+        findings.add(self.model, "loglik", fit.loglik, self.temperature)
+        aicc = Estimate(fit.aicc, flags=("too-few-points",) if np.isnan(fit.aicc) else ())
+        findings.add(self.model, "aicc", aicc, self.temperature)
+
+    def _band_quantiles(self) -> Estimate[Array]:
+        """With few events or few replicates, other methods' limits swing out in the tails and double back."""
+        quantiles = partial(self.fit.distribution.quantiles, BAND_SHARES)
+        if self.fit.times.events >= FEWEST_FOR_BAND:
+            found = self._estimate(quantiles, logged=True)
+            if _in_order(found.lower) and _in_order(found.upper):
+                return found
+        fit = replace(self.fit, censored_give_df=True)
+        return Profile(fit, self.uncertainty.plan).estimate(quantiles, logged=True)
+
+    def record_curve(self, findings: Findings, days: Array, band: bool) -> None:
+        """The band joins the limits of the quantiles, which keeps it falling, and within 0 and 1."""
+        distribution = self.fit.distribution
+        waiting = np.exp(-distribution.hazard_sum(days, self.fit.values))
+        lower = upper = NAN
+        if band and self.uncertainty.method != "none":
+            quantiles = self._band_quantiles()
+            # A share is reached no sooner than any smaller one, and no later than any larger.
+            early = np.maximum.accumulate(quantiles.lower)
+            late = np.minimum.accumulate(np.minimum(quantiles.upper, 1e300)[::-1])[::-1]
+            lower = np.minimum(1 - np.interp(days, early, BAND_SHARES), waiting)
+            upper = np.maximum(1 - np.interp(days, late, BAND_SHARES), waiting)
+        findings.rows(
+            "time_curves",
+            temperature=self.temperature,
+            model=self.model,
+            day=days,
+            estimate=waiting,
+            lower=lower,
+            upper=upper,
+        )

@@ -1,0 +1,1 @@
+"""`fit`: from each shape of trial to its times and curves, and the comparison of its groups."""

@@ -1,0 +1,111 @@
+"""How many insects met each fate, and the share that completed the stage."""
+
+import numpy as np
+import pandas as pd
+
+from poikilo.analysis.findings import Findings
+from poikilo.core.estimate import NAN, Array, Estimate
+from poikilo.core.messages import listing
+from poikilo.curves.shares.survival import Completion, incidence, proportion
+from poikilo.curves.shares.survival_curve import record_survival
+from poikilo.times.fates import CENSORED, DEAD, EVENT
+from poikilo.times.fitting.times import Times
+from poikilo.times.fitting.unaccounted import Developing, still_developing
+from poikilo.times.records import entry_ages, times_of, unaccounted_at
+
+MOST_WAITING = 0.05  # of a cohort, beyond which its survival is not known
+
+
+def record_counts(frame: pd.DataFrame, lifespan: bool, findings: Findings) -> None:
+    tally = frame.pivot_table("count", "temperature", "fate", "sum", fill_value=0.0)
+    for at, (events, dead, censored) in tally.reindex(columns=[EVENT, DEAD, CENSORED], fill_value=0.0).iterrows():
+        findings.add("observed", "n", events + dead + censored, at)
+        findings.add("observed", "events", events, at)
+        findings.add("observed", "censored", censored, at)
+        if not lifespan:
+            findings.add("observed", "dead", dead, at)
+
+
+def _shares(rows: pd.DataFrame) -> tuple[float, float, float]:
+    """The shares completed and still waiting, and how many insects' fates are known."""
+    events, dead, censored = (
+        rows["count"].where(rows["fate"] == fate, 0.0).to_numpy() for fate in (EVENT, DEAD, CENSORED)
+    )
+    day = rows["upper"].where(rows["fate"] != CENSORED, rows["lower"]).to_numpy()
+    completed, waiting = incidence(day, events, dead, censored)
+    return completed, waiting, float(events.sum() + dead.sum())
+
+
+def _between_bounds(completed: float, waiting: float, insects: float, level: float) -> Estimate[float]:
+    """Anything from none to all of those still waiting might have completed."""
+    total = np.array([insects])
+    least = proportion(completed * total, total, level)
+    most = proportion(min(completed + waiting, 1) * total, total, level)
+    return Estimate(NAN, NAN, least.lower, most.upper, method="bounds", flags=("unfinished",))
+
+
+def settled(rows: pd.DataFrame, developing: Array) -> pd.DataFrame:
+    """With these shares of the unaccounted censored, a share for each last check, and the rest dead on days unknown."""
+    last_check = unaccounted_at(rows)
+    in_doubt = ~np.isnan(last_check)
+    last_check = last_check[in_doubt]
+    share = developing[np.unique(last_check, return_inverse=True)[1]]
+    missing = rows[in_doubt]
+    alive = missing.assign(count=missing["count"] * share, fate=CENSORED, lower=last_check, upper=last_check)
+    dead = missing.assign(count=missing["count"] * (1 - share), fate=DEAD, lower=np.nan, upper=np.nan)
+    return pd.concat([rows[~in_doubt], alive, dead])
+
+
+def _record_unaccounted(temperature: float, times: Times, developing: Developing, findings: Findings) -> None:
+    insects = times.count[times.unaccounted]
+    findings.rows(
+        "unaccounted",
+        temperature=temperature,
+        last_check=times.lower[times.unaccounted],
+        insects=insects,
+        developing=insects * developing.likeliest,
+        lower=insects * developing.fewest,
+        upper=insects * developing.most,
+    )
+
+
+def record_completion(frame: pd.DataFrame, level: float, findings: Findings) -> Completion | None:
+    """Returns the replicates whose fates are known, if there are any.
+
+    Insects that entered late are left out: they are on record only because they had survived until then.
+    """
+    known = []
+    unfinished = []
+    for at, rows in frame[(frame["count"] > 0) & (entry_ages(frame) == 0)].groupby("temperature"):
+        likeliest = rows
+        most_waiting = rows
+        cautioned = False  # along with the times
+        if not np.isnan(unaccounted_at(rows)).all():
+            times = times_of(rows)
+            developing = still_developing(times)
+            _record_unaccounted(at, times, developing, findings)
+            likeliest = settled(rows, developing.likeliest)
+            most_waiting = settled(rows, developing.most)
+            cautioned = developing.unfinished(times)
+        completed, waiting, _ = _shares(most_waiting)
+        if waiting > MOST_WAITING + 1e-9:
+            findings.add("observed", "survival", _between_bounds(completed, waiting, rows["count"].sum(), level), at)
+            if not cautioned:
+                unfinished.append(at)
+            continue
+        for _, replicate in likeliest.groupby("replicate"):
+            completed, waiting, size = _shares(replicate)
+            if size:
+                known.append((at, min(round(size * completed / (1 - waiting), 9), size), size))
+    if unfinished:
+        text = (
+            f"At {listing(unfinished)} °C the records end with over {MOST_WAITING:.0%} of the insects still waiting, "
+            "so survival there is known only between limits, and is left out of its curve."
+        )
+        findings.say("warning", "unfinished", text)
+    if not known:
+        return None
+    temperature, alive, total = np.array(known).T
+    completion = Completion(temperature, alive, total)
+    record_survival(completion, level, findings)
+    return completion

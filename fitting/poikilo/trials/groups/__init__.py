@@ -1,0 +1,1 @@
+"""Comparing and pooling the groups of a trial."""

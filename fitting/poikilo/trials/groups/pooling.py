@@ -1,0 +1,208 @@
+"""`--pool`: each group's curve, the typical curve, the spread among groups, their differences, and slopes."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from poikilo.analysis.findings import Findings
+from poikilo.analysis.options import FitOptions
+from poikilo.analysis.outcome import families
+from poikilo.core.estimate import NAN, Array, Estimate, percentiles
+from poikilo.core.messages import InputError, listing
+from poikilo.curves.informed.description import POOR_SCATTER, InformedSummary, line_estimates
+from poikilo.curves.informed.fitted import INFORMED
+from poikilo.curves.informed.prior import literature_prior
+from poikilo.curves.pooling.fitted import POOLED, PooledCurve, pooled
+from poikilo.curves.pooling.traits import TRAITS, PoolTraits
+from poikilo.curves.rate_curves import MOST_ESTIMATED, grid_for
+from poikilo.curves.shares.fitted_viability import VIABILITY
+from poikilo.curves.summary import flag_outside_viable
+from poikilo.models.catalogue import DEFAULT_CURVE
+from poikilo.tables.read import Trial
+from poikilo.trials.groups.covariates import Covariate
+from poikilo.trials.groups.families import MOST_PAIRED, Family, families_of
+from poikilo.trials.groups.pool_members import members_of, run_errors
+
+TYPICAL = "typical"
+COMPARED = ("t_opt", "r_max", "t_base", "degree_days")
+UNITS = {"level": "share of the rate", "t_opt": "°C", "t_base": "°C"}
+FEW_GROUPS = 5  # with fewer, the spread among them is mostly the prior's
+FEWEST_FOR_SLOPE = 3
+WORST_R_HAT = 2.5  # the chains are many and short: 1.1 is usual, and a point that may or may not be wild gives up to 2
+
+
+def _draws(curve: PooledCurve, traits: PoolTraits) -> Array:
+    """A column for each of COMPARED. The first row is the central curve's."""
+    posterior = curve.ensemble
+    return np.vstack([np.hstack([some.peak, traits.lines(some)]) for some in (posterior.centre, posterior.drawn)])
+
+
+def _record_curve(curve: PooledCurve, draws: Array, predict: Array, findings: Findings) -> None:
+    summary = InformedSummary(curve)
+    own = Findings()
+    summary.record(summary.traits, own)
+    for name, found in line_estimates(summary, draws[0, 2:], draws[1:, 2:]).items():
+        own.add(POOLED, name, found)
+    tested = np.union1d(curve.points.tested, curve.barren)
+    grid = grid_for(curve.pool.layout.mean_rates.temperature)
+    summary.record_rates(np.union1d(tested[:MOST_ESTIMATED], predict), grid, own)
+    limits = {row.quantity: row.estimate.value for row in findings.summary if row.model == VIABILITY}
+    flag_outside_viable(own, (limits.get("viable_min", NAN), limits.get("viable_max", NAN)))
+    findings.extend_summary(own)
+
+
+def _record_differences(draws: dict[str, Array], in_pairs: bool, level: float, among: Findings) -> None:
+    """The last of `draws` is the typical curve's. Pooling has drawn chance differences in, so none is adjusted."""
+    *labels, typical = draws
+    pairs = [(label, typical) for label in labels] + (list(combinations(labels, 2)) if in_pairs else [])
+    for first, second in pairs:
+        with np.errstate(invalid="ignore"):
+            differences = draws[first] - draws[second]
+            lower, upper = percentiles(differences[1:], level)
+            above = (differences[1:] > 0).mean(axis=0)
+            se = differences[1:].std(axis=0)
+        known = np.isfinite(differences[0])
+        among.rows(
+            "differences",
+            model=POOLED,
+            quantity=np.array(COMPARED)[known],
+            temperature=NAN,
+            first=first,
+            second=second,
+            difference=differences[0, known],
+            se=se[known],
+            lower=lower[known],
+            upper=upper[known],
+            p=2 * np.minimum(above, 1 - above)[known],
+            p_adjusted=NAN,
+        )
+
+
+def _record_spreads(typical: PooledCurve, traits: PoolTraits, among: Findings) -> None:
+    summary = InformedSummary(typical)
+    spreads = summary.from_draws(np.median(traits.spreads, axis=0), lambda: traits.spreads).named(UNITS)
+    few = ("prior-driven",) if len(traits.pool.strains) < FEW_GROUPS else ()
+    own = Findings()
+    summary.record({f"{name}_spread": one.flagged(*few) for name, one in spreads.items() if one.value < np.inf}, own)
+    if len(traits.straight):
+        own.add(POOLED, "t_from", Estimate(traits.straight[0], unit="°C"))
+        own.add(POOLED, "t_to", Estimate(traits.straight[-1], unit="°C"))
+    among.extend_summary(own)
+
+
+def _record_slopes(name: str, values: Array, curves: list[PooledCurve], traits: PoolTraits, among: Findings) -> None:
+    known = ~np.isnan(values)
+    if known.sum() < FEWEST_FOR_SLOPE or not np.ptp(values[known]):
+        text = f"There is no slope on {name}: that needs it for {FEWEST_FOR_SLOPE} groups, and not the same for all."
+        among.say("warning", "no-slope", text, POOLED)
+        return
+    middle = np.vstack([traits.of(curve.ensemble.centre) for curve in curves])[known].mean(axis=0)
+    along = np.linspace(values[known].min(), values[known].max(), 20)
+    own = Findings()
+    for (trait, slope), height in zip(traits.slopes(values).items(), middle, strict=True):
+        if not np.isfinite(slope.value):
+            continue
+        if traits.pool.plan.method == "none":
+            slope = Estimate(slope.value)
+        own.add(POOLED, f"{trait}_slope", replace(slope, unit=f"{UNITS[trait]} per unit of {name}"))
+        line = height + slope.value * (along - values[known].mean())
+        quantity, line = ("r_max", np.exp(line)) if trait == TRAITS[0] else (trait, line)
+        own.rows("slopes", quantity=quantity, covariate=along, estimate=line)
+    among.extend_summary(own)
+
+
+def _judge(curves: list[PooledCurve], among: Findings) -> None:
+    typical = curves[0].typical.ensemble
+    if len(curves) < FEW_GROUPS:
+        text = (
+            f"{len(curves)} groups say little of the spread among groups, so that rests mostly on its prior. Their own "
+            "curves and differences are less affected."
+        )
+        among.say("note", "few-groups", text, POOLED)
+    if typical.scatter > POOR_SCATTER:
+        text = (
+            f"The rates scatter by about {typical.scatter:.0%} about the pooled curves, so the groups may not share "
+            "one kind of curve. Look at the figure, and pool only groups of one species and stage."
+        )
+        among.say("warning", "poor-fit", text, POOLED)
+    elif typical.pool.r_hat > WORST_R_HAT:
+        text = (
+            "The pooled fit's chains disagree, as when one group is very unlike the rest, so its intervals are rough. "
+            "Leave that group out with --where, or give --draws 10000."
+        )
+        among.say("warning", "not-converged", text, POOLED)
+
+
+def _pool_family(family: Family, options: FitOptions, covariate: Covariate | None) -> Findings | None:
+    among = Findings()
+    members = members_of(family, options, among)
+    if len(members) < 2 or not any(family.found[i].fits.informed for i in members):
+        return None
+    prior = literature_prior().for_trial(max(member.points.span[1] for member in members.values()))
+    curves = pooled([replace(one, prior=prior) for one in members.values()], *run_errors(family, list(members)))
+    typical = curves[0].typical
+    traits = PoolTraits(typical.pool)
+    predict = np.array(options.predict)
+    draws = {}
+    for i, curve in zip(members, curves, strict=True):
+        findings = family.found[i]
+        draws[family.labels[i]] = _draws(curve, traits)
+        _record_curve(curve, draws[family.labels[i]], predict, findings)
+        findings.fits = replace(findings.fits, pooled=curve.without_draws())
+        findings.demote("not-fitted", INFORMED)  # it has a curve after all
+        if covariate:
+            findings.rows("covariate", value=covariate.values[i])
+    labels = list(draws)
+    name = TYPICAL if TYPICAL not in draws else f"{TYPICAL} curve"
+    draws[name] = _draws(typical, traits)
+    _record_curve(typical, draws[name], predict, among)
+    _record_spreads(typical, traits, among)
+    if options.plan.method != "none":
+        _record_differences(draws, family.in_pairs, options.plan.level, among)
+    if covariate:
+        values = covariate.values[list(members)]
+        _record_slopes(covariate.name, values, curves, traits, among)
+        if lacking := [label for label, value in zip(labels, values, strict=True) if np.isnan(value)]:
+            among.say(
+                "note", "no-covariate", f"With no {covariate.name}, the slopes leave out {listing(lacking, 6)}.", POOLED
+            )
+    _judge(curves, among)
+    return among
+
+
+def check_poolable(trial: Trial, groups: list[list[str]], of_development: bool) -> None:
+    source = trial.reading.source
+    if not of_development:
+        raise InputError(
+            f"--pool fits curves of development, and {source} was not read as that. Leave out --pool: groups are "
+            "compared without it too."
+        )
+    if not families(trial.by, groups):
+        raise InputError(
+            f"{source} has no two groups of one stage for --pool to fit together. Name the column of strains or "
+            "populations with --by COLUMN."
+        )
+
+
+def equation_beside_pool(groups: int, options: FitOptions, whole: Findings) -> str | None:
+    """For many groups, the default equation would take most of the time, and seldom be determined."""
+    if groups <= MOST_PAIRED or options.models or options.fix or options.bounds:
+        return DEFAULT_CURVE
+    text = f"With over {MOST_PAIRED} groups pooled, no named equation was fitted. For one, add --model {DEFAULT_CURVE}."
+    whole.say("note", "no-equation", text)
+    return None
+
+
+def pool_groups(
+    trial: Trial, groups: list[list[str]], each: list[Findings], options: FitOptions, covariate: Covariate | None
+) -> list[Findings]:
+    """What was found among the groups of each family. Each group's own curve joins its findings."""
+    source = trial.reading.source
+    found = [_pool_family(family, options, covariate) for family in families_of(each, trial.by, groups)]
+    if not any(found):
+        raise InputError(
+            f"--pool needs rates of development in two groups, and at three temperatures in one of them. {source} "
+            "does not have that. Leave out --pool: groups are compared without it too."
+        )
+    return [among or Findings() for among in found]

@@ -1,0 +1,79 @@
+"""`check`: what a table holds and what its records would mean, without fitting anything."""
+
+from dataclasses import dataclass, field, replace
+
+import pandas as pd
+
+from poikilo.analysis.findings import Findings, reading_verdicts
+from poikilo.analysis.options import RecordOptions
+from poikilo.core.messages import Choice, InputError
+from poikilo.tables.options import with_choice
+from poikilo.tables.read import Trial
+from poikilo.tables.regimes import columns as regimes
+from poikilo.times.bench_records import records_of
+from poikilo.times.fates import CENSORED, DEAD, EVENT
+
+
+@dataclass(frozen=True)
+class Inspection:
+    trial: Trial
+    said: list[tuple[str, str]]  # the level and the text of each thing assumed
+    fates: pd.DataFrame = field(default_factory=pd.DataFrame)  # insects by group and temperature
+    obstacle: InputError | None = None  # what would stop a fit
+    samples: pd.DataFrame = field(default_factory=pd.DataFrame)  # of stage frequencies, by group and temperature
+
+
+def _by_treatment(trial: Trial) -> Trial:
+    """Treatments at one mean temperature are different cohorts."""
+    return replace(trial, by=[*trial.by, *(role for role in regimes.ROLES if role in trial.reading.columns)])
+
+
+def try_records(options: RecordOptions, trial: Trial, choice: Choice) -> pd.DataFrame | None:
+    """The rows whose times count under this choice. It raises as a fit would, if the records make no sense."""
+    if trial.reading.shape not in ("individuals", "census"):
+        return None
+    frame = records_of(_by_treatment(trial), with_choice(options, choice), Findings()).frame
+    events = frame[frame["fate"] == EVENT]
+    return pd.DataFrame({"temperature": events["temperature"], "day": events["upper"], "events": events["count"]})
+
+
+def _samples(trial: Trial, sampling: str | None) -> pd.DataFrame:
+    from poikilo.trials.stages.series import series_in  # no other table needs it
+
+    rows = [
+        {
+            "labels": labels,
+            "temperature": series.temperature,
+            "samples": len(series.counted.time),
+            "insects": series.counted.total.sum(),
+            "sampling": series.sampling,
+            "stages": series.stages,
+        }
+        for labels, group in zip(*series_in(trial, sampling), strict=True)
+        for series in group
+    ]
+    return pd.DataFrame(rows)
+
+
+def inspect(trial: Trial, options: RecordOptions) -> Inspection:
+    whole = reading_verdicts([trial.reading], trial.pooled)
+    tally = pd.DataFrame()
+    samples = pd.DataFrame()
+    obstacle = None
+    if trial.reading.shape in ("individuals", "census"):
+        try:
+            keyed = _by_treatment(trial)
+            frame = records_of(keyed, options, whole).frame
+            counts = {fate: frame["count"].where(frame["fate"] == fate, 0.0) for fate in (EVENT, DEAD, CENSORED)}
+            keys = [
+                pd.Index(frame[key]) for key in (*keyed.by, "temperature") if key != "first_days" or key in trial.by
+            ]
+            tally = pd.DataFrame({fate: count.to_numpy() for fate, count in counts.items()}).groupby(keys).sum()
+        except InputError as error:
+            obstacle = error
+    elif trial.reading.shape == "stages":
+        try:
+            samples = _samples(trial, options.sampling)
+        except InputError as error:
+            obstacle = error
+    return Inspection(trial, [(verdict.level, verdict.text) for verdict in whole.verdicts], tally, obstacle, samples)

@@ -1,0 +1,185 @@
+"""From treatments to the rates that a curve is fitted to: one for each replicate, with the temperatures behind it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from poikilo.analysis.options import FitOptions
+from poikilo.core.estimate import Array
+from poikilo.core.messages import InputError
+from poikilo.curves import rate_tables
+from poikilo.curves.fitting.exposure import Exposure, SummedPoints
+from poikilo.curves.informed.degree_days import straight_stretch
+from poikilo.curves.informed.likelihood import LogRates
+from poikilo.curves.informed.posterior import InformedPosterior
+from poikilo.curves.informed.prior import literature_prior
+from poikilo.curves.rate_curves import Rates
+from poikilo.curves.summary import FEWEST_TEMPERATURES
+from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.times import time_samples
+from poikilo.times.fates import EVENT
+from poikilo.times.records import entry_ages, unaccounted_at
+from poikilo.times.time_samples import Sample
+from poikilo.trials import time_trials
+from poikilo.trials.regimes.courses import Rate
+from poikilo.trials.regimes.treatments import Treatment
+
+GUIDE_PARTICLES = 600
+SLOWEST = 0.005  # of the guide's peak. An insect that finished must have aged, wherever it was
+
+
+@dataclass(frozen=True)
+class SummedRates(Rates):
+    """A row's `temperature` is its treatment's mean."""
+
+    treatment: Array  # each row's place in `exposure`
+    exposure: Exposure
+    labels: pd.DataFrame  # each row's replicate and run, where the table has them
+    straight: tuple[float, float] = (-np.inf, np.inf)
+    ended_early: tuple[str, ...] = ()  # treatments in which some insects finished, but too few to give a rate
+
+    def points(self, weighting: str) -> SummedPoints:
+        order = np.lexsort((self.se, self.rate, self.treatment))
+        columns = self.temperature[order], self.rate[order], self.se[order]
+        points = SummedPoints(*columns, weighting, self.treatment[order], self.exposure, self.straight)
+        return points.only(~np.isnan(points.rate))
+
+    @property
+    def constant(self) -> Rates:
+        kept = (self.exposure.constant & ~np.isin(self.exposure.names, self.ended_early))[self.treatment]
+        return Rates(self.temperature[kept], self.rate[kept], self.se[kept])
+
+
+class _Part(NamedTuple):
+    """One treatment: its typical insect's days at each temperature, and its replicates' rates over their mean."""
+
+    temperature: Array
+    days: Array
+    relative: Array
+    relative_se: Array
+    labels: pd.DataFrame
+
+
+def _gathered(treatments: Sequence[Treatment], parts: Sequence[_Part]) -> SummedRates:
+    names = [treatment.course.name for treatment in treatments]
+    exposure = Exposure.of([(part.temperature, part.days) for part in parts], names)
+    # From the coldest to the warmest, as constant temperatures are.
+    order = np.lexsort((np.array(names), exposure.mean))
+    exposure = exposure.only(order)
+    parts = [parts[i] for i in order]
+    treatment = np.repeat(np.arange(len(parts)), [len(part.relative) for part in parts])
+    rate = np.concatenate([part.relative / part.days.sum() for part in parts])
+    se = np.concatenate([part.relative_se / part.days.sum() for part in parts])
+    labels = pd.concat([part.labels for part in parts]).assign(temperature=treatment)
+    return SummedRates(exposure.mean[treatment], rate, se, treatment, exposure, labels)
+
+
+def _labels(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[rows.columns.intersection(["replicate", "run"])]
+
+
+def _of_means(treatment: Treatment) -> _Part:
+    rows, course = treatment.rows, treatment.course
+    recorded = rate_tables.rates_of(rows)
+    developed = recorded.rate > 0
+    if not developed.any():
+        temperature, days = course.days_at(np.ones(len(rows)), np.ones(len(rows)))
+        return _Part(temperature, days, recorded.rate, recorded.se, _labels(rows))
+    temperature, days = course.only(developed).days_at(1 / recorded.rate[developed], np.ones(developed.sum()))
+    share_after_move = 1 / (1 + course.first_days * recorded.rate)
+    rate, se = recorded.rate * share_after_move, recorded.se * share_after_move**2
+    return _Part(temperature, days, rate * days.sum(), se * days.sum(), _labels(rows))
+
+
+def from_means(treatments: Sequence[Treatment]) -> SummedRates:
+    return _gathered(treatments, [_of_means(treatment) for treatment in treatments])
+
+
+def _roughly(treatment: Treatment) -> _Part:
+    """From the middles of the events' intervals."""
+    rows = treatment.rows
+    done = ((rows["fate"] == EVENT) & (rows["count"] > 0)).to_numpy()
+    if not done.any():
+        temperature, days = treatment.course.days_at(rows["lower"].fillna(0).to_numpy() + 1, np.ones(len(rows)))
+        return _Part(temperature, days, np.full(1, np.nan), np.full(1, np.nan), _labels(rows.head(1)))
+    middle = ((rows["lower"] + rows["upper"]) / 2).to_numpy()[done]
+    temperature, days = treatment.course.only(done).days_at(middle, rows["count"].to_numpy()[done])
+    return _Part(temperature, days, np.ones(1), np.full(1, np.nan), _labels(rows.head(1)))
+
+
+def rough_rates(treatments: Sequence[Treatment]) -> SummedRates:
+    return _gathered(treatments, [_roughly(treatment) for treatment in treatments])
+
+
+def guide_through(rates: SummedRates) -> InformedPosterior | None:
+    """A first curve. It need only be roughly right, so it is the same whatever the options."""
+    points = rates.points("none")
+    points = points.only(points.rate > 0)
+    if len(points.tested) < FEWEST_TEMPERATURES:
+        return None
+    prior = literature_prior().for_trial(points.tested.max())
+    guide = InformedPosterior(LogRates.of(points), prior, Plan(draws=GUIDE_PARTICLES), None, GUIDE_PARTICLES)
+    try:
+        return guide if np.isfinite(guide.optimum) else None
+    except InputError:
+        return None
+
+
+def with_straight(rates: SummedRates, guide: InformedPosterior | None) -> SummedRates:
+    stretch = straight_stretch(guide) if guide else np.empty(0)
+    return replace(rates, straight=(stretch[0], stretch[-1])) if len(stretch) else rates
+
+
+def _guided(guide: InformedPosterior, temperature: Array) -> Array:
+    return np.maximum(guide.central(temperature)[0], SLOWEST * guide.centre.peak[0, 1])
+
+
+def rate_of(guide: InformedPosterior | None) -> Rate:
+    """With no guide, an insect's age is its time."""
+    return partial(_guided, guide) if guide else np.ones_like
+
+
+def _in_ages(treatment: Treatment, rate: Rate, number: int) -> pd.DataFrame:
+    """Its records with developmental ages for days, and its number for a temperature."""
+    rows, course = treatment.rows, treatment.course
+    aged = {end: course.ages(rate, rows[end].to_numpy()) for end in ("lower", "upper")}
+    if not np.isnan(unaccounted_at(rows)).all():
+        aged["unaccounted_at"] = course.ages(rate, unaccounted_at(rows))
+    if entry_ages(rows).any():
+        aged["entry"] = np.where(entry_ages(rows) > 0, course.ages(rate, entry_ages(rows)), 0.0)
+    return rows.assign(temperature=float(number), **aged)
+
+
+class Ages(NamedTuple):
+    rates: SummedRates
+    samples: list[Sample]  # one for each treatment, in the order given
+    best: str | None
+
+
+def from_records(treatments: Sequence[Treatment], rate: Rate, options: FitOptions) -> Ages:
+    """Each treatment's ages at completion get a distribution, as each constant temperature's times do.
+
+    Its typical age is then turned back into days. The guide's level cancels, and its shape matters only to how
+    insects with different histories are lined up.
+    """
+    frames = [_in_ages(treatment, rate, number) for number, treatment in enumerate(treatments)]
+    samples = [time_trials.samples_of(frame, options)[0] for frame in frames]
+    best = time_samples.best_of(time_samples.overall_weights(samples))
+    parts = []
+    ended_early = []
+    for treatment, frame, sample in zip(treatments, frames, samples, strict=True):
+        per_age = time_trials.rates_of([sample], best, options.records.summary)
+        if np.isnan(per_age.rate).all():
+            parts.append(_roughly(treatment)._replace(relative=np.full(1, np.nan)))
+            if sample.times.events:
+                ended_early.append(treatment.course.name)
+            continue
+        typical = 1 / np.nanmean(per_age.rate)
+        temperature, days = treatment.course.days_by_age(rate, typical, frame["count"].to_numpy() + 1e-9)
+        labels = _labels(time_trials.replicates_of(frame, [sample]))
+        parts.append(_Part(temperature, days, per_age.rate * typical, per_age.se * typical, labels))
+    return Ages(replace(_gathered(treatments, parts), ended_early=tuple(ended_early)), samples, best)

@@ -1,0 +1,1 @@
+"""Trials that counted the numbers in each stage."""

@@ -1,0 +1,173 @@
+"""A table of the numbers present in each stage: times at each temperature, then a rate curve for each stage."""
+
+from dataclasses import asdict, replace
+from functools import partial
+
+import numpy as np
+
+from poikilo.analysis.findings import Findings
+from poikilo.analysis.options import FitOptions, RecordOptions
+from poikilo.analysis.outcome import Outcome, group_label
+from poikilo.core.estimate import NAN, Estimate
+from poikilo.core.messages import listing
+from poikilo.curves.known_strain import Reference
+from poikilo.curves.summary import FEWEST_TEMPERATURES
+from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS
+from poikilo.tables.read import Trial
+from poikilo.times.stages.fitted import STAGE_FREQUENCY
+from poikilo.trials.choices import choose_curves
+from poikilo.trials.stages.series import DAYS, Series, Timed, series_in, time_stages
+from poikilo.trials.stages.stage_curves import analyse_stage, durations_of
+from poikilo.trials.stages.stage_verdicts import judge
+from poikilo.workers.running import Workers, run_each
+
+
+def _time_group(group: list[Series], plan: Plan) -> list[Timed]:
+    return [time_stages(series, plan) for series in group]
+
+
+def _of_all_stages(one: Timed) -> dict[str, Estimate[float]]:
+    """What is said of all the stages together."""
+    found = {"b2": one.b2, "n": Estimate(one.series.counted.total.sum())}
+    table = one.table
+    if table and table.fit and table.check:
+        found["loglik"] = Estimate(table.fit.log_likelihood)
+        found["deviance"] = Estimate(table.check.deviance)
+        found["p_fit"] = Estimate(table.check.p)
+        found["share_misplaced"] = Estimate(table.check.misplaced)
+        if table.dispersion:
+            found["dispersion"] = Estimate(table.dispersion.variance)
+    return found
+
+
+def _record_counts(one: Timed, stages: list[int], findings: Findings) -> None:
+    series = one.series
+    pooled = series.samples.pooled
+    fitted = one.model.shares(pooled.time).to_numpy() if one.model else np.full(pooled.counts.shape, np.nan)
+    for stage in stages:
+        findings.rows(
+            "stage_counts",
+            temperature=series.temperature,
+            number=stage + 1,
+            stage=series.stages[stage],
+            time=pooled.time,
+            unit=series.unit,
+            count=pooled.counts[:, stage],
+            total=pooled.total,
+            observed=pooled.counts[:, stage] / pooled.total,
+            fitted=fitted[:, stage],
+            sampling=series.sampling,
+        )
+
+
+def _record(group: list[Timed], stages: list[int], plan: Plan, findings: Findings) -> None:
+    """The last stage has no times, so its counts go with those of the stage before."""
+    last = len(group[0].series.stages) - 1
+    for one in group:
+        found = {f"threshold_{stage + 1}": one.threshold(stage) for stage in stages}
+        found |= {f"duration_{stage + 1}": one.duration(stage) for stage in stages}
+        found |= {f"peak_{stage + 1}": one.peak(stage) for stage in stages if stage}
+        for quantity, estimate in (found | _of_all_stages(one)).items():
+            if plan.method == "none":
+                estimate = replace(estimate, lower=NAN, upper=NAN, method="none")
+            findings.add(STAGE_FREQUENCY, quantity, estimate, one.series.temperature)
+        _record_counts(one, [*stages, last] if last - 1 in stages else stages, findings)
+    findings.fits = replace(findings.fits, frequencies=tuple(one.model for one in group if one.model))
+
+
+def _say_unused_options(options: FitOptions, curves: bool, has_reference: bool, whole: Findings) -> None:
+    usual = asdict(RecordOptions(sampling=options.records.sampling))
+    given = [name for name, value in asdict(options.records).items() if value and value != usual[name]]
+    if options.probit or tuple(options.distributions) != DEFAULT_DISTRIBUTIONS:
+        given.append("distribution")
+    text = "the table was read as the numbers present in each stage."
+    if not curves:
+        of_curves = {"model": options.models, "predict": options.predict, "fix": options.fix, "pool": options.pool}
+        of_curves |= {"bounds": options.bounds, "reference": has_reference}
+        if asked := [name for name, value in of_curves.items() if value]:
+            given += asked
+            text += f" Rate curves need samples by day at {FEWEST_TEMPERATURES} or more constant temperatures."
+    if given:
+        flags = listing("--" + name.replace("_", "-") for name in given)
+        whole.say("warning", "unused-option", f"{flags} had no effect: {text}")
+    if options.plan.method not in ("auto", "wald", "none"):
+        text = f"--intervals {options.plan.method} is for rate curves. The times of the stages have Wald intervals."
+        whole.say("note", "interval-method", text)
+
+
+def _say_left_out(group: list[Timed], findings: Findings) -> None:
+    """Only the durations that were printed, since the others have a caution already."""
+    places = []
+    for stage, name in enumerate(group[0].series.stages[:-1]):
+        used = set(durations_of(group, stage)["temperature"])
+        printed = [one.series.temperature for one in group if np.isfinite(one.duration(stage).value)]
+        if vague := [temperature for temperature in printed if temperature not in used]:
+            places.append(f"'{name}' at {listing(vague)} °C")
+    if places:
+        text = f"These durations are too uncertain to give a rate, so the curves leave them out: {'; '.join(places)}."
+        findings.say("note", "no-rate", text, STAGE_FREQUENCY)
+
+
+def _judge_across_stages(label: str, group: list[Timed], options: FitOptions, whole: Findings) -> None:
+    """These verdicts belong to no one stage, so they go with the whole table's, after their group's label."""
+    found = Findings()
+    judge(group, options.records.sampling is not None, found)
+    _say_left_out(group, found)
+    whole.verdicts += [replace(one, text=f"{label}: {one.text}") if label else one for one in found.verdicts]
+
+
+def _by_stage(
+    trial: Trial,
+    groups: list[list[str]],
+    timed: list[list[Timed]],
+    options: FitOptions,
+    workers: Workers,
+    whole: Findings,
+    references: list[Reference] | None,
+) -> Outcome:
+    """Each stage but the last is a group, as in any other fit by stage."""
+    for own, group in zip(groups, timed, strict=True):
+        _judge_across_stages(group_label(trial.by, own), group, options, whole)
+    trial = replace(trial, by=[*trial.by, "stage"])
+    members = [(group, stage) for group in timed for stage in range(len(group[0].series.stages) - 1)]
+    labels = [[*own, name] for own, group in zip(groups, timed, strict=True) for name in group[0].series.stages[:-1]]
+    choices = choose_curves(trial, labels, options, references, whole)
+    options = choices.options
+    tasks = [
+        (durations_of(group, stage), stage == 0, own) for own, (group, stage) in zip(choices.each, members, strict=True)
+    ]
+    found = run_each(analyse_stage, tasks, workers, "Fitting curves")
+    among = choices.compare(found, whole)
+    for findings, (group, stage) in zip(found, members, strict=True):
+        _record(group, [stage], options.plan, findings)
+    return Outcome.gathered("fit", trial.by, labels, found, whole, options.described(), [trial.reading], among)
+
+
+def _without_curves(group: list[Timed], options: FitOptions) -> Findings:
+    findings = Findings()
+    _record(group, list(range(len(group[0].series.stages) - 1)), options.plan, findings)
+    findings.summary = [row for row in findings.estimates if row.quantity.startswith(("threshold", "duration", "peak"))]
+    judge(group, options.records.sampling is not None, findings)
+    return findings
+
+
+def fit_stages(
+    trial: Trial, options: FitOptions, workers: Workers, whole: Findings, references: list[Reference] | None
+) -> Outcome:
+    groups, series = series_in(trial, options.records.sampling)
+    timed = run_each(partial(_time_group, plan=options.plan), series, workers, "Fitting")
+    models = [name for name in options.models if name.strip().lower() != STAGE_FREQUENCY]
+    only_frequencies = bool(options.models) and not models
+    options = replace(options, models=models)
+    temperatures = max(sum(bool(one.table) for one in group) for group in timed)
+    fewest = 1 if references else 2 if models else FEWEST_TEMPERATURES
+    by_day = series[0][0].unit == DAYS and "temperature" in trial.frame
+    curves = by_day and temperatures >= fewest and not only_frequencies
+    _say_unused_options(options, curves, bool(references), whole)
+    if curves:
+        return _by_stage(trial, groups, timed, options, workers, whole, references)
+    if by_day and temperatures > 1 and not only_frequencies:
+        whole.say("note", "no-curves", f"Rate curves need {FEWEST_TEMPERATURES} temperatures, so there are none.")
+    found = [_without_curves(group, options) for group in timed]
+    return Outcome.gathered("fit", trial.by, groups, found, whole, options.described(), [trial.reading])

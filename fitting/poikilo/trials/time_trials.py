@@ -1,0 +1,250 @@
+"""One group of bench records, all the way to its rate curve."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from poikilo.analysis.comparisons import compare_rows, compare_summaries, record_measures
+from poikilo.analysis.findings import Findings
+from poikilo.analysis.options import FitOptions
+from poikilo.analysis.runs import keep_replicates
+from poikilo.core.estimate import NAN, Array, Estimate
+from poikilo.core.messages import listing
+from poikilo.curves.fitted import UPDATED
+from poikilo.curves.rate_curves import Rates, fit_rates
+from poikilo.curves.rate_tables import record_observed_rates
+from poikilo.curves.shares.survival import Completion
+from poikilo.curves.summary import record_summary
+from poikilo.times import time_samples
+from poikilo.times.delayed_entry import early_risk
+from poikilo.times.fates import DEAD, EVENT
+from poikilo.times.fitted import FittedTimes
+from poikilo.times.fitting.kaplan_meier import median
+from poikilo.times.fitting.times import Times
+from poikilo.times.records import entry_ages, times_of
+from poikilo.times.shape import record_shape
+from poikilo.times.time_samples import Sample
+from poikilo.times.time_summary import TimeSummary
+from poikilo.trials.completion import record_completion, record_counts
+
+FEW_EVENTS = 10
+MOST_DOUBT = 0.05  # the relative SE of a time whose extremes differ by 20%; with more, it gives no rate
+
+
+@dataclass(frozen=True)
+class Context:
+    """What is known of the whole trial when one group is analysed."""
+
+    lifespan: bool
+    losses_known: bool  # the records say how many did not complete
+    measures: list[str]
+
+
+def samples_of(frame: pd.DataFrame, options: FitOptions, outcome: str = EVENT) -> list[Sample]:
+    censor = options.records.deaths == "censor"
+    names = list(options.distributions)
+    return [
+        time_samples.fit_sample(float(temperature), times_of(rows, censor, outcome), names)
+        for temperature, rows in frame.groupby("temperature")
+    ]
+
+
+def rates_of(samples: list[Sample], best: str | None, summary: str) -> Rates:
+    """A point for each replicate, never for each insect."""
+
+    def typical(times: Times) -> Array:
+        return np.array(time_samples.typical_time(times, best, summary).value)
+
+    rows = []
+    for sample in samples:
+        parts = sample.times.replicates
+        whole = sample.fits.get(best or "") if len(parts) == 1 else None
+        doubt = time_samples.unfinished_error(sample, typical)
+        for part in parts:
+            time = time_samples.typical_time(part, best, summary, whole)
+            if doubt > MOST_DOUBT * time.value:
+                time = Estimate(NAN)
+            rows.append((sample.temperature, time.value, np.hypot(time.se, doubt)))
+    temperature, days, se = np.array(rows).T
+    return Rates(temperature, 1 / days, se / days**2)
+
+
+def replicates_of(frame: pd.DataFrame, samples: list[Sample]) -> pd.DataFrame:
+    """The temperature and the labels of each of `rates_of`."""
+    columns = frame.columns.intersection(["temperature", "replicate", "run"])
+    cohorts = frame[columns].drop_duplicates(["temperature", "replicate"]).sort_values(["temperature", "replicate"])
+    firsts = cohorts["temperature"].searchsorted([sample.temperature for sample in samples])
+    return cohorts.iloc[np.concatenate([first + s.times.codes for first, s in zip(firsts, samples, strict=True)])]
+
+
+def _about_obstacles(samples: list[Sample], lifespan: bool, level: float, findings: Findings) -> None:
+    if empty := [sample for sample in samples if not sample.times.events]:
+        what = "No death was seen" if lifespan else "No emergence: nothing completed the stage"
+        bounds = " ".join(filter(None, (time_samples.obstacle_text(sample, level) for sample in empty)))
+        findings.say("note", "no-events", f"{what} at {listing(s.temperature for s in empty)} °C. {bounds}".strip())
+    for sample in samples:
+        if sample.times.events and sample.times.obstacle and not sample.fits:
+            findings.say("warning", sample.times.obstacle, time_samples.obstacle_text(sample, level))
+
+
+def _about_unfinished(samples: list[Sample], findings: Findings) -> None:
+    if unfinished := [sample.temperature for sample in samples if sample.unfinished]:
+        text = (
+            f"At {listing(unfinished)} °C the checks may have ended before emergence did. The times and survival there "
+            "depend on how many of the missing insects were alive, so quote their limits. To settle it, give the "
+            "number still alive at the last check in a column 'alive'."
+        )
+        findings.say("warning", "unfinished", text)
+
+
+def _about_early_risk(samples: list[Sample], findings: Findings) -> None:
+    if thin := [s.temperature for s in samples if early_risk(s.times, list(s.fits.values())).unreliable]:
+        text = (
+            f"At {listing(thin)} °C few insects, or none, were under watch at the ages when events began, so the "
+            "Kaplan-Meier curve and the observed median are unreliable. The fitted times rest on the distribution's "
+            "form at those ages. Watch more insects from an early age."
+        )
+        findings.say("warning", "few-at-risk", text)
+
+
+def _about_best(samples: list[Sample], best: str, compared: int, findings: Findings) -> None:
+    fitted = [sample for sample in samples if sample.fits]
+    if compared > 1:
+        text = f"Of {compared} distributions, {best} fits best overall (summed AICc)."
+    else:
+        text = f"The {best} distribution was fitted at {len(fitted)} of {len(samples)} temperatures."
+    findings.say("ok", "distribution", text)
+    if few := [sample.temperature for sample in fitted if sample.times.events < FEW_EVENTS]:
+        text = (
+            f"There are fewer than {FEW_EVENTS} events at {listing(few)} °C. The shape of the distribution there is a "
+            "guess, and its intervals are rough."
+        )
+        findings.say("warning", "few-events", text)
+    if heavy := [sample.temperature for sample in fitted if not sample.unfinished and np.isnan(median(sample.times))]:
+        text = (
+            f"At {listing(heavy)} °C over half were still waiting when last seen. The mean and median there come from "
+            "the distribution's tail, not from observation."
+        )
+        findings.say("warning", "heavy-censoring", text)
+
+
+def _about_distribution(summaries: list[TimeSummary], best: str | None, findings: Findings) -> None:
+    """The summaries are of one distribution, at each temperature."""
+    model = summaries[0].model
+    if bounded := [summary for summary in summaries if summary.on_bound]:
+        names = listing(dict.fromkeys(name for summary in bounded for name in summary.on_bound))
+        text = (
+            f"{model}: {names} stopped on a bound at {listing(s.temperature for s in bounded)} °C, so do not quote "
+            "it. The other intervals take it as known."
+        )
+        findings.say("warning" if model == best else "note", "at-bound", text)
+    if failed := [summary.temperature for summary in summaries if not summary.fit.converged]:
+        text = f"{model} did not converge at {listing(failed)} °C. Do not quote it there."
+        findings.say("warning", "not-converged", text)
+    verdicts = [(summary.temperature, verdict) for summary in summaries for verdict in summary.uncertainty.verdicts()]
+    for at, verdict in verdicts:
+        if verdict.level != "ok":
+            findings.say(verdict.level, verdict.code, f"{model} at {at:g} °C: {verdict.text}")
+    if verdicts and all(verdict.level == "ok" for _, verdict in verdicts):
+        findings.say("ok", "mcmc-converged", f"MCMC converged for {model} at every temperature.")
+
+
+def _compare_times(samples: list[Sample], findings: Findings, level: float) -> None:
+    if any(sample.times.delayed for sample in samples):
+        return  # the observed means are too long
+    timed = [sample for sample in samples if sample.times.events]
+    means = [(s.temperature, part.mean) for s in timed for part in s.times.replicates if part.events]
+    if len(means) > len(timed) + 1:
+        temperature, mean = np.array(means).T
+        compare_rows("time", "days", "replicates", temperature, mean, level, findings)
+    elif timed:
+        columns = np.array([(s.temperature, s.times.events, s.times.mean, s.times.sd) for s in timed]).T
+        compare_summaries("time", "days", "insects", columns, level, findings)
+
+
+def _record_distributions(
+    frame: pd.DataFrame, samples: list[Sample], options: FitOptions, lifespan: bool, findings: Findings
+) -> FittedTimes:
+    level = options.plan.level
+    weights = time_samples.overall_weights(samples)
+    best = time_samples.best_of(weights)
+    summaries = []
+    for sample in samples:
+        time_samples.record_observed(sample, level, findings)
+        summaries += time_samples.record_fits(sample, options, weights, findings)
+        if best and sample.fits:
+            time_samples.record_contrasts(sample, best, findings)
+        if sample.times.events and (options.probit or not sample.times.exact.any()):
+            time_samples.record_probit(sample, level, findings)
+    if options.records.deaths == "censor" and not lifespan:
+        deaths = samples_of(frame, options, DEAD)
+        death_weights = time_samples.overall_weights(deaths)
+        for sample in deaths:
+            summaries += time_samples.record_fits(sample, options, death_weights, findings, of_deaths=True)
+
+    _about_obstacles(samples, lifespan, level, findings)
+    _about_unfinished(samples, findings)
+    _about_early_risk(samples, findings)
+    if best:
+        _about_best(samples, best, len(options.distributions), findings)
+    for model in dict.fromkeys(summary.model for summary in summaries):
+        _about_distribution([summary for summary in summaries if summary.model == model], best, findings)
+    distributions = tuple(summary.fitted for summary in summaries)
+    replicated = frame["replicate"].nunique() > 1
+    return FittedTimes(distributions, best, lifespan, replicated, delayed_entry=bool(entry_ages(frame).any()))
+
+
+def _record_curves(
+    frame: pd.DataFrame, samples: list[Sample], best: str | None, options: FitOptions, findings: Findings
+) -> Rates | None:
+    """Returns the rates, unless there are too few for any curve."""
+    rates = rates_of(samples, best, options.records.summary)
+    replicates = replicates_of(frame, samples)
+    if early := [s.temperature for s in samples if s.times.events and s.temperature in rates.barren]:
+        began_late = any(sample.times.delayed for sample in samples if sample.temperature in early)
+        cause = "was watched for too short a time" if began_late else "ended too early"
+        text = f"The trial at {listing(early)} °C {cause} to give a rate, so the curve leaves it out."
+        findings.say("warning", "ended-early", text)
+        if all(sample.unfinished for sample in samples if sample.temperature in early):
+            findings.demote("ended-early")
+        kept = ~np.isin(rates.temperature, early)
+        rates = Rates(rates.temperature[kept], rates.rate[kept], rates.se[kept])
+        replicates = replicates[kept]
+    keep_replicates("rate", replicates, rates.rate, findings)
+    record_observed_rates(rates, findings)
+    if len(rates.temperature) and (len(samples) > 1 or options.reference or options.pool):
+        fit_rates(rates, options, findings)
+        return rates
+    findings.say("note", "one-temperature", "There are no rates at two or more temperatures, so there is no curve.")
+    if options.models or options.reference:
+        model = options.models[0] if options.models else UPDATED
+        findings.add(model, "t_opt", Estimate(NAN, unit="°C", flags=("not-fitted",)))
+    return None
+
+
+def record_times(
+    frame: pd.DataFrame, options: FitOptions, context: Context, findings: Findings
+) -> tuple[list[Sample], Completion | None]:
+    """The fates and the distributions at each constant temperature."""
+    samples = samples_of(frame, options)
+    record_counts(frame, context.lifespan, findings)
+    completion = None
+    if context.losses_known and not context.lifespan:
+        completion = record_completion(frame, options.plan.level, findings)
+    times = _record_distributions(frame, samples, options, context.lifespan, findings)
+    findings.fits = replace(findings.fits, times=times)
+    return samples, completion
+
+
+def analyse_records(frame: pd.DataFrame, options: FitOptions, context: Context) -> Findings:
+    findings = Findings()
+    samples, completion = record_times(frame, options, context, findings)
+    assert findings.fits.times
+    best = findings.fits.times.best
+    record_shape(samples, best, options, findings)
+    _compare_times(samples, findings, options.plan.level)
+    record_measures(frame, context.measures, options.plan.level, findings, "insects")
+    rates = _record_curves(frame, samples, best, options, findings)
+    record_summary(rates, completion, options, findings)
+    return findings
