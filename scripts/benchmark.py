@@ -27,8 +27,8 @@ from coverage_cells import true_rate
 from poikilo.core.estimate import Array
 from poikilo.curves.fitting.fitters import fit_curve
 from poikilo.curves.fitting.points import Points
-from poikilo.inference.uncertainty.intervals import Plan
-from poikilo.inference.uncertainty.posterior import Posterior
+from poikilo.inference.intervals import IntervalPlan
+from poikilo.inference.posterior import Posterior
 from poikilo.models.catalogue import curve_named
 
 CURVE = curve_named("schoolfield-ev")
@@ -179,7 +179,7 @@ def summary(_curves: pd.DataFrame) -> Iterator[Row]:
 
 def _samples_a_second(t: Array, rate: Array) -> tuple[float, float]:
     fit = fit_curve(CURVE, Points(t, rate, rate * np.nan, "none"))
-    ours, chains = timed(lambda: Posterior(fit, Plan()).chains)
+    ours, chains = timed(lambda: Posterior(fit, IntervalPlan()).chains)
     sigma = np.sqrt(fit.scatter.variance)
     minimiser = lmfit.Minimizer(
         lambda p: (schoolfield(t, **p.valuesdict()) - rate) / sigma,

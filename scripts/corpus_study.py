@@ -20,7 +20,7 @@ from poikilo.curves.fitting.points import Points
 from poikilo.curves.informed.description import InformedSummary
 from poikilo.curves.informed.fitted import InformedCurve
 from poikilo.curves.informed.prior import Prior
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 
 FEWEST_RATES = 6  # so that five are left to fit
 
@@ -48,7 +48,7 @@ def leave_each_out(series: Series, prior: Prior) -> Iterator[Prediction]:
     for temperature, observed in zip(series.temperature, series.rate, strict=True):
         kept = series.temperature != temperature
         points = Points(series.temperature[kept], series.rate[kept], np.full(kept.sum(), np.nan), "none")
-        summary = InformedSummary(InformedCurve(points, prior, Plan()))
+        summary = InformedSummary(InformedCurve(points, prior, IntervalPlan()))
         at = np.array([temperature])
         predicted = summary.predicted(at, summary.rates(at)).at(0)
         yield Prediction(

@@ -17,7 +17,7 @@ from poikilo.core.estimate import Array
 from poikilo.curves.curve_summary import summarise
 from poikilo.curves.fitting.fitters import fit_curve
 from poikilo.curves.rate_curves import Rates
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS, curve_named
 from poikilo.times.fitting.times import Times
 from poikilo.times.time_samples import best_of, fit_sample, overall_weights, record_fits
@@ -86,7 +86,9 @@ class CurveCell:
 
     def __call__(self, generator: np.random.Generator) -> dict[str, Result]:
         fit = fit_curve(curve_named("sharpe-demichele"), self.simulate(generator).points(self.weights))
-        summary = summarise(fit, Plan(self.method, seed=int(generator.integers(2**31)), draws=DRAWS), np.empty(0))
+        summary = summarise(
+            fit, IntervalPlan(self.method, seed=int(generator.integers(2**31)), draws=DRAWS), np.empty(0)
+        )
         rate = summary.rates(np.array([MID_RANGE]))
         best, peak = summary.traits["t_opt"], summary.traits["r_max"]
         return {
@@ -148,7 +150,10 @@ class TimeCell:
         if best is None:
             return {"median": Result(20, -np.inf, np.inf, True)}
         record_fits(
-            sample, FitOptions(Plan(self.method, seed=int(generator.integers(2**31)), draws=DRAWS)), weights, findings
+            sample,
+            FitOptions(IntervalPlan(self.method, seed=int(generator.integers(2**31)), draws=DRAWS)),
+            weights,
+            findings,
         )
         median = next(row.estimate for row in findings.estimates if (row.model, row.quantity) == (best, "median"))
         return {"median": Result(20, median.lower, median.upper, bool(median.flags))}

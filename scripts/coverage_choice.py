@@ -17,9 +17,9 @@ from poikilo.curves.fitted import FittedCurve
 from poikilo.curves.fitting.fitters import fit_curve
 from poikilo.curves.ranking import record_ranking, too_few_to_rank
 from poikilo.curves.rate_curves import Rates
-from poikilo.inference.uncertainty.intervals import Plan
-from poikilo.inference.uncertainty.posterior import Posterior
-from poikilo.inference.uncertainty.streams import Stream
+from poikilo.inference.intervals import IntervalPlan
+from poikilo.inference.posterior import Posterior
+from poikilo.inference.streams import Stream
 from poikilo.models.catalogue import curve_named
 from poikilo.models.curve import CURVES
 
@@ -48,8 +48,8 @@ def _optimum_of(truth: str) -> float:
     return float(optimize.minimize_scalar(lambda t: -TRUTHS[truth](t), bounds=(25, 39), method="bounded").x)
 
 
-def _plan(method: str, generator: np.random.Generator) -> Plan:
-    return Plan(method, seed=int(generator.integers(2**31)), draws=DRAWS)
+def _plan(method: str, generator: np.random.Generator) -> IntervalPlan:
+    return IntervalPlan(method, seed=int(generator.integers(2**31)), draws=DRAWS)
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from poikilo.curves.informed.degree_days import degree_day_lines
 from poikilo.curves.informed.description import InformedSummary, record_degree_days
 from poikilo.curves.informed.fitted import InformedCurve
 from poikilo.curves.informed.prior import literature_prior
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 
 Curve = Callable[[Array], Array]
 
@@ -139,7 +139,7 @@ def _apart(generator: np.random.Generator, cell: object) -> np.random.Generator:
 
 def _fitted(trial: Trial, generator: np.random.Generator) -> InformedSummary:
     points = Points(trial.temperature, trial.rate, np.full(len(trial.rate), np.nan), "none")
-    return InformedSummary(InformedCurve(points, literature_prior(), Plan(seed=int(generator.integers(2**31)))))
+    return InformedSummary(InformedCurve(points, literature_prior(), IntervalPlan(seed=int(generator.integers(2**31)))))
 
 
 def _result(truth: float, found: Estimate[float]) -> Result:

@@ -14,7 +14,7 @@ from coverage_cells import DRAWS, Result, true_life_table
 from poikilo.core.estimate import Array
 from poikilo.demography.life.two_sex import TwoSex
 from poikilo.demography.life.two_sex_tables import two_sex_statistics
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 
 SKEWS = {"mild": 0.3, "strong": 1.0, "extreme": 1.3}  # the SD of the log of each female's own laying rate
 PREADULT_SURVIVAL = 0.7
@@ -70,7 +70,7 @@ class TwoSexCell:
 
     def __call__(self, generator: np.random.Generator) -> dict[str, Result]:
         cohort = self.simulate(generator)
-        found = two_sex_statistics(cohort, Plan(seed=int(generator.integers(2**31)), draws=DRAWS)).estimates
+        found = two_sex_statistics(cohort, IntervalPlan(seed=int(generator.integers(2**31)), draws=DRAWS)).estimates
         return {name: Result(truth, found[name].lower, found[name].upper) for name, truth in true_two_sex().items()}
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from coverage_cells import Result
 from poikilo.core.estimate import Array, Estimate
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 from poikilo.times.stages.errors import COHORT, EITHER, FRESH, Source
 from poikilo.times.stages.samples import Samples
 from poikilo.times.stages.timetable import timetable, wald_estimates
@@ -68,7 +68,7 @@ def _death_days(generator: np.random.Generator, moulted: Array, hazard: Array) -
 def _results(samples: Samples, sampling: str, insects: str, seed: int) -> dict[str, list[Result]]:
     if not samples.counts.any(axis=0).all():  # a stage was never seen, so the times beside it are flagged
         return {}
-    found = timetable(samples, sampling, Plan(seed=seed))
+    found = timetable(samples, sampling, IntervalPlan(seed=seed))
     truth = true_times(insects)
 
     def beside(name: str, estimates: list[Estimate[float]]) -> list[Result]:

@@ -8,7 +8,7 @@ from scipy import special, stats
 
 from coverage_cells import DRAWS, Result
 from poikilo.analysis.findings import Findings
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS
 from poikilo.times import time_samples
 from poikilo.times.fitting.times import Times
@@ -28,7 +28,7 @@ TRIAL_DAYS = 45
 LIFE_SHAPE = 2.0
 
 
-def _best(sample: time_samples.Sample, plan: Plan) -> TimeSummary | None:
+def _best(sample: time_samples.Sample, plan: IntervalPlan) -> TimeSummary | None:
     """The distribution that a user is shown, with its rivals."""
     weights = time_samples.overall_weights([sample])
     best = time_samples.best_of(weights)
@@ -69,7 +69,7 @@ class VanishedCell:
         times = Times.of(lower, upper, np.ones(len(cup)), cup, unaccounted=~emerged)
 
         sample = time_samples.fit_sample(25, times, list(DEFAULT_DISTRIBUTIONS))
-        summary = _best(sample, Plan(self.method, seed=int(generator.integers(2**31)), draws=DRAWS))
+        summary = _best(sample, IntervalPlan(self.method, seed=int(generator.integers(2**31)), draws=DRAWS))
         if summary is None:
             return {"mean": Result(MEAN, -np.inf, np.inf, True)}
         findings = Findings()
@@ -112,7 +112,7 @@ class FewDeathsCell:
         while summary is None:
             life = lifespans.rvs(self.n, random_state=generator)
             times = Times.of(np.minimum(life, TRIAL_DAYS), np.where(life < TRIAL_DAYS, life, np.inf), np.ones(self.n))
-            summary = _best(time_samples.fit_sample(25, times, list(DEFAULT_DISTRIBUTIONS)), Plan())
+            summary = _best(time_samples.fit_sample(25, times, list(DEFAULT_DISTRIBUTIONS)), IntervalPlan())
         days = np.array([12.0, 25.0, TRIAL_DAYS])
         findings = Findings()
         summary.record_curve(findings, days, band=True)

@@ -14,7 +14,7 @@ from poikilo.analysis.options import FitOptions
 from poikilo.analysis.response import Response
 from poikilo.core.estimate import Array
 from poikilo.curves.traits.trait_tables import analyse_values
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 
 DRAWS = 600
 MOST_SHIFT = 2.0  # °C. Each trial's species is shifted, so that its peak falls anywhere between tested temperatures
@@ -70,7 +70,7 @@ class TraitCell:
         else:
             value = mean * generator.lognormal(-(SIZE_SD**2) / 2, SIZE_SD, len(mean))
         frame = pd.DataFrame({"temperature": np.repeat(tested, self.insects), "value": value})
-        options = FitOptions(Plan(seed=int(generator.integers(2**31)), draws=DRAWS))
+        options = FitOptions(IntervalPlan(seed=int(generator.integers(2**31)), draws=DRAWS))
         return analyse_values(frame, options, RESPONSES[self.trait], []), truth, tested, reared
 
     def __call__(self, generator: np.random.Generator) -> dict[str, list[Result]]:

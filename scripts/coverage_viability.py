@@ -12,7 +12,7 @@ from coverage_cells import Result
 from poikilo.core.estimate import Array
 from poikilo.curves.shares.survival import Completion
 from poikilo.curves.shares.viable_range import fit_viability
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 
 REPLICATES = 3
 INCUBATOR_LOGITS = 0.35  # the SD of an incubator's effect on survival
@@ -91,7 +91,7 @@ class ViabilityCell:
         completion = self.simulate(truth, shift, generator)
         developed = completion.temperature[completion.completed > 0]
         barren = np.setdiff1d(completion.temperature, developed)
-        plan = Plan(seed=int(generator.integers(2**31)))
+        plan = IntervalPlan(seed=int(generator.integers(2**31)))
         model = fit_viability(None if self.records == "presence" else completion, developed, barren, plan)
         assert model is not None
         results = {}

@@ -26,7 +26,7 @@ from poikilo.curves.fitting.points import Points
 from poikilo.curves.informed.likelihood import OPTIMUM, LogRates
 from poikilo.curves.informed.posterior import InformedPosterior
 from poikilo.curves.informed.prior import literature_prior
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 
 
 class Bracket(NamedTuple):
@@ -39,7 +39,7 @@ class Bracket(NamedTuple):
 def brackets(series: Series, barren: Array) -> tuple[Bracket, Bracket]:
     """Of the cold limit from the base, and of the warm limit from the optimum."""
     points = Points(series.temperature, series.rate, series.rate * np.nan, "none")
-    z = InformedPosterior(LogRates.of(points), literature_prior(), Plan()).particles.z
+    z = InformedPosterior(LogRates.of(points), literature_prior(), IntervalPlan()).particles.z
     coldest, warmest = points.span
     too_cold, too_warm = barren_edges(barren, points.span)
     base = base_temperatures(z)

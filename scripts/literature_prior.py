@@ -20,7 +20,7 @@ from poikilo.curves.fitting.points import Points
 from poikilo.curves.informed.likelihood import COLD, COORDINATES, HOT, RISE, SCATTER, LogRates
 from poikilo.curves.informed.posterior import InformedPosterior
 from poikilo.curves.informed.prior import VAGUE, Normal, Prior
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 
 DRAWS = 3000
 ROUNDS = 30
@@ -59,7 +59,7 @@ def read_series(path: Path) -> list[Series]:
 
 def vague_draws(series: Series) -> Array:
     rates = LogRates.of(Points(series.temperature, series.rate, series.rate * np.nan, "none"))
-    return InformedPosterior(rates, Prior((VAGUE,), (1.0,)), Plan(draws=DRAWS)).particles.z
+    return InformedPosterior(rates, Prior((VAGUE,), (1.0,)), IntervalPlan(draws=DRAWS)).particles.z
 
 
 def _with_sharp_fall(kind: Normal) -> Normal:

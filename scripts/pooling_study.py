@@ -17,7 +17,7 @@ from poikilo.curves.informed.fitted import InformedCurve
 from poikilo.curves.informed.prior import literature_prior
 from poikilo.curves.pooling.fitted import pooled
 from poikilo.curves.pooling.traits import PoolTraits
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 
 STRAINS = 10
 TESTED = np.array([15.0, 20, 25, 30, 35])
@@ -59,7 +59,7 @@ def one_set(form: str, differ: str, incubators: str, number: int) -> dict[str, o
         seen = (height > SLOWEST_IN_HEAT) | (optimum > TESTED)
         rate = 0.1 * generator.lognormal(0, LEVEL_SD) * height * np.exp(own)
         points = Points(TESTED, rate, np.full(len(rate), np.nan), "none").only(seen)
-        alone.append(InformedCurve(points, literature_prior(), Plan(seed=number)))
+        alone.append(InformedCurve(points, literature_prior(), IntervalPlan(seed=number)))
     together = pooled(alone, [None] * STRAINS, None)
     traits = PoolTraits(together[0].pool)
     draws = np.column_stack([curve.ensemble.drawn.peak[:, 0] for curve in together])
@@ -106,7 +106,7 @@ def left_out(series: list[pd.DataFrame], fold: int) -> list[tuple[str, float, bo
         temperature, rate = rows.sort_values("temperature")[["temperature", "rate"]].to_numpy().T
         kept = np.arange(len(rate)) != (i + 2 * fold) % len(rate)
         points = Points(temperature, rate, np.full(len(rate), np.nan), "none")
-        alone.append(InformedCurve(points.only(kept), literature_prior(), Plan()))
+        alone.append(InformedCurve(points.only(kept), literature_prior(), IntervalPlan()))
         missing.append((temperature[~kept], rate[~kept].item()))
     found = []
     for curves in (alone, pooled(alone, [None] * len(alone), None)):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from poikilo.inference.uncertainty import sampler
+from poikilo.inference import samplers
 from poikilo.models.curve import BUILT_IN, CURVES
 from poikilo.models.distribution import DISTRIBUTIONS
 
@@ -18,7 +18,7 @@ BLOCKS = {page: re.findall(r"(?ms)^```(sh|python)\n(.*?)^```", page.read_text(en
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCKS[page]], ids=lambda page: page.name)
 @pytest.mark.slow
 def test_the_manuals_commands_and_code_run(page, run, monkeypatch, no_drawing):
-    monkeypatch.setattr(sampler, "MOST_STEPS", sampler.FIRST_STEPS)
+    monkeypatch.setattr(samplers, "MAX_STEPS", samplers.FIRST_STEPS)
     names, before = {}, dict(CURVES)
     try:
         for language, text in BLOCKS[page]:

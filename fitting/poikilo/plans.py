@@ -6,7 +6,7 @@ from numbers import Integral
 from poikilo.analysis.options import make_plan
 from poikilo.arguments import conditions, several
 from poikilo.core.messages import InputError, choose
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 from poikilo.results import Result
 from poikilo.saved import Saved, outcome_of
 
@@ -114,7 +114,7 @@ def plan(
         optimum=optimum,
         cv=cv,
         scatter=scatter,
-        plan=make_plan("auto", level, seed, Plan.draws),
+        plan=make_plan("auto", level, seed, IntervalPlan.draws),
     )
     if fit is None and group:
         raise InputError("--group chooses among a pilot's groups, so it needs a pilot.")

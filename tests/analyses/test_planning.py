@@ -11,7 +11,7 @@ import poikilo
 from helpers import briere, row, said, simulated_rates
 from poikilo.curves.rate_curves import Rates
 from poikilo.curves.shares.survival import Completion
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 from poikilo.planning import rehearsal
 from poikilo.planning.designs import Design, designs_for
 from poikilo.planning.insect import insect_for
@@ -59,7 +59,7 @@ def test_a_rehearsed_trial_has_the_widths_of_summary_csv():
     table = pd.DataFrame({"temperature": temperature, "rate": rate, "se": rate / 50, "survival": survival})
     fit = poikilo.fit(table, model="informed")
     trial = rehearsal.Trial(
-        Rates(temperature, rate, rate / 50), Completion(temperature, survival, np.ones(7), False), Plan()
+        Rates(temperature, rate, rate / 50), Completion(temperature, survival, np.ones(7), False), IntervalPlan()
     )
     widths = trial.rate_widths(np.array([21.0])) | trial.limit_widths()
     for quantity in ("t_opt", "t_base", "viable_min", "viable_max"):
@@ -73,7 +73,7 @@ def test_simulated_trials_have_the_errors_that_were_asked_for():
     insect = insect_for(None, options)
     one = insect.species.only(np.full(10, insect.species.survival(np.array([24.0])).argmax()))
     insect = type(insect)(one, insect.prior, insect.cv, insect.timed)
-    trials = rehearsal.Rehearsal(insect, Plan(), None).trials(Design(np.array([24.0]), np.array([25])))
+    trials = rehearsal.Rehearsal(insect, IntervalPlan(), None).trials(Design(np.array([24.0]), np.array([25])))
     errors = np.log([trial.rates.rate[0] / one.curves.rate(np.array([24.0]))[0, 0] for trial in trials])
     assert errors.std() == pytest.approx(0.2 / np.sqrt(25), rel=0.1)
 

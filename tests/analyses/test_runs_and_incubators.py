@@ -10,8 +10,7 @@ from scipy import stats
 
 import poikilo
 from helpers import HOUSE_FLY, row, said, sharpe_demichele
-from poikilo.inference.comparisons.block_tests import block_test
-from poikilo.inference.comparisons.run_effects import RunEffects, TwoWay
+from poikilo.inference.significance import RunEffects, TwoWay, block_test
 
 T = np.array([16.0, 20, 25, 30, 34, 38])
 ONE_LEVEL = "one level, given one shape"

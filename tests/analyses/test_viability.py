@@ -17,8 +17,8 @@ from poikilo.curves.shares.fitted_viability import Viability
 from poikilo.curves.shares.plateau import PRIOR, Normal, Prior, plateau
 from poikilo.curves.shares.survival import Completion
 from poikilo.curves.shares.viable_range import fit_viability, record_viability
-from poikilo.inference.uncertainty.intervals import Plan
-from poikilo.inference.uncertainty.reweighting import adaptive_sample
+from poikilo.inference.intervals import IntervalPlan
+from poikilo.inference.reweighting import adaptive_sample
 
 STEPS = (10, 15, 20, 25, 30, 35, 40)
 HUMP = (0, 40, 85, 90, 88, 60, 0)
@@ -27,11 +27,11 @@ HUMP = (0, 40, 85, 90, 88, 60, 0)
 def counts(temperatures, completed, total=100, developed=(), barren=(), **plan):
     temperatures = np.array(temperatures, dtype=float)
     completion = Completion(temperatures, np.array(completed, dtype=float), np.full(len(temperatures), total))
-    return fit_viability(completion, np.array(developed), np.array(barren), Plan(**plan))
+    return fit_viability(completion, np.array(developed), np.array(barren), IntervalPlan(**plan))
 
 
 def presence(developed, barren, **plan):
-    return fit_viability(None, np.array(developed), np.array(barren), Plan(**plan))
+    return fit_viability(None, np.array(developed), np.array(barren), IntervalPlan(**plan))
 
 
 def recorded(model, asked=()):
@@ -160,11 +160,11 @@ def test_row_order_and_storage_change_nothing():
     shares = special.expit(np.random.default_rng(1).normal(4 - (temperatures - 25) ** 2 / 25, 0.5))
 
     def fitted(rows):
-        return fit_viability(Completion(temperatures[rows], shares[rows], np.ones(21), False), [], [], Plan())
+        return fit_viability(Completion(temperatures[rows], shares[rows], np.ones(21), False), [], [], IntervalPlan())
 
     model = fitted(np.arange(21))
     fields = json.loads(json.dumps(dataclasses.asdict(model)))
-    loaded = Viability(**fields | {"plan": Plan(**fields["plan"])})
+    loaded = Viability(**fields | {"plan": IntervalPlan(**fields["plan"])})
     for other in (fitted(np.random.default_rng(2).permutation(21)), loaded, model.without_draws()):
         assert (other.draws([14, 33]) == model.draws([14, 33])).all()
 

@@ -23,7 +23,7 @@ from poikilo.models.curve import CURVES
 from poikilo.models.distribution import DISTRIBUTIONS, register
 from poikilo.workers import cluster as cluster_module
 from poikilo.workers.cluster import edition_of
-from poikilo.workers.parcels import carry_out, pack, unpack
+from poikilo.workers.packing import carry_out, pack, unpack
 from poikilo.workers.running import Workers, on_workers, run_each
 
 TRIAL = pd.concat([simulated_rates(seed=i).assign(line=f"line {i}") for i in range(3)])

@@ -8,9 +8,8 @@ from scipy import stats
 from helpers import limits, sharpe_demichele, simulated_rates
 from poikilo.curves.fitting.fitters import fit_curve
 from poikilo.curves.fitting.points import Points
-from poikilo.inference.optimisation.space import Constraints
-from poikilo.inference.uncertainty.bootstrap import Bootstrap
-from poikilo.inference.uncertainty.intervals import Plan, Uncertainty
+from poikilo.inference.intervals import Bootstrap, IntervalPlan, Uncertainty
+from poikilo.inference.optimiser import Constraints
 from poikilo.models.catalogue import curve_named
 
 
@@ -29,7 +28,9 @@ def test_optimum_and_errors_match_lmfit():
     fit = fit_curve(curve_named("sharpe-demichele"), points_of(frame))
     reference = by_lmfit(frame["temperature"], frame["rate"], fit.values * 1.001).params.values()
     assert fit.values == pytest.approx([p.value for p in reference], rel=1e-4)
-    assert Uncertainty(fit, Plan()).estimate(lambda v: v).se == pytest.approx([p.stderr for p in reference], rel=1e-3)
+    assert Uncertainty(fit, IntervalPlan()).estimate(lambda v: v).se == pytest.approx(
+        [p.stderr for p in reference], rel=1e-3
+    )
 
 
 def test_batch_refits_reach_lmfits_optima():
@@ -48,7 +49,7 @@ def test_bootstrap_of_a_straight_line_gives_students_interval():
     exact = sm.OLS(frame["rate"], sm.add_constant(frame["temperature"])).fit().conf_int().to_numpy()
     wald, drawn = (
         limits(spread.estimate(lambda v: v)).T
-        for spread in (Uncertainty(fit, Plan()), Bootstrap(fit, Plan(draws=200_000)))
+        for spread in (Uncertainty(fit, IntervalPlan()), Bootstrap(fit, IntervalPlan(draws=200_000)))
     )
     assert wald == pytest.approx(exact, rel=1e-6)
     assert np.abs((drawn - exact) / np.diff(exact)).max() < 0.01  # the Monte Carlo error is 0.3% of the width
@@ -57,7 +58,7 @@ def test_bootstrap_of_a_straight_line_gives_students_interval():
 def test_failed_refits_are_kept_and_counted(monkeypatch):
     fit = fit_curve(curve_named("sharpe-demichele"), points_of(simulated_rates()))
     monkeypatch.setattr(type(fit), "refit", lambda self, t: (np.tile(self.z, (len(t), 1)), np.arange(len(t)) >= 70))
-    spread = Bootstrap(fit, Plan(draws=1000))
+    spread = Bootstrap(fit, IntervalPlan(draws=1000))
     assert len(spread.draws) == 1000
     assert [(d.level, d.text[:11]) for d in spread.verdicts()] == [("warning", "70 of 1,000")]
 
@@ -67,7 +68,7 @@ def test_degree_eight_is_recovered_on_a_narrow_range():
     truth = np.polynomial.Chebyshev([1, 0.3, -0.2, 0.05, 0.02, -0.01, 0.01, 0.005, 0.004], [20, 34])
     fit = fit_curve(curve_named("polynomial:8"), Points(t, truth(t), np.full(15, 0.01), "se"))
     assert fit.values == pytest.approx(truth.convert(kind=np.polynomial.Polynomial).coef, rel=1e-5)
-    band = Uncertainty(fit, Plan()).estimate(lambda v: fit.curve.raw(t, v))
+    band = Uncertainty(fit, IntervalPlan()).estimate(lambda v: fit.curve.raw(t, v))
     assert (band.se**2).sum() == pytest.approx(9 * 0.01**2, rel=1e-3)  # leverages sum to the parameters
 
 
@@ -77,7 +78,9 @@ def test_log_link_matches_statsmodels_glm():
     design = np.vander(frame["temperature"], 3, increasing=True)
     reference = sm.GLM(frame["rate"], design, sm.families.Gaussian(sm.families.links.Log())).fit(tol=1e-14)
     assert fit.values == pytest.approx(reference.params.to_numpy(), rel=1e-5)
-    assert Uncertainty(fit, Plan()).estimate(lambda v: v).se == pytest.approx(reference.bse.to_numpy(), rel=1e-3)
+    assert Uncertainty(fit, IntervalPlan()).estimate(lambda v: v).se == pytest.approx(
+        reference.bse.to_numpy(), rel=1e-3
+    )
 
 
 def test_a_fixed_intercept_gives_regression_through_the_origin():
@@ -89,7 +92,7 @@ def test_a_fixed_intercept_gives_regression_through_the_origin():
 def wald_line(frame, weighting="none"):
     """The intercept and slope, with their errors."""
     fit = fit_curve(curve_named("polynomial:1"), points_of(frame, weighting))
-    return Uncertainty(fit, Plan()).estimate(lambda values: values)
+    return Uncertainty(fit, IntervalPlan()).estimate(lambda values: values)
 
 
 def in_triplicate(means, step):

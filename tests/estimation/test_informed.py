@@ -14,15 +14,15 @@ from poikilo.curves.informed.degree_days import degree_day_lines
 from poikilo.curves.informed.likelihood import LogRates, levels
 from poikilo.curves.informed.posterior import InformedPosterior
 from poikilo.curves.informed.prior import VAGUE, literature_prior
-from poikilo.inference.uncertainty.intervals import Plan
-from poikilo.inference.uncertainty.particles import sample_by_steps
+from poikilo.inference.intervals import IntervalPlan
+from poikilo.inference.samplers import sequential_monte_carlo
 
 SIX = np.array([15.0, 20, 25, 30, 34, 37])
 
 
 def posterior_of(temperature, rate, se=np.nan, prior=None, draws=2000):
     points = Points(np.asarray(temperature, dtype=float), rate, np.full(len(rate), se), "none")
-    return InformedPosterior(LogRates.of(points), prior or literature_prior(), Plan(draws=draws))
+    return InformedPosterior(LogRates.of(points), prior or literature_prior(), IntervalPlan(draws=draws))
 
 
 def noisy(truth, temperature, error=0.03, seed=1):
@@ -42,7 +42,7 @@ def test_the_sampler_finds_a_narrow_normal_posterior_far_from_its_starts():
     def densities(z):
         return -(z**2).sum(axis=1) / 2, seen.logpdf(z)
 
-    z = sample_by_steps(densities, generator.standard_normal((4000, 3)), 4000, generator)
+    z = sequential_monte_carlo(densities, generator.standard_normal((4000, 3)), 4000, generator)
     scores = np.linalg.solve(np.linalg.cholesky(covariance), (z - mean).T)
     # Four standard errors of 4000 independent draws.
     assert scores.mean(axis=1) == pytest.approx(0, abs=0.065)
@@ -58,7 +58,7 @@ def test_the_sampler_keeps_to_a_bound_and_follows_a_long_tail():
         return start.logpdf(z[:, 0]), truth.logpdf(z[:, 0]) - start.logpdf(z[:, 0]) - z[:, 1] ** 2 / 2
 
     starts = np.column_stack([start.rvs(4000, generator), generator.uniform(-6, 6, 4000)])
-    z = sample_by_steps(densities, starts, 4000, generator)
+    z = sequential_monte_carlo(densities, starts, 4000, generator)
     assert z[:, 0].min() > 0
     assert stats.kstest(z[:, 0], truth.cdf).statistic < 0.03
 
@@ -71,7 +71,7 @@ def test_the_sampler_weighs_two_modes_rightly():
     def densities(z):
         return start.logpdf(z), np.log(0.2 * modes[0].pdf(z) + 0.8 * modes[1].pdf(z)) - start.logpdf(z)
 
-    z = sample_by_steps(densities, start.rvs(4000, generator), 4000, generator)
+    z = sequential_monte_carlo(densities, start.rvs(4000, generator), 4000, generator)
     assert (z[:, 0] < 0).mean() == pytest.approx(0.2, abs=0.04)
 
 

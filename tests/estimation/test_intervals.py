@@ -10,12 +10,10 @@ import poikilo
 from helpers import limits, row, said, sharpe_demichele, simulated_insects, simulated_rates
 from poikilo.curves.fitting.fitters import fit_curve
 from poikilo.curves.fitting.points import Points
-from poikilo.inference.uncertainty import sampler
-from poikilo.inference.uncertainty.intervals import Plan, Uncertainty
-from poikilo.inference.uncertainty.methods import uncertainty
-from poikilo.inference.uncertainty.posterior import Posterior
-from poikilo.inference.uncertainty.priors import Prior
-from poikilo.inference.uncertainty.profile import Profile
+from poikilo.inference import samplers
+from poikilo.inference.intervals import IntervalPlan, Profile, Uncertainty
+from poikilo.inference.methods import uncertainty
+from poikilo.inference.posterior import Posterior, WeakPrior
 from poikilo.models.catalogue import curve_named, distribution_named
 from poikilo.models.curve import BUILT_IN
 from poikilo.models.distribution import DISTRIBUTIONS
@@ -30,7 +28,7 @@ def fitted(name, frame):
 
 @pytest.fixture
 def short_runs(monkeypatch):
-    monkeypatch.setattr(sampler, "MOST_STEPS", sampler.FIRST_STEPS)
+    monkeypatch.setattr(samplers, "MAX_STEPS", samplers.FIRST_STEPS)
 
 
 def test_profile_limits_of_parameters_match_lmfit():
@@ -40,7 +38,7 @@ def test_profile_limits_of_parameters_match_lmfit():
     theirs = model.fit(frame["rate"], start, celsius=frame["temperature"]).conf_interval(
         sigmas=[0.95], min_rel_change=1e-8
     )
-    ours = Profile(fit, Plan()).estimate(lambda v: v)
+    ours = Profile(fit, IntervalPlan()).estimate(lambda v: v)
     expected = np.array([[ends[0][1], ends[2][1]] for ends in theirs.values()])
     assert np.abs((limits(ours).T - expected) / np.diff(expected)).max() < 0.003
 
@@ -53,7 +51,7 @@ def test_the_profile_of_a_derived_trait_matches_a_model_that_has_it_as_a_paramet
         left = np.linalg.lstsq(np.column_stack([t**0, (t - best) ** 2]), rate)[1][0]
         return (left - fit.misfit) / fit.scatter.variance - stats.t.ppf(0.975, 6) ** 2
 
-    found = Profile(fit, Plan()).estimate(lambda v: (v[:, 1:2] + v[:, 2:]) / 2)
+    found = Profile(fit, IntervalPlan()).estimate(lambda v: (v[:, 1:2] + v[:, 2:]) / 2)
     assert [found.lower[0], found.upper[0]] == pytest.approx(
         [optimize.brentq(excess, found.value[0], end) for end in (25, 50)], abs=0.01
     )
@@ -61,9 +59,9 @@ def test_the_profile_of_a_derived_trait_matches_a_model_that_has_it_as_a_paramet
 
 def test_the_profile_of_an_exponential_mean_has_the_closed_form():
     time = np.array([2.0, 3, 7, 8, 11, 20])
-    found = Profile(fit_times(distribution_named("exponential"), Times.of(time, time, np.ones(6))), Plan()).estimate(
-        lambda v: v, True
-    )
+    found = Profile(
+        fit_times(distribution_named("exponential"), Times.of(time, time, np.ones(6))), IntervalPlan()
+    ).estimate(lambda v: v, True)
     ratios = time.mean() / np.array([found.lower[0], found.upper[0]])
     assert 12 * (ratios - 1 - np.log(ratios)) == pytest.approx(stats.t.ppf(0.975, 5) ** 2, rel=1e-3)
 
@@ -84,7 +82,7 @@ def test_the_sampler_recovers_a_known_posterior():
     mean, sd = np.array([1.0, -2, 0.5, 10]), np.array([1, 0.1, 3, 0.5])
     covariance = (0.6 + 0.4 * np.eye(4)) * np.outer(sd, sd)
     generator = np.random.default_rng(1)
-    chains = sampler.sample(
+    chains = samplers.sample_ensembles(
         stats.multivariate_normal(mean, covariance).logpdf, generator.normal(mean, 3 * sd, (4, 64, 4)), generator
     )
     draws = chains.z.reshape(-1, 4)
@@ -96,15 +94,15 @@ def test_the_sampler_recovers_a_known_posterior():
 def test_ensembles_in_separate_modes_are_not_called_converged(short_runs):
     generator = np.random.default_rng(1)
     starts = generator.normal(np.array([-30, -30, 30, 30])[:, None, None], 1, (4, 64, 2))
-    chains = sampler.sample(lambda z: -((np.abs(z) - 30) ** 2).sum(axis=1) / 2, starts, generator)
+    chains = samplers.sample_ensembles(lambda z: -((np.abs(z) - 30) ** 2).sum(axis=1) / 2, starts, generator)
     assert not chains.converged and chains.rhat.min() > 1.5
 
 
 @pytest.mark.slow
 def test_the_posterior_of_a_line_is_students_and_is_seeded():
     fit = fitted("polynomial:1", simulated_rates(np.linspace(16, 30, 12)))
-    first, second = (Posterior(fit, Plan(draws=20_000)).estimate(lambda v: v) for _ in range(2))
-    exact = limits(Uncertainty(fit, Plan()).estimate(lambda v: v))
+    first, second = (Posterior(fit, IntervalPlan(draws=20_000)).estimate(lambda v: v) for _ in range(2))
+    exact = limits(Uncertainty(fit, IntervalPlan()).estimate(lambda v: v))
     assert np.array_equal([first.value, first.se, *limits(first)], [second.value, second.se, *limits(second)])
     assert np.abs((limits(first) - exact) / np.diff(exact, axis=0)).max() < 0.03
 
@@ -119,15 +117,15 @@ def test_under_wagners_weights_the_posterior_sums_constant_and_proportional_erro
     residuals = fit.points.rate - intercept[:, None] - slope[:, None] * fit.points.temperature
     size = np.maximum(fit.fitted, fit.points.rate.min())
     exact = (residuals**2).sum(axis=1) ** -3 + 2 / size.prod() * ((residuals / size) ** 2).sum(axis=1) ** -3
-    assert np.ptp(Posterior(fit, Plan()).log_density(z) - np.log(exact)) < 1e-8
+    assert np.ptp(Posterior(fit, IntervalPlan()).log_density(z) - np.log(exact)) < 1e-8
 
 
 def test_a_fall_that_was_never_seen_is_not_counted_as_set_by_the_data():
     whole = fitted("sharpe-demichele", simulated_rates(error=0.01))
-    assert Prior.of(whole, {}).effective_parameters == pytest.approx(4, abs=0.05)
+    assert WeakPrior.of(whole, {}).effective_parameters == pytest.approx(4, abs=0.05)
     t = np.linspace(15, 30, 6)
     rising = pd.DataFrame({"temperature": t, "rate": 0.02 * np.exp(0.09 * (t - 15) + 0.001 * (t - 22) ** 2)})
-    assert Prior.of(fitted("sharpe-demichele", rising), {}).effective_parameters == pytest.approx(2, abs=0.1)
+    assert WeakPrior.of(fitted("sharpe-demichele", rising), {}).effective_parameters == pytest.approx(2, abs=0.1)
 
 
 def test_anopheles_briere_by_mcmc(real):
@@ -138,7 +136,7 @@ def test_anopheles_briere_by_mcmc(real):
 
 @pytest.mark.slow
 def test_a_prior_can_be_changed_and_an_unfinished_run_says_so(short_runs, monkeypatch, tmp_path):
-    monkeypatch.setattr(sampler, "LEAST_SIZE", 10**6)
+    monkeypatch.setattr(samplers, "MIN_EFFECTIVE_SIZE", 10**6)
     fit = poikilo.fit(simulated_rates(), intervals="mcmc", priors={"ha": (14900, 15100)})
     found = row(fit, "sharpe-demichele", "ha")
     assert (found.lower, found.upper) == pytest.approx((14900, 15100), abs=40)
@@ -162,11 +160,11 @@ def test_methods_side_by_side_agree_on_a_line_and_not_on_a_ridge(short_runs):
 @pytest.mark.parametrize("name", [*BUILT_IN, "polynomial:2", "log-polynomial:2"])
 @pytest.mark.slow
 def test_every_curve_has_every_method(name, monkeypatch):
-    for setting, steps in (("FIRST_STEPS", 160), ("MOST_STEPS", 160), ("KEPT_STEPS", 40)):  # to save time
-        monkeypatch.setattr(sampler, setting, steps)
+    for setting, steps in (("FIRST_STEPS", 160), ("MAX_STEPS", 160), ("KEPT_STEPS", 40)):  # to save time
+        monkeypatch.setattr(samplers, setting, steps)
     fit = fitted(name, simulated_rates(np.linspace(18, 32 if curve_named(name).selects else 42, 16), error=0.02))
     by_method = {
-        m: uncertainty(fit, Plan(m, draws=300), "").estimate(lambda v: fit.curve.rate(np.array([27.0]), v))
+        m: uncertainty(fit, IntervalPlan(m, draws=300), "").estimate(lambda v: fit.curve.rate(np.array([27.0]), v))
         for m in ("wald", "profile", "bootstrap", "mcmc")
     }
     for found in by_method.values():
@@ -182,7 +180,7 @@ def test_every_distribution_has_every_method(model, short_runs):
     )
     fit = fit_times(model, Times.of(day - 1, day, np.ones(150)))
     wald, *others = (
-        limits(uncertainty(fit, Plan(m, draws=600), "").estimate(model.means, True)).ravel()
+        limits(uncertainty(fit, IntervalPlan(m, draws=600), "").estimate(model.means, True)).ravel()
         for m in ("wald", "profile", "bootstrap", "mcmc")
     )
     assert np.abs((np.array(others) - wald) / np.diff(wald)).max() < 0.15

@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 from poikilo.core.estimate import Estimate
-from poikilo.inference.uncertainty.resampling import jackknife
-from poikilo.inference.uncertainty.scatter import Scatter, errors_with_scatter, widest
-from poikilo.inference.uncertainty.streams import Stream
+from poikilo.inference.resampling import jackknife
+from poikilo.inference.scatter import Scatter, errors_with_scatter, widest
+from poikilo.inference.streams import Stream
 
 
 def test_the_jackknife_of_means_is_their_covariance():

@@ -9,7 +9,7 @@ from poikilo.curves.fitting import polish
 from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.curves.fitting.fitters import fit_curve, fit_together
 from poikilo.curves.fitting.points import Points
-from poikilo.inference.optimisation.space import Constraints
+from poikilo.inference.optimiser import Constraints
 from poikilo.models.catalogue import curve_named
 from poikilo.models.curve import BUILT_IN
 

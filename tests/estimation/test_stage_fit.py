@@ -6,7 +6,7 @@ from scipy import optimize, stats
 
 from coverage_stages import CohortCell, FreshCell, moults
 from coverage_study import measure
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 from poikilo.times.stages import logistic
 from poikilo.times.stages.samples import Samples
 from poikilo.times.stages.share_fit import fit_shares
@@ -55,7 +55,10 @@ def test_recounting_a_cohort_more_often_tells_little_more():
 
     def errors(every, sampling):
         return np.array(
-            [one.se for one in timetable(recounted(moulted, np.arange(1, 33, every)), sampling, Plan()).thresholds]
+            [
+                one.se
+                for one in timetable(recounted(moulted, np.arange(1, 33, every)), sampling, IntervalPlan()).thresholds
+            ]
         )
 
     assert errors(0.2, "cohort") == pytest.approx(errors(0.5, "cohort"), rel=0.1)
@@ -74,9 +77,9 @@ def test_the_intervals_cover_where_naive_ones_do_not(cell):
 def test_the_check_of_fit_finds_insects_that_stall():
     moulted = moults(np.random.default_rng(3), "logistic", 100)
     days = np.arange(1.0, 33)
-    assert timetable(recounted(moulted, days), "cohort", Plan()).check.p > 0.05
+    assert timetable(recounted(moulted, days), "cohort", IntervalPlan()).check.p > 0.05
     moulted[:30, 2:] = np.inf
-    assert timetable(recounted(moulted, days), "cohort", Plan()).check.p < 0.01
+    assert timetable(recounted(moulted, days), "cohort", IntervalPlan()).check.p < 0.01
 
 
 @pytest.mark.parametrize("relative_b2", [0.002, 0.02, 0.2])

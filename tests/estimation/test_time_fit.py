@@ -8,7 +8,7 @@ from statsmodels.stats.proportion import proportion_confint
 
 from helpers import limits
 from poikilo.curves.shares.survival import fit_logistic, proportion
-from poikilo.inference.comparisons.anova import compare_means
+from poikilo.inference.significance import compare_means
 from poikilo.models.catalogue import distribution_named
 from poikilo.models.distribution import DISTRIBUTIONS
 from poikilo.times.fitting.common_shape import heterogeneity

@@ -14,14 +14,14 @@ from poikilo.analysis.options import FitOptions
 from poikilo.curves.constraints import check_constraints, constraints_for
 from poikilo.curves.fitting.fitters import fit_curve
 from poikilo.curves.fitting.points import Points
-from poikilo.inference.optimisation.space import Constraints
-from poikilo.inference.uncertainty import sampler
-from poikilo.inference.uncertainty.intervals import Plan
-from poikilo.inference.uncertainty.methods import uncertainty
+from poikilo.inference import samplers
+from poikilo.inference.intervals import IntervalPlan
+from poikilo.inference.methods import uncertainty
+from poikilo.inference.optimiser import Constraints
 from poikilo.models.curve import BUILT_IN, CURVES
 from poikilo.models.forms import form_with
 from poikilo.models.traits import TRAITS, traits
-from poikilo.workers.parcels import carry_out, pack, unpack
+from poikilo.workers.packing import carry_out, pack, unpack
 
 TRIAL = simulated_rates(np.linspace(14, 42, 12))
 RISE = simulated_rates((18, 21, 24, 27, 30))
@@ -167,9 +167,9 @@ def test_a_loaded_fit_finds_its_form(model, fix, tmp_path):
 
 @pytest.mark.parametrize("method", ["wald", "profile", "bootstrap", "mcmc"])
 def test_every_interval_method_holds_a_fixed_optimum(method, monkeypatch):
-    monkeypatch.setattr(sampler, "MOST_STEPS", sampler.FIRST_STEPS)
+    monkeypatch.setattr(samplers, "MAX_STEPS", samplers.FIRST_STEPS)
     fit = fit_curve(form_with(BUILT_IN["lrf"], ["t_opt"]), points(TRIAL), Constraints({"t_opt": 35}))
-    found, wald = (uncertainty(fit, Plan(name, draws=200), "") for name in (method, "wald"))
+    found, wald = (uncertainty(fit, IntervalPlan(name, draws=200), "") for name in (method, "wald"))
     near = np.array([34.99, 35, 35.01])
     assert (fit.curve.rate(near, found.draws).argmax(axis=1) == 1).all()
     peak, by_wald = (one.estimate(lambda values: fit.curve.rate(near[1:2], values)).at(0) for one in (found, wald))
@@ -177,7 +177,7 @@ def test_every_interval_method_holds_a_fixed_optimum(method, monkeypatch):
 
 
 def test_a_parameter_with_a_prior_is_not_the_one_replaced():
-    options = FitOptions(Plan("mcmc", priors={"t_min": (5, 15)}), fix={"t_opt": 35})
+    options = FitOptions(IntervalPlan("mcmc", priors={"t_min": (5, 15)}), fix={"t_opt": 35})
     assert options.curve("lrf").names == ["r_max", "t_min", "t_opt", "skew"]
 
 

@@ -9,7 +9,7 @@ from helpers import row, rows, said, simulated_insects, simulated_rates
 from poikilo.analysis.options import FitOptions
 from poikilo.models.catalogue import built_in_named, curve_named
 from poikilo.models.curve import BUILT_IN, CURVES, rate_curve
-from poikilo.workers.parcels import carry_out, pack, unpack
+from poikilo.workers.packing import carry_out, pack, unpack
 
 TRIAL = simulated_rates()
 

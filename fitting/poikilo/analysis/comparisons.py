@@ -5,7 +5,7 @@ import pandas as pd
 
 from poikilo.analysis.findings import Findings
 from poikilo.core.estimate import Array
-from poikilo.inference.comparisons.anova import compare_means
+from poikilo.inference.significance import compare_means
 
 MOST_TEMPERATURES = 30
 

@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from poikilo.core.messages import InputError, choose
-from poikilo.inference.uncertainty.intervals import Plan
-from poikilo.inference.uncertainty.methods import METHODS
+from poikilo.inference.intervals import IntervalPlan
+from poikilo.inference.methods import METHODS
 from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS, curve_named, first_of_its_kind
 from poikilo.models.curve import Curve
 from poikilo.models.distribution import DISTRIBUTIONS
@@ -29,7 +29,7 @@ def make_plan(
     draws: int,
     priors: Mapping[str, Sequence[float]] | None = None,
     most_draws: int = MOST_DRAWS,
-) -> Plan:
+) -> IntervalPlan:
     if 50 <= level < 100:  # a percentage
         level /= 100
     if not 0.5 <= level < 1:
@@ -47,7 +47,7 @@ def make_plan(
         raise InputError(f"--draws {draws} {cause}. Give from {fewest:,} to {most_draws:,}.")
     if priors and method not in ("mcmc", "all"):
         raise InputError("--prior has an effect only with --intervals mcmc. Add that, or leave it out.")
-    return Plan(method, level, seed, draws, priors or {})
+    return IntervalPlan(method, level, seed, draws, priors or {})
 
 
 def distributions_named(names: Sequence[str]) -> tuple[list[str], bool]:
@@ -81,7 +81,7 @@ class RecordOptions:
 
 @dataclass(frozen=True)
 class FitOptions:
-    plan: Plan = field(default_factory=Plan)
+    plan: IntervalPlan = field(default_factory=IntervalPlan)
     models: Sequence[str] = ()
     weights: str = DEFAULT_WEIGHTS
     fix: Mapping[str, float] = field(default_factory=dict)

@@ -4,8 +4,8 @@ import numpy as np
 
 from poikilo.analysis.findings import Findings
 from poikilo.core.messages import listing
-from poikilo.inference.uncertainty.intervals import Uncertainty
-from poikilo.inference.uncertainty.posterior import Posterior
+from poikilo.inference.intervals import Uncertainty
+from poikilo.inference.posterior import Posterior
 
 PRIOR_DRIVEN = 0.6  # the posterior's SD over the prior's, beyond which the data have added little
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from poikilo.analysis.findings import Findings, Replicates
 from poikilo.core.estimate import Array
-from poikilo.inference.comparisons.run_effects import RunEffects, TwoWay
+from poikilo.inference.significance import RunEffects, TwoWay
 
 LIKE_RUNS = 0.05  # the P below which replicates plainly behave like runs
 

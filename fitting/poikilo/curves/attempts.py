@@ -15,7 +15,7 @@ from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.curves.fitting.fitters import fit_together
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.ranking import too_few_to_rank
-from poikilo.inference.optimisation.space import Constraints
+from poikilo.inference.optimiser import Constraints
 from poikilo.models.curve import CURVES, Curve
 
 

@@ -3,8 +3,8 @@
 from poikilo.analysis.options import SPELLINGS, FitOptions
 from poikilo.core.messages import MOST_CHOICES, InputError, listing
 from poikilo.curves.fitting.signs import of_any_sign, sign_choices
-from poikilo.inference.optimisation.space import Constraints, Space
-from poikilo.inference.uncertainty.priors import check_prior
+from poikilo.inference.optimiser import Constraints, SearchSpace
+from poikilo.inference.posterior import check_prior
 from poikilo.models.catalogue import distribution_named
 from poikilo.models.curve import Curve
 from poikilo.models.equations.enzyme_curves import T_REF
@@ -47,4 +47,4 @@ def check_constraints(curves: list[Curve], options: FitOptions) -> None:
             constraints = constraints_for(curve, options)
             if T_REF in curve.parameters and T_REF.name not in constraints.fixed:
                 raise InputError("t_ref is a choice, which no data can estimate. Fix it, as in --fix t_ref=20.")
-            Space(sign_choices(curve, constraints)[0].parameters, constraints)  # it checks them
+            SearchSpace(sign_choices(curve, constraints)[0].parameters, constraints)  # it checks them

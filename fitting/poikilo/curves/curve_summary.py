@@ -13,11 +13,10 @@ from poikilo.core.estimate import NAN, Array, Estimate, critical, percentiles
 from poikilo.curves.descriptions import VAGUE_DEGREES, Description, Estimates
 from poikilo.curves.fitting.curve_fit import CurveFit, LackOfFit
 from poikilo.curves.odd_formulas import main_hump, misnamed_parameters, row_name
-from poikilo.inference.uncertainty.intervals import Plan, Uncertainty
-from poikilo.inference.uncertainty.methods import uncertainty
-from poikilo.inference.uncertainty.optimum import delta_method
-from poikilo.inference.uncertainty.scatter import sigma_ratios
-from poikilo.inference.uncertainty.streams import Stream
+from poikilo.inference.intervals import IntervalPlan, Uncertainty, delta_method
+from poikilo.inference.methods import uncertainty
+from poikilo.inference.scatter import sigma_ratios
+from poikilo.inference.streams import Stream
 from poikilo.models.traits import TRAITS, Heights, humps, traits
 
 AUTO = "bootstrap"
@@ -202,5 +201,5 @@ class CurveSummary(Description):
             findings.contrasts.append(Row(self.model, self.response.quantity, rates.at(i), temperature[i]))
 
 
-def summarise(fit: CurveFit, plan: Plan, barren: Array, response: Response = RATE) -> CurveSummary:
+def summarise(fit: CurveFit, plan: IntervalPlan, barren: Array, response: Response = RATE) -> CurveSummary:
     return CurveSummary(fit, uncertainty(fit, plan, AUTO), barren, response)

@@ -14,7 +14,7 @@ from poikilo.curves.fitted import AveragedCurve, FittedCurve
 from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.traits.trait_points import evidence_of
-from poikilo.inference.comparisons.information import USUAL_SCATTER, akaike_weights
+from poikilo.inference.model_choice import USUAL_SCATTER, akaike_weights
 from poikilo.models.traits import humps
 
 MOST_SHOWN = 3

@@ -12,7 +12,7 @@ from poikilo.curves.fitted import CHANGES, UPDATED, UpdatedCurve
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.fitting.updating import Update
 from poikilo.curves.known_strain import Reference
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 
 BORROWED = 0.8  # the data left more than this share of the prior's width
 NEAR = 2.0  # °C. Further from the new temperatures, a curve moves only because its shape is assumed.
@@ -138,7 +138,7 @@ def _record_curves(summary: UpdatedSummary, asked: Array, findings: Findings) ->
 
 
 def record_reference(
-    reference: Reference, points: Points, barren: Array, plan: Plan, asked: Array, findings: Findings
+    reference: Reference, points: Points, barren: Array, plan: IntervalPlan, asked: Array, findings: Findings
 ) -> None:
     positive = points.only(points.rate > 0)
     if not len(positive.rate):

@@ -12,7 +12,7 @@ from poikilo.core.messages import InputError, listing
 from poikilo.forecast.degree_day_options import MODEL, DegreeDayOptions
 from poikilo.forecast.degree_day_periods import Period, last_day, periods_of
 from poikilo.forecast.degree_day_sums import INSTANT, Sums, sums_of
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 from poikilo.models.degree_days import METHODS
 from poikilo.tables.read import Trial
 
@@ -177,6 +177,6 @@ def sum_degree_days(weather: Trial, options: DegreeDayOptions) -> Outcome:
         "method": sums.method,
         "unit": options.unit or "C",
         "dated": sums.climate.dated,
-        "plan": asdict(Plan("none")),
+        "plan": asdict(IntervalPlan("none")),
     }
     return Outcome.gathered("degree-days", ["start", "target"], groups, found, whole, settings, [weather.reading])

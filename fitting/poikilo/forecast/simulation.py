@@ -31,7 +31,7 @@ from poikilo.forecast.setting import (
     within_weather,
 )
 from poikilo.forecast.summation import MODEL, Development, develop
-from poikilo.inference.comparisons.agreement import agreement
+from poikilo.inference.significance import agreement
 from poikilo.tables.parsing import dates
 from poikilo.tables.read import Trial
 

@@ -13,7 +13,7 @@ from poikilo.analysis.fitted import RateModel
 from poikilo.core.estimate import NAN, Array, Estimate, percentiles
 from poikilo.core.messages import listing
 from poikilo.curves.descriptions import barren_edges
-from poikilo.inference.uncertainty.streams import Stream
+from poikilo.inference.streams import Stream
 from poikilo.times.fitted import EMERGENCE, CommonShape
 
 MODEL = "simulation"

@@ -6,7 +6,7 @@ import numpy as np
 
 from poikilo.core.estimate import Array
 from poikilo.curves.fitting.curve_fit import CurveFit
-from poikilo.inference.comparisons.agreement import agreement
+from poikilo.inference.significance import agreement
 from poikilo.models.catalogue import distribution_named
 from poikilo.papers.common.exhibits import OBSERVED, Advice, Comparison, Entry, Listing, Panel, Part, Plot, Series
 from poikilo.papers.common.pages import Cell, Pages, Printed

@@ -5,7 +5,7 @@ import numpy as np
 from poikilo.core.estimate import Array, Estimate
 from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.forecast.simulation import SimulationOptions, simulate_fit
-from poikilo.inference.comparisons.agreement import Agreement, agreement
+from poikilo.inference.significance import Agreement, agreement
 from poikilo.papers.common.exhibits import (
     OBSERVED,
     Advice,

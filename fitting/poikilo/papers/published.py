@@ -11,7 +11,7 @@ import pandas as pd
 from poikilo.analysis.options import FitOptions
 from poikilo.analysis.outcome import WHOLE, Outcome
 from poikilo.demography.strain.strains import StrainOptions, fit_strains
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 from poikilo.models.stinner import stinner_constant
 from poikilo.papers.common.printed import corrected_copy, corrections_of, printed
 from poikilo.tables.files.bundled import catalogue
@@ -45,7 +45,9 @@ def _as_published(outcome: Outcome, name: str, table: str, shape: CommonShape | 
 
 def _fixed_curve(trial: Trial, values: pd.Series, weights: str) -> Outcome:
     return fit_trial(
-        trial, FitOptions(Plan("none"), weights=weights, fix={name: float(values[name]) for name in _CURVE}), Workers()
+        trial,
+        FitOptions(IntervalPlan("none"), weights=weights, fix={name: float(values[name]) for name in _CURVE}),
+        Workers(),
     )
 
 
@@ -78,7 +80,7 @@ def _yang(name: str) -> Outcome:
     coefficients = {
         trait_named(rate): rows["coefficient"].tolist() for rate, rows in printed("yang2009_figures2_5").groupby("rate")
     }
-    options = StrainOptions(Plan("none"), polynomials=True, coefficients=coefficients)
+    options = StrainOptions(IntervalPlan("none"), polynomials=True, coefficients=coefficients)
     outcome = fit_strains([read_trial("yang2009_vital_rates", ReadOptions())], [], options, Workers())
     return _as_published(outcome, name, "yang2009_figures2_5")
 

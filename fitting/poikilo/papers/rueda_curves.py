@@ -8,8 +8,8 @@ import numpy as np
 from poikilo.core.estimate import Array
 from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.curves.fitting.fitters import fit_curve
-from poikilo.inference.comparisons.agreement import Agreement, agreement
-from poikilo.inference.optimisation.space import Constraints
+from poikilo.inference.optimiser import Constraints
+from poikilo.inference.significance import Agreement, agreement
 from poikilo.papers.common.exhibits import (
     OBSERVED,
     Advice,

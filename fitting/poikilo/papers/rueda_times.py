@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from poikilo.core.estimate import Array
-from poikilo.inference.comparisons import anova
+from poikilo.inference.significance import Anova, compare_means
 from poikilo.papers.common.exhibits import Advice, Comparison, Entry, Listing, Part
 from poikilo.papers.common.pages import Cell, Pages, Printed
 from poikilo.papers.common.refits import SHARPE_DEMICHELE, refit
@@ -53,8 +53,8 @@ def _medians(pages: Pages, number: int, species: str) -> Comparison:
     return Comparison(f"Table {number}", f"Days in each stage, {species}", found, "Predictions are from Table 3.")
 
 
-def _tukey(n: Array, mean: Array, se: Array) -> anova.Comparison:
-    found = anova.compare_means(n, mean, se * np.sqrt(n))
+def _tukey(n: Array, mean: Array, se: Array) -> Anova:
+    found = compare_means(n, mean, se * np.sqrt(n))
     assert found, "every printed SE is above zero"
     return found
 

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from poikilo.core.estimate import Array, Estimate
-from poikilo.inference.comparisons.anova import compare_means
+from poikilo.inference.significance import compare_means
 from poikilo.papers.common.exhibits import Advice, Comparison, Entry, Listing, Panel, Part, Plot, Series
 from poikilo.papers.common.pages import Pages, Printed
 from poikilo.papers.common.rounding import Rounded, propagate

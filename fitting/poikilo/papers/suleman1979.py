@@ -4,7 +4,7 @@ import numpy as np
 
 from poikilo.core.estimate import Array, critical
 from poikilo.demography.life.life_table import generation_time, lived
-from poikilo.inference.comparisons.anova import compare_means
+from poikilo.inference.significance import compare_means
 from poikilo.papers.common.exhibits import Advice, Comparison, Entry, Listing, Panel, Part, Plot, Probability, Series
 from poikilo.papers.common.pages import Pages, Printed
 from poikilo.papers.common.rounding import Rounded, exact, propagate

@@ -11,7 +11,7 @@ from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.curves.fitting.fitters import fit_curve
 from poikilo.demography.strain.fitted import Demography, Strain, VitalRate
 from poikilo.demography.strain.vital_curves import YANG_DEGREES, yang_curve
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 from poikilo.models.equations.polynomials import polynomial
 from poikilo.papers.common.exhibits import (
     OBSERVED,
@@ -34,7 +34,7 @@ from poikilo.tables.shapes.vital_rates import VITAL_RATES
 
 TABLES = {"female_mortality": 4, "oviposition": 5, "aquatic_mortality": 8, "aquatic_transition": 10}
 WEIGHT_SLIP = "yang-fig4-weight"
-BOOTSTRAP = Plan("bootstrap", 0.95, seed=1, draws=2000)
+BOOTSTRAP = IntervalPlan("bootstrap", 0.95, seed=1, draws=2000)
 
 
 def words(trait: str) -> str:

@@ -11,7 +11,7 @@ from poikilo.curves.design.species import Species, Weighted, prior_curves, with_
 from poikilo.curves.informed.likelihood import OPTIMUM, SCATTER, log_height
 from poikilo.curves.informed.posterior import Curves
 from poikilo.curves.informed.prior import Prior, literature_prior
-from poikilo.inference.uncertainty.streams import Stream
+from poikilo.inference.streams import Stream
 from poikilo.planning.options import PlanOptions
 from poikilo.planning.pilot import Pilot
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from poikilo.core.messages import InputError, counted, listing
 from poikilo.curves.summary import FEWEST_TEMPERATURES
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 
 USUAL_TEMPERATURES = 6  # enough to fit and check an equation of four parameters, even if one incubator fails
 USUAL_FOR_LIMITS = 8
@@ -59,7 +59,7 @@ class PlanOptions:
     optimum: float | None = None
     cv: float | None = None
     scatter: float | None = None
-    plan: Plan = field(default_factory=Plan)
+    plan: IntervalPlan = field(default_factory=IntervalPlan)
 
     def __post_init__(self) -> None:
         self._check_temperatures()

@@ -16,7 +16,7 @@ from poikilo.curves.informed.prior import literature_prior
 from poikilo.curves.rate_curves import Rates
 from poikilo.curves.shares.survival import Completion
 from poikilo.curves.shares.viability import Evidence, gather
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 from poikilo.tables.read import Reading
 
 FEWEST_RATES = 2
@@ -41,7 +41,7 @@ class Pilot:
         return gather(self.completion, developed, np.setdiff1d(self.rates.temperature, developed)).without_mishaps()
 
 
-def curve_through(points: Points, plan: Plan) -> InformedCurve:
+def curve_through(points: Points, plan: IntervalPlan) -> InformedCurve:
     """As `fit` makes it, from rates above zero."""
     lingering = tail(LogRates.of(points))
     kept = points.only(~np.isin(points.temperature, lingering))
@@ -117,10 +117,10 @@ def pilot_in(outcome: Outcome, wanted: Mapping[str, Sequence[str]]) -> Pilot:
     rates = _rates(outcome, group)
     fits = outcome.fits[group]
     if fits.informed:
-        curve = replace(fits.informed, plan=Plan(seed=fits.informed.plan.seed))
+        curve = replace(fits.informed, plan=IntervalPlan(seed=fits.informed.plan.seed))
     else:
         points = rates.points("none")
-        curve = curve_through(points.only(points.rate > 0), Plan())
+        curve = curve_through(points.only(points.rate > 0), IntervalPlan())
     rows = outcome.tables["estimates"].query(f"group == {group} and model == 'observed'")
     observed = rows.groupby(["temperature", "quantity"])["estimate"].first().unstack()
     observed = observed.reindex(columns=["n", "mean", "sd", "survival"]).astype(float)

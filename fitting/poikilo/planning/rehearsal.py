@@ -16,8 +16,8 @@ from poikilo.curves.rate_curves import Rates
 from poikilo.curves.shares.survival import Completion
 from poikilo.curves.shares.viable_range import fit_viability
 from poikilo.curves.summary import FEWEST_TEMPERATURES
-from poikilo.inference.uncertainty.intervals import Plan
-from poikilo.inference.uncertainty.streams import Stream
+from poikilo.inference.intervals import IntervalPlan
+from poikilo.inference.streams import Stream
 from poikilo.planning.designs import Design
 from poikilo.planning.insect import Insect
 from poikilo.planning.options import MOST_TEMPERATURES
@@ -57,7 +57,7 @@ def _curve_widths(posterior: InformedPosterior, curve_at: Array) -> Widths:
 class Trial:
     rates: Rates
     completion: Completion
-    plan: Plan
+    plan: IntervalPlan
 
     @property
     def developed(self) -> Array:
@@ -104,7 +104,7 @@ class Rehearsal:
     """Every design meets the same species and the same luck, so that differences among designs are their own."""
 
     insect: Insect
-    plan: Plan
+    plan: IntervalPlan
     earlier: Pilot | None  # the trial that is added to
 
     @cached_property

@@ -21,9 +21,9 @@ from poikilo.curves.shares.fitted_hatch import FittedHatch
 from poikilo.curves.shares.fitted_viability import Viability
 from poikilo.curves.traits.trait_points import INCUBATORS, TraitPoints
 from poikilo.demography.strain.fitted import Demography, Strain, VitalRate
-from poikilo.inference.comparisons.run_effects import RunScatter
-from poikilo.inference.optimisation.space import Constraints
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
+from poikilo.inference.optimiser import Constraints
+from poikilo.inference.significance import RunScatter
 from poikilo.models.own_curves import without_function
 from poikilo.tables.shapes.vital_rates import VITAL_RATES
 from poikilo.times.fitted import EMERGENCE, CommonShape, FittedDistribution, FittedTimes
@@ -71,7 +71,7 @@ def _curve_entry(model: FittedCurve) -> Entry:
     }
 
 
-def _curve(entry: Entry, plan: Plan, response: Response = RATE) -> FittedCurve:
+def _curve(entry: Entry, plan: IntervalPlan, response: Response = RATE) -> FittedCurve:
     curve = without_function(
         name=entry["model"],
         meanings=entry["meanings"],
@@ -139,9 +139,9 @@ def _updated_entry(model: UpdatedCurve) -> Entry:
     }
 
 
-def _updated(entry: Entry, plan: Plan) -> UpdatedCurve:
+def _updated(entry: Entry, plan: IntervalPlan) -> UpdatedCurve:
     entries = entry["reference"]
-    reference_plan = Plan(**entry["reference_plan"])
+    reference_plan = IntervalPlan(**entry["reference_plan"])
     reference: FittedCurve | AveragedCurve
     if entry["reference_model"] == AVERAGE:
         members = [_curve(entries[name], reference_plan) for name in entries[AVERAGE]["weights"]]
@@ -203,7 +203,7 @@ def _hatch_entry(model: FittedHatch) -> Entry:
     }
 
 
-def _hatch(entry: Entry, plan: Plan) -> FittedHatch:
+def _hatch(entry: Entry, plan: IntervalPlan) -> FittedHatch:
     return FittedHatch(
         tuple(entry["temperature"]), tuple(entry["hatched"]), tuple(entry["eggs"]), tuple(entry["values"]), plan
     )
@@ -220,7 +220,7 @@ def informed_entry(model: InformedCurve) -> Entry:
     }
 
 
-def informed_from(entry: Entry, plan: Plan) -> InformedCurve:
+def informed_from(entry: Entry, plan: IntervalPlan) -> InformedCurve:
     stored = entry["prior"]
     kinds = tuple(Normal.of(kind["mean"], kind["covariance"]) for kind in stored["kinds"])
     prior = Prior(kinds, tuple(stored["chances"]), stored["series"], stored["species"])
@@ -233,7 +233,7 @@ def _viability_entry(model: Viability) -> Entry:
     return {"kind": "viability", "counted": model.counted} | {name: getattr(model, name) for name in _VIABILITY_DATA}
 
 
-def _viability(entry: Entry, plan: Plan) -> Viability:
+def _viability(entry: Entry, plan: IntervalPlan) -> Viability:
     return Viability(counted=entry["counted"], plan=plan, **{name: tuple(entry[name]) for name in _VIABILITY_DATA})
 
 
@@ -245,7 +245,7 @@ def _strain_entries(strain: Strain) -> Iterator[Entry]:
         yield _hatch_entry(strain.hatch)
 
 
-def _strain(entries: Sequence[Entry], plan: Plan, demography: Demography, hatch: FittedHatch | None) -> Strain:
+def _strain(entries: Sequence[Entry], plan: IntervalPlan, demography: Demography, hatch: FittedHatch | None) -> Strain:
     rates = []
     for place, trait in enumerate(VITAL_RATES):
         own = [entry for entry in entries if entry["trait"] == trait]
@@ -277,7 +277,7 @@ def to_entries(fits: GroupFits) -> Iterator[Entry]:
 
 def from_entries(entries: Sequence[Entry], options: dict[str, Any]) -> GroupFits:
     """From one group's entries, and the options of the whole analysis."""
-    plan = Plan(**options["plan"])
+    plan = IntervalPlan(**options["plan"])
 
     def of_kind(kind: str) -> list[Entry]:
         return [entry for entry in entries if entry["kind"] == kind]

@@ -6,8 +6,8 @@ from dataclasses import asdict, replace
 
 from poikilo.analysis.group import GroupFits
 from poikilo.curves.pooling.fitted import POOLED, pooled
-from poikilo.inference.uncertainty.intervals import Plan
-from poikilo.inference.uncertainty.scatter import Scatter
+from poikilo.inference.intervals import IntervalPlan
+from poikilo.inference.scatter import Scatter
 from poikilo.storage.fits import Entry, informed_entry, informed_from
 
 
@@ -35,7 +35,7 @@ def with_pools(fits: Sequence[GroupFits], entries: Sequence[Entry], options: Ent
     joined = list(fits)
     for members in by_pool.values():
         curves = pooled(
-            [informed_from(entry, Plan(**options["plan"])) for entry in members],
+            [informed_from(entry, IntervalPlan(**options["plan"])) for entry in members],
             [_scatter(entry["run_error"]) for entry in members],
             _scatter(members[0]["shared_run_error"]),
         )

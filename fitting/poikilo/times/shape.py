@@ -9,8 +9,8 @@ from poikilo.analysis.findings import Findings
 from poikilo.analysis.options import FitOptions
 from poikilo.core.estimate import NAN, Array, Estimate
 from poikilo.core.messages import listing, p_value
-from poikilo.inference.uncertainty.optimum import delta_method
-from poikilo.inference.uncertainty.resampling import jackknife
+from poikilo.inference.intervals import delta_method
+from poikilo.inference.resampling import jackknife
 from poikilo.times.delayed_entry import early_risk
 from poikilo.times.fitted import EMERGENCE, STINNER, WEIBULL, CommonShape
 from poikilo.times.fitting import common_shape

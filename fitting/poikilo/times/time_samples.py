@@ -10,8 +10,8 @@ from poikilo.analysis.findings import Findings, Row
 from poikilo.analysis.options import FitOptions
 from poikilo.analysis.posteriors import record_posterior
 from poikilo.core.estimate import NAN, Array, Estimate, critical
-from poikilo.inference.comparisons.information import akaike_weights
-from poikilo.inference.uncertainty.optimum import delta_method
+from poikilo.inference.intervals import delta_method
+from poikilo.inference.model_choice import akaike_weights
 from poikilo.models.catalogue import distribution_named
 from poikilo.times.delayed_entry import early_risk
 from poikilo.times.fitting.kaplan_meier import kaplan_meier, median, median_limits

@@ -10,10 +10,8 @@ from scipy.special import expit
 from poikilo.analysis.findings import Findings
 from poikilo.analysis.posteriors import mcmc_failed
 from poikilo.core.estimate import NAN, Array, Estimate, critical
-from poikilo.inference.uncertainty.intervals import Logged, Plan
-from poikilo.inference.uncertainty.methods import uncertainty
-from poikilo.inference.uncertainty.optimum import Quantities, delta_method, parameter_covariance
-from poikilo.inference.uncertainty.profile import Profile
+from poikilo.inference.intervals import IntervalPlan, Logged, Profile, Quantities, delta_method, parameter_covariance
+from poikilo.inference.methods import uncertainty
 from poikilo.models.distribution import Distribution
 from poikilo.times.fitted import FittedDistribution
 from poikilo.times.fitting.time_fit import TimeFit
@@ -55,7 +53,7 @@ class TimeSummary:
     def __init__(
         self,
         fit: TimeFit,
-        plan: Plan,
+        plan: IntervalPlan,
         temperature: float,
         of_deaths: bool = False,
         rivals: Sequence[tuple[float, TimeFit]] = (),

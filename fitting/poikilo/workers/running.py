@@ -62,7 +62,7 @@ def on_workers(work: Callable[[Item], Result], items: Sequence[Item], workers: W
     """Do the work in other processes: a cluster's, or this machine's."""
     from joblib import Parallel, delayed
 
-    from poikilo.workers.parcels import carry_out, pack, unpack
+    from poikilo.workers.packing import carry_out, pack, unpack
 
     registers, parcels = pack(work, items)
     tasks = [delayed(carry_out)(registers, parcel) for parcel in parcels]

@@ -12,8 +12,8 @@ from poikilo.curves.informed.likelihood import OPTIMUM, LogRates, levels, log_he
 from poikilo.curves.informed.posterior import Curves
 from poikilo.curves.informed.prior import Prior, literature_prior
 from poikilo.curves.shares.viability import USUAL_COHORT, Evidence
-from poikilo.inference.uncertainty.particles import effective_size
-from poikilo.inference.uncertainty.streams import Stream
+from poikilo.inference.samplers import effective_size
+from poikilo.inference.streams import Stream
 
 SEED = 1  # the advice is the same in every fit of the same rates
 PRIOR_CURVES = 2000

@@ -13,12 +13,11 @@ from poikilo.curves.fitting.exposure import SummedPoints
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.fitting.signs import parameters_near
 from poikilo.curves.fitting.squares import Squares
-from poikilo.inference.comparisons.information import Evidence, aicc
-from poikilo.inference.optimisation.derivatives import central_jacobian
-from poikilo.inference.optimisation.space import Constraints, Space
-from poikilo.inference.uncertainty.optimum import LEAST_SINGULAR_VALUE, Covariance, linearised
-from poikilo.inference.uncertainty.posterior import student_log_likelihood
-from poikilo.inference.uncertainty.scatter import Scatter, sigma_ratios
+from poikilo.inference.intervals import LEAST_SINGULAR_VALUE, Covariance, linearised
+from poikilo.inference.model_choice import Evidence, aicc
+from poikilo.inference.optimiser import Constraints, SearchSpace, central_jacobian
+from poikilo.inference.posterior import student_log_likelihood
+from poikilo.inference.scatter import Scatter, sigma_ratios
 from poikilo.models.curve import Curve
 from poikilo.models.parameter import read_only
 
@@ -59,7 +58,7 @@ class _LikelihoodTerm(NamedTuple):
         return self.log_height + student_log_likelihood(deviance, self.df, parameters)
 
 
-def squares_of(curve: Curve, space: Space, points: Points) -> Squares:
+def squares_of(curve: Curve, space: SearchSpace, points: Points) -> Squares:
     root = np.sqrt(points.total_weight)
     exposure = points.exposure if isinstance(points, SummedPoints) else None
     return Squares(curve, space, points.met, root, (root * points.mean)[None], exposure=exposure)
@@ -77,8 +76,10 @@ class CurveFit:
         object.__setattr__(self, "values", read_only(self.values))
 
     @cached_property
-    def space(self) -> Space:
-        return Space(parameters_near(self.curve, self.values, self.constraints, self.points.met), self.constraints)
+    def space(self) -> SearchSpace:
+        return SearchSpace(
+            parameters_near(self.curve, self.values, self.constraints, self.points.met), self.constraints
+        )
 
     @cached_property
     def z(self) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from poikilo.core.estimate import Array
 from poikilo.curves.fitting.points import Points
-from poikilo.inference.uncertainty.scatter import SAMPLING_FLOOR, Scatter, widest
+from poikilo.inference.scatter import SAMPLING_FLOOR, Scatter, widest
 
 # Constant against proportional. Insects' rates usually scatter in proportion, and erring that way widens
 # the intervals near the peak where the other would narrow them.

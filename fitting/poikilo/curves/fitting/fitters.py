@@ -12,7 +12,7 @@ from poikilo.curves.fitting.points import Points
 from poikilo.curves.fitting.polynomial_fit import PolynomialFit, fit_polynomial
 from poikilo.curves.fitting.search import global_optima
 from poikilo.curves.fitting.signs import sign_choices
-from poikilo.inference.optimisation.space import Constraints, Space
+from poikilo.inference.optimiser import Constraints, SearchSpace
 from poikilo.models.curve import Curve
 from poikilo.models.forms import check_optimum
 
@@ -70,7 +70,7 @@ def fit_together(curve: Curve, trials: Sequence[Points], constraints: Constraint
         return [fit_polynomial(curve, points, constraints) for points in trials]
     if curve.fitted_by == "major axis":
         return [fit_major_axis(curve, points, constraints) for points in trials]
-    space = Space(curve.parameters, constraints)
+    space = SearchSpace(curve.parameters, constraints)
     optima = global_optima([squares_of(curve, space, points) for points in trials])
     return [
         CurveFit(curve, points, constraints, space.to_values(z), converged)

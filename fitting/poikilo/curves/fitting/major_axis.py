@@ -12,7 +12,7 @@ from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.curves.fitting.exposure import SummedPoints
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.fitting.squares import Squares
-from poikilo.inference.optimisation.space import Constraints
+from poikilo.inference.optimiser import Constraints
 from poikilo.models.curve import Curve
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from poikilo.core.estimate import Array
 from poikilo.curves.fitting.curve_fit import CurveFit
-from poikilo.inference.uncertainty.intervals import Plan
-from poikilo.inference.uncertainty.methods import uncertainty
-from poikilo.inference.uncertainty.streams import Stream
+from poikilo.inference.intervals import IntervalPlan
+from poikilo.inference.methods import uncertainty
+from poikilo.inference.streams import Stream
 
 
 class _Share(NamedTuple):
@@ -27,7 +27,7 @@ class Mixture:
 
     fits: tuple[CurveFit, ...]
     weights: tuple[float, ...]
-    plan: Plan
+    plan: IntervalPlan
     place: int = 0  # among curves that are combined draw by draw
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 
 from poikilo.core.estimate import Array
 from poikilo.core.messages import InputError, listing
-from poikilo.inference.uncertainty.scatter import SAMPLING_FLOOR, Scatter, widest
+from poikilo.inference.scatter import SAMPLING_FLOOR, Scatter, widest
 from poikilo.models.curve import Curve
 from poikilo.models.parameter import read_only
 

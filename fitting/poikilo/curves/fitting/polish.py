@@ -4,8 +4,7 @@ import numpy as np
 
 from poikilo.core.estimate import Array
 from poikilo.curves.fitting.squares import Squares
-from poikilo.inference.optimisation.batch import Solutions
-from poikilo.inference.optimisation.derivatives import central_jacobian, forward_jacobians
+from poikilo.inference.optimiser import Solutions, central_jacobian, forward_jacobians
 
 MOST_POLISHES = 101  # evaluations: the start, and a hundred steps
 NO_ROOM = 1e-9  # between two bounds

@@ -12,7 +12,7 @@ from poikilo.core.messages import InputError
 from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.curves.fitting.exposure import SummedPoints
 from poikilo.curves.fitting.points import Points
-from poikilo.inference.optimisation.space import Constraints, Space
+from poikilo.inference.optimiser import Constraints, SearchSpace
 from poikilo.models.curve import Curve
 
 
@@ -26,7 +26,7 @@ def _is_linear(curve: Curve, points: Points) -> bool:
     return curve.link == "identity" and not isinstance(points, SummedPoints)
 
 
-class PolynomialSpace(Space):
+class PolynomialSpace(SearchSpace):
     """Coordinates along polynomials that are orthogonal over the weighted points. Values stay in plain °C."""
 
     step = 1e-4  # plain coefficients cancel, which a smaller step would magnify
@@ -103,5 +103,5 @@ def fit_polynomial(curve: Curve, points: Points, constraints: Constraints) -> Po
     if _is_linear(curve, points):
         return fit
     # That fit is only a start: the squares that count are those of the rates.
-    found = fit.squares.solve(z[None], tolerance=1e-12, most_steps=500)
+    found = fit.squares.solve(z[None], tolerance=1e-12, max_steps=500)
     return replace(fit, values=space.to_values(found.z[0]), converged=bool(found.converged[0]))

@@ -9,7 +9,7 @@ import numpy as np
 from poikilo.core.estimate import Array
 from poikilo.curves.fitting.polish import polished
 from poikilo.curves.fitting.squares import Squares, stacked
-from poikilo.inference.optimisation.batch import Solutions, minimise
+from poikilo.inference.optimiser import Solutions, minimise
 
 CANDIDATES = 2048
 STARTS_PER_PARAMETER = 8
@@ -60,27 +60,27 @@ def _best(found: Solutions, count: int) -> Array:
     return found.z[np.argsort(found.value, kind="stable")[:count]]
 
 
-def _solve(trials: Sequence[Squares], starts: list[Array], tolerance: float, most_steps: int) -> list[Solutions]:
+def _solve(trials: Sequence[Squares], starts: list[Array], tolerance: float, max_steps: int) -> list[Solutions]:
     sizes = [len(own) for own in starts]
-    return stacked(trials, sizes).solve(np.vstack(starts), tolerance, most_steps).split(sizes)
+    return stacked(trials, sizes).solve(np.vstack(starts), tolerance, max_steps).split(sizes)
 
 
 def _solve_within_cells(trials: Sequence[Squares], starts: list[Array]) -> list[Solutions]:
     sizes = [len(own) for own in starts]
     squares, start = stacked(trials, sizes), np.vstack(starts)
     lower, upper = squares.smooth_cell(start)
-    return minimise(squares, start, lower, upper, tolerance=1e-6, most_steps=60).split(sizes)
+    return minimise(squares, start, lower, upper, tolerance=1e-6, max_steps=60).split(sizes)
 
 
 def _search(trials: Sequence[Squares]) -> list[Solutions]:
     """Each stage is one batch, of the points of all the trials."""
-    rough = _solve(trials, [_starts(squares) for squares in trials], tolerance=1e-6, most_steps=60)
+    rough = _solve(trials, [_starts(squares) for squares in trials], tolerance=1e-6, max_steps=60)
     leaders = [_best(found, LEADERS) for found in rough]
     moved = [_other_cells(squares, own[0]) for squares, own in zip(trials, leaders, strict=True)]
     if len(moved[0]) > 1:
         for i, boxed in enumerate(_solve_within_cells(trials, moved)):
             leaders[i] = np.vstack([leaders[i], _best(boxed, LEADERS_FROM_OTHER_CELLS)])
-    return _solve(trials, leaders, tolerance=1e-12, most_steps=400)
+    return _solve(trials, leaders, tolerance=1e-12, max_steps=400)
 
 
 def _stackable(trials: Sequence[Squares]) -> list[list[int]]:

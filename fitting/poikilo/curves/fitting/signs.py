@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 
 from poikilo.core.estimate import Array
-from poikilo.inference.optimisation.space import Constraints
+from poikilo.inference.optimiser import Constraints
 from poikilo.models.curve import Curve
 from poikilo.models.parameter import Parameter
 

@@ -7,9 +7,7 @@ import numpy as np
 
 from poikilo.core.estimate import Array
 from poikilo.curves.fitting.exposure import Exposure
-from poikilo.inference.optimisation.batch import Solutions, minimise
-from poikilo.inference.optimisation.derivatives import forward_jacobians
-from poikilo.inference.optimisation.space import Space
+from poikilo.inference.optimiser import SearchSpace, Solutions, forward_jacobians, minimise
 from poikilo.models.curve import Curve
 
 
@@ -18,7 +16,7 @@ class Squares:
     """Weighted squared distance from a curve to each row of `targets`."""
 
     curve: Curve
-    space: Space
+    space: SearchSpace
     temperature: Array
     root_weight: Array
     targets: Array  # already multiplied by root_weight; one row serves a whole batch
@@ -85,15 +83,15 @@ class Squares:
                 lower[..., i], upper[..., i] = edges[cell - 1], edges[cell]
         return lower, upper
 
-    def solve(self, start: Array, tolerance: float, most_steps: int = 300) -> Solutions:
+    def solve(self, start: Array, tolerance: float, max_steps: int = 300) -> Solutions:
         if not any(parameter.kind == "threshold" for parameter in self.space.free):
-            return minimise(self, start, self.space.lower, self.space.upper, tolerance, most_steps)
+            return minimise(self, start, self.space.lower, self.space.upper, tolerance, max_steps)
         # An optimum often sits on a corner, with a threshold exactly at a tested temperature. A free
         # search stalls beside it; a search of the cell has it as a bound, and settles there.
-        found = minimise(self, start, self.space.lower, self.space.upper, tolerance, most_steps // 5)
+        found = minimise(self, start, self.space.lower, self.space.upper, tolerance, max_steps // 5)
         for margin in (0.01, 0.0):
             lower, upper = self.smooth_cell(found.z, margin)
-            found = found.or_better(minimise(self, found.z, lower, upper, tolerance, most_steps))
+            found = found.or_better(minimise(self, found.z, lower, upper, tolerance, max_steps))
         return found
 
 

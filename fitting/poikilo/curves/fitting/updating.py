@@ -14,9 +14,9 @@ from scipy.special import fdtrc
 from poikilo.core.estimate import Array, Estimate
 from poikilo.curves.fitting.mixture import Mixture
 from poikilo.curves.fitting.points import Points
-from poikilo.inference.uncertainty.intervals import Plan
-from poikilo.inference.uncertainty.scatter import Scatter, sigma_ratios
-from poikilo.inference.uncertainty.streams import Stream
+from poikilo.inference.intervals import IntervalPlan
+from poikilo.inference.scatter import Scatter, sigma_ratios
+from poikilo.inference.streams import Stream
 from poikilo.models.traits import DOMAIN
 
 TRIES = 25  # shifts tried for each draw of the reference
@@ -72,7 +72,7 @@ class Update:
         return replace(self, temperature=nothing, rate=nothing, variance=nothing)
 
     @property
-    def plan(self) -> Plan:
+    def plan(self) -> IntervalPlan:
         return self.reference.plan
 
     @property

@@ -6,7 +6,7 @@ import numpy as np
 
 from poikilo.core.estimate import Array
 from poikilo.curves.informed.posterior import InformedPosterior
-from poikilo.inference.uncertainty.streams import Stream
+from poikilo.inference.streams import Stream
 from poikilo.models.equations.linear_curves import linear_range
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from poikilo.core.estimate import Array
 from poikilo.curves.fitting.exposure import Exposure, SummedPoints
 from poikilo.curves.fitting.points import Points
-from poikilo.inference.uncertainty.scatter import Scatter
+from poikilo.inference.scatter import Scatter
 
 COORDINATES = ("t_opt", "ln cold span", "ln hot span", "ln rise", "ln scatter")
 OPTIMUM, COLD, HOT, RISE, SCATTER = range(len(COORDINATES))

@@ -22,12 +22,11 @@ from poikilo.curves.informed.likelihood import (
     log_height,
 )
 from poikilo.curves.informed.prior import Prior
-from poikilo.inference.comparisons.run_effects import RunScatter
-from poikilo.inference.optimisation.batch import minimise
-from poikilo.inference.optimisation.derivatives import forward_jacobians
-from poikilo.inference.uncertainty.intervals import Plan
-from poikilo.inference.uncertainty.particles import sample_by_steps
-from poikilo.inference.uncertainty.streams import Stream
+from poikilo.inference.intervals import IntervalPlan
+from poikilo.inference.optimiser import forward_jacobians, minimise
+from poikilo.inference.samplers import sequential_monte_carlo
+from poikilo.inference.significance import RunScatter
+from poikilo.inference.streams import Stream
 
 PARAMETERS = ("r_max", "t_min", "t_max", "alpha", "beta")  # of the catalogue's flextpc
 PARTICLES = 2000  # at least; there are more if more draws are asked for
@@ -100,7 +99,7 @@ class InformedPosterior:
 
     rates: LogRates
     prior: Prior
-    plan: Plan
+    plan: IntervalPlan
     runs: RunScatter | None = None
     fewest_particles: int = PARTICLES  # a plan's many simulated trials make do with fewer
 
@@ -145,7 +144,7 @@ class InformedPosterior:
     def _sampled(self) -> tuple[Curves, Array]:
         generator = Stream.INFORMED_CURVES.generator(self.plan.seed)
         count = max(self.plan.draws, self.fewest_particles)
-        z = sample_by_steps(self.densities, self._starts(generator), count, generator)
+        z = sequential_monte_carlo(self.densities, self._starts(generator), count, generator)
         found = levels(z, self.rates)
         case = (np.cumsum(found.chance, axis=0)[:-1] < generator.random(count)).sum(axis=0), np.arange(count)
         level = found.mean[case] + np.sqrt(found.variance[case]) * generator.standard_normal(count)
@@ -179,7 +178,7 @@ class InformedPosterior:
         firmness[ANCHORS + 1 + COLD :] = 0.2
         match = _Match(temperature, median, firmness / np.maximum(late - early, 1e-4 * median[ANCHORS]))
         start = np.append(median[ANCHORS + 1 :], np.log(median[ANCHORS]))
-        (best,) = minimise(match, start[None], start - np.inf, start + np.inf, 1e-9, most_steps=30).z
+        (best,) = minimise(match, start[None], start - np.inf, start + np.inf, 1e-9, max_steps=30).z
         return Curves(best[None, :-1], best[-1:])
 
     @property

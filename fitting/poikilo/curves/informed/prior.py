@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from poikilo.core.estimate import Array
-from poikilo.inference.uncertainty.scatter import Scatter
+from poikilo.inference.scatter import Scatter
 
 WARMEST_INSECT = 44.0  # °C; no series behind the prior has a rate above 38.1, and house flies have one at 41
 # Two or three runs say little of how runs scatter, so they are joined by this, which was set by judgement.

@@ -15,7 +15,7 @@ from poikilo.curves.informed.posterior import Curves
 from poikilo.curves.informed.prior import Prior
 from poikilo.curves.pooling.layout import LEVEL, SHAPE, Errors, Layout
 from poikilo.curves.pooling.population import SIZE, Population
-from poikilo.inference.uncertainty.particles import fresh_points, nearby_points
+from poikilo.inference.samplers import differential_proposal, independence_proposal
 
 SHARED_LOGIT_SD = 1.5  # of the prior on the share of the incubators' variance that all strains share
 WILD_CHANCE = 0.01
@@ -211,7 +211,7 @@ class Chains:
             self._redraw_population()
             for coordinate in range(SIZE)[SHAPE]:
                 self._move_spread(*self.population.stretched(coordinate, np.exp(self._steps(2.0))))
-            for propose in (nearby_points, fresh_points, nearby_points):
+            for propose in (differential_proposal, independence_proposal, differential_proposal):
                 self._move_typical(*propose(self.z[:, :SCATTER], generator))
         coordinate, other = generator.permutation(SIZE)[:2]
         self._move_spread(*self.population.sheared(coordinate, other, self._steps(1.5)))

@@ -10,7 +10,7 @@ from poikilo.curves.fitting.points import Points
 from poikilo.curves.informed.fitted import InformedCurve
 from poikilo.curves.informed.likelihood import LogRates
 from poikilo.curves.pooling.posterior import MemberPosterior, PoolPosterior
-from poikilo.inference.uncertainty.scatter import Scatter
+from poikilo.inference.scatter import Scatter
 
 POOLED = "pooled"
 

@@ -13,10 +13,10 @@ from poikilo.curves.informed.prior import Prior
 from poikilo.curves.pooling.chains import Chains
 from poikilo.curves.pooling.layout import LEVEL, SHAPE, Layout
 from poikilo.curves.pooling.population import SIZE
-from poikilo.inference.comparisons.run_effects import RunScatter
-from poikilo.inference.uncertainty.intervals import Plan
-from poikilo.inference.uncertainty.scatter import Scatter, sigma_ratios
-from poikilo.inference.uncertainty.streams import Stream
+from poikilo.inference.intervals import IntervalPlan
+from poikilo.inference.scatter import Scatter, sigma_ratios
+from poikilo.inference.significance import RunScatter
+from poikilo.inference.streams import Stream
 
 CHAINS = 40
 WARM_UP = 120  # sweeps
@@ -53,7 +53,7 @@ class PoolPosterior:
 
     strains: tuple[LogRates, ...]
     prior: Prior
-    plan: Plan
+    plan: IntervalPlan
     run_errors: tuple[Scatter | None, ...]
     shared_run_error: Scatter | None = None
 

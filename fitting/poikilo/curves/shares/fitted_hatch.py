@@ -12,8 +12,8 @@ from poikilo.analysis.fitted import FittedModel, believable
 from poikilo.core.estimate import Array
 from poikilo.core.messages import InputError
 from poikilo.curves.shares.hatch import PARAMETERS, HatchShares, fit_hatch, hatch_curve
-from poikilo.inference.uncertainty.intervals import Plan
-from poikilo.inference.uncertainty.streams import Stream
+from poikilo.inference.intervals import IntervalPlan
+from poikilo.inference.streams import Stream
 
 HATCH = "hatch"
 
@@ -39,7 +39,7 @@ class FittedHatch(FittedModel):
     hatched: tuple[float, ...]
     eggs: tuple[float, ...]
     values: tuple[float, ...]
-    plan: Plan
+    plan: IntervalPlan
 
     @property
     def name(self) -> str:

@@ -14,9 +14,9 @@ from poikilo.core.messages import InputError
 from poikilo.curves.shares.plateau import HALF, PARAMETERS, VIABLE, PlateauPosterior, parameters_at, plateau
 from poikilo.curves.shares.survival import Completion
 from poikilo.curves.shares.viability import Evidence, gather
-from poikilo.inference.uncertainty.intervals import Plan
-from poikilo.inference.uncertainty.reweighting import WeightedSample
-from poikilo.inference.uncertainty.streams import Stream
+from poikilo.inference.intervals import IntervalPlan
+from poikilo.inference.reweighting import WeightedSample
+from poikilo.inference.streams import Stream
 
 VIABILITY = "viability"
 METHOD = "posterior"
@@ -61,7 +61,7 @@ class Viability(FittedModel):
     counted: bool
     developed: tuple[float, ...]
     barren: tuple[float, ...]
-    plan: Plan
+    plan: IntervalPlan
 
     @property
     def name(self) -> str:

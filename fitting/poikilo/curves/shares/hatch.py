@@ -12,8 +12,8 @@ from scipy.special import expit
 
 from poikilo.core.estimate import Array
 from poikilo.curves.shares.survival import among_replicates
-from poikilo.inference.optimisation.batch import minimise
-from poikilo.inference.uncertainty.scatter import errors_with_scatter, sigma_ratios
+from poikilo.inference.optimiser import minimise
+from poikilo.inference.scatter import errors_with_scatter, sigma_ratios
 
 PARAMETERS = ("peak", "half_min", "cold_width", "half_max", "warm_width")
 FORMS = np.array(list(product((False, True), repeat=2)))  # whether hatch falls in the cold, and in the heat

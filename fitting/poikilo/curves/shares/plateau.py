@@ -12,7 +12,7 @@ from scipy.special import expit, xlogy
 
 from poikilo.core.estimate import Array
 from poikilo.curves.shares.viability import Evidence
-from poikilo.inference.uncertainty.reweighting import WeightedSample, adaptive_sample
+from poikilo.inference.reweighting import WeightedSample, adaptive_sample
 
 PARAMETERS = ("peak", "viable_min", "half_min", "half_max", "viable_max")
 VIABLE = 0.05  # of the peak

@@ -8,7 +8,7 @@ from numpy.polynomial import Polynomial
 from scipy.special import expit
 
 from poikilo.core.estimate import NAN, Array, Estimate, critical
-from poikilo.inference.uncertainty.scatter import Scatter, widest
+from poikilo.inference.scatter import Scatter, widest
 
 BINOMIAL = Scatter.known()
 # Beyond these, on standardised temperatures, the curve is on its way to a step: the data are separated.

@@ -9,7 +9,7 @@ from poikilo.core.estimate import NAN, Array, Estimate, Numbers
 from poikilo.core.messages import listing
 from poikilo.curves.shares.fitted_viability import VIABILITY, Viability
 from poikilo.curves.shares.survival import Completion
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 
 GRID_POINTS = 60
 # A share is plainly off the curve if it misses by both of these.
@@ -21,7 +21,9 @@ def _distinct(temperatures: Array) -> tuple[float, ...]:
     return tuple(np.unique(np.asarray(temperatures, dtype=float)).tolist())
 
 
-def fit_viability(completion: Completion | None, developed: Array, barren: Array, plan: Plan) -> Viability | None:
+def fit_viability(
+    completion: Completion | None, developed: Array, barren: Array, plan: IntervalPlan
+) -> Viability | None:
     """`developed` and `barren` are the tested temperatures with a rate, and with no development.
 
     None with fewer than two temperatures, or if no insect completed the stage at any.
@@ -46,7 +48,7 @@ def fit_viability(completion: Completion | None, developed: Array, barren: Array
     return model
 
 
-def _as_planned(estimate: Estimate[Numbers], plan: Plan) -> Estimate[Numbers]:
+def _as_planned(estimate: Estimate[Numbers], plan: IntervalPlan) -> Estimate[Numbers]:
     if plan.method == "none":
         return replace(estimate, se=NAN, lower=NAN, upper=NAN, method="")
     return estimate

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from poikilo.core.estimate import NAN, Array, Estimate
-from poikilo.inference.uncertainty.scatter import Scatter, widest
+from poikilo.inference.scatter import Scatter, widest
 
 POOLED_DF = 10  # what all temperatures' variance is worth, beside one temperature's own
 MOST_DECIMALS = 6

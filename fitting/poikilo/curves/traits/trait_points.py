@@ -13,8 +13,8 @@ from scipy.special import chdtrc, logsumexp, ndtr, softmax
 from poikilo.core.estimate import Array, critical
 from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.curves.fitting.points import Points
-from poikilo.inference.comparisons.information import Evidence
-from poikilo.inference.uncertainty.scatter import Scatter
+from poikilo.inference.model_choice import Evidence
+from poikilo.inference.scatter import Scatter
 
 INCUBATORS = "incubators"  # the name of this weighting
 

@@ -12,10 +12,9 @@ from poikilo.demography.life import life_table
 from poikilo.demography.life.cohorts import MOST_OUTLIVING, Cohort
 from poikilo.demography.life.life_statistics import MODEL, record_sex_ratio, record_statistics, where
 from poikilo.demography.life.life_table import Immatures
-from poikilo.inference.uncertainty.intervals import Plan
-from poikilo.inference.uncertainty.optimum import delta_method
-from poikilo.inference.uncertainty.resampling import CohortEstimates, from_replicates, from_resamples, without_limits
-from poikilo.inference.uncertainty.streams import Stream
+from poikilo.inference.intervals import IntervalPlan, delta_method
+from poikilo.inference.resampling import CohortEstimates, from_replicates, from_resamples, without_limits
+from poikilo.inference.streams import Stream
 from poikilo.models.catalogue import distribution_named
 from poikilo.times.fitting.time_fit import fit_times
 from poikilo.times.fitting.times import Times
@@ -46,7 +45,7 @@ def _over_replicates(cohort: Cohort, immatures: Immatures, convention: str, leve
     return found
 
 
-def _over_resamples(cohort: Cohort, immatures: Immatures, convention: str, plan: Plan) -> CohortEstimates:
+def _over_resamples(cohort: Cohort, immatures: Immatures, convention: str, plan: IntervalPlan) -> CohortEstimates:
     generator = Stream.IMMATURES.generator(plan.seed)
 
     def resampled(weights: Array) -> dict[str, Array]:
@@ -64,7 +63,7 @@ def _over_resamples(cohort: Cohort, immatures: Immatures, convention: str, plan:
     )
 
 
-def cohort_statistics(cohort: Cohort, immatures: Immatures, convention: str, plan: Plan) -> CohortEstimates:
+def cohort_statistics(cohort: Cohort, immatures: Immatures, convention: str, plan: IntervalPlan) -> CohortEstimates:
     if len(cohort.members) > 1 and (cohort.caged or plan.method != "bootstrap"):
         found = _over_replicates(cohort, immatures, convention, plan.level)
         if plan.method == "none":
@@ -122,7 +121,9 @@ def _test_constant_mortality(times: Times, at: float, findings: Findings) -> Non
     findings.add(MODEL, "p_constant_mortality", p, at)
 
 
-def _about_records(cohort: Cohort, females: float, censored: float, plan: Plan, at: float, findings: Findings) -> None:
+def _about_records(
+    cohort: Cohort, females: float, censored: float, plan: IntervalPlan, at: float, findings: Findings
+) -> None:
     if cohort.outliving > 1e-9:
         text = (
             f"{cohort.outliving:.0%} of females{where(at)} outlived the records, and were taken to die the next day. "
@@ -147,7 +148,7 @@ def _about_records(cohort: Cohort, females: float, censored: float, plan: Plan, 
 
 
 def record_cohort(
-    cohort: Cohort, immatures: Immatures, convention: str, plan: Plan, at: float, findings: Findings
+    cohort: Cohort, immatures: Immatures, convention: str, plan: IntervalPlan, at: float, findings: Findings
 ) -> None:
     females = float(cohort.count @ cohort.tallies.entering[:, 0])
     males = float(cohort.count @ cohort.tallies.males_entering[:, 0])

@@ -8,7 +8,7 @@ from scipy.stats import binomtest
 from poikilo.analysis.findings import Findings, Row
 from poikilo.core.estimate import NAN, Estimate
 from poikilo.core.messages import p_value
-from poikilo.inference.uncertainty.resampling import CohortEstimates
+from poikilo.inference.resampling import CohortEstimates
 
 MODEL = "lifetable"
 

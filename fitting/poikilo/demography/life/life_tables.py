@@ -20,7 +20,7 @@ from poikilo.demography.life.cohorts import OLDEST, aged_rows, cohort_of
 from poikilo.demography.life.life_table import Immatures
 from poikilo.demography.life.schedules import NO_INTERVALS, Schedule, record_schedule
 from poikilo.demography.life.two_sex_tables import record_two_sex
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 from poikilo.tables.read import Trial
 from poikilo.trials.groups.group_tests import compare_groups
 from poikilo.workers.running import Workers, run_each, split
@@ -34,7 +34,7 @@ NO_TEMPERATURE = np.inf  # of a table that states none; not NaN, which could not
 
 @dataclass(frozen=True)
 class LifeOptions:
-    plan: Plan = field(default_factory=Plan)
+    plan: IntervalPlan = field(default_factory=IntervalPlan)
     convention: str = "suleman"
     immature_survival: ByTemperature = None
     development_days: ByTemperature = None
@@ -225,7 +225,7 @@ def _schedules(
     return groups, found
 
 
-def _two_sex(frame: pd.DataFrame, names: list[str], plan: Plan) -> Findings:
+def _two_sex(frame: pd.DataFrame, names: list[str], plan: IntervalPlan) -> Findings:
     findings = Findings()
     for at, rows in _temperatures(frame):
         record_two_sex(rows, names, plan, _stated(at), findings)

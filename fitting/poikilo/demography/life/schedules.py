@@ -12,7 +12,7 @@ from poikilo.demography.life.age_origin import EARLIEST_EMERGENCE, FEW_DAYS, say
 from poikilo.demography.life.cohorts import MOST_OUTLIVING
 from poikilo.demography.life.life_statistics import record_statistics, where
 from poikilo.demography.life.life_table import Immatures, schedule_statistics
-from poikilo.inference.uncertainty.resampling import CohortEstimates
+from poikilo.inference.resampling import CohortEstimates
 from poikilo.tables.read import Reading
 
 _EVERYONE = 1 - 1e-6  # an lx that shows no death

@@ -9,8 +9,8 @@ from poikilo.analysis.findings import Findings
 from poikilo.curves.shares.survival import proportion
 from poikilo.demography.life.life_statistics import record_sex_ratio, record_statistics
 from poikilo.demography.life.two_sex import TwoSex
-from poikilo.inference.uncertainty.intervals import Plan
-from poikilo.inference.uncertainty.resampling import CohortEstimates, from_resamples, without_limits
+from poikilo.inference.intervals import IntervalPlan
+from poikilo.inference.resampling import CohortEstimates, from_resamples, without_limits
 
 
 def two_sex_of(frame: pd.DataFrame) -> TwoSex:
@@ -48,7 +48,7 @@ def _record_tables(cohort: TwoSex, names: list[str], r: float, at: float, findin
             )
 
 
-def two_sex_statistics(cohort: TwoSex, plan: Plan) -> CohortEstimates:
+def two_sex_statistics(cohort: TwoSex, plan: IntervalPlan) -> CohortEstimates:
     size = len(cohort.sex)
     everyone = np.ones(size)
     if plan.method == "none" or size < 2:
@@ -63,7 +63,7 @@ def two_sex_statistics(cohort: TwoSex, plan: Plan) -> CohortEstimates:
     return found
 
 
-def record_two_sex(frame: pd.DataFrame, names: list[str], plan: Plan, at: float, findings: Findings) -> None:
+def record_two_sex(frame: pd.DataFrame, names: list[str], plan: IntervalPlan, at: float, findings: Findings) -> None:
     cohort = two_sex_of(frame)
     found = two_sex_statistics(cohort, plan)
     females, males = (int((cohort.sex == sex).sum()) for sex in "FM")

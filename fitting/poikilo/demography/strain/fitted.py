@@ -9,7 +9,7 @@ from poikilo.core.estimate import Array
 from poikilo.core.messages import InputError
 from poikilo.curves.fitted import AveragedCurve
 from poikilo.curves.shares.fitted_hatch import HATCH, FittedHatch
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 from poikilo.models.population import Flows, leading_eigenvalue, offspring_number, q0_traits
 
 USUAL_HATCH = 0.5  # Yang's k, for a strain whose hatch is neither recorded nor given
@@ -87,7 +87,7 @@ class Strain:
         return replace(self, rates=rates, hatch=self.hatch and self.hatch.without_draws())
 
     @property
-    def plan(self) -> Plan:
+    def plan(self) -> IntervalPlan:
         return self.rates[0].ensemble.plan
 
     @property

@@ -8,7 +8,7 @@ from poikilo.core.estimate import NAN, Array, percentiles
 from poikilo.core.messages import listing
 from poikilo.curves.shares.fitted_hatch import HATCH, FittedHatch
 from poikilo.curves.shares.hatch import HatchShares, fit_hatch
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 
 NEGLIGIBLE = 0.1  # of the highest share: the curve may miss by this much without remark
 MOST_SES = 3
@@ -21,7 +21,7 @@ def _counts(points: pd.DataFrame) -> tuple[Array, Array, Array]:
     return temperature, (share * eggs).round(6), eggs
 
 
-def fitted_hatch(points: pd.DataFrame, plan: Plan) -> FittedHatch:
+def fitted_hatch(points: pd.DataFrame, plan: IntervalPlan) -> FittedHatch:
     temperature, hatched, eggs = _counts(points)
     values = fit_hatch(HatchShares.of(temperature, hatched, eggs)).values
     return FittedHatch(

@@ -21,7 +21,7 @@ from poikilo.demography.strain.hatch import fitted_hatch, record_hatch, say_hatc
 from poikilo.demography.strain.offspring import record_offspring
 from poikilo.demography.strain.vital_curves import averaged_curves, yang_curve
 from poikilo.demography.strain.vital_points import vital_points
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 from poikilo.tables.read import Trial
 from poikilo.tables.shapes.vital_rates import VITAL_RATES
 from poikilo.workers.running import Workers, run_each, split
@@ -31,7 +31,7 @@ NEGLIGIBLE = 0.1  # of the median rate: a curve may miss by this much without re
 
 @dataclass(frozen=True)
 class StrainOptions:
-    plan: Plan = field(default_factory=Plan)
+    plan: IntervalPlan = field(default_factory=IntervalPlan)
     demography: Demography = field(default_factory=Demography)
     polynomials: bool = False
     distribution: str | None = None

@@ -10,9 +10,9 @@ from poikilo.core.messages import InputError, counted
 from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.curves.fitting.fitters import fit_curve
 from poikilo.curves.fitting.points import Points
-from poikilo.inference.comparisons.information import akaike_weights
-from poikilo.inference.optimisation.space import Constraints
-from poikilo.inference.uncertainty.scatter import errors_with_scatter
+from poikilo.inference.model_choice import akaike_weights
+from poikilo.inference.optimiser import Constraints
+from poikilo.inference.scatter import errors_with_scatter
 from poikilo.models.catalogue import curve_named
 from poikilo.models.equations.polynomials import polynomial
 

@@ -24,7 +24,7 @@ from poikilo.forecast.maps.options import HATCHED, NETCDF, MapOptions
 from poikilo.forecast.maps.periods import Years, choose_years, say_about_years
 from poikilo.forecast.maps.running import Runner
 from poikilo.forecast.maps.tiles import Period, Source, Tile, Total, work_tile
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 from poikilo.tables.grids.gridded import Gridded, require_one_grid
 from poikilo.tables.grids.space import Space
 from poikilo.workers.running import Workers
@@ -165,7 +165,7 @@ def make_map(inputs: Inputs, options: MapOptions, where: Where) -> Outcome:
     readings = [*(fit.readings if fit else []), *climates]
     about = asdict(options) | of_insect
     about |= {
-        "plan": fit.options["plan"] if fit else vars(Plan("none")),
+        "plan": fit.options["plan"] if fit else vars(IntervalPlan("none")),
         "years": list(periods[0].years),
         "period": periods[0].name,
         "change_period": periods[1].name if periods[1:] else None,

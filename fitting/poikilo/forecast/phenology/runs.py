@@ -20,7 +20,7 @@ from poikilo.curves.shares.fitted_viability import Viability
 from poikilo.forecast.phenology.generations import Passage, Stage, Sums, even_shares, passages, typical_insect
 from poikilo.forecast.phenology.life_cycle import LifeCycle, bounded, pace_of
 from poikilo.forecast.summation import on_grid
-from poikilo.inference.uncertainty.streams import Stream
+from poikilo.inference.streams import Stream
 from poikilo.times.fitted import EMERGENCE
 
 # Ten times an odd number, so that one insect stands at exactly 5%, and one at 95%.

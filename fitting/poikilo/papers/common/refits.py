@@ -7,13 +7,13 @@ from poikilo.curves.curve_summary import CurveSummary, summarise
 from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.curves.fitting.fitters import fit_curve
 from poikilo.curves.fitting.points import Points
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 from poikilo.models.catalogue import curve_named
 from poikilo.models.curve import Curve
 from poikilo.papers.common.exhibits import Series
 
 # Named, so that the reproductions do not move when a default does. The papers' own errors are of this kind.
-WALD = Plan("wald", 0.95)
+WALD = IntervalPlan("wald", 0.95)
 SHARPE_DEMICHELE = curve_named("sharpe-demichele")
 CELSIUS = "Temperature (°C)"
 RATE = "Rate (per day)"

@@ -6,7 +6,7 @@ import pandas as pd
 from poikilo.analysis.outcome import Outcome
 from poikilo.curves.fitted import UpdatedCurve
 from poikilo.curves.fitting.updating import SPREADS
-from poikilo.inference.comparisons.information import PARAMETER_EFFECT, SCATTER_LOG_SD, USUAL_SCATTER
+from poikilo.inference.model_choice import PARAMETER_EFFECT, SCATTER_LOG_SD, USUAL_SCATTER
 from poikilo.report.common.view import View
 from poikilo.report.curves.curve_tables import trait_names
 from poikilo.report.formats.document import Block, Table

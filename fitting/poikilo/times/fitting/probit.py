@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from poikilo.core.estimate import Array
-from poikilo.inference.uncertainty.optimum import delta_method
-from poikilo.inference.uncertainty.resampling import jackknife
-from poikilo.inference.uncertainty.scatter import Scatter, widest
+from poikilo.inference.intervals import delta_method
+from poikilo.inference.resampling import jackknife
+from poikilo.inference.scatter import Scatter, widest
 from poikilo.models.catalogue import distribution_named
 from poikilo.times.fitting.kaplan_meier import kaplan_meier
 from poikilo.times.fitting.time_fit import fit_times

@@ -7,12 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from poikilo.core.estimate import Array
-from poikilo.inference.comparisons.information import aicc
-from poikilo.inference.optimisation.batch import minimise
-from poikilo.inference.optimisation.derivatives import central_jacobian, half_derivatives
-from poikilo.inference.optimisation.space import Space
-from poikilo.inference.uncertainty.optimum import Covariance
-from poikilo.inference.uncertainty.scatter import Scatter, sigma_ratios, widest
+from poikilo.inference.intervals import Covariance
+from poikilo.inference.model_choice import aicc
+from poikilo.inference.optimiser import SearchSpace, central_jacobian, half_derivatives, minimise
+from poikilo.inference.scatter import Scatter, sigma_ratios, widest
 from poikilo.models.distribution import Distribution
 from poikilo.times.fitting.mixture import completing_share
 from poikilo.times.fitting.times import Times
@@ -52,7 +50,7 @@ def log_probabilities(distribution: Distribution, times: Times, values: Array, c
     return np.where(np.isnan(found), -np.inf, found)
 
 
-def _space(distribution: Distribution, times: Times) -> Space:
+def _space(distribution: Distribution, times: Times) -> SearchSpace:
     # With exact times the likelihood is unbounded where a threshold meets the first of them. Half the gap
     # to the second is about as close as the records can place it.
     days = np.unique(times.upper[times.seen])
@@ -61,7 +59,7 @@ def _space(distribution: Distribution, times: Times) -> Space:
     if len(days) > 1 and (times.lower[times.exact] == first).any():
         gap = (days[1] - first) / 2
     latest = first - np.clip(gap, first * 1e-3, first / 2)
-    return Space(
+    return SearchSpace(
         tuple(
             replace(p, kind="plain", bounds=(0.0, latest)) if p.kind == "threshold" else p
             for p in distribution.rescaled(times.mean)
@@ -74,7 +72,7 @@ class Likelihood:
     """−2 log-likelihood for each row of `counts`, shifted to be positive whatever the unit of time."""
 
     distribution: Distribution
-    space: Space
+    space: SearchSpace
     times: Times
     counts: Array
 
@@ -113,7 +111,7 @@ class _Clustering(NamedTuple):
 class TimeFit:
     distribution: Distribution
     times: Times
-    space: Space
+    space: SearchSpace
     z: Array
     converged: bool
     censored_give_df: bool = False  # they say little about a time, but much about the share still waiting
@@ -222,7 +220,7 @@ class TimeFit:
             counts = generator.multinomial(int(total), self.times.count / total, min(batch_size, count - start))
             resampled = replace(self.likelihood, counts=counts.astype(float))
             starts = np.tile(self.z, (len(counts), 1))
-            batches.append(minimise(resampled, starts, self.space.lower, self.space.upper, 1e-9, most_steps=60))
+            batches.append(minimise(resampled, starts, self.space.lower, self.space.upper, 1e-9, max_steps=60))
         shifts = (np.vstack([batch.z for batch in batches]) - self.z) @ self._stretch.T * ratios[:, None]
         return self.space.clipped(self.z + shifts), np.concatenate([batch.converged for batch in batches])
 

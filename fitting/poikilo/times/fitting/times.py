@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from poikilo.core.estimate import Array
-from poikilo.inference.uncertainty.scatter import Scatter, widest
+from poikilo.inference.scatter import Scatter, widest
 
 
 @dataclass(frozen=True)

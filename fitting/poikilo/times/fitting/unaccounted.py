@@ -6,9 +6,8 @@ from functools import partial
 import numpy as np
 
 from poikilo.core.estimate import Array
-from poikilo.inference.comparisons.information import akaike_weights
-from poikilo.inference.uncertainty.intervals import Plan
-from poikilo.inference.uncertainty.profile import Profile
+from poikilo.inference.intervals import IntervalPlan, Profile
+from poikilo.inference.model_choice import akaike_weights
 from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS, distribution_named
 from poikilo.times.fitting.mixture import developing_share
 from poikilo.times.fitting.time_fit import TimeFit, fit_times
@@ -52,7 +51,7 @@ def _share_given(times: Times, hazard_sums: Array) -> Array:
 def _profile_limits(fit: TimeFit) -> tuple[Array, Array]:
     times = fit.times
     at_last_checks = partial(fit.distribution.hazard_sum, times.lower[times.unaccounted])
-    hazard_sums = Profile(fit, Plan(level=PLAUSIBLE)).estimate(at_last_checks, logged=True)
+    hazard_sums = Profile(fit, IntervalPlan(level=PLAUSIBLE)).estimate(at_last_checks, logged=True)
     return _share_given(times, hazard_sums.upper), _share_given(times, hazard_sums.lower)
 
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from poikilo.core.estimate import Array
-from poikilo.inference.optimisation.derivatives import central_jacobian
-from poikilo.inference.uncertainty.optimum import Quantities
-from poikilo.inference.uncertainty.scatter import Scatter, widest
+from poikilo.inference.intervals import Quantities
+from poikilo.inference.optimiser import central_jacobian
+from poikilo.inference.scatter import Scatter, widest
 from poikilo.times.stages import cohorts, logistic
 from poikilo.times.stages.share_fit import ShareFit, deviance, to_values
 

@@ -11,8 +11,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from poikilo.core.estimate import Array
-from poikilo.inference.optimisation.batch import minimise
-from poikilo.inference.optimisation.derivatives import central_jacobian, forward_jacobians
+from poikilo.inference.optimiser import central_jacobian, forward_jacobians, minimise
 from poikilo.times.stages import logistic
 from poikilo.times.stages.samples import Samples
 

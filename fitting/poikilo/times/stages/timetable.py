@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from poikilo.core.estimate import NAN, Array, Estimate
-from poikilo.inference.uncertainty.intervals import Plan
-from poikilo.inference.uncertainty.scatter import Scatter
-from poikilo.inference.uncertainty.streams import Stream
+from poikilo.inference.intervals import IntervalPlan
+from poikilo.inference.scatter import Scatter
+from poikilo.inference.streams import Stream
 from poikilo.times.stages import errors, logistic
 from poikilo.times.stages.errors import COHORT, FRESH, Check, Source
 from poikilo.times.stages.samples import Samples
@@ -125,7 +125,7 @@ def _of_model(samples: Samples, fit: ShareFit, sources: list[Source], level: flo
     return Timetable(thresholds, durations, peaks, found[count], fit, sources=tuple(sources))
 
 
-def timetable(samples: Samples, sampling: str, plan: Plan) -> Timetable:
+def timetable(samples: Samples, sampling: str, plan: IntervalPlan) -> Timetable:
     """`samples` have two or more stages, each of which was seen. `sampling` is FRESH, COHORT or EITHER."""
     started = samples.time > 0  # at time 0 the model has every insect in the first stage
     if not samples.only(started).shows_spread:

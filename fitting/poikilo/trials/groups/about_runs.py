@@ -5,7 +5,7 @@ import numpy as np
 from poikilo.analysis.findings import Findings
 from poikilo.analysis.runs import LIKE_RUNS
 from poikilo.core.messages import p_value
-from poikilo.inference.comparisons.run_effects import MAY_DIFFER
+from poikilo.inference.significance import MAY_DIFFER
 from poikilo.trials.groups.families import Family
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 from poikilo.analysis.findings import Findings
 from poikilo.analysis.outcome import families, group_label
 from poikilo.analysis.runs import run_effects
-from poikilo.inference.comparisons.run_effects import MAY_DIFFER, RunEffects
+from poikilo.inference.significance import MAY_DIFFER, RunEffects
 
 MOST_PAIRED = 12  # groups. Of more, each is compared with the mean of the others
 

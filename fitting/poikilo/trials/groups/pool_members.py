@@ -13,7 +13,7 @@ from poikilo.curves.informed.fitted import INFORMED, InformedCurve
 from poikilo.curves.informed.prior import USUAL_RUNS, literature_prior
 from poikilo.curves.pooling.fitted import POOLED
 from poikilo.curves.rate_curves import Rates
-from poikilo.inference.uncertainty.scatter import Scatter
+from poikilo.inference.scatter import Scatter
 from poikilo.trials.groups.families import Family
 
 NEAR = 1.0  # °C, within which a rate shows that a group can develop at a temperature

@@ -9,7 +9,7 @@ from poikilo.curves.informed.likelihood import LogRates
 from poikilo.curves.informed.posterior import InformedPosterior
 from poikilo.curves.informed.prior import literature_prior
 from poikilo.curves.summary import FEWEST_TEMPERATURES
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 from poikilo.trials.regimes.names import SUMMATION
 from poikilo.trials.regimes.summation_test import Effect, covered, effect
 
@@ -41,7 +41,7 @@ def _say(found: Effect, tested: SummedPoints, left_out: int, findings: Findings)
     findings.say("warning" if found.p < 0.05 else "note", SUMMATION, text)
 
 
-def record_summation_test(points: SummedPoints, plan: Plan, findings: Findings) -> None:
+def record_summation_test(points: SummedPoints, plan: IntervalPlan, findings: Findings) -> None:
     """`points` are the rates above zero."""
     constant = points.constant
     changing = points.only(~points.exposure.constant[points.index])

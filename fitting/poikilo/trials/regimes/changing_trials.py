@@ -18,7 +18,7 @@ from poikilo.curves.informed.posterior import InformedPosterior
 from poikilo.curves.rate_curves import about_gaps, fit_points
 from poikilo.curves.shares.survival import Completion
 from poikilo.curves.summary import record_summary
-from poikilo.inference.comparisons.information import USUAL_SCATTER
+from poikilo.inference.model_choice import USUAL_SCATTER
 from poikilo.times.fates import DEAD, EVENT
 from poikilo.times.fitted import FittedTimes
 from poikilo.times.shape import record_shape

@@ -8,7 +8,7 @@ from scipy.special import log_ndtr
 
 from poikilo.core.estimate import Array
 from poikilo.curves.fitting.exposure import SummedPoints
-from poikilo.inference.optimisation.derivatives import central_jacobian
+from poikilo.inference.optimiser import central_jacobian
 
 LEAST_SINGULAR_VALUE = 0.02  # of the shares: below it, the treatments cannot tell some temperatures apart
 SLOWEST = 1e-6  # of the fastest rate

@@ -7,7 +7,7 @@ import numpy as np
 from poikilo.core.estimate import Array, Estimate, percentiles
 from poikilo.curves.informed.likelihood import LogRates
 from poikilo.curves.informed.posterior import InformedPosterior
-from poikilo.inference.uncertainty.streams import Stream
+from poikilo.inference.streams import Stream
 
 # A treatment is tested only if the constant ones cover it. Beyond them, a surprise would be the curve's fault.
 MARGIN = 2.0  # °C

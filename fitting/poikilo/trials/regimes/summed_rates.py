@@ -19,7 +19,7 @@ from poikilo.curves.informed.posterior import InformedPosterior
 from poikilo.curves.informed.prior import literature_prior
 from poikilo.curves.rate_curves import Rates
 from poikilo.curves.summary import FEWEST_TEMPERATURES
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 from poikilo.times import time_samples
 from poikilo.times.fates import EVENT
 from poikilo.times.records import entry_ages, unaccounted_at
@@ -122,7 +122,7 @@ def guide_through(rates: SummedRates) -> InformedPosterior | None:
     if len(points.tested) < FEWEST_TEMPERATURES:
         return None
     prior = literature_prior().for_trial(points.tested.max())
-    guide = InformedPosterior(LogRates.of(points), prior, Plan(draws=GUIDE_PARTICLES), None, GUIDE_PARTICLES)
+    guide = InformedPosterior(LogRates.of(points), prior, IntervalPlan(draws=GUIDE_PARTICLES), None, GUIDE_PARTICLES)
     try:
         return guide if np.isfinite(guide.optimum) else None
     except InputError:

@@ -9,7 +9,7 @@ import pandas as pd
 from poikilo.analysis.outcome import group_label
 from poikilo.core.estimate import NAN, Estimate
 from poikilo.core.messages import InputError
-from poikilo.inference.uncertainty.intervals import Plan
+from poikilo.inference.intervals import IntervalPlan
 from poikilo.tables.frequencies.order import stage_order
 from poikilo.tables.read import Trial
 from poikilo.times.stages.errors import COHORT, EITHER, FRESH, correlations
@@ -188,5 +188,5 @@ class Timed:
         return StageFrequency(series.stages, series.unit, series.temperature, values, covariance, seen)
 
 
-def time_stages(series: Series, plan: Plan) -> Timed:
+def time_stages(series: Series, plan: IntervalPlan) -> Timed:
     return Timed(series, None if series.obstacle else timetable(series.of_seen_stages, series.sampling, plan))

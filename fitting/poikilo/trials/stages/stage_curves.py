@@ -10,7 +10,7 @@ from poikilo.analysis.options import FitOptions
 from poikilo.core.estimate import Array
 from poikilo.core.messages import listing
 from poikilo.curves.rate_tables import analyse_rates
-from poikilo.inference.uncertainty.resampling import jackknife
+from poikilo.inference.resampling import jackknife
 from poikilo.models.catalogue import distribution_named
 from poikilo.times.fitted import WEIBULL, CommonShape
 from poikilo.times.stages.spread import MATCHED, weibull_like

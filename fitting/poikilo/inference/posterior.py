@@ -1,18 +1,86 @@
-"""Intervals from the posterior distribution."""
+"""Weak priors, each stated as the range that holds 95% of it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from poikilo.core.estimate import Array, Estimate, percentiles
-from poikilo.core.messages import Verdict
-from poikilo.inference.uncertainty.intervals import Logged, Uncertainty
-from poikilo.inference.uncertainty.optimum import Quantities
-from poikilo.inference.uncertainty.priors import Prior
-from poikilo.inference.uncertainty.sampler import ENSEMBLES, WALKERS, Chains, sample
-from poikilo.inference.uncertainty.streams import Stream
+from poikilo.core.messages import InputError, Verdict
+from poikilo.inference.intervals import Logged, Optimum, Quantities, Uncertainty
+from poikilo.inference.samplers import ENSEMBLES, WALKERS, EnsembleChains, sample_ensembles
+from poikilo.inference.streams import Stream
+from poikilo.models.parameter import Parameter
+
+SDS_IN_RANGE = 2 * 1.959964
+LEVEL_RANGE = 1e4  # a level has no usual size, so its prior spans this factor either side of the best fit
+FURTHEST = 100  # from the best fit, in search coordinates; it makes a flat prior proper
+
+
+def check_prior(parameter: Parameter, ends: Sequence[float]) -> None:
+    low, high = ends
+    if not -np.inf < low < high < np.inf:
+        raise InputError(
+            f"The prior of {parameter.name} needs two ends that hold 95% of it, as in {parameter.name}=LOW:HIGH."
+        )
+    sign = np.sign(parameter.typical[0])
+    wrong_sign = parameter.logarithmic and min(low * sign, high * sign) <= 0
+    if wrong_sign or high < parameter.bounds[0] or low > parameter.bounds[1]:
+        raise InputError(
+            f"The prior {low:g} to {high:g} lies outside what {parameter.name} can be. Check its sign and unit "
+            f"({parameter.unit or 'none'})."
+        )
+
+
+@dataclass(frozen=True)
+class WeakPrior:
+    """Normal on each parameter, or on its log if it never changes sign, and cut off at its bounds."""
+
+    optimum: Optimum
+    ranges: Mapping[str, tuple[float, float]]
+    logged: Array
+    centre: Array
+    sd: Array  # infinite for a polynomial's coefficient, whose prior is flat
+
+    @classmethod
+    def of(cls, optimum: Optimum, given: Mapping[str, Sequence[float]]) -> "WeakPrior":
+        space = optimum.space
+        ranges = {}
+        for parameter, best in zip(space.free, space.to_values(optimum.z)[space.index], strict=True):
+            if parameter.name in given:
+                low, high = given[parameter.name]
+            elif parameter.kind == "level":
+                low, high = sorted([best / LEVEL_RANGE, best * LEVEL_RANGE])
+            elif space.informed:
+                low, high = parameter.typical
+            else:
+                low, high = -np.inf, np.inf
+            ranges[parameter.name] = (float(low), float(high))
+        logged = np.array([parameter.logarithmic for parameter in space.free])
+        ends = np.array(list(ranges.values())).T
+        with np.errstate(all="ignore"):
+            lows, highs = np.where(logged, np.log(np.abs(ends)), ends)
+            return cls(optimum, ranges, logged, np.nan_to_num((lows + highs) / 2), np.abs(highs - lows) / SDS_IN_RANGE)
+
+    @property
+    def effective_parameters(self) -> float:
+        """How many parameters the data set rather than this prior: the trace of the hat matrix at the best fit."""
+        prior_sd = np.where(self.logged, self.sd, self.sd / self.optimum.space.scale)  # in search coordinates
+        relative_errors = np.linalg.svd(self.optimum.covariance.root / prior_sd[:, None], compute_uv=False)
+        return float((1 / (1 + relative_errors**2)).sum())
+
+    def scores(self, free_values: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return (np.where(self.logged, np.log(np.abs(free_values)), free_values) - self.centre) / self.sd
+
+    def log_density(self, z: Array) -> Array:
+        space = self.optimum.space
+        inside = (z >= space.lower) & (z <= space.upper) & (np.abs(z - self.optimum.z) < FURTHEST)
+        scores = self.scores(space.to_values(z)[:, space.index])
+        return np.where(inside.all(axis=1), -(scores**2).sum(axis=1) / 2, -np.inf)
+
 
 JITTER = 1e-3  # of the refits' SD, so that no two walkers start at one point
 LAST_RESORT = -1e200  # a log density that ranks below every possible start, and above an impossible one
@@ -39,8 +107,8 @@ class Posterior(Uncertainty):
     method = "mcmc"
 
     @cached_property
-    def prior(self) -> Prior:
-        return Prior.of(self.optimum, self.plan.priors)
+    def prior(self) -> WeakPrior:
+        return WeakPrior.of(self.optimum, self.plan.priors)
 
     @cached_property
     def _power(self) -> float:
@@ -52,7 +120,7 @@ class Posterior(Uncertainty):
         df = self.optimum.df
         if np.isinf(df):
             return 1.0
-        set_by_data = Prior.of(self.optimum, {}).effective_parameters
+        set_by_data = WeakPrior.of(self.optimum, {}).effective_parameters
         return (df + set_by_data) / (df + len(self.optimum.z))
 
     @cached_property
@@ -85,8 +153,8 @@ class Posterior(Uncertainty):
         return z[generator.permutation(best)[:count]].reshape(ENSEMBLES, WALKERS, -1)
 
     @cached_property
-    def chains(self) -> Chains:
-        return sample(self.log_density, self._starts(), self.generator(Stream.MCMC_MOVES))
+    def chains(self) -> EnsembleChains:
+        return sample_ensembles(self.log_density, self._starts(), self.generator(Stream.MCMC_MOVES))
 
     @cached_property
     def picked(self) -> Array:

@@ -1,18 +1,92 @@
-"""Draws from a posterior by sequential Monte Carlo, for fits that must take a fraction of a second.
-
-Particles start as draws from something broad, and the data are brought in by steps. At each step the particles are
-weighted, resampled, and moved by Metropolis' rule. All move at once, so a step is a few array computations.
-"""
+"""Independent emcee ensembles, run until they agree."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from poikilo.core.estimate import Array
 
+ENSEMBLES = 4
+WALKERS = 64
+FIRST_STEPS = 300
+MAX_STEPS = 4800
+MOST_RHAT = 1.01
+MIN_EFFECTIVE_SIZE = 1000
+KEPT_STEPS = 150  # of the second half of a run, evenly spaced
+
+
+@dataclass(frozen=True)
+class EnsembleChains:
+    z: Array  # ensembles, kept steps, walkers, coordinates
+    steps: int
+    rhat: Array
+    effective_size: Array
+
+    @property
+    def converged(self) -> bool:
+        return bool((self.rhat <= MOST_RHAT).all() and (self.effective_size >= MIN_EFFECTIVE_SIZE).all())
+
+
+def diagnose(z: Array) -> tuple[Array, Array]:
+    """R-hat takes each ensemble as one chain: its walkers lean on each other, so their agreement proves little."""
+    from arviz_stats.base import array_stats
+
+    by_ensemble = z.transpose(3, 0, 1, 2).reshape(z.shape[3], z.shape[0], -1)
+    by_walker = z.transpose(3, 0, 2, 1).reshape(z.shape[3], -1, z.shape[1])
+    with np.errstate(all="ignore"):
+        return np.asarray(array_stats.rhat(by_ensemble)), np.asarray(array_stats.ess(by_walker, method="bulk"))
+
+
+def sample_ensembles(
+    log_density: Callable[[Array], Array], starts: Array, generator: np.random.Generator
+) -> EnsembleChains:
+    """`starts` is ensembles by walkers by coordinates. The run doubles until it converges; half is dropped."""
+    import emcee
+
+    _, walkers, dimensions = starts.shape
+    samplers = []
+    for _ in starts:
+        # emcee's DESnookerMove samples the wrong distribution. The full-length jumps let walkers change modes.
+        moves = [
+            (emcee.moves.DEMove(), 0.7),
+            (emcee.moves.DEMove(gamma0=0.25), 0.22),
+            (emcee.moves.DEMove(gamma0=1.0), 0.08),
+        ]
+        sampler = emcee.EnsembleSampler(walkers, dimensions, log_density, moves=moves, vectorize=True)
+        sampler.random_state = np.random.RandomState(generator.integers(2**32)).get_state()
+        samplers.append(sampler)
+    states = list(starts)
+
+    def advance(steps: int) -> Array:
+        kept = np.empty((len(samplers), KEPT_STEPS, walkers, dimensions))
+        for i, sampler in enumerate(samplers):
+            run = sampler.sample(
+                states[i],
+                iterations=KEPT_STEPS,
+                thin_by=steps // KEPT_STEPS,
+                store=False,
+                skip_initial_state_check=True,
+            )
+            for j, state in enumerate(run):
+                kept[i, j] = state.coords
+                states[i] = state
+        return kept
+
+    steps = FIRST_STEPS // 2
+    advance(steps)
+    while True:
+        z = advance(steps)
+        steps *= 2
+        rhat, effective_size = diagnose(z)
+        chains = EnsembleChains(z, steps, rhat, effective_size)
+        if chains.converged or steps >= MAX_STEPS:
+            return chains
+
+
 KEPT_SHARE = 0.4  # of the effective sample size, at each step
-MOST_STEPS = 60
+MAX_TEMPERINGS = 60
 MOVES_A_STEP = 2
 LAST_MOVES = 6
 PROPOSAL_DF = 5  # of the Student's t that proposes fresh points; its tails must be heavier than the posterior's
@@ -51,7 +125,7 @@ def _resampled(log_weight: Array, count: int, generator: np.random.Generator) ->
     return generator.permutation(rows)
 
 
-def fresh_points(z: Array, generator: np.random.Generator) -> tuple[Array, Array]:
+def independence_proposal(z: Array, generator: np.random.Generator) -> tuple[Array, Array]:
     """From a t distribution fitted to the particles, with the log of the ratio that corrects for it."""
     count, size = z.shape
     centre = z.mean(axis=0)
@@ -65,7 +139,7 @@ def fresh_points(z: Array, generator: np.random.Generator) -> tuple[Array, Array
     return centre + new @ root.T, log_density(old) - log_density(new)
 
 
-def nearby_points(z: Array, generator: np.random.Generator) -> tuple[Array, Array]:
+def differential_proposal(z: Array, generator: np.random.Generator) -> tuple[Array, Array]:
     """Steps of many lengths along the differences between other particles, which follow a bent ridge."""
     count = len(z)
     first, second = generator.integers(count, size=(2, count))
@@ -77,7 +151,7 @@ def _moved(
     particles: _Particles, densities: Densities, power: float, moves: int, generator: np.random.Generator
 ) -> _Particles:
     for move in range(moves):
-        propose = nearby_points if move % 3 == 1 else fresh_points
+        propose = differential_proposal if move % 3 == 1 else independence_proposal
         z, correction = propose(particles.z, generator)
         log_start, log_ratio = densities(z)
         gain = log_start - particles.log_start + power * (log_ratio - particles.log_ratio) + correction
@@ -90,13 +164,13 @@ def _moved(
     return particles
 
 
-def sample_by_steps(densities: Densities, starts: Array, count: int, generator: np.random.Generator) -> Array:
+def sequential_monte_carlo(densities: Densities, starts: Array, count: int, generator: np.random.Generator) -> Array:
     """`count` equally weighted draws. The posterior must allow some of the `starts`."""
     with np.errstate(all="ignore"):
         particles = _Particles(starts, *densities(starts))
         power = 0.0
-        for step in range(MOST_STEPS):
-            new_power = 1.0 if step == MOST_STEPS - 1 else _next_power(particles.log_ratio, power)
+        for step in range(MAX_TEMPERINGS):
+            new_power = 1.0 if step == MAX_TEMPERINGS - 1 else _next_power(particles.log_ratio, power)
             particles = particles.only(_resampled((new_power - power) * particles.log_ratio, count, generator))
             power = new_power
             if power == 1:

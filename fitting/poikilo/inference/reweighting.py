@@ -11,7 +11,7 @@ PROPOSAL_DF = 5  # of Student's t, whose tails must be heavier than the posterio
 BATCH = 1500
 ENOUGH_EFFECTIVE = 1200  # draws in the final sample
 MOST_BATCHES = 6
-LEAST_EFFECTIVE = 100  # draws behind each new proposal; with fewer, the weights are flattened
+MIN_EFFECTIVE = 100  # draws behind each new proposal; with fewer, the weights are flattened
 FLATTENING = 0.7
 SETTLED_ROUNDS = 2  # that needed no flattening
 MOST_ROUNDS = 15
@@ -62,10 +62,10 @@ def adaptive_sample(
     settled = 0
     for _ in range(MOST_ROUNDS):
         trial = _propose(log_density, mean, covariance, generator)
-        if trial.effective_size >= LEAST_EFFECTIVE:
+        if trial.effective_size >= MIN_EFFECTIVE:
             settled += 1
         possible = np.isfinite(trial.log_weights).sum()
-        while trial.effective_size < min(LEAST_EFFECTIVE, possible / 2):
+        while trial.effective_size < min(MIN_EFFECTIVE, possible / 2):
             trial = WeightedSample(trial.z, FLATTENING * trial.log_weights)
         mean = trial.weights @ trial.z
         covariance = np.cov(trial.z.T, aweights=trial.weights)

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from poikilo.core.estimate import NAN, Array, Estimate, critical, percentiles
-from poikilo.inference.uncertainty.intervals import Plan
-from poikilo.inference.uncertainty.streams import Stream
+from poikilo.inference.intervals import IntervalPlan
+from poikilo.inference.streams import Stream
 
 MOST_CELLS = 2_000_000  # in the arrays of one batch of resamples
 NUDGE = 1e-4  # of one insect, for the derivatives of the statistics by the weights
@@ -117,7 +117,7 @@ def _expanded_level(level: float, size: float) -> float:
 
 
 def from_resamples(
-    statistics: Statistics, resampled: Statistics, count: Array, rests_on: RestsOn, width: int, plan: Plan
+    statistics: Statistics, resampled: Statistics, count: Array, rests_on: RestsOn, width: int, plan: IntervalPlan
 ) -> CohortEstimates:
     """On each side, the further of two limits: the studentised one, and the expanded percentile.
 

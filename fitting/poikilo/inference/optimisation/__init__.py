@@ -1,1 +1,0 @@
-"""Many small minimisations at once."""
