@@ -8,7 +8,7 @@ import pytest
 from openpyxl import load_workbook
 
 import poikilo
-from helpers import briere, row, said, simulated_rates
+from helpers import briere, offered, refused, row, said, simulated_rates
 from poikilo.curves.rate_curves import Rates
 from poikilo.curves.shares.survival import Completion
 from poikilo.inference.intervals import IntervalPlan
@@ -206,37 +206,50 @@ def test_an_added_sheet_holds_the_pilot_and_a_saved_plan_gives_the_same_report(p
 
 
 @pytest.mark.parametrize(
-    ("arguments", "words"),
+    ("options", "code", "facts"),
     [
-        ("--range 30:20", "is empty"),
-        ("--range 20", "LOW:HIGH"),
-        ("--range 24:25", "too few for 6 incubators"),
-        ("--range 59:95", "°F, give it in °C: 15 and 35"),
-        ("--try 288.15,298.15,308.15", "kelvin, give it in °C: 15, 25 and 35"),
-        ("--range 45:55", "Nearly all would die"),
-        ("--temperatures 2", "Too few incubators"),
-        ("--temperatures 4 --goal limits", "5 or more"),
-        ("--try 20,25,25", "more than once"),
-        ("--goal optimal", "Did you mean optimum"),
-        ("--add", "needs that trial's fit"),
-        ("--longest 30", "how fast"),
-        ("--days 55=3", "hardly any insect"),
-        ("--cv 15", "0.1 for 10%"),
-        ("lysyk1987-preadult --longest 5", "--longest allows 5"),
-        ("lysyk1987-preadult --optimum 30", "stand in for a pilot"),
+        ({"range": (30, 20)}, "out-of-range", {"option": "range"}),
+        ({"range": (24, 25)}, "no-room", {"settings": 3}),
+        ({"range": (45, 55)}, "all-would-die", {}),
+        ({"temperatures": 2}, "too-few-temperatures", {"needed": 3}),
+        ({"temperatures": 4, "goal": "limits"}, "too-few-temperatures", {"needed": 5}),
+        ({"tried": [20, 25, 25]}, "out-of-range", {"option": "tried"}),
+        ({"goal": "optimal"}, "no-such-choice", {"given": "optimal"}),
+        ({"add": True}, "unused-option", {"option": "add"}),
+        ({"longest": 30}, "missing-option", {"option": "days"}),
+        ({"days": {55: 3}}, "all-would-die", {}),
+        ({"cv": 15}, "out-of-range", {"option": "cv"}),
+        ({"fit": "lysyk1987-preadult", "longest": 5}, "no-room", {"settings": 0}),
+        ({"fit": "lysyk1987-preadult", "optimum": 30}, "conflicting-options", {"option": "optimum"}),
     ],
 )
-def test_bad_input_gets_its_cause_and_remedy(run, arguments, words):
+def test_what_cannot_be_planned_is_refused(options, code, facts):
+    with refused(code) as caught:
+        poikilo.plan(**options)
+    assert facts.items() <= caught.value.data.items()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("--range 20", "LOW:HIGH"),
+        ("--range 59:95", "°F, give it in °C: 15 and 35"),
+        ("--try 288.15,298.15,308.15", "kelvin, give it in °C: 15, 25 and 35"),
+        ("lysyk1987-preadult --longest 5", "--longest allows 5"),
+    ],
+)
+def test_the_terminal_gives_cause_and_remedy_and_writes_nothing(run, arguments, words):
     assert words in run("plan", *arguments.split(), status=2).err
     assert not list(Path().iterdir())
 
 
 def test_a_pilot_must_be_one_group_of_development():
     fit = poikilo.fit("lysyk1987_table1", by="stage", model="linear", intervals="none")
-    with pytest.raises(poikilo.InputError, match="--group"):
+    with refused("missing-option") as caught:
         poikilo.plan(fit)
+    assert offered(caught.value) == [{"group": {"stage": stage}} for stage in fit.estimates["stage"].unique()]
     assert pilot_in(outcome_of(fit), {"stage": ["preadult"]}).label == "preadult"
-    with pytest.raises(poikilo.InputError, match="no rates to plan from"):
+    with refused("wrong-kind-of-result"):
         poikilo.plan(FIXTURES / "format-1/adults.json")
 
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from poikilo.core.estimate import Array
-from poikilo.core.messages import InputError, counted
+from poikilo.core.messages import Answer, Blank, InputError, counted
 from poikilo.curves.design.criteria import CURVE_POINTS, Bench
 from poikilo.curves.design.search import Search, clear_of, shared_insects, zones_of
 from poikilo.curves.informed.likelihood import LogRates
 from poikilo.planning.insect import Insect
-from poikilo.planning.options import WARMEST_INCUBATOR, PlanOptions, unit_hint
+from poikilo.planning.options import ANY_RANGE, ROUGH_OPTIMUM, WARMEST_INCUBATOR, PlanOptions, unit_hint
 from poikilo.planning.pilot import Pilot
 
 PLANNED = "planned"
@@ -46,7 +46,10 @@ def _living_range(insect: Insect, step: float) -> tuple[float, float]:
     temperature = _settings(min(step, 0.5))
     living = temperature[~insect.species.lethal(temperature)]
     if not len(living):
-        raise InputError("No temperature is likely to suit this insect. Check the pilot's survival, or --optimum.")
+        raise InputError(
+            "No temperature is likely to suit this insect. Check the pilot's survival, or `optimum`.",
+            code="all-would-die",
+        )
     return float(living[0]), float(living[-1])
 
 
@@ -55,17 +58,24 @@ def _candidates(insect: Insect, options: PlanOptions, pilot: Pilot | None) -> Ar
     temperature = _settings(options.step, *options.range or ())
     if options.range and len(temperature) < options.temperatures:
         raise InputError(
-            f"--range {options.range[0]:g}:{options.range[1]:g} holds {counted(len(temperature), 'setting')} in steps "
-            f"of {options.step:g} °C, too few for {counted(options.temperatures, 'incubator')}. Widen it."
+            f"`range` holds {counted(len(temperature), 'setting')} from {options.range[0]:g} to {options.range[1]:g} "
+            f"°C in steps of {options.step:g}, too few for {counted(options.temperatures, 'incubator')}. Widen it.",
+            code="no-room",
+            settings=len(temperature),
         )
     cold, warm = _living_range(insect, options.step)
     living = (temperature >= cold) & (temperature <= warm)
     if not living.any() and not (options.add and options.goal == "limits"):
         whose = "the pilot's insects" if pilot else "most published insects"
-        advice = "" if pilot else " For an unusual species, give a pilot or its --optimum."
+        advice = "" if pilot else " An unusual species needs a pilot, or its optimum."
         raise InputError(
             f"Nearly all would die from {temperature[0]:g} to {temperature[-1]:g} °C: {whose} develop from about "
-            f"{cold:g} to {warm:g} °C. Change --range.{unit_hint(options.range or ())}{advice}"
+            f"{cold:g} to {warm:g} °C. Change `range`.{unit_hint(options.range or ())}{advice}",
+            ANY_RANGE,
+            *([] if pilot else [ROUGH_OPTIMUM]),
+            code="all-would-die",
+            cold=cold,
+            warm=warm,
         )
     if options.goal == "limits":
         cold_limits, warm_limits = insect.species.viable_range
@@ -90,14 +100,20 @@ def _require_room(temperature: Array, insect: Insect, options: PlanOptions) -> N
         return
     cold, warm = _living_range(insect, options.step)
     causes = f"The insects should develop from about {cold:g} to {warm:g} °C."
-    remedies = "Widen --range, or give fewer --temperatures."
+    answers = []
     if options.longest is not None:
         quickest = np.nanmin(insect.durations(_settings(0.5, cold, warm))[-1])
-        causes += f" The quickest treatment may take {quickest:.0f} days, and --longest allows {options.longest:g}."
-        remedies = "Allow longer, widen --range, or give fewer --temperatures."
+        causes += f" The quickest treatment may take {quickest:.0f} days, and `longest` allows {options.longest:g}."
+        answers.append(Answer("Allow longer", {"longest": Blank("DAYS")}))
+    if options.range:
+        answers.append(ANY_RANGE)
     raise InputError(
         f"There is no room for {counted(options.temperatures, 'incubator')}: {len(temperature) or 'none'} of the "
-        f"settings, in steps of {options.step:g} °C, would do. {causes} {remedies}"
+        f"settings, in steps of {options.step:g} °C, would do. {causes}",
+        *answers,
+        Answer("Use fewer incubators", {"temperatures": Blank("N")}),
+        code="no-room",
+        settings=len(temperature),
     )
 
 

@@ -12,7 +12,7 @@ from poikilo.curves.informed.likelihood import OPTIMUM, SCATTER, log_height
 from poikilo.curves.informed.posterior import Curves
 from poikilo.curves.informed.prior import Prior, literature_prior
 from poikilo.inference.streams import Stream
-from poikilo.planning.options import PlanOptions
+from poikilo.planning.options import ROUGH_OPTIMUM, PlanOptions
 from poikilo.planning.pilot import Pilot
 
 CANDIDATES = 20_000  # pairs of a curve and a survival, from which the species are resampled
@@ -68,8 +68,10 @@ def _from_literature(options: PlanOptions, generator: np.random.Generator) -> Sp
     weights = np.exp(found.log_weight - found.log_weight.max())
     if np.average(survival, weights=weights) < LEAST_SURVIVAL:
         raise InputError(
-            f"--days gives a time at {at[0]:g} °C, where hardly any insect of this kind develops. Give °C=DAYS, as in "
-            "25=14, and for an unusual species give its --optimum too."
+            f"`days` gives a time at {at[0]:g} °C, where hardly any insect of this kind develops. The temperature "
+            "comes first, and then the days. An unusual species needs its optimum too.",
+            ROUGH_OPTIMUM,
+            code="all-would-die",
         )
     with np.errstate(divide="ignore"):
         species = found.given(np.log(survival)).resampled(SPECIES)

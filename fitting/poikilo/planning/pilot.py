@@ -8,7 +8,7 @@ import pandas as pd
 
 from poikilo.analysis.outcome import Outcome
 from poikilo.analysis.selection import described, matching_groups
-from poikilo.core.messages import InputError, listing
+from poikilo.core.messages import Answer, InputError, Verdict, listing
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.informed.fitted import INFORMED, InformedCurve
 from poikilo.curves.informed.likelihood import LogRates, tail
@@ -32,7 +32,7 @@ class Pilot:
     completion: Completion
     cv: float | None  # of its insects' times
     of_insects: bool  # its table has records of insects, not means
-    cautions: list[str]  # that its informed curve drew
+    cautions: list[Verdict]  # that its informed curve drew
     pooled: bool = False  # with other groups, which the plan does not use
 
     @property
@@ -51,12 +51,16 @@ def curve_through(points: Points, plan: IntervalPlan) -> InformedCurve:
 def _one_group(outcome: Outcome, wanted: Mapping[str, Sequence[str]]) -> int:
     groups = matching_groups(outcome, wanted)
     if not groups:
-        raise InputError(f"The pilot has no group with {described(wanted)}. Its estimates list the groups.")
+        raise InputError(
+            f"The pilot has no group with {described(wanted)}. Its estimates list the groups.", code="no-such-group"
+        )
     if len(groups) > 1:
-        example = " ".join(f'--group "{name}={label}"' for name, label in outcome.labels(groups[0]).items())
         raise InputError(
             f"The pilot has {len(groups):,} groups: {listing(map(outcome.label, groups), 6)}. A plan is for one, so "
-            f"choose it, as in {example}."
+            "choose it with `group`.",
+            *(Answer(f"For {outcome.label(group)}", {"group": outcome.labels(group)}) for group in groups[:6]),
+            code="missing-option",
+            option="group",
         )
     return groups[0]
 
@@ -66,16 +70,19 @@ def _require_development(outcome: Outcome, group: int) -> None:
     if (times and times.lifespan) or any("value" in reading.columns for reading in outcome.readings):
         raise InputError(
             "The pilot is of lifespans or another trait, and a plan is for a trial of development. Give a fit of "
-            "development, or no fit at all."
+            "development, or no fit at all.",
+            code="wrong-kind-of-result",
         )
     if "treatments" in outcome.tables and (outcome.tables["treatments"]["group"] == group).any():
         raise InputError(
-            "The pilot had changing temperatures, and a plan starts from constant ones. Fit those alone with --where, "
-            "or leave the pilot out and give what it showed with --optimum and --days."
+            "The pilot had changing temperatures, and a plan starts from constant ones. Fit those alone, or leave the "
+            "pilot out and give what it showed as `optimum` and `days`.",
+            code="wrong-kind-of-result",
         )
     if (outcome.tables["verdicts"]["code"] == "no-summary").any():
         raise InputError(
-            f"The pilot's rates do not sound like development. If they are, fit them again with --model {INFORMED}."
+            f"The pilot's rates do not sound like development. If they are, fit them with the model '{INFORMED}'.",
+            code="wrong-kind-of-result",
         )
 
 
@@ -88,7 +95,9 @@ def _rates(outcome: Outcome, group: int) -> Rates:
     if len(np.unique(rates.temperature[rates.rate > 0])) < FEWEST_RATES:
         raise InputError(
             f"A pilot needs rates of development at {FEWEST_RATES} temperatures or more. Leave this one out, and give "
-            "the time at one temperature with --days, as in --days 25=14."
+            "the time at one temperature as `days`.",
+            code="too-few-temperatures",
+            needed=FEWEST_RATES,
         )
     return rates
 
@@ -111,7 +120,11 @@ def _cv(rates: Rates, observed: pd.DataFrame) -> float | None:
 
 def pilot_in(outcome: Outcome, wanted: Mapping[str, Sequence[str]]) -> Pilot:
     if outcome.kind not in ("fit", "strain"):
-        raise InputError(f"The result of `{outcome.kind}` holds no rates to plan from. Give a result of `fit`.")
+        raise InputError(
+            f"This result ({outcome.kind}) holds no rates to plan from. Give a fit.",
+            code="wrong-kind-of-result",
+            kind=outcome.kind,
+        )
     group = _one_group(outcome, wanted)
     _require_development(outcome, group)
     rates = _rates(outcome, group)
@@ -124,7 +137,7 @@ def pilot_in(outcome: Outcome, wanted: Mapping[str, Sequence[str]]) -> Pilot:
     rows = outcome.tables["estimates"].query(f"group == {group} and model == 'observed'")
     observed = rows.groupby(["temperature", "quantity"])["estimate"].first().unstack()
     observed = observed.reindex(columns=["n", "mean", "sd", "survival"]).astype(float)
-    cautions = outcome.tables["verdicts"].query(f"group == {group} and model == '{INFORMED}' and level == 'warning'")
+    cautions = [one for one in outcome.verdicts(group) if (one.model, one.level) == (INFORMED, "warning")]
     return Pilot(
         readings=outcome.readings,
         label=outcome.label(group),
@@ -133,6 +146,6 @@ def pilot_in(outcome: Outcome, wanted: Mapping[str, Sequence[str]]) -> Pilot:
         completion=_completion(outcome, group, observed),
         cv=_cv(rates, observed),
         of_insects=fits.times is not None,
-        cautions=cautions.query("code != 'not-fitted'")["text"].tolist(),
+        cautions=[one for one in cautions if one.code != "not-fitted"],
         pooled=fits.pooled is not None,
     )

@@ -4,11 +4,11 @@ import numpy as np
 
 from poikilo.analysis.findings import Findings
 from poikilo.core.estimate import Array
-from poikilo.core.messages import counted, listing
+from poikilo.core.messages import Answer, Blank, counted, listing
 from poikilo.curves.informed.likelihood import OPTIMUM
 from poikilo.planning.designs import CHECKABLE, PLANNED, TRIED, Designs
 from poikilo.planning.insect import LIKELY, Insect
-from poikilo.planning.options import PlanOptions
+from poikilo.planning.options import ANY_RANGE, ROUGH_OPTIMUM, PlanOptions
 from poikilo.planning.pilot import Pilot
 
 SELDOM_CHECKABLE = 0.8  # of the trials
@@ -18,17 +18,17 @@ _SIDES = {"viable_min": "cold", "viable_max": "warm"}
 
 def _about_source(insect: Insect, pilot: Pilot | None, options: PlanOptions, findings: Findings) -> None:
     if pilot:
-        for text in pilot.cautions:
-            findings.say("warning", "pilot", f"In the pilot: {text}")
+        for caution in pilot.cautions:  # its answers were for the fit
+            findings.say("warning", "pilot", f"In the pilot: {caution.text}", cause=caution.code)
     elif options.optimum is None:
         low, _, high = np.quantile(insect.species.curves.z[:, OPTIMUM], LIKELY)
         text = (
             f"With no pilot, the insect is taken to be like {insect.prior.species} published species, with an optimum "
-            f"of {low:.0f} to {high:.0f} °C. A rough --optimum, or a pilot, gives a plan that suits yours better."
+            f"of {low:.0f} to {high:.0f} °C. A rough optimum, or a pilot, gives a plan that suits yours better."
         )
         if options.goal == "optimum":
             text += " With neither, expect no sharper an optimum than the usual 15, 20, 25, 30 and 35 °C would give."
-        findings.say("note", "no-pilot", text)
+        findings.say("note", "no-pilot", text, answers=[ROUGH_OPTIMUM])
     if options.add:
         text = (
             "The widths hold if the new insects are reared as the pilot's were. A change of food or stock would pass "
@@ -77,12 +77,12 @@ def _about_reach(whole: Array, insect: Insect, options: PlanOptions, findings: F
             f"The optimum is expected near {optimum:.0f} °C, and the trial runs from {whole.min():g} to "
             f"{whole.max():g} °C, so its estimate will rest on other species. "
         )
-        text += "Widen --range." if options.range else "Too few would survive beyond it to show the rate falling."
+        text += "Widen `range`." if options.range else "Too few would survive beyond it to show the rate falling."
         findings.say("warning", "out-of-reach", text)
     elif np.ptp(whole) < NARROW and limited:
-        remedy = "Allow more days with --longest" if options.longest else "Widen --range"
-        text = f"The trial spans only {np.ptp(whole):g} °C, too little to show the shape of a curve. {remedy}."
-        findings.say("warning", "narrow", text)
+        text = f"The trial spans only {np.ptp(whole):g} °C, too little to show the shape of a curve."
+        answer = Answer("Allow more days", {"longest": Blank("DAYS")}) if options.longest else ANY_RANGE
+        findings.say("warning", "narrow", text, answers=[answer], span=float(np.ptp(whole)))
 
 
 def _about_tried(temperature: Array, insect: Insect, options: PlanOptions, findings: Findings) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from poikilo.analysis.findings import Findings
 from poikilo.analysis.outcome import Outcome
 from poikilo.core.estimate import NAN, Array, Estimate
-from poikilo.core.messages import InputError
+from poikilo.core.messages import Answer, InputError
 from poikilo.curves.informed.likelihood import OPTIMUM, SCATTER
 from poikilo.planning.designs import (
     CHECKABLE,
@@ -20,7 +20,7 @@ from poikilo.planning.designs import (
     designs_for,
 )
 from poikilo.planning.insect import LIKELY, Insect, insect_for
-from poikilo.planning.options import PlanOptions
+from poikilo.planning.options import KNOWN_TIME, PlanOptions
 from poikilo.planning.pilot import Pilot
 from poikilo.planning.plan_verdicts import judge
 from poikilo.planning.rehearsal import OF_GOAL, OF_RATES, OF_SURVIVAL, TRIALS, Rehearsal, Trial
@@ -133,14 +133,27 @@ def _record_insect(insect: Insect, designs: Designs, findings: Findings) -> None
 
 
 def _check_sources(pilot: Pilot | None, options: PlanOptions) -> None:
-    if pilot and (options.days or options.optimum is not None):
-        raise InputError("--days and --optimum stand in for a pilot, and there is one. Leave them out, or the pilot.")
+    hints = [name for name in ("days", "optimum") if getattr(options, name) is not None]
+    if pilot and hints:
+        raise InputError(
+            "`days` and `optimum` stand in for a pilot, and there is one. Leave them out, or the pilot.",
+            Answer("To plan from the pilot", dict.fromkeys(hints)),
+            code="conflicting-options",
+            option=hints[0],
+        )
     if options.add and not pilot:
-        raise InputError("--add adds temperatures to a finished trial, so it needs that trial's fit: plan FIT --add.")
+        raise InputError(
+            "`add` adds temperatures to a finished trial, so it needs that trial's fit as the pilot.",
+            Answer("To plan a new trial", {"add": None}),
+            code="unused-option",
+            option="add",
+        )
     if options.longest is not None and not (pilot or options.days):
         raise InputError(
-            "--longest needs to know how fast the insect is. Give a pilot, or the time at one temperature, as in "
-            "--days 25=14."
+            "`longest` needs to know how fast the insect is, from a pilot or from the time at one temperature.",
+            KNOWN_TIME,
+            code="missing-option",
+            option="days",
         )
 
 

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from poikilo.core.messages import listing
+from poikilo.core.messages import listing, spelling
 from poikilo.planning.designs import MORE_INCUBATORS, MORE_INSECTS, PLANNED, TRIED
 from poikilo.planning.planning import EXPECTED, PILOT
 from poikilo.planning.rehearsal import OF_GOAL
@@ -72,7 +72,7 @@ def _comparison(view: View, quantity: str) -> str:
 def gain(view: View) -> str:
     sentences = [_comparison(view, quantity) for quantity in OF_GOAL[view.outcome.options["goal"]]]
     if not view.outcome.options["tried"]:
-        sentences.append("To compare a design of your own, give it with --try.")
+        sentences.append(spelling().text("To compare a design of your own, give it with `tried`."))
     return " ".join(sentences)
 
 
@@ -99,7 +99,7 @@ def coldest_treatment(view: View) -> str:
         text = (
             f"{opening} should take about {two_digits(row.estimate)} times as long as the fastest (probably "
             f"{two_digits(row.lower)} to {two_digits(row.upper)} times). For days, give one known time, as in "
-            "--days 25=14."
+            f"{spelling().setting('days', {25: 14})}."
         )
     return text
 
@@ -126,8 +126,8 @@ def what_more_buys(view: View) -> str:
 def assumptions(view: View) -> str:
     optimum, cold, warm, scatter, cv = view.pick(EXPECTED, ("t_opt", "viable_min", "viable_max", "scatter", "cv"))
     landmarks = [f"{row.estimate:.0f} °C ({row.lower:.0f} to {row.upper:.0f})" for row in (optimum, cold, warm)]
-    return (
+    return spelling().text(
         f"The insect is expected to develop fastest at {landmarks[0]}, and to be viable from {landmarks[1]} to "
         f"{landmarks[2]}; the ranges hold 80% of what is plausible. Incubators are taken to scatter by about "
-        f"{scatter.estimate:.1%} of the rate (--scatter), and insects by {cv.estimate:.0%} of their time (--cv)."
+        f"{scatter.estimate:.1%} of the rate (`scatter`), and insects by {cv.estimate:.0%} of their time (`cv`)."
     )

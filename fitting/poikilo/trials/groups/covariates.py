@@ -7,7 +7,7 @@ import pandas as pd
 
 from poikilo.analysis.outcome import group_label
 from poikilo.core.estimate import Array
-from poikilo.core.messages import InputError, listing
+from poikilo.core.messages import Answer, InputError, listing
 from poikilo.tables.parsing import cells
 from poikilo.tables.read import Trial
 
@@ -22,8 +22,10 @@ def _number(text: str, decimal: str, trial: Trial, column: str) -> float:
     if cell is None:
         row = trial.frame.index[trial.frame[column] == text][0]
         raise InputError(
-            f"{trial.reading.source}, row {row}, column '{column}': '{text}' is not a number, and --covariate needs "
-            "one. Write south and west as negative numbers, and two kinds as 0 and 1."
+            f"{trial.reading.source}, row {row}, column '{column}': '{text}' is not a number, and `covariate` needs "
+            "one. Write south and west as negative numbers, and two kinds as 0 and 1.",
+            code="bad-cells",
+            column=column,
         )
     return cell.value
 
@@ -42,8 +44,10 @@ def covariate_of(trial: Trial, groups: list[list[str]]) -> Covariate | None:
         if len(distinct) > 1:
             raise InputError(
                 f"{trial.reading.source}, row {listing(distinct.index[:2])}: {group_label(trial.by, labels)} has more "
-                f"than one {column} ({listing(distinct, 4)}). A covariate is a property of a whole group. Correct "
-                f'it, or add --by "{column}".'
+                f"than one {column} ({listing(distinct, 4)}). A covariate is a property of a whole group. Correct it.",
+                Answer("If each value is another group", {"by": [column], "covariate": None}),
+                code="covariate-varies",
+                column=column,
             )
         found[labels] = distinct.max()
     return Covariate(column, np.array([found.get(tuple(labels), np.nan) for labels in groups]))
