@@ -116,9 +116,9 @@ def test_a_stored_built_in_curve_is_never_taken_for_ones_own(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "listed"), [("janisch", "janisch"), ("wang", "wang"), ("beta", "beta"), ("briere1", "own-briere1")]
+    ("name", "listed"), [("bell", "bell"), ("beta", "beta"), ("janisch", "own-janisch"), ("briere1", "own-briere1")]
 )
-def test_a_plain_function_keeps_its_name(name, listed, tmp_path):
+def test_a_plain_function_keeps_its_name_unless_a_curve_has_it(name, listed, tmp_path):
     def bell(t, top=0.1, middle=33, spread=9):
         return top * np.exp(-(((t - middle) / spread) ** 2))
 
@@ -131,12 +131,22 @@ def test_a_plain_function_keeps_its_name(name, listed, tmp_path):
         poikilo.load(folder).predict([26])
 
 
+def test_a_stored_function_is_found_though_its_name_has_since_been_taken(tmp_path):
+    def bell(t, top=0.1, middle=33, spread=9):
+        return top * np.exp(-(((t - middle) / spread) ** 2))
+
+    fit = fitted(bell)
+    folder = fit.save(tmp_path, report=False)
+    register("bell")
+    pd.testing.assert_frame_equal(poikilo.load(folder, model=bell).predict([26]), fit.predict([26]))
+
+
 def test_an_alias_is_not_passed_on_to_ones_own_curve():
     def analytis(t, a=0.001):
         return a * t
 
-    with pytest.raises(poikilo.InputError, match="your function's name"):
-        fitted([analytis, "yin-beta"])
+    fit = fitted([analytis, "yin-beta"])
+    assert list(fit.model("own-analytis").parameters.index) == ["a"] and len(fit.model("yin-beta").parameters) == 5
     register("analytis")
     with pytest.raises(poikilo.InputError, match="you have registered"):
         fitted("yin-beta")

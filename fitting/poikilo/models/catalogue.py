@@ -12,18 +12,6 @@ DEFAULT_CURVE = "sharpe-demichele"
 MORTALITY_CURVE = "log-polynomial:2"  # death rates are lowest in the middle, which no development curve can follow
 DEFAULT_DISTRIBUTIONS = ("weibull", "lognormal", "loglogistic")
 
-# The names of the first release. Every later name and alias gives way to a user's curve, which may have had it first.
-RESERVED_NAMES = (
-    "arrhenius", "briere1", "briere2", "flextpc", "gaussian", "ikemoto-takai", "lactin1", "lactin2", "linear",
-    "logan6", "logan10", "lrf", "quadratic", "ratkowsky", "regniere", "schoolfield-ev", "sharpe-demichele",
-    "sharpe-demichele-full", "sharpe-demichele-low", "ssi",
-)  # fmt: skip
-
-
-def taken_names() -> list[str]:
-    """Those that are reserved, or that the user has registered."""
-    return [name for name, curve in CURVES.items() if name in RESERVED_NAMES or not curve.built_in]
-
 
 def _letters(name: str) -> str:
     return re.sub(r"[-_\s'’]", "", name.lower())
@@ -38,9 +26,9 @@ def built_in_named(name: str) -> Curve | None:
 
 
 def _registered(name: str) -> Curve | None:
-    for taken in taken_names():
-        if taken.lower() == name.strip().lower():
-            return CURVES[taken]
+    for registered, curve in CURVES.items():
+        if not curve.built_in and registered.lower() == name.strip().lower():
+            return curve
     found = built_in_named(name)
     if found and not CURVES.get(found.name, found).built_in:
         raise InputError(

@@ -5,7 +5,7 @@ import inspect
 import re
 import runpy
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +13,12 @@ import numpy as np
 
 from poikilo.core.estimate import Array
 from poikilo.core.messages import InputError
-from poikilo.models.catalogue import built_in_named, curve_named, taken_names
+from poikilo.models.catalogue import curve_named
 from poikilo.models.curve import BUILT_IN, CURVES, Curve, Function
 from poikilo.models.forms import form_with
 from poikilo.models.parameter import Parameter
+
+OWN_PREFIX = "own-"  # of a function whose name is that of another model
 
 _PROBE = np.linspace(5.0, 40.0, 15)
 _RESULTS = ("rss", "r2", "aicc", "rate", "time", "weight", "q10", "breadth", "chi2", "delta_aicc")
@@ -134,8 +136,8 @@ def curve_from(function: Callable[..., Any]) -> Curve:
     )
     values = np.array([_probe_value(parameter) for parameter in parameters])
     on_arrays = _on_arrays(name, function, values)
-    if name in (*taken_names(), *_OTHER_MODELS):
-        name = f"own-{name}"
+    if name in (*BUILT_IN, *CURVES, *_OTHER_MODELS):
+        name = OWN_PREFIX + name
     return Curve(
         name, on_arrays, _with_level(parameters, on_arrays, values), f"custom '{name}'", own=True, unsigned=unsigned
     )
@@ -172,9 +174,6 @@ def own_curves(models: Sequence[Any]) -> tuple[list[str], dict[str, Curve]]:
             names.append(curve.name)
         else:
             names.append(str(model))
-    for name in names:
-        if name not in own and (built_in := built_in_named(name)) and built_in.name in own:
-            raise InputError(f"'{name}' means the built-in {built_in.name}, which is your function's name. Rename it.")
     return names, own
 
 
@@ -195,7 +194,7 @@ def without_function(
     names = list(meanings)
     call = f"{name}({', '.join(names[:parameters])})"
     if own:
-        function = name.removeprefix("own-")
+        function = name.removeprefix(OWN_PREFIX)
         missing = _Missing(
             f"The curve {call} is a function of your own, and a fit.json holds no code. Give the function again, with "
             f"--model FILE.py:{function} or model={function}."
@@ -229,11 +228,13 @@ def found_again(stored: Curve, own: Mapping[str, Curve]) -> Curve | None:
     """The whole curve for one `without_function`, if the user or the catalogue has it with the same parameters."""
     if not isinstance(stored.function, _Missing):
         return None
-    found = own.get(stored.name)
+    # Its name may have been taken, or freed, since it was stored.
+    by_function = {name.removeprefix(OWN_PREFIX): curve for name, curve in own.items()}
+    found = by_function.get(stored.name.removeprefix(OWN_PREFIX))
     if not stored.own:  # the catalogue's curve of that name would be another function
         registered = CURVES.get(stored.name)
         if found is None and registered and not registered.built_in:
             found = registered
         is_users = found and found.formula == stored.formula
         found = found if is_users else _built_in_form(stored) or found
-    return found if found and found.names == stored.names else None
+    return replace(found, name=stored.name) if found and found.names == stored.names else None
