@@ -64,7 +64,7 @@ class Reproductions:
 
     @property
     def counts(self) -> pd.DataFrame:
-        """How many numbers of each paper have each verdict. Raw observations are among the not-derivable."""
+        """How many numbers of each paper have each verdict."""
         from poikilo.papers.register import count_frame
 
         return count_frame(self._papers)

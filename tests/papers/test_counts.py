@@ -12,7 +12,6 @@ from poikilo.papers.common.verdicts import (
     VERDICTS,
     Check,
     as_observed,
-    tally_apart,
 )
 from poikilo.report.formats.document import Table
 from poikilo.report.papers.paper_report import paper_document
@@ -41,7 +40,7 @@ def test_a_tables_answer_follows_from_its_verdicts_and_ignores_observations(verd
 
 
 def test_an_observation_that_was_judged_keeps_its_verdict():
-    assert [one.kind for one in as_observed(judged(DIFFERS, NOT_DERIVABLE))] == [DIFFERS, OBSERVATION]
+    assert [one.verdict for one in as_observed(judged(DIFFERS, NOT_DERIVABLE))] == [DIFFERS, OBSERVATION]
 
 
 def test_a_misspelt_observation_is_refused():
@@ -63,15 +62,16 @@ def test_a_misspelt_observation_is_refused():
 )
 def test_what_was_fitted_is_no_observation(papers, paper, table, observed):
     checks = [one for found in papers[paper].comparisons if found.table == table for one in found.checks]
-    assert checks and {one.quantity for one in checks if one.kind == OBSERVATION} == observed
+    assert checks and {one.quantity for one in checks if one.verdict == OBSERVATION} == observed
 
 
-def test_the_released_counts_keep_observations_among_the_not_derivable(reproductions, papers):
+def test_the_counts_the_comparison_and_the_report_give_one_tally(reproductions, papers):
     counts = reproductions.counts.set_index("paper")
-    assert tuple(counts) == VERDICTS
-    for paper, found in papers.items():
-        apart = tally_apart(found.checks)
-        assert counts.loc[paper, NOT_DERIVABLE] == apart[NOT_DERIVABLE] + apart[OBSERVATION]
+    assert tuple(counts) == VERDICTS and counts[OBSERVATION].min() > 0
+    for paper, rows in reproductions.comparison.groupby("paper"):
+        listed = [(rows["verdict"] == verdict).sum() for verdict in VERDICTS]
+        totals = [row for table in paper_document(papers[paper]).blocks(Table) for row in table.rows if row[0] == "All"]
+        assert counts.loc[paper].tolist() == listed and ["All", *map(str, listed)] in totals
 
 
 def test_a_page_and_the_summary_lead_with_the_parameter_tables(reproductions, papers):

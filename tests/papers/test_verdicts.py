@@ -54,7 +54,7 @@ def test_a_working_for_no_printed_number_is_refused():
 
 def test_every_verdict_states_its_tolerance_or_what_is_missing(compared):
     assert compared("verdict == 'not-derivable'")["note"].str.contains("Needs ").all()
-    assert compared("verdict != 'not-derivable'")["note"].str.startswith("Tolerance ±").all()
+    assert compared("verdict not in ('not-derivable', 'observation')")["note"].str.startswith("Tolerance ±").all()
     assert not compared("paper != ''").duplicated(["paper", "table", "row", "quantity"]).any()
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from poikilo.analysis.options import FitOptions
 from poikilo.analysis.outcome import WHOLE, Outcome
+from poikilo.core.messages import Verdict
 from poikilo.demography.strain.strains import StrainOptions, fit_strains
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.models.stinner import stinner_constant
@@ -33,7 +34,7 @@ def _as_published(outcome: Outcome, name: str, table: str, shape: CommonShape | 
     if mended:
         text += f", with the corrections {' and '.join(mended)}"
     text += ". The paper prints no covariance, so there are no intervals. Refit its table for those."
-    said = pd.DataFrame([(WHOLE, "", "note", "published", text)], columns=outcome.tables["verdicts"].columns)
+    said = pd.DataFrame([{"group": WHOLE} | Verdict("note", "published", text).cells()])
     kept = outcome.tables["verdicts"].query("code != 'converged'")
     return replace(
         outcome,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
 
-from poikilo.papers.common.verdicts import AFTER_CORRECTION, DIFFERS, MATCHES, NOT_DERIVABLE, Check, tally_apart
+from poikilo.papers.common.verdicts import AFTER_CORRECTION, DIFFERS, MATCHES, NOT_DERIVABLE, Check, tally
 
 
 class Answer(Enum):
@@ -27,7 +27,7 @@ class ParameterTable:
 
     @property
     def answer(self) -> Answer:
-        counts = tally_apart(self.checks)
+        counts = tally(self.checks)
         matched = counts[MATCHES] + counts[AFTER_CORRECTION]
         judged = matched + counts[DIFFERS]
         if not judged:

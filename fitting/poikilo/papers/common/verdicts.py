@@ -11,8 +11,8 @@ MATCHES = "matches"
 AFTER_CORRECTION = "matches-after-correction"
 DIFFERS = "differs"
 NOT_DERIVABLE = "not-derivable"
-VERDICTS = (MATCHES, AFTER_CORRECTION, DIFFERS, NOT_DERIVABLE)
-OBSERVATION = "observation"  # no verdict of its own: reports count these apart from the rest of NOT_DERIVABLE
+OBSERVATION = "observation"  # counted, measured or set, so there is nothing to derive
+VERDICTS = (MATCHES, AFTER_CORRECTION, DIFFERS, NOT_DERIVABLE, OBSERVATION)
 
 TOO_COARSE = "more digits in its inputs, whose rounding alone could move it by over half its size"
 _FLOAT_ERROR = 1 + 1e-9  # so that a gap of exactly the tolerance is within it
@@ -48,11 +48,6 @@ class Check:
     missing: str = ""
     correction: str = ""
     observed: bool = False
-
-    @property
-    def kind(self) -> str:
-        """What a report counts it as."""
-        return OBSERVATION if self.observed and self.verdict == NOT_DERIVABLE else self.verdict
 
     @property
     def gap(self) -> float:
@@ -114,18 +109,22 @@ def checks(cells: Sequence[Cell], workings: Workings, missing: str = "") -> list
     return [check(cell, workings.get((cell.row, cell.quantity)), missing) for cell in cells]
 
 
+def _observed(one: Check) -> Check:
+    """Class a number as an observation. If other printed numbers could check it, it keeps that verdict."""
+    return replace(one, observed=True, verdict=OBSERVATION if one.verdict == NOT_DERIVABLE else one.verdict)
+
+
 def as_observed(found: Sequence[Check], only: Sequence[str] | None = None) -> list[Check]:
     """Class all as raw observations, or `only` those rows and quantities.
 
     An observation was counted, measured or set, or is a plain summary of such records: a mean, a median, a share, or
     their spread. Whatever comes from a fit, a model, a life table or a test is a result.
     """
-    if only is None:
-        return [replace(one, observed=True) for one in found]
-    unknown = set(only) - {one.row for one in found} - {one.quantity for one in found}
-    if unknown:
+    names = {one.row for one in found} | {one.quantity for one in found}
+    chosen = names if only is None else set(only)
+    if unknown := chosen - names:
         raise KeyError(f"No row or quantity is called {sorted(unknown)}")
-    return [replace(one, observed=one.row in only or one.quantity in only) for one in found]
+    return [_observed(one) if chosen & {one.row, one.quantity} else one for one in found]
 
 
 def down(rows: Iterable[str], quantity: str, results: Rounded, remark: str = "") -> dict[tuple[str, str], Working]:
@@ -167,12 +166,6 @@ def with_correction(recipe: Callable[[Pages], list[Check]], pages: Pages, name: 
 def tally(found: Iterable[Check]) -> dict[str, int]:
     verdicts = [one.verdict for one in found]
     return {verdict: verdicts.count(verdict) for verdict in VERDICTS}
-
-
-def tally_apart(found: Iterable[Check]) -> dict[str, int]:
-    """As `tally`, with the raw observations taken out of the not-derivable."""
-    kinds = [one.kind for one in found]
-    return {kind: kinds.count(kind) for kind in (*VERDICTS, OBSERVATION)}
 
 
 def matching(found: Sequence[Check]) -> str:

@@ -13,7 +13,7 @@ from poikilo.papers.common.verdicts import (
     OBSERVATION,
     Check,
     gap_percent,
-    tally_apart,
+    tally,
 )
 from poikilo.report.formats.document import Table
 from poikilo.report.papers.paper_tables import MARKS
@@ -40,10 +40,7 @@ ANSWER_RULE = (
 
 
 def key_table() -> Table:
-    rows = []
-    for kind, heading in _HEADINGS.items():
-        verdict = NOT_DERIVABLE if kind == OBSERVATION else kind
-        rows.append([heading, MARKS.get(kind, ""), verdict, _MEANINGS[kind]])
+    rows = [[heading, MARKS.get(verdict, ""), verdict, _MEANINGS[verdict]] for verdict, heading in _HEADINGS.items()]
     return Table(
         "Verdicts",
         ["Counted under", "Mark", "Verdict", "Meaning"],
@@ -55,8 +52,8 @@ def key_table() -> Table:
 
 
 def _counts(checks: Sequence[Check]) -> list[str]:
-    counts = tally_apart(checks)
-    return [str(counts[kind]) for kind in _HEADINGS]
+    counts = tally(checks)
+    return [str(counts[verdict]) for verdict in _HEADINGS]
 
 
 def counts_table(found: Reproduction) -> Table:
@@ -66,7 +63,7 @@ def counts_table(found: Reproduction) -> Table:
 
 
 def _evidence(table: ParameterTable) -> str:
-    counts = tally_apart(table.checks)
+    counts = tally(table.checks)
     results = len(table.checks) - counts[OBSERVATION]
     if table.answer is Answer.UNCHECKED:
         return f"None of its {results} results can be derived."

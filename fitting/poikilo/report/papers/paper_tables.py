@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from poikilo.core.estimate import Estimate
 from poikilo.papers.common.exhibits import Comparison, Entry, Listing, Probability
 from poikilo.papers.common.rounding import half_unit
-from poikilo.papers.common.verdicts import OBSERVATION, VERDICTS, Check
+from poikilo.papers.common.verdicts import AFTER_CORRECTION, DIFFERS, MATCHES, NOT_DERIVABLE, OBSERVATION, Check
 from poikilo.report.formats.document import Table
 from poikilo.report.formats.numbers import NONE, plain, probability, rounded
 
-MARKS = dict(zip(VERDICTS, "✓†✗?", strict=True))
+MARKS = {MATCHES: "✓", AFTER_CORRECTION: "†", DIFFERS: "✗", NOT_DERIVABLE: "?"}
 _MOST_COLUMNS = 9
 
 _Grid = dict[str, dict[str, Check]]  # by row, then by quantity
@@ -41,7 +41,7 @@ def _tried(check: Check) -> bool:
 
 
 def _marked(check: Check | None) -> str:
-    return "" if check is None else f"{_computed(check)}\u00a0{MARKS[check.verdict]}"
+    return "" if check is None else f"{_computed(check)}\u00a0{MARKS.get(check.verdict, '?')}"
 
 
 def _printed(check: Check | None) -> str:
@@ -111,7 +111,7 @@ def _details(title: str, checks: Sequence[Check], note: str = "") -> Table:
 
 def _observed_names(checks: Sequence[Check]) -> str:
     """The columns that hold the observations, or the rows if results share those columns."""
-    observed = [check for check in checks if check.kind == OBSERVATION]
+    observed = [check for check in checks if check.verdict == OBSERVATION]
     columns = dict.fromkeys(check.quantity for check in observed)
     if all(check.observed for check in checks if check.quantity in columns):
         names = [_words(column) for column in columns]
@@ -121,11 +121,11 @@ def _observed_names(checks: Sequence[Check]) -> str:
 
 
 def _why_not_recomputed(checks: Sequence[Check]) -> list[str]:
-    observed = [check for check in checks if check.kind == OBSERVATION]
+    observed = [check for check in checks if check.verdict == OBSERVATION]
     if len(observed) == len(checks):
         return ["All are raw observations."]
     sentences = []
-    underived = [check for check in checks if not _tried(check) and check.kind != OBSERVATION]
+    underived = [check for check in checks if not _tried(check) and check.verdict != OBSERVATION]
     subject = "All" if len(underived) == len(checks) else "Numbers with no recomputed value"
     if observed:
         sentences.append(f"The raw observations are {_observed_names(checks)}.")
