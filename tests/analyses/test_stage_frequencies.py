@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import poikilo
-from helpers import briere, row, said, values
+from helpers import briere, offered, refused, row, said, values, verdicts
 
 MODEL = "stage-frequency"
 STAGES = ["Egg", "Larva", "Pupa", "Adult"]
@@ -73,7 +73,7 @@ def test_the_model_is_that_of_the_estimates():
     assert (shares["Egg"] + shares["Larva"]).tolist() == pytest.approx([1, 0.5])
     with pytest.raises(ValueError, match="read-only"):
         model.values[0] = 1
-    with pytest.raises(poikilo.InputError, match="Give days from 0"):
+    with refused("out-of-range"):
         model.shares(-1)
 
 
@@ -134,7 +134,9 @@ def test_two_replicates_far_apart_set_no_limits():
 
 
 def test_fresh_samples_are_no_cohort():
-    assert cautions(fitted(counts(fresh=True), sampling="cohort"))[-1] == "not-a-cohort"
+    fit = fitted(counts(fresh=True), sampling="cohort")
+    assert cautions(fit)[-1] == "not-a-cohort"
+    assert offered(*verdicts(fit, "not-a-cohort")) == [{"sampling": "fresh"}]
 
 
 def test_a_second_generation_is_a_poor_fit():
@@ -144,18 +146,18 @@ def test_a_second_generation_is_a_poor_fit():
 
 
 @pytest.mark.parametrize(
-    ("table", "message"),
+    ("table", "code"),
     [
         (
             counts()[["day", "Egg", "Pupa", "Larva"]].set_axis(["day", "one", "two", "three"], axis=1),
-            "'three' follows 'two'",
+            "stages-out-of-order",
         ),
-        (counts().query("day == 14"), "from one time"),
-        (counts().query("day < 3"), "Every insect was in the stage 'Egg'"),
+        (counts().query("day == 14"), "one-time"),
+        (counts().query("day < 3"), "one-stage"),
     ],
 )
-def test_what_cannot_be_fitted_is_refused(table, message):
-    with pytest.raises(poikilo.InputError, match=message):
+def test_what_cannot_be_fitted_is_refused(table, code):
+    with refused(code):
         fitted(table)
 
 

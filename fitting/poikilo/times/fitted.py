@@ -19,22 +19,22 @@ SHAPE_PARAMETERS = {WEIBULL: ("scale", "shape", "location"), STINNER: ("first", 
 EMERGENCE = {"t05": 0.05, "t50": 0.5, "t95": 0.95}
 
 
-def _checked(given: ArrayLike, most: float, remedy: str) -> Array:
+def _checked(argument: str, given: ArrayLike, most: float, remedy: str) -> Array:
     try:
         values = np.asarray(given, dtype=float).ravel()
     except (TypeError, ValueError):
         values = np.array([np.nan])
     if not ((values >= 0) & (values <= most)).all():
-        raise InputError(f"Cannot use {given!s}. {remedy}")
+        raise InputError(f"Cannot use {given!s}. {remedy}", code="out-of-range", option=argument)
     return values
 
 
-def _times(given: ArrayLike) -> Array:
-    return _checked(given, np.inf, "Give times from 0.")
+def _times(argument: str, given: ArrayLike) -> Array:
+    return _checked(argument, given, np.inf, "Give times from 0.")
 
 
 def _shares(given: ArrayLike) -> Array:
-    return _checked(given, 1, "Give shares from 0 to 1, such as 0.5 for the median.")
+    return _checked("shares", given, 1, "Give shares from 0 to 1, such as 0.5 for the median.")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -86,7 +86,7 @@ class FittedDistribution(FittedModel):
             >>> times.cdf([0, 100])
             array([0., 1.])
         """
-        hazard = distribution_named(self.distribution).hazard_sum(_times(days), self.values)
+        hazard = distribution_named(self.distribution).hazard_sum(_times("days", days), self.values)
         return -np.expm1(-hazard).reshape(np.shape(days))
 
     def quantile(self, shares: ArrayLike) -> Array:
@@ -150,7 +150,7 @@ class CommonShape(FittedModel):
             >>> poikilo.load("rueda1990-aedes-total").model("stinner").cdf([0.5, 1, 2]).round(6)
             array([0. , 0.5, 1. ])
         """
-        age = _times(ages)
+        age = _times("ages", ages)
         if self.form == STINNER:
             emerged = stinner(age, *self.values)
         else:

@@ -95,7 +95,7 @@ def _about_unfinished(samples: list[Sample], findings: Findings) -> None:
             "depend on how many of the missing insects were alive, so quote their limits. To settle it, give the "
             "number still alive at the last check in a column 'alive'."
         )
-        findings.say("warning", "unfinished", text)
+        findings.say("warning", "unfinished", text, temperatures=unfinished)
 
 
 def _about_early_risk(samples: list[Sample], findings: Findings) -> None:
@@ -105,7 +105,7 @@ def _about_early_risk(samples: list[Sample], findings: Findings) -> None:
             "Kaplan-Meier curve and the observed median are unreliable. The fitted times rest on the distribution's "
             "form at those ages. Watch more insects from an early age."
         )
-        findings.say("warning", "few-at-risk", text)
+        findings.say("warning", "few-at-risk", text, temperatures=thin)
 
 
 def _about_best(samples: list[Sample], best: str, compared: int, findings: Findings) -> None:
@@ -114,19 +114,19 @@ def _about_best(samples: list[Sample], best: str, compared: int, findings: Findi
         text = f"Of {compared} distributions, {best} fits best overall (summed AICc)."
     else:
         text = f"The {best} distribution was fitted at {len(fitted)} of {len(samples)} temperatures."
-    findings.say("ok", "distribution", text)
+    findings.say("ok", "distribution", text, best=best)
     if few := [sample.temperature for sample in fitted if sample.times.events < FEW_EVENTS]:
         text = (
             f"There are fewer than {FEW_EVENTS} events at {listing(few)} °C. The shape of the distribution there is a "
             "guess, and its intervals are rough."
         )
-        findings.say("warning", "few-events", text)
+        findings.say("warning", "few-events", text, temperatures=few)
     if heavy := [sample.temperature for sample in fitted if not sample.unfinished and np.isnan(median(sample.times))]:
         text = (
             f"At {listing(heavy)} °C over half were still waiting when last seen. The mean and median there come from "
             "the distribution's tail, not from observation."
         )
-        findings.say("warning", "heavy-censoring", text)
+        findings.say("warning", "heavy-censoring", text, temperatures=heavy)
 
 
 def _about_distribution(summaries: list[TimeSummary], best: str | None, findings: Findings) -> None:
@@ -141,11 +141,11 @@ def _about_distribution(summaries: list[TimeSummary], best: str | None, findings
         findings.say("warning" if model == best else "note", "at-bound", text)
     if failed := [summary.temperature for summary in summaries if not summary.fit.converged]:
         text = f"{model} did not converge at {listing(failed)} °C. Do not quote it there."
-        findings.say("warning", "not-converged", text)
+        findings.say("warning", "not-converged", text, temperatures=failed)
     verdicts = [(summary.temperature, verdict) for summary in summaries for verdict in summary.uncertainty.verdicts()]
     for at, verdict in verdicts:
         if verdict.level != "ok":
-            findings.say(verdict.level, verdict.code, f"{model} at {at:g} °C: {verdict.text}")
+            findings.verdicts.append(replace(verdict, text=f"{model} at {at:g} °C: {verdict.text}", model=""))
     if verdicts and all(verdict.level == "ok" for _, verdict in verdicts):
         findings.say("ok", "mcmc-converged", f"MCMC converged for {model} at every temperature.")
 
@@ -205,7 +205,7 @@ def _record_curves(
         began_late = any(sample.times.delayed for sample in samples if sample.temperature in early)
         cause = "was watched for too short a time" if began_late else "ended too early"
         text = f"The trial at {listing(early)} °C {cause} to give a rate, so the curve leaves it out."
-        findings.say("warning", "ended-early", text)
+        findings.say("warning", "ended-early", text, temperatures=early)
         if all(sample.unfinished for sample in samples if sample.temperature in early):
             findings.demote("ended-early")
         kept = ~np.isin(rates.temperature, early)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from poikilo.analysis.outcome import WHOLE, Outcome
 from poikilo.analysis.selection import across_stages
+from poikilo.core.messages import spelling
 from poikilo.report import fit_report
 from poikilo.report.common import parts
 from poikilo.report.common.view import MOST_DETAILED, MOST_LISTED, MOST_PANELS, slug, views
@@ -59,7 +60,9 @@ def _for_each(groups: list[Stages], part: Callable[[Stages], list[Block]]) -> li
     if len(figures) <= MOST_PANELS:
         return blocks
     undrawn = set(figures[MOST_PANELS:])
-    limit = Paragraph(f"The first {MOST_PANELS} figures are drawn. For another, run again with --where.")
+    limit = Paragraph(
+        spelling().text(f"The first {MOST_PANELS} figures are drawn. For another, run again with `where`.")
+    )
     return [*(block for block in blocks if id(block) not in undrawn), limit]
 
 

@@ -77,7 +77,7 @@ class StageFrequency(FittedModel):
         except (TypeError, ValueError):
             time = np.array([np.nan])
         if not ((time >= 0) & np.isfinite(time)).all():
-            raise InputError(f"Cannot use {times!s}. Give {self.unit} from 0.")
+            raise InputError(f"Cannot use {times!s}. Give {self.unit} from 0.", code="out-of-range", option="times")
         shares = np.zeros((len(time), len(self.stages)))
         just_begun = np.maximum(time, np.finfo(float).eps)
         shares[:, np.array(self.seen)] = np.exp(log_shares(just_begun, self.values[~np.isnan(self.values)]))

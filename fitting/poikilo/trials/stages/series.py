@@ -8,7 +8,7 @@ import pandas as pd
 
 from poikilo.analysis.outcome import group_label
 from poikilo.core.estimate import NAN, Estimate
-from poikilo.core.messages import InputError
+from poikilo.core.messages import Answer, Blank, InputError, Verdict
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.tables.frequencies.order import stage_order
 from poikilo.tables.read import Trial
@@ -73,19 +73,22 @@ class Series:
         return bool(self.counted.counts[self.counted.time == 0, 1:].any())
 
     @cached_property
-    def obstacle(self) -> str:
+    def obstacle(self) -> Verdict | None:
         """Why nothing can be said of these samples, with the remedy."""
         if len(np.unique(self.counted.time)) < 2:
-            return "All the samples are from one time. Add samples from other times."
+            return Verdict("warning", "one-time", "All the samples are from one time. Add samples from other times.")
         if len(self.seen) < 2:
-            return f"Every insect was in the stage '{self.stages[self.seen[0]]}'. Add samples from after a moult."
+            text = f"Every insect was in the stage '{self.stages[self.seen[0]]}'. Add samples from after a moult."
+            return Verdict("warning", "one-stage", text)
         if place := out_of_order(self.of_seen_stages):
             before, stage = (self.stages[self.seen[i]] for i in (place - 1, place))
-            return (
+            text = (
                 f"The stage '{stage}' follows '{before}' in the table, but its insects were found earlier. Give the "
-                "stages in the order of life, with --stage-column NAME for each, and keep to one generation."
+                "stages in the order of life, and keep to one generation."
             )
-        return ""
+            answer = Answer("Name each stage's column, in order", {"stage_columns": [Blank("COLUMN")]})
+            return Verdict("warning", "stages-out-of-order", text, answers=(answer,))
+        return None
 
 
 def _samples(rows: pd.DataFrame, clock: str, stages: tuple[str, ...]) -> Samples:
@@ -115,12 +118,12 @@ def series_in(trial: Trial, sampling: str | None) -> tuple[list[list[str]], list
     rows = trial.frame.drop(columns=[label for label in trial.labels if label not in trial.by])
     groups, frames = split(rows, trial.by)
     found = [_series_of(frame, sampling) for frame in frames]
-    if all(series.obstacle for group in found for series in group):
-        first = found[0][0]
+    first = found[0][0]
+    if (obstacle := first.obstacle) and all(series.obstacle for group in found for series in group):
         places = [trial.reading.source, group_label(trial.by, groups[0])]
         if len(found[0]) > 1:
             places.append(f"{first.temperature:g} °C")
-        raise InputError(f"{', '.join(filter(None, places))}: {first.obstacle}")
+        raise InputError(f"{', '.join(filter(None, places))}: {obstacle.text}", *obstacle.answers, code=obstacle.code)
     return groups, found
 
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable
 
 from poikilo.analysis.findings import Findings
-from poikilo.core.messages import Level, listing, p_value
+from poikilo.core.messages import Answer, Level, Verdict, listing, p_value
 from poikilo.times.stages.errors import COHORT, EITHER, FRESH
 from poikilo.times.stages.fitted import STAGE_FREQUENCY
 from poikilo.times.stages.timetable import BETWEEN_SAMPLES, EXTRAPOLATED, POORLY_DETERMINED
@@ -15,13 +15,16 @@ MOST_MISPLACED = 0.1  # of the insects. With very many of them, a smaller misfit
 FEWEST_LOST = 0.1  # of a cohort, for its deaths to be worth a word
 FEW_REPLICATES = 3
 
+_IF_FRESH = Answer("If each sample is of other insects", {"sampling": FRESH})
+_IF_COHORT = Answer("If the same insects were counted again", {"sampling": COHORT})
+
 
 def _at(members: list[Timed], everyone: list[Timed]) -> str:
     return f" at {listing(one.series.temperature for one in members)} °C" if len(everyone) > 1 else ""
 
 
-def _say(findings: Findings, level: Level, code: str, text: str) -> None:
-    findings.say(level, code, text, STAGE_FREQUENCY)
+def _say(findings: Findings, level: Level, code: str, text: str, *answers: Answer, **data: object) -> None:
+    findings.verdicts.append(Verdict(level, code, text, STAGE_FREQUENCY, answers, data))
 
 
 def _stages_where(group: list[Timed], holds: Callable[[Timed, int], bool]) -> str:
@@ -51,21 +54,17 @@ def _about_sampling(group: list[Timed], told: bool, findings: Findings) -> None:
         if gaining := [one for one in group if one.table and not one.series.counted.could_be_recounts]:
             text = (
                 f"The counts{_at(gaining, group)} cannot all be recounts of one cohort: insects are gained, or go back "
-                "a stage. If each sample is of other insects, give --sampling fresh."
+                "a stage."
             )
-            _say(findings, "warning", "not-a-cohort", text)
+            _say(findings, "warning", "not-a-cohort", text, _IF_FRESH)
     elif not told and sampling == FRESH:
-        text = (
-            "Each sample was taken to be of other insects, since no one cohort could give these counts. If the same "
-            "insects were counted again, add --sampling cohort."
-        )
-        _say(findings, "note", "sampling", text)
+        text = "Each sample was taken to be of other insects, since no one cohort could give these counts."
+        _say(findings, "note", "sampling", text, _IF_COHORT, sampling=sampling)
     elif sampling == EITHER:
         text = (
-            "These could be the same insects counted again, or fresh samples, so each interval is the wider of the "
-            "two. Say which with --sampling cohort or --sampling fresh."
+            "These could be the same insects counted again, or fresh samples, so each interval is the wider of the two."
         )
-        _say(findings, "note", "sampling", text)
+        _say(findings, "note", "sampling", text, _IF_COHORT, _IF_FRESH, sampling=sampling)
 
 
 def _share_lost(one: Timed) -> float:
@@ -181,10 +180,11 @@ def judge(group: list[Timed], told: bool, findings: Findings) -> None:
     """`told` is whether the user said how the samples were taken."""
     by_obstacle = defaultdict(list)
     for one in group:
-        if not one.table:
-            by_obstacle[one.series.obstacle].append(one)
+        if obstacle := one.series.obstacle:
+            by_obstacle[obstacle].append(one)
     for obstacle, members in by_obstacle.items():
-        _say(findings, "warning", "not-fitted", f"Not fitted{_at(members, group)}. {obstacle}")
+        text = f"Not fitted{_at(members, group)}. {obstacle.text}"
+        _say(findings, "warning", "not-fitted", text, *obstacle.answers, cause=obstacle.code)
     if not any(one.table for one in group):
         return
     _about_stages(group, findings)
