@@ -7,7 +7,7 @@ import sys
 from typing import TYPE_CHECKING
 
 from poikilo.cli.spelling import FLAGS
-from poikilo.core.messages import OUT_OF_MEMORY, Advised, InputError, spelt_as
+from poikilo.core.messages import OUT_OF_MEMORY, InputError, spelt_as
 
 if TYPE_CHECKING:
     import typer
@@ -21,14 +21,6 @@ def _collect_garbage_seldom() -> None:
     gc.set_threshold(OBJECTS_BEFORE_FIRST_COLLECTION)
     gc.callbacks.append(lambda phase, counts: gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS))
     atexit.register(gc.freeze)  # which skips the last search
-
-
-def _message(error: InputError, arguments: list[str]) -> str:
-    if not isinstance(error, Advised):
-        return FLAGS.error(error)
-    from poikilo.tables.options import quoted
-
-    return error.after(" ".join(["poikilo", *map(quoted, arguments)]))
 
 
 def with_commands() -> "typer.Typer":
@@ -53,7 +45,7 @@ def main(arguments: list[str] | None = None) -> None:
     except InputError as error:
         from poikilo.report.formats.terminal import printable
 
-        print(f"Error: {printable(_message(error, arguments or sys.argv[1:]))}", file=sys.stderr)
+        print(f"Error: {printable(FLAGS.error(error))}", file=sys.stderr)
         sys.exit(2)
     except MemoryError:
         print(f"Error: {FLAGS.text(OUT_OF_MEMORY)}", file=sys.stderr)

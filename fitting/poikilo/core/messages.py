@@ -222,41 +222,6 @@ def spelt_as(chosen: Spelling) -> Iterator[None]:
         _SPELLING.reset(token)
 
 
-class Unclear(InputError):
-    """Something that an option could settle. `choices` are worth trying, the likeliest first."""
-
-    def __init__(self, cause: str, remedy: str = "", choices: Iterable[Choice] = ()) -> None:
-        super().__init__(f"{cause} {remedy}".strip())
-        self.cause = cause
-        self.remedy = remedy
-        self.choices = list(choices)
-
-
-class Advised(InputError):
-    """All that is unclear in a table, with flags that were tried and what each makes of it."""
-
-    def __init__(self, causes: str, readings: Iterable[tuple[str, str]] = ()) -> None:
-        self.causes = causes
-        self.readings = list(readings)
-        super().__init__(self.after(""))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Advised, (self.causes, self.readings)
-
-    def after(self, command: str) -> str:
-        """The message, with each set of flags added to the user's own command."""
-        lines = [self.causes]
-        if len(self.readings) > 1:
-            lines.append("These were tried, and make sense of the values. The likeliest comes first:")
-        elif self.readings:
-            lines.append("This was tried, and makes sense of the values:")
-        for flags, gives in self.readings:
-            lines.append("  " + f"{command} {flags}".strip())
-            if gives:
-                lines.append(f"      ({gives})")
-        return "\n".join(lines)
-
-
 def listing(items: Iterable[object], most: int = 12, last: str = "and") -> str:
     """'a, b and c', cut short after `most`."""
     words = [f"{item:g}" if isinstance(item, float) else str(item) for item in items]

@@ -39,10 +39,6 @@ class ReadOptions:
     regimes: Mapping[str, float] = field(default_factory=dict)  # the mean °C of each log that the table may name
 
 
-class ToFillIn(float):
-    """A temperature that only the user knows. It stands in while a flag is tried, and is shown as °C."""
-
-
 def with_choice(options: _Options, choice: Choice) -> _Options:
     """Any dataclass of options, with the part of the choice that is its own."""
     own = {item.name: getattr(options, item.name) for item in fields(options) if item.name in choice}  # type: ignore[arg-type]
@@ -57,8 +53,6 @@ def quoted(word: str) -> str:
 
 
 def _word(value: object) -> str:
-    if isinstance(value, ToFillIn):
-        return "°C"
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 

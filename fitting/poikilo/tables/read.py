@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import Choice, InputError, choose, listing
+from poikilo.core.messages import Answer, Choice, InputError, choose, listing
 from poikilo.tables import selection
 from poikilo.tables.files.grid import Grid
 from poikilo.tables.files.sources import Page, Source, bundled, load_pages, name_of
@@ -61,13 +61,30 @@ class Trial:
     skipped: int = 0  # rows with bad cells
     properties: list[str] = field(default_factory=list)  # the columns of those that were asked for
 
-    def place(self, row: object, role: str, values: Mapping[str, Any] | None = None) -> str:
-        """`values`, the row's own, tell which column of a wide table is meant."""
+    def _header(self, role: str, values: Mapping[str, Any] | None) -> str:
         column = self.reading.columns.get(role, role)
         stacked = role not in self.reading.columns or " … " in column
         if values is not None and self.across and stacked:
-            column = self.origins.get(values[self.across], column)
-        return f"{self.reading.source}, row {row}, column '{column}'"
+            return self.origins.get(values[self.across], column)
+        return column
+
+    def place(self, row: object, role: str, values: Mapping[str, Any] | None = None) -> str:
+        """Name a cell as it stands in the user's table. `values`, the row's own, tell the column of a wide table."""
+        return f"{self.reading.source}, row {row}, column '{self._header(role, values)}'"
+
+    def fault(
+        self,
+        row: object,
+        role: str,
+        text: str,
+        *answers: Answer,
+        code: str = "bad-cells",
+        values: Mapping[str, Any] | None = None,
+        **facts: Any,
+    ) -> InputError:
+        """Make the error for one cell, with its place before `text` and among the facts, so that it can be marked."""
+        cell = {"row": str(row), "column": self._header(role, values), "fault": text}
+        return InputError(f"{self.place(row, role, values)}: {text}", *answers, code=code, cells=[cell], **facts)
 
     def public(self) -> pd.DataFrame:
         frame = self.frame.copy()

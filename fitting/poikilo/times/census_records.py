@@ -9,7 +9,7 @@ import pandas as pd
 
 from poikilo.analysis.options import RecordOptions
 from poikilo.core.estimate import Array
-from poikilo.core.messages import InputError, Unclear, counted, listing
+from poikilo.core.messages import Answer, InputError, counted, listing
 from poikilo.tables.read import Trial
 from poikilo.times.fates import CENSORED, DEAD, EVENT
 from poikilo.times.records import Records, has_runs, refuse, refuse_rows
@@ -79,10 +79,12 @@ def _is_cumulative(trial: Trial, keys: list[str], options: RecordOptions) -> boo
         counts = cohort[role].dropna().to_numpy()
         steps.extend(np.diff(np.trim_zeros(counts, "f")))
     if len(steps) >= _FEWEST_STEPS and (np.array(steps) < 0).mean() <= _MOST_FALLING:
-        raise Unclear(
+        raise InputError(
             f"{trial.reading.source}: the counts of {role} hardly ever fall, so they look like running totals.",
-            "If they are, add --cumulative. If each is new since the check before, add --no-cumulative.",
-            [{"cumulative": True}, {"cumulative": False}],
+            Answer("They are running totals", {"cumulative": True}),
+            Answer("Each count is new since the check before", {"cumulative": False}),
+            code="unclear-totals",
+            role=role,
         )
     return False
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from poikilo.analysis.options import RecordOptions
 from poikilo.core.estimate import Array
-from poikilo.core.messages import Choice, InputError, Unclear, listing
+from poikilo.core.messages import Answer, Blank, Choice, InputError, listing
 from poikilo.tables.parsing import cells, roles
 from poikilo.tables.read import Trial
 from poikilo.tables.shapes.outcomes import CENSORED as CENSORED
@@ -17,6 +17,11 @@ from poikilo.tables.shapes.outcomes import NO, WORDS, YES, counts_failures, coun
 from poikilo.tables.shapes.outcomes import status_code as status_code
 
 BLANK = ""
+_MEANINGS = {
+    EVENT: "the event",
+    DEAD: "a death before the event",
+    CENSORED: "an insect that escaped or was still alive",
+}
 
 
 def _known(code: str, header: str, codes: set[str]) -> str | None:
@@ -67,14 +72,21 @@ def _readings(trial: Trial, unclear: list[str], has_event: bool, timed: Array) -
     return choices
 
 
-def _ask(trial: Trial, unclear: list[str], has_event: bool, timed: Array) -> Unclear:
+def _answer(choice: Choice) -> Answer:
+    clauses = (f"{listing(map(repr, codes), last='or')} marks {_MEANINGS[fate]}" for fate, codes in choice.items())
+    return Answer(listing(clauses), choice)
+
+
+def _ask(trial: Trial, unclear: list[str], has_event: bool, timed: Array) -> InputError:
     frame = trial.frame
     row = frame.index[frame["status"].map(status_code) == unclear[0]][0]
-    return Unclear(
-        f"{trial.place(row, 'status')}: the meaning of {listing(map(repr, unclear))} is not clear.",
-        "Give the status that counts as the event with --event VALUE, a death before it with --dead VALUE, and an "
-        "insect that escaped or was still alive with --censored VALUE.",
-        _readings(trial, unclear, has_event, timed),
+    return trial.fault(
+        row,
+        "status",
+        f"the meaning of {listing(map(repr, unclear))} is not clear.",
+        *map(_answer, _readings(trial, unclear, has_event, timed)),
+        *(Answer(f"Give the status of {words}", {fate: [Blank("VALUE")]}) for fate, words in _MEANINGS.items()),
+        code="unclear-status",
     )
 
 

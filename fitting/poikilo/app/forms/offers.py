@@ -10,7 +10,8 @@ from poikilo.app.forms.commands import NO, YES, Kind, Option
 from poikilo.app.forms.roles import role_words
 from poikilo.app.forms.settings import WORD, Settings, flags_in, unquoted
 from poikilo.app.tasks import SAMPLES, label_of, value_words
-from poikilo.core.messages import Advised, InputError
+from poikilo.cli.spelling import FLAGS
+from poikilo.core.messages import InputError
 from poikilo.tables.options import quoted
 
 _FLAG = re.compile(r"(?<![\w-])--([a-z]+(?:-[a-z]+)*)")
@@ -134,10 +135,12 @@ class Offering:
         return reduce(Offer.joined, offers)
 
     def problem(self, error: InputError) -> Problem:
-        if not isinstance(error, Advised):
-            return Problem([self.sentence(line) for line in str(error).splitlines()], [])
         answers = []
-        for flags, gives in error.readings:
-            offer = self._answer(flags)
-            answers.append((offer, "you then give the temperature" if offer.focus else gives))
-        return Problem([self.sentence(line) for line in error.causes.splitlines()], answers)
+        for answer in error.answers:
+            flags = FLAGS.settings(answer.changes)
+            if re.search(r"\b(COLUMN|SHEET|CODE|VALUE)\b", flags):
+                offer = next(piece for piece in self.sentence(flags) if isinstance(piece, Offer))
+            else:
+                offer = self._answer(flags)
+            answers.append((offer, "you then give the temperature" if offer.focus and answer.gives else answer.gives))
+        return Problem([self.sentence(line) for line in FLAGS.text(error.text).splitlines()], answers)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import InputError, Unclear, choose, listing
+from poikilo.core.messages import InputError, choose, listing
 from poikilo.tables import selection
 from poikilo.tables.frequencies import columns, order
 from poikilo.tables.parsing import cells, dates, fields, roles, temperatures
@@ -162,9 +162,13 @@ def _wide(sheet: Sheet, found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     kept = stages.without_subtotals(sheet, named)
     sheet.aside += [column for column in named if column not in kept] + sexes
     if len(kept) + bool(sexes) < 2:
-        raise Unclear(
-            f"{sheet.name}: the numbers in two or more stages were not found. {sheet.columns_found()}",
-            "Give a column for each stage (named with --stage-column NAME, in order), or columns 'stage' and 'count'.",
+        raise InputError(
+            f"{sheet.name}: the numbers in two or more stages were not found. {sheet.columns_found()} Give a column "
+            "for each stage, or columns 'stage' and 'count'.",
+            stages.TO_BE_NAMED,
+            code="missing-column",
+            roles=["stage"],
+            shape=SHAPE,
         )
     stages.claim(sheet, kept)
     counts = {column: fields.counts(sheet, column) for column in kept}

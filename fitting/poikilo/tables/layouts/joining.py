@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from poikilo.core.messages import Choice, InputError, Unclear, listing
+from poikilo.core.messages import Answer, Blank, InputError, listing
 from poikilo.tables.files.sources import ALL_SHEETS, Page
 from poikilo.tables.layouts import blocks, wide
 from poikilo.tables.layouts.blocks import SHEET, TEMPERATURE
@@ -126,13 +126,13 @@ def _is_at_one_temperature(sheet: Sheet) -> bool:
     return any(len(Values(sheet.text(column)).levels) == 1 for column in sheet.offers(TEMPERATURE))
 
 
-def _ask_which(name: str, sheets: dict[str, Sheet]) -> Unclear:
-    alike = len({frozenset(map(roles.plain, sheet.headers)) for sheet in sheets.values()}) == 1
-    choices: list[Choice] = [{"sheet": title} for title in sheets]
-    if alike:
-        choices.insert(0, {"sheet": ALL_SHEETS})
-    cause = f"{name} has several sheets: {listing(sheets)}."
-    return Unclear(cause, "Choose one with --sheet NAME, or join them with --sheet all.", choices)
+def _ask_which(name: str, sheets: dict[str, Sheet]) -> InputError:
+    answers = [Answer(f"The table is on the sheet '{title}'", {"sheet": title}) for title in sheets]
+    if len({frozenset(map(roles.plain, sheet.headers)) for sheet in sheets.values()}) == 1:
+        answers.insert(0, Answer("The sheets are parts of one table", {"sheet": ALL_SHEETS}))
+    answers.append(Answer("Name a sheet, or join them all", {"sheet": Blank(f"NAME|{ALL_SHEETS}")}))
+    text = f"{name} has several sheets: {listing(sheets)}."
+    return InputError(text, *answers, code="unclear-sheet", sheets=list(sheets))
 
 
 def _joined(name: str, sheets: dict[str, Sheet]) -> Sheet:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from poikilo.core.messages import InputError, Unclear, choose, counted, listing
+from poikilo.core.messages import Answer, Blank, InputError, choose, counted, listing
 from poikilo.tables.layouts.wide_headers import MEASURES
 from poikilo.tables.parsing import cells, roles
 from poikilo.tables.parsing.sheet import Sheet
@@ -70,10 +70,13 @@ def _kind_of_values(sheet: Sheet, field: dict[str, str]) -> str:
     kinds = {(trait, unit): _kind(trait, unit) for trait, unit in dict.fromkeys(zip(names, units, strict=True))}
     traits = listing((f"'{trait}' ({unit or 'no unit'})" for trait, unit in kinds), 20)
     if len(set(kinds.values())) > 1:
-        raise Unclear(
+        named = dict.fromkeys(trait for trait, _ in kinds)
+        raise InputError(
             f"{sheet.name} holds traits of different kinds: {traits}.",
-            "Choose one with --where trait=NAME, or with --where OriginalTraitUnit=UNIT.",
-            [{"where": {"trait": [trait]}} for trait, _ in kinds],
+            *(Answer(f"Take '{trait}'", {"where": {"trait": [trait]}}) for trait in named),
+            Answer("Take the traits in one unit", {"where": {"OriginalTraitUnit": [Blank("UNIT")]}}),
+            code="unclear-trait",
+            traits=list(named),
         )
     kind = next(iter(kinds.values()))
     if not kind:

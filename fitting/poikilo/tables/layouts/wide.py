@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import Choice, InputError, Unclear, choose, counted, listing
+from poikilo.core.messages import Answer, InputError, choose, counted, listing
 from poikilo.tables.layouts import wide_headers
 from poikilo.tables.layouts.wide_headers import COMPANIONS, MEASURES, TALLIES, Part
 from poikilo.tables.parsing import cells, dates, roles, temperatures
@@ -12,14 +12,14 @@ from poikilo.tables.parsing.sheet import ORIGIN, Sheet
 
 _UNTOLD = ""  # the role, and the stacked column, of cells whose meaning is not yet known
 _MEANINGS = {
-    "time": "time (days taken)",
-    "rate": "rate (per day)",
+    "time": "the days taken",
+    "rate": "rates per day",
     "survival": "survival",
-    "events": "events (insects that completed the stage)",
-    "alive": "alive",
-    "dead": "dead",
+    "events": "the numbers that completed the stage",
+    "alive": "the numbers alive",
+    "dead": "the numbers that died",
     "eggs": "eggs",
-    "value": "value (any other trait, such as size)",
+    "value": "another trait, such as size",
 }
 _MOST_ROW_ROLES = 5
 _SLOWER_IN_COLD = 1.5  # the least ratio of the coldest temperature's time to the shortest
@@ -95,14 +95,22 @@ def _like_times(sheet: Sheet, across: str) -> bool:
     return means.min() > 1 and coldest == means.max() and coldest >= _SLOWER_IN_COLD * means.min()
 
 
-def _as_survivors(sheet: Sheet, across: str) -> list[Choice]:
+def cells_answer(role: str) -> Answer:
+    """Make the answer that a wide table's cells play this role."""
+    return Answer(f"The cells hold {_MEANINGS[role]}", {"cells": role})
+
+
+def _as_survivors(sheet: Sheet, across: str) -> list[Answer]:
     """Whole numbers of a late stage, out of `n` or out of an even number of the first."""
     if across != "stage":
         return []
     origins = sheet.text(ORIGIN + _UNTOLD)
     first, last = (Values(sheet.text(_UNTOLD)[origins == header]) for header in origins[[0, -1]])
     sizes = sheet.offers("n") or ([origins[0]] if len(first.levels) == 1 and origins[0] != origins[-1] else [])
-    return [{"columns": {"survival": origins[-1], "n": sizes[0]}}] if sizes and last.counts else []
+    if not sizes or not last.counts:
+        return []
+    text = f"'{origins[-1]}' counts the survivors out of '{sizes[0]}'"
+    return [Answer(text, {"columns": {"survival": origins[-1], "n": sizes[0]}})]
 
 
 def _meaning(sheet: Sheet, across: str, title: str) -> str:
@@ -117,12 +125,13 @@ def _meaning(sheet: Sheet, across: str, title: str) -> str:
         )
         return "time"
     possible = TALLIES if by_day else (*MEASURES, "value")
-    choices = listing([_MEANINGS[role] for role in possible], last="or")
     survivors = _as_survivors(sheet, across)
-    raise Unclear(
+    raise InputError(
         f"{sheet.name}: there is a column for each {across} ({title}), but nothing says what the cells hold.",
-        f"Add --cells with one of: {choices}.",
-        survivors + [{"cells": role} for role in possible if not (survivors and role == "survival")],
+        *survivors,
+        *(cells_answer(role) for role in possible if not (survivors and role == "survival")),
+        code="unclear-cells",
+        across=across,
     )
 
 

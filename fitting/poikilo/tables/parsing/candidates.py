@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import Choice
+from poikilo.core.messages import Answer
 from poikilo.tables.parsing import cells, roles, stamps
 
 _SAMPLE_ROWS = 5000
@@ -153,8 +153,8 @@ NUMBERED_TEMPERATURE = re.compile(r"(?i)temp(erature)?[ ._]?\d")
 _OTHER_ROLES = [role for role in roles.SYNONYMS if role not in ("trait", "value", "regime", "stage", "degree_days")]
 
 
-def likely_columns(wanted: list[str], spare: pd.DataFrame, decimal: str) -> list[Choice]:
-    """A choice for each of these roles and each column that could play it, the likeliest first."""
+def likely_columns(wanted: list[str], spare: pd.DataFrame, decimal: str) -> list[Answer]:
+    """Make an answer for each of these roles and each column that could play it, the likeliest first."""
     values = {header: Values(spare[header].to_numpy()[:_SAMPLE_ROWS], decimal) for header in spare}
     found = []
     for role in wanted:
@@ -170,5 +170,5 @@ def likely_columns(wanted: list[str], spare: pd.DataFrame, decimal: str) -> list
                 has_another_role = True
             if rule.suits(own) and (hinted or not (has_another_role or role in _ONLY_IF_HINTED)):
                 order = (not hinted, role == "value", has_another_role, not roles.names_immatures(header))
-                found.append((order, {"columns": {role: roles.as_named(header)}}))
-    return [choice for _, choice in sorted(found, key=lambda item: item[0])]
+                found.append((order, roles.holds(role, header, roles.as_named(header))))
+    return [answer for _, answer in sorted(found, key=lambda item: item[0])]

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import InputError, Unclear, choose, listing
+from poikilo.core.messages import Answer, InputError, choose, listing
 from poikilo.tables.files.grid import EPOCH
 from poikilo.tables.parsing import cells, roles, stamps
 from poikilo.tables.parsing.sheet import Sheet
@@ -110,10 +110,11 @@ def _in_one_order(sheet: Sheet, days: list[str], clock: np.ndarray) -> np.ndarra
     unbroken = [order for order, serials in possible.items() if _is_unbroken(serials)]
     if len(possible) > 1 and len(unbroken) != 1:
         parts = listing((order.removesuffix("-first") for order in stamps.ORDERS if order in possible), last="or the")
-        raise Unclear(
+        raise InputError(
             f"{sheet.name}: in dates such as '{unclear[0]}' the {parts} could come first.",
-            f"Settle it with {listing((f'--dates {order}' for order in possible), last='or')}.",
-            [{"dates": order} for order in possible],
+            *(Answer(f"The {order.removesuffix('-first')} comes first", {"dates": order}) for order in possible),
+            code="unclear-dates",
+            example=unclear[0],
         )
     (order,) = unbroken or possible
     reason = ", which leaves no gap in the readings" if len(possible) > 1 else ""

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from functools import cache
 
-from poikilo.core.messages import Unclear, listing
+from poikilo.core.messages import Answer, Blank, InputError, listing
 
 _SD = r"sd|std|stdev|std dev|standard deviation|s d"
 _SE = r"se|sem|stderr|std err(or)?|standard error|s e|error"
@@ -127,6 +127,36 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
     "mx": (r"m x|age specific (fecundity|fertility)|(daughters|female (eggs|offspring|progeny)) (per )?female( .*)?",),
 }
 
+# What a column holds, where the name of its role does not say it well.
+_CONTENTS = {
+    "temperature": "the temperatures",
+    "time": "the times",
+    "rate": "the rates",
+    "survival": "the survival",
+    "value": "a trait to fit",
+    "day": "the day of each check",
+    "degree_days": "the degree-days",
+    "start": "the day of the start",
+    "end": "the day of the end",
+    "lower": "the last check before each event",
+    "upper": "the first check after each event",
+    "entry": "each insect's age when first watched",
+    "status": "what became of each insect",
+    "count": "the number of insects in each row",
+    "n": "the number of insects",
+    "events": "the numbers that completed the stage",
+    "alive": "the numbers alive",
+    "dead": "the numbers that died",
+    "lost": "the numbers lost",
+    "id": "each insect's label",
+    "replicate": "the replicates",
+    "run": "the runs",
+    "sd": "the SDs",
+    "se": "the SEs",
+    "tmin": "the minima",
+    "tmax": "the maxima",
+}
+
 
 @cache
 def plain(header: str) -> str:
@@ -224,12 +254,31 @@ def candidates(role: str, headers: Iterable[str]) -> list[str]:
     return [header for header, place in ranks.items() if place == best]
 
 
+def _contents(role: str) -> str:
+    return _CONTENTS.get(role, f"the {role.replace('_', ' ')}")
+
+
+def holds(role: str, header: str, name: str = "") -> Answer:
+    """Make the answer that gives a column a role. The option names it by `name`, or else by its header."""
+    column = header.capitalize() if as_named(header) != header else f"'{header}'"
+    return Answer(f"{column} holds {_contents(role)}", {"columns": {role: name or header}})
+
+
+def to_be_named(role: str) -> Answer:
+    """Make the answer that leaves the user to name the column for a role."""
+    return Answer(f"Name the column that holds {_contents(role)}", {"columns": {role: Blank("COLUMN")}})
+
+
 def only(place: str, role: str, headers: list[str]) -> str | None:
+    """Return the one header that could play a role, or None if there is none. Ask which if there are several."""
     if len(headers) > 1:
-        raise Unclear(
+        raise InputError(
             f"{place}: the columns {listing(map(repr, headers))} could each be the {role}.",
-            f"Choose with --column {role}=NAME.",
-            [{"columns": {role: header}} for header in headers],
+            *(holds(role, header) for header in headers),
+            to_be_named(role),
+            code="unclear-column",
+            role=role,
+            columns=headers,
         )
     return headers[0] if headers else None
 

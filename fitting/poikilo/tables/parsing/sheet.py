@@ -10,16 +10,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import Choice, InputError, Unclear, choose, counted, listing
+from poikilo.core.messages import Answer, Blank, InputError, choose, counted, listing
 from poikilo.tables.files.grid import EPOCH
-from poikilo.tables.options import ReadOptions, ToFillIn
+from poikilo.tables.options import ReadOptions
 from poikilo.tables.parsing import cells, roles
 from poikilo.tables.parsing.candidates import NUMBERED_TEMPERATURE, likely_columns
 from poikilo.tables.parsing.cells import Unit
 
 # After a wide table is stacked, the column ORIGIN + name holds the header that each cell of `name` came from.
 ORIGIN = "\0"
-SKIP_BAD_ROWS = "To go on without these rows, add --skip-bad-rows."
+SKIP_BAD_ROWS = Answer("Go on without these rows", {"skip_bad_rows": True})
 
 _PLAIN_NUMBERS = re.compile(r"[-+0-9.eE]*")
 _UNCLEAR_COMMA = re.compile(r"[1-9]\d{0,2},\d{3}")  # 1,234
@@ -40,7 +40,7 @@ class Doubt(NamedTuple):
     """A reading that is hard to believe."""
 
     text: str
-    choices: list[Choice]  # other readings, which are tried before any is named
+    answers: list[Answer]  # other readings, which are tried before any is named
     confirmation: str = ""  # the flag that says the reading is right
 
 
@@ -50,7 +50,7 @@ class _Fault:
     column: str
     cause: str
     remedy: str
-    choice: Choice | None = None  # one that might mend it
+    answers: tuple[Answer, ...]  # that might mend it
 
 
 @dataclass
@@ -154,7 +154,7 @@ class Sheet:
             raise self.lacking(role, shape)
         return found
 
-    def other_columns(self, *wanted: str) -> list[Choice]:
+    def other_columns(self, *wanted: str) -> list[Answer]:
         """The columns whose values could play these roles."""
         headers = self.spare()
         if "id" in wanted and "replicate" in self.used:
@@ -162,27 +162,33 @@ class Sheet:
         spare = self.cells[headers]
         return likely_columns([role for role in wanted if not self.was_given(role)], spare, self.decimal or ".")
 
-    def lacking(self, role: str, shape: str, also: Iterable[str] = ()) -> Unclear:
-        """`role` may be several, as in 'time or rate'. Those in `also` would make another shape of the table."""
+    def lacking(self, role: str, shape: str, also: Iterable[str] = ()) -> InputError:
+        """Make the question for a column that a shape needs.
+
+        `role` may be several, as in 'time or rate'. Those in `also` would make another shape of the table.
+        """
         wanted = role.split(" or ")
-        cause = f"{self.name}: no {role} column was found."
+        lines = [f"{self.name}: no {role} column was found."]
         if len(self.unnamed) == len(self.headers):
-            cause += " With no header row, a column is known by its position from 1."
+            lines.append("With no header row, a column is known by its position from 1.")
         else:
-            cause += f" {self.columns_found()}"
-        flags = listing((f"--column {name}=NAME" for name in wanted), last="or")
-        remedy = f"The '{shape}' shape needs one: name it with {flags}."
-        choices = self.other_columns(*wanted, *also)
+            lines.append(self.columns_found())
+        answers = self.other_columns(*wanted, *also)
         if role == "temperature" and shape != "weather":
-            remedy += " If the whole table is at one temperature, give --temperature °C."
-            choices = [*choices[:_MOST_TEMPERATURE_COLUMNS], {"temperature": ToFillIn(25)}]
+            throughout = Answer("The whole table is at one temperature", {"temperature": Blank("°C")})
+            answers = [*answers[:_MOST_TEMPERATURE_COLUMNS], throughout]
             if len(several := list(filter(NUMBERED_TEMPERATURE.fullmatch, self.spare()))) > 1:
-                cause += (
-                    f" If the insects were moved between {listing(map(repr, several))}, no reading with one "
-                    "temperature is right: name the later with --column temperature=NAME, and the earlier spell with "
-                    "--column first_temperature=NAME and --column first_days=NAME."
+                lines.append(
+                    f"If the insects were moved between {listing(map(repr, several))}, no reading with one "
+                    "temperature is right: with `columns`, name the later as the temperature, and the earlier spell "
+                    "as first_temperature and first_days."
                 )
-        return Unclear(cause, remedy, choices)
+        answers += map(roles.to_be_named, wanted)
+        return InputError("\n".join(lines), *answers, code="missing-column", roles=wanted, shape=shape)
+
+    def fill_down_answer(self, column: str) -> Answer:
+        """Make the answer that fills a column's blanks from above."""
+        return Answer(f"A blank in '{column}' means the same as the row above", {"fill_down": [column]})
 
     def drop(self, mask: np.ndarray, reason: str, quiet: bool = False) -> None:
         """In a stacked table, a row of the source is left out only if all that came from it is."""
@@ -228,10 +234,12 @@ class Sheet:
             return "."
         unclear = next(filter(_UNCLEAR_COMMA.fullmatch, texts), None)
         if unclear and self.delimiter != ";":
-            raise Unclear(
+            raise InputError(
                 f"{self.name}, column '{column}': in '{unclear}' the comma could mark decimals or thousands.",
-                "Settle it with --decimal comma or --decimal point.",
-                [{"decimal": mark} for mark in ("comma", "point")],
+                Answer("The comma marks decimals", {"decimal": "comma"}),
+                Answer("The comma marks thousands", {"decimal": "point"}),
+                code="unclear-decimal",
+                column=column,
             )
         return "," if any("," in text for text in texts) else "."
 
@@ -292,13 +300,13 @@ class Sheet:
         errors = unreadable & texts.fullmatch(r"#[A-Z/0_]+[!?]").to_numpy()
         self.complain(errors, column, "is a formula's error", "Mend the formula, or leave the cell blank.")
 
-    def complain(self, rows: np.ndarray, column: str, cause: str, remedy: str, choice: Choice | None = None) -> None:
+    def complain(self, rows: np.ndarray, column: str, cause: str, remedy: str, *answers: Answer) -> None:
         """Note bad cells, to be reported together by `settle`. A cell is named for its first fault only."""
         for fault in self.faults:
             if fault.column == column:
                 rows = rows & ~fault.rows
         if rows.any():
-            self.faults.append(_Fault(rows, column, cause, remedy, choice))
+            self.faults.append(_Fault(rows, column, cause, remedy, answers))
 
     def places_of(self, fault: _Fault) -> pd.DataFrame:
         """The row, the column and the text of each of its cells, as they stand in the user's table."""
@@ -336,13 +344,20 @@ class Sheet:
         else:
             self.warnings.append(f"{counted(len(skipped), 'row')} with bad cells left out: {listing(skipped)}.")
 
-    def _ways_past_faults(self, bad: np.ndarray) -> list[Choice]:
-        choices = [fault.choice for fault in self.faults if fault.choice]
+    def _ways_past_faults(self, bad: np.ndarray) -> list[Answer]:
+        answers = [answer for fault in self.faults for answer in fault.answers]
         for role, column in self.used.items():
             # A column that is mostly bad may have been given its role by a misleading header.
             if any(fault.column == column and fault.rows.mean() > 0.5 for fault in self.faults):
-                choices += self.other_columns(role)
-        return choices if bad.all() else [*choices, {"skip_bad_rows": True}]
+                answers += self.other_columns(role)
+        return answers if bad.all() else [*answers, SKIP_BAD_ROWS]
+
+    def _bad_cells(self) -> list[dict[str, str]]:
+        return [
+            {"row": str(row), "column": column, "fault": f"This {fault.cause}. {fault.remedy}"}
+            for fault in self.faults
+            for row, column, _ in self.places_of(fault).head(_MOST_CELLS_NAMED).to_numpy()
+        ]
 
     def settle(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Refuse the table, naming its bad cells, or leave their rows out if the user allowed that."""
@@ -351,8 +366,8 @@ class Sheet:
         bad = np.logical_or.reduce([fault.rows for fault in self.faults])
         if bad.all() or not self.options.skip_bad_rows:
             lines = [line for fault in self.faults for line in self._describe(fault)]
-            remedy = "" if bad.all() else SKIP_BAD_ROWS
-            raise Unclear("\n".join(lines), remedy, self._ways_past_faults(bad))
+            answers, named = self._ways_past_faults(bad), self._bad_cells()
+            raise InputError("\n".join(lines), *answers, code="bad-cells", cells=named, every_row=bool(bad.all()))
         self.skipped += self.cells.index[bad].nunique()
         self._record_skipped(bad)
         self.cells = self.cells[~bad]

@@ -6,8 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import Choice, Unclear, listing
-from poikilo.tables.options import ToFillIn
+from poikilo.core.messages import Answer, Blank, InputError, listing
 from poikilo.tables.parsing import cells, roles, units
 from poikilo.tables.parsing.sheet import Sheet
 
@@ -26,15 +25,24 @@ _MOST_CODES = 20
 _TEMPERATURE_DECIMALS = 9  # rounding keeps 77 °F and 25 °C the same temperature
 
 
-def _explained_codes(codes: Iterable[str]) -> list[Choice]:
-    """A temperature for each code: the number in it, as in 'T25b', or else one for the user to fill in."""
+def unit_answer(unit: str) -> Answer:
+    """Make the answer that the temperatures are in "C", "F" or "tenths"."""
+    words = "tenths of a °C" if unit == "tenths" else f"°{unit}"
+    return Answer(f"The temperatures are in {words}", {"temperature_unit": unit})
+
+
+def _explained_codes(codes: Iterable[str]) -> list[Answer]:
+    """Offer a temperature for each code: the number in it, as in 'T25b', or else one for the user to fill in."""
     codes = [code for code in dict.fromkeys(codes) if not cells.is_missing(code)]
-    if not 0 < len(codes) <= _MOST_CODES:
+    if not codes:
         return []
+    if len(codes) > _MOST_CODES:
+        return [Answer("They are treatment codes", {"temperature_of": {"CODE": Blank("°C for each")}})]
     numbers = [re.findall(r"\d+(?:\.\d+)?", code) for code in codes]
     if all(len(found) == 1 and LOWEST_UNMARKED_DEGREES <= float(found[0]) <= _FAHRENHEIT_ABOVE for found in numbers):
-        return [{"temperature_of": {code: float(found[0]) for code, found in zip(codes, numbers, strict=True)}}]
-    return [{"temperature_of": {code: ToFillIn(10 + place) for place, code in enumerate(codes)}}]
+        stated = {code: float(found[0]) for code, found in zip(codes, numbers, strict=True)}
+        return [Answer("The number in each code is its temperature", {"temperature_of": stated})]
+    return [Answer("They are treatment codes", {"temperature_of": dict.fromkeys(codes, Blank("°C"))})]
 
 
 def _mapped_temperatures(sheet: Sheet, column: str) -> np.ndarray:
@@ -42,8 +50,8 @@ def _mapped_temperatures(sheet: Sheet, column: str) -> np.ndarray:
     codes, texts = pd.factorize(sheet.text(column))
     values = np.array([mapping.get(text.casefold(), np.nan) for text in texts], dtype=float)[codes]
     unknown = np.isnan(values)
-    choice = next(iter(_explained_codes(pd.unique(sheet.text(column)[unknown]))), None)
-    sheet.complain(unknown, column, "has no temperature", "Add --temperature-of CODE=°C for each code.", choice)
+    answers = _explained_codes(pd.unique(sheet.text(column)[unknown]))
+    sheet.complain(unknown, column, "has no temperature", "Give `temperature_of` the °C of each code.", *answers)
     # Codes that share a temperature are still different treatments, so the column is kept beside it.
     if len({text.casefold() for text in texts}) > len(np.unique(values)):
         sheet.coded = column
@@ -65,11 +73,13 @@ def _refuse_fahrenheit(sheet: Sheet, column: str, known: np.ndarray) -> None:
     mostly_high = np.median(known) > _FAHRENHEIT_ABOVE
     high_and_never_low = known.min() >= _FREEZING_FAHRENHEIT and known.max() > _FAHRENHEIT_ABOVE
     if mostly_high or high_and_never_low:
-        raise Unclear(
+        raise InputError(
             f"{sheet.name}, column '{column}': temperatures from {known.min():g} to {known.max():g} are too high for "
             "°C, and may be °F or tenths of a °C.",
-            "Settle it with --temperature-unit F, tenths or C.",
-            [{"temperature_unit": unit} for unit in _possible_units(known)],
+            *map(unit_answer, _possible_units(known)),
+            Answer("Give their unit", {"temperature_unit": Blank("F|tenths|C")}),
+            code="unclear-unit",
+            column=column,
         )
 
 
@@ -87,10 +97,12 @@ def in_celsius(sheet: Sheet, column: str, blank_allowed: bool = False) -> np.nda
     values = sheet.measure(column, "temperature", unit).value
     known = values[~np.isnan(values)]
     if not len(known) and not sheet.blank(column).all():
-        raise Unclear(
+        raise InputError(
             f"{sheet.name}, column '{column}': {listing(dict.fromkeys(sheet.text(column)), 6)} are not temperatures.",
-            "If they are treatment codes, add --temperature-of CODE=°C for each.",
-            [*sheet.other_columns("temperature"), *_explained_codes(pd.unique(sheet.text(column)))],
+            *sheet.other_columns("temperature"),
+            *_explained_codes(pd.unique(sheet.text(column))),
+            code="unclear-codes",
+            column=column,
         )
     if unit is None and len(known):
         if known.min() > _KELVIN_ABOVE:
@@ -109,8 +121,7 @@ def in_celsius(sheet: Sheet, column: str, blank_allowed: bool = False) -> np.nda
         "Correct it, or state the unit with --temperature-unit.",
     )
     if not blank_allowed:
-        remedy = "Fill it in. If a blank means the same as the row above, use --fill-down."
-        sheet.complain(np.isnan(values), column, "gives no temperature", remedy, {"fill_down": [column]})
+        sheet.complain(np.isnan(values), column, "gives no temperature", "Fill it in.", sheet.fill_down_answer(column))
     return values.round(_TEMPERATURE_DECIMALS)
 
 
@@ -126,10 +137,12 @@ def _treatment_as_temperature(sheet: Sheet) -> str | None:
         parsed = [cells.parse(text, "temperature", ".") for text in set(sheet.text(header))]
         numbers = [cell.value for cell in parsed if cell]
         if any(number < LOWEST_UNMARKED_DEGREES for number in numbers):
-            raise Unclear(
+            raise InputError(
                 f"{sheet.name}, column '{header}': {listing(sorted(numbers), 6)} could be °C or treatment codes.",
-                f'Add --column "temperature={header}" if they are °C, or --temperature-of CODE=°C for each code.',
-                [*_explained_codes(sorted(set(sheet.text(header)))), {"columns": {"temperature": header}}],
+                *_explained_codes(sorted(set(sheet.text(header)))),
+                roles.holds("temperature", header),
+                code="unclear-codes",
+                column=header,
             )
         if numbers:
             return header

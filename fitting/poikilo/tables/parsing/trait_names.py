@@ -69,8 +69,7 @@ def _stated(sheet: Sheet, role: str, otherwise: str) -> np.ndarray:
     sheet.used[role] = column
     blank = sheet.blank(column)
     if role == "trait" and len(set(sheet.text(column)[~blank])) > 1:
-        remedy = "Fill it in. If a blank means the same as the row above, use --fill-down."
-        sheet.complain(blank, column, "names no trait", remedy, {"fill_down": [column]})
+        sheet.complain(blank, column, "names no trait", "Fill it in.", sheet.fill_down_answer(column))
     return np.where(blank, "" if role == "unit" or not blank.all() else otherwise, sheet.text(column))
 
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from poikilo.core.messages import InputError, Unclear
+from poikilo.core.messages import InputError
 from poikilo.tables.files.sources import Source, load_pages, name_of
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.parsing import roles
 from poikilo.tables.parsing.candidates import Values
 from poikilo.tables.parsing.layout import find_table
-from poikilo.tables.parsing.sheet import SKIP_BAD_ROWS, Sheet
+from poikilo.tables.parsing.sheet import Sheet
 from poikilo.tables.read import Trial, read_trial
 from poikilo.tables.weather import moments
 
@@ -45,6 +45,15 @@ def _clock(sheet: Sheet) -> dict[str, str]:
     return {"time": hours} if hours and not has_days else {}
 
 
+def _for_a_log(error: InputError) -> InputError:
+    """Keep only the answers whose options reach a log."""
+    answers = [answer for answer in error.answers if answer.changes.keys() <= {"dates", "temperature_unit"}]
+    text = error.text
+    if error.code in ("missing-column", "unclear-column", "unclear-extremes"):
+        text += " Head a log's columns 'time' and 'temperature'."
+    return InputError(text, *answers, code=error.code, **error.data)
+
+
 def read_logs(source: Source, how: ReadOptions) -> dict[str, Trial]:
     """By name. `how` is the trial's, of which only the order of dates and the unit of temperature carry over."""
     options = ReadOptions(dates=how.dates, temperature_unit=how.temperature_unit)
@@ -53,13 +62,7 @@ def read_logs(source: Source, how: ReadOptions) -> dict[str, Trial]:
         try:
             return read_trial(source, replace(options, columns=columns, **changes), ("weather",))
         except InputError as error:
-            # Neither of these flags reaches a log, so neither is a remedy.
-            cause = error.cause if isinstance(error, Unclear) else error
-            if "--column" in str(error):
-                raise InputError(f"{cause} Head a log's columns 'time' and 'temperature'.") from None
-            if SKIP_BAD_ROWS in str(error):
-                raise InputError(str(cause)) from None
-            raise
+            raise _for_a_log(error) from None
 
     pages = load_pages(source, options)
     if len(pages) > 1:

@@ -17,7 +17,7 @@ MOST_TRIED = 8
 
 def about_doubt(doubt: Doubt, doubts: int, attempt: Attempt) -> str:
     """`doubts` is how many the reading has in all: a better one has fewer."""
-    better = [as_flags(choice) for choice in doubt.choices if attempt(choice) in range(doubts)]
+    better = [as_flags(answer.changes) for answer in doubt.answers if attempt(answer.changes) in range(doubts)]
     sentences = [doubt.text]
     if better:
         sentences.append(f"For the other reading, add {listing(better, last='or')}.")

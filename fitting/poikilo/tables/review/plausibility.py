@@ -6,9 +6,11 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import Choice
+from poikilo.core.messages import Answer
+from poikilo.tables.layouts.wide import cells_answer
 from poikilo.tables.parsing import roles
 from poikilo.tables.parsing.sheet import Doubt, Sheet
+from poikilo.tables.parsing.temperatures import unit_answer
 
 SLOWER_IN_COLD = 1.2  # the least ratio of the coldest temperature's time to the shortest, for development
 
@@ -81,7 +83,7 @@ def _too_slow(sheet: Sheet, frame: pd.DataFrame, shape: str) -> Doubt | None:
                 f"The times were taken as days, but '{name}' would then last {times.min():.0f} days even at "
                 f"{times.idxmin():g} °C."
             )
-            return Doubt(text, [{"time_unit": "hours"}], "--time-unit days")
+            return Doubt(text, [Answer("The times are in hours", {"time_unit": "hours"})], "--time-unit days")
     return None
 
 
@@ -98,7 +100,7 @@ def _days_as_rates(sheet: Sheet, frame: pd.DataFrame, shape: str) -> Doubt | Non
     )
     if sheet.was_given("rate"):
         return Doubt(f'{text} If it holds times, give --column "time={column}" instead.', [])
-    return Doubt(text, [{"cells": "time"} if sheet.across else {"columns": {"time": column}}])
+    return Doubt(text, [cells_answer("time") if sheet.across else roles.holds("time", column)])
 
 
 def _fastest_in_the_cold(sheet: Sheet, frame: pd.DataFrame, shape: str) -> Doubt | None:
@@ -122,7 +124,7 @@ def _too_hot_to_rear(sheet: Sheet, frame: pd.DataFrame, shape: str) -> Doubt | N
     if "temperature" not in sheet.unstated or shape == "weather" or frame["temperature"].min() < _HOTTEST_REARING:
         return None
     text = f"The temperatures were taken as °C, but even the coldest is {frame['temperature'].min():g}."
-    return Doubt(text, [{"temperature_unit": "F"}], "--temperature-unit C")
+    return Doubt(text, [unit_answer("F")], "--temperature-unit C")
 
 
 def _unearthly_weather(sheet: Sheet, frame: pd.DataFrame, shape: str) -> Doubt | None:
@@ -139,9 +141,9 @@ def _unearthly_weather(sheet: Sheet, frame: pd.DataFrame, shape: str) -> Doubt |
         summer = frame["time"].dtype.kind == "M" and frame["time"].dt.month.isin([6, 7, 8]).mean() > 0.5
         hottest_mean = _HOT_MEAN if whole and not summer else _HOTTEST_MEAN
         odd = mean > hottest_mean or high > _HOTTEST_READING
-        choices: list[Choice] = [{"temperature_unit": unit} for unit in ("F", "tenths")]
+        answers = [unit_answer(unit) for unit in ("F", "tenths")]
         text = f"The weather was taken as °C, and runs from {low:g} to {high:g}."
-        return Doubt(text, choices, "--temperature-unit C") if odd or mean < _COLDEST_MEAN else None
+        return Doubt(text, answers, "--temperature-unit C") if odd or mean < _COLDEST_MEAN else None
     odd_range = daily_range > _WIDEST_DAILY_RANGE or daily_range < _NARROWEST_DAILY_RANGE
     if sheet.options.temperature_unit and (odd_range or high > _HOTTEST_READING):
         return Doubt(f"In that unit the weather runs from {low:.1f} to {high:.1f} °C, which is unlikely.", [])

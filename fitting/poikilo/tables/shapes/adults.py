@@ -16,9 +16,7 @@ def _female_labels(sheet: Sheet) -> dict[str, np.ndarray]:
         sheet.used["status"] = sheet.offers("dead")[0]
     labels = fields.labels(sheet, "id", "status", "sex")
     column = sheet.used["id"]
-    sheet.complain(
-        sheet.blank(column), column, "names no insect", "Fill it in, or use --fill-down.", {"fill_down": [column]}
-    )
+    sheet.complain(sheet.blank(column), column, "names no insect", "Fill it in.", sheet.fill_down_answer(column))
     return labels
 
 

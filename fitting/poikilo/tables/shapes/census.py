@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import Unclear, choose, listing
+from poikilo.core.messages import Answer, InputError, choose, listing
 from poikilo.tables import selection
 from poikilo.tables.parsing import dates, fields, roles
 from poikilo.tables.parsing.sheet import Sheet
@@ -100,10 +100,13 @@ def _columns_to_add(sheet: Sheet) -> dict[str, list[str]]:
         elif sheet.was_given("events", "alive") or sheet.has("events"):
             sheet.aside += bare
         else:
-            raise Unclear(
+            raise InputError(
                 f"{sheet.name}: {listing(map(repr, bare))} could count those that emerged, are alive, or died.",
-                f'Say which with --cells events, alive or dead, or take one sex with --column "events={bare[0]}".',
-                [{"cells": role} for role in ("events", "alive", "dead")],
+                Answer("They count those that emerged", {"cells": "events"}),
+                Answer("They count those alive", {"cells": "alive"}),
+                Answer("They count those that died", {"cells": "dead"}),
+                code="unclear-cells",
+                columns=bare,
             )
     dead = sheet.offers("dead")
     if len(dead) > 1 and all(map(_ends_in_stage, dead)):
@@ -138,13 +141,14 @@ def _refuse_standing_counts(sheet: Sheet, day: np.ndarray, keys: list[np.ndarray
         standing = only_fall(day, keys, counts)
     if standing:
         last = counts.columns[-1]
-        raise Unclear(
+        raise InputError(
             f"{sheet.name}: {listing(map(repr, counts))} look like the numbers present in each stage, "
             "which do not say when an insect moved on.",
-            "`poikilo fit` reads them with --shape stages. "
-            f'If the last stage only gains insects, add --column "events={last}" --cumulative. '
-            "If each column counts new arrivals, add --cells events.",
-            [{"shape": "stages"}, {"columns": {"events": last}, "cumulative": True}, {"cells": "events"}],
+            Answer("They are the numbers present", {"shape": "stages"}),
+            Answer(f"'{last}' only gains insects", {"columns": {"events": last}, "cumulative": True}),
+            Answer("Each column counts new arrivals", {"cells": "events"}),
+            code="unclear-cells",
+            columns=list(counts),
         )
 
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import InputError, Unclear, listing
+from poikilo.core.messages import Answer, Blank, InputError, listing
 from poikilo.tables import selection
 from poikilo.tables.options import as_flags
 from poikilo.tables.parsing import dates, fields, roles
@@ -52,10 +52,14 @@ def _from_dates(sheet: Sheet) -> np.ndarray:
         ends = dates.dated_columns(sheet) or sheet.offers("end")
         if len(ends) > 1:
             likely = sorted(ends, key=lambda end: (roles.says_lifespan(end), not _LAST_STAGE.search(roles.plain(end))))
-            raise Unclear(
+            raise InputError(
                 f"{sheet.name}: the columns {listing(map(repr, ends))} could each be the end.",
-                "Choose with --column end=NAME, or give successive stages with --stage-column NAME for each.",
-                [{"columns": {"end": end}} for end in likely],
+                *(roles.holds("end", end) for end in likely),
+                roles.to_be_named("end"),
+                stages.TO_BE_NAMED,
+                code="unclear-column",
+                role="end",
+                columns=ends,
             )
         if ends:
             sheet.used["end"] = ends[0]
@@ -75,7 +79,7 @@ def _say_how_spans_were_read(sheet: Sheet, start: str, end: str, spans: np.ndarr
     even_steps = len(np.unique(starts)) > 3 and len(np.unique(spans[spans > 0])) == 1
     like_checks = same_days or even_steps
     if like_checks and not sheet.was_given("start", "end"):
-        bounds = {"columns": {"lower": start, "upper": end}}
+        bounds = Answer("They are the checks before and after", {"columns": {"lower": start, "upper": end}})
         text += " But the two look like the checks before and after each event."
         sheet.doubts.append(Doubt(text, [bounds], as_flags({"columns": {"start": start}})))
     else:
@@ -104,10 +108,17 @@ def _one_time(sheet: Sheet, stage_columns: list[str]) -> dict[str, np.ndarray]:
     if not sheet.has("time"):
         dated = dates.dated_columns(sheet)
         if len(dated) > 1:
-            raise Unclear(
+            start = dated[0]
+            raise InputError(
                 f"{sheet.name}: the columns {listing(map(repr, dated))} hold dates.",
-                "Say which time is wanted, with --column start=NAME --column end=NAME.",
-                [{"columns": {"start": dated[0], "end": end}} for end in reversed(dated[1:])],
+                *(
+                    Answer(f"The time runs from '{start}' to '{end}'", {"columns": {"start": start, "end": end}})
+                    for end in reversed(dated[1:])
+                ),
+                Answer("Name the two dates", {"columns": dict.fromkeys(("start", "end"), Blank("COLUMN"))}),
+                code="unclear-column",
+                role="time",
+                columns=dated,
             )
     return {"time": fields.days(sheet, sheet.need("time", "individuals")).value}
 

@@ -5,11 +5,12 @@ import re
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import Unclear, listing
+from poikilo.core.messages import Answer, Blank, InputError, listing
 from poikilo.tables.parsing import cells, dates, roles
 from poikilo.tables.parsing.sheet import ORIGIN, Sheet
 
 TOTAL = "total"
+TO_BE_NAMED = Answer("Name the column of each stage, in the order of life", {"stage_columns": [Blank("COLUMN")]})
 
 _INSTAR = re.compile(r"instar|\d|\b(i+|iv|v)\b")
 _ALL_INSTARS = re.compile(r"(total )?(larvae?|larval|nymphs?|nymphal)( total)?")
@@ -111,12 +112,13 @@ def claim(sheet: Sheet, columns: list[str]) -> None:
     if twins:
         firsts = list({stage_label(column): column for column in reversed(columns)}.values())
         lasts = list({stage_label(column): column for column in columns}.values())
-        raise Unclear(
+        sets = [] if sheet.options.stage_columns else [sorted(own, key=columns.index) for own in (firsts, lasts)]
+        raise InputError(
             f"{sheet.name}: the columns {listing(map(repr, twins))} name the same stage.",
-            "Give the ones to use with --stage-column NAME for each stage.",
-            []
-            if sheet.options.stage_columns
-            else [{"stage_columns": sorted(own, key=columns.index)} for own in (firsts, lasts)],
+            *(Answer(f"The stages are {listing(map(repr, own))}", {"stage_columns": own}) for own in sets),
+            TO_BE_NAMED,
+            code="unclear-stages",
+            columns=twins,
         )
     for number, column in enumerate(columns, start=1):
         sheet.used[f"stage {number}"] = column

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import Unclear, counted, listing
+from poikilo.core.messages import Answer, InputError, counted, listing
 from poikilo.tables.parsing import cells, roles, temperatures
 from poikilo.tables.parsing.candidates import Values
 from poikilo.tables.parsing.sheet import Sheet
@@ -110,11 +110,11 @@ def _refuse_copy(sheet: Sheet, columns: dict[str, str], found: dict[str, np.ndar
     swing = pd.Series(found["tmax"] - found["tmin"]).dropna()
     varies = pd.Series(found["tmax"]).nunique() > _FEWEST_VALUES
     if varies and len(swing) and np.mean(swing == 0) > _NEARLY_ALL and _hours_apart(found["time"]) > _LONGEST_LOGGED:
-        raise Unclear(
+        raise InputError(
             f"{sheet.name}: '{columns['tmin']}' and '{columns['tmax']}' hold the same temperatures, so one seems to "
             "be a copy of the other. Put each day's true minimum and maximum in them, unless they are daily means.",
-            f"If they are, add --column temperature={columns['tmax']}.",
-            [{"columns": {"temperature": columns["tmax"]}}],
+            Answer("They are daily means", {"columns": {"temperature": columns["tmax"]}}),
+            code="unclear-extremes",
         )
 
 

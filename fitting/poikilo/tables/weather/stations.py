@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import Unclear, counted, listing
+from poikilo.core.messages import InputError, counted, listing
 from poikilo.tables.files.grid import Grid
 from poikilo.tables.options import ReadOptions
-from poikilo.tables.parsing import roles, stamps, units
+from poikilo.tables.parsing import roles, stamps, temperatures, units
 from poikilo.tables.parsing.candidates import Values
 from poikilo.tables.parsing.sheet import Sheet
 
@@ -134,11 +134,12 @@ def _unit_of_whole_numbers(sheet: Sheet, columns: list[str], read: list[Values])
     if has_all_seasons and highest > _HOTTEST_CELSIUS and 0 < daily_range < _LEAST_RANGE_IN_TENTHS:
         return "F"
     possible = ["F", "tenths", *(["C"] if highest <= _HOTTEST_CELSIUS else [])]
-    raise Unclear(
+    raise InputError(
         f"{sheet.name}: NOAA gives whole numbers in °F or in tenths of a °C, and those from {lowest:g} to {highest:g} "
         f"in {listing(map(repr, columns))} fit either.",
-        f"Settle it with --temperature-unit {listing(possible, last='or')}.",
-        [{"temperature_unit": unit} for unit in sorted(possible, key=lambda unit: unit != by_rain)],
+        *map(temperatures.unit_answer, sorted(possible, key=lambda unit: unit != by_rain)),
+        code="unclear-unit",
+        column=columns[0],
     )
 
 
