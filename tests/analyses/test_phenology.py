@@ -93,12 +93,11 @@ def test_one_stage_agrees_with_simulate():
     fit = poikilo.fit(simulated_insects(), draws=400)
     setting = {"weather": "example_weather", "start": "2025-04-10", "days": 60, "microclimate": (1, 1)}
     season, cohort = poikilo.phenology(fit, **setting), poikilo.simulate(fit, **setting)
-    for ours, theirs in ((season.summary, cohort.summary), (season.estimates, cohort.estimates)):
-        for quantity in (*TIMES, "mean_time"):
-            found, wanted = row(ours, "phenology", quantity, generation="1"), row(theirs, "simulation", quantity)
-            assert found.estimate == pytest.approx(wanted.estimate, abs=0.02)
-            # The two draw their own errors of the shape.
-            assert (found.lower, found.upper) == pytest.approx((wanted.lower, wanted.upper), abs=0.3)
+    for quantity in (*TIMES, "mean_time"):
+        found, wanted = row(season, "phenology", quantity, generation="1"), row(cohort, "simulation", quantity)
+        assert found.estimate == pytest.approx(wanted.estimate, abs=0.02)
+        # The two draw their own errors of the shape.
+        assert (found.lower, found.upper) == pytest.approx((wanted.lower, wanted.upper), abs=0.3)
 
 
 def test_generations_are_whole_cycles_and_the_last_is_cut_short(exact):

@@ -45,7 +45,10 @@ def test_a_sinusoid_and_daily_extremes_sum_the_rate_over_the_day():
 @pytest.mark.slow
 def test_intervals_at_constant_temperature_are_the_fits(tmp_path):
     fit = poikilo.fit(simulated_rates())
-    result, predicted = poikilo.simulate(fit.save(tmp_path, report=False), sinusoid=(24, 0)), fit.predict([24]).iloc[0]
+    result, predicted = (
+        poikilo.simulate(fit.save(tmp_path, report=False), sinusoid=(24, 0)),
+        fit.predict([24], model="informed").iloc[0],
+    )
     assert (days(result).lower, days(result).upper) == pytest.approx(
         (predicted["time_lower"], predicted["time_upper"]), rel=1e-4
     )
@@ -90,9 +93,9 @@ def test_a_saved_fit_remembers_where_nothing_developed(table, tmp_path):
         hot, mild = (poikilo.simulate(source, sinusoid=(mean, 6), model="sharpe-demichele") for mean in (34, 30))
         assert "beyond 38 °C" in said(hot, "past-no-development")
         assert not said(mild, "past-no-development")
-        led_by_summary = poikilo.simulate(source, sinusoid=(34, 6))
-        assert "past-no-development" in days(led_by_summary).flags
-        assert "36.5 °C" in said(led_by_summary, "outside-viable")
+        by_default = poikilo.simulate(source, sinusoid=(34, 6))
+        assert "past-no-development" in days(hot).flags and "outside-viable" in days(by_default).flags
+        assert "36.5 °C" in said(by_default, "outside-viable")
 
 
 def test_microclimates():

@@ -281,16 +281,24 @@ def test_a_plateau_at_the_warmest_temperature_is_no_cliff(plateau):
     time = row(result.summary, "simulation", "mean_time")
     assert time.estimate == pytest.approx(16.2, abs=1)
     assert time.lower < 15.6 and 16.8 < time.upper < 24.8
-    assert row(result, "simulation", "mean_time").estimate == pytest.approx(24.8, abs=0.1)
-    first, second, *_ = sections(result)
-    assert f"{time.estimate:.1f}" in first.blocks[0].text and "sharpe-demichele" in second.blocks[0].title
+    named = poikilo.simulate(plateau, sinusoid=(27, 6), model="sharpe-demichele")
+    assert row(named, "simulation", "mean_time").estimate == pytest.approx(24.8, abs=0.1)
+    assert f"{time.estimate:.1f}" in sections(result)[0].blocks[0].text
     assert "not-reached" in row(result.summary, "simulation", "days_above_viable").flags
 
 
-def test_to_name_an_equation_is_to_simulate_it_alone(bracketed):
-    named = poikilo.simulate(bracketed, sinusoid=(25, 5), model="sharpe-demichele")
-    assert named.summary.empty
-    pd.testing.assert_frame_equal(named.estimates, poikilo.simulate(bracketed, sinusoid=(25, 5)).estimates)
+@pytest.mark.parametrize("forecast", [poikilo.simulate, poikilo.phenology])
+@pytest.mark.parametrize(
+    ("model", "curve", "other"),
+    [(None, "informed", "sharpe-demichele"), ("sharpe-demichele", "sharpe-demichele", "informed")],
+)
+def test_a_forecast_runs_once_and_names_its_curve(bracketed, forecast, model, curve, other):
+    result = forecast(bracketed, sinusoid=(25, 0), start="2025-05-01", days=30, model=model)
+    pd.testing.assert_frame_equal(result.summary, result.estimates)
+    days = result.estimates.query("quantity == 'mean_time'")["estimate"].item()
+    assert days == pytest.approx(1 / bracketed.model(curve).rate(25))
+    assert set(result.estimates["curve"]) == set(result.table("dates")["curve"]) == {curve}
+    assert curve in repr(result) and other not in repr(result)
 
 
 def test_simulate_gives_the_time_outside_the_viable_range(bracketed):
@@ -316,7 +324,7 @@ def test_simulate_repeats_the_cautions_of_the_curves_that_it_uses():
     table.loc[table["temperature"] == 26, "rate"] *= 2
     fit = poikilo.fit(table, intervals="none")
     assert "wild-point" in cautions(fit)
-    assert cautions(poikilo.simulate(fit, sinusoid=(25, 3))) == cautions(fit)
+    assert cautions(poikilo.simulate(fit, sinusoid=(25, 3))) == {"wild-point"}
     assert "wild-point" not in cautions(poikilo.simulate(fit, sinusoid=(25, 3), model="sharpe-demichele"))
 
 
@@ -332,4 +340,3 @@ def test_a_fit_of_format_1_simulates_as_its_release_did(name, quantity, released
     result = poikilo.simulate(FORMAT_1 / f"{name}.json", sinusoid=(25, 6))
     time = row(result, "simulation", quantity)
     assert [time.estimate, time.lower, time.upper] == pytest.approx(released, rel=1e-4)
-    assert result.summary.empty

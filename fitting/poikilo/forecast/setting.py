@@ -1,7 +1,7 @@
 """What every run of a fit under changing temperature settles first: its start, its climate and its curves."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -23,6 +23,8 @@ from poikilo.tables.parsing import dates
 from poikilo.tables.read import Trial
 
 USUAL_DAYS = 730.0  # of a sinusoid, which has no end of its own
+VITAL_RATES = "vital-rates"  # what a strain is run on, in the column of curves
+_NOT_OF_ONE_RUN = ("verdicts", "curves", "stages", "diapause")  # tables
 
 
 class Start(NamedTuple):
@@ -88,18 +90,10 @@ def within_weather(climate: Climate, given: Sequence[Start], whole: Findings) ->
     return np.maximum([start.moment for start in given] or [climate.first], climate.first)
 
 
-def has_curve(fits: GroupFits) -> bool:
-    return bool(fits.rate_models or fits.informed or fits.pooled)
-
-
-def curves_to_run(fits: GroupFits, model: str | None) -> tuple[RateModel, InformedCurve | None]:
-    """The curve for the estimates, and the one for the summary. To name an equation is to want it alone."""
-    informed = [curve for curve in (fits.pooled, fits.informed) if curve]
-    curves = [*fits.ranked, *informed]
-    if model is None:
-        return curves[0], next(iter(informed), None)
-    curve = named(curves, model)[0]
-    return curve, curve if isinstance(curve, InformedCurve) else None
+def curve_to_run(fits: GroupFits, model: str | None) -> RateModel:
+    """Return the group's curve of this name, or else its default."""
+    assert fits.default
+    return named([one for one in fits.models if isinstance(one, RateModel)], model)[0] if model else fits.default
 
 
 def development_by(fits: GroupFits, curve: RateModel) -> Development:
@@ -118,10 +112,16 @@ def inherited(fit: Outcome, groups: Sequence[int], models: Sequence[str]) -> pd.
     return table[about_these & ((table["level"] == "warning") | (table["code"] == "published"))]
 
 
-def lead_with(summary: Findings, equation: str, findings: Findings) -> None:
-    """Both runs met the same weather, so the summary's verdicts speak for both where they can."""
-    said = {verdict.code for verdict in summary.verdicts}
-    if "outside-viable" in said:
-        said.add("past-no-development")
-    findings.verdicts = [replace(verdict, model=equation) for verdict in findings.verdicts if verdict.code not in said]
-    findings.extend_summary(summary)
+def with_curves(tables: Mapping[str, pd.DataFrame], curves: Mapping[int, Sequence[str]]) -> dict[str, pd.DataFrame]:
+    """Name in each row, as its last column, the curves that its group ran on."""
+    names = {group: " + ".join(own) for group, own in curves.items()}
+    return {
+        name: table if name in _NOT_OF_ONE_RUN else table.assign(curve=table["group"].map(names).astype("str"))
+        for name, table in tables.items()
+    }
+
+
+def finished(outcome: Outcome, curves: Mapping[int, Sequence[str]]) -> Outcome:
+    """Name each group's curves in its rows, and make the summary. A forecast is one run, so all of it is quoted."""
+    tables = with_curves(outcome.tables, curves)
+    return replace(outcome, tables=tables | {"summary": tables["estimates"]})

@@ -9,23 +9,22 @@ from poikilo.analysis.climate import LONGEST, Climate
 from poikilo.analysis.findings import Findings, already_reviewed, reading_verdicts
 from poikilo.analysis.fitted import RateModel
 from poikilo.analysis.group import GroupFits
-from poikilo.analysis.outcome import Outcome
+from poikilo.analysis.outcome import WHOLE, Outcome
 from poikilo.analysis.selection import described, matching_groups, refuse_traits
 from poikilo.core.estimate import Array
 from poikilo.core.messages import InputError, counted, listing, p_value
-from poikilo.curves.informed.fitted import INFORMED
 from poikilo.curves.shares.fitted_viability import VIABILITY
 from poikilo.forecast.seasons import through_seasons
 from poikilo.forecast.setting import (
     USUAL_DAYS,
+    VITAL_RATES,
     Start,
     check_days,
-    curves_to_run,
+    curve_to_run,
     development_by,
     felt_climate,
-    has_curve,
+    finished,
     inherited,
-    lead_with,
     observed_starts,
     start_of,
     within_weather,
@@ -104,7 +103,7 @@ def _inherit(fit: Outcome, group: int, models: list[str], whole: Findings) -> No
 
 def _chosen_groups(fit: Outcome, wanted: Mapping[str, Sequence[str]], whole: Findings) -> list[int]:
     """Those of the wanted groups that have something to simulate."""
-    fitted = {i for i, fits in enumerate(fit.fits) if has_curve(fits) or fits.strain}
+    fitted = {i for i, fits in enumerate(fit.fits) if fits.default or fits.strain}
     if not fitted:
         raise InputError("This result holds no rate curve. Its verdicts say why.")
     chosen = [i for i in matching_groups(fit, wanted) if i in fitted]
@@ -157,31 +156,21 @@ def simulate_fit(fit: Outcome, weather: Trial | None, observed: Trial | None, op
 
     horizon = options.days or (LONGEST if weather else USUAL_DAYS)
     found: list[Findings] = []
-    leading: list[Findings] = []
-    models = []
-    summary_models = []
+    curves = []
     for group in chosen:
         fits = fit.fits[group]
         if fits.strain:
             found += [through_seasons(fits.strain, climate, start, horizon, options.initial) for start in starts]
+            curves.append(VITAL_RATES)
             _inherit(fit, group, [], whole)
             continue
-        curve, informed = curves_to_run(fits, options.model)
-        runs = list(develop(_development(fits, curve, whole), climate, starts, horizon))
-        models.append(curve.name)
-        if informed:
-            summary_models.append(informed.name)
-            leading = list(develop(_development(fits, informed, whole), climate, starts, horizon))
-            for summary, findings in zip(leading, runs, strict=True):
-                lead_with(summary, curve.name, findings)
-        _inherit(fit, group, [curve.name, INFORMED, VIABILITY] if informed else [curve.name], whole)
-        found += runs
+        curve = curve_to_run(fits, options.model)
+        development = _development(fits, curve, whole)
+        found += develop(development, climate, starts, horizon)
+        curves.append(curve.name)
+        _inherit(fit, group, [curve.name, VIABILITY] if development.viable else [curve.name], whole)
     if observed:
-        level = fit.options["plan"]["level"]
-        regression = _agreement(observed, starts, found, level)
-        if leading:
-            lead_with(_agreement(observed, starts, leading, level), models[0], regression)
-        whole.extend(regression)
+        whole.extend(_agreement(observed, starts, found, fit.options["plan"]["level"]))
     whole.say_each_once()
 
     by = [*fit.by, "start_date" if "start" in fit.by else "start"]
@@ -189,8 +178,8 @@ def simulate_fit(fit: Outcome, weather: Trial | None, observed: Trial | None, op
     settings = asdict(options) | {
         "plan": fit.options["plan"],
         "of": fit.kind,
-        "models": list(dict.fromkeys(models)),
-        "summary_models": list(dict.fromkeys(summary_models)),
         "weather": bool(weather),
     }
-    return Outcome.gathered("simulate", by, groups, found, whole, settings, [*fit.readings, *new_readings])
+    outcome = Outcome.gathered("simulate", by, groups, found, whole, settings, [*fit.readings, *new_readings])
+    of_runs = [[curve] for curve in curves for _ in starts]
+    return finished(outcome, {WHOLE: of_runs[0], **dict(enumerate(of_runs))})

@@ -22,7 +22,7 @@ from poikilo.forecast.maps.insect import DRAWN_AT, HeatSum, Insect, tabulated
 from poikilo.forecast.maps.options import USUAL_DRAWS, MapOptions
 from poikilo.forecast.phenology import season_verdicts
 from poikilo.forecast.phenology.chain import chain_of
-from poikilo.forecast.phenology.life_cycle import LifeCycle, life_cycles, pace_of
+from poikilo.forecast.phenology.life_cycle import LifeCycle, life_cycle, pace_of
 from poikilo.forecast.phenology.links import seasons_in
 from poikilo.forecast.phenology.options import PhenologyOptions
 from poikilo.forecast.phenology.runs import draws_to_run, matched_draws
@@ -170,7 +170,6 @@ def _cycle_sums(cycle: LifeCycle, rates: Sequence[Array], temperature: Array) ->
 
 
 def _cycle_in(fit: Outcome, options: MapOptions, whole: Findings) -> tuple[LifeCycle, str]:
-    """That of the summary, if the fit has one."""
     refuse_traits(fit, "A map")
     of_stages = PhenologyOptions(
         model=options.model,
@@ -183,10 +182,10 @@ def _cycle_in(fit: Outcome, options: MapOptions, whole: Findings) -> tuple[LifeC
     _require_one([group_label(by, labels) for labels in seasons], by)
     ((labels, groups),) = seasons.items()
     chain = chain_of(fit, groups, of_stages, whole)
-    cycle = life_cycles(fit, chain.links, None, dict(zip(by, labels, strict=True)), of_stages, whole)[-1]
+    cycle = life_cycle(fit, chain.links, None, dict(zip(by, labels, strict=True)), of_stages, whole)
     season_verdicts.say_what_is_lacking(cycle, several_generations=True, too_early=True, findings=whole)
     season_verdicts.check_totals(fit, chain, cycle, whole)
-    season_verdicts.inherit_cautions(fit, [cycle], whole)
+    season_verdicts.inherit_cautions(fit, cycle, whole)
     return cycle, group_label(by, labels)
 
 

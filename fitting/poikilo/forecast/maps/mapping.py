@@ -13,9 +13,10 @@ import numpy as np
 
 from poikilo.analysis.attachments import Attachments, scratch_folder
 from poikilo.analysis.findings import Findings, already_reviewed, reading_verdicts
-from poikilo.analysis.outcome import Outcome
+from poikilo.analysis.outcome import WHOLE, Outcome
 from poikilo.core.estimate import Array
 from poikilo.core.messages import listing
+from poikilo.curves.informed.description import DEGREE_DAY
 from poikilo.forecast.degree_day_options import DegreeDayOptions
 from poikilo.forecast.maps import chunks, map_findings, rasters
 from poikilo.forecast.maps.insect import Insect
@@ -24,6 +25,7 @@ from poikilo.forecast.maps.options import HATCHED, NETCDF, MapOptions
 from poikilo.forecast.maps.periods import Years, choose_years, say_about_years
 from poikilo.forecast.maps.running import Runner
 from poikilo.forecast.maps.tiles import Period, Source, Tile, Total, work_tile
+from poikilo.forecast.setting import VITAL_RATES, finished
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.tables.grids.gridded import Gridded, require_one_grid
 from poikilo.tables.grids.space import Space
@@ -190,4 +192,5 @@ def make_map(inputs: Inputs, options: MapOptions, where: Where) -> Outcome:
         rasters.write_geotiffs(files.folder / NETCDF, space, files.folder / GEOTIFFS)
     whole.say_each_once()
     about["files"] = files.digests()
-    return replace(Outcome.gathered("map", [], [], [], whole, about, readings), attachments=files)
+    outcome = replace(Outcome.gathered("map", [], [], [], whole, about, readings), attachments=files)
+    return finished(outcome, {WHOLE: about.get("models", [VITAL_RATES if fit else DEGREE_DAY])})

@@ -16,7 +16,6 @@ from poikilo.forecast.phenology.stage_names import (
     missing_between,
     span_of,
 )
-from poikilo.forecast.setting import has_curve
 from poikilo.tables.parsing import roles
 
 
@@ -143,10 +142,8 @@ def _check_gaps(links: Sequence[Link], options: PhenologyOptions, findings: Find
 
 def _refuse_unfitted(fit: Outcome, chain: Chain) -> None:
     for link in chain.links:
-        if link.group is not None and not has_curve(fit.fits[link.group]):
-            whole = [
-                total.name for total in chain.totals if total.group is not None and has_curve(fit.fits[total.group])
-            ]
+        if link.group is not None and not fit.fits[link.group].default:
+            whole = [total.name for total in chain.totals if total.group is not None and fit.fits[total.group].default]
             other_way = f' Or use "{whole[-1]}" alone, with --stages.' if whole else ""
             raise InputError(
                 f"The stage '{link.name}' has no rate curve, and the fit's verdicts say why. Give its length with "

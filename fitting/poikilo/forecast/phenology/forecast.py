@@ -1,6 +1,6 @@
 """`phenology`: a fit's stages, chained through as many generations as the weather allows."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from poikilo.core.messages import InputError
 from poikilo.forecast.phenology import season_verdicts
 from poikilo.forecast.phenology.beginnings import ALL_AT_ONCE, catches_in, diapause_rests
 from poikilo.forecast.phenology.chain import chain_of
-from poikilo.forecast.phenology.life_cycle import LifeCycle, life_cycles
+from poikilo.forecast.phenology.life_cycle import LifeCycle, life_cycle
 from poikilo.forecast.phenology.links import seasons_in
 from poikilo.forecast.phenology.observed import record_errors
 from poikilo.forecast.phenology.options import PhenologyOptions
@@ -25,7 +25,7 @@ from poikilo.forecast.phenology.stage_names import is_adult
 from poikilo.forecast.setting import (
     USUAL_DAYS,
     felt_climate,
-    lead_with,
+    finished,
     observed_starts,
     start_of,
     within_weather,
@@ -103,10 +103,9 @@ def _setting(fit: Outcome, inputs: Inputs, options: PhenologyOptions, whole: Fin
     )
 
 
-def _forecasts(
-    fit: Outcome, cycles: list[LifeCycle], setting: _Setting, options: PhenologyOptions, findings: Findings
-) -> list[Forecast]:
-    cycle = cycles[0]
+def _forecast(
+    fit: Outcome, cycle: LifeCycle, setting: _Setting, options: PhenologyOptions, findings: Findings
+) -> Forecast:
     size = len(cycle.stages)
     position = cycle.entered(setting.start_stage, "--start-stage") if setting.start_stage else 0
     first = position % size
@@ -119,10 +118,7 @@ def _forecasts(
         most_passages=(generations + 1 - first_generation) * size - first,
     )
     from_adults = position > cycle.emergence
-    return [
-        Forecast(one, season, setting.climate, setting.start, first_generation, from_adults, setting.draws)
-        for one in cycles
-    ]
+    return Forecast(cycle, season, setting.climate, setting.start, first_generation, from_adults, setting.draws)
 
 
 def _recorded(forecast: Forecast, observed: Trial | None) -> tuple[Findings, Labels]:
@@ -141,35 +137,29 @@ def _one_season(
     inputs: Inputs,
     setting: _Setting,
     options: PhenologyOptions,
-) -> tuple[Findings, dict[str, Labels]]:
+) -> tuple[Findings, Labels, list[str]]:
     shared = Findings()
     chain = chain_of(fit, groups, options, shared)
-    cycles = life_cycles(fit, chain.links, inputs.life_table, labels, options, shared)
-    forecasts = _forecasts(fit, cycles, setting, options, shared)
-    if cycles[0].models == cycles[-1].models:  # the same curves need not be run twice
-        forecasts = forecasts[:1] * len(cycles)
-    findings, of_estimates = _recorded(forecasts[0], inputs.observed)
-    of_summary: Labels = []
-    if len(forecasts) > 1:
-        summary, of_summary = _recorded(forecasts[1], inputs.observed)
-        lead_with(summary, cycles[0].models[0], findings)
-    last = forecasts[-1]
-    season_verdicts.say_what_is_lacking(last.cycle, last.steps[-1].generation > 1, TOO_EARLY in last.flags[-1], shared)
-    season_verdicts.check_totals(fit, chain, cycles[-1], shared)
-    season_verdicts.say_spreads(cycles[-1], shared)
+    cycle = life_cycle(fit, chain.links, inputs.life_table, labels, options, shared)
+    forecast = _forecast(fit, cycle, setting, options, shared)
+    findings, of_estimates = _recorded(forecast, inputs.observed)
+    season_verdicts.say_what_is_lacking(
+        cycle, forecast.steps[-1].generation > 1, TOO_EARLY in forecast.flags[-1], shared
+    )
+    season_verdicts.check_totals(fit, chain, cycle, shared)
+    season_verdicts.say_spreads(cycle, shared)
     shared.extend(findings)
-    season_verdicts.inherit_cautions(fit, cycles, shared)
+    season_verdicts.inherit_cautions(fit, cycle, shared)
     shared.say_each_once()
-    return shared, {"estimates": of_estimates, "summary": of_summary}
+    return shared, of_estimates, cycle.models
 
 
-def _with_labels(outcome: Outcome, labels: list[dict[str, Labels]]) -> Outcome:
-    tables = dict(outcome.tables)
-    for name in tables.keys() & {"estimates", "summary"}:
-        generations, stages = zip(*(label for season in labels for label in season[name]), strict=True)
-        table = tables[name].assign(generation=generations, stage=stages)
-        tables[name] = table[["group", "generation", "stage", *tables[name].columns.drop("group")]]
-    return replace(outcome, tables=tables)
+def _with_labels(outcome: Outcome, labels: Sequence[Labels]) -> Outcome:
+    estimates = outcome.tables["estimates"]
+    generations, stages = zip(*(label for season in labels for label in season), strict=True)
+    table = estimates.assign(generation=generations, stage=stages)
+    table = table[["group", "generation", "stage", *estimates.columns.drop("group")]]
+    return replace(outcome, tables=outcome.tables | {"estimates": table})
 
 
 def forecast_seasons(fit: Outcome, inputs: Inputs, options: PhenologyOptions) -> Outcome:
@@ -206,6 +196,6 @@ def forecast_seasons(fit: Outcome, inputs: Inputs, options: PhenologyOptions) ->
         "start_stage": "adult" if is_adult(setting.start_stage or "") else setting.start_stage,
         "from_catches": bool(inputs.catches),
     }
-    findings = [findings for findings, _ in found.values()]
+    findings, of_estimates, curves = zip(*found.values(), strict=True)
     outcome = Outcome.gathered("phenology", by, list(map(list, found)), findings, whole, settings, [*earlier, *new])
-    return _with_labels(outcome, [labels for _, labels in found.values()])
+    return finished(_with_labels(outcome, of_estimates), dict(enumerate(curves)))

@@ -17,7 +17,7 @@ from poikilo.forecast.phenology.links import Link
 from poikilo.forecast.phenology.options import PhenologyOptions
 from poikilo.forecast.phenology.spreads import Spread
 from poikilo.forecast.phenology.stage_names import EGG, NYMPH, PREPUPA, PUPA, is_adult, span_of
-from poikilo.forecast.setting import curves_to_run, development_by
+from poikilo.forecast.setting import curve_to_run, development_by
 from poikilo.forecast.summation import Development, Evidence
 
 FASTEST = 100.0  # per day. A draw of an equation can run away beyond the tested range
@@ -197,16 +197,14 @@ def _own_spread(fit: Outcome, link: Link, timing: Development | Days | DegreeDay
     return spreads.in_estimates(fit, link.group)
 
 
-def _timings(fit: Outcome, link: Link, options: PhenologyOptions) -> list[Development | Days | DegreeDays | None]:
-    """For the estimates, and for the summary."""
+def _timing(fit: Outcome, link: Link, options: PhenologyOptions) -> Development | Days | DegreeDays:
     if link.group is None:
-        return [_given(link.name, options)] * 2
+        return _given(link.name, options)
     fits = fit.fits[link.group]
     try:
-        curves = curves_to_run(fits, options.model)
+        return development_by(fits, curve_to_run(fits, options.model))
     except InputError as error:
-        raise InputError(f"Stage '{link.name}': {error}" if fit.by else str(error)) from None
-    return [development_by(fits, curve) if curve else None for curve in curves]
+        raise error.reworded(f"Stage '{link.name}': {error.text}" if fit.by else error.text) from None
 
 
 def _cycle(
@@ -251,21 +249,17 @@ def _check_temperatures(cycle: LifeCycle) -> None:
             )
 
 
-def life_cycles(
+def life_cycle(
     fit: Outcome,
     links: Sequence[Link],
     life_table: Outcome | None,
     labels: Mapping[str, str],
     options: PhenologyOptions,
     findings: Findings,
-) -> list[LifeCycle]:
-    """That for the estimates; and that for the summary, if every fitted stage has an informed curve."""
-    cycles = []
-    for timings in zip(*(_timings(fit, link, options) for link in links), strict=True):
-        if all(timing is not None for timing in timings):
-            cycle = _cycle(fit, links, timings, options.cv)
-            if life_table:
-                cycle = _with_laying(cycle, life_table, labels, findings)
-            _check_temperatures(cycle)
-            cycles.append(cycle)
-    return cycles
+) -> LifeCycle:
+    """Give each stage of a chain its rate, its spread and its survival."""
+    cycle = _cycle(fit, links, [_timing(fit, link, options) for link in links], options.cv)
+    if life_table:
+        cycle = _with_laying(cycle, life_table, labels, findings)
+    _check_temperatures(cycle)
+    return cycle

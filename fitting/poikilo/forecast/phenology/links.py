@@ -20,7 +20,6 @@ from poikilo.forecast.phenology.stage_names import (
     span_of,
     spans_of,
 )
-from poikilo.forecast.setting import curves_to_run, has_curve
 from poikilo.tables.parsing import roles
 
 ONLY_STAGE = "development"  # of a fit that names none
@@ -99,8 +98,7 @@ def timed_from_day_0(fit: Outcome, links: Sequence[Link]) -> bool:
         return len(groups) > 1
     if not _of_days_to(fit, groups) or any("ages on reaching" in text for text in fit.readings[0].assumed):
         return False
-    fits = [fit.fits[group] for group in sorted(groups.values())]
-    curves = [curves_to_run(one, None)[0] for one in fits if has_curve(one)]
+    curves = [curve for group in sorted(groups.values()) if (curve := fit.fits[group].default)]
     rates = [curve.rate(np.mean(curves[0].span)) for curve in curves]
     return bool((np.diff(rates) < 0).all())
 

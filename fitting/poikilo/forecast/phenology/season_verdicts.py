@@ -1,7 +1,5 @@
 """How far to trust a season."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from poikilo.analysis.findings import Findings
@@ -15,7 +13,7 @@ from poikilo.forecast.phenology.runs import QUANTITIES
 from poikilo.forecast.phenology.season import EARLY, MEDIAN, Forecast
 from poikilo.forecast.phenology.spreads import USUAL_CV
 from poikilo.forecast.phenology.stage_names import EGG, IMMATURE_LIFE, LARVA, PREPUPA
-from poikilo.forecast.setting import curves_to_run, has_curve, inherited
+from poikilo.forecast.setting import inherited
 
 OPEN_CYCLE = "open-cycle"
 FEWEST_SURVIVORS = 0.05
@@ -91,9 +89,8 @@ def check_totals(fit: Outcome, chain: Chain, cycle: LifeCycle, findings: Finding
         )
         findings.say("warning", "total", text)
     for total in chain.totals:
-        if total.span == IMMATURE_LIFE and total.group is not None and has_curve(fit.fits[total.group]):
-            named, informed = curves_to_run(fit.fits[total.group], None)
-            share = (informed or named).rate(middle).item() / max(pace_of(rates[: cycle.emergence + 1]).item(), 1e-9)
+        if total.span == IMMATURE_LIFE and total.group is not None and (curve := fit.fits[total.group].default):
+            share = curve.rate(middle).item() / max(pace_of(rates[: cycle.emergence + 1]).item(), 1e-9)
             if share < LEAST_OF_TOTAL:
                 text = (
                     f"At {middle.item():g} °C the stages add up to only {share:.0%} of '{total.name}', so one may be "
@@ -102,11 +99,10 @@ def check_totals(fit: Outcome, chain: Chain, cycle: LifeCycle, findings: Finding
                 findings.say("warning", "missing-stage", text)
 
 
-def inherit_cautions(fit: Outcome, cycles: Sequence[LifeCycle], findings: Findings) -> None:
+def inherit_cautions(fit: Outcome, cycle: LifeCycle, findings: Findings) -> None:
     """Each kind once, with the stages that drew it."""
-    stages = {stage.link.group: stage.name for stage in cycles[0].stages if stage.link.group is not None}
-    models = [model for cycle in cycles for model in cycle.models]
-    rows = inherited(fit, list(stages), [*models, VIABILITY])
+    stages = {stage.link.group: stage.name for stage in cycle.stages if stage.link.group is not None}
+    rows = inherited(fit, list(stages), [*cycle.models, VIABILITY])
     for (model, code, of_whole), alike in rows.groupby(["model", "code", rows["group"] == WHOLE], sort=False):
         first = alike.iloc[0]
         names = [stages[group] for group in alike["group"].unique() if not of_whole]

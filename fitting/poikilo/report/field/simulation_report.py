@@ -1,17 +1,17 @@
 """The report of `simulate`."""
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from poikilo.analysis.outcome import Outcome
 from poikilo.core.messages import listing
-from poikilo.curves.informed.fitted import INFORMED
 from poikilo.report.common import parts
 from poikilo.report.common.view import View, views
 from poikilo.report.formats.canvas import colour, legend, line, marker, one_panel
-from poikilo.report.formats.document import Block, Document, Figure, Heading, Paragraph, Section, Table
+from poikilo.report.formats.document import Block, Document, Figure, Paragraph, Section, Table
 from poikilo.report.formats.numbers import NONE, flag_words, percent, plain, probability, with_interval
 from poikilo.report.summary.sentences import stated
 
@@ -159,12 +159,18 @@ def _what_was_run(outcome: Outcome) -> str:
             "The equations of Yang et al. (2009) for aquatic forms and females were integrated in half-hour steps, "
             f"from {listing(map(float, options['initial']))} of the carrying capacity"
         )
-    models = dict.fromkeys([*_summary_models(outcome), *options["models"]])
-    return f"Development rate ({listing(models)}) was summed in half-hour steps"
+    return f"Development rate ({listing(curves_in(outcome))}) was summed in half-hour steps"
 
 
-def _summary_models(outcome: Outcome) -> list[str]:
-    return outcome.options.get("summary_models", [INFORMED] if "summary" in outcome.tables else [])
+def curves_in(outcome: Outcome) -> list[str]:
+    """List the curves that a forecast ran on."""
+    curves = outcome.tables["estimates"].get("curve", outcome.options.get("models", []))
+    return list(dict.fromkeys(name for names in curves for name in names.split(" + ")))
+
+
+def by_curves(names: Sequence[str]) -> str:
+    """Say which curves an answer rests on, as in "by the informed curve"."""
+    return f"by the {listing(names)} curve{'s' if names[1:] else ''}"
 
 
 def _under_what(outcome: Outcome) -> str:
@@ -222,78 +228,42 @@ def _emergence(outcome: Outcome, groups: list[View], title: str) -> list[Block]:
     ]
 
 
-def _viability_sentence(summary: View) -> str:
-    share = summary.get(MODEL, "share_outside_viable")
+def _viability_sentence(view: View) -> str:
+    share = view.get(MODEL, "share_outside_viable")
     if share is None:
         return ""
-    sides = summary.pick(MODEL, ("days_below_viable", "days_above_viable"))
+    sides = view.pick(MODEL, ("days_below_viable", "days_above_viable"))
     known = [side.estimate for side in sides if not math.isnan(side.estimate)]
     if share.estimate:
         return f" The weather lay outside the viable range for {sum(known):,.1f} days of that."
-    if len(known) == len(sides) or _outside(summary) == "0%":
+    if len(known) == len(sides) or _outside(view) == "0%":
         return " The weather stayed within the viable range."
     return " The weather passed no viable limit that the trial reached, but it did leave the tested range."
 
 
 def _answer(view: View) -> list[Block]:
-    """One run in a few sentences, from the informed curve."""
-    summary = view.summary
-    mean = summary.get(MODEL, "mean_time")
+    """Give one run in a few sentences."""
+    mean = view.get(MODEL, "mean_time")
     if mean is None:
         return []
+    by = by_curves([getattr(mean, "curve", "fitted")])
     if math.isnan(mean.estimate):
-        return [Paragraph(f"{view.label}: the series ends before development is complete.", leading=True)]
-    text = f"From {view.label}, development takes {stated(mean, 'days', view.level)}"
-    for row in summary.table("dates", quantity="mean_time").itertuples():
+        return [Paragraph(f"{view.label}: {by}, the series ends before development is complete.", leading=True)]
+    text = f"From {view.label}, development takes {stated(mean, 'days', view.level)} {by}"
+    for row in view.table("dates", quantity="mean_time").itertuples():
         text += f", and is complete on {row.date}"
-    return [Paragraph(f"{text}.{_viability_sentence(summary)}", leading=True)]
-
-
-def _beside(outcome: Outcome, whole: View, groups: list[View]) -> list[Block]:
-    """The same runs by the named equation."""
-    equations = [model for model in outcome.options["models"] if model not in _summary_models(outcome)]
-    if not equations:
-        return []
-    blocks: list[Block] = [_runs_table(groups, f"Beside it, days by {listing(equations)}", _TIMES)]
-    blocks += parts.verdict_list(parts.equation_cautions(whole))
-    if len(groups) <= _MOST_WITH_VERDICTS:
-        blocks += parts.for_each(groups, lambda view: parts.verdict_list(parts.equation_cautions(view)))
-    return blocks
-
-
-def _led_by_summary(outcome: Outcome, whole: View, groups: list[View]) -> list[Section]:
-    """A run whose group has no informed curve is shown by its named equation."""
-    leading = [view.summary if view.summary.estimates else view for view in groups]
-    summary: list[Block] = []
-    if len(groups) <= _MOST_WITH_VERDICTS:
-        summary += [block for view in groups for block in _answer(view)]
-    summary += _emergence(outcome, leading, f"Days from the start, by the {listing(_summary_models(outcome))} curve")
-    summary += parts.verdicts(whole, parts.LEADING)
-    if len(groups) <= _MOST_WITH_VERDICTS:
-        summary += parts.for_each(groups, lambda view: parts.verdicts(view, parts.LEADING))
-    else:
-        summary += parts.verdict_tally(outcome)
-    return [
-        Section("Summary", summary, headline=True),
-        Section("Named equation", _beside(outcome, whole, groups), headline=True),
-        Section("Field observations", _field(whole.summary) or _field(whole), headline=True),
-    ]
+    return [Paragraph(f"{text}.{_viability_sentence(view)}", leading=True)]
 
 
 def simulation_document(outcome: Outcome) -> Document:
     whole, groups = views(outcome)
-    if "summary" in outcome.tables:
-        return parts.document("Simulation", outcome, _led_by_summary(outcome, whole, groups), _methods(outcome))
-    if len(groups) <= _MOST_WITH_VERDICTS:
-        said = parts.for_each(groups, parts.verdicts)
-    else:
-        said = parts.verdict_tally(outcome)
-    results = [*parts.verdicts(whole), *said]
-    if len(groups) > 1 and said:  # or the figures of all runs would stand under the last one's heading
-        results.append(Heading("All runs"))
+    few = len(groups) <= _MOST_WITH_VERDICTS
+    summary = [block for view in groups for block in _answer(view)] if few else []
     if outcome.options["of"] == "strain":
-        results += _population(groups)
+        summary += _population(groups)
     else:
-        results += _emergence(outcome, groups, "Days from the start")
-    body = [Section("Results", results, headline=True), Section("Field observations", _field(whole), headline=True)]
+        summary += _emergence(outcome, groups, f"Days from the start, {by_curves(curves_in(outcome))}")
+    summary += parts.verdicts(whole)
+    summary += parts.for_each(groups, parts.verdicts) if few else parts.verdict_tally(outcome)
+    body = [Section("Summary", summary, headline=True), Section("Field observations", _field(whole), headline=True)]
     return parts.document("Simulation", outcome, body, _methods(outcome))

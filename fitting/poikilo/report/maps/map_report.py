@@ -12,6 +12,7 @@ from poikilo.forecast.maps.options import HATCHED, MODEL, NETCDF
 from poikilo.forecast.maps.variables import LAYERS, words_of
 from poikilo.report.common import parts
 from poikilo.report.common.view import View, views
+from poikilo.report.field.simulation_report import by_curves
 from poikilo.report.formats.document import Block, Document, Heading, Paragraph, Section, Table
 from poikilo.report.formats.numbers import NONE, flag_words
 from poikilo.report.maps.map_figures import Grid, label_of, layer_figure, places_figure
@@ -94,6 +95,8 @@ def _answer(view: View) -> str:
         sentences.append(
             f"In {about['change_period']}, the mean of the {what} changes by {_mean(view, f'{lead}_change')}."
         )
+    if about.get("models"):
+        sentences.append(f"Development is {by_curves(about['models'])}.")
     if about["draws"]:
         sentences.append(f"Brackets hold {view.level} intervals.")
     return " ".join(sentences)

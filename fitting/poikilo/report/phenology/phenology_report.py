@@ -4,7 +4,7 @@ from poikilo.analysis.outcome import Outcome
 from poikilo.core.messages import listing
 from poikilo.report.common import parts
 from poikilo.report.common.view import MOST_DETAILED, View, views
-from poikilo.report.field.simulation_report import how_run
+from poikilo.report.field.simulation_report import by_curves, curves_in, how_run
 from poikilo.report.formats.document import Block, Document, Paragraph, Section, Table
 from poikilo.report.formats.numbers import NONE, percent, with_interval
 from poikilo.report.phenology import season_tables as tables
@@ -13,16 +13,8 @@ from poikilo.report.phenology.season_sentences import LEFT_OUT, answer
 from poikilo.report.phenology.season_view import MODEL, SeasonView
 
 
-def _leading(view: View) -> SeasonView:
-    return SeasonView(view.summary if view.summary.estimates else view)
-
-
-def _curves(season: SeasonView) -> list[str]:
-    return [curve for curve in dict.fromkeys(season.stages["curve"]) if curve]
-
-
 def _season(view: View) -> list[Block]:
-    season = _leading(view)
+    season = SeasonView(view)
     return [
         Paragraph(answer(season), leading=True),
         *tables.generations_table(season),
@@ -30,44 +22,32 @@ def _season(view: View) -> list[Block]:
         *generations_figure(season),
         *tables.first_generation_table(season),
         *tables.errors_table(season),
-        *parts.verdicts(view, [*parts.LEADING, *_curves(season)]),
+        *parts.verdicts(view),
     ]
 
 
 def _details(view: View) -> list[Block]:
-    season = _leading(view)
-    return [tables.stages_table(season), tables.every_stage_table(season)]
-
-
-def _beside(view: View) -> list[Block]:
-    """The same season by the named equations."""
     season = SeasonView(view)
-    leading = _curves(_leading(view))
-    if _curves(season) == leading:
-        return []
-    verdicts = view.table("verdicts")
-    return [
-        Paragraph(answer(season)),
-        *tables.generations_table(season, f", by {listing(_curves(season))}"),
-        *parts.verdict_list(verdicts[~verdicts["model"].isin([*parts.LEADING, *leading])]),
-    ]
+    return [tables.stages_table(season), tables.every_stage_table(season)]
 
 
 def _overview(groups: list[View]) -> Table:
     rows = []
     for view in groups:
-        season = _leading(view)
+        season = SeasonView(view)
         cells = [NONE] * 3
         for first in season.emergences[:1]:
             cells = [season.when(first), season.interval(first), season.window(first)]
         rows.append([view.label, *cells, with_interval(season.view.get(MODEL, "generations"), most=1)])
     header = ["Group", "Median", f"{groups[0].level} interval", "5% to 95% of insects", "Generations"]
-    return Table("The end of the first generation's development", header, rows)
+    return Table(
+        f"The end of the first generation's development, {by_curves(curves_in(groups[0].outcome))}", header, rows
+    )
 
 
 def _methods(outcome: Outcome, seasons: list[SeasonView]) -> str:
     options = outcome.options
-    curves = listing(dict.fromkeys(curve for season in seasons for curve in _curves(season)))
+    curves = listing(curves_in(outcome))
     sentences = how_run(outcome, f"The development rate of each stage ({curves}) was summed in half-hour steps")
     sentences.append(
         "An insect left a stage when the sum reached its own age of completion, which was independent of those in its "
@@ -105,6 +85,5 @@ def phenology_document(outcome: Outcome) -> Document:
         Section("Summary", summary, headline=True),
         Section("What the forecast leaves out", [Paragraph(LEFT_OUT), *parts.verdicts(whole)], headline=True),
         Section("Stages", parts.for_each(shown, _details)),
-        Section("Named equation", parts.for_each(shown, _beside)),
     ]
-    return parts.document("Phenology", outcome, body, _methods(outcome, [_leading(view) for view in groups]))
+    return parts.document("Phenology", outcome, body, _methods(outcome, [SeasonView(view) for view in groups]))

@@ -4,6 +4,7 @@ import math
 from itertools import pairwise
 
 from poikilo.core.messages import counted, listing
+from poikilo.report.field.simulation_report import by_curves
 from poikilo.report.phenology.season_view import MODEL, Event, SeasonView
 
 ERRORS = "observed-minus-predicted"
@@ -72,7 +73,7 @@ def _overlap(season: SeasonView) -> list[str]:
 
 
 def _diapause(season: SeasonView) -> list[str]:
-    spells = season.whole.table("diapause")
+    spells = season.view.table("diapause")
     if spells.empty:
         return []
     dates = listing((f"from {row.begins} to {row.ends}" for row in spells.itertuples()), _MOST_SPELLS)
@@ -100,4 +101,4 @@ def _errors(season: SeasonView) -> list[str]:
 
 def answer(season: SeasonView) -> str:
     sentences = [_first_adults(season), _generations(season), *_overlap(season), *_diapause(season), *_errors(season)]
-    return " ".join(sentences)
+    return " ".join([*sentences, f"These dates are {by_curves(season.curves)}."])

@@ -44,10 +44,10 @@ def _events_table(
     return Table(title, [*header, "5% to 95% of insects", *shares.values(), "Remarks"], rows, note, most == MOST_LISTED)
 
 
-def generations_table(season: SeasonView, by: str = "") -> list[Block]:
+def generations_table(season: SeasonView) -> list[Block]:
     if not season.emergences:
         return []
-    title = ("Adult emergence" if season.reaches_adult else f"The end of {season.last_words}") + by
+    title = "Adult emergence" if season.reaches_adult else f"The end of {season.last_words}"
     shares = {"cumulative_survival": "Survive to it"}
     return [_events_table(season, title, season.emergences, ["generation"], shares, MOST_GENERATIONS)]
 

@@ -44,12 +44,11 @@ class Event(NamedTuple):
 
 class SeasonView:
     def __init__(self, view: View) -> None:
-        """From the summary if there is one, and otherwise from the estimates."""
         self.view = view
-        self.whole = view.of(view.group)  # with the tables that the summary and the estimates share
         self.stages = view.table("stages")
         self.names: list[str] = self.stages["stage"].tolist()
         self.last_immature: str = self.stages.loc[self.stages["last_immature"], "stage"].item()
+        self.curves = [curve for curve in dict.fromkeys(self.stages["curve"]) if curve]
         self.options = view.outcome.options
 
     @property
@@ -62,7 +61,7 @@ class SeasonView:
         return "development" if self.has_verdict("one-stage") else f"'{self.last_immature}'"
 
     def has_verdict(self, code: str) -> bool:
-        return not self.whole.table("verdicts", code=code).empty
+        return not self.view.table("verdicts", code=code).empty
 
     @cached_property
     def events(self) -> list[Event]:
