@@ -61,8 +61,8 @@ def test_the_manual_lists_every_public_name():
     assert [name for name in poikilo.__all__ if name != "__version__" and not re.search(rf"\b{name}\b", text)] == []
 
 
-def test_estimation_knows_no_command_line_flag():
-    trees = [ast.parse(path.read_bytes()) for path in (PACKAGE / "estimation").rglob("*.py")]
+def test_inference_knows_no_command_line_flag():
+    trees = [ast.parse(path.read_bytes()) for path in (PACKAGE / "inference").rglob("*.py")]
     texts = [node.value for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Constant)]
     assert len(texts) > 100
     assert [text for text in texts if re.search(r"--[a-z]", str(text))] == []

@@ -13,6 +13,7 @@ from helpers import row, rows
 from poikilo.storage.document import FORMAT_VERSION
 
 FIXTURES = Path(__file__).parent / "fixtures"
+RELEASED_FORMATS = (1, 2)
 SAVED = sorted(FIXTURES.glob("format-*/*.json"))
 EVERY = pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}/{path.stem}")
 
@@ -21,7 +22,7 @@ def sigmoid(t, top=0.1, middle=25, width=(1, 10)):
     return top / (1 + np.exp((middle - t) / width))
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", RELEASED_FORMATS)
 def test_each_format_has_one_of_each_kind(version):
     documents = [json.loads(path.read_bytes()) for path in FIXTURES.glob(f"format-{version}/*.json")]
     assert {document["format_version"] for document in documents} == {version}
@@ -41,11 +42,12 @@ def test_it_opens_whole(path, tmp_path, no_drawing):
     result, stored = poikilo.load(path), json.loads(path.read_bytes())
     for name, columns in stored["tables"].items():
         for column in columns[1:]:
-            found = result.table(name)[column["name"]]
+            found = result.table(name)[column["name"]][: len(column["values"])]  # a migration may add rows
             if column["type"] == "number":
                 np.testing.assert_array_equal(found, [float("nan" if v is None else v) for v in column["values"]])
             else:
                 assert found.tolist() == column["values"]
+    assert len(result.summary.merge(result.estimates)) == len(result.summary)
     assert "<table>" in (result.save(tmp_path) / "report.html").read_text(encoding="utf-8")
     assert result.plot().axes
 
@@ -82,7 +84,8 @@ def test_every_curve_of_format_2_still_predicts(tmp_path):
     """A stored curve is known by its formula. To reword one, first migrate the old wording."""
     (tmp_path / "fit.json").write_bytes(gzip.decompress((FIXTURES / "format-2/every-curve.json.gz").read_bytes()))
     fit = poikilo.load(tmp_path)
-    predicted = fit.predict([26])
+    names = fit.estimates.query("quantity == 'rate' and model != 'observed'")["model"].unique()
+    predicted = pd.concat([fit.predict([26], model=name) for name in names])
     assert len(predicted) > 30
     assert predicted["rate"].tolist() == pytest.approx(
         [row(fit, model, "rate", temperature=26).estimate for model in predicted["model"]]

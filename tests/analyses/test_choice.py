@@ -190,7 +190,11 @@ def test_a_bare_formula_keeps_its_optimum_and_finds_its_signs(tmp_path):
     assert intercept < 0 and values(fit, "line", "a") + values(fit, "line", "b") == pytest.approx(
         [intercept, slope], rel=1e-5
     )
-    loaded = poikilo.load(fit.save(tmp_path, report=False), model=[briere, line]).predict([20]).set_index("model")
+    loaded = (
+        poikilo.load(fit.save(tmp_path, report=False), model=[briere, line])
+        .predict([20], model="line")
+        .set_index("model")
+    )
     assert loaded.loc["line", "rate"] == pytest.approx(intercept + 20 * slope, rel=1e-5)
 
 

@@ -124,7 +124,7 @@ def test_a_saved_fit_predicts_as_the_original_did(tmp_path):
     loaded = poikilo.load(fit.save(tmp_path / "out", report=False) / "fit.json")
     pd.testing.assert_frame_equal(loaded.estimates, fit.estimates)
     pd.testing.assert_frame_equal(loaded.estimates, poikilo.fit(simulated_rates()).estimates)
-    (predicted,) = loaded.predict([22]).itertuples()
+    (predicted,) = loaded.predict([22], model="sharpe-demichele").itertuples()
     assert predicted.rate_lower == pytest.approx(row(fit, SD, "rate", temperature=22).lower)
     assert predicted.time_prediction_lower < predicted.time_lower < 1 / predicted.rate < predicted.time_upper
 

@@ -35,7 +35,7 @@ def ranked():
 
 
 def test_the_curve_is_lysyks_with_lmfits_covariance(either):
-    curve = either.model(group=PREPUPAL)
+    curve = either.model("sharpe-demichele", group=PREPUPAL)
     assert curve.parameters["rho25"] == pytest.approx(0.1178, abs=5e-5)
     assert curve.rate([26]) == pytest.approx([0.1275], abs=5e-5)
     table = poikilo.read("lysyk1987_table1", where=PREPUPAL).dropna(subset="rate")
@@ -57,7 +57,7 @@ def test_the_draws_are_those_behind_the_printed_interval(either):
 
 
 def test_rates_keep_the_shape_of_the_temperatures(house_fly):
-    curve = house_fly.model(group=PREPUPAL)
+    curve = house_fly.model("sharpe-demichele", group=PREPUPAL)
     grid = np.array([[15, 20, 25], [30, 35, 40]])
     assert curve.rate(grid) == pytest.approx(sharpe_demichele(grid, *curve.parameters))
     assert curve.rate(26).shape == ()
@@ -68,7 +68,7 @@ def test_rates_keep_the_shape_of_the_temperatures(house_fly):
 
 
 def test_a_model_cannot_be_changed(house_fly):
-    curve = house_fly.model(group=PREPUPAL)
+    curve = house_fly.model("sharpe-demichele", group=PREPUPAL)
     before = curve.rate([26]), curve.draws([26]), curve.covariance
     parameters, covariance = curve.parameters, curve.covariance
     parameters["rho25"] = 1
@@ -89,7 +89,7 @@ def test_a_fit_can_be_pickled_whatever_the_form_of_its_curves():
 
 
 def test_a_model_can_be_pickled(house_fly):
-    curve = house_fly.model(group=PREPUPAL)
+    curve = house_fly.model("sharpe-demichele", group=PREPUPAL)
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(curve)).draws([26]), curve.draws([26]))
 
 
@@ -103,15 +103,19 @@ def test_a_polynomials_covariance_is_statsmodels():
 
 def test_the_covariance_says_what_was_not_estimated():
     table = simulated_rates()
-    held = poikilo.fit(table, fix={"hh": 46000}, bounds={"ha": (25000, 40000)}, intervals="wald").model().covariance
+    held = (
+        poikilo.fit(table, fix={"hh": 46000}, bounds={"ha": (25000, 40000)}, intervals="wald")
+        .model("sharpe-demichele")
+        .covariance
+    )
     assert held.loc["hh", ["rho25", "th", "hh"]].tolist() == [0, 0, 0]
     assert held["ha"].isna().all()
     assert 0 < held.loc["rho25", "rho25"] < np.inf
-    saturated = poikilo.fit(table.iloc[::2]).model()
+    saturated = poikilo.fit(table.iloc[::2]).model("sharpe-demichele")
     assert np.isinf(np.diag(saturated.covariance)).any()
-    published = poikilo.load("lysyk1987-preadult").model()
+    published = poikilo.load("lysyk1987-preadult").model("sharpe-demichele")
     assert published.covariance.isna().all(axis=None)
-    for curve in (saturated, published, poikilo.fit(table, intervals="none").model()):
+    for curve in (saturated, published, poikilo.fit(table, intervals="none").model("sharpe-demichele")):
         with pytest.raises(poikilo.InputError, match="has no draws"):
             curve.draws([25])
 
@@ -146,7 +150,7 @@ def test_each_member_gives_its_weights_share_of_the_draws():
 def test_an_updated_curve_finds_a_strain_that_is_a_fifth_faster(ranked, tmp_path):
     new = simulated_rates((20, 26, 32), error=0.001, level=1.2)
     fit = poikilo.fit(new, reference=ranked, draws=400)
-    updated = poikilo.load(fit.save(tmp_path, report=False)).model()
+    updated = poikilo.load(fit.save(tmp_path, report=False)).model("updated")
     assert updated.rate(new["temperature"]) == pytest.approx(new["rate"].to_numpy(), rel=0.06)
     assert updated.parameters["level"] == row(fit, "updated", "level").estimate
     assert np.sqrt(updated.covariance.loc["shift", "shift"]) == pytest.approx(row(fit, "updated", "shift").se)
@@ -171,10 +175,9 @@ def test_the_vital_rates_and_their_draws_give_q0(tmp_path):
 
 
 def test_predict_takes_one_model(ranked):
-    every = ranked.predict([20, 30])
-    assert every["model"].unique().tolist() == ["average", "briere1", "lrf", "gaussian"]
+    assert ranked.predict([20, 30])["model"].tolist() == ["average"] * 2
     one = ranked.predict([20, 30], model="LRF")
-    pd.testing.assert_frame_equal(one, every.query("model == 'lrf'").reset_index(drop=True))
+    assert one["rate"].tolist() == pytest.approx(ranked.model("lrf").rate([20, 30]))
     with pytest.raises(poikilo.InputError, match="Choose from: average, briere1, lrf or gaussian"):
         ranked.predict([20], model="logan6")
 
@@ -196,9 +199,7 @@ def test_an_unclear_choice_lists_the_choices(house_fly, arguments, expected):
 
 
 @pytest.mark.slow
-def test_no_model_is_chosen_in_silence(ranked, house_fly):
-    with pytest.raises(poikilo.InputError, match="Name one: average, briere1, lrf or gaussian"):
-        ranked.model()
+def test_no_model_is_chosen_in_silence(house_fly):
     with pytest.raises(poikilo.InputError, match="holds no fitted model"):
         poikilo.simulate(house_fly, sinusoid=(25, 0)).model()
     table = pd.concat([simulated_rates().assign(line="whole"), simulated_rates((20, 25)).assign(line="short")])

@@ -54,7 +54,7 @@ def test_the_times_to_death_are_a_model_too():
 
 
 def test_with_no_name_the_curve_is_meant_and_a_distribution_needs_its_temperature(fit):
-    assert fit.model().name == "sharpe-demichele"
+    assert fit.model().name == "informed"
     for arguments, expected in (
         ({"name": "weibull"}, "fitted at 18, 22, 26, 30 and 34 °C. Choose one"),
         ({"name": "weibull", "temperature": 25}, "not fitted at 25 °C. Choose from: 18"),

@@ -18,6 +18,7 @@ class Row(NamedTuple):
     quantity: str
     estimate: Estimate[float]
     temperature: float = NAN
+    quoted: bool = False  # it is part of the summary
 
 
 class Replicates(NamedTuple):
@@ -32,12 +33,20 @@ class Replicates(NamedTuple):
 @dataclass
 class Findings:
     estimates: list[Row] = field(default_factory=list)
-    summary: list[Row] = field(default_factory=list)  # what we advise people to quote
     contrasts: list[Row] = field(default_factory=list)  # what other groups can be compared on, with SE and df
     replicates: dict[str, Replicates] = field(default_factory=dict)  # by quantity
     verdicts: list[Verdict] = field(default_factory=list)
     blocks: dict[str, list[dict[str, Any]]] = field(default_factory=lambda: defaultdict(list))
     fits: GroupFits = field(default_factory=GroupFits)
+
+    @property
+    def summary(self) -> list[Row]:
+        """The estimates that we advise people to quote."""
+        return [row for row in self.estimates if row.quoted]
+
+    def quoted(self) -> "Findings":
+        """Return a copy in which every estimate is part of the summary."""
+        return replace(self, estimates=[row._replace(quoted=True) for row in self.estimates])
 
     def add(self, model: str, quantity: str, estimate: Estimate[float] | float, temperature: float = NAN) -> None:
         if not isinstance(estimate, Estimate):
@@ -69,7 +78,6 @@ class Findings:
     def extend(self, other: "Findings") -> None:
         """With the other's rows and verdicts."""
         self.estimates += other.estimates
-        self.summary += other.summary
         self.contrasts += other.contrasts
         self.verdicts += other.verdicts
         for table, blocks in other.blocks.items():
@@ -77,7 +85,7 @@ class Findings:
 
     def extend_summary(self, other: "Findings") -> None:
         """The other's estimates join the summary, and its tables are kept apart from those of the named equations."""
-        self.summary += other.estimates
+        self.estimates += other.quoted().estimates
         self.verdicts += other.verdicts
         for table, blocks in other.blocks.items():
             self.blocks[f"summary_{table}"] += blocks

@@ -65,7 +65,7 @@ class FittedModel(ABC):
     Example:
         >>> fit = poikilo.fit("lysyk1987_table1", where={"stage": "prepupal"})
         >>> fit.model().name
-        'sharpe-demichele'
+        'informed'
     """
 
     @property
@@ -163,7 +163,7 @@ class RateModel(FittedModel):
             An array of the same shape.
 
         Example:
-            >>> curve = poikilo.fit("lysyk1987_table1", where={"stage": "prepupal"}).model()
+            >>> curve = poikilo.fit("lysyk1987_table1", where={"stage": "prepupal"}).model("sharpe-demichele")
             >>> curve.rate([26]).round(4)
             array([0.1275])
         """

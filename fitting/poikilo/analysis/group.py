@@ -48,13 +48,6 @@ class GroupFits:
         return [model for model in (self.average, *self.curves, self.updated) if model]
 
     @property
-    def meant(self) -> list[FittedCurve | AveragedCurve | UpdatedCurve]:
-        """Those that are meant if none is named. A trait's usual shapes are only the parts of their average."""
-        if self.average and not any(curve.shown for curve in self.curves):
-            return [self.average]
-        return self.rate_models
-
-    @property
     def ranked(self) -> list[RateModel]:
         """The same, with the one to prefer first."""
         return [model for model in (self.updated, self.average, *self.curves) if model]

@@ -19,6 +19,7 @@ from poikilo.tables.read import Reading
 from poikilo.version import VERSION
 
 WHOLE = -1  # the group of a row that is about the whole table
+OTHER_CURVES = "other_curves"  # the table of those that are neither a group's default nor asked for
 _NEVER_COMPARED = ("stage", "life stage", "trait")
 
 ESTIMATE_COLUMNS = ("temperature", "model", "quantity", "estimate", "se", "lower", "upper", "unit", "method", "flags")
@@ -174,4 +175,6 @@ def _tables(by_group: Mapping[int, Findings]) -> dict[str, pd.DataFrame]:
     }
     if summary:
         tables["summary"] = pd.DataFrame(summary, columns=["group", *ESTIMATE_COLUMNS])
+    if OTHER_CURVES in blocks:
+        blocks[OTHER_CURVES].insert(0, blocks["curves"][0])
     return tables | {table: _stacked(added) for table, added in blocks.items()}

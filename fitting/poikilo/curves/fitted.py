@@ -38,7 +38,7 @@ class FittedCurve(RateModel):
 
     Example:
         >>> fit = poikilo.fit("lysyk1987_table1", by="stage")
-        >>> curve = fit.model(group={"stage": "prepupal"})
+        >>> curve = fit.model("sharpe-demichele", group={"stage": "prepupal"})
         >>> float(curve.parameters["rho25"].round(4)), curve.covariance.shape
         (0.1178, (4, 4))
     """

@@ -60,14 +60,22 @@ def _predictions(group: int, summary: Description, temperature: Array) -> pd.Dat
 
 
 def predict(outcome: Outcome, temperature: Array, name: str | None = None) -> pd.DataFrame:
-    """From the curves of one `name`. With none, from the named equations, or else from the informed curves."""
-    equations: dict[RateModel, int] = {model: i for i, fits in enumerate(outcome.fits) for model in fits.rate_models}
-    group_of = equations | {fits.informed: i for i, fits in enumerate(outcome.fits) if fits.informed}
-    pooled: dict[RateModel, int] = {fits.pooled: i for i, fits in enumerate(outcome.fits) if fits.pooled}
+    """Predict from each group's default curve, or from its curve of this name."""
+    group_of = {
+        model: group
+        for group, fits in enumerate(outcome.fits)
+        for model in (fits.models if name else [fits.default])
+        if isinstance(model, RateModel)
+    }
     if not group_of:
-        raise InputError("This result holds no curve to predict from. Its verdicts say why.")
-    meant: list[RateModel] = [model for fits in outcome.fits for model in fits.meant]
-    models = (meant or list(group_of)) if name is None else named([*group_of, *pooled], name)
-    group_of |= pooled
-    parts = [_predictions(group_of[model], _described(model), temperature) for model in models]
+        raise InputError("This result holds no curve to predict from. Its verdicts say why.", code="no-curve")
+    parts = []
+    for model in named(list(group_of), name) if name else group_of:
+        part = _predictions(group_of[model], _described(model), temperature)
+        viability = outcome.fits[group_of[model]].viability
+        if viability and isinstance(model, InformedCurve):  # as in the summary
+            cold, warm = viability.viable_range
+            outside = (temperature < cold) | (temperature > warm)
+            part.loc[outside, "flags"] = (part.loc[outside, "flags"] + ";outside-viable").str.lstrip(";")
+        parts.append(part)
     return outcome.labelled(with_trait_names(outcome, pd.concat(parts, ignore_index=True)))

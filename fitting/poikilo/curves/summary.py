@@ -111,5 +111,5 @@ def record_summary(rates: Rates | None, completion: Completion | None, options: 
         viability = viability.without_draws()
     if informed:
         _one_caution_for_each_equation(findings)
-    findings.extend_summary(summary)
+    findings.extend(summary.quoted())
     findings.fits = replace(findings.fits, informed=informed, viability=viability)

@@ -43,7 +43,7 @@ def _summary(view: View) -> list[Block]:
         return []
     advice = view.table("verdicts", model=INFORMED, level="note")
     return [
-        Paragraph(sentences(view.summary), leading=True),
+        Paragraph(sentences(view), leading=True),
         *summary_figure(view),
         summary_tables.quote_table(view),
         *parts.verdict_list(parts.leading_cautions(view)),

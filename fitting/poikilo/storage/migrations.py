@@ -64,8 +64,20 @@ def from_format_1(entries: Sequence[Entry], estimates: pd.DataFrame, options: di
     return migrated
 
 
-def tables_from_format_2(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+def _with_summary_inside(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Add the summary's rows to the estimates and the curves, from which format 2 kept them apart."""
+    tables = dict(tables)
+    if "summary" in tables:
+        summary, estimates = tables["summary"], tables["estimates"]
+        is_new = summary.merge(estimates.drop_duplicates(), how="left", indicator=True)["_merge"] == "left_only"
+        tables["estimates"] = pd.concat([estimates, summary[is_new]], ignore_index=True)
+    if "summary_curves" in tables:
+        tables["curves"] = pd.concat([tables["curves"], tables["summary_curves"]], ignore_index=True)
+    return tables
+
+
+def tables_from_format_2(tables: dict[str, pd.DataFrame], kind: str) -> dict[str, pd.DataFrame]:
     """Bring the tables of format 1 or 2 to format 3. Their verdicts had text alone, with any remedy inside it."""
-    return tables | {
-        "verdicts": tables["verdicts"].assign(answers="", data="").astype({"answers": "str", "data": "str"})
-    }
+    verdicts = tables["verdicts"].assign(answers="", data="").astype({"answers": "str", "data": "str"})
+    tables = tables | {"verdicts": verdicts}
+    return _with_summary_inside(tables) if kind == "fit" else tables

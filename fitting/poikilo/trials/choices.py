@@ -2,6 +2,7 @@
 
 import difflib
 import re
+from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from poikilo.analysis.findings import Findings
 from poikilo.analysis.options import FitOptions
+from poikilo.analysis.outcome import OTHER_CURVES
 from poikilo.core.messages import InputError
 from poikilo.curves.constraints import check_constraints
 from poikilo.curves.informed.fitted import INFORMED
@@ -97,17 +99,33 @@ class Choices(NamedTuple):
     groups: list[list[str]]
     each: list[FitOptions]  # they differ only in their reference
     covariate: Covariate | None
+    asked_for: Collection[str]  # the names of the models that the user named
 
     @property
     def options(self) -> FitOptions:
         return self.each[-1]
 
     def compare(self, found: list[Findings], whole: Findings) -> list[Findings]:
-        """Test the groups against each other. Returns what pooling finds among each family of them."""
+        """Test the groups against each other, and pool them. Return what pooling finds among each family of them."""
         options = self.options
         if options.plan.method != "none":
             compare_groups(found, self.trial.by, self.groups, options.plan.level, whole)
-        return pool_groups(self.trial, self.groups, found, options, self.covariate) if options.pool else []
+        among = pool_groups(self.trial, self.groups, found, options, self.covariate) if options.pool else []
+        for findings in found:  # only now is it settled which curve is each group's default
+            self._put_default_first(findings)
+        return among
+
+    def _put_default_first(self, findings: Findings) -> None:
+        """Lead the table of curves with the default, and set aside any other that nobody asked for."""
+        fits = findings.fits
+        if fits.default is None:
+            return
+        default = fits.default.name
+        unasked = {curve.name for curve in (fits.informed, *fits.curves) if curve} - {default, *self.asked_for}
+        curves = sorted(findings.blocks["curves"], key=lambda block: block["model"] != default)
+        findings.blocks["curves"] = [block for block in curves if block["model"] not in unasked]
+        if others := [block for block in curves if block["model"] in unasked]:
+            findings.blocks[OTHER_CURVES] = others
 
 
 def choose_curves(
@@ -125,9 +143,11 @@ def choose_curves(
         default = equation_beside_pool(len(groups), options, whole)
     covariate = covariate_of(trial, groups)
     say_other_names(options, whole)
+    named = options.models
     options = with_models(options, default, trial.frame, bool(references))
+    asked_for = options.models if named else ()
     each = [options] * len(groups)
     if references:
         labels = (dict(zip(trial.by, own, strict=True)) for own in groups)
         each = [replace(options, reference=matching_reference(references, own)) for own in labels]
-    return Choices(trial, groups, each, covariate)
+    return Choices(trial, groups, each, covariate, asked_for)

@@ -4,11 +4,10 @@ import math
 from collections.abc import Mapping, Sequence
 from numbers import Real
 
-from poikilo.analysis.fitted import FittedModel, RateModel
+from poikilo.analysis.fitted import FittedModel
 from poikilo.analysis.outcome import Outcome
 from poikilo.analysis.selection import across_stages, described, matching_groups, named
 from poikilo.core.messages import InputError, listing
-from poikilo.curves.informed.fitted import InformedCurve
 from poikilo.curves.shares.fitted_viability import Viability
 from poikilo.times.fitted import FittedDistribution
 from poikilo.times.stages.fitted import STAGE_FREQUENCY, StageFrequency
@@ -48,7 +47,7 @@ def _at_temperature(models: Sequence[FittedModel], temperature: float) -> Fitted
 def one_model(
     outcome: Outcome, name: str | None, wanted: Mapping[str, Sequence[str]], temperature: float | None
 ) -> FittedModel:
-    """Whatever is left out must leave only one choice. With no name and no temperature, a rate is meant."""
+    """Whatever is left out must leave only one choice. With no name and no temperature, it is the default curve."""
     if outcome.kind not in ("fit", "strain"):
         raise InputError(f"The result of `{outcome.kind}` holds no fitted model. Those of `fit` and `strain` do.")
     group = _one_group(outcome, wanted, name)
@@ -57,13 +56,12 @@ def one_model(
         raise InputError(f"No model was fitted to {outcome.label(group) or 'this table'}. The verdicts say why.")
     if name is not None:
         models = named(models, name)
-    elif outcome.fits[group].response.is_trait:
-        models = [*outcome.fits[group].meant]
+    elif temperature is not None and (spread := [one for one in models if isinstance(one, FittedDistribution)]):
+        models = [*spread]
+    elif default := outcome.fits[group].default:
+        models = [default]
     else:
-        kind = RateModel if temperature is None else FittedDistribution
-        models = [model for model in models if isinstance(model, kind)] or models
-        # As in the estimates, a named equation is meant where there is one.
-        models = [model for model in models if not isinstance(model, InformedCurve | Viability)] or models
+        models = [model for model in models if not isinstance(model, Viability)] or models
     names = list(dict.fromkeys(model.name for model in models))
     if len(names) > 1:
         raise InputError(f"There are several models here. Name one: {listing(names, 30, 'or')}.")

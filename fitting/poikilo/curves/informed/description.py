@@ -59,8 +59,10 @@ class InformedSummary(EnsembleSummary):
 
 def _record_prior_shares(summary: InformedSummary, asked: Array, findings: Findings) -> None:
     shares = summary.prior_shares
-    findings.rows("prior", quantity=np.array(list(shares)), temperature=NAN, share=np.array(list(shares.values())))
-    findings.rows("prior", quantity="rate", temperature=asked, share=summary.prior_shares_at(asked))
+    findings.rows(
+        "summary_prior", quantity=np.array(list(shares)), temperature=NAN, share=np.array(list(shares.values()))
+    )
+    findings.rows("summary_prior", quantity="rate", temperature=asked, share=summary.prior_shares_at(asked))
 
 
 def _say_what_is_wild(summary: InformedSummary, findings: Findings) -> None:
@@ -126,6 +128,6 @@ def record_informed(model: InformedCurve, asked: Array, grid: Array, findings: F
     summary.record_rates(asked, grid, findings)
     _record_prior_shares(summary, asked, findings)
     equation = dict(zip(PARAMETERS, posterior.centre.parameters[0], strict=True))
-    findings.rows("equation", **equation, scatter=posterior.scatter, unusual=posterior.unusual)
+    findings.rows("summary_equation", **equation, scatter=posterior.scatter, unusual=posterior.unusual)
     record_degree_days(summary, findings)
     _judge(summary, findings)

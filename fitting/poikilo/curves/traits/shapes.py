@@ -116,8 +116,7 @@ def fit_shapes(points: TraitPoints, response: Response, options: FitOptions, fin
     quoted = Findings()
     summary.record(trend.estimates, quoted)
     summary.record_rates(np.union1d(points.tested[:MOST_ESTIMATED], options.predict), grid_for(points.tested), quoted)
-    findings.extend(quoted)
-    findings.summary += quoted.estimates
+    findings.extend(quoted.quoted())
     findings.rows("trend", shape=trend.shape, flat_weight=trend.flat_weight, curved_weight=trend.curved_weight)
     _say_if_poor(summary, findings)
     _record_contrasts(summary, trend, findings)

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from poikilo.analysis.group import GroupFits
-from poikilo.analysis.outcome import WHOLE, Outcome
-from poikilo.curves.fitted import FittedCurve
+from poikilo.analysis.outcome import OTHER_CURVES, WHOLE, Outcome
 from poikilo.report.formats.numbers import percent
 from poikilo.trials.regimes.names import FREE_RATES
 
@@ -67,8 +66,10 @@ class View:
 
     @property
     def shown_models(self) -> list[str]:
-        """With the one to prefer first."""
-        return [model.name for model in self.fits.ranked if not isinstance(model, FittedCurve) or model.shown]
+        """The names of the equations that the report gives in full, after their average."""
+        fits = self.fits
+        models = [fits.average, *(curve for curve in fits.curves if curve.shown), fits.updated]
+        return [model.name for model in models if model]
 
     def of(self, group: int) -> "View":
         return View(self.outcome, group, self._rows)
@@ -135,5 +136,8 @@ class _SummaryView(View):
 
 def views(outcome: Outcome) -> tuple[View, list[View]]:
     """The view of the whole table, and one for each group."""
-    rows = {name: _Rows(table) for name, table in outcome.tables.items()}
+    tables = dict(outcome.tables)
+    if OTHER_CURVES in tables:  # a report may draw any curve
+        tables["curves"] = pd.concat([tables["curves"], tables[OTHER_CURVES]], ignore_index=True)
+    rows = {name: _Rows(table) for name, table in tables.items()}
     return View(outcome, WHOLE, rows), [View(outcome, group, rows) for group in range(len(outcome.groups))]

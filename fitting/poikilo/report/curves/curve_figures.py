@@ -19,10 +19,9 @@ if TYPE_CHECKING:
 _OVERVIEW_COLUMNS = 4
 
 
-def _draw_fit(axes: "Axes", data: View, view: View, models: list[str], quantity: str, size: float = 4) -> None:
-    """The points of `data`, and the curves of `view`."""
-    points = data.table("points")
-    top = draw_observed(axes, data, quantity, size)
+def _draw_fit(axes: "Axes", view: View, models: list[str], quantity: str, size: float = 4) -> None:
+    points = view.table("points")
+    top = draw_observed(axes, view, quantity, size)
     for i, model in enumerate(models):
         curve = view.table("curves", model=model, quantity=quantity)
         if i == 0:
@@ -40,7 +39,7 @@ def _draw_fit(axes: "Axes", data: View, view: View, models: list[str], quantity:
 def curve_figure(view: View, models: list[str], quantity: str) -> Figure:
     def draw(canvas: "Canvas") -> None:
         axes = one_panel(canvas, view.label, TEMPERATURE, "Rate (per day)" if quantity == "rate" else "Time (days)")
-        _draw_fit(axes, view, view, models, quantity)
+        _draw_fit(axes, view, models, quantity)
         legend(canvas, axes)
 
     if quantity != "rate":
@@ -92,9 +91,9 @@ def overview_figure(groups: list[View], models: list[list[str]], number: int) ->
             axes.set_title(textwrap.shorten(view.label, 30, placeholder="…"), fontsize=8, y=1)
             axes.locator_params(nbins=3)
             if view.fits.informed:
-                _draw_fit(axes, view, view.summary, [INFORMED], "rate", size=2.5)
+                _draw_fit(axes, view, [INFORMED], "rate", size=2.5)
             elif view.has_rates:
-                _draw_fit(axes, view, view, shown[:1], "rate", size=2.5)
+                _draw_fit(axes, view, shown[:1], "rate", size=2.5)
 
     caption = f"Data, curves and bands, from {groups[0].label} to {groups[-1].label}."
     return Figure(f"overview-{number}", caption, draw, panels_size(len(groups), _OVERVIEW_COLUMNS))

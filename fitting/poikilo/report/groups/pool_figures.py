@@ -26,7 +26,7 @@ WIDTH = 8.4  # inches
 
 def _rows(groups: list[View], model: str, quantity: str) -> pd.DataFrame:
     """One for each group, blank where it has no such estimate."""
-    found = [view.summary.get(model, quantity) for view in groups]
+    found = [view.get(model, quantity) for view in groups]
     cells = [(row.estimate, row.lower, row.upper) if row else (np.nan,) * 3 for row in found]
     return pd.DataFrame(cells, columns=["estimate", "lower", "upper"]).replace([np.inf, -np.inf], np.nan)
 
@@ -37,13 +37,13 @@ def _shortened(label: str) -> str:
 
 
 def _shown(among: View) -> list[str]:
-    return [quantity for quantity in AXES if np.isfinite(among.summary.get(POOLED, quantity).estimate)]
+    return [quantity for quantity in AXES if np.isfinite(among.get(POOLED, quantity).estimate)]
 
 
 def _forest_panel(axes: "Axes", among: View, groups: list[View], quantity: str) -> None:
     place = np.arange(len(groups))
     crowded = len(groups) > MOST_NAMED
-    typical = among.summary.get(POOLED, quantity)
+    typical = among.get(POOLED, quantity)
     if np.isfinite(typical.upper - typical.lower):
         axes.axvspan(typical.lower, typical.upper, color=colour(1), alpha=0.15, linewidth=0)
     axes.axvline(typical.estimate, color=colour(1), linewidth=1, label="Typical")
@@ -102,7 +102,7 @@ def curves_figure(among: View, groups: list[View], number: int) -> Figure:
     named = len(groups) <= MOST_IN_LEGEND
 
     def tested(view: View) -> pd.DataFrame:
-        curve = view.summary.table("curves", model=POOLED, quantity="rate")
+        curve = view.table("curves", model=POOLED, quantity="rate")
         return curve[~curve["flags"].str.contains("extrapolated")]
 
     def draw(canvas: "Canvas") -> None:
@@ -125,7 +125,7 @@ def curves_figure(among: View, groups: list[View], number: int) -> Figure:
 
 
 def covariate_figure(among: View, groups: list[View], number: int) -> list[Figure]:
-    lines = among.summary.table("slopes")
+    lines = among.table("summary_slopes")
     if lines.empty:
         return []
     name = among.outcome.options["covariate"]

@@ -37,9 +37,9 @@ def _amount(row: Any, trait: str, sign: int = 1, most: int | None = None) -> str
     return f"{number}{unit}" if interval == NONE else f"{number}{unit} ({interval}{unit * (trait == 'level')})"
 
 
-def _typical(summary: View) -> str:
-    optimum, base, total = summary.pick(POOLED, ("t_opt", "t_base", "degree_days"))
-    text = f"The typical group develops fastest at {stated(optimum, '°C', summary.level)}"
+def _typical(view: View) -> str:
+    optimum, base, total = view.pick(POOLED, ("t_opt", "t_base", "degree_days"))
+    text = f"The typical group develops fastest at {stated(optimum, '°C', view.level)}"
     if "extrapolated" in optimum.flags:
         text += ", which is beyond the tested temperatures and rests on other species"
     elif "prior-driven" in optimum.flags:
@@ -49,17 +49,17 @@ def _typical(summary: View) -> str:
     return f"{text}. It needs {stated(total, 'degree-days')} above a base temperature of {stated(base, '°C')}."
 
 
-def _spread(summary: View, count: int) -> str:
-    rows = {trait: summary.get(POOLED, f"{trait}_spread") for trait in _TRAITS}
+def _spread(view: View, count: int) -> str:
+    rows = {trait: view.get(POOLED, f"{trait}_spread") for trait in _TRAITS}
     amounts = [f"{_amount(row, trait, most=DECIMALS)} in {_TRAITS[trait]}" for trait, row in rows.items() if row]
     return f"The {count} groups vary about it with an SD of {listing(amounts)}."
 
 
-def _slopes(summary: View) -> list[str]:
-    name = summary.outcome.options["covariate"]
+def _slopes(view: View) -> list[str]:
+    name = view.outcome.options["covariate"]
     clear, unclear = [], []
     for trait, words in _TRAITS.items():
-        row = summary.get(POOLED, f"{trait}_slope")
+        row = view.get(POOLED, f"{trait}_slope")
         if row and row.lower < 0 < row.upper:
             unclear.append(f"the {words}")
         elif row:
@@ -74,19 +74,19 @@ def _slopes(summary: View) -> list[str]:
 def _curves_table(among: View, groups: list[View]) -> Table:
     asked = among.outcome.options["predict"]
 
-    def cells(label: str, summary: View) -> list[str]:
-        traits = [with_interval(summary.get(POOLED, quantity), _decimals(quantity)) for quantity in COMPARED]
-        days = [with_interval(summary.get(POOLED, "time", at)) for at in asked]
-        flags = summary.get(POOLED, "t_opt").flags
+    def cells(label: str, view: View) -> list[str]:
+        traits = [with_interval(view.get(POOLED, quantity), _decimals(quantity)) for quantity in COMPARED]
+        days = [with_interval(view.get(POOLED, "time", at)) for at in asked]
+        flags = view.get(POOLED, "t_opt").flags
         remarks = [f"optimum: {flag_words(flags)}"] if flags else []
         for at in asked:
-            if flags := summary.get(POOLED, "time", at).flags:
+            if flags := view.get(POOLED, "time", at).flags:
                 remarks.append(f"{at:g} °C: {flag_words(flags)}")
         return [label, *traits, *days, ". ".join(remarks)]
 
-    rows = [cells("Typical", among.summary), *(cells(view.label, view.summary) for view in groups[:MOST_LISTED])]
+    rows = [cells("Typical", among), *(cells(view.label, view) for view in groups[:MOST_LISTED])]
     note = f"In brackets: {among.level} intervals. To compare groups, use the differences, which are known better."
-    if ends := among.summary.pick(POOLED, ("t_from", "t_to")):
+    if ends := among.pick(POOLED, ("t_from", "t_to")):
         note += (
             f" Degree-days are from the line through each curve at {ends[0].estimate:.3g} to {ends[1].estimate:.3g} °C."
         )
@@ -100,7 +100,7 @@ def _among_table(among: View) -> Table:
         columns["slope"] = f"Change for each unit of {name}"
     rows = []
     for trait, words in _TRAITS.items():
-        found = [among.summary.get(POOLED, f"{trait}_{column}") for column in columns]
+        found = [among.get(POOLED, f"{trait}_{column}") for column in columns]
         rows.append([words.capitalize(), *(_amount(row, trait) if row else NONE for row in found)])
     note = f"In brackets: {among.level} intervals. The SD is that of the true curves, without their errors."
     if name:
@@ -141,11 +141,10 @@ def _difference_tables(among: View, groups: list[View]) -> list[Table]:
 
 
 def _family(among: View, groups: list[View], number: int) -> list[Block]:
-    summary = among.summary
     tables = [_curves_table(among, groups), *_difference_tables(among, groups)]
     return [
         *([Heading(among.label)] if among.label else []),
-        Paragraph(" ".join([_typical(summary), _spread(summary, len(groups)), *_slopes(summary)]), leading=True),
+        Paragraph(" ".join([_typical(among), _spread(among, len(groups)), *_slopes(among)]), leading=True),
         *parts.verdicts(among),
         pool_figures.forest_figure(among, groups, number),
         *pool_figures.covariate_figure(among, groups, number),

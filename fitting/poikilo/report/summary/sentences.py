@@ -26,24 +26,24 @@ def stated(row: Any, unit: str, level: str = "") -> str:
     return _in_words(row.estimate, row.lower, row.upper, unit, level)
 
 
-def prior_share(summary: View, quantity: str, temperature: float | None = None) -> float:
-    rows = summary.table("prior", quantity=quantity)
+def prior_share(view: View, quantity: str, temperature: float | None = None) -> float:
+    rows = view.table("summary_prior", quantity=quantity)
     if temperature is not None:
         rows = rows[rows["temperature"] == temperature]
     return float(rows["share"].iloc[0])
 
 
-def _optimum(summary: View) -> str:
-    optimum, peak = summary.get(INFORMED, "t_opt"), summary.get(INFORMED, "r_max")
-    best = stated(optimum, "°C", summary.level)
+def _optimum(view: View) -> str:
+    optimum, peak = view.get(INFORMED, "t_opt"), view.get(INFORMED, "r_max")
+    best = stated(optimum, "°C", view.level)
     if "extrapolated" not in optimum.flags:
         shortest = _in_words(1 / peak.estimate, 1 / peak.upper, 1 / peak.lower, "days")
         text = f"Development is fastest at {best}, where it takes {shortest}"
-        if prior_share(summary, "t_opt") > PRIOR_DRIVEN:
+        if prior_share(view, "t_opt") > PRIOR_DRIVEN:
             return f"{text}; that temperature rests more on other species than on these data."
         return f"{text}."
-    assert summary.fits.informed
-    low, high = summary.fits.informed.points.span
+    assert view.fits.informed
+    low, high = view.fits.informed.points.span
     if optimum.estimate < low:
         seen = f"The rates show no clear peak above {low:g} °C, the coldest temperature with development"
     else:
@@ -53,8 +53,8 @@ def _optimum(summary: View) -> str:
     return f"{seen}; going by other species, it would be fastest at {best}."
 
 
-def _degree_days(summary: View) -> str:
-    base, total, start, end = summary.pick(DEGREE_DAY, ("t_base", "degree_days", "t_from", "t_to"))
+def _degree_days(view: View) -> str:
+    base, total, start, end = view.pick(DEGREE_DAY, ("t_base", "degree_days", "t_from", "t_to"))
     if math.isnan(base.estimate):
         return "There is no base temperature, since the rate was not seen to rise between two temperatures."
     if "poorly-determined" in base.flags:
@@ -65,11 +65,11 @@ def _degree_days(summary: View) -> str:
     )
 
 
-def _viability(summary: View, of_changing: bool) -> list[str]:
-    if not summary.fits.viability:
+def _viability(view: View, of_changing: bool) -> list[str]:
+    if not view.fits.viability:
         return []
-    cold, warm = summary.pick(VIABILITY, ("viable_min", "viable_max"))
-    coldest, warmest = summary.fits.viability.evidence.temperature[[0, -1]]
+    cold, warm = view.pick(VIABILITY, ("viable_min", "viable_max"))
+    coldest, warmest = view.fits.viability.evidence.temperature[[0, -1]]
     has_cold, has_warm = not math.isnan(cold.estimate), not math.isnan(warm.estimate)
     stage = "At constant temperatures, the stage" if of_changing else "The stage"
     if has_cold and has_warm:
@@ -87,8 +87,8 @@ def _viability(summary: View, of_changing: bool) -> list[str]:
     return [f"{stage} was completed from {coldest:g} to {warmest:g} °C, so both limits lie beyond what was tested."]
 
 
-def _survival(summary: View) -> list[str]:
-    rows = [summary.get(VIABILITY, "survival", at) for at in summary.temperatures(VIABILITY, "survival")]
+def _survival(view: View) -> list[str]:
+    rows = [view.get(VIABILITY, "survival", at) for at in view.temperatures(VIABILITY, "survival")]
     tested = [row for row in rows if "extrapolated" not in row.flags]
     if not tested:
         return []
@@ -97,7 +97,7 @@ def _survival(summary: View) -> list[str]:
     return [f"At best, {best.estimate:.0%}{interval} of the insects complete it."]
 
 
-def sentences(summary: View) -> str:
-    of_changing = "treatments" in summary.outcome.tables
-    found = [_optimum(summary), _degree_days(summary)] if summary.fits.informed else []
-    return " ".join([*found, *_viability(summary, of_changing), *_survival(summary)])
+def sentences(view: View) -> str:
+    of_changing = "treatments" in view.outcome.tables
+    found = [_optimum(view), _degree_days(view)] if view.fits.informed else []
+    return " ".join([*found, *_viability(view, of_changing), *_survival(view)])

@@ -38,21 +38,20 @@ def _line(name: str, row: Any, share: float, remarks: str) -> list[str]:
 
 
 def quote_table(view: View) -> Table:
-    summary = view.summary
     rows = []
     for (model, quantity), name in _QUOTED.items():
-        row = summary.get(model, quantity)
+        row = view.get(model, quantity)
         if row is None or (quantity.startswith("half") and math.isnan(row.estimate)):
             continue
         remarks = _remarks(row)
         if model == DEGREE_DAY and not remarks:
-            start, end = summary.pick(DEGREE_DAY, ("t_from", "t_to"))
+            start, end = view.pick(DEGREE_DAY, ("t_from", "t_to"))
             remarks = f"for {start.estimate:g} to {end.estimate:g} °C"
-        rows.append(_line(name, row, prior_share(summary, quantity) if model == INFORMED else math.nan, remarks))
+        rows.append(_line(name, row, prior_share(view, quantity) if model == INFORMED else math.nan, remarks))
     for at in view.outcome.options["predict"]:
-        if days := summary.get(INFORMED, "time", at):
-            rows.append(_line(f"Time at {at:g} °C", days, prior_share(summary, "rate", at), _remarks(days)))
-        if survival := summary.get(VIABILITY, "survival", at):
+        if days := view.get(INFORMED, "time", at):
+            rows.append(_line(f"Time at {at:g} °C", days, prior_share(view, "rate", at), _remarks(days)))
+        if survival := view.get(VIABILITY, "survival", at):
             rows.append(_line(f"Survival at {at:g} °C", survival, math.nan, _remarks(survival)))
     note = "Viable means that survival is at least 5% of its peak."
     if view.fits.informed:
@@ -62,17 +61,16 @@ def quote_table(view: View) -> Table:
 
 
 def rate_table(view: View) -> Table:
-    summary = view.summary
     rows = []
-    for at in summary.temperatures(INFORMED, "rate"):
-        seen, rate = view.get("observed", "rate", at), summary.get(INFORMED, "rate", at)
+    for at in view.temperatures(INFORMED, "rate"):
+        seen, rate = view.get("observed", "rate", at), view.get(INFORMED, "rate", at)
         observed = NONE
         if seen is not None:
             observed = flag_words(seen.flags) or with_error(seen.estimate, seen.se)
-        fitted = [with_interval(rate), with_interval(summary.get(INFORMED, "time", at))]
-        rows.append([f"{at:g}", observed, *fitted, f"{prior_share(summary, 'rate', at):.0%}", _remarks(rate)])
+        fitted = [with_interval(rate), with_interval(view.get(INFORMED, "time", at))]
+        rows.append([f"{at:g}", observed, *fitted, f"{prior_share(view, 'rate', at):.0%}", _remarks(rate)])
     header = ["°C", "Observed rate ± SE", "Fitted rate (per day)", "Fitted days", "From the prior", "Remarks"]
-    (fitted_as,) = summary.table("equation").itertuples()
+    (fitted_as,) = view.table("summary_equation").itertuples()
     note = (
         f"In brackets: {view.level} intervals. The curve is {CURVES['flextpc'].formula}, with r_max "
         f"{fitted_as.r_max:.5g}, t_min {fitted_as.t_min:.5g}, t_max {fitted_as.t_max:.5g}, alpha {fitted_as.alpha:.5g} "
@@ -87,9 +85,9 @@ def survival_table(view: View) -> Table:
         [
             f"{at:g}",
             with_interval(view.get("observed", "survival", at)),
-            with_interval(view.summary.get(VIABILITY, "survival", at)),
+            with_interval(view.get(VIABILITY, "survival", at)),
         ]
-        for at in view.summary.temperatures(VIABILITY, "survival")
+        for at in view.temperatures(VIABILITY, "survival")
     ]
     return Table("Survival", ["°C", "Observed", "Fitted"], rows, f"In brackets: {view.level} intervals.")
 
@@ -104,9 +102,9 @@ def overview_table(groups: list[View]) -> Table:
     }
     rows = []
     for view in groups:
-        optimum = view.summary.get(INFORMED, "t_opt")
+        optimum = view.get(INFORMED, "t_opt")
         remarks = f"optimum: {flag_words(optimum.flags)}" if optimum and optimum.flags else ""
-        rows.append([view.label, *(with_interval(view.summary.get(*key), DECIMALS) for key in columns), remarks])
+        rows.append([view.label, *(with_interval(view.get(*key), DECIMALS) for key in columns), remarks])
     note = f"In brackets: {groups[0].level} intervals. summary.csv has every number."
     return Table("What to quote", ["Group", *columns.values(), "Remarks"], rows, note)
 

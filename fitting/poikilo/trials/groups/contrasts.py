@@ -159,7 +159,7 @@ def _record_quantity(model: str, quantity: str, rows: Array, family: Family, lev
 def record_contrasts(family: Family, level: float, whole: Findings) -> None:
     by_quantity = defaultdict(list)
     for i, findings in family.found.items():
-        for model, quantity, estimate, temperature in findings.contrasts:
+        for model, quantity, estimate, temperature, _ in findings.contrasts:
             at = _WHOLE_CURVE if np.isnan(temperature) else temperature
             by_quantity[model, quantity].append((at, i, estimate.value, estimate.se, estimate.df))
     with np.errstate(all="ignore"):

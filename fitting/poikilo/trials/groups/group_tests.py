@@ -217,7 +217,7 @@ def _compare_curves(curves: Mapping[int, FittedCurve], model: str, family: Famil
 def _compare_values(family: Family, whole: Findings) -> None:
     values = defaultdict(list)
     for i, findings in family.found.items():
-        for model, quantity, estimate, temperature in findings.contrasts:
+        for model, quantity, estimate, temperature, _ in findings.contrasts:
             if quantity in _ACROSS_TEMPERATURES and not np.isnan(temperature):
                 values[model, quantity].append((i, temperature, estimate.value))
     for (model, quantity), rows in values.items():

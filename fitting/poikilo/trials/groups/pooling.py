@@ -49,7 +49,7 @@ def _record_curve(curve: PooledCurve, draws: Array, predict: Array, findings: Fi
     summary.record_rates(np.union1d(tested[:MOST_ESTIMATED], predict), grid, own)
     limits = {row.quantity: row.estimate.value for row in findings.summary if row.model == VIABILITY}
     flag_outside_viable(own, (limits.get("viable_min", NAN), limits.get("viable_max", NAN)))
-    findings.extend_summary(own)
+    findings.extend(own.quoted())
 
 
 def _record_differences(draws: dict[str, Array], in_pairs: bool, level: float, among: Findings) -> None:
@@ -88,7 +88,7 @@ def _record_spreads(typical: PooledCurve, traits: PoolTraits, among: Findings) -
     if len(traits.straight):
         own.add(POOLED, "t_from", Estimate(traits.straight[0], unit="°C"))
         own.add(POOLED, "t_to", Estimate(traits.straight[-1], unit="°C"))
-    among.extend_summary(own)
+    among.extend(own.quoted())
 
 
 def _record_slopes(name: str, values: Array, curves: list[PooledCurve], traits: PoolTraits, among: Findings) -> None:
@@ -108,8 +108,8 @@ def _record_slopes(name: str, values: Array, curves: list[PooledCurve], traits: 
         own.add(POOLED, f"{trait}_slope", replace(slope, unit=f"{UNITS[trait]} per unit of {name}"))
         line = height + slope.value * (along - values[known].mean())
         quantity, line = ("r_max", np.exp(line)) if trait == TRAITS[0] else (trait, line)
-        own.rows("slopes", quantity=quantity, covariate=along, estimate=line)
-    among.extend_summary(own)
+        own.rows("summary_slopes", quantity=quantity, covariate=along, estimate=line)
+    among.extend(own.quoted())
 
 
 def _judge(curves: list[PooledCurve], among: Findings) -> None:

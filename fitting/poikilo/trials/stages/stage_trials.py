@@ -147,7 +147,8 @@ def _by_stage(
 def _without_curves(group: list[Timed], options: FitOptions) -> Findings:
     findings = Findings()
     _record(group, list(range(len(group[0].series.stages) - 1)), options.plan, findings)
-    findings.summary = [row for row in findings.estimates if row.quantity.startswith(("threshold", "duration", "peak"))]
+    quoted = ("threshold", "duration", "peak")
+    findings.estimates = [row._replace(quoted=row.quantity.startswith(quoted)) for row in findings.estimates]
     judge(group, options.records.sampling is not None, findings)
     return findings
 
