@@ -9,10 +9,10 @@ from pathlib import Path
 import pytest
 
 import poikilo
-from poikilo.arguments import Reading
+from poikilo.api.arguments import Reading
+from poikilo.api.papers import Reproductions
 from poikilo.models.curve import CURVES, rate_curve
 from poikilo.models.parameter import Parameter
-from poikilo.reproductions import Reproductions
 
 PACKAGE = Path(poikilo.__file__).parent
 
@@ -84,6 +84,7 @@ ROOMS = [
     "storage",
     "papers",
     "report",
+    "api",
     "app",
     "cli",
 ]

@@ -6,27 +6,35 @@ The names in `__all__` are the public interface. The sub-packages are internal.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from poikilo.core.messages import InputError
+from poikilo.core.messages import Answer, Blank, InputError, Question
 from poikilo.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from poikilo.api import Fit, Result, fit, lifetable, load, read, simulate, strain
-    from poikilo.curves.fitted import AveragedCurve, FittedCurve, UpdatedCurve
-    from poikilo.curves.informed.fitted import InformedCurve
-    from poikilo.curves.pooling.fitted import PooledCurve
-    from poikilo.curves.shares.fitted_hatch import FittedHatch
-    from poikilo.curves.shares.fitted_viability import Viability
-    from poikilo.demography.strain.fitted import VitalRate
-    from poikilo.forecasts import phenology
-    from poikilo.heat_sums import degree_days
-    from poikilo.maps import RiskMap, risk_map
-    from poikilo.plans import plan
-    from poikilo.reproductions import dataset, reproduce
-    from poikilo.times.fitted import CommonShape, FittedDistribution
-    from poikilo.times.stages.fitted import StageFrequency
+    from poikilo.api.demography import lifetable, strain
+    from poikilo.api.fitted import (
+        AveragedCurve,
+        CommonShape,
+        FittedCurve,
+        FittedDistribution,
+        FittedHatch,
+        InformedCurve,
+        PooledCurve,
+        StageFrequency,
+        UpdatedCurve,
+        Viability,
+        VitalRate,
+    )
+    from poikilo.api.forecasts import degree_days, phenology, simulate
+    from poikilo.api.maps import risk_map
+    from poikilo.api.papers import dataset, reproduce
+    from poikilo.api.plans import plan
+    from poikilo.api.results import Fit, Result, RiskMap, load
+    from poikilo.api.trials import fit, read
 
 __all__ = [
+    "Answer",
     "AveragedCurve",
+    "Blank",
     "CommonShape",
     "Fit",
     "FittedCurve",
@@ -35,6 +43,7 @@ __all__ = [
     "InformedCurve",
     "InputError",
     "PooledCurve",
+    "Question",
     "Result",
     "RiskMap",
     "StageFrequency",
@@ -56,11 +65,22 @@ __all__ = [
     "strain",
 ]
 
+# Each is imported on first use, so that `poikilo --help` need not wait for numpy, pandas and the rest.
+_HOMES = {
+    "poikilo.api.demography": ("lifetable", "strain"),
+    "poikilo.api.forecasts": ("degree_days", "phenology", "simulate"),
+    "poikilo.api.maps": ("risk_map",),
+    "poikilo.api.papers": ("dataset", "reproduce"),
+    "poikilo.api.plans": ("plan",),
+    "poikilo.api.results": ("Fit", "Result", "RiskMap", "load"),
+    "poikilo.api.trials": ("fit", "read"),
+}
+
 
 def __getattr__(name: str) -> object:
-    # numpy, pandas and the rest load on first use, so that `poikilo --help` is quick.
     if name in __all__:
-        return getattr(import_module("poikilo.api"), name)
+        home = next((module for module, names in _HOMES.items() if name in names), "poikilo.api.fitted")
+        return getattr(import_module(home), name)
     raise AttributeError(f"module 'poikilo' has no attribute '{name}'")
 
 

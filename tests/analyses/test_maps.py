@@ -230,7 +230,7 @@ def test_the_command_says_what_is_missing(run, arguments, message):
 
 
 def test_without_the_extra_one_line_says_what_to_install(run, monkeypatch):
-    monkeypatch.setattr("poikilo.maps.find_spec", lambda name: None)
+    monkeypatch.setattr("poikilo.api.results.find_spec", lambda name: None)
     assert run("map", "--climate", "example_grid", "--base", "10", status=2).err.endswith("pip install '.[maps]'")
 
 

@@ -9,6 +9,7 @@ from openpyxl import load_workbook
 
 import poikilo
 from helpers import briere, offered, refused, row, said, simulated_rates
+from poikilo.api.results import outcome_of
 from poikilo.curves.rate_curves import Rates
 from poikilo.curves.shares.survival import Completion
 from poikilo.inference.intervals import IntervalPlan
@@ -19,7 +20,6 @@ from poikilo.planning.options import PlanOptions
 from poikilo.planning.pilot import pilot_in
 from poikilo.report.formats.html import to_html
 from poikilo.report.outputs import document_of
-from poikilo.saved import outcome_of
 
 USUAL = [15.0, 20.0, 25.0, 30.0, 35.0]
 FIXTURES = Path(__file__).parent.parent / "fixtures"

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from poikilo.calls import Call
+from poikilo.api.calls import Call
 
 GOOD = "temperature,days / 15,30 / 20,18 / 25,11 / 30,8 / 35,9"
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from poikilo import InputError
-from poikilo.calls import Call
+from poikilo.api.calls import Call
 from poikilo.report.formats.folder import write_folder
 
 

@@ -8,13 +8,13 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from poikilo.api.calls import Call
 from poikilo.app import worker
 from poikilo.app.forms.settings import Settings
 from poikilo.app.guard import Refused
 from poikilo.app.records import Record, keep
 from poikilo.app.worker import Ending, Progress
 from poikilo.app.workspace import Workspace
-from poikilo.calls import Call
 from poikilo.core.messages import InputError
 
 AT_ONCE = 2

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+from poikilo.api.previews import are_alike, shape_of
 from poikilo.app import uploads
 from poikilo.app.forms.commands import SOURCE, Command
 from poikilo.app.forms.settings import Settings
-from poikilo.previews import are_alike, shape_of
 from poikilo.tables.shapes.catalogue import SHAPES
 
 # The analyses of a table that need no earlier result.

@@ -8,10 +8,10 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 from poikilo.analysis.attachments import digest_of
+from poikilo.api.calls import Call
 from poikilo.app.forms.settings import Settings
 from poikilo.app.tasks import TASKS, subject_of
 from poikilo.app.workspace import RESULTS, Workspace, numbered, safe_name
-from poikilo.calls import Call
 from poikilo.version import VERSION
 
 RECORD = "run.json"

@@ -5,19 +5,18 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from poikilo import api
 from poikilo.analysis.outcome import Outcome
+from poikilo.api.calls import literal
+from poikilo.api.results import has_maps_extra, outcome_of
 from poikilo.app.forms.commands import SOURCE, Command
 from poikilo.app.forms.offers import Offer, Offering
 from poikilo.app.forms.settings import SHOW, TAKE, Settings, flags_in
 from poikilo.app.records import REPEATED, Record, fingerprint, program
 from poikilo.app.results import FIGURES, SavedResult, address_of
 from poikilo.app.workspace import RESULTS, Workspace
-from poikilo.calls import literal
 from poikilo.core.messages import InputError
 from poikilo.curves.informed.fitted import INFORMED
 from poikilo.forecast.maps.options import NETCDF
-from poikilo.maps import has_extra
 from poikilo.report.formats.exports import WORKBOOK
 from poikilo.report.outputs import SHEET
 from poikilo.tables.options import quoted
@@ -111,7 +110,7 @@ def _onward(
         yield Link("Plan the next trial", form("plan", itself))
     if outcome.kind == "lifetable":
         yield Link("Use its laying in a season", form("phenology", ("lifetable", result.source), (SHOW, "lifetable")))
-    if (of_development or outcome.kind == "strain") and has_extra():
+    if (of_development or outcome.kind == "strain") and has_maps_extra():
         yield Link("Draw a map", form("map", itself))
 
 
@@ -167,7 +166,7 @@ def result_view(result: SavedResult, workspace: Workspace, commands: Mapping[str
     onward = []
     if result.has("fit.json"):
         try:
-            outcome = api.load(result.folder)._outcome
+            outcome = outcome_of(result.folder)
             suggested = _suggested(outcome, settings) if settings else []
             onward = list(_onward(result, outcome, settings, commands))
         except InputError as error:

@@ -12,6 +12,7 @@ from fastapi import APIRouter, Depends, Request
 from fastapi.responses import FileResponse, HTMLResponse, JSONResponse, RedirectResponse, Response
 from starlette.background import BackgroundTask
 
+from poikilo.api.results import has_maps_extra
 from poikilo.app import uploads
 from poikilo.app.forms.commands import SOURCE, Command
 from poikilo.app.forms.form_view import form_view
@@ -24,7 +25,6 @@ from poikilo.app.results import FIGURES, address_of, saved_result, saved_results
 from poikilo.app.tasks import EXAMPLES, TASKS, subject_of
 from poikilo.app.workspace import DATA, RESULTS, Workspace
 from poikilo.core.messages import InputError
-from poikilo.maps import has_extra
 from poikilo.papers.register import PAPERS, citation_of
 from poikilo.report.formats.document import LEVEL_WORDS
 from poikilo.version import VERSION
@@ -93,7 +93,7 @@ def _form(bench: Bench, settings: Settings, error: InputError | None = None, can
     others = {}
     if settings.command.name in OF_A_TABLE and len(tables) == 1 and tables[0].startswith(f"{DATA}/"):
         others = {name: on_table(bench.commands[name], tables[0]).address() for name in OF_A_TABLE}
-    return page("form", view=view, others=others, cancelled=cancelled, maps=has_extra())
+    return page("form", view=view, others=others, cancelled=cancelled, maps=has_maps_extra())
 
 
 def _start(bench: Bench, settings: Settings) -> Response:

@@ -12,7 +12,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import NamedTuple
 
-from poikilo.calls import Call
+from poikilo.api.calls import Call
 from poikilo.core.messages import OUT_OF_MEMORY, InputError
 from poikilo.workers.running import LISTENER
 

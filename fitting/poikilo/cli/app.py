@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple
 
 import typer
 
-from poikilo.calls import Call
+from poikilo.api.calls import Call
 from poikilo.version import VERSION
 
 

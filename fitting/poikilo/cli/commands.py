@@ -11,9 +11,9 @@ from poikilo.cli.reading_flags import reading
 
 
 def _request(name: str, source: str | list[str], **given: Any) -> Request:
-    from poikilo import api
+    import poikilo
 
-    return analysis(getattr(api, name), source, **given)
+    return analysis(getattr(poikilo, name), source, **given)
 
 
 @app.command()

@@ -59,10 +59,10 @@ def degree_days(
     **shared: Any,
 ) -> Request:
     """Sum degree-days above a published base, and give the date of each target."""
-    from poikilo import heat_sums
+    from poikilo.api import forecasts
 
     return analysis(
-        heat_sums.degree_days,
+        forecasts.degree_days,
         weather,
         base=base,
         cutoff=cutoff,

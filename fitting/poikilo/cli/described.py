@@ -8,8 +8,8 @@ from typing import Any, get_args
 import typer
 from typer.models import ArgumentInfo
 
+from poikilo.api.calls import Call
 from poikilo.app.forms.commands import NO, SOURCE, YES, Command, Kind, Option
-from poikilo.calls import Call
 from poikilo.cli import flags
 from poikilo.cli.app import Request
 from poikilo.cli.reading_flags import reading

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import TextIO
 
 from poikilo.analysis.outcome import Outcome, verdicts_in
-from poikilo.calls import Call
+from poikilo.api.calls import Call
+from poikilo.api.results import Result
 from poikilo.core.messages import InputError, listing, spelling
 from poikilo.forecast.maps.options import NETCDF
 from poikilo.report import outputs
 from poikilo.report.formats import terminal
 from poikilo.report.formats.exports import WORKBOOK, export_names
 from poikilo.report.formats.folder import check_free, taken
-from poikilo.results import Result
 
 MOST_WARNINGS = 8
 MOST_GROUPS_NAMED = 4

@@ -15,7 +15,7 @@ from poikilo.cli.reading_flags import reading
 @with_flags(reading, flags.records)
 def check(file: File, **shared: Any) -> None:
     """Show how a table is read, without fitting."""
-    from poikilo.previews import inspected, options_in
+    from poikilo.api.previews import inspected, options_in
     from poikilo.report.formats import terminal
     from poikilo.report.inspection import inspection_document
 

@@ -49,7 +49,7 @@ def risk_map(
     **shared: Any,
 ) -> Request:
     """Map degree-days, generations, first emergence and establishment over a climate, with intervals."""
-    from poikilo import maps
+    from poikilo.api import maps
 
     if not climate:
         raise InputError("A map needs a climate. Give --climate FILE, or try the simulated --climate example_grid.")

@@ -40,7 +40,7 @@ def phenology(
     **shared: Any,
 ) -> Request:
     """Forecast each stage of each generation through a season. Flags for reading a table apply to the weather."""
-    from poikilo import forecasts
+    from poikilo.api import forecasts
 
     return analysis(
         forecasts.phenology,

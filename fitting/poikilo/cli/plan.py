@@ -52,7 +52,7 @@ def plan(
     **shared: Any,
 ) -> Request:
     """Choose the temperatures and insects of the next trial, and write a sheet to fill in."""
-    from poikilo import plans
+    from poikilo.api import plans
 
     return analysis(
         plans.plan,

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from poikilo.calls import Call
+from poikilo.api.calls import Call
 from poikilo.cli import choices
 from poikilo.cli.app import Request, app
 from poikilo.cli.flags import Export, flag, split_commas
@@ -32,9 +32,9 @@ def reproduce(
     ] = False,
 ) -> Request:
     """Set the papers' printed numbers beside recomputed ones."""
-    from poikilo import reproductions
+    from poikilo.api import papers
 
-    call = Call.of(reproductions.reproduce, paper, {}, split_commas(export))
+    call = Call.of(papers.reproduce, paper, {}, split_commas(export))
     return Request(call, partial(_run, call, paper, out, no_report, markdown))
 
 

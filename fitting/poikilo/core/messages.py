@@ -26,7 +26,15 @@ _MENTION = re.compile(r"`(\w+)`")
 
 @dataclass(frozen=True)
 class Blank:
-    """A value in an answer that only the user can fill in. `kind` says what goes there, such as "COLUMN" or "°C"."""
+    """A value in an answer that only the user can fill in.
+
+    Attributes:
+        kind: What goes there, such as "COLUMN" or "°C".
+
+    Example:
+        >>> {"temperature": poikilo.Blank("°C")}
+        {'temperature': <°C>}
+    """
 
     kind: str
 
@@ -56,6 +64,13 @@ class Answer:
         keywords: All the keywords with which to call again. A `Blank` among them is for you to fill in.
         changes: Those that differ from the call's own. None stands for one to leave out.
         gives: What the table then reads as, if that was tried.
+
+    Example:
+        >>> try:
+        ...     poikilo.fit("example_strain_aquatic", additive_errors=True)
+        ... except poikilo.InputError as error:
+        ...     error.questions[0].answers[0].keywords
+        {'additive_errors': True, 'distribution': ['yang']}
     """
 
     text: str
@@ -76,6 +91,13 @@ class Question:
     Attributes:
         text: What is unclear, and where.
         answers: A tuple of `Answer`s, with the likeliest first.
+
+    Example:
+        >>> try:
+        ...     poikilo.fit("example_strain_aquatic", additive_errors=True)
+        ... except poikilo.InputError as error:
+        ...     [answer.text for answer in error.questions[0].answers]
+        ["To fit Yang's distribution"]
     """
 
     text: str

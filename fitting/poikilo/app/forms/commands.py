@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 
-from poikilo.calls import Call
+from poikilo.api.calls import Call
 
 SOURCE = "source"  # the name of a command's argument, which has no flag
 YES = "yes"

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from poikilo.api.previews import Preview, previews
 from poikilo.app.forms.commands import SOURCE, Kind, Option
 from poikilo.app.forms.menus import Choice, Menus, endings
 from poikilo.app.forms.offers import Offering, Problem, in_words
@@ -12,7 +13,6 @@ from poikilo.app.forms.table_view import TableView, table_view
 from poikilo.app.tasks import TASKS, Task, label_of
 from poikilo.app.workspace import Workspace
 from poikilo.core.messages import InputError
-from poikilo.previews import Preview, previews
 
 OWN_HEADING = "More options"
 _TERMINAL_ONLY = re.compile(r"Repeatable\.|`poikilo |FILE\.py|quoted pattern")

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from poikilo import api
+from poikilo.api.previews import Preview
+from poikilo.api.results import outcome_of
 from poikilo.app import uploads
 from poikilo.app.forms.commands import SOURCE, Kind, Option
 from poikilo.app.forms.settings import Settings
@@ -18,7 +19,6 @@ from poikilo.app.tasks import EXAMPLES, SAMPLES, TASKS, value_words
 from poikilo.app.workspace import DATA, Workspace
 from poikilo.core.messages import InputError
 from poikilo.papers.published import parameter_sets
-from poikilo.previews import Preview
 from poikilo.tables.as_written import AsWritten
 from poikilo.tables.files.sources import ALL_SHEETS, sheets_of
 from poikilo.tables.parsing.roles import as_named, plain, suits
@@ -134,7 +134,7 @@ class Menus:
         """Of the chosen fit. A published set has none."""
         saved = [name for name in self.settings.get(SOURCE) if "/" in name]
         try:
-            outcomes = [api.load(self.workspace.path(name))._outcome for name in saved]
+            outcomes = [outcome_of(self.workspace.path(name)) for name in saved]
         except InputError:
             return []
         found = [outcome.labels(group) for outcome in outcomes for group in range(len(outcome.groups))]

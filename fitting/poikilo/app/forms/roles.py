@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from poikilo.api.previews import Preview
 from poikilo.app.forms.settings import Settings
-from poikilo.previews import Preview
 from poikilo.tables.as_written import AsWritten
 from poikilo.tables.options import as_flags
 from poikilo.tables.parsing.roles import SYNONYMS, as_named

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from urllib.parse import urlencode
 
+from poikilo.api.calls import Call
 from poikilo.app.forms.commands import NO, SOURCE, YES, Command, Kind
 from poikilo.app.guard import Refused
 from poikilo.app.workspace import Workspace
-from poikilo.calls import Call
 from poikilo.models.own_curves import names_a_file
 from poikilo.tables.options import quoted
 

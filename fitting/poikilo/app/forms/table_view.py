@@ -6,11 +6,11 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from poikilo.api.previews import Preview
 from poikilo.app.forms.offers import Offering, Problem, Sentence
 from poikilo.app.forms.roles import RoleMenu, role_menus
 from poikilo.app.forms.settings import Settings
 from poikilo.core.messages import counted, listing
-from poikilo.previews import Preview
 from poikilo.report.formats import canvas
 from poikilo.report.points_as_read import points_figure
 from poikilo.tables.as_written import AsWritten

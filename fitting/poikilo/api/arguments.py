@@ -1,6 +1,6 @@
 """From the loose arguments of the Python functions to checked options."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, TypedDict
@@ -13,6 +13,7 @@ from poikilo.tables.options import ReadOptions
 if TYPE_CHECKING:
     from poikilo.trials.regimes.histories import Logged
 
+Model = str | Callable[..., Any]
 Names = str | Sequence[str]
 
 

@@ -3,61 +3,23 @@
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
-from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from poikilo.arguments import Names, conditions, count, several, stage_lengths, texts
+from poikilo.api.arguments import Names, conditions, count, several, stage_lengths, texts
+from poikilo.api.calls import answerable
+from poikilo.api.forecasts import published_sum
+from poikilo.api.results import RiskMap, Saved, outcome_of, require_maps_extra
 from poikilo.core.messages import InputError, choose
 from poikilo.models.own_curves import own_curves
-from poikilo.results import Result
-from poikilo.saved import Saved, outcome_of
 
 if TYPE_CHECKING:
-    import xarray
-
     from poikilo.forecast.degree_day_options import DegreeDayOptions
     from poikilo.tables.grids.opening import Climate
 
 Years = int | str | Sequence[int | str]
 
-_LIBRARIES = ("xarray", "cf_xarray", "netCDF4", "cftime", "dask", "rioxarray", "threadpoolctl", "zarr")
 _MOST_YEARS = 1000
-
-
-def has_extra() -> bool:
-    return all(map(find_spec, _LIBRARIES))
-
-
-def _require_extra() -> None:
-    if not has_extra():
-        raise InputError("Maps need the extra `maps`. In a clone of poikilo, run: pip install '.[maps]'")
-
-
-class RiskMap(Result):
-    """The `Result` of `risk_map`. Its `estimates` have each layer's mean and range over the cells.
-
-    Attributes:
-        dataset: An xarray Dataset of every layer, as in map.nc.
-
-    Example:
-        >>> heat = poikilo.risk_map(climate="example_grid", base=10, year=2021)  # simulated
-        >>> heat.dataset["degree_days"].dims
-        ('lat', 'lon')
-    """
-
-    @property
-    def dataset(self) -> "xarray.Dataset":
-        """Every layer, as in map.nc."""
-        _require_extra()
-        import xarray
-
-        from poikilo.forecast.maps.options import NETCDF
-
-        files = self._outcome.attachments.files if self._outcome.attachments else {}
-        if NETCDF not in files:
-            raise InputError(f"This map's {NETCDF} was not beside its fit.json, or has been changed. Put it back.")
-        return xarray.load_dataset(files[NETCDF], engine="netcdf4", decode_coords="all", decode_timedelta=False)
 
 
 def _years(flag: str, given: Years) -> list[int]:
@@ -90,7 +52,6 @@ def _published(
     unit: str | None,
     target: float | None,
 ) -> "DegreeDayOptions | None":
-    from poikilo.heat_sums import published_sum
     from poikilo.models.degree_days import METHODS
 
     if base is None:
@@ -102,6 +63,7 @@ def _published(
     return published_sum(base, cutoff, cutoff_type, method and choose("method", method, METHODS), unit, several(target))
 
 
+@answerable
 def risk_map(
     fit: Saved | None = None,
     *,
@@ -166,7 +128,7 @@ def risk_map(
         >>> list(flies.dataset)
         ['degree_days', 'generations', 'first_emergence', 'share_outside_range']
     """
-    _require_extra()
+    require_maps_extra()
     from poikilo.forecast.maps.mapping import Inputs, Where, make_map
     from poikilo.forecast.maps.options import YEAR_STARTS, MapOptions
     from poikilo.tables.grids.gridded import GridOptions, read_climate

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from numbers import Integral
 
 from poikilo.analysis.options import make_plan
-from poikilo.arguments import conditions, several
+from poikilo.api.arguments import conditions, several
+from poikilo.api.calls import answerable
+from poikilo.api.results import Result, Saved, outcome_of
 from poikilo.core.messages import InputError, choose
 from poikilo.inference.intervals import IntervalPlan
-from poikilo.results import Result
-from poikilo.saved import Saved, outcome_of
 
 
 def _numbers(flag: str, given: object) -> list[float]:
@@ -42,6 +42,7 @@ def _days(given: object) -> tuple[float, float] | None:
     return at, days
 
 
+@answerable
 def plan(
     fit: Saved | None = None,
     *,

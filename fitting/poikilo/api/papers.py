@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from poikilo.arguments import Names, several
+from poikilo.api.arguments import Names, several
+from poikilo.api.calls import answerable
 from poikilo.core.messages import choose
 from poikilo.papers.common.printed import corrected_copy, corrections_of, printed
 from poikilo.report.formats.folder import write_folder
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from poikilo.papers.common.exhibits import Reproduction
 
 
+@answerable
 def dataset(name: str, corrected: bool = False) -> pd.DataFrame:
     """A bundled table, such as one from a paper.
 
@@ -120,6 +122,7 @@ class Reproductions:
         return to_html(summary_document(self._papers), {}, page=False)
 
 
+@answerable
 def reproduce(paper: str | None = None) -> Reproductions:
     """Recompute what a paper prints, and give each number a verdict.
 

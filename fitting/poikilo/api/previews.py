@@ -7,8 +7,8 @@ from functools import partial
 from typing import Any, cast
 
 from poikilo.analysis.options import RecordOptions
-from poikilo.arguments import Reading, several, texts, trial_options
-from poikilo.calls import Call
+from poikilo.api.arguments import Reading, several, texts, trial_options
+from poikilo.api.calls import Call
 from poikilo.core.messages import InputError
 from poikilo.demography.strain import strain_sources
 from poikilo.tables.advice import advising

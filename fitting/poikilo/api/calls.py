@@ -1,13 +1,46 @@
-"""One call of a public function, as the flags of a command spell it out."""
+"""Calls of the public functions: what every one is checked for, and one that is kept to be made later."""
 
+import functools
 import inspect
 import json
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
+
+from poikilo.core.messages import Blank, InputError
 
 LINE_LENGTH = 88
+
+_Arguments = ParamSpec("_Arguments")
+_Returned = TypeVar("_Returned")
+
+
+def blanks_in(value: object) -> list[Blank]:
+    """Find the blanks in an option's value, however deep they lie."""
+    if isinstance(value, Mapping):
+        value = list(value.items())
+    if isinstance(value, list | tuple):
+        return [blank for item in value for blank in blanks_in(item)]
+    return [value] if isinstance(value, Blank) else []
+
+
+def answerable(function: Callable[_Arguments, _Returned]) -> Callable[_Arguments, _Returned]:
+    """Have the answers to a function's errors hold all the keywords with which to call it again."""
+
+    @functools.wraps(function)
+    def call(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Returned:
+        for keyword, value in keywords.items():
+            if blanks := blanks_in(value):
+                text = f"`{keyword}` still holds the blank {blanks[0]!r}. Put your own value in its place."
+                raise InputError(text, code="unfilled-blank", option=keyword)
+        try:
+            return function(*arguments, **keywords)
+        except InputError as error:
+            error.raised_by(keywords)
+            raise
+
+    return call
 
 
 @dataclass(frozen=True)

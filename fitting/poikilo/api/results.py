@@ -1,29 +1,40 @@
-"""What the Python functions return. Every frame handed out is a copy, so a result cannot be changed."""
+"""What the public functions return, and how a saved result is opened.
+
+Every frame handed out is a copy, so a result cannot be changed.
+"""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from poikilo.analysis.attachments import Attachments
 from poikilo.analysis.fitted import believable
 from poikilo.analysis.outcome import Outcome
-from poikilo.arguments import Names, conditions, several
-from poikilo.core.messages import InputError, choose
+from poikilo.api.arguments import Model, Names, conditions, several
+from poikilo.api.calls import answerable
+from poikilo.core.messages import InputError, choose, listing
 from poikilo.curves.prediction import predict
+from poikilo.models.own_curves import own_curves
 from poikilo.report import outputs
 from poikilo.report.formats import canvas
 from poikilo.report.formats.document import Figure
-from poikilo.report.formats.folder import write_folder
+from poikilo.report.formats.folder import whole, write_folder
+from poikilo.storage.document import from_json
+from poikilo.tables.files.sources import file_bytes
 from poikilo.trials.chosen_model import one_model
 
 if TYPE_CHECKING:
     import matplotlib.figure
+    import xarray
 
 MOST_IN_NOTEBOOK = 4  # figures
+_MAP_LIBRARIES = ("xarray", "cf_xarray", "netCDF4", "cftime", "dask", "rioxarray", "threadpoolctl", "zarr")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -78,6 +89,7 @@ class Result:
         """
         return self._outcome.labelled(self._outcome.tables[choose("table", name, self._outcome.tables)])
 
+    @answerable
     def model(
         self, name: str | None = None, *, group: Mapping[str, object] | None = None, temperature: float | None = None
     ) -> Any:
@@ -166,6 +178,7 @@ class Fit(Result):
         ['prepupal', 'preadult']
     """
 
+    @answerable
     def predict(self, temperatures: ArrayLike, *, model: str | None = None) -> pd.DataFrame:
         """Rate (per day) and time (days), with confidence limits, prediction limits and flags.
 
@@ -184,3 +197,88 @@ class Fit(Result):
             [7.8]
         """
         return predict(self._outcome.with_functions({}), believable(temperatures), model)
+
+
+def has_maps_extra() -> bool:
+    return all(map(find_spec, _MAP_LIBRARIES))
+
+
+def require_maps_extra() -> None:
+    if not has_maps_extra():
+        raise InputError("Maps need the extra `maps`. In a clone of poikilo, run: pip install '.[maps]'")
+
+
+class RiskMap(Result):
+    """The `Result` of `risk_map`. Its `estimates` have each layer's mean and range over the cells.
+
+    Attributes:
+        dataset: An xarray Dataset of every layer, as in map.nc.
+
+    Example:
+        >>> heat = poikilo.risk_map(climate="example_grid", base=10, year=2021)  # simulated
+        >>> heat.dataset["degree_days"].dims
+        ('lat', 'lon')
+    """
+
+    @property
+    def dataset(self) -> "xarray.Dataset":
+        """Every layer, as in map.nc."""
+        require_maps_extra()
+        import xarray
+
+        from poikilo.forecast.maps.options import NETCDF
+
+        files = self._outcome.attachments.files if self._outcome.attachments else {}
+        if NETCDF not in files:
+            raise InputError(f"This map's {NETCDF} was not beside its fit.json, or has been changed. Put it back.")
+        return xarray.load_dataset(files[NETCDF], engine="netcdf4", decode_coords="all", decode_timedelta=False)
+
+
+Saved = Result | str | os.PathLike[str]
+
+
+def _stored(file: Path) -> Outcome:
+    outcome = from_json(str(file), file_bytes(file, limited=False))
+    if outcome.kind == "map":
+        return replace(outcome, attachments=Attachments.beside(file.parent, outcome.options["files"]))
+    return outcome
+
+
+def outcome_of(saved: Saved) -> Outcome:
+    if isinstance(saved, Result):
+        return saved._outcome
+    path = Path(saved)
+    folder = path if path.is_dir() else path.parent
+    with whole(folder):
+        if path.exists():
+            return _stored(folder / "fit.json" if path.is_dir() else path)
+    from poikilo.papers.published import parameter_sets, published
+
+    if outcome := published(str(saved)):
+        return outcome
+    raise InputError(
+        f"There is no file {path}. Give a fit.json, or a published parameter set: "
+        f"{listing(parameter_sets(), 20, 'or')}."
+    )
+
+
+@answerable
+def load(path: str | os.PathLike[str], *, model: Model | Sequence[Model] = ()) -> Result:
+    """Open a saved result, or a published parameter set.
+
+    Args:
+        path: A fit.json, the folder that holds one, or a name from `poikilo datasets`.
+        model: Your own functions again. A fit.json holds no code, so they are needed to predict from their curves.
+
+    Returns:
+        A `Fit` if `fit` made it, a `RiskMap` if `risk_map` did, and otherwise a `Result`.
+
+    Raises:
+        InputError: For bad input, with the place, the cause and the remedy.
+
+    Example:
+        >>> poikilo.load("lysyk1987-preadult").model().rate([26]).round(3)
+        array([0.069])
+    """
+    outcome = outcome_of(path).with_functions(own_curves(several(model))[1])
+    return {"fit": Fit, "map": RiskMap}.get(outcome.kind, Result)(outcome)
