@@ -12,7 +12,7 @@ from poikilo.curves.informed.posterior import Curves
 from poikilo.curves.informed.prior import Prior, literature_prior
 from poikilo.curves.pooling import posterior
 from poikilo.curves.pooling.chains import Chains
-from poikilo.curves.pooling.layout import Errors, Layout
+from poikilo.curves.pooling.layout import Layout, PoolErrors
 from poikilo.curves.pooling.population import PRIOR_DF, USUAL_SPREAD
 
 T = np.array([15.0, 20, 25, 30, 35])
@@ -211,7 +211,7 @@ def test_the_likelihood_is_the_multivariate_normals():
     block = layout.block[layout.present]
     covariance = np.diag(variance[layout.present]) + (block[:, None] == block) * shared[0, block]
     expected = stats.multivariate_normal(cov=covariance).logpdf(residuals[layout.present]) + 6 * np.log(2 * np.pi)
-    assert Errors(layout, layout.present / variance, shared).log_likelihood(residuals) == pytest.approx([expected])
+    assert PoolErrors(layout, layout.present / variance, shared).log_likelihood(residuals) == pytest.approx([expected])
 
 
 def test_with_no_information_in_the_rates_the_chains_give_back_the_prior():

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 from coverage_stages import CohortCell, FreshCell, moults
 from coverage_study import measure
 from poikilo.inference.intervals import IntervalPlan
-from poikilo.times.stages import logistic
+from poikilo.times.stages.logistic import peak_times, stage_log_shares
 from poikilo.times.stages.samples import Samples
 from poikilo.times.stages.share_fit import fit_shares
 from poikilo.times.stages.spread import weibull_like
@@ -43,11 +43,11 @@ def test_the_fit_is_that_of_a_general_optimiser():
 def test_a_peak_is_where_the_share_is_greatest():
     values = np.array([5, 5.5, 14, 0.8])
     time = np.arange(0.001, 20, 0.001)
-    assert logistic.peaks(values) == pytest.approx(time[shares(time, values)[:, 1:3].argmax(axis=0)], abs=0.001)
+    assert peak_times(values) == pytest.approx(time[shares(time, values)[:, 1:3].argmax(axis=0)], abs=0.001)
 
 
 def test_a_share_far_in_the_tail_keeps_its_logarithm():
-    assert logistic.log_shares(np.array([1.0]), np.array([801.0, 901, 1]))[0] == pytest.approx([0, -800, -900])
+    assert stage_log_shares(np.array([1.0]), np.array([801.0, 901, 1]))[0] == pytest.approx([0, -800, -900])
 
 
 def test_recounting_a_cohort_more_often_tells_little_more():

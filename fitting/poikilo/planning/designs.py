@@ -8,9 +8,9 @@ import numpy as np
 from poikilo.core.estimate import Array
 from poikilo.core.messages import Answer, Blank, InputError, counted
 from poikilo.curves.design.criteria import CURVE_POINTS, Bench
-from poikilo.curves.design.search import Search, clear_of, shared_insects, zones_of
+from poikilo.curves.design.search import ExchangeSearch, clear_of, shared_insects, zones_of
 from poikilo.curves.informed.likelihood import LogRates
-from poikilo.planning.insect import Insect
+from poikilo.planning.insect import PlausibleInsect
 from poikilo.planning.options import ANY_RANGE, ROUGH_OPTIMUM, WARMEST_INCUBATOR, PlanOptions, unit_hint
 from poikilo.planning.pilot import Pilot
 
@@ -23,8 +23,8 @@ CHECKABLE = 5  # temperatures with a rate: one more than the default equation ha
 COLDEST_UNASKED = 0.0  # °C, unless the user's range goes lower
 GAP = 2.0  # °C between two incubators, where there is room. Nearer ones are replicates, and check no curve
 GAP_FROM_PILOT = 1.0
-MOST_CROWDED = 0.7  # of an even spacing: the gap where there is less room
-FEWEST_ALIVE = 0.05  # of the species, at any temperature that is worth trying for a limit
+MAX_CROWDING = 0.7  # of an even spacing: the gap where there is less room
+MIN_ALIVE = 0.05  # of the species, at any temperature that is worth trying for a limit
 
 
 class Design(NamedTuple):
@@ -42,7 +42,7 @@ def _settings(step: float, low: float = COLDEST_UNASKED, high: float = WARMEST_I
     return np.round(step * np.arange(np.ceil(low / step - 1e-6), np.floor(high / step + 1e-6) + 1), 6) + 0.0
 
 
-def _living_range(insect: Insect, step: float) -> tuple[float, float]:
+def _living_range(insect: PlausibleInsect, step: float) -> tuple[float, float]:
     temperature = _settings(min(step, 0.5))
     living = temperature[~insect.species.lethal(temperature)]
     if not len(living):
@@ -53,8 +53,8 @@ def _living_range(insect: Insect, step: float) -> tuple[float, float]:
     return float(living[0]), float(living[-1])
 
 
-def _candidates(insect: Insect, options: PlanOptions, pilot: Pilot | None) -> Array:
-    """The settings that are worth trying for the goal, and that the user's range and patience allow."""
+def _candidates(insect: PlausibleInsect, options: PlanOptions, pilot: Pilot | None) -> Array:
+    """List the settings that are worth trying for the goal, and that the user's range and patience allow."""
     temperature = _settings(options.step, *options.range or ())
     if options.range and len(temperature) < options.temperatures:
         raise InputError(
@@ -79,7 +79,7 @@ def _candidates(insect: Insect, options: PlanOptions, pilot: Pilot | None) -> Ar
         )
     if options.goal == "limits":
         cold_limits, warm_limits = insect.species.viable_range
-        cold, warm = np.quantile(cold_limits, FEWEST_ALIVE), np.quantile(warm_limits, 1 - FEWEST_ALIVE)
+        cold, warm = np.quantile(cold_limits, MIN_ALIVE), np.quantile(warm_limits, 1 - MIN_ALIVE)
         margin = GAP if options.add else 0.0  # to get past a pilot's temperature that lies just short of a limit
         living |= (temperature >= cold - margin) & (temperature <= warm + margin)
     if options.longest is not None:
@@ -87,15 +87,18 @@ def _candidates(insect: Insect, options: PlanOptions, pilot: Pilot | None) -> Ar
     return temperature[living]
 
 
-def _quick_enough(temperature: Array, insect: Insect, longest: float) -> Array:
-    """Even if the insect turns out to be slow. In the cold, it takes as long to see that none will finish."""
+def _quick_enough(temperature: Array, insect: PlausibleInsect, longest: float) -> Array:
+    """Tell whether each temperature would finish in time, even if the insect turns out to be slow.
+
+    In the cold, it takes as long to see that none will finish.
+    """
     days = insect.durations(temperature)[-1]
     cold = temperature < insect.optimum
     too_cold = temperature[cold & ~(days <= longest)].max(initial=-np.inf)
     return (temperature > too_cold) & ~(days > longest)
 
 
-def _require_room(temperature: Array, insect: Insect, options: PlanOptions) -> None:
+def _require_room(temperature: Array, insect: PlausibleInsect, options: PlanOptions) -> None:
     if len(temperature) >= options.temperatures:
         return
     cold, warm = _living_range(insect, options.step)
@@ -117,7 +120,7 @@ def _require_room(temperature: Array, insect: Insect, options: PlanOptions) -> N
     )
 
 
-def _search(insect: Insect, options: PlanOptions, pilot: Pilot | None) -> Search:
+def _search(insect: PlausibleInsect, options: PlanOptions, pilot: Pilot | None) -> ExchangeSearch:
     candidates = _candidates(insect, options, pilot)
     reared = sampling = np.empty(0)
     if pilot and options.add:
@@ -137,15 +140,16 @@ def _search(insect: Insect, options: PlanOptions, pilot: Pilot | None) -> Search
     allowed = np.isin(temperature, candidates)
     lethal = insect.species.lethal(temperature)
     spare = options.temperatures + np.isfinite(sampling).sum() - CHECKABLE
-    most_lethal = max(2, spare, options.temperatures - (allowed & ~lethal).sum())
+    max_lethal = max(2, spare, options.temperatures - (allowed & ~lethal).sum())
     # One more incubator must fit in too.
-    room = MOST_CROWDED * options.step * len(candidates) / (options.temperatures + 1)
+    room = MAX_CROWDING * options.step * len(candidates) / (options.temperatures + 1)
     # What is added to a trial serves the goal alone.
     zones = zones_of(temperature, allowed & ~lethal & (not options.add), insect.optimum)
-    return Search(bench, options.goal, allowed, lethal, most_lethal, min(GAP, room), zones)
+    return ExchangeSearch(bench, options.goal, allowed, lethal, max_lethal, min(GAP, room), zones)
 
 
-def designs_for(insect: Insect, options: PlanOptions, pilot: Pilot | None) -> Designs:
+def designs_for(insect: PlausibleInsect, options: PlanOptions, pilot: Pilot | None) -> Designs:
+    """Choose the planned design, and those to compare it with: the user's or an even one, and the planned with more."""
     search = _search(insect, options, pilot)
     temperature = search.bench.temperature
     places = search.best(options.temperatures)
@@ -157,7 +161,7 @@ def designs_for(insect: Insect, options: PlanOptions, pilot: Pilot | None) -> De
         TRIED: Design(tried, np.full(len(tried), options.insects)),
         MORE_INSECTS: planned._replace(insects=2 * planned.insects),
     }
-    if addition := replace(search, most_lethal=search.most_lethal + 1).best_addition(places):
+    if addition := replace(search, max_lethal=search.max_lethal + 1).best_addition(places):
         by_name[MORE_INCUBATORS] = Design(
             np.append(planned.temperature, temperature[addition[0]]), np.append(planned.insects, options.insects)
         )

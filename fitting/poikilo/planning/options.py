@@ -11,10 +11,10 @@ from poikilo.inference.intervals import IntervalPlan
 USUAL_TEMPERATURES = 6  # enough to fit and check an equation of four parameters, even if one incubator fails
 USUAL_FOR_LIMITS = 8
 USUAL_ADDED = 2
-FEWEST_FOR_LIMITS = FEWEST_TEMPERATURES + 2
-MOST_TEMPERATURES = 20
-FEWEST_INSECTS = 5
-MOST_INSECTS = 2000  # the sheet has a row for each
+MIN_FOR_LIMITS = FEWEST_TEMPERATURES + 2
+MAX_INCUBATORS = 20
+MIN_INSECTS = 5
+MAX_INSECTS = 2000  # the sheet has a row for each
 COLDEST_INCUBATOR = -10.0  # °C
 WARMEST_INCUBATOR = 60.0
 STEPS = (0.1, 5.0)  # °C
@@ -72,10 +72,10 @@ class PlanOptions:
     def __post_init__(self) -> None:
         self._check_temperatures()
         self._check_count()
-        if not FEWEST_INSECTS <= self.insects <= MOST_INSECTS:
+        if not MIN_INSECTS <= self.insects <= MAX_INSECTS:
             text = (
-                f"is {self.insects}, and is how many to set up at each temperature. Give from {FEWEST_INSECTS} to "
-                f"{MOST_INSECTS:,}."
+                f"is {self.insects}, and is how many to set up at each temperature. Give from {MIN_INSECTS} to "
+                f"{MAX_INSECTS:,}."
             )
             raise _out_of_range("insects", text)
         if not STEPS[0] <= self.step <= STEPS[1]:
@@ -103,15 +103,15 @@ class PlanOptions:
             _check_celsius("optimum", [self.optimum])
         if repeated := sorted({value for value in self.tried if self.tried.count(value) > 1}):
             raise _out_of_range("tried", f"has {listing(repeated)} °C more than once. Give each temperature once.")
-        if len(self.tried) > MOST_TEMPERATURES:
-            raise _out_of_range("tried", f"has {len(self.tried):,} temperatures. Give up to {MOST_TEMPERATURES}.")
+        if len(self.tried) > MAX_INCUBATORS:
+            raise _out_of_range("tried", f"has {len(self.tried):,} temperatures. Give up to {MAX_INCUBATORS}.")
 
     def _check_count(self) -> None:
         count = self.temperatures
-        if count > MOST_TEMPERATURES:
+        if count > MAX_INCUBATORS:
             text = (
                 f"is {count}, which is more than can be planned. It is the number of incubators: give up to "
-                f"{MOST_TEMPERATURES}. With more than that, space them evenly."
+                f"{MAX_INCUBATORS}. With more than that, space them evenly."
             )
             raise _out_of_range("temperatures", text)
         if self.add:
@@ -120,7 +120,7 @@ class PlanOptions:
                 raise _out_of_range("temperatures", text)
             return
         if self.goal == "limits":
-            needed = FEWEST_FOR_LIMITS
+            needed = MIN_FOR_LIMITS
             lack = f"the limits. That takes {needed}: one beyond each limit, and {FEWEST_TEMPERATURES} between them."
         else:
             needed = FEWEST_TEMPERATURES
@@ -136,10 +136,10 @@ class PlanOptions:
 
 
 def usual_count(goal: str, add: bool, tried: Sequence[float]) -> int:
-    """As many as the user's own design has, so that the two compare fairly."""
+    """Choose how many incubators to plan for: as many as in the user's own design, so that the two compare fairly."""
     if add:
         return len(tried) or USUAL_ADDED
-    fewest = FEWEST_FOR_LIMITS if goal == "limits" else FEWEST_TEMPERATURES
+    fewest = MIN_FOR_LIMITS if goal == "limits" else FEWEST_TEMPERATURES
     if tried:
         return max(len(tried), fewest)
     return USUAL_FOR_LIMITS if goal == "limits" else USUAL_TEMPERATURES

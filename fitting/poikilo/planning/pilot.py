@@ -19,12 +19,14 @@ from poikilo.curves.shares.viability import Evidence, gather
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.tables.read import Reading
 
-FEWEST_RATES = 2
+MIN_RATES = 2
 STRAIN_DEVELOPMENT = "aquatic_transition"
 
 
 @dataclass(frozen=True)
 class Pilot:
+    """What a saved fit says of the insect: its rates, its survival and how much its individuals differ."""
+
     readings: list[Reading]
     label: str  # of its group
     rates: Rates
@@ -42,7 +44,7 @@ class Pilot:
 
 
 def curve_through(points: Points, plan: IntervalPlan) -> InformedCurve:
-    """As `fit` makes it, from rates above zero."""
+    """Make the informed curve through rates above zero, as a fit would."""
     lingering = tail(LogRates.of(points))
     kept = points.only(~np.isin(points.temperature, lingering))
     return InformedCurve(kept, literature_prior().for_trial(points.span[1]), plan, tail=tuple(lingering.tolist()))
@@ -92,12 +94,12 @@ def _rates(outcome: Outcome, group: int) -> Rates:
     if outcome.kind == "strain":
         rows = rows[rows["trait"] == STRAIN_DEVELOPMENT]
     rates = Rates(*(rows[name].to_numpy(dtype=float) for name in ("temperature", "rate", "se")))
-    if len(np.unique(rates.temperature[rates.rate > 0])) < FEWEST_RATES:
+    if len(np.unique(rates.temperature[rates.rate > 0])) < MIN_RATES:
         raise InputError(
-            f"A pilot needs rates of development at {FEWEST_RATES} temperatures or more. Leave this one out, and give "
+            f"A pilot needs rates of development at {MIN_RATES} temperatures or more. Leave this one out, and give "
             "the time at one temperature as `days`.",
             code="too-few-temperatures",
-            needed=FEWEST_RATES,
+            needed=MIN_RATES,
         )
     return rates
 
@@ -110,15 +112,16 @@ def _completion(outcome: Outcome, group: int, observed: pd.DataFrame) -> Complet
 
 
 def _cv(rates: Rates, observed: pd.DataFrame) -> float | None:
-    """From the insects' own times, or else from the SE and the sample of each mean."""
-    found = observed["sd"] / observed["mean"]
-    if not (found > 0).any():
+    """Estimate the CV of the insects' times: from their records, or else from the SE and the sample of each mean."""
+    cvs = observed["sd"] / observed["mean"]
+    if not (cvs > 0).any():
         rows = pd.Series(rates.se / np.where(rates.rate > 0, rates.rate, np.nan)).groupby(rates.temperature)
-        found = rows.median() * np.sqrt(observed["n"] / rows.size())
-    return float(found[found > 0].median()) if (found > 0).any() else None
+        cvs = rows.median() * np.sqrt(observed["n"] / rows.size())
+    return float(cvs[cvs > 0].median()) if (cvs > 0).any() else None
 
 
 def pilot_in(outcome: Outcome, wanted: Mapping[str, Sequence[str]]) -> Pilot:
+    """Take the pilot from the one group of a fit that has the `wanted` labels."""
     if outcome.kind not in ("fit", "strain"):
         raise InputError(
             f"This result ({outcome.kind}) holds no rates to plan from. Give a fit.",

@@ -7,7 +7,7 @@ from poikilo.core.estimate import Array
 from poikilo.core.messages import Answer, Blank, counted, listing
 from poikilo.curves.informed.likelihood import OPTIMUM
 from poikilo.planning.designs import CHECKABLE, PLANNED, TRIED, Designs
-from poikilo.planning.insect import LIKELY, Insect
+from poikilo.planning.insect import LIKELY, PlausibleInsect
 from poikilo.planning.options import ANY_RANGE, ROUGH_OPTIMUM, PlanOptions
 from poikilo.planning.pilot import Pilot
 
@@ -16,7 +16,7 @@ NARROW = 10.0  # °C, from the coldest temperature to the warmest
 _SIDES = {"viable_min": "cold", "viable_max": "warm"}
 
 
-def _about_source(insect: Insect, pilot: Pilot | None, options: PlanOptions, findings: Findings) -> None:
+def _about_source(insect: PlausibleInsect, pilot: Pilot | None, options: PlanOptions, findings: Findings) -> None:
     if pilot:
         for caution in pilot.cautions:  # its answers were for the fit
             findings.say("warning", "pilot", f"In the pilot: {caution.text}", cause=caution.code)
@@ -38,7 +38,7 @@ def _about_source(insect: Insect, pilot: Pilot | None, options: PlanOptions, fin
 
 
 def _about_equations(count: int, goal: str, findings: Findings) -> None:
-    """`count` is of the temperatures that could give a rate."""
+    """Say whether a named equation could be checked, at this `count` of temperatures that could give a rate."""
     if count < CHECKABLE:
         if count == CHECKABLE - 1:
             named = "can be fitted, but with nothing left over to check it or to set its intervals"
@@ -61,8 +61,8 @@ def _about_equations(count: int, goal: str, findings: Findings) -> None:
         findings.say("note", "few-rates", text)
 
 
-def _about_reach(whole: Array, insect: Insect, options: PlanOptions, findings: Findings) -> None:
-    """Whether the temperatures of the whole trial can show what is wanted."""
+def _about_reach(reared: Array, insect: PlausibleInsect, options: PlanOptions, findings: Findings) -> None:
+    """Say whether the temperatures of the whole trial can show what is wanted."""
     optimum = insect.optimum
     limited = options.range or options.longest
     if options.goal == "limits":
@@ -72,20 +72,20 @@ def _about_reach(whole: Array, insect: Insect, options: PlanOptions, findings: F
             text = f"The interval of the {listing(sides, last='and the')} limit will probably stay open. "
             text += "Allow more extreme temperatures, or use more incubators." if limited else "Use more incubators."
             findings.say("warning", "out-of-reach", text)
-    elif options.goal == "optimum" and not whole.min() <= optimum <= whole.max():
+    elif options.goal == "optimum" and not reared.min() <= optimum <= reared.max():
         text = (
-            f"The optimum is expected near {optimum:.0f} °C, and the trial runs from {whole.min():g} to "
-            f"{whole.max():g} °C, so its estimate will rest on other species. "
+            f"The optimum is expected near {optimum:.0f} °C, and the trial runs from {reared.min():g} to "
+            f"{reared.max():g} °C, so its estimate will rest on other species. "
         )
         text += "Widen `range`." if options.range else "Too few would survive beyond it to show the rate falling."
         findings.say("warning", "out-of-reach", text)
-    elif np.ptp(whole) < NARROW and limited:
-        text = f"The trial spans only {np.ptp(whole):g} °C, too little to show the shape of a curve."
+    elif np.ptp(reared) < NARROW and limited:
+        text = f"The trial spans only {np.ptp(reared):g} °C, too little to show the shape of a curve."
         answer = Answer("Allow more days", {"longest": Blank("DAYS")}) if options.longest else ANY_RANGE
-        findings.say("warning", "narrow", text, answers=[answer], span=float(np.ptp(whole)))
+        findings.say("warning", "narrow", text, answers=[answer], span=float(np.ptp(reared)))
 
 
-def _about_tried(temperature: Array, insect: Insect, options: PlanOptions, findings: Findings) -> None:
+def _about_tried(temperature: Array, insect: PlausibleInsect, options: PlanOptions, findings: Findings) -> None:
     lethal = insect.species.lethal(temperature)
     if lethal.any() and options.goal != "limits":
         text = f"In your design, nearly all the insects are likely to die at {listing(temperature[lethal])} °C."
@@ -97,12 +97,14 @@ def _about_tried(temperature: Array, insect: Insect, options: PlanOptions, findi
             findings.say("note", "too-long", text)
 
 
-def judge(designs: Designs, insect: Insect, pilot: Pilot | None, options: PlanOptions, findings: Findings) -> None:
-    whole = designs.by_name[PLANNED].temperature
+def judge(
+    designs: Designs, insect: PlausibleInsect, pilot: Pilot | None, options: PlanOptions, findings: Findings
+) -> None:
+    reared = designs.by_name[PLANNED].temperature
     if pilot and options.add:
-        whole = np.union1d(whole, pilot.curve.points.tested)
-    _about_reach(whole, insect, options, findings)
-    _about_equations(len(whole), options.goal, findings)
+        reared = np.union1d(reared, pilot.curve.points.tested)
+    _about_reach(reared, insect, options, findings)
+    _about_equations(len(reared), options.goal, findings)
     if options.tried:
         _about_tried(designs.by_name[TRIED].temperature, insect, options, findings)
     _about_source(insect, pilot, options, findings)

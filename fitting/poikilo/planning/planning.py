@@ -1,4 +1,4 @@
-"""`plan`: from what is known of the insect to a design, and the intervals to expect of it."""
+"""From what is known of the insect to a design, the intervals to expect of it, and what it cannot give."""
 
 from dataclasses import asdict, replace
 
@@ -19,7 +19,7 @@ from poikilo.planning.designs import (
     Designs,
     designs_for,
 )
-from poikilo.planning.insect import LIKELY, Insect, insect_for
+from poikilo.planning.insect import LIKELY, PlausibleInsect, insect_for
 from poikilo.planning.options import KNOWN_TIME, PlanOptions
 from poikilo.planning.pilot import Pilot
 from poikilo.planning.plan_verdicts import judge
@@ -34,13 +34,13 @@ GRID_MARGIN = 4.0  # °C
 
 
 def _likely(values: Array, unit: str) -> Estimate[float]:
-    """Some may be infinite, so none is interpolated."""
+    """Summarise values by their median and middle 80%. Some may be infinite, so none is interpolated."""
     lower, median, upper = np.quantile(values, LIKELY, method="nearest").tolist()
     return Estimate(median, NAN, lower, upper, unit, MIDDLE_80)
 
 
-def _widths(trials: list[Trial], quantities: set[str], curve_at: Array) -> dict[str, Array]:
-    """Of each trial. A fit that none of the `quantities` needs is not made."""
+def _widths_of_trials(trials: list[Trial], quantities: set[str], curve_at: Array) -> dict[str, Array]:
+    """Fit each trial, and collect its widths. A fit that none of the `quantities` needs is not made."""
     rows = []
     for trial in trials:
         row = trial.rate_widths(curve_at) if quantities & set(OF_RATES) else {}
@@ -49,7 +49,10 @@ def _widths(trials: list[Trial], quantities: set[str], curve_at: Array) -> dict[
 
 
 def _narrowing(before: dict[str, Array], after: dict[str, Array], goal: str) -> Estimate[float]:
-    """By how much the goal's intervals shrink. The middle half of the trials is steadier than the median alone."""
+    """Measure by how much the goal's intervals shrink, over the middle half of the trials.
+
+    That is steadier than the median alone.
+    """
     old, new = (
         np.quantile([widths[name] for name in OF_GOAL[goal]], COMPARED, axis=1, method="nearest")
         for widths in (before, after)
@@ -60,7 +63,7 @@ def _narrowing(before: dict[str, Array], after: dict[str, Array], goal: str) -> 
     return Estimate(100 * (1 - np.exp(np.log(new[closed] / old[closed]).mean())), unit="%")
 
 
-def _record_treatments(name: str, design: Design, insect: Insect, findings: Findings) -> None:
+def _record_treatments(name: str, design: Design, insect: PlausibleInsect, findings: Findings) -> None:
     findings.rows("design", design=name, temperature=design.temperature, n=design.insects)
     survival = insect.species.survival(design.temperature)
     if insect.timed:
@@ -70,8 +73,8 @@ def _record_treatments(name: str, design: Design, insect: Insect, findings: Find
     unit = "days" if insect.timed else "times that at the optimum"
     for i, at in enumerate(design.temperature):
         findings.add(name, "survival", _likely(survival[:, i], ""), at)
-        for quantity, found in times.items():
-            lower, median, upper = found[:, i]
+        for quantity, quantiles in times.items():
+            lower, median, upper = quantiles[:, i]
             findings.add(name, quantity, Estimate(median, NAN, lower, upper, unit, MIDDLE_80), at)
 
 
@@ -80,11 +83,11 @@ def _record_widths(designs: Designs, rehearsal: Rehearsal, goal: str, findings: 
     for name, design in designs.by_name.items():
         trials = rehearsal.trials(design)
         in_full = name in (PLANNED, TRIED)
-        widths[name] = _widths(trials, set(UNITS if in_full else OF_GOAL[goal]), designs.curve_at)
+        widths[name] = _widths_of_trials(trials, set(UNITS if in_full else OF_GOAL[goal]), designs.curve_at)
         if in_full:
             for quantity, unit in UNITS.items():
-                found = _likely(widths[name][quantity], unit)
-                findings.add(name, f"{quantity}_width", found.flagged("open") if np.isinf(found.value) else found)
+                width = _likely(widths[name][quantity], unit)
+                findings.add(name, f"{quantity}_width", width.flagged("open") if np.isinf(width.value) else width)
             enough = np.mean([len(trial.developed) >= CHECKABLE for trial in trials])
             findings.add(name, "share_checkable", float(enough))
     findings.add(MORE_INSECTS, "narrowing", _narrowing(widths[PLANNED], widths[MORE_INSECTS], goal))
@@ -94,16 +97,16 @@ def _record_widths(designs: Designs, rehearsal: Rehearsal, goal: str, findings: 
 
 
 def _record_pilot(pilot: Pilot, designs: Designs, options: PlanOptions, findings: Findings) -> None:
-    """Its own widths, and its rows, which the sheet and the figure show."""
+    """Record the pilot's own widths, and its rows, which the sheet and the figure show."""
     alone = Trial(pilot.rates, pilot.completion, replace(pilot.curve.plan, level=options.plan.level))
-    for quantity, (width,) in _widths([alone], set(UNITS), designs.curve_at).items():
+    for quantity, (width,) in _widths_of_trials([alone], set(UNITS), designs.curve_at).items():
         flags = ("open",) if np.isinf(width) else ()
         findings.add(PILOT, f"{quantity}_width", Estimate(width, unit=UNITS[quantity], flags=flags))
     shares = pilot.completion
     findings.rows("pilot_survival", temperature=shares.temperature, survival=shares.completed / shares.total)
 
 
-def _record_insect(insect: Insect, designs: Designs, findings: Findings) -> None:
+def _record_insect(insect: PlausibleInsect, designs: Designs, findings: Findings) -> None:
     species = insect.species
     findings.add(EXPECTED, "t_opt", _likely(species.curves.z[:, OPTIMUM], "°C"))
     for quantity, limits in zip(OF_SURVIVAL, species.viable_range, strict=True):
@@ -158,6 +161,7 @@ def _check_sources(pilot: Pilot | None, options: PlanOptions) -> None:
 
 
 def plan_trial(pilot: Pilot | None, options: PlanOptions) -> Outcome:
+    """Choose a trial's temperatures and insects, and rehearse it."""
     _check_sources(pilot, options)
     insect = insect_for(pilot, options)
     designs = designs_for(insect, options, pilot)

@@ -1,4 +1,4 @@
-"""A design tried out: trials of plausible species are simulated, and fitted as `fit` would fit them."""
+"""A design tried out: trials of plausible species are simulated, and fitted as the real one will be."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,8 +19,8 @@ from poikilo.curves.summary import FEWEST_TEMPERATURES
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.streams import Stream
 from poikilo.planning.designs import Design
-from poikilo.planning.insect import Insect
-from poikilo.planning.options import MOST_TEMPERATURES
+from poikilo.planning.insect import PlausibleInsect
+from poikilo.planning.options import MAX_INCUBATORS
 from poikilo.planning.pilot import Pilot, curve_through
 
 TRIALS = 80
@@ -35,7 +35,7 @@ Widths = dict[str, float]  # infinite where an interval is open, or there is non
 
 
 def _widths(draws: Array, estimate: Array, level: float) -> tuple[Array, Array]:
-    """Of each column's interval: in its own unit, and in % of the estimate."""
+    """Measure each column's interval, in its own unit and in % of the estimate."""
     lower, upper = percentiles(draws, level)
     with np.errstate(all="ignore"):
         width = np.maximum(upper, estimate) - np.minimum(lower, estimate)
@@ -75,12 +75,12 @@ class Trial:
             return unknown
 
     def limit_widths(self) -> Widths:
-        barren = np.setdiff1d(self.rates.temperature, self.developed)
-        viability = fit_viability(self.completion, self.developed, barren, self.plan)
+        no_development = np.setdiff1d(self.rates.temperature, self.developed)
+        viability = fit_viability(self.completion, self.developed, no_development, self.plan)
         return {name: viability.limits[name].width if viability else np.inf for name in OF_SURVIVAL}
 
     def after(self, pilot: Pilot) -> "Trial":
-        """The two as one table, which keeps the pilot's way of recording survival."""
+        """Join the pilot and this trial as one table, which keeps the pilot's way of recording survival."""
         old, new = pilot.completion, self.completion
         counted = old.counted if len(old.total) else pilot.of_insects
         if not counted:
@@ -101,9 +101,12 @@ class Trial:
 
 @dataclass(frozen=True)
 class Rehearsal:
-    """Every design meets the same species and the same luck, so that differences among designs are their own."""
+    """The simulator of a design's trials.
 
-    insect: Insect
+    Every design meets the same species and the same luck, so that differences among designs are their own.
+    """
+
+    insect: PlausibleInsect
     plan: IntervalPlan
     earlier: Pilot | None  # the trial that is added to
 
@@ -111,7 +114,7 @@ class Rehearsal:
     def _luck(self) -> Array:
         """Uniform numbers: for each kind of error, trial and incubator. They are evenly spaced over the trials."""
         generator = Stream.PLANNED_TRIALS.generator(self.plan.seed)
-        shares = np.tile((np.arange(TRIALS)[:, None] + 0.5) / TRIALS, (5, 1, MOST_TEMPERATURES + 1))
+        shares = np.tile((np.arange(TRIALS)[:, None] + 0.5) / TRIALS, (5, 1, MAX_INCUBATORS + 1))
         return generator.permuted(shares, axis=1)
 
     def trials(self, design: Design) -> list[Trial]:

@@ -20,9 +20,9 @@ CURVE_POINTS = 9
 NUDGE = 1e-5  # of a coordinate, for its derivative
 LEVEL_PRECISION = 1e-3  # the level has a flat prior, and this only keeps an empty design invertible
 STRAIGHT = 0.6  # of the steepest slope. The degree-day line leaves out temperatures where the curve is flatter
-WIDEST_BASE = 10.0  # °C: the SE that stands for no line at all
+MAX_BASE_SE = 10.0  # °C: the SE that stands for no line at all
 OPEN_LIMIT = 20.0  # °C: the width that stands for a limit that the trial does not reach
-FINEST_LIMIT = 1.0  # °C, which no bracket improves on
+MIN_LIMIT_WIDTH = 1.0  # °C, which no bracket improves on
 CURVE_SHARE = 0.25  # of every goal's score. It spreads the temperatures, so that equations can be fitted and checked
 
 
@@ -55,7 +55,7 @@ class Bench:
 
     @cached_property
     def precision(self) -> Array:
-        """Of ln(rate), times the chance that any insect survives to give one."""
+        """The precision of ln(rate), times the chance that any insect survives to give one."""
         measured = ~np.isnan(self.reared)
         chance = np.where(measured, 1.0, 1 - (1 - self.survival) ** self.insects)
         sampling = np.where(measured, self.reared, self.cv**2 / np.maximum(self.insects * self.survival, 1))
@@ -65,7 +65,7 @@ class Bench:
 
     @cached_property
     def gradients(self) -> Array:
-        """Of ln(rate), by species, temperature and coordinate. The level takes the scatter's place."""
+        """The gradients of ln(rate), shape (species, temperature, coordinate). The level takes the scatter's place."""
         z = self.species.curves.z
         at = self.temperature[:, None]
         gradients = np.ones((*self.speed.shape, z.shape[1]))
@@ -78,7 +78,7 @@ class Bench:
 
     @cached_property
     def prior_precision(self) -> Array:
-        """That of the one normal distribution with the mixture's mean and covariance."""
+        """The precision of the one normal distribution that has the prior mixture's mean and covariance."""
         means = np.array([kind.mean for kind in self.prior.kinds])
         within = np.average([kind.covariance for kind in self.prior.kinds], axis=0, weights=self.prior.chances)
         covariance = within + np.cov(means.T, aweights=self.prior.chances, bias=True) if len(means) > 1 else within
@@ -87,7 +87,10 @@ class Bench:
         return precision
 
     def errors(self, targets: Array, design: Array) -> Array:
-        """The SE of quantities with these gradients, by species, quantity and the place of one more incubator."""
+        """Predict the SEs of quantities with these gradients, shape (species, quantity, place of one more incubator).
+
+        The informed curve is made linear about each plausible species, so that one more incubator is a rank-one update.
+        """
         used = self.gradients[:, design]
         information = (used * self.precision[:, design, None]).transpose(0, 2, 1) @ used
         covariance = np.linalg.inv(information + self.prior_precision)
@@ -109,14 +112,14 @@ def _optimum(bench: Bench, design: Array) -> Array:
 
 
 def _curve(bench: Bench, design: Array) -> Array:
-    """The mean relative error of the wanted rates, where the species lives."""
+    """Score the mean relative error of the wanted rates, where the species lives."""
     errors = bench.errors(bench.gradients[:, bench.wanted], design)
     weights = bench.survival[:, bench.wanted] + 1e-9
     return np.einsum("sw,swt->st", weights, errors) / weights.sum(axis=1, keepdims=True)
 
 
 def _threshold(bench: Bench, design: Array) -> Array:
-    """The delta method for the base of an unweighted line through the rates on the straight stretch."""
+    """Score the SE of the base of an unweighted line through the straight stretch, by the delta method."""
     temperature = bench.temperature
     slope = -bench.gradients[:, :, OPTIMUM] * bench.speed  # to move the optimum is to slide the whole curve
     past_steepest = temperature > temperature[slope.argmax(axis=1), None]
@@ -141,20 +144,20 @@ def _threshold(bench: Bench, design: Array) -> Array:
         height = a**2 * total(variance) + 2 * a * b * total(variance * temperature)
         height += b**2 * total(variance * temperature**2)
         error = np.sqrt(height) / rise
-    return np.where((count >= 2) & (error > 0), np.minimum(error, WIDEST_BASE), WIDEST_BASE)
+    return np.where((count >= 2) & (error > 0), np.minimum(error, MAX_BASE_SE), MAX_BASE_SE)
 
 
 def _bracket(temperature: Array, beyond: Array, design: Array) -> Array:
-    """The °C between the nearest incubators on the two sides of a warm limit."""
+    """Measure the °C between the nearest incubators on the two sides of a warm limit."""
     outer = np.where(beyond, temperature, np.inf)
     inner = np.where(beyond, -np.inf, temperature)
     outer = np.minimum(outer[:, design].min(axis=1, keepdims=True, initial=np.inf), outer)
     inner = np.maximum(inner[:, design].max(axis=1, keepdims=True, initial=-np.inf), inner)
-    return np.minimum(FINEST_LIMIT + outer - inner, OPEN_LIMIT)
+    return np.minimum(MIN_LIMIT_WIDTH + outer - inner, OPEN_LIMIT)
 
 
 def _limits(bench: Bench, design: Array) -> Array:
-    """A limit is known about as well as it is bracketed. The cold one is a warm one in a mirror."""
+    """Score how closely the viable limits are bracketed. The cold one is a warm one in a mirror."""
     temperature = bench.temperature
     cold, warm = bench.species.viable_range
     cold_width = _bracket(-temperature, temperature <= cold[:, None], design)
@@ -166,7 +169,7 @@ GOALS: dict[str, Criterion] = {"optimum": _optimum, "threshold": _threshold, "li
 
 
 def scores(bench: Bench, goal: str, design: Array) -> Array:
-    """Of the design with one more incubator, at each temperature. Less is better."""
+    """Score the design with one more incubator at each temperature. Less is better, and only the order is used."""
     for_goal = np.log(GOALS[goal](bench, design).mean(axis=0))
     if goal == "curve":
         return for_goal

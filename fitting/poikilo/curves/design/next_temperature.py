@@ -17,11 +17,11 @@ from poikilo.inference.streams import Stream
 
 SEED = 1  # the advice is the same in every fit of the same rates
 PRIOR_CURVES = 2000
-FEWEST_EFFECTIVE = 20
+MIN_EFFECTIVE = 20
 FLATTENING = 0.7
 CURVES = 200
 SPECIES = 60
-MOST_TEMPERATURES = 16  # of the trial, which are thinned to this
+MAX_WEIGHED_RATES = 16  # a trial with more temperatures is thinned to this
 FURTHEST = 10  # °C beyond the rates
 NEAREST = 1.0  # °C from a tested temperature
 
@@ -32,36 +32,41 @@ def _prior_curves(prior: Prior) -> tuple[Curves, Array]:
 
 
 def _thinned(rates: LogRates) -> LogRates:
-    kept = np.unique(np.linspace(0, len(rates.value) - 1, MOST_TEMPERATURES).round().astype(int))
+    kept = np.unique(np.linspace(0, len(rates.value) - 1, MAX_WEIGHED_RATES).round().astype(int))
     return LogRates(rates.temperature[kept], rates.value[kept], rates.variance[kept], rates.row_variance)
 
 
 class NextTemperature:
-    """It weights draws from the prior, where a fit would move them, so its curves are somewhat too varied."""
+    """The best place for one more incubator, by the planner's criterion, in the few milliseconds that a fit can spare.
 
-    def __init__(self, rates: LogRates, barren: Array) -> None:
-        self.tested = np.union1d(rates.temperature, barren)
+    It weights draws from the prior, where a fit would move them, so its curves are somewhat too varied.
+    """
+
+    def __init__(self, rates: LogRates, no_development: Array) -> None:
+        self.tested = np.union1d(rates.temperature, no_development)
         self.rates = _thinned(rates)
         low, high = rates.temperature[[0, -1]]
-        self.barren = np.append(np.sort(barren[barren < low])[-1:], np.sort(barren[barren > high])[:1])
+        self.no_development = np.append(
+            np.sort(no_development[no_development < low])[-1:], np.sort(no_development[no_development > high])[:1]
+        )
         self.prior = literature_prior().for_trial(high)
 
     @cached_property
     def species(self) -> Species | None:
-        """None if hardly any curve of development spans the rates."""
+        """The plausible species, or None if hardly any curve of development spans the rates."""
         curves, log_prior = _prior_curves(self.prior)
         # A curve that is zero at either end of the rates has no chance, and is not worth weighing.
         spanning = np.isfinite(log_height(curves.z, self.rates.temperature[[0, -1], None])).all(axis=0)
         log_weight = np.full(len(log_prior), -np.inf)
         log_weight[spanning] = log_prior[spanning] + levels(curves.z[spanning], self.rates).log_likelihood
-        if np.isfinite(log_weight).sum() < 2 * FEWEST_EFFECTIVE:
+        if np.isfinite(log_weight).sum() < 2 * MIN_EFFECTIVE:
             return None
         log_weight -= log_weight.max()
-        while effective_size(np.exp(log_weight)) < FEWEST_EFFECTIVE:
+        while effective_size(np.exp(log_weight)) < MIN_EFFECTIVE:
             log_weight *= FLATTENING
         rows = resampled_rows(log_weight, CURVES)
-        temperature = np.union1d(self.rates.temperature[[0, -1]], self.barren)
-        share = np.where(np.isin(temperature, self.barren), 0.0, np.nan)
+        temperature = np.union1d(self.rates.temperature[[0, -1]], self.no_development)
+        share = np.where(np.isin(temperature, self.no_development), 0.0, np.nan)
         evidence = Evidence(temperature, share, np.full(len(share), USUAL_COHORT))
         generator = Stream.NEXT_TRIAL.generator(SEED, place=1)
         return with_survival(Curves(curves.z[rows], curves.level[rows]), evidence, generator).resampled(SPECIES)
@@ -81,8 +86,8 @@ class NextTemperature:
             return np.empty(0)
         reared = self.rates.temperature
         free = np.arange(np.floor(reared[0]) - FURTHEST, np.ceil(reared[-1]) + FURTHEST + 1)
-        coldest = self.barren[self.barren < reared[0]].max(initial=-np.inf)
-        warmest = self.barren[self.barren > reared[-1]].min(initial=np.inf)
+        coldest = self.no_development[self.no_development < reared[0]].max(initial=-np.inf)
+        warmest = self.no_development[self.no_development > reared[-1]].min(initial=np.inf)
         free = free[clear_of(free, self.tested, NEAREST) & (free > coldest) & (free < warmest)]
         return free[~self.species.lethal(free)]
 
@@ -97,11 +102,11 @@ class NextTemperature:
 
 
 @lru_cache(maxsize=1)
-def _remembered(columns: tuple[tuple[float, ...], ...], barren: tuple[float, ...]) -> NextTemperature:
+def _remembered(columns: tuple[tuple[float, ...], ...], no_development: tuple[float, ...]) -> NextTemperature:
     temperature, value, variance = np.array(columns)
-    return NextTemperature(LogRates(temperature, value, variance, row_variance=0.0), np.array(barren))
+    return NextTemperature(LogRates(temperature, value, variance, row_variance=0.0), np.array(no_development))
 
 
-def next_temperature(rates: LogRates, barren: Array) -> NextTemperature:
-    """Each curve of a fit asks in turn about the same rates, so the last answer is kept."""
-    return _remembered(tuple(map(tuple, (rates.temperature, rates.value, rates.variance))), tuple(barren))
+def next_temperature(rates: LogRates, no_development: Array) -> NextTemperature:
+    """Prepare the advice for these rates. Each curve of a fit asks in turn, so the last answer is kept."""
+    return _remembered(tuple(map(tuple, (rates.temperature, rates.value, rates.variance))), tuple(no_development))

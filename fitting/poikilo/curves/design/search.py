@@ -7,27 +7,27 @@ import numpy as np
 from poikilo.core.estimate import Array
 from poikilo.curves.design.criteria import Bench, scores
 
-MOST_EXTRA = 2.0  # times the insects of the best temperature
+MAX_EXTRA_INSECTS = 2.0  # times the insects of the best temperature
 BATCH = 5  # insects are set up in multiples of this, where there are enough
-FEWEST_BATCHES = 4
-MOST_ROUNDS = 6
+MIN_BATCHES = 4
+MAX_ROUNDS = 6
 EMPTY_ZONE = 100.0  # added to a score, which outweighs any gain
 
 
 def clear_of(temperature: Array, taken: Array, gap: float) -> Array:
-    """Whether each is at least `gap` °C from all that are taken."""
+    """Tell whether each temperature is at least `gap` °C from all that are taken."""
     return (np.abs(temperature[:, None] - taken) > gap - 1e-6).all(axis=1)
 
 
 @dataclass(frozen=True)
-class Search:
-    """A design is an array of places in the bench's temperatures."""
+class ExchangeSearch:
+    """The choice of temperatures, by exchanging one at a time. A design is an array of places in the bench's."""
 
     bench: Bench
     goal: str
     allowed: Array  # whether an incubator may be set to each temperature
     lethal: Array  # whether it is likely to give no rate
-    most_lethal: int
+    max_lethal: int
     gap: float  # °C, at least, between two new incubators
     zones: Array  # a row of whether each temperature is in it. Each zone should get an incubator
 
@@ -36,10 +36,10 @@ class Search:
         return np.flatnonzero(~np.isnan(self.bench.reared))
 
     def best_addition(self, design: Array) -> tuple[int, float] | None:
-        """The place for one more incubator, and the score with it. None if there is no room."""
+        """Find the place for one more incubator, and the score with it. None if there is no room."""
         temperature = self.bench.temperature
         free = self.allowed & clear_of(temperature, temperature[design], self.gap)
-        if self.lethal[design].sum() >= self.most_lethal:
+        if self.lethal[design].sum() >= self.max_lethal:
             free &= ~self.lethal
         if not free.any():
             return None
@@ -52,7 +52,7 @@ class Search:
         """Move each incubator in turn to its best place, until none moves."""
         design = start.copy()
         score = np.inf
-        for _ in range(MOST_ROUNDS):
+        for _ in range(MAX_ROUNDS):
             before = design.copy()
             for i in range(len(design)):
                 design[i], score = self.best_addition(np.delete(design, i)) or (design[i], np.inf)
@@ -70,19 +70,19 @@ class Search:
         return design
 
     def evenly_spaced(self, count: int) -> Array:
-        """From end to end of what is allowed; or in the middle, if there is only one."""
+        """Space the incubators from end to end of what is allowed, or put a single one in the middle."""
         places = np.flatnonzero(self.allowed)
         shares = np.linspace(0, 1, count) if count > 1 else np.array([0.5])
         return places[np.round(shares * (len(places) - 1)).astype(int)]
 
     def best(self, count: int) -> Array:
-        """The better of two starts, since an exchange cannot move two incubators at once."""
+        """Search from two starts and keep the better, since an exchange cannot move two incubators at once."""
         starts = [start for start in (self.evenly_spaced(count), self._built_up(count)) if start is not None]
-        return min(map(self._exchanged, starts), key=lambda found: found[0])[1]
+        return min(map(self._exchanged, starts), key=lambda scored: scored[0])[1]
 
 
 def zones_of(temperature: Array, usable: Array, optimum: float) -> Array:
-    """The lower and the middle third of the rise, and the peak or beyond. An equation needs a rate in each."""
+    """Mark the lower and the middle third of the rise, and the peak or beyond. An equation needs a rate in each."""
     if not usable.any():
         return np.zeros((0, len(temperature)), dtype=bool)
     coldest, warmest = temperature[usable][[0, -1]]
@@ -94,9 +94,9 @@ def zones_of(temperature: Array, usable: Array, optimum: float) -> Array:
 
 
 def shared_insects(survival: Array, each: int) -> Array:
-    """`each` on average, and more where fewer survive: in proportion to 1/√survival, as in Neyman's allocation."""
-    weights = np.clip(np.sqrt(survival.max() / np.maximum(survival, 1e-9)), 1.0, MOST_EXTRA)
-    batch = BATCH if each % BATCH == 0 and each >= BATCH * FEWEST_BATCHES else 1
+    """Share out `each` insects a temperature, in proportion to 1/√survival, as in Neyman's allocation."""
+    weights = np.clip(np.sqrt(survival.max() / np.maximum(survival, 1e-9)), 1.0, MAX_EXTRA_INSECTS)
+    batch = BATCH if each % BATCH == 0 and each >= BATCH * MIN_BATCHES else 1
     total = len(survival) * each // batch
     exact = total * weights / weights.sum()
     batches = np.floor(exact).astype(int)

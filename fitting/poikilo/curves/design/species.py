@@ -15,11 +15,11 @@ from poikilo.inference.reweighting import WeightedSample
 
 SLOWEST = 0.03  # of the peak rate. No insect completes a stage more slowly than this
 STRAIGHT_STRETCH = (0.25, 0.75)  # shares of the peak rate, through which a curve's degree-day line is drawn
-WIDEST_SHOULDER = 0.4  # of the viable range
-LEAST_CHANCE = 1e-6  # of what a pilot showed at one temperature, since an incubator can fail
+MAX_SHOULDER = 0.4  # of the viable range
+MIN_CHANCE = 1e-6  # of what a pilot showed at one temperature, since an incubator can fail
 # Shares of the peak survival, below either of which no incubator is sent for a rate.
-LEAST_MEAN_SURVIVAL = 0.2
-LEAST_MEDIAN_SURVIVAL = 0.1
+MIN_MEAN_SURVIVAL = 0.2
+MIN_MEDIAN_SURVIVAL = 0.1
 
 
 class Offset(NamedTuple):
@@ -29,7 +29,7 @@ class Offset(NamedTuple):
     scale: float
 
     def log_density(self, degrees: Array) -> Array:
-        """Up to a constant."""
+        """Compute the log density, up to a constant."""
         score = (degrees - self.centre) / self.scale
         return -score - 2 * np.logaddexp(0, -score)
 
@@ -40,7 +40,7 @@ WARM_LIMIT = Offset(3.6, 1.9)  # above the optimum
 
 
 def base_temperatures(z: Array) -> Array:
-    """Where the straight stretch of each curve, if it ran on, would meet zero."""
+    """Find where the straight stretch of each curve, if it ran on, would meet zero."""
     from scipy.optimize.elementwise import find_root
 
     def above(temperature: Array, share: Array, *coordinates: Array) -> Array:
@@ -55,7 +55,10 @@ def base_temperatures(z: Array) -> Array:
 
 @dataclass(frozen=True)
 class Species:
-    """Many of them, one to a row. `plateaus` are in the coordinates of a PlateauPosterior."""
+    """Plausible species, one to a row: a curve of development, with its own survival.
+
+    `plateaus` are in the coordinates of a PlateauPosterior.
+    """
 
     curves: Curves
     plateaus: Array
@@ -67,20 +70,20 @@ class Species:
         return Species(Curves(self.curves.z[rows], self.curves.level[rows]), self.plateaus[rows])
 
     def speed(self, temperature: Array) -> Array:
-        """The rate as a share of the peak rate, with a row for each species."""
+        """Compute the rate as a share of the peak rate, with a row for each species."""
         return np.exp(log_height(self.curves.z, temperature[:, None])).T
 
     def survival(self, temperature: Array) -> Array:
         return plateau(parameters_at(self.plateaus), temperature) * (self.speed(temperature) > SLOWEST)
 
     def relative_survival(self, temperature: Array) -> Array:
-        """As a share of each species' own peak."""
+        """Compute survival as a share of each species' own peak."""
         return self.survival(temperature) / parameters_at(self.plateaus)[:, :1]
 
     def lethal(self, temperature: Array) -> Array:
-        """Whether nearly all are likely to die."""
+        """Tell whether nearly all are likely to die at each temperature."""
         survival = self.relative_survival(temperature)
-        return (survival.mean(axis=0) < LEAST_MEAN_SURVIVAL) | (np.median(survival, axis=0) < LEAST_MEDIAN_SURVIVAL)
+        return (survival.mean(axis=0) < MIN_MEAN_SURVIVAL) | (np.median(survival, axis=0) < MIN_MEDIAN_SURVIVAL)
 
     @property
     def viable_range(self) -> tuple[Array, Array]:
@@ -98,30 +101,33 @@ def resampled_rows(log_weight: Array, count: int) -> Array:
     return WeightedSample(np.arange(len(log_weight)), log_weight).resample(count)
 
 
-class Weighted(NamedTuple):
+class WeightedSpecies(NamedTuple):
     species: Species
     log_weight: Array
 
-    def given(self, log_likelihood: Array) -> "Weighted":
-        return Weighted(self.species, self.log_weight + log_likelihood)
+    def given(self, log_likelihood: Array) -> "WeightedSpecies":
+        return WeightedSpecies(self.species, self.log_weight + log_likelihood)
 
     def resampled(self, count: int) -> Species:
         return self.species.only(resampled_rows(self.log_weight, count))
 
 
 def prior_curves(prior: Prior, count: int, generator: np.random.Generator) -> tuple[Curves, Array]:
-    """With their log weights: each kind has an equal share of the draws. The prior has no speed, so every peak is 1."""
+    """Draw curves from the prior, and return them with their log weights.
+
+    Each kind has an equal share of the draws. The prior has no speed, so every peak is 1.
+    """
     each = count // len(prior.kinds)
     z = np.vstack([kind.draws(each, generator) for kind in prior.kinds])
     return Curves(z, np.zeros(len(z))), np.repeat(np.log(prior.chances), each)
 
 
 def with_usual_survival(curves: Curves, generator: np.random.Generator) -> Species:
-    """Each curve gets viable limits where the published trials have them, beside its base and its optimum."""
+    """Give each curve viable limits where the published trials have them, beside its base and its optimum."""
     count = len(curves.z)
     cold = base_temperatures(curves.z) + generator.logistic(*COLD_LIMIT, count)
     warm = curves.z[:, OPTIMUM] + generator.logistic(*WARM_LIMIT, count)
-    widest = np.cbrt(WIDEST_SHOULDER * np.maximum(warm - cold, 0))
+    widest = np.cbrt(MAX_SHOULDER * np.maximum(warm - cold, 0))
     cold_root, warm_root = np.clip(generator.normal(*PRIOR.root_width, (2, count)), 0, widest)
     logit_peak = generator.normal(*PRIOR.logit_peak, count)
     log_scatter = generator.normal(*PRIOR.log_scatter, count)
@@ -130,18 +136,18 @@ def with_usual_survival(curves: Curves, generator: np.random.Generator) -> Speci
 
 
 def log_chance_of_development(species: Species, evidence: Evidence) -> Array:
-    """That some insects developed, and that none did, where the evidence says so."""
+    """Compute each species' log-likelihood of where some insects developed, and where none did."""
     none = (1 - species.survival(evidence.temperature)) ** evidence.insects
-    return np.log(np.where(evidence.failed, none, 1 - none) + LEAST_CHANCE).sum(axis=1)
+    return np.log(np.where(evidence.failed, none, 1 - none) + MIN_CHANCE).sum(axis=1)
 
 
-def with_survival(curves: Curves, evidence: Evidence, generator: np.random.Generator) -> Weighted:
-    """Survival is from the evidence where that has shares. The literature says what it leaves open."""
+def with_survival(curves: Curves, evidence: Evidence, generator: np.random.Generator) -> WeightedSpecies:
+    """Give each curve a survival: from the evidence where that has shares, and otherwise from the literature."""
     if np.count_nonzero(~np.isnan(evidence.share)) < 2 or not (evidence.share > 0).any():
         species = with_usual_survival(curves, generator)
-        return Weighted(species, log_chance_of_development(species, evidence))
+        return WeightedSpecies(species, log_chance_of_development(species, evidence))
     plateaus = generator.permutation(PlateauPosterior(evidence).sample(generator).resample(len(curves.z)))
     _, cold, _, _, warm = parameters_at(plateaus).T
     log_weight = COLD_LIMIT.log_density(cold - base_temperatures(curves.z))
     log_weight += WARM_LIMIT.log_density(warm - curves.z[:, OPTIMUM])
-    return Weighted(Species(curves, plateaus), log_weight)
+    return WeightedSpecies(Species(curves, plateaus), log_weight)

@@ -13,7 +13,7 @@ from poikilo.core.estimate import Array
 from poikilo.curves.informed.likelihood import LEAST_SCATTER, RISE, SCATTER, inflation
 from poikilo.curves.informed.posterior import Curves
 from poikilo.curves.informed.prior import Prior
-from poikilo.curves.pooling.layout import LEVEL, SHAPE, Errors, Layout
+from poikilo.curves.pooling.layout import LEVEL, SHAPE, Layout, PoolErrors
 from poikilo.curves.pooling.population import SIZE, Population
 from poikilo.inference.samplers import differential_proposal, independence_proposal
 
@@ -22,7 +22,7 @@ WILD_CHANCE = 0.01
 WILD_SD = 0.4
 
 
-class _Proposal(NamedTuple):
+class _StrainProposal(NamedTuple):
     """For each strain, the normal distribution that its posterior would be if its curve were linear."""
 
     mean: Array
@@ -39,7 +39,13 @@ class _Proposal(NamedTuple):
 
 
 class Chains:
-    """`start` has a typical curve for each chain. `run_variance` is that of each strain's level, from its runs."""
+    """Markov chains for the pooled fit. All chains, and all strains, move in one array computation, so time is linear.
+
+    `start` has a typical curve for each chain. `run_variance` is that of each strain's level, from its runs.
+
+    Where a strain's data say little, it can move only as far as the spread allows, and the spread only as far as the
+    strains do. So the typical curve and the spread each move twice: with the strains held still, and taking them along.
+    """
 
     def __init__(
         self, layout: Layout, prior: Prior, start: Curves, run_variance: Array, generator: np.random.Generator
@@ -64,12 +70,12 @@ class Chains:
 
     @property
     def typical(self) -> Array:
-        """In the coordinates VARYING."""
+        """Each chain's typical curve, in the coordinates VARYING."""
         return np.column_stack([self.level, self.z[:, :RISE]])
 
     @property
     def own_variance(self) -> Array:
-        """Of each rate's own error, if it is not wild."""
+        """The variance of each rate's own error, if it is not wild."""
         return self._own_variance(self.z, self.shared_logit)
 
     def _residuals(self, curves: Array, z: Array) -> Array:
@@ -79,10 +85,10 @@ class Chains:
         among_incubators = np.exp(2 * z[:, SCATTER]) * expit(-shared_logit) + LEAST_SCATTER**2
         return among_incubators[:, None] * self.inflation + self.layout.variance
 
-    def _errors(self, z: Array, shared_logit: Array) -> Errors:
+    def _errors(self, z: Array, shared_logit: Array) -> PoolErrors:
         weight = self.layout.present / (self._own_variance(z, shared_logit) + self.wild * WILD_SD**2)
         shared = np.exp(2 * z[:, SCATTER]) * expit(shared_logit) + LEAST_SCATTER**2
-        return Errors(self.layout, weight, shared[:, None] * self.block_inflation)
+        return PoolErrors(self.layout, weight, shared[:, None] * self.block_inflation)
 
     def _reweigh(self) -> None:
         self.errors = self._errors(self.z, self.shared_logit)
@@ -94,11 +100,11 @@ class Chains:
         return after - before
 
     def _accepts(self, gain: Array) -> Array:
-        """Metropolis' rule, which refuses a gain of NaN."""
+        """Apply Metropolis' rule, which refuses a gain of NaN."""
         return np.log(self.generator.random(gain.shape)) < gain
 
     def _steps(self, largest: float) -> Array:
-        """Of many lengths, so that none need be tuned."""
+        """Draw a step for each chain. They are of many lengths, so that none need be tuned."""
         lengths = np.exp(self.generator.uniform(np.log(0.1), 0, self.count))
         return largest * lengths * self.generator.standard_normal(self.count)
 
@@ -111,8 +117,8 @@ class Chains:
         self.residuals = np.where(accepted[:, None], residuals, self.residuals)
         return accepted
 
-    def _linearised(self, curves: Array, own_errors: Array) -> tuple[_Proposal, Array]:
-        """The proposal from these curves, and their log density."""
+    def _linearised(self, curves: Array, own_errors: Array) -> tuple[_StrainProposal, Array]:
+        """Build the proposal from these curves, and return it with their log density."""
         jacobians = self.layout.jacobians(curves, self.z[:, RISE])
         weighted = jacobians * self.errors.weight.transpose(1, 2, 0)[:, :, None]
         deviations = curves - self.typical[:, None]
@@ -121,7 +127,7 @@ class Chains:
         gradient = weighted @ own_errors.transpose(1, 2, 0)[..., None] - pull[..., None]
         covariance = np.linalg.inv(precision)
         misfit = (self.errors.weight * own_errors**2).sum(axis=0) + (pull * deviations).sum(axis=-1)
-        return _Proposal(
+        return _StrainProposal(
             curves + (covariance @ gradient)[..., 0], np.linalg.cholesky(precision), covariance
         ), -misfit / 2
 
@@ -145,7 +151,10 @@ class Chains:
         self._reweigh()
 
     def _redraw_run_shifts(self) -> None:
-        """The rates show only the sum of a strain's level and its runs' shift, so the two priors divide that."""
+        """Redraw the shift that runs gave each strain.
+
+        The rates show only the sum of a strain's level and its runs' shift, so the two priors divide that.
+        """
         precision = self.population.precision
         pull = ((self.curves - self.typical[:, None]) @ precision)[..., LEVEL]
         of_level = precision[:, None, LEVEL, LEVEL]
@@ -171,7 +180,10 @@ class Chains:
         self.population = self.population.where(accepted, population)
 
     def _move_typical(self, shape: Array, correction: Array) -> None:
-        """The level follows the shape, so that the mean residual changes only by a small step of its own."""
+        """Propose a new typical shape.
+
+        The level follows the shape, so that the mean residual changes only by a small step of its own.
+        """
         z = np.column_stack([shape, self.z[:, SCATTER]])
         curves = self.curves.copy()
         curves[..., SHAPE] += (z - self.z)[:, None, :RISE]
@@ -186,7 +198,7 @@ class Chains:
         self.level = np.where(accepted, self.level + shift, self.level)
 
     def _move_scatter(self, own_step: Array | float, shared_step: Array | float) -> None:
-        """Steps in the logs of the two variances."""
+        """Propose these steps in the logs of the strains' own variance and of the shared one."""
         share = expit(self.shared_logit)
         z = self.z.copy()
         z[:, SCATTER] += np.log((1 - share) * np.exp(own_step) + share * np.exp(shared_step)) / 2
@@ -199,6 +211,7 @@ class Chains:
         self._reweigh()
 
     def sweep(self) -> None:
+        """Move every part of every chain."""
         generator = self.generator
         noise = generator.standard_normal(self.errors.shared_precision.shape) / np.sqrt(self.errors.shared_precision)
         shared_errors = self.layout.at_places(self.errors.shared_mean(self.residuals) + noise)

@@ -22,7 +22,10 @@ SHAPE = slice(1, None)
 
 @dataclass(frozen=True)
 class Layout:
-    """Arrays of (place, 1, strain): the middle axis is for sets of curves. Spare places are not `present`."""
+    """Many strains' rates side by side, as arrays of (place, 1, strain).
+
+    The middle axis is for sets of curves. Spare places are not `present`.
+    """
 
     temperature: Array
     value: Array
@@ -49,7 +52,7 @@ class Layout:
 
     @cached_property
     def block(self) -> Array:
-        """Each rate's shared error. Temperatures that round to the same degree have one."""
+        """The number of each rate's shared error. Temperatures that round to the same degree have one."""
         return np.unique(np.round(self.temperature), return_inverse=True)[1].reshape(self.temperature.shape)
 
     @cached_property
@@ -59,11 +62,11 @@ class Layout:
         )
 
     def block_sums(self, values: Array) -> Array:
-        """From (place, set, strain) to (set, block)."""
+        """Sum values of shape (place, set, strain) within blocks, to shape (set, block)."""
         return values.transpose(1, 0, 2).reshape(values.shape[1], -1) @ self._in_block
 
     def at_places(self, by_block: Array) -> Array:
-        """From (set, block) to (place, set, strain)."""
+        """Spread values of shape (set, block) to shape (place, set, strain)."""
         return by_block[:, self.block[:, 0]].transpose(1, 0, 2)
 
     @cached_property
@@ -82,27 +85,30 @@ class Layout:
 
     @staticmethod
     def points(curves: Array, rise: Array) -> Array:
-        """The informed curve's coordinates, but for the scatter, with a row for each strain of each set."""
+        """Convert to the informed curve's coordinates, but for the scatter, with a row for each strain of each set."""
         return np.column_stack([curves[..., SHAPE].reshape(-1, len(VARYING) - 1), np.repeat(rise, curves.shape[1])])
 
     def _flat(self, curves: Array, rise: Array) -> tuple[Array, Array]:
         return self.points(curves, rise), np.tile(self.temperature[:, 0], len(curves))
 
     def residuals(self, curves: Array, rise: Array) -> Array:
-        """For curves (set, strain, VARYING), and each set's ln(rise). Infinite at a rate beyond a curve's limit."""
+        """Compute the residuals of ln(rate), for curves of shape (set, strain, VARYING) and each set's ln(rise).
+
+        They are infinite at a rate beyond a curve's limit.
+        """
         heights = log_height(*self._flat(curves, rise)).reshape(-1, *curves.shape[:2])
         return self.value - curves[..., LEVEL] - heights
 
     def jacobians(self, curves: Array, rise: Array) -> Array:
-        """Of ln(rate), as (set, strain, VARYING, place)."""
+        """Compute the derivatives of ln(rate), shape (set, strain, VARYING, place)."""
         by_shape = log_height_gradient(*self._flat(curves, rise))
         stacked = np.array([np.ones_like(by_shape[0]), *by_shape])
         return np.ascontiguousarray(stacked.reshape(len(VARYING), -1, *curves.shape[:2]).transpose(2, 3, 0, 1))
 
 
 @dataclass(frozen=True)
-class Errors:
-    """Their sizes in each set: the weight of each rate's own error, and the variance of each block's shared one."""
+class PoolErrors:
+    """The errors' sizes in each set: the weight of each rate's own, and the variance of each block's shared one."""
 
     layout: Layout
     weight: Array
@@ -110,7 +116,7 @@ class Errors:
 
     @cached_property
     def shared_precision(self) -> Array:
-        """Of each shared error, given the rates."""
+        """The precision of each shared error, given the rates."""
         return self.layout.block_sums(self.weight) + 1 / self.shared_variance
 
     @cached_property
@@ -122,6 +128,6 @@ class Errors:
         return self.layout.block_sums(self.weight * residuals) / self.shared_precision
 
     def log_likelihood(self, residuals: Array) -> Array:
-        """Of each set, with the shared errors integrated out. NaN if a residual is infinite."""
+        """Compute each set's log-likelihood, with the shared errors integrated out. NaN if a residual is infinite."""
         explained = (self.shared_mean(residuals) ** 2 * self.shared_precision).sum(axis=1)
         return (explained - (self.weight * residuals**2).sum(axis=(0, 2)) - self._log_determinant) / 2

@@ -17,6 +17,12 @@ SIZE = len(USUAL_SPREAD)
 
 
 class Population(NamedTuple):
+    """The spread of curves among strains: a normal distribution, with Huang and Wand's (2013) prior on its covariance.
+
+    Every array has a first axis of chains. Under that prior each SD is half-t, so it may be next to nothing or far more
+    than usual, and correlations are free.
+    """
+
     precision: Array
     scales: Array  # of the Wishart prior on the precision. Each has a gamma prior, which is what makes an SD half-t
 
@@ -25,7 +31,7 @@ class Population(NamedTuple):
         return cls(np.tile(np.diag(USUAL_SPREAD**-2), (chains, 1, 1)), np.tile(USUAL_SPREAD**2 / 2, (chains, 1)))
 
     def redrawn(self, deviations: Array, generator: np.random.Generator) -> "Population":
-        """Given the strains' deviations from the typical curve."""
+        """Draw the population afresh, given the strains' deviations from the typical curve."""
         chains, strains, _ = deviations.shape
         squares = deviations.transpose(0, 2, 1) @ deviations + 2 * PRIOR_DF * self.scales[:, None] * np.eye(SIZE)
         # Bartlett's construction of a Wishart matrix.
@@ -38,7 +44,10 @@ class Population(NamedTuple):
         return Population(precision, generator.gamma((PRIOR_DF + SIZE) / 2, 1 / rate))
 
     def stretched(self, coordinate: int, factor: Array) -> tuple[Array, "Population", Array]:
-        """The map that multiplies one coordinate of every deviation, the population after it, and the gain in prior."""
+        """Multiply one coordinate of every deviation.
+
+        Returns the linear map, the population after it, and the gain in log prior.
+        """
         stretch = np.ones_like(self.scales)
         stretch[:, coordinate] = factor
         after = Population(self.precision / (stretch[:, None] * stretch[:, :, None]), self.scales * stretch**2)
@@ -46,7 +55,7 @@ class Population(NamedTuple):
         return stretch[:, None] * np.eye(SIZE), after, gain
 
     def sheared(self, coordinate: int, other: int, share: Array) -> tuple[Array, "Population", Array]:
-        """The same, for the map that adds a share of the `other` coordinate to it."""
+        """Add a share of the `other` coordinate to one coordinate. Returns the same as `stretched`."""
         shear = np.zeros_like(self.precision)
         shear[:, coordinate, other] = share * np.sqrt(self.scales[:, coordinate] / self.scales[:, other])
         back = np.eye(SIZE) - shear

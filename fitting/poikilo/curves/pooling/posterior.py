@@ -23,8 +23,8 @@ WARM_UP = 120  # sweeps
 SWEEPS_A_DRAW = 3
 
 
-class Sample(NamedTuple):
-    """The first axis is of draws, and the chains take turns along it."""
+class PoolDraws(NamedTuple):
+    """Draws of the pooled fit. The first axis is of draws, and the chains take turns along it."""
 
     typical: Array  # the coordinates VARYING
     z: Array  # the typical curve's point
@@ -35,8 +35,8 @@ class Sample(NamedTuple):
     shared_errors: Array  # (draw, block)
 
 
-def _state(chains: Chains) -> Sample:
-    return Sample(
+def _state(chains: Chains) -> PoolDraws:
+    return PoolDraws(
         typical=chains.typical,
         z=chains.z.copy(),
         curves=chains.curves.copy(),
@@ -49,7 +49,10 @@ def _state(chains: Chains) -> Sample:
 
 @dataclass(frozen=True, eq=False)
 class PoolPosterior:
-    """Runs shift each strain's level by an error of its own, and all levels by a shared one."""
+    """The posterior of the pooled fit.
+
+    Runs shift each strain's level by an error of its own, and all levels by a shared one.
+    """
 
     strains: tuple[LogRates, ...]
     prior: Prior
@@ -62,7 +65,7 @@ class PoolPosterior:
         return Layout.of(self.strains)
 
     def _chains(self, generator: np.random.Generator) -> Chains:
-        """They start from the informed curve of the mean rates, whose sampler finds every mode."""
+        """Start the chains from the informed curve of the mean rates, whose sampler finds every mode."""
         start = InformedPosterior(self.layout.mean_rates, self.prior, self.plan).particles.only(slice(CHAINS))
         variance = np.array([error.variance if error else 0.0 for error in self.run_errors])
         df = max((error.df for error in self.run_errors if error), default=np.inf)
@@ -71,10 +74,10 @@ class PoolPosterior:
         )
 
     @cached_property
-    def sample(self) -> Sample:
+    def sample(self) -> PoolDraws:
         generator = Stream.POOL.generator(self.plan.seed)
         chains = self._chains(generator)
-        kept: list[Sample] = []
+        kept: list[PoolDraws] = []
         with np.errstate(all="ignore"):
             for _ in range(WARM_UP):
                 chains.sweep()
@@ -82,7 +85,7 @@ class PoolPosterior:
                 for _ in range(SWEEPS_A_DRAW):
                     chains.sweep()
                 kept.append(_state(chains))
-        sample = Sample(*map(np.concatenate, zip(*kept, strict=True)))
+        sample = PoolDraws(*map(np.concatenate, zip(*kept, strict=True)))
         if self.shared_run_error:
             shift = self.shared_run_error.errors(generator, len(sample.z))
             sample.typical[:, LEVEL] += shift
@@ -90,11 +93,11 @@ class PoolPosterior:
         return sample
 
     def as_curves(self, varying: Array) -> Curves:
-        """From a row of the coordinates VARYING for each draw."""
+        """Make curves from a row of the coordinates VARYING for each draw."""
         return Curves(np.hstack([varying[:, SHAPE], self.sample.z[:, RISE : SCATTER + 1]]), varying[:, LEVEL])
 
     def one_sd_apart(self) -> list[tuple[Curves, Curves]]:
-        """Pairs of curves about the typical one, along each of the independent ways in which strains differ."""
+        """Make pairs of curves about the typical one, along each independent way in which strains differ."""
         typical = self.sample.typical
         halves = np.linalg.cholesky(self.sample.covariance) / 2
         return [
@@ -108,13 +111,15 @@ class PoolPosterior:
         return float(np.sqrt(draws.var(axis=(0, 1)) / draws.var(axis=0).mean(axis=0)).max())
 
     def of_strain(self, strain: int | None, runs: RunScatter | None = None) -> "MemberPosterior":
-        """None is the typical strain. `runs` only widen its limits for a new row."""
+        """Take one strain's part, or the typical strain's for None. `runs` only widen its limits for a new row."""
         rates = self.layout.mean_rates if strain is None else self.strains[strain]
         return MemberPosterior(rates, self.prior, self.plan, runs, pool=self, strain=strain)
 
 
 @dataclass(frozen=True)
 class MemberPosterior(InformedPosterior):
+    """One strain's part of the pooled posterior."""
+
     pool: PoolPosterior = field(kw_only=True)
     strain: int | None = field(kw_only=True)
 

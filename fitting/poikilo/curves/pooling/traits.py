@@ -22,7 +22,10 @@ _STEP = 1e-4
 
 
 def _meta_regression(x: Array, y: Array, weight: Array) -> tuple[Array, Array]:
-    """Along the last axis: the slope and its SE, with the scatter taken from the residuals (Knapp and Hartung)."""
+    """Regress along the last axis, and return the slope and its SE.
+
+    The scatter is taken from the residuals (Knapp and Hartung).
+    """
     x = x - (weight * x).sum(axis=-1, keepdims=True) / weight.sum(axis=-1, keepdims=True)
     y = y - (weight * y).sum(axis=-1, keepdims=True) / weight.sum(axis=-1, keepdims=True)
     squares = (weight * x**2).sum(axis=-1)
@@ -31,8 +34,11 @@ def _meta_regression(x: Array, y: Array, weight: Array) -> tuple[Array, Array]:
     return slope, np.sqrt(misfit / (y.shape[-1] - 2) / squares)
 
 
-def _with_doubt_of_shape(slope: Estimate[float], by_shape: Array, level: float) -> Estimate[float]:
-    """The shape mostly scales a slope. So it brings a limit across zero only if some shapes turn the slope's sign."""
+def _with_shape_uncertainty(slope: Estimate[float], by_shape: Array, level: float) -> Estimate[float]:
+    """Widen a slope's limits by how far it moves among plausible shapes of the curve.
+
+    The shape mostly scales a slope. So it brings a limit across zero only if some shapes turn the slope's sign.
+    """
     low, high = percentiles(by_shape, ONE_SD)
     sd = (high - low) / 2
     size, margin = abs(slope.value), slope.width / 2
@@ -44,6 +50,8 @@ def _with_doubt_of_shape(slope: Estimate[float], by_shape: Array, level: float) 
 
 @dataclass(frozen=True)
 class PoolTraits:
+    """What pooled strains are compared on, how far they spread in it, and its slope on a property of theirs."""
+
     pool: PoolPosterior
 
     @cached_property
@@ -62,13 +70,13 @@ class PoolTraits:
         return rising[linear_range(rising, typical.central(rising)[0])]
 
     def lines(self, curves: Curves) -> Array:
-        """Columns of base temperature and degree-days."""
+        """Compute each curve's base temperature and degree-days, as two columns."""
         if not len(self.straight):
             return np.full((len(curves.z), 2), np.nan)
         return base_and_sum(self.straight, curves.rate(self.straight))
 
     def of(self, curves: Curves) -> Array:
-        """A column for each of TRAITS."""
+        """Compute a column for each of TRAITS."""
         return np.column_stack([curves.level, curves.peak[:, 0], self.lines(curves)[:, 0]])
 
     @cached_property
@@ -78,7 +86,7 @@ class PoolTraits:
             return np.sqrt(sum((self.of(high) - self.of(low)) ** 2 for low, high in self.pool.one_sd_apart()))
 
     def _unpooled(self, draws: Array) -> tuple[Array, Array]:
-        """TRAITS as each strain's own rates have them, and their variances, as (draw, strain, trait).
+        """Estimate TRAITS as each strain's own rates have them, with their variances, shape (draw, strain, trait).
 
         Pooled values are drawn towards the typical one, so a slope through them would be too flat. One Gauss-Newton
         step towards the strain's rates undoes that.
@@ -105,7 +113,7 @@ class PoolTraits:
         return here + (gradient @ step)[..., 0], variances
 
     def slopes(self, covariate: Array) -> dict[str, Estimate[float]]:
-        """Of each of TRAITS, with strains as the units. A strain whose covariate is NaN is left out.
+        """Regress each of TRAITS on a covariate, with strains as the units. A strain with NaN is left out.
 
         How much of a trait a change in rate stands for depends on the curve's shape, so many shapes are tried.
         """
@@ -118,7 +126,7 @@ class PoolTraits:
             slope, se = _meta_regression(covariate[known], np.median(values, axis=0), np.median(weights, axis=0))
             by_shape = _meta_regression(covariate[known], values, weights)[0]
             return {
-                name: _with_doubt_of_shape(
+                name: _with_shape_uncertainty(
                     Estimate.by_t(slope[i], se[i], known.sum() - 2, level), by_shape[:, i], level
                 )
                 for i, name in enumerate(TRAITS)

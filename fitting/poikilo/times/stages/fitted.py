@@ -70,7 +70,7 @@ class StageFrequency(FittedModel):
             >>> model.shares(model.parameters["threshold_1"])["larva"].round(6).tolist()
             [0.5]
         """
-        from poikilo.times.stages.logistic import log_shares
+        from poikilo.times.stages.logistic import stage_log_shares
 
         try:
             time = np.asarray(times, dtype=float).ravel()
@@ -80,5 +80,5 @@ class StageFrequency(FittedModel):
             raise InputError(f"Cannot use {times!s}. Give {self.unit} from 0.", code="out-of-range", option="times")
         shares = np.zeros((len(time), len(self.stages)))
         just_begun = np.maximum(time, np.finfo(float).eps)
-        shares[:, np.array(self.seen)] = np.exp(log_shares(just_begun, self.values[~np.isnan(self.values)]))
+        shares[:, np.array(self.seen)] = np.exp(stage_log_shares(just_begun, self.values[~np.isnan(self.values)]))
         return pd.DataFrame(shares, index=pd.Index(time, name=self.unit), columns=list(self.stages))

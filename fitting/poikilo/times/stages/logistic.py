@@ -12,17 +12,20 @@ _SOON = 1e-12  # of a threshold
 
 
 def _logits(time: Array, values: Array) -> Array:
-    """Of not yet having passed each threshold: (..., times, thresholds)."""
+    """Compute the logit of not yet having passed each threshold, shape (..., times, thresholds)."""
     return (values[..., None, :-1] - time[:, None]) / np.sqrt(values[..., None, -1:] * time[:, None])
 
 
-def passed(time: Array, values: Array) -> Array:
-    """The share that has left each stage: (..., times, thresholds)."""
+def shares_passed(time: Array, values: Array) -> Array:
+    """Compute the share that has left each stage, shape (..., times, thresholds)."""
     return expit(-_logits(time, values))
 
 
-def log_shares(time: Array, values: Array) -> Array:
-    """Of the insects in each stage: (..., times, stages). A difference of shares would lose the far tails."""
+def stage_log_shares(time: Array, values: Array) -> Array:
+    """Compute the log of the share in each stage, shape (..., times, stages).
+
+    It works in logs throughout, since a difference of shares would lose the far tails.
+    """
     logits = _logits(time, values)
     edge = np.full((*logits.shape[:-1], 1), np.inf)
     leaving = np.concatenate([logits, edge], axis=-1)
@@ -31,8 +34,8 @@ def log_shares(time: Array, values: Array) -> Array:
         return log_expit(leaving) + log_expit(-entering) + np.log(-np.expm1(entering - leaving))
 
 
-def peaks(values: Array) -> Array:
-    """When each stage between two thresholds has its greatest share: when as many leave it as enter it."""
+def peak_times(values: Array) -> Array:
+    """Find when each stage between two thresholds has its greatest share: when as many leave it as enter it."""
     from scipy.optimize.elementwise import find_root
 
     def log_flow(time: Array, threshold: Array, b2: Array) -> Array:
@@ -48,6 +51,9 @@ def peaks(values: Array) -> Array:
 
 
 def relative_quantiles(shares: Array, relative_b2: float) -> Array:
-    """The times by which these shares have passed a threshold, over that threshold. `relative_b2` is b² over it."""
+    """Find the times by which these shares have passed a threshold, as multiples of it.
+
+    `relative_b2` is b² over the threshold.
+    """
     half = np.log(shares / (1 - shares)) * np.sqrt(relative_b2) / 2
     return (half + np.sqrt(half**2 + 1)) ** 2

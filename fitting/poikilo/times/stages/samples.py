@@ -14,7 +14,11 @@ MISSED_SHARE = 0.2
 
 @dataclass(frozen=True)
 class Samples:
-    """A row for each sample that has insects, by replicate and then by time. The columns of `counts` are the stages."""
+    """The numbers present in each stage at each time.
+
+    There is a row for each sample that has insects, by replicate and then by time. The columns of `counts` are the
+    stages.
+    """
 
     time: Array
     counts: Array
@@ -34,12 +38,12 @@ class Samples:
 
     @cached_property
     def replicates(self) -> list[Array]:
-        """The rows of each."""
+        """The rows of each replicate."""
         return np.split(np.arange(len(self.time)), np.flatnonzero(np.diff(self.replicate)) + 1)
 
     @cached_property
     def pooled(self) -> "Samples":
-        """With one row for each time."""
+        """The samples with their replicates added together, in one row for each time."""
         time, place = np.unique(self.time, return_inverse=True)
         counts = np.zeros((len(time), self.counts.shape[1]))
         np.add.at(counts, place, self.counts)
@@ -54,12 +58,12 @@ class Samples:
     @cached_property
     def medians(self) -> Array:
         """When half had left each stage, by straight lines between the samples."""
-        found = []
+        medians = []
         for share in self.passed.T:
             after = min(int(np.searchsorted(share, 0.5)), len(share) - 1)
             around = [max(after - 1, 0), after]
-            found.append(np.interp(0.5, share[around], self.pooled.time[around]))
-        return np.array(found)
+            medians.append(np.interp(0.5, share[around], self.pooled.time[around]))
+        return np.array(medians)
 
     @cached_property
     def brackets(self) -> tuple[Array, Array]:
@@ -90,9 +94,10 @@ class Samples:
         return len(self.replicates) < len(self.time)
 
     def with_last_stage_kept(self) -> tuple["Samples", bool]:
-        """Of cohorts: with those put back that reached the last stage and then went. Also whether they were taken out.
+        """Put back the insects of cohorts that reached the last stage and then went.
 
-        Without them, the slow insects would be too large a share of those that are left.
+        Returns the samples, and whether those insects seem to have been taken out at each count. Without them, the slow
+        insects would be too large a share of those that are left.
         """
         last = self.counts[:, -1]
         recounted = np.diff(self.replicate) == 0
@@ -106,8 +111,11 @@ class Samples:
         return replace(self, counts=counts), taken_out
 
 
-def out_of_order(samples: Samples, least_z: float = 4.0) -> int | None:
-    """The first stage whose insects were found clearly earlier than those of the stage before it. None is empty."""
+def out_of_order(samples: Samples, min_z: float = 4.0) -> int | None:
+    """Find the first stage whose insects were found clearly earlier than those of the stage before it.
+
+    Every stage must have some insects.
+    """
     pooled = samples.pooled
     rank = np.arange(len(pooled.time))
     number = pooled.counts.sum(axis=0)
@@ -116,5 +124,5 @@ def out_of_order(samples: Samples, least_z: float = 4.0) -> int | None:
     # One step is added to the variance, so that a few insects that were all found on one day prove nothing.
     variance = (squares[:-1] + squares[1:]) / (number[:-1] + number[1:]) + 1
     z = -np.diff(mean) / np.sqrt(variance * (1 / number[:-1] + 1 / number[1:]))
-    wrong = np.flatnonzero(z > least_z)
+    wrong = np.flatnonzero(z > min_z)
     return int(wrong[0]) + 1 if len(wrong) else None

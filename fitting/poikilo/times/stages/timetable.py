@@ -9,21 +9,31 @@ from poikilo.core.estimate import NAN, Array, Estimate
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.scatter import Scatter
 from poikilo.inference.streams import Stream
-from poikilo.times.stages import errors, logistic
-from poikilo.times.stages.errors import COHORT, FRESH, Check, Source
+from poikilo.times.stages.errors import (
+    COHORT,
+    FRESH,
+    DevianceTest,
+    Source,
+    among_replicates,
+    check_fit,
+    overdispersion,
+    widest_scatters,
+    within_cohorts,
+)
+from poikilo.times.stages.logistic import peak_times
 from poikilo.times.stages.samples import Samples
 from poikilo.times.stages.share_fit import ShareFit, fit_shares
 
 BETWEEN_SAMPLES = "between-samples"
 EXTRAPOLATED = "extrapolated"
 POORLY_DETERMINED = "poorly-determined"
-WIDEST_FACTOR = 5  # so far from the estimate, a Wald limit means nothing
+MAX_LIMIT_RATIO = 5  # so far from the estimate, a Wald limit means nothing
 BRACKET = "bracket"  # the method of limits that are the times of two samples
 
 
 @dataclass(frozen=True)
 class Timetable:
-    """There is a threshold and a duration for each stage but the last, and a peak for those between two others."""
+    """The times of the stages: a threshold and a duration for all but the last, and a peak for the inner ones."""
 
     thresholds: list[Estimate[float]]
     durations: list[Estimate[float]]  # the first is from time 0
@@ -31,13 +41,13 @@ class Timetable:
     b2: Estimate[float]
     # These are there only if the samples show how far the insects are spread.
     fit: ShareFit | None = None
-    check: Check | None = None
+    check: DevianceTest | None = None
     dispersion: Scatter | None = None  # of fresh samples
     sources: tuple[Source, ...] = ()
 
 
 def _between(value: float, lower: float, upper: float, flags: tuple[str, ...]) -> Estimate[float]:
-    """Known only to lie between two times. Its SE is that of a value spread evenly between them."""
+    """Make the estimate of a value that is known only to lie between two times, with the SE of an even spread."""
     return Estimate(value, (upper - lower) / np.sqrt(12), lower, upper, method=BRACKET, flags=flags)
 
 
@@ -55,12 +65,12 @@ def _flags(start: Estimate[float], end: Estimate[float]) -> tuple[str, ...]:
 def _bracketed_duration(start: Estimate[float], end: Estimate[float]) -> Estimate[float]:
     shortest, longest = max(end.lower - start.upper, 0.0), end.upper - start.lower
     value = end.value - start.value
-    found = _between(value if value > 0 else NAN, shortest, longest, _flags(start, end))
-    return replace(found, se=np.hypot(start.se, end.se))
+    duration = _between(value if value > 0 else NAN, shortest, longest, _flags(start, end))
+    return replace(duration, se=np.hypot(start.se, end.se))
 
 
 def _bracketed_peak(start: Estimate[float], end: Estimate[float]) -> Estimate[float]:
-    """With so little spread, a stage peaks half way through."""
+    """Put the peak half way through the stage, as it is when there is so little spread."""
     value, lower, upper = np.mean([(one.value, one.lower, one.upper) for one in (start, end)], axis=0)
     return _between(value, lower, upper, _flags(start, end))
 
@@ -72,22 +82,25 @@ def _without_model(samples: Samples) -> Timetable:
     return Timetable(thresholds, [thresholds[0], *durations], peaks, Estimate(NAN, flags=("not-fitted",)))
 
 
-def quantities(values: Array) -> Array:
-    """The thresholds, b², the durations after the first, and the peaks."""
-    return np.hstack([values, np.diff(values[:, :-1]), logistic.peaks(values)])
+def _timetable_quantities(values: Array) -> Array:
+    """Compute the thresholds, b², the durations after the first, and the peaks, for a batch of parameters."""
+    return np.hstack([values, np.diff(values[:, :-1]), peak_times(values)])
 
 
 def _wald(value: float, scatter: Scatter, level: float) -> Estimate[float]:
-    found = Estimate.by_t(np.log(value), scatter.sd / value, scatter.df, level, "wald").exponentiated()
-    if found.upper > WIDEST_FACTOR * value:
-        return replace(found, lower=0.0, upper=np.inf).flagged(POORLY_DETERMINED)
-    return found
+    estimate = Estimate.by_t(np.log(value), scatter.sd / value, scatter.df, level, "wald").exponentiated()
+    if estimate.upper > MAX_LIMIT_RATIO * value:
+        return replace(estimate, lower=0.0, upper=np.inf).flagged(POORLY_DETERMINED)
+    return estimate
 
 
 def wald_estimates(fit: ShareFit, sources: list[Source], level: float) -> list[Estimate[float]]:
-    """Of the `quantities`. All are positive, so their intervals are symmetric on the log scale."""
-    values = quantities(fit.values[None])[0]
-    scatters = errors.scatters(fit, sources, quantities)
+    """Estimate the thresholds, b², the later durations and the peaks.
+
+    All are positive, so their intervals are symmetric on the log scale.
+    """
+    values = _timetable_quantities(fit.values[None])[0]
+    scatters = widest_scatters(fit, sources, _timetable_quantities)
     for stage, (start, end) in enumerate(pairwise(fit.values[:-1])):
         # A peak, unlike a median, moves with how the spread grows. If that were in proportion to age, the peak would
         # be at the harmonic mean of the thresholds. That extreme is taken to lie three SDs away.
@@ -98,7 +111,10 @@ def wald_estimates(fit: ShareFit, sources: list[Source], level: float) -> list[E
 
 
 def _checked_threshold(samples: Samples, stage: int, fitted: Estimate[float]) -> Estimate[float]:
-    """Where no sample caught a moult, the likelihood is flat from one sample to the next, and has no useful SE."""
+    """Replace or open a threshold's limits where the samples cannot support them.
+
+    Where no sample caught a moult, the likelihood is flat from one sample to the next, and has no useful SE.
+    """
     if not samples.times_in_passage[stage]:
         return _bracketed(samples, stage)
     # Beyond the samples only the tail of the model speaks, so the far limit is open.
@@ -110,9 +126,9 @@ def _checked_threshold(samples: Samples, stage: int, fitted: Estimate[float]) ->
 
 
 def _of_model(samples: Samples, fit: ShareFit, sources: list[Source], level: float) -> Timetable:
-    found = wald_estimates(fit, sources, level)
+    estimates = wald_estimates(fit, sources, level)
     count = len(fit.z) - 1
-    thresholds = [_checked_threshold(samples, stage, found[stage]) for stage in range(count)]
+    thresholds = [_checked_threshold(samples, stage, estimates[stage]) for stage in range(count)]
     durations = [thresholds[0]]
     peaks = []
     for stage, (start, end) in enumerate(pairwise(thresholds), start=1):
@@ -120,27 +136,30 @@ def _of_model(samples: Samples, fit: ShareFit, sources: list[Source], level: flo
             durations.append(_bracketed_duration(start, end))
             peaks.append(_bracketed_peak(start, end))
         else:
-            durations.append(found[count + stage])
-            peaks.append(found[2 * count - 1 + stage])
-    return Timetable(thresholds, durations, peaks, found[count], fit, sources=tuple(sources))
+            durations.append(estimates[count + stage])
+            peaks.append(estimates[2 * count - 1 + stage])
+    return Timetable(thresholds, durations, peaks, estimates[count], fit, sources=tuple(sources))
 
 
 def timetable(samples: Samples, sampling: str, plan: IntervalPlan) -> Timetable:
-    """`samples` have two or more stages, each of which was seen. `sampling` is FRESH, COHORT or EITHER."""
+    """Estimate when half have left each stage, how long each lasts and when each peaks.
+
+    `samples` have two or more stages, each of which was seen. `sampling` is FRESH, COHORT or EITHER.
+    """
     started = samples.time > 0  # at time 0 the model has every insect in the first stage
     if not samples.only(started).shows_spread:
         return _without_model(samples)
     fit = fit_shares(samples.only(started))
     generator = Stream.STAGE_FREQUENCIES.generator(plan.seed)
-    sources = errors.among_replicates(fit)
+    sources = among_replicates(fit)
     checks = []
     dispersion = None
     if sampling != COHORT:
-        checks.append(errors.check_fit(fit, False, generator))
-        dispersion = errors.dispersion(fit, checks[0])
+        checks.append(check_fit(fit, False, generator))
+        dispersion = overdispersion(fit, checks[0])
         sources.append(Source(fit.covariance * dispersion.variance, dispersion.df))
     if sampling != FRESH:
-        checks.append(errors.check_fit(fit, True, generator))
-        sources += errors.within_cohorts(fit, generator)
+        checks.append(check_fit(fit, True, generator))
+        sources += within_cohorts(fit, generator)
     check = max(checks, key=lambda one: one.p)  # the model is at fault only if no way of sampling explains the counts
     return replace(_of_model(samples, fit, sources, plan.level), check=check, dispersion=dispersion)

@@ -14,9 +14,9 @@ CHECKS = 18  # at each temperature, until all are adults
 def frequencies() -> list[Row]:
     rows: list[Row] = []
     for temperature, days, *_ in rates()[:-1]:
-        whole = float(days)  # type: ignore[arg-type]
-        step = max(round(2 * 1.4 * whole / CHECKS), 1) / 2
-        moults = [NormalDist(share * whole, SPREAD * whole * share**0.5) for share in SHARES_OF_LIFE]
+        total = float(days)  # type: ignore[arg-type]
+        step = max(round(2 * 1.4 * total / CHECKS), 1) / 2
+        moults = [NormalDist(share * total, SPREAD * total * share**0.5) for share in SHARES_OF_LIFE]
         for check in itertools.count(1):
             reached = [INSECTS, *(round(INSECTS * moult.cdf(check * step)) for moult in moults), 0]
             rows.append([temperature, check * step, *(now - later for now, later in itertools.pairwise(reached))])

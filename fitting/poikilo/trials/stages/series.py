@@ -12,7 +12,7 @@ from poikilo.core.messages import Answer, Blank, InputError, Verdict
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.tables.frequencies.order import stage_order
 from poikilo.tables.read import Trial
-from poikilo.times.stages.errors import COHORT, EITHER, FRESH, correlations
+from poikilo.times.stages.errors import COHORT, EITHER, FRESH, parameter_correlations
 from poikilo.times.stages.fitted import StageFrequency
 from poikilo.times.stages.samples import Samples, out_of_order
 from poikilo.times.stages.timetable import Timetable, timetable
@@ -31,6 +31,8 @@ _LOSSES_OVER_GAINS = 3  # at least, in a cohort whose only gains are insects tha
 
 @dataclass(frozen=True)
 class Series:
+    """The samples of one group at one temperature."""
+
     stages: tuple[str, ...]
     temperature: float  # NaN if the table has none
     unit: str
@@ -52,7 +54,7 @@ class Series:
 
     @property
     def samples(self) -> Samples:
-        """As they are fitted."""
+        """The counts as they are fitted, with any insects that left the last stage put back."""
         return self._of_cohorts[0]
 
     @property
@@ -92,7 +94,7 @@ class Series:
 
 
 def _samples(rows: pd.DataFrame, clock: str, stages: tuple[str, ...]) -> Samples:
-    """Rows of one replicate and time are one sample."""
+    """Count the insects in each stage. Rows of one replicate and time are one sample."""
     replicate = rows["replicate"] if "replicate" in rows else pd.Series("", index=rows.index)
     keys = [replicate.to_numpy(), rows[clock].to_numpy(), rows["stage"].to_numpy()]
     table = rows["count"].groupby(keys).sum().unstack(fill_value=0.0).reindex(columns=stages, fill_value=0.0)
@@ -102,29 +104,32 @@ def _samples(rows: pd.DataFrame, clock: str, stages: tuple[str, ...]) -> Samples
 
 
 def _series_of(rows: pd.DataFrame, sampling: str | None) -> list[Series]:
-    """One group's, from the coldest. Unless told, all are taken for fresh samples only if all must be."""
+    """Split one group's rows by temperature, from the coldest.
+
+    Unless told, all are taken for fresh samples only if all must be.
+    """
     clock, unit = ("degree_days", DEGREE_DAYS) if "degree_days" in rows else ("day", DAYS)
     stages = tuple(stage_order(rows))
     parts = rows.groupby("temperature") if "temperature" in rows else [(NAN, rows)]
-    found = [Series(stages, float(at), unit, _samples(part, clock, stages)) for at, part in parts]
+    series = [Series(stages, float(at), unit, _samples(part, clock, stages)) for at, part in parts]
     if sampling is None:
-        recounts = [one.counted.could_be_recounts for one in found if not one.obstacle]
+        recounts = [one.counted.could_be_recounts for one in series if not one.obstacle]
         sampling = EITHER if any(recounts) else FRESH
-    return [replace(one, sampling=sampling) for one in found]
+    return [replace(one, sampling=sampling) for one in series]
 
 
 def series_in(trial: Trial, sampling: str | None) -> tuple[list[list[str]], list[list[Series]]]:
-    """The labels of each group, and its series. It raises if none of them can be fitted."""
+    """Split a trial into the labels of each group and its series. Raise if none of them can be fitted."""
     rows = trial.frame.drop(columns=[label for label in trial.labels if label not in trial.by])
     groups, frames = split(rows, trial.by)
-    found = [_series_of(frame, sampling) for frame in frames]
-    first = found[0][0]
-    if (obstacle := first.obstacle) and all(series.obstacle for group in found for series in group):
+    by_group = [_series_of(frame, sampling) for frame in frames]
+    first = by_group[0][0]
+    if (obstacle := first.obstacle) and all(series.obstacle for group in by_group for series in group):
         places = [trial.reading.source, group_label(trial.by, groups[0])]
-        if len(found[0]) > 1:
+        if len(by_group[0]) > 1:
             places.append(f"{first.temperature:g} °C")
         raise InputError(f"{', '.join(filter(None, places))}: {obstacle.text}", *obstacle.answers, code=obstacle.code)
-    return groups, found
+    return groups, by_group
 
 
 @dataclass(frozen=True)
@@ -142,15 +147,18 @@ class Timed:
             return NEVER_SEEN
         return NEVER_LEFT if stage == seen[-1] else ""
 
-    def _of(self, stage: int, found: list[Estimate[float]], skipped: int, from_start: bool) -> Estimate[float]:
-        """`found` has no entry for the first `skipped` of the stages that were seen."""
+    def _of(self, stage: int, estimates: list[Estimate[float]], skipped: int, from_start: bool) -> Estimate[float]:
+        """Pick one stage's estimate, or flag why it has none.
+
+        `estimates` has no entry for the first `skipped` of the stages that were seen.
+        """
         seen, unit = self.series.seen, self.series.unit
         if flag := self._missing(stage):
             return Estimate(NAN, unit=unit, flags=(flag,))
         place = seen.index(stage)
         if from_start and place == 0 and (stage > 0 or self.series.began_mixed):
             return Estimate(NAN, unit=unit, flags=(START_NOT_SEEN,))
-        estimate = replace(found[place - skipped], unit=unit)
+        estimate = replace(estimates[place - skipped], unit=unit)
         neighbours = [stage + 1, stage - 1] if from_start and stage else [stage + 1]
         return estimate if set(neighbours) <= set(seen) else estimate.flagged(BESIDE_UNSEEN)
 
@@ -161,17 +169,17 @@ class Timed:
         return self._of(stage, self.table.durations if self.table else [], 0, from_start=True)
 
     def peak(self, stage: int) -> Estimate[float]:
-        """The first stage has none."""
+        """Give the time at which a stage peaks. The first stage has none."""
         return self._of(stage, self.table.peaks if self.table else [], 1, from_start=True)
 
     @property
     def b2(self) -> Estimate[float]:
-        found = self.table.b2 if self.table else Estimate(NAN, flags=("not-fitted",))
-        return replace(found, unit=self.series.unit)
+        b2 = self.table.b2 if self.table else Estimate(NAN, flags=("not-fitted",))
+        return replace(b2, unit=self.series.unit)
 
     @cached_property
     def model(self) -> StageFrequency | None:
-        """It has the values and the SEs of the estimates."""
+        """The fitted model, with the values and the SEs of the estimates."""
         table, series = self.table, self.series
         if table is None or table.fit is None:
             return None
@@ -186,7 +194,9 @@ class Timed:
         values[places] = known
         covariance = np.full((size, size), np.nan)
         with np.errstate(invalid="ignore"):
-            covariance[np.ix_(places, places)] = correlations(table.fit, list(table.sources)) * np.outer(errors, errors)
+            covariance[np.ix_(places, places)] = parameter_correlations(table.fit, list(table.sources)) * np.outer(
+                errors, errors
+            )
         seen = tuple(stage in series.seen for stage in range(size))
         return StageFrequency(series.stages, series.unit, series.temperature, values, covariance, seen)
 

@@ -17,24 +17,27 @@ from poikilo.times.stages.spread import MATCHED, weibull_like
 from poikilo.times.stages.timetable import EXTRAPOLATED
 from poikilo.trials.stages.series import Timed
 
-MOST_DOUBT = 0.25  # the relative SE of a duration; with more, it gives no rate
-MOST_RELATIVE_B2 = 1.0  # with more, the SD of a stage's duration is twice its mean, and no shape is believable
+MAX_RELATIVE_SE = 0.25  # the relative SE of a duration; with more, it gives no rate
+MAX_RELATIVE_B2 = 1.0  # with more, the SD of a stage's duration is twice its mean, and no shape is believable
 
 
 def durations_of(group: list[Timed], stage: int) -> pd.DataFrame:
-    """A table of the `rates` shape, with the temperatures that give this stage a duration, and b² at each."""
+    """Tabulate a stage's duration, its SE and b² at each temperature that determines it, as a table of rates."""
     rows = []
     for one in group:
-        found = one.duration(stage)
+        duration = one.duration(stage)
         settled = one.table and (one.table.fit is None or one.table.fit.converged)
-        if settled and found.se < MOST_DOUBT * found.value and EXTRAPOLATED not in found.flags:
-            rows.append((one.series.temperature, found.value, found.se, one.b2.value))
+        if settled and duration.se < MAX_RELATIVE_SE * duration.value and EXTRAPOLATED not in duration.flags:
+            rows.append((one.series.temperature, duration.value, duration.se, one.b2.value))
     return pd.DataFrame(rows, columns=["temperature", "time", "se", "b2"], dtype=float)
 
 
 def _common_shape(durations: pd.DataFrame, first_stage: bool) -> CommonShape | None:
-    """The first threshold is a median. The gap between two is a mean, since the model skews both alike."""
-    known = durations[durations["b2"] < MOST_RELATIVE_B2 * durations["time"]]
+    """Derive the spread of a stage's duration that all temperatures share.
+
+    The first threshold is a median. The gap between two is a mean, since the model skews both alike.
+    """
+    known = durations[durations["b2"] < MAX_RELATIVE_B2 * durations["time"]]
     if len(known) < 2:
         return None
     logs = np.log(known["b2"] / known["time"]).to_numpy()
@@ -52,7 +55,7 @@ def _common_shape(durations: pd.DataFrame, first_stage: bool) -> CommonShape | N
 
 
 def analyse_stage(task: tuple[pd.DataFrame, bool, FitOptions]) -> Findings:
-    """From its `durations_of`, whether it is the first stage, and the options."""
+    """Fit one stage's rate curves, given its `durations_of`, whether it is the first stage, and the options."""
     durations, first_stage, options = task
     if durations.empty:
         findings = Findings()
