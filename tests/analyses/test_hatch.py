@@ -1,5 +1,8 @@
 """Hatch against temperature in Q0. The trials are simulated, with the hatch that each test names."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +10,7 @@ import pytest
 import poikilo
 import simulated_strain
 from helpers import row, said
-from poikilo.curves.shares.hatch import HatchShares, fit_hatch, hatch_curve
+from poikilo.inference.intervals import IntervalPlan
 from poikilo.papers.common.printed import printed
 
 IN_HEAT = simulated_strain.HATCH_IN_HEAT["logistic"]
@@ -48,8 +51,9 @@ def test_q0_ends_where_the_eggs_stop_hatching(hot):
 
 def test_the_curve_is_handed_out_drawn_and_described(hot, tmp_path):
     hatch = hot.model("hatch")
-    assert hatch.parameters[["peak", "half_max", "warm_width"]].tolist() == pytest.approx([0.85, 32, 0.8], abs=0.05)
-    assert hatch.parameters["half_min"] == -np.inf
+    assert hatch.parameters[["peak", "half_max"]].tolist() == pytest.approx([0.85, 32], abs=0.05)
+    assert hatch.parameters["viable_max"] == pytest.approx(32 + 0.8 * np.log(19), abs=0.05 * np.log(19))
+    assert np.isnan(hatch.parameters["half_min"])
     assert 0 < hatch.covariance.loc["half_max", "half_max"] < 0.1
     assert hatch.share([20, 33]) == pytest.approx(IN_HEAT([20, 33]), abs=0.01)
     assert hot.plot("hatch").axes[0].get_ylabel() == "Share of eggs that hatch"
@@ -130,7 +134,29 @@ def test_an_incubator_in_which_nothing_hatched_is_remarked_on():
 def test_the_curve_follows_plateaus_and_steps(seen):
     temperature = 15.0 + 6 * np.arange(len(seen))
     eggs = np.full(len(seen), 1000.0)
-    fit = fit_hatch(HatchShares.of(temperature, eggs * seen, eggs))
-    assert hatch_curve(fit.values[None], temperature)[0] == pytest.approx(seen, abs=0.015)
-    draws = hatch_curve(fit.draws(np.random.default_rng(1), 50), np.linspace(0, 50, 26))
+    hatch = poikilo.FittedHatch(tuple(temperature), tuple(eggs * seen), tuple(eggs), IntervalPlan(draws=50))
+    assert hatch.share(temperature) == pytest.approx(seen, abs=0.015)
+    draws = hatch.draws(np.linspace(0, 50, 26))
     assert ((draws >= 0) & (draws <= 1)).all()
+
+
+def test_a_stored_logistic_curve_gives_its_own_numbers(hot, tmp_path):
+    stored = poikilo.load(Path(__file__).parents[1] / "fixtures/format-2/strain.json")
+    curve = stored.table("curves").query("model == 'hatch'")
+    assert stored.model("hatch").share(curve["temperature"]) == pytest.approx(curve["estimate"], rel=1e-12)
+
+    file = hot.save(tmp_path, report=False) / "fit.json"
+    document = json.loads(file.read_bytes())
+    (entry,) = (entry for entry in document["fits"] if entry["kind"] == "hatch")
+    entry["values"] = [0.85, {"number": "-inf"}, {"number": "nan"}, 32, 0.8]
+    file.write_text(json.dumps(document))
+    hatch = poikilo.load(file).model("hatch")
+    assert hatch.share([20, 33, 35]) == pytest.approx(IN_HEAT([20, 33, 35]))
+    assert np.median(hatch.draws([20, 33, 35]), axis=0) == pytest.approx(IN_HEAT([20, 33, 35]), abs=0.003)
+    assert hatch.parameters["warm_width"] == 0.8
+    assert 0 < hatch.covariance.loc["warm_width", "warm_width"] < 0.1
+
+
+def test_a_default_fit_has_one_curve_of_survival():
+    fit = poikilo.fit("example_strain_aquatic", intervals="none")
+    assert set(fit.estimates.query("quantity == 'survival'")["model"]) == {"observed", "viability"}

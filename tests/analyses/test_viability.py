@@ -49,6 +49,14 @@ def test_the_parameters_are_where_the_curve_crosses_its_fractions():
     assert found[0] == pytest.approx([0.04, 0.4, 0.8, 0.4, 0.04, 0, 0])
 
 
+def test_a_tail_lengthens_the_foot_and_moves_neither_limit():
+    parameters = np.array([[0.8, 9, 14, 34, 36, tail] for tail in (1e-6, 1)])
+    short, long = plateau(parameters, np.array([9, 14, 34, 36, 37]))
+    assert short == pytest.approx(plateau(parameters[:1, :5], np.array([9, 14, 34, 36, 37]))[0], rel=1e-4)
+    assert long[:4] == pytest.approx([0.04, 0.4, 0.4, 0.04])
+    assert long[4] == pytest.approx(0.8 / (1 + 19 ** (np.log(1.3) / np.log(1.2))))  # log-logistic about 24 °C
+
+
 def test_the_sampler_finds_a_skewed_density_from_a_poor_start():
     def log_density(z):
         return stats.gamma.logpdf(z[:, 0], 4) + stats.norm.logpdf(z[:, 1], z[:, 0] + 10, 0.3)

@@ -7,10 +7,11 @@ from statsmodels.stats.multicomp import pairwise_tukeyhsd
 from statsmodels.stats.proportion import proportion_confint
 
 from helpers import limits
-from poikilo.curves.shares.survival import fit_logistic, proportion
+from poikilo.curves.shares.survival import proportion
 from poikilo.inference.significance import compare_means
 from poikilo.models.catalogue import distribution_named
 from poikilo.models.distribution import DISTRIBUTIONS
+from poikilo.papers.rueda_survival import fit_logistic
 from poikilo.times.fitting.common_shape import heterogeneity
 from poikilo.times.fitting.kaplan_meier import kaplan_meier, median, median_limits
 from poikilo.times.fitting.probit import fit_probit
@@ -134,7 +135,7 @@ def test_survival_curve_is_quasi_binomial():
     t, alive = np.array([15.0, 20, 25, 27, 30, 34]), np.array([5.0, 92, 62, 90, 66, 59])
     design = np.vander(t, 3, increasing=True)
     reference = sm.GLM(np.column_stack([alive, 100 - alive]), design, sm.families.Binomial()).fit(tol=1e-12)
-    found = fit_logistic(t, alive, np.full(6, 100.0))
+    found = fit_logistic(t, alive / 100)
     assert found.coefficients == pytest.approx(reference.params, rel=1e-6)
     assert np.diag(found.covariance) == pytest.approx(reference.bse**2 * reference.pearson_chi2 / 3, rel=1e-4)
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from poikilo.core.estimate import Estimate
-from poikilo.curves.shares.survival import fit_logistic
 from poikilo.models.equations.polynomials import polynomial
 from poikilo.models.stinner import stinner, stinner_constant
 from poikilo.papers.common.exhibits import (
@@ -22,6 +21,7 @@ from poikilo.papers.common.refits import CELSIUS, WALD, refit, wald
 from poikilo.papers.common.rounding import exact
 from poikilo.papers.common.verdicts import Working, as_observed, checks
 from poikilo.papers.rueda_curves import TESTED_RANGE, curves, genus
+from poikilo.papers.rueda_survival import fit_logistic
 from poikilo.papers.rueda_times import development_times
 
 TITLE = "Rueda et al. 1990: development of two mosquitoes"
@@ -109,9 +109,7 @@ def _survival_trend(rows: Printed, labels: list[str]) -> tuple[list[Series], lis
     percent = rows.values("survival_percent")
     se = rows.values("se_percent")
     points = Series("points", "printed, ± SE", temperature, percent, OBSERVED, (percent - se, percent + se))
-    curve = fit_logistic(temperature, percent / 100, np.ones(len(temperature)), counted=False)
-    if not curve:
-        return [points], []
+    curve = fit_logistic(temperature, percent / 100)
     band = curve.at(TESTED_RANGE, WALD.level).times(100)
     trend = Series("line", "quadratic logit", TESTED_RANGE, band.value, ends=(band.lower, band.upper))
     at_tested = curve.at(temperature, WALD.level).times(100)

@@ -256,8 +256,6 @@ def _methods(outcome: Outcome) -> str:
             methods.append("A named equation was also fitted, with no prior.")
         methods.append(curve_tables.curve_methods(curves))
     methods += choice_tables.choice_methods(outcome)
-    if (outcome.tables["curves"]["quantity"] == "survival").any() and not any(fits.viability for fits in outcome.fits):
-        methods.append("Survival was related to temperature by logistic regression, allowing for overdispersion.")
     if "anova" in outcome.tables:
         methods.append("Temperatures were compared by one-way ANOVA and the Tukey-Kramer test.")
     return " ".join([*methods, *group_tables.methods(outcome), parts.software(outcome)])

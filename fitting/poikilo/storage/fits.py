@@ -25,10 +25,10 @@ from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.optimiser import Constraints
 from poikilo.inference.significance import RunScatter
 from poikilo.models.own_curves import without_function
+from poikilo.storage.migrations import Entry as Entry
+from poikilo.storage.migrations import LogisticHatch
 from poikilo.tables.shapes.vital_rates import VITAL_RATES
 from poikilo.times.fitted import EMERGENCE, CommonShape, FittedDistribution, FittedTimes
-
-Entry = dict[str, Any]
 
 _VIABILITY_DATA = ("temperature", "completed", "total", "developed", "barren")
 
@@ -193,20 +193,14 @@ def _times(entry: Entry) -> FittedTimes:
 
 
 def _hatch_entry(model: FittedHatch) -> Entry:
-    return {
-        "kind": "hatch",
-        "model": model.name,
-        "values": model.values,
-        "temperature": model.temperature,
-        "hatched": model.hatched,
-        "eggs": model.eggs,
-    }
+    counts = {"temperature": model.temperature, "hatched": model.completed, "eggs": model.total}
+    entry: Entry = {"kind": "hatch", "model": model.name, **counts}
+    return entry | {"values": model.values} if isinstance(model, LogisticHatch) else entry
 
 
 def _hatch(entry: Entry, plan: IntervalPlan) -> FittedHatch:
-    return FittedHatch(
-        tuple(entry["temperature"]), tuple(entry["hatched"]), tuple(entry["eggs"]), tuple(entry["values"]), plan
-    )
+    counts = tuple(entry["temperature"]), tuple(entry["hatched"]), tuple(entry["eggs"])
+    return LogisticHatch(*counts, plan, tuple(entry["values"])) if "values" in entry else FittedHatch(*counts, plan)
 
 
 def informed_entry(model: InformedCurve) -> Entry:

@@ -1,14 +1,19 @@
 """The fits of an older fit.json, brought up to the current format as it is read."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
+from poikilo.core.estimate import Array
+from poikilo.curves.shares.fitted_hatch import FittedHatch
 from poikilo.models.distribution import DISTRIBUTIONS
-from poikilo.storage.fits import Entry
 from poikilo.times.fitted import EMERGENCE, SHAPE_PARAMETERS, STINNER, WEIBULL
+
+Entry = dict[str, Any]
 
 
 def _from_estimates(rows: pd.DataFrame, names: Sequence[str]) -> Entry:
@@ -62,6 +67,43 @@ def from_format_1(entries: Sequence[Entry], estimates: pd.DataFrame, options: di
         else:
             migrated.append({"shown": True} | entry)
     return migrated
+
+
+def _angle(share: Array) -> Array:
+    return np.arcsin(np.sqrt(share))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LogisticHatch(FittedHatch):
+    """Hatch as format 2 stored it: peak/((1 + exp((half_min − T)/cold_width)) (1 + exp((T − half_max)/warm_width))).
+
+    A side with no fall has an infinite half point, and NaN for its width. The draws, which were not stored, are those
+    of the plateau through the same counts, moved on the angular scale so that their median is this curve.
+    """
+
+    values: tuple[float, ...]
+
+    def _parameters(self) -> tuple[Sequence[str], Array]:
+        return ("peak", "half_min", "cold_width", "half_max", "warm_width"), np.array(self.values)
+
+    def _covariance(self) -> Array:
+        peak, viable_min, half_min, half_max, viable_max, _ = self._curves.T
+        widths = np.log(19)  # from half of the peak to 5% of it
+        draws = [peak, half_min, (half_min - viable_min) / widths, half_max, (viable_max - half_max) / widths]
+        fitted = np.isfinite(self.values)
+        return np.where(np.outer(fitted, fitted), np.cov(draws), np.nan)
+
+    def curves(self, temperature: Array, drawn: bool) -> Array:
+        peak, half_min, cold_width, half_max, warm_width = self.values
+        stored = np.full(np.atleast_2d(temperature).shape, peak)
+        if np.isfinite(half_min):
+            stored *= expit((temperature - half_min) / cold_width)
+        if np.isfinite(half_max):
+            stored *= expit((half_max - temperature) / warm_width)
+        if not drawn:
+            return stored
+        shift = _angle(stored) - _angle(super().curves(temperature, drawn=False)).reshape(stored.shape)
+        return np.sin(np.clip(_angle(super().curves(temperature, drawn=True)) + shift, 0, np.pi / 2)) ** 2
 
 
 def _with_summary_inside(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:

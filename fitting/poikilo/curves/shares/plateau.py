@@ -1,7 +1,10 @@
-"""Survival against temperature as a plateau with two shoulders, and its posterior.
+"""A share against temperature as a plateau with two shoulders, and its posterior.
 
-Survival is `peak` midway between the two temperatures at which it is half of that. Towards each side it falls as
+The share is `peak` midway between the two temperatures at which it is half of that. Towards each side it falls as
 peak × 2^−(distance/half distance)^power, with the power that brings it to 5% of the peak at the viable limit.
+
+A prior may also let the foot of a shoulder linger. The fall is then Burr's, peak × (1 + a distance^power)^(−1/tail),
+through the same three points. A `tail` of 0 is the fall above, and one of 1 is close to a logistic curve.
 """
 
 from dataclasses import dataclass
@@ -23,6 +26,8 @@ MOST_CELLS = 15_000  # temperatures by curves, in one array. Larger arrays take 
 LEAST_SURVIVAL = 1e-5  # in the likelihood, so that a straggler far beyond a limit cannot drag the shoulder out to it
 CENTRE_SD = 10.0  # °C. The plateau may lie anywhere about the temperatures at which insects survived
 NARROWEST = 0.05  # °C, of a shoulder or of the plateau
+MIN_TAIL = 1e-6  # which is divided by
+SCATTER = 5  # its place among the sampler's coordinates
 
 
 class Normal(NamedTuple):
@@ -51,32 +56,40 @@ PRIOR = Prior(
 )
 
 
-def _log_survival(parameters: Array, temperature: Array) -> Array:
-    """Temperatures down the first axis and curves along the second, which is the quick way round."""
-    peak, viable_min, half_min, half_max, viable_max = parameters.T
+def _log_share(parameters: Array, temperature: Array) -> Array:
+    """Compute the log of the share, with shape (temperatures, curves), which is the quick way round."""
+    peak, viable_min, half_min, half_max, viable_max, *tail = parameters.T
+    at_half, at_limit = -np.log(HALF), -np.log(VIABLE)  # the hazards there
+    if tail:
+        at_half, at_limit = np.expm1(tail[0] * at_half), np.expm1(tail[0] * at_limit)
     centre = (half_min + half_max) / 2
     half_distance = (half_max - half_min) / 2
-    rise = np.log(np.log(VIABLE) / np.log(HALF))  # in log hazard, from a half point to its limit
+    rise = np.log(at_limit / at_half)
     cold_power = rise / np.log((centre - viable_min) / half_distance)
     warm_power = rise / np.log((viable_max - centre) / half_distance)
-    distance = (temperature[:, None] - centre) / half_distance
+    distance = (np.atleast_2d(temperature).T - centre) / half_distance
     with np.errstate(divide="ignore"):
         log_hazard = np.where(distance < 0, cold_power, warm_power) * np.log(np.abs(distance))
-    return np.log(peak) + np.log(HALF) * np.exp(np.clip(log_hazard, -MOST_LOG_HAZARD, MOST_LOG_HAZARD))
+    hazard = at_half * np.exp(np.clip(log_hazard, -MOST_LOG_HAZARD, MOST_LOG_HAZARD))
+    return np.log(peak) - (np.log1p(hazard) / tail[0] if tail else hazard)
 
 
 def plateau(parameters: Array, temperature: Array) -> Array:
-    """Survival, with a row for each row of PARAMETERS."""
-    return np.exp(_log_survival(parameters, temperature)).T
+    """Compute the share for each row of PARAMETERS, which may have the tail as a sixth column.
+
+    Temperatures have shape (n,), or (rows, n) for each row's own. Returns shape (rows, n).
+    """
+    return np.exp(_log_share(parameters, temperature)).T
 
 
 def parameters_at(z: Array) -> Array:
-    """Rows of PARAMETERS, from rows of the sampler's coordinates."""
-    logit_peak, half_min, half_max, root_cold_width, root_warm_width, _ = z.T
+    """Convert rows of the sampler's coordinates to rows of PARAMETERS, and the tail if they have one."""
+    logit_peak, half_min, half_max, root_cold_width, root_warm_width, _, *tail = z.T
     half_max = np.maximum(half_max, half_min + NARROWEST)
     viable_min = half_min - np.maximum(root_cold_width**3, NARROWEST)
     viable_max = half_max + np.maximum(root_warm_width**3, NARROWEST)
-    return np.array([expit(logit_peak), viable_min, half_min, half_max, viable_max]).T
+    folded = [np.maximum(np.abs(column), MIN_TAIL) for column in tail]
+    return np.array([expit(logit_peak), viable_min, half_min, half_max, viable_max, *folded]).T
 
 
 def _share_likelihood(share: Array, insects: Array, flank: Array, log_expected: Array, scatter: Array) -> Array:
@@ -101,18 +114,24 @@ def _share_likelihood(share: Array, insects: Array, flank: Array, log_expected: 
 
 @dataclass(frozen=True)
 class PlateauPosterior:
-    """Its coordinates are the peak's logit, the half points, the widths' cube roots and the log of the scatter."""
+    """The posterior of a plateau, given the share at each temperature.
+
+    Its coordinates are the peak's logit, the half points, the widths' cube roots, the log of the scatter, and the tail
+    if that has a prior.
+    """
 
     evidence: Evidence
     prior: Prior = PRIOR
+    tail_prior: Normal | None = None  # folded at 0. With none, the tail is 0
 
     @property
     def centre(self) -> Normal:
         weights = np.nan_to_num(self.evidence.share, nan=HALF)
-        return Normal(float(np.average(self.evidence.temperature, weights=weights)), CENTRE_SD)
+        middle = np.average(self.evidence.temperature, weights=weights if weights.any() else None)
+        return Normal(float(middle), CENTRE_SD)
 
     def log_prior(self, z: Array) -> Array:
-        logit_peak, half_min, half_max, root_cold_width, root_warm_width, log_scatter = z.T
+        logit_peak, half_min, half_max, root_cold_width, root_warm_width, log_scatter, *tail = z.T
         breadth = half_max - half_min
         log_breadth = np.log(np.maximum(breadth, NARROWEST))
         density = (
@@ -124,13 +143,15 @@ class PlateauPosterior:
             + self.prior.root_width.log_density(root_warm_width)
             + self.prior.log_scatter.log_density(log_scatter)
         )
+        if self.tail_prior:
+            density += self.tail_prior.log_density(tail[0])
         return np.where(breadth > NARROWEST, density, -np.inf)
 
     def log_likelihood(self, z: Array) -> Array:
         evidence = self.evidence
         known = ~np.isnan(evidence.share)
-        log_expected = np.maximum(_log_survival(parameters_at(z), evidence.temperature), np.log(LEAST_SURVIVAL))
-        scatter = np.exp(z[:, -1])
+        log_expected = np.maximum(_log_share(parameters_at(z), evidence.temperature), np.log(LEAST_SURVIVAL))
+        scatter = np.exp(z[:, SCATTER])
         of_shares = _share_likelihood(
             evidence.share[known, None],
             evidence.insects[known, None],
@@ -160,7 +181,7 @@ class PlateauPosterior:
             self.prior.root_width,
             self.prior.log_scatter,
         ]
-        mean, sd = np.array(starts).T
+        mean, sd = np.array([*starts, self.tail_prior] if self.tail_prior else starts).T
         return mean, sd
 
     def sample(self, generator: np.random.Generator) -> WeightedSample:

@@ -1,19 +1,13 @@
-"""The share that survives: at one temperature, and as a logistic curve across them."""
+"""The share that survives at one temperature, and the scatter of its replicates."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import Polynomial
-from scipy.special import expit
 
 from poikilo.core.estimate import NAN, Array, Estimate, critical
 from poikilo.inference.scatter import Scatter, widest
 
 BINOMIAL = Scatter.known()
-# Beyond these, on standardised temperatures, the curve is on its way to a step: the data are separated.
-MOST_VARIANCE = 1e4
-MOST_COEFFICIENT = 60
 
 
 @dataclass(frozen=True)
@@ -26,7 +20,8 @@ class Completion:
     counted: bool = True
 
 
-def _dispersion(successes: Array, trials: Array, expected: Array, df: int) -> Scatter:
+def dispersion_about(successes: Array, trials: Array, expected: Array, df: int) -> Scatter:
+    """Measure the scatter of counts about their expected shares, as a multiple of the binomial's."""
     expected = np.clip(expected, 1e-6, 1 - 1e-6)
     return Scatter.about(successes - trials * expected, 1 / (trials * expected * (1 - expected)), df)
 
@@ -38,7 +33,7 @@ def among_replicates(temperature: Array, successes: Array, trials: Array) -> Sca
     informative = (share > 0) & (share < 1)
     rows = informative[index]
     df = int(rows.sum() - informative.sum())
-    return _dispersion(successes[rows], trials[rows], share[index][rows], df) if df else None
+    return dispersion_about(successes[rows], trials[rows], share[index][rows], df) if df else None
 
 
 def incidence(day: Array, completed: Array, died: Array, censored: Array) -> tuple[float, float]:
@@ -76,51 +71,3 @@ def proportion(
     variance = max(scatter.variance, BINOMIAL.variance) if counted else scatter.variance
     se = np.sqrt(variance * share * (1 - share) / total) if 0 < share < 1 else NAN
     return Estimate(share, float(se), lower, min(float(centre + margin), 1.0), method="wilson")
-
-
-@dataclass(frozen=True)
-class Logistic:
-    """logit(survival) as a polynomial in °C."""
-
-    coefficients: Array
-    covariance: Array
-    dispersion: float
-    df: float
-
-    def at(self, temperature: Array, level: float) -> Estimate[Array]:
-        powers = np.vander(temperature, len(self.coefficients), increasing=True)
-        logit = powers @ self.coefficients
-        se = np.sqrt(np.maximum(np.einsum("ni,ij,nj->n", powers, self.covariance, powers), 0))
-        margin = critical(self.df, level) * se
-        share = expit(logit)
-        return Estimate(share, se * share * expit(-logit), expit(logit - margin), expit(logit + margin), method="wald")
-
-
-def fit_logistic(temperature: Array, successes: Array, trials: Array, counted: bool = True) -> Logistic | None:
-    """A quadratic from four temperatures, a line from three. None if no finite curve is best."""
-    from statsmodels.genmod import families
-    from statsmodels.genmod.generalized_linear_model import GLM
-
-    tested, index = np.unique(temperature, return_inverse=True)
-    alive, total = np.bincount(index, successes), np.bincount(index, trials)
-    if len(tested) < 3 or not ((alive > 0) & (alive < total)).any():
-        return None
-    size = min(len(tested) - 1, 3)
-    scaled = Polynomial([-tested.mean(), 1]) / tested.std()
-    design = np.vander(scaled(tested), size, increasing=True)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        fit = GLM(np.column_stack([alive, total - alive]), design, families.Binomial()).fit(tol=1e-12)
-    unit_covariance = np.asarray(fit.normalized_cov_params)
-    separated = np.diag(unit_covariance).max() > MOST_VARIANCE or np.abs(fit.params).max() > MOST_COEFFICIENT
-    if not fit.converged or separated:
-        return None
-    candidates = [_dispersion(alive, total, expit(design @ fit.params), len(tested) - size)]
-    if counted:
-        candidates.append(BINOMIAL)
-    if within := among_replicates(temperature, successes, trials):
-        candidates.append(within)
-    scatter = widest(candidates)
-    to_celsius = np.array([np.pad((scaled**i).coef, (0, size - i - 1)) for i in range(size)]).T
-    covariance = to_celsius @ unit_covariance @ to_celsius.T * scatter.variance
-    return Logistic(to_celsius @ fit.params, covariance, scatter.variance, scatter.df)

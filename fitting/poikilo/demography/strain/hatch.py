@@ -6,8 +6,8 @@ import pandas as pd
 from poikilo.analysis.findings import Findings
 from poikilo.core.estimate import NAN, Array, percentiles
 from poikilo.core.messages import listing
-from poikilo.curves.shares.fitted_hatch import HATCH, FittedHatch
-from poikilo.curves.shares.hatch import HatchShares, fit_hatch
+from poikilo.curves.shares.fitted_hatch import HATCH, FittedHatch, hatch_evidence
+from poikilo.curves.shares.viability import Evidence
 from poikilo.inference.intervals import IntervalPlan
 
 NEGLIGIBLE = 0.1  # of the highest share: the curve may miss by this much without remark
@@ -23,13 +23,14 @@ def _counts(points: pd.DataFrame) -> tuple[Array, Array, Array]:
 
 def fitted_hatch(points: pd.DataFrame, plan: IntervalPlan) -> FittedHatch:
     temperature, hatched, eggs = _counts(points)
-    values = fit_hatch(HatchShares.of(temperature, hatched, eggs)).values
-    return FittedHatch(
-        tuple(temperature.tolist()), tuple(hatched.tolist()), tuple(eggs.tolist()), tuple(values.tolist()), plan
-    )
+    return FittedHatch(tuple(temperature.tolist()), tuple(hatched.tolist()), tuple(eggs.tolist()), plan)
 
 
-def _as_seen(shares: HatchShares) -> str:
+def _binomial_se(share: Array, seen: Evidence) -> Array:
+    return np.sqrt(share * (1 - share) / seen.insects)
+
+
+def _as_seen(shares: Evidence) -> str:
     """As in '85% at 26 °C', or 'from 1% at 36 °C to 85% at 26 °C'."""
     lowest = f"{shares.share.min():.0%} at {shares.temperature[shares.share.argmin()]:g} °C"
     highest = f"{shares.share.max():.0%} at {shares.temperature[shares.share.argmax()]:g} °C"
@@ -43,13 +44,13 @@ def _as_seen(shares: HatchShares) -> str:
 def say_hatch_unused(points: pd.DataFrame, given: float, findings: Findings) -> None:
     text = (
         f"Q0 takes hatch as {given:g} at every temperature, as --hatch says, although the recorded hatch is "
-        f"{_as_seen(HatchShares.of(*_counts(points)))}. Leave out --hatch to use the records."
+        f"{_as_seen(hatch_evidence(*_counts(points)))}. Leave out --hatch to use the records."
     )
     findings.say("warning", "hatch", text)
 
 
 def _judge(hatch: FittedHatch, findings: Findings) -> None:
-    seen = hatch.observed
+    seen = hatch.evidence
     if len(seen.temperature) == 1:
         text = (
             f"Hatch was recorded at one temperature only, {_as_seen(seen)}, and Q0 takes that at all of them. If fewer "
@@ -60,8 +61,8 @@ def _judge(hatch: FittedHatch, findings: Findings) -> None:
     findings.say("note", "hatch", f"Q0 takes hatch from a curve through the records: {_as_seen(seen)}.")
     fitted = hatch.share(seen.temperature)
     gap = np.abs(fitted - seen.share)
-    sampling = np.sqrt(fitted * (1 - fitted) / seen.independent)
-    missed = (gap > NEGLIGIBLE * seen.share.max()) & (gap > MOST_SES * np.maximum(sampling, seen.se))
+    sampling = np.maximum(_binomial_se(fitted, seen), _binomial_se(seen.share, seen))
+    missed = (gap > NEGLIGIBLE * seen.share.max()) & (gap > MOST_SES * sampling)
     if missed.any() and seen.share.any():
         worst = np.where(missed, gap, 0).argmax()
         text = (
@@ -72,8 +73,9 @@ def _judge(hatch: FittedHatch, findings: Findings) -> None:
 
 
 def record_hatch(hatch: FittedHatch, domain: tuple[float, float], findings: Findings) -> None:
-    seen = hatch.observed
-    findings.rows(HATCH, temperature=seen.temperature, eggs=seen.eggs, hatch=seen.share, se=seen.se)
+    seen = hatch.evidence
+    eggs = np.bincount(np.searchsorted(seen.temperature, hatch.temperature), hatch.total)
+    findings.rows(HATCH, temperature=seen.temperature, eggs=eggs, hatch=seen.share, se=_binomial_se(seen.share, seen))
     low, high = hatch.span
     grid = np.union1d(np.linspace(*domain, 121), hatch.span)
     lower = upper = NAN

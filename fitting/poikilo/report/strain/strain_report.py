@@ -211,16 +211,13 @@ def _how_hatch_was_fitted(outcome: Outcome) -> list[str]:
     sentences = []
     if max(temperatures) > 1:
         sentences.append(
-            "Hatch against temperature was a plateau, with a logistic fall on each side where AIC favoured one. It was "
-            "fitted to angular-transformed shares with weak priors, weighted by the scatter among cages or females "
-            "and among temperatures."
+            "Hatch against temperature was a plateau with a cold and a warm shoulder. It was fitted by Bayesian "
+            "sampling with weak priors, allowing for the scatter among cages or females and among temperatures."
         )
     if min(temperatures) == 1:
         sentences.append("Hatch that was recorded at one temperature was taken to hold at all.")
     if None in hatches:
         sentences.append(f"For a group with no records of hatch, k was {outcome.options['demography']['hatch']:g}.")
-    if outcome.options["plan"]["method"] != "none":
-        sentences.append("Draws of hatch came from refits to simulated shares.")
     return sentences
 
 

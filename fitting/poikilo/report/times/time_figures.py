@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from poikilo.report.common.drawing import draw_band, error_bars
+from poikilo.report.common.drawing import error_bars
 from poikilo.report.common.view import View
 from poikilo.report.formats.canvas import TEMPERATURE, colour, legend, line, marker, one_panel, panels, panels_size
 from poikilo.report.formats.document import Figure
@@ -87,10 +87,6 @@ def survival_figure(view: View) -> Figure:
         axes.errorbar(
             seen["temperature"], seen["estimate"], bars, fmt="o", color="black", markersize=4, elinewidth=1, label=label
         )
-        curve = view.table("curves", quantity="survival")
-        if len(curve):
-            draw_band(axes, curve, 0, top=1, label=f"{view.level} confidence")
-            axes.plot(curve["temperature"], curve["estimate"], **line(0), label="Logistic")
         axes.set_ylim(_SHARE_LIMITS)
         legend(canvas, axes)
 

@@ -163,18 +163,9 @@ def shape_tables(view: View, shape: CommonShape) -> list[Block]:
 
 
 def survival_table(view: View) -> Table:
-    rows = [
-        [f"{t:g}", *(with_interval(view.get(model, "survival", t)) for model in ("observed", "survival-logit"))]
-        for t in view.temperatures("observed", "survival")
-    ]
-    terms = [
-        f"{row.estimate:+.8g}{power}"
-        for row, power in zip(view.pick("survival-logit", ("b0", "b1", "b2")), ("", " T", " T²"), strict=False)
-    ]
-    note = f"logit(survival) = {' '.join(terms).lstrip('+')}." if terms else ""
-    if dispersion := view.get("survival-logit", "dispersion"):
-        note += f" The intervals use {plain(dispersion.estimate, 2)} times the binomial variance."
-    return Table("Survival", ["°C", "Observed", "Fitted"], rows, note)
+    temperatures = view.temperatures("observed", "survival")
+    rows = [[f"{at:g}", with_interval(view.get("observed", "survival", at))] for at in temperatures]
+    return Table("Survival", ["°C", "Observed"], rows)
 
 
 def tukey_table(view: View, test: Any) -> Table:
