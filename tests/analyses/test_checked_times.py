@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import poikilo
-from helpers import row, said
+from helpers import offered, row, said, verdicts
 from poikilo.times.checks import grid_step
 
 SHEETS = Path(__file__).parents[1] / "fixtures/sheets"
@@ -17,8 +17,13 @@ QUICK = {"intervals": "none", "distribution": "lognormal"}
 
 
 def how_timed(fit):
-    (verdict,) = fit.verdicts.query("code == 'how-timed'").itertuples()
+    (verdict,) = verdicts(fit, "how-timed")
     return verdict
+
+
+def assumed(fit):
+    """The facts of each thing that was assumed of the records."""
+    return {verdict.data["about"]: verdict.data for verdict in verdicts(fit, "records")}
 
 
 @pytest.mark.parametrize(
@@ -46,13 +51,13 @@ def test_whole_days_get_degree_days_both_ways(model, summary):
         for interval in (None, 1)
     )
     caution = how_timed(exact)
-    assert caution.level == "warning" and "--check-interval 1." in caution.text
+    assert caution.level == "warning" and offered(caution) == [{"check_interval": 1}, {"check_interval": 0}]
     said_exact, said_checked = map(float, re.findall(r"([\d.]+) degree-days", caution.text))
     truth = [row(fit if model else fit.summary, model or "degree-day", "degree_days") for fit in (exact, checked)]
     assert said_exact == pytest.approx(truth[0].estimate, abs=0.05)
     assert said_checked == pytest.approx(truth[1].estimate, rel=0.05)
     assert (said_exact, said_checked) == pytest.approx((56, 45), rel=0.08)  # the sheet's known values
-    assert how_timed(checked).level == "note" and "checks made daily" in how_timed(checked).text
+    assert how_timed(checked).level == "note" and not how_timed(checked).data["exact"]
 
 
 def test_zero_confirms_exact_times(run):
@@ -61,7 +66,7 @@ def test_zero_confirms_exact_times(run):
         for interval in (None, 0)
     )
     pd.testing.assert_frame_equal(plain.estimates, confirmed.estimates, check_exact=True)
-    assert (how_timed(confirmed).level, how_timed(confirmed).text) == ("note", "Times were taken as exact.")
+    assert (how_timed(confirmed).level, how_timed(confirmed).data) == ("note", {"exact": True})
     flags = ["--model", "linear", "--no-report", "--intervals", "none", "--check-interval"]
     assert "--check-interval" not in run("fit", SHEETS / "whole_days.csv", *flags, 0).out
     with pytest.raises(poikilo.InputError, match="no time between checks"):
@@ -82,20 +87,20 @@ def test_insects_alive_with_no_time_are_cautioned():
     assert f"{median:.1f}" == "16.1"
     assert "18 insects" in text and "day 15" in text and "about 16.1 days, not 12.6" in text
     escaped = poikilo.fit(frame.replace("alive", "escaped"), **QUICK)
-    assert not said(escaped, "alive-no-time") and "18 insects lost" in said(escaped, "records")
+    assert not said(escaped, "alive-no-time") and assumed(escaped)["lost"]["insects"] == 18
 
 
 def test_an_insect_with_blank_stages_is_counted_once():
     wide = pd.DataFrame({"id": range(5), "temperature": 25, "egg": [2, 3, 2, 3, None], "larva": [7, 8, 9, None, None]})
-    assert "did not complete the stage (2 insects)" in said(poikilo.fit(wide, **QUICK), "records")
+    assert assumed(poikilo.fit(wide, **QUICK))["blank-times"]["insects"] == 2
     wide["status"] = ["emerged"] * 3 + ["alive", "dead"]
     long = wide.melt(["id", "temperature", "status"], var_name="stage", value_name="time")
     long = long.drop(index=9).assign(status=lambda rows: rows["status"].where(rows["time"].isna(), "completed"))
     for frame in (wide, long):
-        assert "leave out 1 insect alive" in said(poikilo.fit(frame, **QUICK), "alive-no-time")
+        assert verdicts(poikilo.fit(frame, **QUICK), "alive-no-time")[0].data["insects"] == 1
 
 
 def test_bounds_are_checks_and_their_blanks_are_explained(table):
     fit = poikilo.fit(table("temperature,lower,upper / 25,,2 / 25,2,4 / 25,4,6 / 25,6,"), **QUICK)
-    assert "between its lower and upper" in how_timed(fit).text
-    assert "blank lower bound" in said(fit, "records") and "blank upper bound" in said(fit, "records")
+    assert not how_timed(fit).data["exact"]
+    assert {"blank-lower", "blank-upper"} <= assumed(fit).keys()

@@ -2,10 +2,10 @@
 
 from poikilo.analysis.findings import Findings
 from poikilo.analysis.options import RecordOptions
-from poikilo.core.messages import InputError
+from poikilo.core.messages import Answer, InputError
 from poikilo.tables.read import Trial
 from poikilo.times.census_records import census_records
-from poikilo.times.checks import say_how_timed
+from poikilo.times.checks import how_timed
 from poikilo.times.delayed_entry import say_entry
 from poikilo.times.fates import DEAD
 from poikilo.times.left_waiting import caution_left_waiting
@@ -18,10 +18,9 @@ def records_of(trial: Trial, options: RecordOptions, whole: Findings) -> Records
         records = census_records(trial, options)
     else:
         records = individual_records(trial, options)
-    for level, text in records.said:
-        whole.say("warning" if level == "warning" else "note", "records", text)
+    whole.verdicts += records.said
     if trial.reading.shape != "census":
-        say_how_timed(trial, options, records.possible_step, whole)
+        whole.verdicts.append(how_timed(trial, options, records.possible_step))
         say_entry(records, whole)
         caution_left_waiting(records, trial.by, options, whole)
     deaths = records.frame[(records.frame["fate"] == DEAD) & (records.frame["count"] > 0)]
@@ -32,7 +31,9 @@ def records_of(trial: Trial, options: RecordOptions, whole: Findings) -> Records
             raise InputError(
                 f"{trial.reading.source}: deaths cannot be treated as censored, because "
                 f"{deaths['count'][deaths['lower'].isna()].sum():,.0f} insects that did not complete have no day of "
-                "death. Record the days of death, or use --deaths exclude."
+                "death. Record the days of death.",
+                Answer("To count deaths in survival only", {"deaths": "exclude"}),
+                code="undated-deaths",
             )
         whole.say("note", "deaths", "Deaths are treated as censored: times describe the cohort as if none had died.")
     elif len(deaths):

@@ -9,10 +9,10 @@ import pandas as pd
 
 from poikilo.analysis.options import RecordOptions
 from poikilo.core.estimate import Array
-from poikilo.core.messages import Answer, InputError, counted, listing
+from poikilo.core.messages import Answer, Blank, InputError, Verdict, counted, listing
 from poikilo.tables.read import Trial
-from poikilo.times.fates import CENSORED, DEAD, EVENT
-from poikilo.times.records import Records, has_runs, refuse, refuse_rows
+from poikilo.times.fates import CENSORED, DEAD, EVENT, assumption
+from poikilo.times.records import Records, has_runs, refuse
 
 _TALLIES = ("events", "dead", "lost")
 
@@ -56,8 +56,9 @@ def cohort_keys(trial: Trial) -> list[str]:
         if _tells_cohorts_apart(frame, keys, label):
             keys.append(label)
     repeated = frame.index[frame.duplicated([*keys, "day"])]
-    remedy = "Give each cohort its own label in a replicate column, or separate them with --by COLUMN."
-    refuse(trial, repeated, "day", "this cohort already has a row for this day", remedy)
+    remedy = "Give each cohort its own label in a replicate column."
+    by_column = Answer("If a column tells them apart", {"by": [Blank("COLUMN")]})
+    refuse(trial, repeated, "day", "this cohort already has a row for this day", remedy, by_column)
     return keys
 
 
@@ -95,8 +96,8 @@ def _new_counts(trial: Trial, cohort: pd.DataFrame, role: str, cumulative: bool)
     if not cumulative:
         return cohort[role].fillna(0).to_numpy()
     new = np.diff(cohort[role].ffill().fillna(0).to_numpy(), prepend=0.0)
-    remedy = "Correct it, or leave out --cumulative if each count is new since the check before."
-    refuse_rows(trial, cohort[new < 0], role, "this running total is lower than the one before it", remedy)
+    if_new = Answer("If each count is new since the check before", {"cumulative": False})
+    refuse(trial, cohort[new < 0], role, "this running total is lower than the one before it", "Correct it.", if_new)
     return new
 
 
@@ -105,8 +106,11 @@ def _size(trial: Trial, cohort: pd.DataFrame) -> float:
     if "n" not in cohort or cohort["n"].isna().all():
         return np.nan
     sizes = cohort["n"].dropna()
-    remedy = "n is the number set up, the same in all of a cohort's rows. For numbers left, use --column alive=NAME."
-    refuse(trial, sizes.index[sizes != sizes.iloc[0]], "n", "the cohort's size changes", remedy)
+    remedy = "n is the number set up, the same in all of a cohort's rows."
+    if_left = Answer(
+        "If these are the numbers left", {"columns": {"alive": trial.reading.columns.get("n", Blank("COLUMN"))}}
+    )
+    refuse(trial, sizes.index[sizes != sizes.iloc[0]], "n", "the cohort's size changes", remedy, if_left)
     return float(sizes.iloc[0])
 
 
@@ -118,7 +122,7 @@ def _deaths_from_alive(trial: Trial, cohort: pd.DataFrame, size: float, counted_
     deaths = np.diff(deaths_so_far, prepend=0.0)
     impossible = missing < deaths.cumsum()
     remedy = "Correct it. 'alive' counts those still waiting: not emerged, dead or lost."
-    refuse_rows(trial, cohort[impossible], "alive", "more are alive than the earlier counts allow", remedy)
+    refuse(trial, cohort[impossible], "alive", "more are alive than the earlier counts allow", remedy)
     return deaths
 
 
@@ -138,10 +142,11 @@ def _refuse_impossible(
 ) -> None:
     """`gone` is the running total of all fates, and `ended` the events and deaths at each check."""
     role = next(role for role in (*_TALLIES, "alive") if role in cohort)
-    remedy = "Correct it." if cumulative else "Correct it, or add --cumulative if the counts are running totals."
-    refuse_rows(trial, cohort[gone > size].head(1), role, f"the counts pass the {size:,.0f} that were set up", remedy)
+    answers = [] if cumulative else [Answer("If the counts are running totals", {"cumulative": True})]
+    cause = f"the counts pass the {size:,.0f} that were set up"
+    refuse(trial, cohort[gone > size].head(1), role, cause, "Correct it.", *answers)
     on_day_zero = cohort[(cohort["day"].to_numpy() == 0) & (ended > 0)]
-    refuse_rows(trial, on_day_zero, role, "there are events on day 0", "Count days from the start of the stage.")
+    refuse(trial, on_day_zero, role, "there are events on day 0", "Count days from the start of the stage.")
 
 
 def _ends_in_full_swing(events: Array) -> bool:
@@ -206,7 +211,7 @@ def _one_cohort(
     )
 
 
-def _about_left_over(trial: Trial, doubts: _Doubts, lifespan: bool, deaths_censor: bool) -> tuple[str, str]:
+def _about_left_over(trial: Trial, doubts: _Doubts, lifespan: bool, deaths_censor: bool) -> Verdict:
     deaths_recorded = "dead" in trial.frame or "alive" in trial.frame
     how_many = f"{counted(doubts.unaccounted, 'insect')} unaccounted for at a cohort's last check"
     if doubts.unaccounted and not lifespan and not deaths_censor:
@@ -216,21 +221,22 @@ def _about_left_over(trial: Trial, doubts: _Doubts, lifespan: bool, deaths_censo
         )
         if not deaths_recorded and doubts.left_over > doubts.unaccounted:
             text += " Where emergence had died down, insects that never appear were counted as not completing."
-        return "note", text
+        return assumption("note", "unaccounted", text, insects=doubts.unaccounted)
     if not deaths_recorded:
-        return "note", "Deaths were not recorded, so insects that never appear were counted as not completing."
+        text = "Deaths were not recorded, so insects that never appear were counted as not completing."
+        return assumption("note", "never-appeared", text, insects=doubts.left_over)
     if doubts.unaccounted and not lifespan:
         text = (
             f"With deaths censored, the {how_many} had to be taken as alive there. If some died unseen, the times "
-            "are too long: --deaths exclude allows for that."
+            "are too long."
         )
-        return "warning", text
-    return "note", "Insects still unaccounted for at their cohort's last check were censored there."
+        answer = Answer("To allow for that", {"deaths": "exclude"})
+        return assumption("warning", "unaccounted", text, answer, insects=doubts.unaccounted)
+    text = "Insects still unaccounted for at their cohort's last check were censored there."
+    return assumption("note", "censored-at-end", text, insects=doubts.left_over)
 
 
-def _assumed(
-    trial: Trial, cumulative: bool, doubts: _Doubts, lifespan: bool, deaths_censor: bool
-) -> list[tuple[str, str]]:
+def _assumed(trial: Trial, cumulative: bool, doubts: _Doubts, lifespan: bool, deaths_censor: bool) -> list[Verdict]:
     frame = trial.frame
     said = []
     if frame.columns.isin(_TALLIES).any():
@@ -238,13 +244,14 @@ def _assumed(
         blanks = ""
         if frame.filter(_TALLIES).isna().any(axis=None):
             blanks = ", and a blank as no check" if cumulative else ", and a blank as 0"
-        said.append(("note", f"Counts were read as {kind}{blanks}."))
+        said.append(assumption("note", "counts", f"Counts were read as {kind}{blanks}.", cumulative=cumulative))
     if doubts.unexplained:
         text = (
             f"The numbers alive fall by {doubts.unexplained:,.0f} more than the recorded deaths explain, and those "
-            "insects were counted as dead too. If a column counts them as removed, name it with --column lost=NAME."
+            "insects were counted as dead too."
         )
-        said.append(("warning", text))
+        answer = Answer("If a column counts them as removed", {"columns": {"lost": Blank("COLUMN")}})
+        said.append(assumption("warning", "unexplained-losses", text, answer, insects=doubts.unexplained))
     if doubts.left_over:
         said.append(_about_left_over(trial, doubts, lifespan, deaths_censor))
     if doubts.unfinished:
@@ -252,13 +259,14 @@ def _assumed(
             f"In {counted(doubts.unfinished, 'cohort')}, over a tenth of the events came at the last check. "
             "If more were still to come, the times are too short and survival too low."
         )
-        said.append(("warning", text))
+        said.append(assumption("warning", "checks-ended-early", text, cohorts=doubts.unfinished))
     if doubts.unwatched:
         text = (
             f"{counted(doubts.unwatched, 'event')} at a cohort's first listed check could have happened any time "
-            "since day 0. If earlier checks found nothing, add --check-interval DAYS, or a row with 0."
+            "since day 0. If earlier checks found nothing, add a row with 0."
         )
-        said.append(("warning", text))
+        answer = Answer("Or give the days between checks", {"check_interval": Blank("DAYS")})
+        said.append(assumption("warning", "late-first-check", text, answer, insects=doubts.unwatched))
     return said
 
 
@@ -275,7 +283,10 @@ def census_records(trial: Trial, options: RecordOptions) -> Records:
     unknown = [value for value in options.event if value.casefold() not in ("dead", "death", "events")]
     if unknown:
         raise InputError(
-            f"A census has no status {listing(map(repr, unknown))}. Name its column with --column events=NAME."
+            f"A census has no status {listing(map(repr, unknown))}.",
+            Answer("Name the column of its events", {"columns": {"events": Blank("COLUMN")}, "event": None}),
+            code="unused-option",
+            option="event",
         )
     keys = cohort_keys(trial)
     cumulative = _is_cumulative(trial, keys, options)

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from poikilo.analysis.findings import Findings
 from poikilo.analysis.options import RecordOptions
 from poikilo.core.estimate import Array
+from poikilo.core.messages import Answer, Verdict
 from poikilo.tables.read import Trial
 
 HOW_TIMED = "how-timed"  # the code of the one verdict on this
@@ -47,11 +47,12 @@ def how_often(step: float) -> str:
     return "hourly" if hours == 1 else f"every {hours:g} hours"
 
 
-def interval_flag(step: float) -> str:
-    return f"--check-interval {step:.4g}"
+def if_checked(step: float) -> Answer:
+    return Answer(f"If the insects were checked {how_often(step)}", {"check_interval": float(f"{step:.4g}")})
 
 
-def say_how_timed(trial: Trial, options: RecordOptions, possible_step: float | None, whole: Findings) -> None:
+def how_timed(trial: Trial, options: RecordOptions, possible_step: float | None) -> Verdict:
+    """Say whether single insects' times were taken as exact, or as the days of checks."""
     if "time" not in trial.frame:
         text = "Times were taken as checks: each event came between its lower and upper bounds."
     elif options.check_interval:
@@ -59,11 +60,7 @@ def say_how_timed(trial: Trial, options: RecordOptions, possible_step: float | N
             f"Times were taken as checks made {how_often(options.check_interval)}: each event came since the one "
             "before."
         )
-    elif possible_step:
-        text = (
-            f"Times were taken as exact. If the insects were checked {how_often(possible_step)}, add "
-            f"{interval_flag(possible_step)}."
-        )
     else:
-        text = "Times were taken as exact."
-    whole.say("note", HOW_TIMED, text)
+        answers = (if_checked(possible_step),) if possible_step else ()
+        return Verdict("note", HOW_TIMED, "Times were taken as exact.", answers=answers, data={"exact": True})
+    return Verdict("note", HOW_TIMED, text, data={"exact": False})

@@ -59,4 +59,4 @@ def say_entry(records: Records, whole: Findings) -> None:
     )
     if not records.lifespan and (frame["fate"] == DEAD).any():
         text += " Survival is only of the insects watched from age 0, since the others' early deaths were not seen."
-    whole.say("note", "delayed-entry", text)
+    whole.say("note", "delayed-entry", text, insects=float(late))

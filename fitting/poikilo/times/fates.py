@@ -7,7 +7,7 @@ import pandas as pd
 
 from poikilo.analysis.options import RecordOptions
 from poikilo.core.estimate import Array
-from poikilo.core.messages import Answer, Blank, Choice, InputError, listing
+from poikilo.core.messages import Answer, Blank, Choice, InputError, Level, Verdict, listing
 from poikilo.tables.parsing import cells, roles
 from poikilo.tables.read import Trial
 from poikilo.tables.shapes.outcomes import CENSORED as CENSORED
@@ -22,6 +22,11 @@ _MEANINGS = {
     DEAD: "a death before the event",
     CENSORED: "an insect that escaped or was still alive",
 }
+
+
+def assumption(level: Level, about: str, text: str, *answers: Answer, **data: object) -> Verdict:
+    """Make the verdict on one thing that was assumed of the records. `about` tells it from the others."""
+    return Verdict(level, "records", text, answers=answers, data={"about": about, **data})
 
 
 def _known(code: str, header: str, codes: set[str]) -> str | None:
@@ -108,7 +113,10 @@ def meanings(trial: Trial, options: RecordOptions) -> dict[str, str | None]:
         raise InputError(
             f"{trial.reading.source}, column '{header}': no row has the status "
             f"{listing(map(repr, options.event), last='or')}. "
-            f"Give --event one of: {listing(map(repr, sorted(codes)), last='or')}."
+            f"Give `event` one of: {listing(map(repr, sorted(codes)), last='or')}.",
+            code="no-such-choice",
+            given=list(options.event),
+            choices=sorted(codes),
         )
     blank = {code for code in codes if cells.is_missing(code) and code != "missing" and code not in stated}
     found: dict[str, str | None] = {}
@@ -125,21 +133,24 @@ def meanings(trial: Trial, options: RecordOptions) -> dict[str, str | None]:
 
 def _fates_without_status(trial: Trial, options: RecordOptions, timed: Array) -> tuple[Array, bool]:
     if options.event or options.dead or options.censored:
-        raise InputError(f"{trial.reading.source} has no status column. Name it with --column status=NAME.")
+        raise InputError(
+            f"{trial.reading.source} has no status column.",
+            Answer("Name it", {"columns": {"status": Blank("COLUMN")}}),
+            code="no-such-column",
+            role="status",
+        )
     lifespan = any(map(roles.says_lifespan, trial.reading.columns.values()))
     untimed_fate = BLANK if lifespan else DEAD
     return np.where(timed, EVENT, untimed_fate).astype(object), lifespan
 
 
-def _guess(code: str, has_times: bool, said: list[tuple[str, str]]) -> str:
+def _guess(code: str, has_times: bool, said: list[Verdict]) -> str:
     """The fate of the one unclear status, beside a clear event."""
     if not has_times:
         return DEAD
-    text = (
-        f"The status '{code}' was taken as censored (escaped, or alive at the end). "
-        f"If it means dead, add --dead {code}; to confirm it, --censored {code}."
-    )
-    said.append(("warning", text))
+    text = f"The status '{code}' was taken as censored (escaped, or alive at the end)."
+    answers = Answer("If it means dead", {DEAD: [code]}), Answer("To confirm it", {CENSORED: [code]})
+    said.append(assumption("warning", "guessed-status", text, *answers, status=code))
     return CENSORED
 
 
@@ -160,7 +171,7 @@ def _how_read(found: dict[str, str | None]) -> str:
     return f"Statuses were read so: {'; '.join(clauses)}."
 
 
-def fates(trial: Trial, options: RecordOptions, timed: Array, said: list[tuple[str, str]]) -> tuple[Array, bool]:
+def fates(trial: Trial, options: RecordOptions, timed: Array, said: list[Verdict]) -> tuple[Array, bool]:
     """Each row's fate, and whether the event is death. `said` gains the level and text of what was assumed."""
     if "status" not in trial.frame:
         return _fates_without_status(trial, options, timed)
@@ -180,5 +191,5 @@ def fates(trial: Trial, options: RecordOptions, timed: Array, said: list[tuple[s
     if not events and DEAD in found.values() and not options.dead:
         found = {code: EVENT if fate == DEAD else fate for code, fate in found.items()}
         lifespan = True
-    said.append(("note", _how_read(found)))
+    said.append(assumption("note", "statuses", _how_read(found), fates=found))
     return np.array([found[code] for code in codes], dtype=object)[text_of_row], lifespan

@@ -56,4 +56,4 @@ def caution_left_waiting(records: Records, by: list[str], options: RecordOptions
         )
         in_columns = "stage" in frame and frame.index.has_duplicates
         text += ", in a sheet with a row for each insect in each stage." if in_columns else "."
-        whole.say("warning", "alive-no-time", text)
+        whole.say("warning", "alive-no-time", text, insects=insects)

@@ -8,11 +8,11 @@ import pandas as pd
 
 from poikilo.analysis.options import RecordOptions
 from poikilo.core.estimate import Array
-from poikilo.core.messages import InputError, counted, listing
+from poikilo.core.messages import Answer, Blank, Verdict, counted, listing
 from poikilo.tables.read import Trial
 from poikilo.tables.shapes.stages import TOTAL
 from poikilo.times.checks import grid_step
-from poikilo.times.fates import BLANK, CENSORED, DEAD, EVENT, fates
+from poikilo.times.fates import BLANK, CENSORED, DEAD, EVENT, assumption, fates
 from poikilo.times.fitting.times import Times
 
 _GONE = re.compile(r"(?i)escap|lost|missing|cull|remov|kill|accident")  # censored, but not still waiting
@@ -31,23 +31,18 @@ class Records:
 
     frame: pd.DataFrame
     lifespan: bool  # the event is death
-    said: list[tuple[str, str]]  # the level and the text of each thing assumed
+    said: list[Verdict]  # each thing that was assumed
     possible_step: float | None = None  # the days between checks, if times that were taken as exact lie on a grid
 
 
-def _others(rows: pd.Index) -> str:
-    return f" The same in row {listing(rows.unique()[1:], 8)}." if rows.nunique() > 1 else ""
-
-
-def refuse(trial: Trial, rows: pd.Index, role: str, cause: str, remedy: str) -> None:
-    if len(rows):
-        raise InputError(f"{trial.place(rows[0], role)}: {cause}.{_others(rows)} {remedy}")
-
-
-def refuse_rows(trial: Trial, rows: pd.DataFrame, role: str, cause: str, remedy: str) -> None:
-    """As `refuse`, but given the rows themselves it can name the right column of a wide table."""
-    if len(rows):
-        raise InputError(f"{trial.place(rows.index[0], role, rows.iloc[0])}: {cause}.{_others(rows.index)} {remedy}")
+def refuse(trial: Trial, rows: pd.Index | pd.DataFrame, role: str, cause: str, remedy: str, *answers: Answer) -> None:
+    """Raise if there are any such rows. Given a frame of them, it can name the right column of a wide table."""
+    if not len(rows):
+        return
+    numbers = (rows.index if isinstance(rows, pd.DataFrame) else rows).unique()
+    values = rows.iloc[0] if isinstance(rows, pd.DataFrame) else None
+    others = f" The same in row {listing(numbers[1:], 8)}." if len(numbers) > 1 else ""
+    raise trial.fault(numbers[0], role, f"{cause}.{others} {remedy}", *answers, values=values, rows=numbers.tolist())
 
 
 def unaccounted_at(frame: pd.DataFrame) -> Array:
@@ -98,7 +93,7 @@ def times_of(frame: pd.DataFrame, deaths_censor: bool = False, outcome: str = EV
     return Times.of(lower[kept], upper[kept], count[kept], replicate[kept], unaccounted[kept], entry)
 
 
-def _ends(trial: Trial, options: RecordOptions, said: list[tuple[str, str]]) -> tuple[Array, Array, Array]:
+def _ends(trial: Trial, options: RecordOptions, said: list[Verdict]) -> tuple[Array, Array, Array]:
     """Each row's interval and whether it has a time, before the meaning of a missing time is settled."""
     frame = trial.frame
     if "time" in frame:
@@ -106,20 +101,22 @@ def _ends(trial: Trial, options: RecordOptions, said: list[tuple[str, str]]) -> 
         lower = np.maximum(upper - options.check_interval, 0.0).round(12) if options.check_interval else upper
         return lower, upper, ~np.isnan(upper)
     if options.check_interval:
-        said.append(("warning", "--check-interval was not used: the table gives each interval's two ends."))
+        text = "`check_interval` was not used: the table gives each interval's two ends."
+        said.append(assumption("warning", "unused-option", text, option="check_interval"))
     lower = frame["lower"].to_numpy()
     upper = frame["upper"].to_numpy()
     timed = ~(np.isnan(lower) & np.isnan(upper))
     if (timed & np.isnan(lower)).any():
-        said.append(("note", "A blank lower bound was taken as day 0."))
+        said.append(assumption("note", "blank-lower", "A blank lower bound was taken as day 0."))
     if (timed & np.isnan(upper)).any():
-        said.append(("note", "A blank upper bound was taken as censored: still waiting at the lower bound."))
+        text = "A blank upper bound was taken as censored: still waiting at the lower bound."
+        said.append(assumption("note", "blank-upper", text))
     lower = np.where(timed, np.nan_to_num(lower), np.nan)
     upper = np.where(timed & np.isnan(upper), np.inf, upper)
     return lower, upper, timed
 
 
-def _with_totals(trial: Trial, records: pd.DataFrame, said: list[tuple[str, str]]) -> pd.DataFrame:
+def _with_totals(trial: Trial, records: pd.DataFrame, said: list[Verdict]) -> pd.DataFrame:
     """For a sheet with a row for each insect in each stage: add up each insect's stages."""
     stage = next((name for name in trial.by if name.casefold() in ("stage", "life stage")), None)
     if stage is None or "id" not in trial.frame or "time" not in trial.frame or (records["count"] != 1).any():
@@ -138,7 +135,8 @@ def _with_totals(trial: Trial, records: pd.DataFrame, said: list[tuple[str, str]
     if TOTAL in set(stage_names) or ids_ambiguous or not followed_through_stages:
         return records
     if entry_ages(trial.frame).any():
-        said.append(("note", "The stages were not added up, since some insects were not watched from the start."))
+        text = "The stages were not added up, since some insects were not watched from the start."
+        said.append(assumption("note", "no-total", text))
         return records
 
     rows = rows.assign(done=rows["fate"] == EVENT, died=rows["fate"] == DEAD, untimed=rows["time"].isna())
@@ -151,11 +149,12 @@ def _with_totals(trial: Trial, records: pd.DataFrame, said: list[tuple[str, str]
     totals = sums[cohort_keys].assign(**{stage: TOTAL}, lower=lower, upper=time, count=1.0, fate=fate)
     if "left_waiting" in records:
         totals["left_waiting"] = rows.groupby(insect_keys, sort=False)["left_waiting"].any().to_numpy()
-    said.append(("note", f"'{TOTAL}' is the sum of each insect's {listing(rows[stage].unique())} times."))
+    text = f"'{TOTAL}' is the sum of each insect's {listing(rows[stage].unique())} times."
+    said.append(assumption("note", "total", text))
     return pd.concat([records, totals])
 
 
-def _with_entry(records: pd.DataFrame, entry: Array, said: list[tuple[str, str]]) -> pd.DataFrame:
+def _with_entry(records: pd.DataFrame, entry: Array, said: list[Verdict]) -> pd.DataFrame:
     """An insect is at risk from just after its entry, so one whose record ends at that age was never at risk."""
     last_day = np.where(records["fate"] == CENSORED, records["lower"], records["upper"])
     never_at_risk = (entry > 0) & (last_day <= entry)
@@ -165,7 +164,7 @@ def _with_entry(records: pd.DataFrame, entry: Array, said: list[tuple[str, str]]
             f"was never under watch, left out as in R's survival package: row {listing(records.index[never_at_risk])}."
             " To keep such an insect, give an entry a little before its time."
         )
-        said.append(("warning", text))
+        said.append(assumption("warning", "never-at-risk", text, rows=records.index[never_at_risk].tolist()))
     # The entry was itself a check that found no event.
     return records.assign(entry=entry, lower=np.maximum(records["lower"].to_numpy(), entry))[~never_at_risk]
 
@@ -179,44 +178,50 @@ def unfinished_insects(rows: pd.DataFrame) -> float:
 
 def _refuse_incomplete(trial: Trial, fate: Array, upper: Array, timed: Array, count: Array) -> None:
     frame = trial.frame
-    remedy = "Fill it in, or say what a blank means, as in --event '' or --censored ''."
-    refuse(trial, frame.index[(fate == BLANK) & timed], "status", "there is a time but no status", remedy)
+    answers = (
+        Answer("If a blank means the event", {EVENT: [BLANK]}),
+        Answer("If it means censored", {CENSORED: [BLANK]}),
+    )
+    no_status = frame.index[(fate == BLANK) & timed]
+    refuse(trial, no_status, "status", "there is a time but no status", "Fill it in.", *answers)
     role = next((role for role in ("end", "upper") if role in trial.reading.columns), "time")
     events = (fate == EVENT) & (count > 0)
-    remedy = "Fill it in, or name the right status with --event VALUE."
-    refuse_rows(trial, frame[events & ~timed], role, "the event has no time", remedy)
+    other_status = Answer("If another status is the event", {EVENT: [Blank("VALUE")]})
+    refuse(trial, frame[events & ~timed], role, "the event has no time", "Fill it in.", other_status)
     remedy = "Give half the time to the first check instead, or use lower and upper columns."
-    refuse_rows(trial, frame[events & (upper == 0)], role, "the event is at time 0", remedy)
+    refuse(trial, frame[events & (upper == 0)], role, "the event is at time 0", remedy)
 
 
-def _about_blanks(trial: Trial, fate: Array, timed: Array) -> list[tuple[str, str]]:
+def _about_blanks(trial: Trial, fate: Array, timed: Array) -> list[Verdict]:
     frame = trial.frame
     blank_rows = frame.index[fate == BLANK].unique()
     if len(blank_rows):
         text = f"{counted(len(blank_rows), 'row')} with no time and no status left out: {listing(blank_rows)}."
-        return [("warning", text)]
+        return [assumption("warning", "blank-rows", text, rows=blank_rows.tolist())]
     if "status" in frame or timed.all():
         return []
+    insects = unfinished_insects(frame[~timed])
     text = (
         f"A blank time was taken to mean that the insect did not complete the stage "
-        f"({counted(unfinished_insects(frame[~timed]), 'insect')}). These count as deaths in survival; if "
+        f"({counted(insects, 'insect')}). These count as deaths in survival; if "
         "any were alive or lost, add a status column."
     )
-    return [("note", text)]
+    return [assumption("note", "blank-times", text, insects=insects)]
 
 
-def _left_waiting(trial: Trial, untimed: Array, said: list[tuple[str, str]]) -> Array:
+def _left_waiting(trial: Trial, untimed: Array, said: list[Verdict]) -> Array:
     """Of the censored insects with no time, those that were alive at the end. The others escaped, or the like."""
     statuses = trial.frame["status"]
     gone = untimed & statuses.isin([text for text in statuses[untimed].unique() if _GONE.search(text)]).to_numpy()
     if insects := unfinished_insects(trial.frame[gone]):
-        said.append(("note", f"{counted(insects, 'insect')} lost on a day that is not given left out of the times."))
+        text = f"{counted(insects, 'insect')} lost on a day that is not given left out of the times."
+        said.append(assumption("note", "lost", text, insects=insects))
     return untimed & ~gone
 
 
 def individual_records(trial: Trial, options: RecordOptions) -> Records:
     frame = trial.frame
-    said: list[tuple[str, str]] = []
+    said: list[Verdict] = []
     lower, upper, timed = _ends(trial, options, said)
     fate, lifespan = fates(trial, options, timed, said)
     count = frame["count"].to_numpy() if "count" in frame else np.ones(len(frame))

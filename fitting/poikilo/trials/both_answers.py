@@ -10,11 +10,12 @@ import numpy as np
 from poikilo.analysis.findings import Findings
 from poikilo.analysis.options import FitOptions
 from poikilo.core.estimate import Array
+from poikilo.core.messages import Answer
 from poikilo.curves.fitted import FittedCurve
 from poikilo.curves.fitting.fitters import fit_curve
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.informed.description import DEGREE_DAY
-from poikilo.times.checks import HOW_TIMED, how_often, interval_flag
+from poikilo.times.checks import HOW_TIMED, how_often, if_checked
 
 MOST_DIFFERENCE = 0.02
 
@@ -122,8 +123,8 @@ def caution_both_answers(
     which = f" ({labels[group]})" if labels[group] else ""
     text = (
         f"Times were taken as exact, which gives {exact}{which}. If the insects were checked {how_often(step)}, each "
-        f"event came before its record, and that becomes about {checked}: add {interval_flag(step)}. To confirm exact "
-        "times, add --check-interval 0."
+        f"event came before its record, and that becomes about {checked}."
     )
     whole.verdicts = [verdict for verdict in whole.verdicts if verdict.code != HOW_TIMED]
-    whole.say("warning", HOW_TIMED, text)
+    answers = [if_checked(step), Answer("To confirm exact times", {"check_interval": 0})]
+    whole.say("warning", HOW_TIMED, text, answers=answers, exact=True)

@@ -1,6 +1,7 @@
 """A strain's raw trials to its four vital rates and its hatch, with a point for each replicate at each temperature."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -185,7 +186,7 @@ def vital_points(
             if verdict.level == "warning":
                 whole.verdicts.append(verdict)
             elif verdict.code == HOW_TIMED:
-                whole.say("note", HOW_TIMED, f"{source}: {verdict.text}")
+                whole.verdicts.append(replace(verdict, text=f"{source}: {verdict.text}"))
         frame = found.frame
         lifespans = found.lifespan
         if frame["lower"][frame["count"] > 0].isna().any():

@@ -74,7 +74,7 @@ class Changes:
         days = (events["upper"] + events["first_days"]).to_numpy()
         shortest = np.quantile(days, QUICK)
         if step / 2 > MOST_DIFFERENCE * shortest:
-            more = f" That would shorten the quicker times by about {step / 2 / shortest:.0%}."
+            more = f" Checks would shorten the quicker times by about {step / 2 / shortest:.0%}."
             whole.verdicts = [
                 replace(verdict, level="warning", text=verdict.text + more) if verdict.code == HOW_TIMED else verdict
                 for verdict in whole.verdicts
