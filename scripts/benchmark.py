@@ -23,13 +23,13 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 import poikilo
-from coverage_cells import true_rate
 from poikilo.core.estimate import Array
 from poikilo.curves.fitting.fitters import fit_curve
 from poikilo.curves.fitting.points import Points
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.posterior import Posterior
 from poikilo.models.catalogue import curve_named
+from studies.species import true_rate
 
 CURVE = curve_named("schoolfield-ev")
 CURVES = 60

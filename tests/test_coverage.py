@@ -1,10 +1,13 @@
-"""A small, seeded run of scripts/coverage_study.py. The limits are the binomial's own for a true 92 to 98%."""
+"""A small, seeded run of scripts/studies/. The limits are the binomial's own for a true 92 to 98%."""
 
 import pytest
 from scipy.stats import binom
 
-from coverage_cells import CurveCell, CurveTestCell, LifeCell, TimeCell
-from coverage_study import measure
+from studies.equations import CurveCell
+from studies.groups import CurveTestCell
+from studies.life import LifeCell
+from studies.runner import measure
+from studies.times import TimeCell
 
 pytestmark = pytest.mark.slow
 
@@ -21,16 +24,16 @@ pytestmark = pytest.mark.slow
 )
 def test_intervals_cover_the_truth(cell, count):
     for name, found in measure(cell, count).items():
-        assert found["covered"] * count >= binom.ppf(0.005, count, 0.92)
+        assert found.covered * count >= binom.ppf(0.005, count, 0.92)
         # An interval that says nothing covers too. The optimum's width is in °C, the others' a share of the truth.
-        assert found["open"] < 0.1 and found["width"] < (23 / 3 if name == "t_opt" else 0.6)
+        assert found.open < 0.1 and found.width < (23 / 3 if name == "t_opt" else 0.6)
 
 
 def test_an_optimum_beyond_the_design_is_open_not_wrong():
     found = measure(CurveCell(6, "no", "proportional"), 30)["t_opt"]
-    assert found["open"] > 0.85 and found["silently wrong"] < 0.1
+    assert found.open > 0.85 and found.silently_wrong < 0.1
 
 
 def test_strains_that_are_alike_are_seldom_told_apart():
     for found in measure(CurveTestCell(8, "proportional", "separate"), 100).values():
-        assert (1 - found["covered"]) * 100 <= binom.ppf(0.995, 100, 0.07)
+        assert (1 - found.covered) * 100 <= binom.ppf(0.995, 100, 0.07)

@@ -8,9 +8,6 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
-import viability_prior
-from coverage_study import measure
-from coverage_viability import TRUTHS, ViabilityCell, true_limits
 from poikilo.analysis.findings import Findings
 from poikilo.core.messages import InputError
 from poikilo.curves.shares.fitted_viability import Viability
@@ -19,6 +16,9 @@ from poikilo.curves.shares.survival import Completion
 from poikilo.curves.shares.viable_range import fit_viability, record_viability
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.reweighting import adaptive_sample
+from studies import priors
+from studies.runner import measure
+from studies.viability import TRUTHS, ViabilityCell, true_limits
 
 STEPS = (10, 15, 20, 25, 30, 35, 40)
 HUMP = (0, 40, 85, 90, 88, 60, 0)
@@ -201,15 +201,16 @@ def test_with_no_intervals_there_are_only_estimates():
         model.draws([20])
 
 
+@pytest.mark.slow
 def test_intervals_cover_truths_of_other_forms():
     count = 60
     for name, found in measure(ViabilityCell("counts", temperatures=8, incubators="differ"), count).items():
-        assert found["covered"] * count >= stats.binom.ppf(0.005, count, 0.92)
-        assert found["width"] < (4 if name.startswith("t_") else 0.8)
+        assert found.covered * count >= stats.binom.ppf(0.005, count, 0.92)
+        assert found.width < (4 if name.startswith("t_") else 0.8)
 
 
 def test_the_shipped_prior_is_where_its_script_comes_to_rest(real):
     mean, sd = np.array(PRIOR).T
-    unwidened = Prior(*map(Normal, mean, np.sqrt(sd**2 - viability_prior.ADDED_SD**2)))
-    learnt = viability_prior.learn(pd.read_csv(real / "corpus/survival.csv"), unwidened, rounds=3)
-    assert np.array(viability_prior.widened(learnt)) == pytest.approx(np.array(PRIOR), abs=0.03)
+    unwidened = Prior(*map(Normal, mean, np.sqrt(sd**2 - priors.PLATEAU_ADDED_SD**2)))
+    learnt = priors.learn_plateau(pd.read_csv(real / "corpus/survival.csv"), unwidened, rounds=3)
+    assert np.array(priors.widened(learnt)) == pytest.approx(np.array(PRIOR), abs=0.03)

@@ -6,7 +6,6 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp
 
-import literature_prior as script
 from helpers import briere, lactin
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.informed import likelihood
@@ -16,6 +15,7 @@ from poikilo.curves.informed.posterior import InformedPosterior
 from poikilo.curves.informed.prior import VAGUE, literature_prior
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.samplers import sequential_monte_carlo
+from studies import priors
 
 SIX = np.array([15.0, 20, 25, 30, 34, 37])
 
@@ -229,16 +229,16 @@ def test_the_script_learns_a_known_prior():
     centres = variance * (seen / error**2 + VAGUE.mean / vague_variance)
     draws = generator.normal(centres[:, None], np.sqrt(variance), (400, 100, 5))
 
-    rounded, sharp, _, vague = script.learn(draws, [f"species {i}" for i in range(400)]).kinds
+    rounded, sharp, _, vague = priors.learn_curves(draws, [f"species {i}" for i in range(400)]).kinds
     assert (rounded.mean - mean) / sd == pytest.approx(0, abs=0.2)
     # The draws themselves spread a third more than the species do.
     assert np.sqrt(np.diag(rounded.covariance)) == pytest.approx(sd, rel=0.15)
-    assert np.exp(sharp.mean[likelihood.HOT]) == pytest.approx(script.SHARP_SPAN)
+    assert np.exp(sharp.mean[likelihood.HOT]) == pytest.approx(priors.SHARP_SPAN)
     assert vague == VAGUE
 
 
 def test_a_species_counts_once_however_many_series_it_has():
     draws = VAGUE.draws(6 * 50, np.random.default_rng(1)).reshape(6, 50, 5)
-    once = script.learn(draws, "abcdef").kinds[0]
-    repeated = script.learn(draws[[0, 0, 0, 1, 2, 3, 4, 5]], "aaabcdef").kinds[0]
+    once = priors.learn_curves(draws, "abcdef").kinds[0]
+    repeated = priors.learn_curves(draws[[0, 0, 0, 1, 2, 3, 4, 5]], "aaabcdef").kinds[0]
     assert repeated.mean == pytest.approx(once.mean)

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from coverage_life import TwoSexCell
 from poikilo.demography.life.two_sex import TwoSex
 from poikilo.demography.life.two_sex_tables import two_sex_statistics
 from poikilo.inference.intervals import IntervalPlan
+from studies.life import TwoSexCell
 
 
 def simulated(eggs, skew, seed):

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from coverage_stages import CohortCell, FreshCell, moults
-from coverage_study import measure
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.times.stages.logistic import peak_times, stage_log_shares
 from poikilo.times.stages.samples import Samples
 from poikilo.times.stages.share_fit import fit_shares
 from poikilo.times.stages.spread import weibull_like
 from poikilo.times.stages.timetable import timetable
+from studies.runner import measure
+from studies.stages import CohortCell, FreshCell, moults
 
 
 def shares(time, values):
@@ -70,8 +70,8 @@ def test_recounting_a_cohort_more_often_tells_little_more():
 @pytest.mark.parametrize("cell", [CohortCell("own pace", 30, 1, "even"), FreshCell("own pace", 60, 1.5, 0.05)], ids=str)
 def test_the_intervals_cover_where_naive_ones_do_not(cell):
     found = measure(cell, 40)
-    assert min(found[name]["covered"] for name in ("threshold", "duration", "peak")) > 0.88
-    assert found["naive threshold"]["covered"] < 0.82
+    assert min(found[name].covered for name in ("threshold", "duration", "peak")) > 0.88
+    assert found["naive threshold"].covered < 0.82
 
 
 def test_the_check_of_fit_finds_insects_that_stall():

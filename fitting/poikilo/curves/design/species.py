@@ -34,7 +34,8 @@ class Offset(NamedTuple):
         return -score - 2 * np.logaddexp(0, -score)
 
 
-# From scripts/limits_prior.py, on series compiled by the Pawar laboratory and by Shocket et al. 2020.
+# From `python scripts/study.py limits-prior`, on series compiled by the Pawar laboratory and
+# by Shocket et al. 2020.
 COLD_LIMIT = Offset(1.1, 2.3)  # above the base temperature
 WARM_LIMIT = Offset(3.6, 1.9)  # above the optimum
 

@@ -76,7 +76,7 @@ class Prior:
 
 @cache
 def literature_prior() -> Prior:
-    """As scripts/literature_prior.py derived it."""
+    """As `python scripts/study.py curve-prior` derived it."""
     figures = tomllib.loads(files("poikilo.curves.informed").joinpath("literature.toml").read_text("utf-8"))
     return Prior(
         kinds=tuple(Normal.of(kind["mean"], kind["covariance"]) for kind in figures["kinds"]),

@@ -47,7 +47,8 @@ class Prior(NamedTuple):
     log_scatter: Normal  # the SD of an incubator about the curve, in logits
 
 
-# From scripts/viability_prior.py, on series compiled by the Pawar laboratory and by Shocket et al. 2020.
+# From `python scripts/study.py viability-prior`, on series compiled by the Pawar laboratory and
+# by Shocket et al. 2020.
 PRIOR = Prior(
     logit_peak=Normal(1.38, 1.29),
     log_breadth=Normal(3.01, 0.59),

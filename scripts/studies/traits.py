@@ -1,4 +1,4 @@
-"""How often a trait's curve, peak and slope are covered, and how often a flat trait is said to change."""
+"""Coverage of a trait's curve, peak and slope, and how often a flat trait is said to change."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,16 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from coverage_cells import Result
-from poikilo.analysis.findings import Findings
-from poikilo.analysis.options import FitOptions
-from poikilo.analysis.response import Response
-from poikilo.core.estimate import Array
-from poikilo.curves.traits.trait_tables import analyse_values
-from poikilo.inference.intervals import IntervalPlan
+import poikilo
+from studies.runner import Array, Interval, claim, coverage, intervals_of, new_seed, rejections
 
-DRAWS = 600
-MOST_SHIFT = 2.0  # °C. Each trial's species is shifted, so that its peak falls anywhere between tested temperatures
+TRAIT_DRAWS = 600
+MAX_SHIFT = 2.0  # °C. Each trial's species is shifted, so that its peak falls anywhere between tested temperatures
 NEGATIVE_BINOMIAL_K = 2.0
 NEVER_LAY = 0.1  # of the females
 SIZE_SD = 0.12  # of the logarithm, among insects
@@ -27,7 +22,7 @@ DESIGNS = {
     7: (15, 18, 21, 25, 28, 32, 35),
     8: (14, 17, 20, 23, 26, 29, 32, 35),
 }
-RESPONSES = {"eggs": Response("eggs", "eggs", "counts"), "size": Response("weight", "mg", "positive")}
+HEADERS = {"eggs": "eggs per female", "size": "weight (mg)"}
 
 # But for the flat ones, none has a form that is fitted.
 TRUTHS: dict[tuple[str, str], Callable[[Array], Array]] = {
@@ -52,11 +47,11 @@ class TraitCell:
     temperatures: int | str = "5 to 8"
     insects: int = 30  # at each temperature
 
-    def analysed(self, generator: np.random.Generator) -> tuple[Findings, Callable[[Array], Array], Array, Array]:
-        """Also the true curve, the tested temperatures, and the true mean in each incubator."""
+    def analysed(self, generator: np.random.Generator) -> tuple[poikilo.Fit, Callable[[Array], Array], Array, Array]:
+        """Return the fit, the true curve, the tested temperatures, and the true mean in each incubator."""
         count = self.temperatures if isinstance(self.temperatures, int) else generator.choice(list(DESIGNS))
         tested = np.array(DESIGNS[count], dtype=float)
-        shift = generator.uniform(-MOST_SHIFT, MOST_SHIFT)
+        shift = generator.uniform(-MAX_SHIFT, MAX_SHIFT)
 
         def truth(t: Array) -> Array:
             return TRUTHS[self.trait, self.truth](t - shift)
@@ -69,16 +64,17 @@ class TraitCell:
             value = laying * generator.negative_binomial(k, k / (k + mean / (1 - NEVER_LAY))).astype(float)
         else:
             value = mean * generator.lognormal(-(SIZE_SD**2) / 2, SIZE_SD, len(mean))
-        frame = pd.DataFrame({"temperature": np.repeat(tested, self.insects), "value": value})
-        options = FitOptions(IntervalPlan(seed=int(generator.integers(2**31)), draws=DRAWS))
-        return analyse_values(frame, options, RESPONSES[self.trait], []), truth, tested, reared
+        header = HEADERS[self.trait]
+        frame = pd.DataFrame({"temperature": np.repeat(tested, self.insects), header: value})
+        fit = poikilo.fit(frame, columns={"value": header}, seed=new_seed(generator), draws=TRAIT_DRAWS)
+        return fit, truth, tested, reared
 
-    def __call__(self, generator: np.random.Generator) -> dict[str, list[Result]]:
-        findings, truth, tested, reared = self.analysed(generator)
+    def __call__(self, generator: np.random.Generator) -> dict[str, list[Interval]]:
+        fit, truth, tested, reared = self.analysed(generator)
 
-        def at_tested(model: str, truths: Array) -> list[Result]:
-            found = [row.estimate for row in findings.estimates if (row.model, row.quantity) == (model, "value")]
-            return [Result(true, one.lower, one.upper) for true, one in zip(truths, found, strict=True) if true > 0]
+        def at_tested(model: str, truths: Array) -> list[Interval]:
+            intervals = intervals_of(fit.estimates[fit.estimates["model"] == model], "value", truths, tested)
+            return [interval for interval in intervals if interval.truth > 0]
 
         grid = np.linspace(tested[0], tested[-1], 2001)
         heights = truth(grid)
@@ -87,32 +83,33 @@ class TraitCell:
         truths = {"t_opt": grid[heights.argmax()], "r_max": heights.max()} if self.truth in _PEAKED else {}
         truths["slope"] = slope if self.trait == "eggs" else 100 * np.expm1(slope)
         results = {"curve": at_tested("average", truth(tested)), "observed": at_tested("observed", reared)}
+        given = fit.estimates.query("model == 'average' and abs(estimate) < inf")
         for name, true in truths.items():
-            found = findings.get("average", name)
-            given = found is not None and np.isfinite(found.value)
-            results[name] = [Result(true, found.lower, found.upper)] if found and given else []
+            results[name] = intervals_of(given, name, [true]) if name in set(given["quantity"]) else []
         return results
 
 
 @dataclass(frozen=True)
 class TraitTestCell(TraitCell):
-    def __call__(self, generator: np.random.Generator) -> dict[str, list[Result]]:
-        findings, truth, tested, _ = self.analysed(generator)
-        shape = findings.blocks["trend"][0]["shape"]
+    def __call__(self, generator: np.random.Generator) -> dict[str, list[Interval]]:
+        fit, truth, tested, _ = self.analysed(generator)
+        shape = fit.table("trend")["shape"].item()
         heights = truth(np.linspace(tested[0], tested[-1], 201))
-        change = findings.get("average", "change")
+        change = fit.estimates.query("model == 'average' and quantity == 'change'")["upper"]
         said = {
             "said to change": shape != "flat",
             "said to peak": shape == "peaks",
-            "bound too low": change is not None and change.upper < 100 * np.ptp(heights) / heights.mean(),
+            "bound too low": (change < 100 * np.ptp(heights) / heights.mean()).any(),
         }
-        return {name: [Result(0.0, float(claimed), 1.0)] for name, claimed in said.items()}
+        return {name: [claim(made)] for name, made in said.items()}
 
 
 SCATTERS = {"eggs": (0.0, 0.1, 0.2), "size": (0.0, 0.03, 0.08)}
-PARTS: dict[str, list[tuple[Callable[[np.random.Generator], dict[str, list[Result]]], int]]] = {
-    "traits": [(TraitCell(trait, truth, SCATTERS[trait][1]), 150) for trait, truth in TRUTHS],
-    "trait-designs": [
+
+
+STUDIES = {
+    "traits": coverage((TraitCell(trait, truth, SCATTERS[trait][1]), 150) for trait, truth in TRUTHS),
+    "trait-designs": coverage(
         (TraitCell(trait, truth, scatter, temperatures, insects), 60)
         for trait, truth in (("eggs", "to zero"), ("size", "falling"))
         for scatter, temperatures, insects in (
@@ -121,9 +118,11 @@ PARTS: dict[str, list[tuple[Callable[[np.random.Generator], dict[str, list[Resul
             (SCATTERS[trait][2], 8, 30),
             (SCATTERS[trait][1], "5 to 8", 8),
         )
-    ],
-    "trait-tests": [
-        *((TraitTestCell(trait, "flat", SCATTERS[trait][i]), 150) for trait, i in product(SCATTERS, range(3))),
-        *((TraitTestCell(trait, truth, SCATTERS[trait][1]), 50) for trait, truth in TRUTHS if truth != "flat"),
-    ],
+    ),
+    "trait-tests": rejections(
+        [
+            *((TraitTestCell(trait, "flat", SCATTERS[trait][i]), 150) for trait, i in product(SCATTERS, range(3))),
+            *((TraitTestCell(trait, truth, SCATTERS[trait][1]), 50) for trait, truth in TRUTHS if truth != "flat"),
+        ]
+    ),
 }

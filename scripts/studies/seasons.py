@@ -1,19 +1,17 @@
-"""How often the intervals of `phenology` hold the true dates. Prints the table of docs/seasons.md.
-
-python scripts/phenology_study.py [TRIALS]
+"""Coverage of the dates of `phenology`.
 
 A simulated insect of four stages is reared at six temperatures. Incubators scatter by 5% in rate, either alike in all
 stages or apart in each, and each mean has a further error of 2%.
 """
 
-import sys
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 import poikilo
-from coverage_cells import true_rate
-from poikilo.core.estimate import Array
+from studies.runner import Array, Row, Settings, Study, each, print_table
+from studies.species import true_rate
 
 TESTED = np.array([15.0, 19, 23, 27, 31, 35])
 # Each stage's share of development, and the °C by which its curve is shifted.
@@ -21,6 +19,7 @@ STAGES = {"egg": (0.15, 0.0), "L1": (0.25, 1.0), "L2": (0.35, -1.0), "pupa": (0.
 MEAN, AMPLITUDE = 23.0, 5.0
 DAYS = 200
 GENERATIONS = (1, 3)
+TRIALS = 150
 
 
 def stage_rate(stage: str, celsius: Array) -> Array:
@@ -33,13 +32,13 @@ def true_days() -> list[float]:
     edges = np.linspace(0, DAYS, DAYS * 96 + 1)
     celsius = MEAN + AMPLITUDE * np.cos(2 * np.pi * ((edges[1:] + edges[:-1]) / 2 - 15 / 24))
     day = 0.0
-    found = []
+    emergences = []
     for _ in range(max(GENERATIONS)):
         for stage in STAGES:
             summed = np.append(0, np.cumsum(stage_rate(stage, celsius)) / 96)
             day = float(np.interp(np.interp(day, edges, summed) + 1, summed, edges))
-        found.append(day)
-    return [found[generation - 1] for generation in GENERATIONS]
+        emergences.append(day)
+    return [emergences[generation - 1] for generation in GENERATIONS]
 
 
 def trial(seed: int, shared: bool) -> pd.DataFrame:
@@ -54,22 +53,24 @@ def trial(seed: int, shared: bool) -> pd.DataFrame:
 def limits(seed: int, shared: bool) -> Array:
     fit = poikilo.fit(trial(seed, shared), model="informed", draws=500, seed=seed)
     season = poikilo.phenology(fit, sinusoid=(MEAN, AMPLITUDE), days=DAYS, generations=max(GENERATIONS), cv=0)
-    rows = season.summary.query("stage == 'pupa' and quantity == 't50'").set_index("generation")
+    rows = season.estimates.query("stage == 'pupa' and quantity == 't50'").set_index("generation")
     return rows.loc[list(map(str, GENERATIONS)), ["lower", "upper"]].to_numpy()
 
 
-def main(trials: int) -> None:
+def _rows(settings: Settings) -> Iterator[Row]:
     truth = np.array(true_days())
-    print("| Incubators' errors | Generation | Coverage | Width, of the time since the start |")
-    print("| --- | --- | --- | --- |")
-    for shared in (True, False):
-        lower, upper = np.array([limits(seed, shared) for seed in range(trials)]).transpose(2, 0, 1)
+    for shared, errors in ((True, "Alike in all stages"), (False, "Apart in each stage")):
+        cases = [(seed, shared) for seed in range(settings.count(TRIALS))]
+        lower, upper = np.array(each(limits, cases, settings.jobs)).transpose(2, 0, 1)
         covered = ((lower <= truth) & (truth <= upper)).mean(axis=0)
         widths = np.median(upper - lower, axis=0) / truth
         for generation, share, width in zip(GENERATIONS, covered, widths, strict=True):
-            errors = "Alike in all stages" if shared else "Apart in each stage"
-            print(f"| {errors} | {generation} | {share:.0%} | {width:.0%} |", flush=True)
+            yield {
+                "Incubators' errors": errors,
+                "Generation": generation,
+                "Coverage": f"{share:.0%}",
+                "Width, of the time since the start": f"{width:.0%}",
+            }
 
 
-if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 150)
+STUDIES: dict[str, Study] = {"seasons": lambda settings: print_table(_rows(settings))}

@@ -1,25 +1,26 @@
-"""How often the viable range, the half points and survival are covered, on simulated trials."""
+"""Coverage of the viable range, the half points and survival."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import expit, logit
 
-from coverage_cells import Result
-from poikilo.core.estimate import Array
-from poikilo.curves.shares.survival import Completion
-from poikilo.curves.shares.viable_range import fit_viability
-from poikilo.inference.intervals import IntervalPlan
+import poikilo
+from studies.runner import Array, Interval, coverage, intervals_of, new_seed
 
 REPLICATES = 3
 INCUBATOR_LOGITS = 0.35  # the SD of an incubator's effect on survival
 INCUBATOR_DEGREES = 0.3  # the SD of the error in its temperature
-MOST_SHIFT = 2.5  # °C. Each trial's species is shifted, so that its limits fall anywhere between tested temperatures
+MAX_SHIFT = 2.5  # °C. Each trial's species is shifted, so that its limits fall anywhere between tested temperatures
 MID_RANGE = 24.0
 SHOULDER = 33.0
+# Only its counts matter, so its times and rates get the least work.
+CENSUS: dict[str, Any] = {"shape": "census", "cumulative": False, "distribution": "lognormal", "model": "informed"}
 DESIGNS = {
     5: (10, 17, 24, 31, 38),
     6: (15, 19, 23, 27, 31, 35),  # it seldom reaches a limit
@@ -72,7 +73,7 @@ class ViabilityCell:
     insects: int = 90  # at each temperature
     incubators: str = "alike"  # or differ
 
-    def simulate(self, truth: str, shift: float, generator: np.random.Generator) -> Completion:
+    def simulate(self, truth: str, shift: float, generator: np.random.Generator) -> pd.DataFrame:
         count = self.temperatures if isinstance(self.temperatures, int) else generator.choice(list(DESIGNS))
         tested = np.array(DESIGNS[count], dtype=float)
         survival = TRUTHS[truth](tested - shift)
@@ -80,44 +81,60 @@ class ViabilityCell:
             survival = TRUTHS[truth](generator.normal(tested - shift, INCUBATOR_DEGREES))
             survival = expit(logit(survival) + generator.normal(0, INCUBATOR_LOGITS, count))
         if self.records == "counts":
-            total = np.full(count * REPLICATES, self.insects // REPLICATES)
+            total = self.insects // REPLICATES
             completed = generator.binomial(total, np.repeat(survival, REPLICATES))
-            return Completion(np.repeat(tested, REPLICATES), completed, total)
-        return Completion(tested, generator.binomial(self.insects, survival) / self.insects, np.ones(count), False)
+            cups = pd.DataFrame(product(tested, range(REPLICATES)), columns=["temperature", "replicate"])
+            return cups.assign(day=30, n=total, events=completed, dead=total - completed)  # one check, at the end
+        share = generator.binomial(self.insects, survival) / self.insects
+        if self.records == "shares":
+            return pd.DataFrame({"temperature": tested, "survival": share})
+        # The rates say only where some insects developed, so any will do.
+        return pd.DataFrame({"temperature": tested, "rate": np.where(share > 0, tested / 300, 0.0)})
 
-    def __call__(self, generator: np.random.Generator) -> dict[str, Result]:
+    def __call__(self, generator: np.random.Generator) -> dict[str, list[Interval]]:
         truth = str(generator.choice(list(TRUTHS))) if self.truth == "any" else self.truth
-        shift = generator.uniform(-MOST_SHIFT, MOST_SHIFT)
-        completion = self.simulate(truth, shift, generator)
-        developed = completion.temperature[completion.completed > 0]
-        barren = np.setdiff1d(completion.temperature, developed)
-        plan = IntervalPlan(seed=int(generator.integers(2**31)))
-        model = fit_viability(None if self.records == "presence" else completion, developed, barren, plan)
-        assert model is not None
-        results = {}
-        for name, limit in model.limits.items():
-            # The study gives widths in °C for names that start in this way.
-            results[f"t_{name}"] = Result(true_limits(truth)[name] + shift, limit.lower, limit.upper, bool(limit.flags))
-        if model.has_survival:
-            # These move with the species, so that they stay on its plateau and its shoulder.
-            for name, at in (("plateau", MID_RANGE), ("shoulder", SHOULDER)):
-                survival = model.band(np.array([at + shift])).at(0)
-                results[name] = Result(float(TRUTHS[truth](np.array(at))), survival.lower, survival.upper)
+        shift = generator.uniform(-MAX_SHIFT, MAX_SHIFT)
+        # These move with the species, so that they stay on its plateau and its shoulder.
+        places = {} if self.records == "presence" else {"plateau": MID_RANGE, "shoulder": SHOULDER}
+        table = self.simulate(truth, shift, generator)
+        census = CENSUS if self.records == "counts" else {}
+        fit = poikilo.fit(
+            table, **census, intervals="wald", predict=[at + shift for at in places.values()], seed=new_seed(generator)
+        )
+        estimates = fit.estimates.query("model == 'viability'")
+        given = set(estimates["quantity"])
+        # The tally gives widths in °C for names that begin with t_.
+        results = {
+            f"t_{name}": intervals_of(estimates, name, [limit + shift])
+            for name, limit in true_limits(truth).items()
+            if name in given
+        }
+        for name, at in places.items():
+            results[name] = (
+                intervals_of(estimates, "survival", TRUTHS[truth](np.array([at])), [at + shift])
+                if "survival" in given
+                else []
+            )
         return results
 
 
 INCUBATORS = ("alike", "differ")
-PARTS: dict[str, list[tuple[Callable[[np.random.Generator], dict[str, Result]], int]]] = {
-    "viability-truths": [
+STUDIES = {
+    "viability-truths": coverage(
         (ViabilityCell(records, truth, incubators=incubators), 300)
         for records, truth, incubators in product(("counts", "shares"), TRUTHS, INCUBATORS)
-    ],
-    "viability-designs": [
-        *((ViabilityCell("counts", temperatures=count, incubators="differ"), 300) for count in DESIGNS),
-        *((ViabilityCell("counts", insects=n, incubators=kind), 300) for n, kind in product((12, 3000), INCUBATORS)),
-    ],
-    "viability-presence": [
+    ),
+    "viability-designs": coverage(
+        [
+            *((ViabilityCell("counts", temperatures=count, incubators="differ"), 300) for count in DESIGNS),
+            *(
+                (ViabilityCell("counts", insects=n, incubators=kind), 300)
+                for n, kind in product((12, 3000), INCUBATORS)
+            ),
+        ]
+    ),
+    "viability-presence": coverage(
         (ViabilityCell("presence", insects=insects, incubators=incubators), 1000)
         for insects, incubators in product((12, 30, 90), INCUBATORS)
-    ],
+    ),
 }

@@ -1,21 +1,21 @@
-"""How often the intervals from stage frequencies hold the truth, beside those that take every count as independent.
+"""Coverage of the times from stage frequencies, beside intervals that take every count as independent.
 
-Every trial is made from single insects, each with its own times of moulting.
+Every trial is made from single insects, each with its own times of moulting. No public function gives those naive
+intervals, so these cells call the internals.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
-from coverage_cells import Result
-from poikilo.core.estimate import Array, Estimate
+from poikilo.core.estimate import Estimate
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.times.stages.errors import COHORT, EITHER, FRESH, Source
 from poikilo.times.stages.samples import Samples
 from poikilo.times.stages.timetable import timetable, wald_estimates
 from poikilo.trials.stages.series import DAYS, Series
+from studies.runner import Array, Interval, coverage, new_seed
 
 STAGES = ("egg", "young larva", "old larva", "pupa", "adult")
 DURATIONS = np.array([5.0, 4.0, 6.0, 8.0])  # days, of the four stages before the adult
@@ -65,15 +65,15 @@ def _death_days(generator: np.random.Generator, moulted: Array, hazard: Array) -
     return np.where(dies < left, dies, np.inf).min(axis=1)
 
 
-def _results(samples: Samples, sampling: str, insects: str, seed: int) -> dict[str, list[Result]]:
+def _results(samples: Samples, sampling: str, insects: str, seed: int) -> dict[str, list[Interval]]:
     if not samples.counts.any(axis=0).all():  # a stage was never seen, so the times beside it are flagged
         return {}
     found = timetable(samples, sampling, IntervalPlan(seed=seed))
     truth = true_times(insects)
 
-    def beside(name: str, estimates: list[Estimate[float]]) -> list[Result]:
+    def beside(name: str, estimates: list[Estimate[float]]) -> list[Interval]:
         pairs = zip(truth[name], estimates, strict=True)
-        return [Result(true, one.lower, one.upper, bool(one.flags)) for true, one in pairs]
+        return [Interval(true, one.lower, one.upper, bool(one.flags)) for true, one in pairs]
 
     naive = found.thresholds
     if found.fit:
@@ -93,13 +93,13 @@ class FreshCell:
     every: float  # days between samples
     scatter: float = 0.0  # the SD of a whole sample's pace, on the log scale
 
-    def __call__(self, generator: np.random.Generator) -> dict[str, list[Result]]:
+    def __call__(self, generator: np.random.Generator) -> dict[str, list[Interval]]:
         days = np.arange(generator.uniform(0.2, 1) * self.every, LAST_DAY, self.every)
         sizes = generator.integers(self.n // 2, self.n * 3 // 2, len(days))
         paces = generator.lognormal(0, self.scatter, len(days))
         counts = [_counts(moults(generator, self.insects, n), age) for n, age in zip(sizes, days * paces, strict=True)]
         samples = Samples(days, np.array(counts, dtype=float), np.zeros(len(days), dtype=int))
-        return _results(samples, FRESH, self.insects, int(generator.integers(2**31)))
+        return _results(samples, FRESH, self.insects, new_seed(generator))
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ class CohortCell:
     cups: int = 1
     told: bool = True  # whether the user says that they are recounts
 
-    def __call__(self, generator: np.random.Generator) -> dict[str, list[Result]]:
+    def __call__(self, generator: np.random.Generator) -> dict[str, list[Interval]]:
         days = np.arange(generator.uniform(0.2, 1) * self.every, LAST_DAY, self.every)
         counts = []
         for pace in generator.lognormal(0, CUP_SD if self.cups > 1 else 0, self.cups):
@@ -122,11 +122,11 @@ class CohortCell:
         samples = samples.only(samples.total > 0)
         guess = EITHER if samples.could_be_recounts else FRESH
         series = Series(STAGES, np.nan, DAYS, samples, COHORT if self.told else guess)
-        return _results(series.samples, series.sampling, self.insects, int(generator.integers(2**31)))
+        return _results(series.samples, series.sampling, self.insects, new_seed(generator))
 
 
-PARTS: dict[str, list[tuple[Callable[[np.random.Generator], dict[str, list[Result]]], int]]] = {
-    "fresh-stages": [
+STUDIES = {
+    "fresh-stages": coverage(
         (FreshCell(*design), 400)
         for design in (
             ("logistic", 40, 2),
@@ -138,8 +138,8 @@ PARTS: dict[str, list[tuple[Callable[[np.random.Generator], dict[str, list[Resul
             ("own pace", 200, 1, 0.05),
             ("own pace", 200, 3, 0.05),
         )
-    ],
-    "cohort-stages": [
+    ),
+    "cohort-stages": coverage(
         (cell, 400)
         for cell in (
             CohortCell("logistic", 50, 1),
@@ -154,5 +154,5 @@ PARTS: dict[str, list[tuple[Callable[[np.random.Generator], dict[str, list[Resul
             CohortCell("own pace", 25, 1, "even", cups=4),
             CohortCell("own pace", 50, 1, "even", told=False),
         )
-    ],
+    ),
 }

@@ -1,19 +1,16 @@
-"""What simulated trials of daily waves give, by summation and from mean temperatures. For docs/coverage.md.
+"""What trials under daily waves give, by summation and from their mean temperatures."""
 
-python scripts/regime_study.py [--jobs N] [--share 0.1] [waves] [insects] [named] [test]
-"""
-
-import argparse
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 
 import poikilo
-from coverage_informed import FORMS, OPTIMA, THRESHOLDS, Curve
-from poikilo.core.estimate import Array
+from studies.runner import Array, Row, Settings, Study, each, print_table
+from studies.species import FORMS, OPTIMA, THRESHOLDS, Curve
 
 SEED = 2027
 AMPLITUDE = 6.0  # °C
@@ -48,8 +45,8 @@ def _insects(insect: Species, means: Array, amplitudes: Array, generator: np.ran
     for mean, amplitude in zip(means, amplitudes, strict=True):
         rate = insect.curve(mean + amplitude * np.roll(_WAVE, generator.integers(1440)))
         a_day = np.append(0, np.cumsum(rate)) / 1440 * np.exp(generator.normal(0, insect.scatter))
-        whole, rest = np.divmod(generator.gamma(CV**-2, CV**2, INSECTS), a_day[-1])
-        days = np.ceil(whole + np.interp(rest, a_day, np.linspace(0, 1, 1441)))
+        full_days, rest = np.divmod(generator.gamma(CV**-2, CV**2, INSECTS), a_day[-1])
+        days = np.ceil(full_days + np.interp(rest, a_day, np.linspace(0, 1, 1441)))
         rows.append(pd.DataFrame({"temperature": mean, "amplitude": amplitude, "days": days}))
     return pd.concat(rows, ignore_index=True)
 
@@ -59,7 +56,7 @@ def _as_means(insects: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"mean days": days.mean(), "se": days.sem()}).reset_index()
 
 
-def recovery(form: str, model: str, of_insects: bool, seed: int) -> list[dict[str, object]]:
+def recovery(form: str, model: str, of_insects: bool, seed: int) -> list[Row]:
     generator = np.random.default_rng([SEED, seed])
     insect = species(form, generator)
     means = insect.at(np.linspace(0.2, 1.1, 7))
@@ -72,12 +69,12 @@ def recovery(form: str, model: str, of_insects: bool, seed: int) -> list[dict[st
         if way == "means" and seed % 2:
             continue  # its bias is plain from half as many
         fit = poikilo.fit(given, model=model, predict=at.tolist(), draws=500, **options)
-        found = (fit.summary if model == "informed" else fit.estimates).query("model == @model")
-        rates = found.query("quantity == 'rate'").set_index("temperature").loc[at]
+        estimates = fit.estimates.query("model == @model")
+        rates = estimates.query("quantity == 'rate'").set_index("temperature").loc[at]
         for place, row, truth in zip(PLACES, rates.itertuples(), insect.curve(at), strict=True):
             error = 100 * (row.estimate / truth - 1)
             rows.append({"way": way, "what": place, "error": error, "covered": row.lower <= truth <= row.upper})
-        (row,) = found.query("quantity == 't_opt'").itertuples()
+        (row,) = estimates.query("quantity == 't_opt'").itertuples()
         covered = row.lower <= insect.optimum <= row.upper
         rows.append({"way": way, "what": "t_opt", "error": row.estimate - insect.optimum, "covered": covered})
     return rows
@@ -90,46 +87,53 @@ def p_of_summation(form: str, speed: float, seed: int) -> float:
     means = insect.at([*np.linspace(0.2, 1.1, 5), 0.5, 0.65, 0.8])
     table = _as_means(_insects(insect, means, np.repeat([0.0, 5.0], [5, 3]), generator))
     table.loc[table["amplitude"] > 0, ["mean days", "se"]] /= speed
-    found = poikilo.fit(table, model="informed", draws=500).estimates.query("model == 'summation' and quantity == 'p'")
-    return float(found["estimate"].iloc[0]) if len(found) else np.nan
+    estimates = poikilo.fit(table, model="informed", draws=500).estimates.query(
+        "model == 'summation' and quantity == 'p'"
+    )
+    return float(estimates["estimate"].iloc[0]) if len(estimates) else np.nan
 
 
-def _print_recovery(title: str, runs: list[list[dict[str, object]]]) -> None:
+def _cases(forms: Iterable[str], count: int, *arguments: object) -> list[tuple[object, ...]]:
+    """List `count` trials of each form, each with a seed of its own."""
+    return [(form, *arguments, seed) for seed, (form, _) in enumerate(product(forms, range(count)))]
+
+
+def _print_recovery(forms: Sequence[str], count: int, model: str, of_insects: bool, settings: Settings) -> None:
+    runs = each(recovery, _cases(forms, settings.count(count), model, of_insects), settings.jobs)
     rows = pd.DataFrame([row for run in runs for row in run])
-    print(f"\n{title}: {len(runs)} trials. Median error (% of the rate, or °C) and coverage.")
-    for what, found in rows.groupby("what", sort=False):
-        cells = [
-            f"{one['error'].median():+.1f} | {one['covered'].mean():.1%}" for _, one in found.groupby("way", sort=False)
-        ]
-        print(f"| {what} | {' | '.join(cells)} |")
+    print(f"\n{model}, where the truth is {' or '.join(forms)}: {len(runs)} trials. Errors are % of the rate, or °C.")
+    table: dict[str, Row] = {}
+    for (what, way), own in rows.groupby(["what", "way"], sort=False):
+        entries = {
+            f"{way}: median error": f"{own['error'].median():+.1f}",
+            f"{way}: covered": f"{own['covered'].mean():.1%}",
+        }
+        table.setdefault(what, {"what": what}).update(entries)
+    print_table(table.values())
     rates = rows.query("what != 't_opt'").groupby("way", sort=False)["covered"].mean()
-    print("All rates: " + ", ".join(f"{way} {share:.1%}" for way, share in rates.items()))
+    print("\nAll rates: " + ", ".join(f"{way} {share:.1%}" for way, share in rates.items()))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["waves", "insects", "named", "test"])
-    parser.add_argument("--jobs", type=int, default=1)
-    parser.add_argument("--share", type=float, default=1.0)
-    given = parser.parse_args()
-
-    def each(work: Callable[..., object], forms: Iterable[str], count: int, *more: object) -> list[Any]:
-        tasks = [(form, seed) for form in forms for seed in range(max(round(count * given.share), 1))]
-        return Parallel(given.jobs)(delayed(work)(form, *more, seed) for seed, (form, _) in enumerate(tasks))
-
-    if "waves" in given.parts:
-        for form in FORMS:
-            _print_recovery(f"Informed, means, {form}", each(recovery, [form], 200, "informed", False))
-    if "insects" in given.parts:
-        _print_recovery("Informed, single insects", each(recovery, FORMS, 50, "informed", True))
-    if "named" in given.parts:
-        for form, model in (("briere", "briere1"), ("sharpe-demichele", "sharpe-demichele")):
-            _print_recovery(f"{model}, means", each(recovery, [form], 200, model, False))
-    if "test" in given.parts:
-        for speed, count in ((1.0, 200), (1.1, 50), (1.2, 50)):
-            p = np.array(each(p_of_summation, FORMS, count, speed))
-            print(f"Speed {speed}: P < 0.05 in {(p < 0.05).sum() / np.isfinite(p).sum():.1%} of {np.isfinite(p).sum()}")
+def informed_from_means(settings: Settings) -> None:
+    for form in FORMS:
+        _print_recovery([form], 200, "informed", False, settings)
 
 
-if __name__ == "__main__":
-    main()
+def named_from_means(settings: Settings) -> None:
+    for form, model in (("briere", "briere1"), ("sharpe-demichele", "sharpe-demichele")):
+        _print_recovery([form], 200, model, False, settings)
+
+
+def _rejections(settings: Settings) -> Iterator[Row]:
+    for speed, count in ((1.0, 200), (1.1, 50), (1.2, 50)):
+        p = np.array(each(p_of_summation, _cases(FORMS, settings.count(count), speed), settings.jobs))
+        tested = p[np.isfinite(p)]
+        yield {"speed": speed, "trials": len(tested), "P < 0.05": f"{(tested < 0.05).mean():.1%}"}
+
+
+STUDIES: dict[str, Study] = {
+    "waves": informed_from_means,
+    "waves-insects": partial(_print_recovery, list(FORMS), 50, "informed", True),
+    "waves-named": named_from_means,
+    "waves-tests": lambda settings: print_table(_rejections(settings)),
+}

@@ -1,16 +1,13 @@
 """Whether a plan's widths come true, and what its temperatures gain over 15, 20, 25, 30 and 35 °C.
 
-python scripts/planning_study.py [pilot] [wide] [none] [real] [--trials N] [--real FOLDER]
-
-Each design is reared from a known truth, and goes through the public `poikilo.fit`. No truth has the
-informed curve's form, the plateau's form or the planner's model of errors. `real` takes published trials as pilots,
-with their Sharpe-DeMichele curves as the truth; --real adds those in the folder of other laboratories' files.
+Each design is reared from a known truth. No truth has the informed curve's form, the plateau's form or the planner's
+model of errors. `plans-real` takes published trials as pilots, with their Sharpe-DeMichele curves as the truth. It adds
+those in the folder of other laboratories' files, if there is one.
 """
 
-import argparse
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +16,11 @@ import pandas as pd
 from scipy.special import expit
 
 import poikilo
-from coverage_informed import DESIGNS, FORMS, TEXTBOOK_CURVES, Curve, drawn_trial
-from poikilo.core.estimate import Array
+from studies.runner import Array, Row, Settings, Study, print_table
+from studies.species import DESIGNS, FORMS, TEXTBOOK_CURVES, Curve, drawn_trial
 
 USUAL = (15.0, 20.0, 25.0, 30.0, 35.0)
+TRIALS = 31  # of each design and truth
 INSECTS = 50
 SCATTER = 0.05  # the SD of an incubator's error in ln(rate)
 SIGMA = 0.12  # the SD of ln(time) among insects
@@ -32,7 +30,6 @@ PAST_THE_PILOT = 4.0  # °C, in which a real pilot's survival is taken to fall t
 GOALS = {"optimum": ["t_opt"], "threshold": ["t_base"], "limits": ["viable_min", "viable_max"], "curve": ["rate"]}
 
 Design = tuple[tuple[float, int], ...]  # temperatures, each with its insects
-Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -82,7 +79,7 @@ def fitted(table: pd.DataFrame, predict: Any = ()) -> poikilo.Fit:
 
 
 def widths(table: pd.DataFrame, curve_at: Array) -> dict[str, float]:
-    """As summary.csv gives them. One that is open or missing is infinite."""
+    """Measure the width of each goal's interval. One that is open or missing is infinite."""
     found = dict.fromkeys([name for names in GOALS.values() for name in names], np.inf)
     try:
         summary = fitted(table, curve_at).summary
@@ -202,24 +199,16 @@ def with_real_pilots(trials: int, folder: Path | None) -> Iterator[Row]:
         yield from compared(label, pilot, "optimum", (_truth_behind(pilot),) * trials)
 
 
-PARTS: dict[str, Callable[[int, Path | None], Iterator[Row]]] = {
-    "pilot": with_a_pilot,
-    "wide": with_a_wide_pilot,
-    "none": with_none,
-    "real": with_real_pilots,
+def _print_plans(rows_of: Callable[[int, Path | None], Iterator[Row]], settings: Settings) -> None:
+    rows = rows_of(settings.count(TRIALS), settings.real)
+    print_table(
+        {name: f"{entry:.1f}" if isinstance(entry, float) else entry for name, entry in row.items()} for row in rows
+    )
+
+
+STUDIES: dict[str, Study] = {
+    "plans": partial(_print_plans, with_a_pilot),
+    "plans-wide": partial(_print_plans, with_a_wide_pilot),
+    "plans-no-pilot": partial(_print_plans, with_none),
+    "plans-real": partial(_print_plans, with_real_pilots),
 }
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("parts", nargs="*", default=list(PARTS))
-    parser.add_argument("--trials", type=int, default=31, help="of each design and truth")
-    parser.add_argument("--real", type=Path)
-    arguments = parser.parse_args()
-    for part in arguments.parts:
-        table = pd.DataFrame(PARTS[part](arguments.trials, arguments.real))
-        print(f"\n{part}\n{table.to_string(index=False, float_format='{:.1f}'.format)}", flush=True)
-
-
-if __name__ == "__main__":
-    main()
