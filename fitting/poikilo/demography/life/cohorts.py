@@ -5,27 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from poikilo.analysis.findings import Findings
-from poikilo.analysis.options import RecordOptions
 from poikilo.core.estimate import Array
-from poikilo.core.messages import InputError, counted, listing
-from poikilo.demography.life.age_origin import Start, caution_for_rates
 from poikilo.demography.life.life_table import Tallies
-from poikilo.demography.life.sampled_days import caution_if_sampled
-from poikilo.tables.read import Trial
-from poikilo.times.census_records import cohort_keys, cohorts
-from poikilo.times.fates import CENSORED, DEAD, EVENT, meanings, status_code
 from poikilo.times.fitting.times import Times
-from poikilo.times.records import refuse
 
-OLDEST = 2000  # days
-MOST_OUTLIVING = 0.1 + 1e-9  # a larger share of females alive at the end calls for a warning
+MAX_OUTLIVING = 0.1 + 1e-9  # a larger share of females alive at the end calls for a warning
 _TINY = 1e-300  # in place of 0 females, whose share of the eggs is then 0
 
 
 @dataclass(frozen=True)
 class Cohort:
-    """Each row of the tallies stands for `count` insects alike."""
+    """The adults of one group at one temperature. Each row of the tallies stands for `count` insects alike."""
 
     tallies: Tallies
     count: Array
@@ -43,7 +33,7 @@ class Cohort:
         return weights[females > 0]
 
     def lifespans(self) -> Times:
-        """Of females, each dying between two daily checks or censored at the last."""
+        """Return the lifespans of the females, each dying between two daily checks or censored at the last."""
         died = (self.tallies.deaths.sum(axis=1) > 0) & ~self.unseen
         last_check = self.tallies.entering.sum(axis=1) - 1  # in days since emergence, which is age 1
         last_check = np.where(self.unseen, last_check - 1, last_check)
@@ -54,111 +44,8 @@ class Cohort:
         return Times.of(lower, upper, np.where(female, self.count, 0.0), self.replicate)
 
 
-def _died(trial: Trial, options: RecordOptions) -> pd.Series:
-    """On a day's row, any status but death means that the insect was seen alive."""
-    header = trial.reading.columns.get("status", "status")
-    found = meanings(trial, RecordOptions(event=[*options.event, *options.dead], censored=options.censored))
-    if not options.event and not options.dead:
-        yes_or_no = found.keys() <= {"0", "1", "", "na", "yes", "no"}
-        if yes_or_no and header.casefold() in ("dead", "died", "death"):
-            found = {code: DEAD if code in ("1", "yes") else CENSORED for code in found}
-        unclear = [code for code, fate in found.items() if fate is None]
-        if unclear:
-            raise InputError(
-                f"{trial.reading.source}, column '{header}': the meaning of {listing(map(repr, unclear))} is not "
-                "clear. Give the status that means dead with --event VALUE. "
-                "An insect whose last row has another is censored."
-            )
-    dead = [code for code, fate in found.items() if fate in (DEAD, EVENT)]
-    return trial.frame["status"].map(status_code).isin(dead)
-
-
-def _about_repeats(frame: pd.DataFrame, keys: list[str], whole: Findings) -> None:
-    repeated = frame.index[frame.duplicated([*keys, "day"])]
-    if len(repeated):
-        text = (
-            f"{counted(len(repeated), 'row')} repeat an insect's day: row {listing(repeated, 100)}. "
-            "Their eggs were added together. If they are duplicates, delete them."
-        )
-        whole.say("warning", "repeated-rows", text)
-    last_day = frame.groupby(keys)["day"].transform("max")
-    early = frame.index[frame["died"] & (frame["day"] < last_day)]
-    if len(early):
-        text = (
-            f"Row {listing(early)}: an insect is recorded dead, yet has later rows. Its last row was taken as its end."
-        )
-        whole.say("warning", "rows-after-death", text)
-
-
-def _ages(trial: Trial, whole: Findings) -> pd.Series:
-    """The day of emergence is age 1."""
-    day = trial.frame["day"]
-    impossible = day.index[(day % 1 != 0) | (day > OLDEST)]
-    remedy = "A life table counts whole days from emergence. Correct it."
-    refuse(trial, impossible, "day", "this is not an adult's age in whole days", remedy)
-    if day.min() == 0:
-        whole.say("note", "ages", "The table counts from day 0, which was taken as the day of emergence, age 1.")
-        return day.astype(int) + 1
-    return day.astype(int)
-
-
-def _refuse_impossible(trial: Trial, cage: pd.DataFrame) -> None:
-    for role in cage.columns.intersection(["alive", "males"]):
-        counts = cage[role].dropna()
-        refuse(trial, counts.index[counts.diff() > 0], role, "more are alive than on the day before", "Correct it.")
-    if not cage["alive"].iloc[0] > 0:
-        refuse(trial, cage.index[:1], "alive", "the cage starts with no females", "Give the number set up.")
-    laid_by_none = (cage["eggs"] > 0) & (cage["alive"].shift() == 0)
-    refuse(trial, cage.index[laid_by_none], "eggs", "there are eggs but no females", "Correct it.")
-
-
-def _with_assumed_deaths(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """A further row for each insect, on which it dies: the day after its last."""
-    last_rows = frame.sort_values("day").groupby(keys).tail(1)
-    no_counts = dict.fromkeys(frame.columns.intersection(["eggs", "hatched", "fed"]), np.nan)
-    deaths = last_rows.assign(day=last_rows["day"] + 1, age=last_rows["age"] + 1, **no_counts, died=True)
-    return pd.concat([frame.assign(died=False), deaths])
-
-
-def _trial_keys(trial: Trial) -> list[str]:
-    return [*trial.by, *trial.frame.columns.intersection(["temperature"])]
-
-
-def aged_rows(trial: Trial, options: RecordOptions, whole: Findings) -> pd.DataFrame:
-    """The rows with `age` from 1, `cohort`, and for single insects `died`. Impossible counts are refused."""
-    frame = trial.frame.assign(age=_ages(trial, whole), cohort=trial.frame.get("replicate", ""))
-    if "alive" in frame:
-        keys = cohort_keys(trial)
-        for cage in cohorts(frame, keys):
-            _refuse_impossible(trial, cage)
-        frame = frame.assign(cohort=frame.groupby(keys or np.zeros(len(frame))).ngroup())
-        caution_if_sampled(frame, _trial_keys(trial), whole)
-        return frame
-
-    roles = frame.columns.intersection(["temperature", "replicate", "id", "sex"])
-    keys = list(dict.fromkeys([*trial.by, *roles]))
-    frame = frame.assign(insect=frame.groupby(keys).ngroup())
-    caution_if_sampled(frame, _trial_keys(trial), whole)
-    if "status" in frame:
-        frame = frame.assign(died=_died(trial, options).to_numpy())
-    else:
-        text = "There is no status column, so each insect was taken to die the day after its last row."
-        whole.say("note", "no-status", text)
-        frame = _with_assumed_deaths(frame, keys)
-    _about_repeats(frame, keys, whole)
-    return frame
-
-
-def prepared(trial: Trial, options: RecordOptions, whole: Findings) -> pd.DataFrame:
-    """The `aged_rows` of a trial with temperatures, for rates that need ages to count from emergence."""
-    frame = aged_rows(trial, options, whole)
-    starts = [Start.of(rows) for _, rows in frame.groupby(_trial_keys(trial))]
-    caution_for_rates(trial.reading.columns["day"], starts, whole)
-    return frame
-
-
 def _by_day(frame: pd.DataFrame, role: str, owner: Array, shape: tuple[int, int]) -> Array:
-    """A column's sums, with a row for each owner (an insect or a cage) and a column for each age."""
+    """Sum a column, with a row for each owner (an insect or a cage) and a column for each age."""
     sums = np.zeros(shape)
     if role in frame:
         np.add.at(sums, (owner, frame["age"].to_numpy() - 1), frame[role].fillna(0).to_numpy())
@@ -167,7 +54,7 @@ def _by_day(frame: pd.DataFrame, role: str, owner: Array, shape: tuple[int, int]
 
 @dataclass(frozen=True)
 class _Eggs:
-    """Each has a row for each owner and a column for each age."""
+    """Counts of eggs, each with a row for each owner and a column for each age."""
 
     laid: Array
     viable: Array
@@ -175,7 +62,7 @@ class _Eggs:
     hatched: Array
 
     def shared_out(self, owner: int, shares: Array) -> "_Eggs":
-        """One cage's eggs, among its insects."""
+        """Share one cage's eggs among its insects."""
         return _Eggs(
             laid=shares * self.laid[owner],
             viable=shares * self.viable[owner],
@@ -185,7 +72,7 @@ class _Eggs:
 
 
 def _eggs(frame: pd.DataFrame, owner: Array, shape: tuple[int, int], hatch: float | None) -> _Eggs:
-    """Unless `hatch` is given, eggs whose hatch was not recorded take the rate of those whose hatch was."""
+    """Tally the eggs. Unless `hatch` is given, those whose hatch was not recorded take the rate of the others."""
     frame = frame.assign(checked=frame["eggs"].where(frame["hatched"].notna()) if "hatched" in frame else 0.0)
     laid = _by_day(frame, "eggs", owner, shape)
     checked = _by_day(frame, "checked", owner, shape)
@@ -199,9 +86,9 @@ def _eggs(frame: pd.DataFrame, owner: Array, shape: tuple[int, int], hatch: floa
 
 
 def _cycle(fed: Array, eggs: Array, first_only: bool) -> tuple[float, float]:
-    """A row of `Tallies.cycles`: 1 and the mean days from a blood meal to the next batch of eggs, or else zeros.
+    """Measure the mean days from a blood meal to the next batch of eggs.
 
-    Laying on successive days is one batch.
+    Returns a row of `Tallies.cycles`: 1 and the days, or else zeros. Laying on successive days is one batch.
     """
     meals = np.flatnonzero(fed)
     spans = []
@@ -218,7 +105,7 @@ def _cycle(fed: Array, eggs: Array, first_only: bool) -> tuple[float, float]:
 
 
 def _tallies(entering: Array, deaths: Array, male: Array, eggs: _Eggs, cycles: Array) -> Tallies:
-    """`male` is a column that tells the sexes' rows apart."""
+    """Tally the sexes apart. `male` is a column that marks the males' rows."""
     return Tallies(
         entering=np.where(male, 0.0, entering),
         deaths=np.where(male, 0.0, deaths),
@@ -233,7 +120,7 @@ def _tallies(entering: Array, deaths: Array, male: Array, eggs: _Eggs, cycles: A
 
 
 def _share_outliving(tallies: Tallies) -> float:
-    """By Kaplan-Meier, at the last age that any female reached."""
+    """Estimate the share still alive at the last age that any female reached, by Kaplan-Meier."""
     entering = tallies.entering.sum(axis=0)
     deaths = tallies.deaths.sum(axis=0)
     reached = entering > 0
@@ -270,7 +157,7 @@ def _of_insects(frame: pd.DataFrame, hatch: float | None) -> Cohort:
 
 
 def _dying(cage: pd.DataFrame, role: str, days: int) -> Array:
-    """Deaths on each day: spread evenly over days with no count, and all survivors the day after the last."""
+    """Count each day's deaths: evenly over days with no count, and all survivors on the day after the last."""
     if role not in cage or cage[role].isna().all():
         return np.zeros(days)
     known = cage.dropna(subset=role)
@@ -282,7 +169,7 @@ def _dying(cage: pd.DataFrame, role: str, days: int) -> Array:
 
 
 def _of_cages(frame: pd.DataFrame, hatch: float | None) -> Cohort:
-    """The females that die on one day make one row, and share the eggs laid while they lived."""
+    """Tally cages. The females that die on one day make one row, and share the eggs laid while they lived."""
     frame = frame.sort_values(["cohort", "age"])
     owner, labels = pd.factorize(frame["cohort"])
     days = int(frame["age"].max()) + 1
@@ -326,5 +213,5 @@ def _of_cages(frame: pd.DataFrame, hatch: float | None) -> Cohort:
 
 
 def cohort_of(frame: pd.DataFrame, hatch: float | None = None) -> Cohort:
-    """From the prepared rows of one group at one temperature."""
+    """Tally the `aged_rows` of one group at one temperature."""
     return _of_cages(frame, hatch) if "alive" in frame else _of_insects(frame, hatch)

@@ -1,5 +1,6 @@
 """Recording the statistics of a life table, whichever kind it is."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy.stats import binomtest
 
 from poikilo.analysis.findings import Findings, Row
 from poikilo.core.estimate import NAN, Estimate
-from poikilo.core.messages import p_value
+from poikilo.core.messages import Verdict, p_value
 from poikilo.inference.resampling import CohortEstimates
 
 MODEL = "lifetable"
@@ -26,7 +27,13 @@ _NEED_EGGS = ("rm", "lambda", "generation_time", "cohort_time", "birth_rate", "d
 
 
 def where(temperature: float) -> str:
+    """Write ' at 25 °C', or nothing if the table states no temperature."""
     return "" if np.isnan(temperature) else f" at {temperature:g} °C"
+
+
+def place_of(temperature: float) -> dict[str, float]:
+    """Give a verdict's temperature as its data, if the table states one."""
+    return {} if np.isnan(temperature) else {"temperature": float(temperature)}
 
 
 def _days_to_double(rate: float) -> float:
@@ -36,7 +43,7 @@ def _days_to_double(rate: float) -> float:
 
 
 def _record_doubling(rm: Estimate[float], at: float, flags: tuple[str, ...], findings: Findings) -> None:
-    """From rm and its limits, since a mean of doubling times is meaningless when one cohort barely grows."""
+    """Add the doubling time from rm and its limits: a mean of such times is meaningless if one cohort barely grows."""
 
     def days(sign: int) -> Estimate[float]:
         rate = sign * rm.value
@@ -52,57 +59,60 @@ def _record_doubling(rm: Estimate[float], at: float, flags: tuple[str, ...], fin
         findings.add(MODEL, "halving_time", days(-1), at)
 
 
-def _judge(found: CohortEstimates, at: float, findings: Findings) -> None:
-    rm = found.estimates["rm"]
-    if found.estimates["r0"].value == 0:
-        laid = any(found.estimates[name].value > 0 for name in found.estimates.keys() & {"eggs_per_female", "grr"})
+def _about_growth(statistics: CohortEstimates, at: float) -> Iterator[Verdict]:
+    rm = statistics.estimates["rm"]
+    if statistics.estimates["r0"].value == 0:
+        laid = any(
+            statistics.estimates[name].value > 0 for name in statistics.estimates.keys() & {"eggs_per_female", "grr"}
+        )
         cause = "No offspring reaches adulthood" if laid else "No egg was laid"
-        findings.say("warning", "no-eggs", f"{cause}{where(at)}, so R0 is 0, and there is no rm or generation time.")
+        text = f"{cause}{where(at)}, so R0 is 0, and there is no rm or generation time."
+        yield Verdict("warning", "no-eggs", text, data=place_of(at))
         return
     if rm.value < 0:
         text = (
             f"rm is negative{where(at)}: females do not replace themselves, so the population would halve every "
             f"{np.log(2) / -rm.value:.3g} days, and never double."
         )
-        findings.say("note", "negative-rm", text)
+        yield Verdict("note", "negative-rm", text, data=place_of(at))
     if rm.lower < 0 < rm.upper:
         text = f"These data cannot tell whether the population would grow or shrink{where(at)}."
-        findings.say("warning", "growth-unclear", text)
-    barren_share = found.undefined.get("rm", 0.0)
-    if barren_share and rm.method == "bootstrap":
+        yield Verdict("warning", "growth-unclear", text, data=place_of(at))
+    eggless_share = statistics.undefined.get("rm", 0.0)
+    if eggless_share and rm.method == "bootstrap":
         text = (
-            f"{barren_share:.2%} of the resamples{where(at)} had no eggs. They count as rm = −∞ in the interval, and "
+            f"{eggless_share:.2%} of the resamples{where(at)} had no eggs. They count as rm = −∞ in the interval, and "
             "are left out of the SE."
         )
-        findings.say("note", "barren-resamples", text)
-    elif barren_share:
+        yield Verdict("note", "barren-resamples", text, data=place_of(at))
+    elif eggless_share:
         text = (
             f"A cohort{where(at)} laid no viable egg and has no rm. Statistics that need one come from the cohorts "
             "pooled."
         )
-        findings.say("warning", "barren-cohort", text)
+        yield Verdict("warning", "barren-cohort", text, data=place_of(at))
 
 
-def _within_range(name: str, found: Estimate[float]) -> Estimate[float]:
-    """With limits that the statistic can take, and the flags that they call for."""
+def _within_range(name: str, estimate: Estimate[float]) -> Estimate[float]:
+    """Cut the limits to what the statistic can take, and add the flags that they call for."""
     if name not in _SIGNED:
-        found = replace(found, lower=np.maximum(found.lower, 0.0))
+        estimate = replace(estimate, lower=np.maximum(estimate.lower, 0.0))
     if name in _SHARES:
-        found = replace(found, upper=np.minimum(found.upper, 1.0))
-    if np.isinf(found.width):
-        found = found.flagged("poorly-determined")
-    if found.method == "jackknife":
-        found = found.flagged("pooled")
-    return found
+        estimate = replace(estimate, upper=np.minimum(estimate.upper, 1.0))
+    if np.isinf(estimate.width):
+        estimate = estimate.flagged("poorly-determined")
+    if estimate.method == "jackknife":
+        estimate = estimate.flagged("pooled")
+    return estimate
 
 
 def record_statistics(
-    found: CohortEstimates, at: float, flags: tuple[str, ...], findings: Findings, censored: bool = False
+    statistics: CohortEstimates, at: float, flags: tuple[str, ...], findings: Findings, censored: bool = False
 ) -> None:
-    barren = found.estimates["r0"].value == 0
-    for name, estimate in found.estimates.items():
+    no_offspring = statistics.estimates["r0"].value == 0
+    for name, estimate in statistics.estimates.items():
         unit = next((unit for unit, names in _UNITS.items() if name in names), "days")
-        if barren and name in ("r0", *_NEED_EGGS):
+        if no_offspring and name in ("r0", *_NEED_EGGS):
             value = 0.0 if name in ("r0", "lambda") else NAN
             findings.add(MODEL, name, Estimate(value, unit=unit, flags=("no-eggs", *flags)), at)
             if name == "r0":
@@ -114,8 +124,8 @@ def record_statistics(
             findings.add(MODEL, name, estimate.flagged(*flags), at)
             if estimate.se > 0:
                 findings.contrasts.append(Row(MODEL, name, estimate, at))
-    _record_doubling(found.estimates["rm"], at, flags, findings)
-    _judge(found, at, findings)
+    _record_doubling(statistics.estimates["rm"], at, flags, findings)
+    findings.verdicts += _about_growth(statistics, at)
 
 
 def record_sex_ratio(females: float, males: float, at: float, level: float, findings: Findings) -> None:
@@ -131,4 +141,4 @@ def record_sex_ratio(females: float, males: float, at: float, level: float, find
             f"The sex ratio{where(at)}, {females:,.0f} females to {males:,.0f} males, differs from 1:1 "
             f"({p_value(test.pvalue)})."
         )
-        findings.say("note", "sex-ratio", text)
+        findings.say("note", "sex-ratio", text, females=females, males=males, **place_of(at))

@@ -28,7 +28,7 @@ class Tallies(NamedTuple):
         return Tallies(*(weights @ part for part in self))
 
     def rests_on(self, name: str) -> Array:
-        """Which insects make up the sample of a statistic."""
+        """Mark the insects that make up the sample of a statistic."""
         if name in ("male_life_expectancy", "male_daily_survival"):
             return self.males_entering[:, 0] > 0
         if name in ("hatch", "hatch_slope"):
@@ -51,7 +51,7 @@ class Immatures:
     days_se: float = 0.0
 
     def shifted(self, survival_ses: Array | float, days_ses: Array | float) -> "Immatures":
-        """Moved by so many of their SEs."""
+        """Move the survival and the days by so many of their SEs."""
         survival = np.clip(self.survival + survival_ses * self.survival_se, 0, 1)
         return replace(self, survival=survival, days=np.maximum(self.days + days_ses * self.days_se, 0))
 
@@ -62,22 +62,24 @@ def _ratio(top: Array, bottom: Array, otherwise: float = np.nan) -> Array:
 
 
 def surviving(entering: Array, deaths: Array) -> Array:
-    """l_x, by Kaplan and Meier's product, so that censored insects count for as long as they were seen."""
+    """Compute l_x by Kaplan and Meier's product, so that censored insects count for as long as they were seen."""
     return np.cumprod(np.maximum(1 - _ratio(deaths, entering, 1.0), 0), axis=-1)
 
 
 def lived(lx: Array) -> Array:
+    """Compute L_x, the mean of l_x and the next."""
     return (lx + np.concatenate([lx[..., 1:], np.zeros_like(lx[..., :1])], axis=-1)) / 2
 
 
 def expectancy(lx: Array) -> Array:
+    """Compute e_x, the days still to be lived at each age."""
     return _ratio(np.flip(np.cumsum(np.flip(lived(lx), -1), -1), -1), lx)
 
 
 def euler_lotka(net: Array, age: Array) -> Array:
-    """The r at which Σ net exp(−r age) = 1 along the last axis. −inf where there are no offspring.
+    """Solve Σ net exp(−r age) = 1 for r, along the last axis.
 
-    Every age with offspring must be above 0.
+    r is −inf where there are no offspring. Every age with offspring must be above 0.
     """
     from scipy.optimize.elementwise import find_root
 
@@ -105,13 +107,13 @@ def euler_lotka(net: Array, age: Array) -> Array:
 
 
 def generation_time(r0: Array, r: Array, mean_age: Array) -> Array:
-    """ln(R0)/r, whose limit at r = 0 is the mean age of reproduction."""
+    """Compute ln(R0)/r, whose limit at r = 0 is the mean age of reproduction."""
     with np.errstate(all="ignore"):
         return np.where(np.abs(r) > 1e-9, np.log(r0) / r, mean_age)
 
 
 def _slope(values: Array, weights: Array) -> Array:
-    """Of a weighted regression on age."""
+    """Regress the values on age, with weights, and return the slope."""
     age = np.arange(values.shape[-1])
     weights = np.where(np.isfinite(values), weights, 0.0)
     centred = age - _ratio((weights * age).sum(axis=-1, keepdims=True), weights.sum(axis=-1, keepdims=True), 0)
@@ -120,14 +122,14 @@ def _slope(values: Array, weights: Array) -> Array:
 
 
 def _survival_statistics(lx: Array) -> tuple[Array, Array]:
-    """Life expectancy, and daily survival."""
+    """Compute life expectancy and daily survival."""
     with np.errstate(divide="ignore"):
         daily = np.exp(_slope(np.log(lx), (lx > 0).astype(float)))
     return np.where(lx[:, 0] > 0, lived(lx).sum(axis=1), np.nan), daily
 
 
 def net_maternity(tallies: Tallies, lx: Array, female_fraction: float) -> Array:
-    """l_x m_x. Eggs found on the day of a death were laid by a female who began that day alive."""
+    """Compute l_x m_x. Eggs found on the day of a death were laid by a female who began that day alive."""
     before = np.concatenate([np.ones_like(lx[..., :1]), lx[..., :-1]], axis=-1)
     return before * _ratio(tallies.viable, tallies.entering, 0.0) * female_fraction
 
@@ -145,8 +147,8 @@ def _birth_rate(lx: Array, r: Array, immatures: Immatures, convention: str) -> A
         return 1 / (young[:, 0] + (a * lived(lx) * np.exp(-r * (days + age - 0.5))).sum(axis=1))
 
 
-def statistics(tallies: Tallies, immatures: Immatures, convention: str) -> dict[str, Array]:
-    """One value of each statistic for each row of the tallies."""
+def adult_statistics(tallies: Tallies, immatures: Immatures, convention: str) -> dict[str, Array]:
+    """Compute the statistics of an adult life table, each with a value for each row of the tallies."""
     lx = surviving(tallies.entering, tallies.deaths)
     age = np.arange(1.0, tallies.eggs.shape[1] + 1)
     net = net_maternity(tallies, lx, immatures.female_fraction)
@@ -186,7 +188,7 @@ def statistics(tallies: Tallies, immatures: Immatures, convention: str) -> dict[
 
 
 def schedule_statistics(age: Array, lx: Array, mx: Array) -> dict[str, float]:
-    """Of one schedule, with ages from the egg and mx in daughters."""
+    """Compute the statistics of one schedule, with ages from the egg and mx in daughters."""
     net = (lx * mx)[None]
     r0 = net.sum(axis=1)
     r = euler_lotka(net, age)

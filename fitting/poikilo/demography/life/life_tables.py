@@ -1,9 +1,9 @@
 """`lifetable`: each group's life table at each of its temperatures."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,13 @@ from poikilo.analysis.options import RecordOptions
 from poikilo.analysis.outcome import Outcome
 from poikilo.analysis.runs import keep_replicates
 from poikilo.core.estimate import Estimate
-from poikilo.core.messages import InputError, listing
-from poikilo.demography.life import age_origin
+from poikilo.core.messages import Answer, Blank, InputError, Level, Verdict, listing
 from poikilo.demography.life.adult_tables import by_replicate, record_cohort
-from poikilo.demography.life.cohorts import OLDEST, aged_rows, cohort_of
+from poikilo.demography.life.age_origin import Start, from_emergence, immature_days_in_ages, stand_for_development
+from poikilo.demography.life.cohorts import cohort_of
+from poikilo.demography.life.life_statistics import place_of, where
 from poikilo.demography.life.life_table import Immatures
+from poikilo.demography.life.rows import OLDEST, aged_rows
 from poikilo.demography.life.schedules import NO_INTERVALS, Schedule, record_schedule
 from poikilo.demography.life.two_sex_tables import record_two_sex
 from poikilo.inference.intervals import IntervalPlan
@@ -30,10 +32,34 @@ Task = dict[float, tuple[pd.DataFrame, Immatures]]  # one group, by temperature
 Groups = list[list[str]]
 
 NO_TEMPERATURE = np.inf  # of a table that states none; not NaN, which could not be looked up
+_BLANKS = {
+    "immature_survival": Blank("SHARE"),
+    "development_days": Blank("DAYS"),
+    "female_fraction": Blank("SHARE"),
+    "hatch": Blank("SHARE"),
+}
+
+
+def _giving(text: str, *options: str) -> Answer:
+    return Answer(text, {option: _BLANKS[option] for option in options})
+
+
+_TYPED_IN = _giving("To give them yourself", "immature_survival", "development_days")
+_FROM_A_FIT = Answer("To take them from a fit of the immatures", {"immature_fit": Blank("FIT")})
+
+
+class Analysed(NamedTuple):
+    """The groups of a table, what was found in each, and what is said of them all."""
+
+    groups: Groups
+    findings: list[Findings]
+    verdicts: list[Verdict]
 
 
 @dataclass(frozen=True)
 class LifeOptions:
+    """The options of a life table. None stands for one that was not given."""
+
     plan: IntervalPlan = field(default_factory=IntervalPlan)
     convention: str = "suleman"
     immature_survival: ByTemperature = None
@@ -43,22 +69,19 @@ class LifeOptions:
     records: RecordOptions = field(default_factory=RecordOptions)
 
     def __post_init__(self) -> None:
-        for flag, given in (
-            ("--immature-survival", self.immature_survival),
-            ("--female-fraction", self.female_fraction),
-            ("--hatch", self.hatch),
-        ):
-            _check(flag, given, 1, "a proportion from 0 to 1")
-        _check("--development-days", self.development_days, OLDEST, "a number of days from 0")
+        for option in ("immature_survival", "female_fraction", "hatch"):
+            _check(option, getattr(self, option), 1, "a proportion from 0 to 1")
+        _check("development_days", self.development_days, OLDEST, "a number of days from 0")
 
 
-def _check(flag: str, given: ByTemperature, most: float, wanted: str) -> None:
+def _check(option: str, given: ByTemperature, highest: float, wanted: str) -> None:
     if given is None:
         return
     values = given.values() if isinstance(given, Mapping) else [given]
     for value in values:
-        if not 0 <= value <= most:
-            raise InputError(f"{flag} {value:g} is not possible. Give {wanted}.")
+        if not 0 <= value <= highest:
+            text = f"`{option}` is {value:g}, which is not possible. Give {wanted}."
+            raise InputError(text, code="out-of-range", option=option)
 
 
 def _temperatures(frame: pd.DataFrame) -> Iterator[tuple[float, pd.DataFrame]]:
@@ -68,7 +91,7 @@ def _temperatures(frame: pd.DataFrame) -> Iterator[tuple[float, pd.DataFrame]]:
 
 
 def _from_fit(fit: Outcome, labels: dict[str, str], quantity: str, at: float) -> Estimate[float]:
-    """What was observed in the fit's group with these labels. A total is preferred to its stages."""
+    """Look up what was observed in the fit's group with these labels. A total is preferred to its stages."""
     groups = [
         i
         for i in range(len(fit.groups))
@@ -76,39 +99,50 @@ def _from_fit(fit: Outcome, labels: dict[str, str], quantity: str, at: float) ->
     ]
     table = fit.tables["estimates"]
     rows = table[(table["model"] == "observed") & (table["quantity"] == quantity) & table["group"].isin(groups)]
-    where = ""
     if at != NO_TEMPERATURE:
         rows = rows[rows["temperature"] == at]
-        where = f" at {at:g} °C"
     totals = rows[rows["group"].isin([i for i in groups if "total" in fit.groups[i]])]
     if len(totals):
         rows = totals
     if len(rows) != 1:
         raise InputError(
-            f"--immature-fit has {'no' if rows.empty else 'more than one'} observed {quantity}{where}. Give the fit of "
-            "one immature trial at the adults' temperatures, or use --immature-survival and --development-days."
+            f"`immature_fit` has {'no' if rows.empty else 'more than one'} observed {quantity}{where(_stated(at))}. "
+            "Give the fit of one immature trial at the adults' temperatures.",
+            _TYPED_IN,
+            code="unmatched-immatures",
+            quantity=quantity,
+            **place_of(_stated(at)),
         )
     row = rows.iloc[0]
     if "unfinished" in row["flags"]:
         raise InputError(
-            f"In --immature-fit, the trial at {row['temperature']:g} °C ended with insects still waiting, so its "
-            "survival is not known. Give --immature-survival and --development-days."
+            f"In `immature_fit`, the trial at {row['temperature']:g} °C ended with insects still waiting, so its "
+            "survival and development time are not known.",
+            _TYPED_IN,
+            code="unfinished",
+            **place_of(row["temperature"]),
         )
     return Estimate(float(np.nan_to_num(row["estimate"])), float(np.nan_to_num(row["se"])))
 
 
 def _immatures(options: LifeOptions, fit: Outcome | None, labels: dict[str, str], at: float) -> Immatures:
-    def known(flag: str, given: ByTemperature, quantity: str, default: float) -> Estimate[float]:
+    def known(option: str, quantity: str, default: float) -> Estimate[float]:
+        given = getattr(options, option)
         if isinstance(given, Mapping):
             if at not in given:
-                raise InputError(f"{flag} gives no value for {at:g} °C. Add one, as in {at:g}=VALUE.")
+                text = f"`{option}` gives no value for {at:g} °C."
+                answer = Answer("Add one", {option: {at: _BLANKS[option]}})
+                if at == NO_TEMPERATURE:
+                    text = f"`{option}` has a value for each temperature, but the table states no temperature."
+                    answer = _giving("Give one value", option)
+                raise InputError(text, answer, code="missing-option", option=option, **place_of(_stated(at)))
             return Estimate(given[at], 0.0)
         if given is not None:
             return Estimate(given, 0.0)
         return _from_fit(fit, labels, quantity, at) if fit else Estimate(default, 0.0)
 
-    survival = known("--immature-survival", options.immature_survival, "survival", 1.0)
-    days = known("--development-days", options.development_days, "mean", 0.0)
+    survival = known("immature_survival", "survival", 1.0)
+    days = known("development_days", "mean", 0.0)
     female_fraction = 0.5 if options.female_fraction is None else options.female_fraction
     return Immatures(survival.value, days.value, female_fraction, survival.se, days.se)
 
@@ -126,32 +160,37 @@ def _stated(at: float) -> float:
     return np.nan if at == NO_TEMPERATURE else at
 
 
-def _caution_if_shared(trial: Trial, options: LifeOptions, whole: Findings) -> None:
-    several = "temperature" in trial.frame and trial.frame["temperature"].nunique() > 1
-    if several and any(
-        isinstance(value, int | float) for value in (options.immature_survival, options.development_days)
-    ):
+def _caution_if_shared(trial: Trial, options: LifeOptions) -> Iterator[Verdict]:
+    tested = np.unique(trial.frame["temperature"]).tolist() if "temperature" in trial.frame else []
+    shared = [name for name in _TYPED_IN.changes if isinstance(getattr(options, name), int | float)]
+    if len(tested) > 1 and shared:
         text = (
-            "One value of a or D was used at every temperature. For one each, write them as 20=0.8, or give "
-            "--immature-fit."
+            f"One value of {listing(f'`{name}`' for name in shared)} was used at every temperature. "
+            "You can give one for each temperature instead."
         )
-        whole.say("warning", "assumed", text)
+        from_fit = replace(_FROM_A_FIT, changes={**_FROM_A_FIT.changes, **dict.fromkeys(shared)})
+        yield Verdict("warning", "assumed", text, answers=(from_fit,), data={"options": shared, "shared": True})
 
 
-def _say_assumptions(trial: Trial, options: LifeOptions, from_fit: bool, days_known: bool, whole: Findings) -> None:
-    lacking = []
+def _assumed(level: Level, text: str, remedy: str, options: list[str], *others: Answer) -> Verdict:
+    """Say what was assumed for want of some options."""
+    return Verdict(level, "assumed", text, answers=(_giving(remedy, *options), *others), data={"options": options})
+
+
+def _adult_assumptions(trial: Trial, options: LifeOptions, from_fit: bool, days_known: bool) -> Iterator[Verdict]:
+    lacking = {}
     if options.immature_survival is None:
-        lacking.append("that every immature survives (a = 1; give --immature-survival)")
+        lacking["immature_survival"] = "that every immature survives (a = 1)"
     if not days_known:
-        lacking.append("that development takes no time (D = 0; give --development-days)")
+        lacking["development_days"] = "that development takes no time (D = 0)"
     if lacking and not from_fit:
-        text = f"It was assumed {listing(lacking)}. R0 and rm are therefore not those of a real population."
-        whole.say("warning", "assumed", text)
-    _caution_if_shared(trial, options, whole)
+        text = f"It was assumed {listing(lacking.values())}. R0 and rm are therefore not those of a real population."
+        yield _assumed("warning", text, "To give your own", list(lacking), _FROM_A_FIT)
+    yield from _caution_if_shared(trial, options)
     if options.female_fraction is None:
-        whole.say("note", "assumed", "Half of the offspring were taken to be female (--female-fraction).")
+        yield _assumed("note", "Half of the offspring were taken to be female.", "If not", ["female_fraction"])
     if options.hatch is None and "hatched" not in trial.frame:
-        whole.say("note", "assumed", "Every egg was taken to hatch (--hatch).")
+        yield _assumed("note", "Every egg was taken to hatch.", "If fewer do", ["hatch"])
 
 
 def _adults(task: Task, options: LifeOptions) -> Findings:
@@ -169,60 +208,65 @@ def _adults(task: Task, options: LifeOptions) -> Findings:
     return findings
 
 
-def _adult_tables(
-    trial: Trial, options: LifeOptions, fit: Outcome | None, workers: Workers, whole: Findings
-) -> tuple[Groups, list[Findings]]:
-    groups, tasks = _tasks(aged_rows(trial, options.records, whole), trial.by, options, fit)
+def _adult_tables(trial: Trial, options: LifeOptions, fit: Outcome | None, workers: Workers) -> Analysed:
+    frame, of_rows = aged_rows(trial, options.records)
+    groups, tasks = _tasks(frame, trial.by, options, fit)
     header = trial.reading.columns["day"]
     places = [(task, at) for task in tasks for at in task]
-    cohorts = [(age_origin.Start.of(rows), float(given.days)) for task in tasks for rows, given in task.values()]
+    cohorts = [(Start.of(rows), float(given.days)) for task in tasks for rows, given in task.values()]
     days_known = fit is not None or options.development_days is not None
     if days_known:
-        for (task, at), held in zip(places, age_origin.immature_days_in_ages(header, cohorts, whole), strict=True):
-            task[at] = age_origin.from_emergence(*task[at], held)
+        held_days, of_ages = immature_days_in_ages(header, cohorts)
+        for (task, at), held in zip(places, held_days, strict=True):
+            task[at] = from_emergence(*task[at], held)
     else:
-        days_known = age_origin.stand_for_development(header, [start for start, _ in cohorts], whole)
-    _say_assumptions(trial, options, fit is not None, days_known, whole)
-    return groups, run_each(partial(_adults, options=options), tasks, workers, "Resampling")
+        days_known, of_ages = stand_for_development(header, [start for start, _ in cohorts])
+    verdicts = [*of_rows, *of_ages, *_adult_assumptions(trial, options, fit is not None, days_known)]
+    return Analysed(groups, run_each(partial(_adults, options=options), tasks, workers, "Resampling"), verdicts)
 
 
-def _say_conventions(trial: Trial, options: LifeOptions, from_fit: bool, tasks: list[Task], whole: Findings) -> None:
-    """Of a schedule: what no option has settled."""
-    taken = []
+def _schedule_assumptions(trial: Trial, options: LifeOptions, from_fit: bool, tasks: list[Task]) -> Iterator[Verdict]:
     if options.development_days is None and not from_fit:
-        taken.append("that ages count from the egg, as written (if from emergence, give --development-days)")
+        text = "Ages were taken to count from the egg, as written."
+        yield _assumed("note", text, "If they count from emergence", ["development_days"])
     if options.female_fraction is None:
-        taken.append("that mx counts daughters only (if both sexes, give --female-fraction)")
-    if taken:
-        whole.say("note", "assumed", f"It was assumed {listing(taken)}.")
+        yield _assumed("note", "mx was taken to count daughters only.", "If it counts both sexes", ["female_fraction"])
     schedules = [Schedule.of(rows) for task in tasks for rows, _ in task.values()]
     only_adults = [one for one in schedules if options.development_days or one.starts_late]
     if options.immature_survival is None and not from_fit and any(one.lx[0] == 1 for one in only_adults):
-        text = "As lx starts at 1, no immature was taken to die. If some did, give --immature-survival."
-        whole.say("note", "assumed", text)
+        yield _assumed("note", "As lx starts at 1, no immature was taken to die.", "If some did", ["immature_survival"])
     if options.immature_survival or options.development_days:
-        _caution_if_shared(trial, options, whole)
-    whole.say("note", "no-intervals", NO_INTERVALS)
+        yield from _caution_if_shared(trial, options)
+    yield Verdict("note", "no-intervals", NO_INTERVALS)
 
 
-def _schedules(
-    trial: Trial, options: LifeOptions, fit: Outcome | None, whole: Findings
-) -> tuple[Groups, list[Findings]]:
-    if options.convention != LifeOptions.convention or options.records.event:
-        raise InputError(
-            f"{trial.reading.source} is a schedule, whose lx and mx are used at the ages written. Leave out "
-            "--convention and --event. For Birch's pivotal ages, write the middle of each step, as in 13.5."
-        )
+def _refuse_unused(options: LifeOptions, fit: Outcome | None, unused: Collection[str], text: str) -> None:
+    """Raise if any of these options was given."""
+    given = {name: getattr(options, name) is not None for name in _BLANKS} | {
+        "convention": options.convention != LifeOptions.convention,
+        "event": bool(options.records.event),
+        "immature_fit": fit is not None,
+    }
+    if names := [name for name in unused if given[name]]:
+        answer = Answer("To take the table as it is", dict.fromkeys(names))
+        raise InputError(text, answer, code="unused-option", option=names[0])
+
+
+def _schedules(trial: Trial, options: LifeOptions, fit: Outcome | None) -> Analysed:
+    text = (
+        f"{trial.reading.source} is a schedule, whose lx and mx are used at the ages written, so it takes neither "
+        "`convention` nor `event`. For Birch's pivotal ages, write the middle of each step, as in 13.5."
+    )
+    _refuse_unused(options, fit, ("convention", "event"), text)
     groups, tasks = _tasks(trial.frame, trial.by, options, fit)
-    _say_conventions(trial, options, fit is not None, tasks, whole)
     daughters = float(np.prod([share for share in (options.female_fraction, options.hatch) if share is not None]))
     days_given = fit is not None or options.development_days is not None
-    found = [Findings() for _ in tasks]
-    for task, findings in zip(tasks, found, strict=True):
+    by_group = [Findings() for _ in tasks]
+    for task, findings in zip(tasks, by_group, strict=True):
         for at, (rows, given) in task.items():
             immatures = replace(given, female_fraction=daughters)
             record_schedule(Schedule.of(rows), immatures, days_given, trial.reading, _stated(at), findings)
-    return groups, found
+    return Analysed(groups, by_group, list(_schedule_assumptions(trial, options, fit is not None, tasks)))
 
 
 def _two_sex(frame: pd.DataFrame, names: list[str], plan: IntervalPlan) -> Findings:
@@ -232,22 +276,28 @@ def _two_sex(frame: pd.DataFrame, names: list[str], plan: IntervalPlan) -> Findi
     return findings
 
 
+def _two_sex_tables(
+    trial: Trial, stages: list[str], options: LifeOptions, fit: Outcome | None, workers: Workers
+) -> Analysed:
+    text = f"{trial.reading.source} is a two-sex sheet. It holds the whole life, so it takes no option of adult tables."
+    _refuse_unused(options, fit, ("convention", *_BLANKS, "immature_fit", "event"), text)
+    groups, frames = split(trial.frame, trial.by)
+    analyse = partial(_two_sex, names=stages, plan=options.plan)
+    return Analysed(groups, run_each(analyse, frames, workers, "Resampling"), [])
+
+
 def life_tables(trial: Trial, options: LifeOptions, immature_fit: Outcome | None, workers: Workers) -> Outcome:
-    whole = reading_verdicts([trial.reading], trial.pooled)
+    """Make each group's life table at each of its temperatures, of the kind that the trial's shape calls for."""
     stages = [column for role, column in trial.reading.columns.items() if role.startswith("stage ")]
     if trial.reading.shape == "two-sex":
-        if immature_fit or options != LifeOptions(options.plan):
-            raise InputError(
-                f"{trial.reading.source} is a two-sex sheet, which holds the whole life. Leave out the options of "
-                "adult tables."
-            )
-        groups, frames = split(trial.frame, trial.by)
-        found = run_each(partial(_two_sex, names=stages, plan=options.plan), frames, workers, "Resampling")
+        groups, by_group, verdicts = _two_sex_tables(trial, stages, options, immature_fit, workers)
     elif trial.reading.shape == "schedule":
-        groups, found = _schedules(trial, options, immature_fit, whole)
+        groups, by_group, verdicts = _schedules(trial, options, immature_fit)
     else:
-        groups, found = _adult_tables(trial, options, immature_fit, workers, whole)
-    compare_groups(found, trial.by, groups, options.plan.level, whole)
+        groups, by_group, verdicts = _adult_tables(trial, options, immature_fit, workers)
+    shared = reading_verdicts([trial.reading], trial.pooled)
+    shared.verdicts += verdicts
+    compare_groups(by_group, trial.by, groups, options.plan.level, shared)
     described: dict[str, Any] = asdict(options) | {
         "stages": stages,
         "immature_fit": immature_fit.readings[0].source if immature_fit else None,
@@ -255,4 +305,4 @@ def life_tables(trial: Trial, options: LifeOptions, immature_fit: Outcome | None
     for name in ("immature_survival", "development_days"):
         if isinstance(given := getattr(options, name), Mapping):
             described[name] = {f"{at:g}": value for at, value in given.items()}
-    return Outcome.gathered("lifetable", trial.by, groups, found, whole, described, [trial.reading])
+    return Outcome.gathered("lifetable", trial.by, groups, by_group, shared, described, [trial.reading])

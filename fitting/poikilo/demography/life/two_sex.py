@@ -11,7 +11,10 @@ from poikilo.demography.life.life_table import euler_lotka, generation_time
 
 @dataclass(frozen=True)
 class TwoSex:
-    """`days` is insects by stages, with 0 for a stage not entered. `eggs` is insects by adult days."""
+    """A cohort followed from the egg, for the age-stage two-sex life table of Chi and Liu.
+
+    `days` is insects by stages, with 0 for a stage not entered. `eggs` is insects by adult days.
+    """
 
     days: Array
     sex: Array
@@ -31,11 +34,11 @@ class TwoSex:
 
     @cached_property
     def eggs_by_age(self) -> Array:
-        """Age counts from 0."""
-        found = np.zeros((len(self.days), self.lifespan.max()))
+        """Each insect's eggs at each age, from 0."""
+        eggs = np.zeros((len(self.days), self.lifespan.max()))
         insect, day = np.nonzero(self.eggs)
-        found[insect, (self.lifespan - self.adult_days)[insect] + day] = self.eggs[insect, day]
-        return found
+        eggs[insect, (self.lifespan - self.adult_days)[insect] + day] = self.eggs[insect, day]
+        return eggs
 
     @cached_property
     def stage_by_age(self) -> Array:
@@ -46,7 +49,7 @@ class TwoSex:
 
     @cached_property
     def _means(self) -> dict[str, tuple[Array, Array]]:
-        """Each is a mean of the first array over the insects that the second picks."""
+        """The statistics that are means: each of the first array over the insects that the second picks."""
         female, male = self.sex == "F", self.sex == "M"
         laid = self.eggs.sum(axis=1) > 0
         everyone = np.ones(len(self.sex), dtype=bool)
@@ -69,7 +72,7 @@ class TwoSex:
         }
 
     def rests_on(self, name: str) -> Array:
-        """Which insects make up the sample of a statistic."""
+        """Mark the insects that make up the sample of a statistic."""
         if name in self._means:
             return self._means[name][1]
         if name == "generation_time":
@@ -77,18 +80,18 @@ class TwoSex:
         return np.ones(len(self.sex), dtype=bool)
 
     def statistics(self, weights: Array) -> dict[str, Array]:
-        """One value of each for each row of weights on the insects."""
+        """Compute the statistics, each with a value for each row of weights on the insects."""
         ages = np.flatnonzero(self.eggs_by_age.any(axis=0))
         eggs = weights @ self.eggs_by_age[:, ages]
         net = eggs / weights.sum(axis=1, keepdims=True)
         r0 = net.sum(axis=1)
         r = euler_lotka(net, ages + 1.0)
         with np.errstate(all="ignore"):
-            found = {
+            means = {
                 name: weights @ np.where(who, value, 0.0) / (weights @ who.astype(float))
                 for name, (value, who) in self._means.items()
             }
             alive = weights @ (self.lifespan[:, None] > ages).astype(float)
             gross = np.nansum(eggs / alive, axis=1)
             generation = generation_time(r0, r, net @ (ages + 1.0) / r0)
-        return found | {"r0": r0, "rm": r, "lambda": np.exp(r), "generation_time": generation, "grr": gross}
+        return means | {"r0": r0, "rm": r, "lambda": np.exp(r), "generation_time": generation, "grr": gross}

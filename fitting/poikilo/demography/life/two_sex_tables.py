@@ -19,7 +19,7 @@ def two_sex_of(frame: pd.DataFrame) -> TwoSex:
     return TwoSex(days[order].round().astype(int), frame["sex"].to_numpy(dtype=str)[order], eggs[order])
 
 
-def _record_tables(cohort: TwoSex, names: list[str], r: float, at: float, findings: Findings) -> None:
+def _record_two_sex_tables(cohort: TwoSex, names: list[str], r: float, at: float, findings: Findings) -> None:
     stage = cohort.stage_by_age
     size = len(cohort.sex)
     age = np.arange(stage.shape[1])
@@ -53,22 +53,25 @@ def two_sex_statistics(cohort: TwoSex, plan: IntervalPlan) -> CohortEstimates:
     everyone = np.ones(size)
     if plan.method == "none" or size < 2:
         return without_limits(cohort.statistics, everyone)
-    found = from_resamples(cohort.statistics, cohort.statistics, everyone, cohort.rests_on, cohort.lifespan.max(), plan)
+    result = from_resamples(
+        cohort.statistics, cohort.statistics, everyone, cohort.rests_on, cohort.lifespan.max(), plan
+    )
     # Where every insect survived, so does every one of each resample. A count has limits that need no resampling.
     wilson = proportion(np.array([(cohort.sex != "N").sum()]), np.array([size]), plan.level)
-    survival = found.estimates["preadult_survival"]
-    found.estimates["preadult_survival"] = replace(
+    survival = result.estimates["preadult_survival"]
+    result.estimates["preadult_survival"] = replace(
         survival, lower=wilson.lower, upper=wilson.upper, method=wilson.method
     )
-    return found
+    return result
 
 
 def record_two_sex(frame: pd.DataFrame, names: list[str], plan: IntervalPlan, at: float, findings: Findings) -> None:
+    """Add the two-sex life table of one cohort at one temperature. `names` are those of its stages."""
     cohort = two_sex_of(frame)
-    found = two_sex_statistics(cohort, plan)
+    result = two_sex_statistics(cohort, plan)
     females, males = (int((cohort.sex == sex).sum()) for sex in "FM")
     findings.add("observed", "n", len(frame), at)
     findings.add("observed", "females", females, at)
-    record_statistics(found, at, (), findings)
+    record_statistics(result, at, (), findings)
     record_sex_ratio(females, males, at, plan.level, findings)
-    _record_tables(cohort, names, found.estimates["rm"].value, at, findings)
+    _record_two_sex_tables(cohort, names, result.estimates["rm"].value, at, findings)

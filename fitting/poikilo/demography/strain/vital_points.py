@@ -12,7 +12,8 @@ from poikilo.analysis.options import RecordOptions
 from poikilo.core.estimate import NAN
 from poikilo.core.messages import InputError, counted, listing
 from poikilo.curves.shares.fitted_hatch import HATCH
-from poikilo.demography.life.cohorts import MOST_OUTLIVING, cohort_of, prepared
+from poikilo.demography.life.cohorts import MAX_OUTLIVING, cohort_of
+from poikilo.demography.life.rows import rows_for_rates
 from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS
 from poikilo.tables.read import Trial
 from poikilo.times import time_samples
@@ -114,7 +115,7 @@ def _female_mortality(
         text = f"In {place}, lifespans at {listing(late)} °C were fitted with delayed entry (left truncation)."
         whole.say("note", "delayed-entry", text)
     outliving = {at: kaplan_meier(times).at(np.array([np.inf]))[0][0] for at, times in lifespans if len(times.count)}
-    if cut_short := [at for at, share in outliving.items() if share > MOST_OUTLIVING]:
+    if cut_short := [at for at, share in outliving.items() if share > MAX_OUTLIVING]:
         text = (
             f"In {place}, up to {max(outliving.values()):.0%} of females at {listing(cut_short)} °C outlived the "
             "records. There, mean lifespan rests on a fitted tail, and late egg laying was not seen. The intervals "
@@ -178,7 +179,8 @@ def vital_points(
         raise InputError(f"{source} has no temperature column. Name it with --column temperature=NAME.")
     lifespans = False
     if shape == "adults":
-        frame = prepared(trial, records, whole)
+        frame, of_rows = rows_for_rates(trial, records)
+        whole.verdicts += of_rows
     else:
         said = Findings()
         found = records_of(trial, records, said)
