@@ -76,7 +76,7 @@ def lifetable(
         'per day'
     """
     from poikilo.demography.life.life_table import CONVENTIONS
-    from poikilo.demography.life.life_tables import LifeOptions, life_tables
+    from poikilo.demography.life_tables import LifeOptions, life_tables
 
     how = read_options(reading)
     with advising(source, how, LIFE_TABLES):

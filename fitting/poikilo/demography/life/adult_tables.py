@@ -10,7 +10,7 @@ from scipy.special import stdtr
 from poikilo.analysis.findings import Findings
 from poikilo.core.estimate import NAN, Array, Estimate
 from poikilo.core.messages import Verdict
-from poikilo.demography.life.cohorts import MAX_OUTLIVING, Cohort
+from poikilo.demography.cohorts import MAX_OUTLIVING, Cohort
 from poikilo.demography.life.life_statistics import MODEL, place_of, record_sex_ratio, record_statistics, where
 from poikilo.demography.life.life_table import Immatures, adult_statistics, expectancy, lived, net_maternity, surviving
 from poikilo.inference.intervals import IntervalPlan, delta_method

@@ -62,9 +62,7 @@ def _record_doubling(rm: Estimate[float], at: float, flags: tuple[str, ...], fin
 def _about_growth(statistics: CohortEstimates, at: float) -> Iterator[Verdict]:
     rm = statistics.estimates["rm"]
     if statistics.estimates["r0"].value == 0:
-        laid = any(
-            statistics.estimates[name].value > 0 for name in statistics.estimates.keys() & {"eggs_per_female", "grr"}
-        )
+        laid = any(one.value > 0 for name, one in statistics.estimates.items() if name in ("eggs_per_female", "grr"))
         cause = "No offspring reaches adulthood" if laid else "No egg was laid"
         text = f"{cause}{where(at)}, so R0 is 0, and there is no rm or generation time."
         yield Verdict("warning", "no-eggs", text, data=place_of(at))

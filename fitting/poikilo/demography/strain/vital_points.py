@@ -12,8 +12,8 @@ from poikilo.analysis.options import RecordOptions
 from poikilo.core.estimate import NAN
 from poikilo.core.messages import InputError, counted, listing
 from poikilo.curves.shares.fitted_hatch import HATCH
-from poikilo.demography.life.cohorts import MAX_OUTLIVING, cohort_of
-from poikilo.demography.life.rows import rows_for_rates
+from poikilo.demography.adult_rows import rows_for_rates
+from poikilo.demography.cohorts import MAX_OUTLIVING, cohort_of
 from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS
 from poikilo.tables.read import Trial
 from poikilo.times import time_samples
