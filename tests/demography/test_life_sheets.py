@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize
 
 import poikilo
-from helpers import row, said, values
+from helpers import codes, offered, row, values, verdicts
 
 SHEETS = Path(__file__).parents[1] / "fixtures" / "sheets"
 FROM_EGG = pd.read_csv(SHEETS / "age_from_egg.csv")
@@ -16,6 +16,11 @@ FROM_EGG = pd.read_csv(SHEETS / "age_from_egg.csv")
 
 def value(result, name, **matching):
     return row(result, "lifetable", name, **matching).estimate
+
+
+def first_ages(result):
+    (verdict,) = verdicts(result, "ages-from-egg")
+    return verdict.data["first_ages"]
 
 
 def rm_at(ages, survival=1):
@@ -31,13 +36,14 @@ def test_ages_from_the_egg_do_not_count_development_twice(days):
     result = poikilo.lifetable(FROM_EGG, development_days=days, intervals="none")
     assert value(result, "rm") == pytest.approx(0.1606, abs=5e-5)
     assert value(result, "life_expectancy") == pytest.approx(FROM_EGG["alive"].sum() / 20 - 0.5)
-    assert "start at 15" in said(result, "ages-from-egg")
+    assert first_ages(result) == [15]
 
 
 def test_ages_from_the_egg_with_no_development_time():
     result = poikilo.lifetable(FROM_EGG, intervals="none")
     assert value(result, "rm") == pytest.approx(0.1606, abs=5e-5)
-    assert "start at 15" in said(result, "ages-from-egg") and "D = 0" not in said(result, "assumed")
+    assert first_ages(result) == [15]
+    assert all("development_days" not in one.data.get("options", ()) for one in verdicts(result, "assumed"))
 
 
 def test_ages_from_the_egg_with_an_immature_fit():
@@ -62,12 +68,13 @@ def test_ages_from_the_egg_with_an_immature_fit():
 def test_checks_that_begin_after_emergence_keep_their_ages(first, header, days, cautioned):
     result = poikilo.lifetable(starting_at(first, header), development_days=days, intervals="none")
     assert value(result, "rm") == pytest.approx(rm_at(np.arange(10) + first + days))
-    assert bool(said(result, "ages-from-egg")) == cautioned
+    assert ("ages-from-egg" in codes(result)) == cautioned
 
 
 def test_a_table_of_the_whole_life_draws_a_caution():
     whole = pd.concat([pd.DataFrame({"age": range(1, 15), "alive": 20, "eggs": 0}), FROM_EGG], ignore_index=True)
-    assert "--development-days 0" in said(poikilo.lifetable(whole, development_days=14), "ages-from-egg")
+    (verdict,) = verdicts(poikilo.lifetable(whole, development_days=14), "ages-from-egg")
+    assert offered(verdict) == [{"development_days": 0}]
     assert value(poikilo.lifetable(whole, development_days=0), "rm") == pytest.approx(0.1606, abs=5e-5)
 
 
@@ -75,19 +82,19 @@ def test_a_table_of_the_whole_life_draws_a_caution():
 def test_a_strain_is_told_of_ages_from_the_egg():
     adults = poikilo.read("example_strain_adults")
     result = poikilo.strain(["example_strain_aquatic", adults.assign(day=adults["day"] + 14)], intervals="none")
-    assert "subtract the development time" in said(result, "ages-from-egg")
+    assert first_ages(result) == [15]
 
 
 def test_records_of_only_some_days():
     columns = {"id": "vial", "eggs": "offspring"}
     result = poikilo.lifetable(SHEETS / "offspring_by_age.csv", columns=columns, intervals="none")
     assert values(result, "observed", "females") == [3] and value(result, "eggs_per_female") == 26
-    assert "still laying" in said(result, "sampled-days")
+    assert verdicts(result, "sampled-days")[0].data["stops_in_lay"]
     skipping = FROM_EGG.assign(age=np.arange(1, 30, 3))
-    assert "have no row" in said(poikilo.lifetable(skipping, intervals="none"), "sampled-days")
+    assert verdicts(poikilo.lifetable(skipping, intervals="none"), "sampled-days")[0].data["skipped"] > 0.6
     lives = [[0, 9, 7, 1], [0, 8, 9, 2, 0], [2, 9, 6]]
     complete = [(i, day + 1, eggs) for i, life in enumerate(lives) for day, eggs in enumerate(life)]
-    assert not said(poikilo.lifetable(pd.DataFrame(complete, columns=["id", "day", "eggs"])), "sampled-days")
+    assert not verdicts(poikilo.lifetable(pd.DataFrame(complete, columns=["id", "day", "eggs"])), "sampled-days")
 
 
 INSECTS = pd.DataFrame(

@@ -4,7 +4,7 @@ import pytest
 from scipy import optimize, stats
 
 import poikilo
-from helpers import row, said, values
+from helpers import offered, refused, row, values, verdicts
 
 ALIVE, EGGS = np.array([10, 10, 9, 8, 6, 5, 3, 1]), np.array([0, 0, 0, 240, 150, 160, 60, 10])
 CAGE = pd.DataFrame({"day": range(1, 9), "alive": ALIVE, "eggs": EGGS})
@@ -65,8 +65,9 @@ def test_the_other_conventions():
 
 
 def test_a_and_d_are_never_assumed_in_silence():
-    assert "a = 1" in (text := said(poikilo.lifetable(CAGE), "assumed")) and "D = 0" in text
-    assert said(poikilo.lifetable(CAGE, **GIVEN), "assumed") == ""
+    (caution,) = (one for one in verdicts(poikilo.lifetable(CAGE), "assumed") if one.level == "warning")
+    assert caution.data["options"] == ["immature_survival", "development_days"]
+    assert not verdicts(poikilo.lifetable(CAGE, **GIVEN), "assumed")
 
 
 def test_replicate_cages_give_t_intervals_and_one_cage_gives_none():
@@ -76,7 +77,7 @@ def test_replicate_cages_give_t_intervals_and_one_cage_gives_none():
         (each.mean(), stats.ttest_1samp(each, 0).confidence_interval().high)
     )
     alone = poikilo.lifetable(CAGE, **GIVEN)
-    assert np.isnan(row(alone, "lifetable", "r0").lower) and said(alone, "one-cage")
+    assert np.isnan(row(alone, "lifetable", "r0").lower) and verdicts(alone, "one-cage")
     assert row(alone, "lifetable", "life_expectancy").se == pytest.approx(
         np.std([2, 3, 4, 4, 5, 6, 6, 7, 7, 8]) / 10**0.5, rel=0.05
     )
@@ -84,12 +85,20 @@ def test_replicate_cages_give_t_intervals_and_one_cage_gives_none():
 
 def test_a_shrinking_and_a_barren_cohort_are_explained():
     shrinking = poikilo.lifetable(CAGE, **GIVEN | {"immature_survival": 0.01})
-    assert value(shrinking, "rm") < 0 and np.isnan(value(shrinking, "doubling_time")) and said(shrinking, "negative-rm")
+    assert (
+        value(shrinking, "rm") < 0
+        and np.isnan(value(shrinking, "doubling_time"))
+       
+    assert verdicts(shrinking, "negative-rm")
+    )
     assert value(shrinking, "halving_time") == pytest.approx(-np.log(2) / value(shrinking, "rm"))
     barren = poikilo.lifetable(CAGE.assign(eggs=0), **GIVEN)
-    assert value(barren, "r0") == 0 and row(barren, "lifetable", "rm").flags == "no-eggs" and said(barren, "no-eggs")
+    assert (
+        value(barren, "r0") == 0 and row(barren, "lifetable", "rm").flags == "no-eggs"
+    assert verdicts(barren, "no-eggs")
+    )
     partly = poikilo.lifetable(pd.concat([CAGE.assign(replicate=k, eggs=EGGS * k) for k in (0, 1, 2)]), **GIVEN)
-    assert value(partly, "rm") == pytest.approx(0.147844, rel=1e-5) and said(partly, "barren-cohort")
+    assert value(partly, "rm") == pytest.approx(0.147844, rel=1e-5) and verdicts(partly, "barren-cohort")
     assert value(partly, "lambda") == pytest.approx(np.exp(0.147844))
 
 
@@ -151,7 +160,7 @@ def test_a_two_sex_table_by_hand(table):
     assert [value(result, name) for name in ("r0", "rm", "life_expectancy", "apop")] == pytest.approx(
         [4, np.log(4) / 5, 13 / 3, 1]
     )
-    assert row(result, "lifetable", "rm").lower == -np.inf and said(result, "barren-resamples")
+    assert row(result, "lifetable", "rm").lower == -np.inf and verdicts(result, "barren-resamples")
 
 
 def test_anopheles_females(real):
@@ -159,9 +168,8 @@ def test_anopheles_females(real):
     assert values(result, "lifetable", "eggs_per_female") == pytest.approx(
         [152.73, 234.47, 410.35, 310.61, 238.19, 74.39], abs=0.005
     )
-    assert said(result, "repeated-rows").startswith("84 rows") and said(result, "rows-after-death").startswith(
-        "Row 2480, 4601 and 5374"
-    )
+    assert len(verdicts(result, "repeated-rows")[0].data["rows"]) == 84
+    assert verdicts(result, "rows-after-death")[0].data["rows"] == [2480, 4601, 5374]
 
 
 @pytest.mark.parametrize(
@@ -169,9 +177,13 @@ def test_anopheles_females(real):
     [
         ("day,alive,eggs / 1,5,0 / 2,6,10", [], "row 3, column 'alive': more are alive"),
         ("day,alive,eggs / 1,5,0 / 2,0,0 / 3,0,9", [], "row 4, column 'eggs'"),
-        ("id,day,status,eggs / a,1,0,0 / a,2,2,5", [], "--event"),
-        ("day,alive,eggs / 1,5,0 / 2,4,9", ["--hatch", "80"], "from 0 to 1"),
-        ("temperature,day,alive,eggs / 20,1,5,0 / 20,2,4,9", ["--development-days", "25=9"], "no value for 20 °C"),
+        ("id,day,status,eggs / a,1,0,0 / a,2,2,5", [], "--event 2"),
+        ("day,alive,eggs / 1,5,0 / 2,4,9", ["--hatch", "80"], "--hatch is 80"),
+        (
+            "temperature,day,alive,eggs / 20,1,5,0 / 20,2,4,9",
+            ["--development-days", "25=9"],
+            "--development-days 20=DAYS",
+        ),
     ],
 )
 def test_bad_input(run, table, text, flags, expected):
@@ -183,4 +195,13 @@ def test_a_cages_survivors_do_not_count_against_constant_mortality():
     result = poikilo.lifetable(pd.DataFrame({"day": day, "alive": (500 * 0.96 ** (day - 1)).round(), "eggs": 100}))
     assert value(result, "mortality_shape") == pytest.approx(1, abs=0.01)
     assert value(result, "p_constant_mortality") > 0.5
-    assert said(result, "truncated") and not said(result, "censored")
+    assert verdicts(result, "truncated") and not verdicts(result, "censored")
+
+
+def test_a_status_of_unknown_meaning_is_settled_by_an_answer(table):
+    path = table("id,day,status,eggs / a,1,7,0 / a,2,7,5 / a,3,9,0")
+    with refused("unclear-status") as caught:
+        poikilo.lifetable(path)
+    assert offered(caught.value) == [{"event": ["7"]}, {"event": ["9"]}]
+    settled = poikilo.lifetable(path, **caught.value.questions[0].answers[1].keywords)
+    assert value(settled, "life_expectancy") == 1.5

@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize
 
 import poikilo
-from helpers import row, said, values
+from helpers import codes, offered, refused, row, said, values, verdicts
 
 SHEET = Path(__file__).parents[1] / "fixtures" / "sheets" / "lx_mx.csv"
 AGE, LX, MX = pd.read_csv(SHEET).to_numpy().T
@@ -35,10 +35,10 @@ def test_a_schedule_needs_no_flag_and_says_what_it_assumed():
     assert growth(result) == pytest.approx([18.825, 0.18006], abs=5e-6)
     assert values(result, "lifetable", "cohort_time") == pytest.approx([AGE @ (LX * MX) / 18.825])
     assert values(result, "lifetable", "grr") == [29]
-    assert all(
-        words in said(result, "assumed") for words in ("times as days", "from the egg", "daughters", "no immature")
-    )
-    assert "replicate cages" in said(result, "no-intervals") and not cautions(result)
+    wanting = [option for verdict in verdicts(result, "assumed") for option in verdict.data.get("options", ())]
+    assert wanting == ["development_days", "female_fraction", "immature_survival"]
+    assert "times as days" in said(result, "assumed")
+    assert "no-intervals" in codes(result) and not cautions(result)
     assert result.estimates["lower"].isna().all()
 
 
@@ -116,14 +116,14 @@ def test_temperatures_side_by_side(run, table):
 
 def test_a_schedule_of_adults():
     adults = schedule(age=AGE - 12)
-    assert "from adult emergence" in cautions(poikilo.lifetable(adults))
+    assert "ages-from-emergence" in codes(poikilo.lifetable(adults), "warning")
     result = poikilo.lifetable(adults, development_days=12, immature_survival=0.6, female_fraction=0.5, hatch=0.9)
     assert growth(result) == pytest.approx(truth(lx=LX * 0.6, mx=MX * 0.45)) and not cautions(result)
     assert growth(poikilo.lifetable(SHEET, immature_survival=0.6)) == pytest.approx(truth(lx=LX * 0.6))
 
 
 def test_a_schedule_that_stops_early_or_has_gaps():
-    assert said(poikilo.lifetable(schedule().head(5)), "truncated")
+    assert "truncated" in codes(poikilo.lifetable(schedule().head(5)))
     assert "blank amid" in cautions(poikilo.lifetable(schedule(mx=np.where(AGE == 17, np.nan, MX))))
 
 
@@ -142,11 +142,29 @@ def test_counts_beside_a_schedule_are_still_an_adult_table():
         ("x,lx,mx / 13,1,0 / 14,0.5,3 / 13,1,0", [], "repeats an age"),
         ("x,lx,mx,lx,mx / 13,1,0,1,0 / 14,0.5,3,0.4,2", [], "side by side"),
         ("x,lx_20,mx_20,lx_25,mx_25 / 13,1,0,0.3,0 / 14,0.5,3,0.4,2", [], "row 3, column 'lx_25'"),
-        ("x,lx,mx / 0,1,4 / 1,0.5,3", [], "offspring at age 0"),
-        ("x,lx,mx / 13,1,0 / 14,0.5,3", ["--development-days", "12"], "counted twice"),
-        ("x,lx,mx / 0,1,0 / 5,0.7,0 / 14,0.5,3", ["--immature-survival", "0.7"], "already counts"),
-        ("x,lx,mx / 13,1,0 / 14,0.5,3", ["--convention", "birch"], "Leave out --convention"),
     ],
 )
 def test_bad_schedules(run, table, text, flags, expected):
     assert expected in run("lifetable", table(text), *flags, status=2).err
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "code", "option"),
+    [
+        ("x,lx,mx / 13,1,0 / 14,0.5,3", {"development_days": 12}, "counted-twice", "development_days"),
+        ("x,lx,mx / 0,1,0 / 5,0.7,0 / 14,0.5,3", {"immature_survival": 0.7}, "counted-twice", "immature_survival"),
+        ("x,lx,mx / 13,1,0 / 14,0.5,3", {"convention": "birch"}, "unused-option", "convention"),
+    ],
+)
+def test_an_option_that_a_schedule_cannot_take_is_settled_by_its_answer(table, text, options, code, option):
+    with refused(code) as caught:
+        poikilo.lifetable(table(text), **options)
+    assert caught.value.data["option"] == option
+    settled = poikilo.lifetable(table(text), **caught.value.questions[0].answers[0].keywords)
+    assert values(settled, "lifetable", "r0") == [1.5]
+
+
+def test_offspring_at_age_0_need_a_development_time(table):
+    with refused("missing-option") as caught:
+        poikilo.lifetable(table("x,lx,mx / 0,1,4 / 1,0.5,3"))
+    assert offered(caught.value) == [{"development_days": poikilo.Blank("DAYS")}]

@@ -272,7 +272,7 @@ def _immatures(options: LifeOptions, fit: Outcome | None, labels: dict[str, str]
         if isinstance(given, Mapping):
             if at not in given:
                 text = f"`{option}` gives no value for {at:g} °C."
-                answer = Answer("Add one", {option: {at: _BLANKS[option]}})
+                answer = Answer("Add one", {option: {int(at) if at.is_integer() else at: _BLANKS[option]}})
                 if at == NO_TEMPERATURE:
                     text = f"`{option}` has a value for each temperature, but the table states no temperature."
                     answer = _giving("Give one value", option)

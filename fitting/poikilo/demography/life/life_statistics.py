@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.stats import binomtest
@@ -31,7 +32,7 @@ def where(temperature: float) -> str:
     return "" if np.isnan(temperature) else f" at {temperature:g} °C"
 
 
-def place_of(temperature: float) -> dict[str, float]:
+def place_of(temperature: float) -> dict[str, Any]:
     """Give a verdict's temperature as its data, if the table states one."""
     return {} if np.isnan(temperature) else {"temperature": float(temperature)}
 
