@@ -9,8 +9,8 @@ from scipy import optimize, special, stats
 
 import poikilo
 import simulated_strain as strain
-from poikilo.demography.life.two_sex import TwoSex
-from poikilo.demography.life.two_sex_tables import two_sex_statistics
+from poikilo.demography.cohort_tables import two_sex_statistics
+from poikilo.demography.life_statistics import TwoSex
 from poikilo.inference.intervals import IntervalPlan
 from studies.runner import DRAWS, Array, Interval, coverage, intervals_of, new_seed
 

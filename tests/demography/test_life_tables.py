@@ -85,18 +85,12 @@ def test_replicate_cages_give_t_intervals_and_one_cage_gives_none():
 
 def test_a_shrinking_and_a_barren_cohort_are_explained():
     shrinking = poikilo.lifetable(CAGE, **GIVEN | {"immature_survival": 0.01})
-    assert (
-        value(shrinking, "rm") < 0
-        and np.isnan(value(shrinking, "doubling_time"))
-       
+    assert value(shrinking, "rm") < 0 and np.isnan(value(shrinking, "doubling_time"))
     assert verdicts(shrinking, "negative-rm")
-    )
     assert value(shrinking, "halving_time") == pytest.approx(-np.log(2) / value(shrinking, "rm"))
     barren = poikilo.lifetable(CAGE.assign(eggs=0), **GIVEN)
-    assert (
-        value(barren, "r0") == 0 and row(barren, "lifetable", "rm").flags == "no-eggs"
+    assert value(barren, "r0") == 0 and row(barren, "lifetable", "rm").flags == "no-eggs"
     assert verdicts(barren, "no-eggs")
-    )
     partly = poikilo.lifetable(pd.concat([CAGE.assign(replicate=k, eggs=EGGS * k) for k in (0, 1, 2)]), **GIVEN)
     assert value(partly, "rm") == pytest.approx(0.147844, rel=1e-5) and verdicts(partly, "barren-cohort")
     assert value(partly, "lambda") == pytest.approx(np.exp(0.147844))

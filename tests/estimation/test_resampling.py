@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from poikilo.demography.life.two_sex import TwoSex
-from poikilo.demography.life.two_sex_tables import two_sex_statistics
+from poikilo.demography.cohort_tables import two_sex_statistics
+from poikilo.demography.life_statistics import TwoSex
 from poikilo.inference.intervals import IntervalPlan
 from studies.life import TwoSexCell
 

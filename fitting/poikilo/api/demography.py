@@ -75,7 +75,7 @@ def lifetable(
         >>> adults.estimates.query("quantity == 'rm'")["unit"].item()
         'per day'
     """
-    from poikilo.demography.life.life_table import CONVENTIONS
+    from poikilo.demography.life_statistics import CONVENTIONS
     from poikilo.demography.life_tables import LifeOptions, life_tables
 
     how = read_options(reading)

@@ -27,7 +27,7 @@ def weightings() -> list[str]:
 
 
 def conventions() -> list[str]:
-    from poikilo.demography.life.life_table import CONVENTIONS
+    from poikilo.demography.life_statistics import CONVENTIONS
 
     return list(CONVENTIONS)
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from poikilo.analysis.options import RecordOptions
 from poikilo.core.messages import Answer, Blank, InputError, Verdict, counted, listing
-from poikilo.demography.life.life_table import Immatures
+from poikilo.demography.life_statistics import Immatures
 from poikilo.tables.parsing import roles
 from poikilo.tables.read import Trial
 from poikilo.times.census_records import cohort_keys, cohorts

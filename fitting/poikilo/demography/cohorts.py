@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from poikilo.core.estimate import Array
-from poikilo.demography.life.life_table import Tallies
+from poikilo.demography.life_statistics import Tallies
 from poikilo.times.fitting.times import Times
 
 MAX_OUTLIVING = 0.1 + 1e-9  # a larger share of females alive at the end calls for a warning

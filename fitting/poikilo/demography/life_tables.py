@@ -26,11 +26,16 @@ from poikilo.demography.adult_rows import (
     says_adult,
     stand_for_development,
 )
+from poikilo.demography.cohort_tables import (
+    by_replicate,
+    place_of,
+    record_cohort,
+    record_statistics,
+    record_two_sex,
+    where,
+)
 from poikilo.demography.cohorts import MAX_OUTLIVING, cohort_of
-from poikilo.demography.life.adult_tables import by_replicate, record_cohort
-from poikilo.demography.life.life_statistics import place_of, record_statistics, where
-from poikilo.demography.life.life_table import Immatures, schedule_statistics
-from poikilo.demography.life.two_sex_tables import record_two_sex
+from poikilo.demography.life_statistics import Immatures, schedule_statistics
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.resampling import CohortEstimates
 from poikilo.tables.read import Reading, Trial

@@ -3,7 +3,7 @@
 import numpy as np
 
 from poikilo.core.estimate import Array, critical
-from poikilo.demography.life.life_table import generation_time, lived
+from poikilo.demography.life_statistics import generation_time, lived
 from poikilo.inference.significance import compare_means
 from poikilo.papers.common.exhibits import Advice, Comparison, Entry, Listing, Panel, Part, Plot, Probability, Series
 from poikilo.papers.common.pages import Pages, Printed
