@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import poikilo
-from helpers import briere, row, rows, said
+from helpers import briere, refused, row, rows, said
 from poikilo.curves.informed.likelihood import LogRates, log_height, log_height_gradient
 from poikilo.curves.informed.posterior import Curves
 from poikilo.curves.informed.prior import Prior, literature_prior
@@ -173,19 +173,23 @@ def test_a_covariate_may_be_given_once_with_a_comma_or_not_at_all(run, table, sh
 
 
 @pytest.mark.parametrize(
-    ("change", "options", "message"),
+    ("change", "options", "code"),
     [
-        ({}, {"by": (), "pool": True}, "Name the column of strains or populations with --by"),
-        ({}, {"covariate": "height"}, "no column 'height' for --covariate"),
-        ({"latitude": range(15)}, {"covariate": "latitude"}, "Pop 0 has more than one latitude"),
-        ({"latitude": "45 N"}, {"covariate": "latitude"}, "row 0, column 'latitude': '45 N' is not a number"),
-        ({}, {"columns": {"value": "rate"}, "pool": True}, "--pool fits curves of development"),
-        ({}, {"where": {"temperature": [20, 25]}, "pool": True}, "three temperatures in one of them"),
+        ({}, {"by": (), "pool": True}, "missing-option"),
+        ({"latitude": range(15)}, {"covariate": "latitude"}, "covariate-varies"),
+        ({"latitude": "45 N"}, {"covariate": "latitude"}, "bad-cells"),
+        ({}, {"columns": {"value": "rate"}, "pool": True}, "unused-option"),
+        ({}, {"where": {"temperature": [20, 25]}, "pool": True}, "too-few-temperatures"),
     ],
 )
-def test_what_cannot_be_pooled_is_refused(change, options, message):
-    with pytest.raises(poikilo.InputError, match=message):
+def test_what_cannot_be_pooled_is_refused(change, options, code):
+    with refused(code):
         poikilo.fit(strains(3).assign(**change), **{"by": "strain", "model": "informed", **options})
+
+
+def test_a_covariate_must_be_a_column():
+    with pytest.raises(poikilo.InputError, match="'height'"):
+        poikilo.fit(strains(3), by="strain", covariate="height")
 
 
 def test_one_value_of_the_covariate_gives_no_slope(short_chains):

@@ -9,7 +9,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import poikilo
-from helpers import HOUSE_FLY, row, said, sharpe_demichele
+from helpers import HOUSE_FLY, codes, offered, row, rows, said, sharpe_demichele, verdicts
 from poikilo.inference.significance import RunEffects, TwoWay, block_test
 
 T = np.array([16.0, 20, 25, 30, 34, 38])
@@ -119,7 +119,62 @@ def test_a_difference_at_one_temperature_is_judged_against_those_at_the_others()
     gaps = paces[1, 0] - paces[0, 0]
     t = [gap / np.delete(gaps, i).std(ddof=1) for i, gap in enumerate(gaps)]
     assert found["p"].to_numpy() == pytest.approx(2 * stats.t.sf(np.abs(t), len(T) - 2), rel=1e-3)
-    assert found["p_same_incubators"].min() < 0.05 < found["p_adjusted"].min()
+    assert found["p_adjusted"].min() > 0.05 and set(found["design"]) == {"any"}
+    assert offered(*verdicts(fit, "incubators")) == [{"same_incubators": True}]
+
+
+def test_in_the_same_incubators_only_the_insects_count():
+    frame = insects(np.random.default_rng(2).normal(0, 0.06, (2, 1, len(T))))
+    fit = poikilo.fit(frame, by="strain", distribution="lognormal", same_incubators=True, **QUICK)
+    found = fit.table("differences").query("quantity == 'median'")
+    errors = rows(fit, "lognormal", "median").pivot(index="temperature", columns="strain", values="se")
+    assert found["se"].to_numpy() == pytest.approx(np.hypot(errors["A"], errors["B"]), rel=1e-3)
+    assert set(found["design"]) == {"same incubators"} and "p_same_incubators" not in found
+    (note,) = verdicts(fit, "incubators")
+    assert note.data["changed"] == (found["p_adjusted"] < 0.05).sum() > 0
+    assert offered(note) == [{"same_incubators": None}]
+
+
+def test_the_design_goes_unremarked_where_it_changes_nothing():
+    paces = np.random.default_rng(2).normal(0, 0.002, (2, 1, len(T)))
+    assert "incubators" not in codes(poikilo.fit(insects(paces), by="strain", distribution="lognormal", **QUICK))
+    assert "unused-option" in codes(poikilo.fit(in_runs([[0.0]]), same_incubators=True, **QUICK))
+
+
+def with_deaths(survivors, column=None):
+    """`survivors` of 20 is by strain, cup and temperature."""
+    frame = insects(np.zeros(survivors.shape), column)
+    return frame.assign(time=frame["time"].where(frame["id"] * 7 % 20 < survivors.ravel().repeat(20)))
+
+
+def angles(shares):
+    return np.arcsin(np.sqrt(shares))
+
+
+def test_survival_is_tested_as_its_paired_angles_are():
+    survivors = np.array([[[15, 19, 14, 19, 12, 0]], [[6, 17, 12, 9, 11, 0]]])
+    fit = poikilo.fit(with_deaths(survivors), by="strain", model="linear", distribution="lognormal", intervals="wald")
+    alive = survivors[:, 0, :-1] / 20  # where none lived, the groups cannot differ
+    assert p_of(fit, "the same survival") == pytest.approx(stats.ttest_rel(*angles(alive)).pvalue)
+    found = fit.table("differences").query("quantity == 'survival'")
+    assert found["difference"].to_numpy() == pytest.approx(alive[0] - alive[1])
+    assert found["lower"].min() >= -1 and found["upper"].max() <= 1
+
+
+def test_bare_shares_are_tested_across_temperatures_only():
+    alive = np.array([[0.8, 0.9, 0.95, 0.9, 0.7, 0.4], [0.6, 0.85, 0.8, 0.8, 0.4, 0.3]])
+    fit = poikilo.fit(in_runs([[0.0], [0.0]]).assign(survival=alive.ravel()), by="strain", **QUICK)
+    assert p_of(fit, "the same survival") == pytest.approx(stats.ttest_rel(*angles(alive)).pvalue)
+    assert "survival" not in set(fit.table("differences")["quantity"])
+
+
+def test_runs_that_differ_in_survival_are_its_units():
+    survivors = np.array([[18, 14, 9], [15, 8, 11]])[..., None] + np.random.default_rng(1).integers(
+        0, 2, (2, 3, len(T))
+    )
+    fit = poikilo.fit(with_deaths(survivors, "replicate"), by="strain", distribution="lognormal", **QUICK)
+    by_run = stats.ttest_ind(*angles(survivors / 20).mean(axis=2)).pvalue
+    assert p_of(fit, "the same survival") == pytest.approx(by_run, rel=0.15)
 
 
 @pytest.mark.parametrize("column", ["run", "replicate"])

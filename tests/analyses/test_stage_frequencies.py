@@ -167,7 +167,7 @@ def test_each_group_has_its_own_stages():
     fit = poikilo.fit(pd.concat([north, south]), by="site", predict=20)
     assert fit.model(group={"site": "South"}).stages == ("Egg", "Larva", "Adult")
     assert thresholds(fit, 2, site="South") == pytest.approx(np.divide(thresholds(fit, 2, site="North"), 2), rel=0.01)
-    assert "--predict had no effect" in said(fit, "unused-option")
+    assert verdicts(fit, "unused-option")[0].data["options"] == ["predict"]
 
 
 @pytest.fixture(scope="module")
@@ -207,6 +207,15 @@ def test_a_stage_that_is_never_left_keeps_its_place(trial):
     assert fit.estimates["stage"].unique().tolist() == STAGES[:3]
     assert fit.predict([22])["stage"].tolist() == STAGES[:2]
     assert "'Pupa' at 16, 20 and 24 °C" in said(fit, "never-left")
+
+
+def test_each_group_of_stages_is_shown_its_own_verdicts(trial):
+    cool = trial.query("temperature < 28")
+    stalled = cool.assign(Pupa=cool["Pupa"] + cool["Adult"], Adult=0, site="South")
+    fit = poikilo.fit(pd.concat([cool.assign(site="North"), stalled]), by="site", model="linear", intervals="none")
+    (caution,) = verdicts(fit, "never-left")
+    assert caution.data["group"] == "South"
+    assert " ".join(repr(fit).split()).count(caution.text) == 1
 
 
 def test_a_saved_or_pickled_fit_is_the_same(curves, tmp_path):

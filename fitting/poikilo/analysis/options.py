@@ -94,6 +94,7 @@ class FitOptions:
     with_summary: bool = False
     pool: bool = False
     covariate: str | None = None
+    same_incubators: bool = False  # the groups were reared side by side
     reference: "Reference | None" = None  # of the group in hand
     own_curves: Mapping[str, Curve] = field(default_factory=dict)
 

@@ -101,6 +101,7 @@ def fit(
     regimes: Source | None = None,
     reference: Saved | None = None,
     strain_variation: float | None = None,
+    same_incubators: bool = False,
     pool: bool = False,
     covariate: str | None = None,
     intervals: str = "auto",
@@ -140,6 +141,8 @@ def fit(
         regimes: A table of logged temperatures, for rows whose column `regime` names a log.
         reference: A result, a saved fit or a published set's name, to test these rates against and to update.
         strain_variation: The relative SD of strains about the reference. The default is 0.15.
+        same_incubators: Whether the groups were reared side by side in the same incubators, which sharpens their
+            differences at single temperatures. The default holds for any design.
         pool: Whether to fit the groups' informed curves together too, so that they share strength.
         covariate: A column with one number for each group, such as latitude, on which to find the slopes of level,
             optimum and base temperature. It implies `pool`.
@@ -188,6 +191,7 @@ def fit(
         with_summary=True,
         pool=pool or covariate is not None,
         covariate=covariate,
+        same_incubators=same_incubators,
         own_curves=own,
         weights=choose("weighting", weights, WEIGHTINGS),
         fix={name.lower(): float(value) for name, value in (fix or {}).items()},

@@ -55,6 +55,9 @@ def fit(
     compare: Annotated[Many, flag("COLUMN", "Compare this measurement among temperatures. Repeatable.")] = None,
     reference: Annotated[Text, flag("NAME_OR_FIT", "Test against this published or saved fit, and update it.")] = None,
     strain_variation: Annotated[Number, flag("SD", "How much strains vary about the reference. Default 0.15.")] = None,
+    same_incubators: Annotated[
+        bool, typer.Option("--same-incubators", help="The --by groups were reared side by side in the same incubators.")
+    ] = False,
     pool: Annotated[
         bool, typer.Option("--pool", help="Fit the --by groups together too, so that they share strength.")
     ] = False,
@@ -82,6 +85,7 @@ def fit(
         compare=compare,
         reference=reference,
         strain_variation=strain_variation,
+        same_incubators=same_incubators,
         pool=pool,
         covariate=covariate,
         priors=flags.ranges("--prior", prior),

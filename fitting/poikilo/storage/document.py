@@ -13,7 +13,7 @@ from poikilo.analysis.group import GroupFits
 from poikilo.analysis.outcome import Outcome
 from poikilo.core.messages import InputError
 from poikilo.storage.fits import from_entries, to_entries
-from poikilo.storage.migrations import from_format_1, tables_from_format_2
+from poikilo.storage.migrations import from_format_1, tables_from_format_2, with_stage_groups
 from poikilo.storage.pools import pool_entries, with_pools
 from poikilo.storage.stages import frequency_entries, with_frequencies
 from poikilo.tables.read import Reading
@@ -122,6 +122,7 @@ def from_json(name: str, data: bytes) -> Outcome:
         tables = {table: _table(columns) for table, columns in document["tables"].items()}
         if document["format_version"] < 3:
             tables = tables_from_format_2(tables, document["kind"])
+            tables["verdicts"] = with_stage_groups(tables["verdicts"], document["by"], document["groups"])
         return Outcome(
             kind=document["kind"],
             by=document["by"],

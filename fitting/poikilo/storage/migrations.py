@@ -1,5 +1,6 @@
 """The fits of an older fit.json, brought up to the current format as it is read."""
 
+import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,10 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from poikilo.analysis.outcome import WHOLE, group_label
 from poikilo.core.estimate import Array
 from poikilo.curves.shares.fitted_hatch import FittedHatch
 from poikilo.models.distribution import DISTRIBUTIONS
 from poikilo.times.fitted import EMERGENCE, SHAPE_PARAMETERS, STINNER, WEIBULL
+from poikilo.times.stages.fitted import STAGE_FREQUENCY
+from poikilo.trials.groups.contrasts import ANY_DESIGN, OF_ONE_INCUBATOR, SAME_INCUBATORS
 
 Entry = dict[str, Any]
 
@@ -118,8 +122,33 @@ def _with_summary_inside(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFr
     return tables
 
 
+def _with_design(differences: pd.DataFrame) -> pd.DataFrame:
+    """Say under which design each difference holds.
+
+    Format 2 gave a second P for shared incubators, which was the same as the first unless that held for any design.
+    """
+    p = differences["p_adjusted"]
+    alike = pd.Series(np.isclose(differences.get("p_same_incubators", p), p))
+    unwidened = alike.groupby([differences["model"], differences["quantity"]]).transform("all")
+    assumes = differences["model"].isin(OF_ONE_INCUBATOR) & unwidened
+    return differences.assign(design=np.where(assumes, SAME_INCUBATORS, ANY_DESIGN)).astype({"design": "str"})
+
+
+def with_stage_groups(verdicts: pd.DataFrame, by: list[str], groups: list[list[str]]) -> pd.DataFrame:
+    """Name the group in the data of each verdict on its stages together. Format 2 had it only at the text's start."""
+    if by[-1:] != ["stage"] or len(by) == 1:
+        return verdicts
+    data = verdicts["data"].copy()
+    of_stages = (verdicts["group"] == WHOLE) & (verdicts["model"] == STAGE_FREQUENCY)
+    for label in sorted({group_label(by[:-1], labels[:-1]) for labels in groups}):
+        data[of_stages & verdicts["text"].str.startswith(f"{label}: ")] = json.dumps({"group": label})
+    return verdicts.assign(data=data)
+
+
 def tables_from_format_2(tables: dict[str, pd.DataFrame], kind: str) -> dict[str, pd.DataFrame]:
     """Bring the tables of format 1 or 2 to format 3. Their verdicts had text alone, with any remedy inside it."""
     verdicts = tables["verdicts"].assign(answers="", data="").astype({"answers": "str", "data": "str"})
     tables = tables | {"verdicts": verdicts}
+    if "differences" in tables:
+        tables["differences"] = _with_design(tables["differences"])
     return _with_summary_inside(tables) if kind == "fit" else tables

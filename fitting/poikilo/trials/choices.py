@@ -109,7 +109,7 @@ class Choices(NamedTuple):
         """Test the groups against each other, and pool them. Return what pooling finds among each family of them."""
         options = self.options
         if options.plan.method != "none":
-            compare_groups(found, self.trial.by, self.groups, options.plan.level, whole)
+            compare_groups(found, self.trial.by, self.groups, options.plan.level, whole, options.same_incubators)
         among = pool_groups(self.trial, self.groups, found, options, self.covariate) if options.pool else []
         for findings in found:  # only now is it settled which curve is each group's default
             self._put_default_first(findings)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from poikilo.analysis.findings import Findings
+from poikilo.analysis.runs import keep_replicates
 from poikilo.core.estimate import NAN, Array, Estimate
 from poikilo.core.messages import listing
 from poikilo.curves.shares.survival import Completion, incidence, proportion
@@ -75,6 +76,8 @@ def record_completion(frame: pd.DataFrame, level: float, findings: Findings) -> 
     Insects that entered late are left out: they are on record only because they had survived until then.
     """
     known = []
+    cohorts = []
+    labels = frame.columns.intersection(["temperature", "replicate", "run"])
     unfinished = []
     for at, rows in frame[(frame["count"] > 0) & (entry_ages(frame) == 0)].groupby("temperature"):
         likeliest = rows
@@ -97,6 +100,7 @@ def record_completion(frame: pd.DataFrame, level: float, findings: Findings) -> 
             completed, waiting, size = _shares(replicate)
             if size:
                 known.append((at, min(round(size * completed / (1 - waiting), 9), size), size))
+                cohorts.append({name: replicate[name].iloc[0] for name in labels})
     if unfinished:
         text = (
             f"At {listing(unfinished)} °C the records end with over {MOST_WAITING:.0%} of the insects still waiting, "
@@ -106,6 +110,7 @@ def record_completion(frame: pd.DataFrame, level: float, findings: Findings) -> 
     if not known:
         return None
     temperature, alive, total = np.array(known).T
+    keep_replicates("survival", pd.DataFrame(cohorts), alive / total, findings)
     completion = Completion(temperature, alive, total)
     record_survival(completion, level, findings)
     return completion

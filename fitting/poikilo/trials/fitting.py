@@ -74,7 +74,7 @@ def _fit_traits(trial: Trial, options: FitOptions, workers: Workers, whole: Find
     tasks = list(zip(frames, responses_of(trial, frames, whole), strict=True))
     found = run_each(partial(_analyse_trait, options=options, measures=trial.measures), tasks, workers, "Fitting")
     if options.plan.method != "none":
-        compare_groups(found, trial.by, groups, options.plan.level, whole)
+        compare_groups(found, trial.by, groups, options.plan.level, whole, options.same_incubators)
     outcome = Outcome.gathered("fit", trial.by, groups, found, whole, options.described(), [trial.reading])
     if options.models:
         _require_a_result(outcome, trial, options)

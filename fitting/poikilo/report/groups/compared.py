@@ -1,4 +1,4 @@
-"""The comparison of groups in the report of `fit`."""
+"""The comparison of groups in the report of a fit."""
 
 from poikilo.analysis.outcome import families
 from poikilo.report.common.view import View
@@ -19,6 +19,7 @@ def compared_blocks(whole: View, groups: list[View], models: list[list[str]]) ->
     names = {
         "rate": "rate along the curve",
         "median": "median days",
+        "survival": "survival",
         "relative_spread": "interquartile range over median",
     }
     equations = {curve.name for view in groups for curve in view.fits.curves}
@@ -26,5 +27,5 @@ def compared_blocks(whole: View, groups: list[View], models: list[list[str]]) ->
     return [
         *blocks,
         *group_tables.tests_table(whole),
-        *group_tables.difference_tables(whole, names, ("t_opt", "r_max", "rate", "median"), traits),
+        *group_tables.difference_tables(whole, names, ("t_opt", "r_max", "rate", "median", "survival"), traits),
     ]

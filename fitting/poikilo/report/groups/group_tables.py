@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from poikilo.analysis.outcome import Outcome
+from poikilo.core.messages import listing
 from poikilo.report.common.view import MOST_LISTED, View
 from poikilo.report.formats.document import Block, Table
 from poikilo.report.formats.numbers import NONE, plain, probability, rounded
-from poikilo.trials.groups.contrasts import OF_ONE_INCUBATOR, THE_OTHERS
+from poikilo.trials.groups.contrasts import ANY_DESIGN, OF_ONE_INCUBATOR, THE_OTHERS
 
 _MOST_UNFOLDED = 30  # rows
 
@@ -19,6 +20,20 @@ def _difference_row(row: Any) -> list[str]:
     difference, _, interval = rounded(row.difference, row.se, row.lower, row.upper)
     temperature = NONE if np.isnan(row.temperature) else f"{row.temperature:g}"
     return [f"{row.first} − {row.second}", temperature, difference, interval, probability(row.p_adjusted)]
+
+
+def _design_note(rows: pd.DataFrame, outcome: Outcome) -> str:
+    """Say which design the differences at single temperatures assume."""
+    if outcome.options.get("same_incubators"):
+        return "They count only insects and replicates, since the groups shared each temperature's incubator."
+    assuming = rows[rows["design"] != ANY_DESIGN]
+    if assuming.empty:
+        return "They allow for scatter among incubators, so they hold whether or not the groups shared them."
+    which = "They" if len(assuming) == len(rows) else f"Those at {listing(assuming['temperature'].unique())} °C"
+    return (
+        f"{which} hold only if the groups shared incubators: there are too few other temperatures to show how far "
+        "incubators differ."
+    )
 
 
 def difference_tables(
@@ -45,15 +60,8 @@ def difference_tables(
         body = [_difference_row(row) for row in rows.itertuples()]
         if model not in OF_ONE_INCUBATOR:
             title += f" ({model})"
-        elif "p_same_incubators" in rows and not np.allclose(rows["p_same_incubators"], rows["p_adjusted"]):
-            note += (
-                " They allow for scatter among incubators. If the groups shared each temperature's incubator, the last "
-                "column holds instead."
-            )
-            header.append("P in shared incubators")
-            body = [[*cells, probability(p)] for cells, p in zip(body, rows["p_same_incubators"], strict=True)]
         else:
-            note += " Groups reared in different incubators may differ because of them."
+            note += f" {_design_note(rows, whole.outcome)}"
         if (rows["second"] == THE_OTHERS).any():
             note += " Each group is compared with the mean of the others."
         folded = quantity not in unfolded or len(body) > _MOST_UNFOLDED
@@ -93,7 +101,18 @@ def methods(outcome: Outcome) -> list[str]:
     sentences = [text for table, text in said.items() if table in outcome.tables]
     if sentences and len(outcome.tables["verdicts"].query("code == 'runs' and level == 'note'")):
         sentences.append("The variance among runs was added to the error of each level, with Satterthwaite's df.")
-    differences = outcome.tables.get("differences", pd.DataFrame())
-    if "p_same_incubators" in differences and (differences["p_same_incubators"] < differences["p_adjusted"]).any():
-        sentences.append("A difference at one temperature was judged against the groups' scatter at the others.")
+    differences = outcome.tables.get("differences", pd.DataFrame(columns=["model", "quantity", "design"]))
+    designs = set(differences["design"][differences["model"].isin(OF_ONE_INCUBATOR)])
+    if ANY_DESIGN in designs:
+        sentences.append(
+            "The groups were not assumed to have shared incubators: a difference at one temperature was judged against "
+            "their scatter at the others."
+        )
+    elif designs:
+        sentences.append(
+            "The groups were taken to have shared incubators: a difference at one temperature was judged against the "
+            "error among insects and replicates."
+        )
+    if (differences["quantity"] == "survival").any():
+        sentences.append("Survival was compared on the angular scale, with sampling errors from Wilson's limits.")
     return sentences

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from poikilo.analysis.outcome import WHOLE, group_label
+from poikilo.analysis.outcome import WHOLE, group_label, verdicts_in
 from poikilo.core.messages import listing
 from poikilo.report.common.view import View
 from poikilo.report.formats.document import Table
@@ -38,13 +38,11 @@ class Stages:
 
     @property
     def verdicts(self) -> pd.DataFrame:
-        """Where the stages are groups, these are among the whole table's, each after its group's label."""
+        """This group's verdicts. Where the stages are groups, they are among the whole table's."""
         if "stage" not in self.first.outcome.by:
             return self.first.table("verdicts")
         table = self.first.of(WHOLE).table("verdicts", model=STAGE_FREQUENCY)
-        start = f"{self.label}: " if self.label else ""
-        own = table[table["text"].str.startswith(start)]
-        return own.assign(text=own["text"].str.removeprefix(start))
+        return table.loc[[verdict.data.get("group", "") == self.label for verdict in verdicts_in(table)]]
 
     @property
     def unit(self) -> str:

@@ -1,52 +1,90 @@
 """Differences between groups in any estimate, corrected for the number of comparisons."""
 
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from poikilo.analysis.findings import Findings
-from poikilo.core.estimate import MOST_DF, Array
+from poikilo.analysis.findings import Findings, Row
+from poikilo.core.estimate import MOST_DF, Array, Estimate, critical
+from poikilo.core.messages import Answer, Verdict, counted
 from poikilo.inference.comparisons.block_tests import scatter_elsewhere
 from poikilo.inference.comparisons.run_effects import RunEffects
 from poikilo.inference.uncertainty.scatter import SAMPLING_FLOOR, Scatter, widest
-from poikilo.trials.groups.families import Family
+from poikilo.trials.groups.families import Family, Scale
 
 THE_OTHERS = "the others"
-OF_ONE_INCUBATOR = ("times", "lifetable")  # models whose estimates at a temperature rest on that incubator alone
-_WHOLE_CURVE = np.inf  # in place of a temperature of NaN, which could not be looked up or sorted
+# The models whose estimates at a temperature rest on that incubator alone.
+OF_ONE_INCUBATOR = ("times", "lifetable", "observed")
+# The designs under which a difference's interval and P hold.
+ANY_DESIGN = "any"
+SAME_INCUBATORS = "same incubators"
+SIGNIFICANT = 0.05
+WHOLE_CURVE = np.inf  # in place of a temperature of NaN, which could not be looked up or sorted
 
 
 def holm(p: Array) -> Array:
-    """statsmodels has this, but collects garbage on every call, which takes longer than the fits."""
+    """Adjust P values by Holm's rule.
+
+    statsmodels has this, but collects garbage on every call, which takes longer than the fits.
+    """
     order = np.argsort(p)
     adjusted = np.empty(len(p))
     adjusted[order] = np.minimum(np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1)), 1)
     return adjusted
 
 
-def as_ratios(quantity: str, value: Array) -> bool:
-    """Values are compared as ratios, unless they can be negative."""
-    return bool((value > 0).all()) and quantity != "rm"
+def survival_contrasts(findings: Findings, level: float) -> list[Row]:
+    """Give a group's observed survival an SE from its Wilson limits, since the usual one is 0 where all or none live.
+
+    Those limits already allow for few replicates. A bare share has none, and gets an SE of 0.
+    """
+    rows = []
+    for row in findings.estimates:
+        if (row.model, row.quantity) == ("observed", "survival") and np.isfinite(row.estimate.value):
+            se = np.nan_to_num(row.estimate.upper - row.estimate.lower) / (2 * critical(np.inf, level))
+            rows.append(Row(row.model, row.quantity, Estimate(row.estimate.value, se, df=np.inf), row.temperature))
+    return rows
+
+
+def contrasts_by_quantity(family: Family) -> dict[tuple[str, str], Array]:
+    """Gather the groups' contrasts by model and quantity, as rows of temperature, group, value, SE and df.
+
+    A temperature at which every group has a share of 0, or every group 1, is left out: it would hide their scatter.
+    """
+    gathered = defaultdict(list)
+    for i, findings in family.found.items():
+        for row in findings.contrasts:
+            at = WHOLE_CURVE if np.isnan(row.temperature) else row.temperature
+            gathered[row.model, row.quantity].append((at, i, row.estimate.value, row.estimate.se, row.estimate.df))
+    by_quantity = {}
+    for (model, quantity), listed in gathered.items():
+        rows = np.array(listed)
+        if Scale.usual_for(quantity) is Scale.ANGLE:
+            temperature, share = rows[:, 0], rows[:, 2]
+            rows = rows[np.isin(temperature, np.intersect1d(temperature[share > 0], temperature[share < 1]))]
+        if len(rows):
+            by_quantity[model, quantity] = rows
+    return by_quantity
 
 
 class _Errors(NamedTuple):
     """Variances that add, with what Satterthwaite's degrees of freedom need."""
 
     variance: Array
-    doubt: Array  # the sum of each part's squared variance over its degrees of freedom
+    squares_over_df: Array  # the sum of each part's squared variance over its degrees of freedom
 
     @classmethod
     def of(cls, variance: Array, df: Array | float) -> "_Errors":
         return cls(variance, variance**2 / np.minimum(df, MOST_DF))
 
     def plus(self, other: "_Errors") -> "_Errors":
-        return _Errors(self.variance + other.variance, self.doubt + other.doubt)
+        return _Errors(self.variance + other.variance, self.squares_over_df + other.squares_over_df)
 
     @property
     def df(self) -> Array:
-        df = self.variance**2 / self.doubt
+        df = self.variance**2 / self.squares_over_df
         return np.where(np.isfinite(df), df, 1.0)
 
     def margin(self, level: float) -> Array:
@@ -54,14 +92,16 @@ class _Errors(NamedTuple):
 
     def or_wider(self, other: "_Errors") -> "_Errors":
         wider = other.margin(0.95) > self.margin(0.95)
-        return _Errors(np.where(wider, other.variance, self.variance), np.where(wider, other.doubt, self.doubt))
+        return _Errors(
+            np.where(wider, other.variance, self.variance), np.where(wider, other.squares_over_df, self.squares_over_df)
+        )
 
     def p(self, difference: Array) -> Array:
         return 2 * stdtr(self.df, -np.abs(difference) / np.sqrt(self.variance))
 
 
 class _Differences(NamedTuple):
-    """At one temperature. Each is one group's value less the mean of `others` values: one, or all the rest."""
+    """Differences at one temperature: each is a group's value less the mean of `others` values, one or all the rest."""
 
     first: Array  # labels
     second: Array
@@ -70,9 +110,13 @@ class _Differences(NamedTuple):
     others: int
     errors: _Errors
 
+    @property
+    def difference(self) -> Array:
+        return self.value - self.other_value
+
 
 def _differences(rows: Array, family: Family) -> _Differences:
-    """From rows of group, value, SE and df."""
+    """Take the differences, from rows of group, value, SE and df."""
     if not family.in_pairs:
         rows = rows[np.isfinite(rows[:, 2])]  # or one open estimate would leave every difference open
     group, value, se, df = rows.T
@@ -81,87 +125,111 @@ def _differences(rows: Array, family: Family) -> _Differences:
     if family.in_pairs or len(rows) < 3:
         i, j = np.triu_indices(len(rows), 1)
         i, j = (side[(se[i] > 0) | (se[j] > 0)] for side in (i, j))
-        errors = _Errors(own.variance[i] + own.variance[j], own.doubt[i] + own.doubt[j])
+        errors = _Errors(own.variance[i] + own.variance[j], own.squares_over_df[i] + own.squares_over_df[j])
         return _Differences(labels[i], labels[j], value[i], value[j], 1, errors)
     others = len(rows) - 1
-    of_others = _Errors((own.variance.sum() - own.variance) / others**2, (own.doubt.sum() - own.doubt) / others**4)
+    of_others = _Errors(
+        (own.variance.sum() - own.variance) / others**2, (own.squares_over_df.sum() - own.squares_over_df) / others**4
+    )
     second = np.full(len(rows), THE_OTHERS, dtype=object)
     return _Differences(labels, second, value, (value.sum() - value) / others, others, own.plus(of_others))
 
 
-def _size(found: _Differences, logged: bool) -> Array:
-    """What turns an error in the log of a ratio into one in the difference: the two values' logarithmic mean."""
-    if not logged:
-        return np.ones(len(found.value))
-    ratio = np.log(found.value / found.other_value)
-    return np.where(np.abs(ratio) > 1e-9, (found.value - found.other_value) / ratio, found.value)
+def _among_units(gaps: _Differences, scatter: Scatter, scale: Scale) -> _Errors:
+    """Give the differences the errors that they would have if each group's value had this scatter on the scale."""
+    apart = scale.of(gaps.value) - scale.of(gaps.other_value)
+    # For ratios, this is the two values' logarithmic mean.
+    step = np.where(
+        np.abs(apart) > 1e-9, gaps.difference / apart, scale.step(gaps.value, np.sqrt(gaps.errors.variance))
+    )
+    return _Errors.of(scatter.variance * (1 + 1 / gaps.others) * step**2, scatter.df)
 
 
-def _among_units(found: _Differences, scatter: Scatter, logged: bool) -> _Errors:
-    """If each group's value has this scatter."""
-    return _Errors.of(scatter.variance * (1 + 1 / found.others) * _size(found, logged) ** 2, scatter.df)
+def sampling_scatter(value: Array, se: Array, scale: Scale) -> Scatter:
+    """Average the sampling variances of some values, on a scale."""
+    return Scatter.known(np.mean(np.where(se > 0, se / scale.step(value, se), 0.0) ** 2))
 
 
-def _with_incubators(found: _Differences, rows: Array, at: float, quantity: str, runs: RunEffects | None) -> _Errors:
-    """The groups' disagreement at the other temperatures shows how far incubators alone can set them apart."""
+def _with_incubators(
+    gaps: _Differences, rows: Array, at: float, scale: Scale, runs: RunEffects | None
+) -> _Errors | None:
+    """Judge differences against the groups' disagreement at the other temperatures. None if those are too few.
+
+    That disagreement shows how far incubators alone can set the groups apart.
+    """
     temperature, group, value, se = rows.T[:4]
-    logged = as_ratios(quantity, value)
-    scatter = scatter_elsewhere(np.log(value) if logged else value, group, temperature, at)
+    scatter = scatter_elsewhere(scale.of(value), group, temperature, at)
     if scatter.df < 1:
-        return found.errors
-    if runs and logged == (quantity != "rm"):
+        return None
+    if runs:
         scatter = widest([scatter.plus(runs.own.of_level), runs.of_means])
     # That scatter includes the usual sampling error, which therefore counts only in part in the floor.
-    usual = _among_units(found, Scatter.known(np.mean((se / value if logged else se) ** 2)), logged).variance
-    share = 1 - (1 - SAMPLING_FLOOR**2) * np.minimum(usual / found.errors.variance, 1)
-    floor = _Errors(found.errors.variance * share, found.errors.doubt * share**2)
-    return floor.or_wider(_among_units(found, scatter, logged))
+    usual = _among_units(gaps, sampling_scatter(value, se, scale), scale).variance
+    share = 1 - (1 - SAMPLING_FLOOR**2) * np.minimum(usual / gaps.errors.variance, 1)
+    floor = _Errors(gaps.errors.variance * share, gaps.errors.squares_over_df * share**2)
+    return floor.or_wider(_among_units(gaps, scatter, scale))
 
 
-def _record_quantity(model: str, quantity: str, rows: Array, family: Family, level: float, whole: Findings) -> None:
-    """From rows of temperature, group, value, SE and df. All its differences are one family of comparisons."""
-    runs = family.runs_behind(quantity)
+def difference_rows(
+    model: str, quantity: str, rows: Array, family: Family, level: float, same_incubators: bool
+) -> dict[str, Any] | None:
+    """Compare the groups in one quantity, from its `contrasts_by_quantity`. None if no two groups can be compared.
+
+    Returns the columns of the table of differences. All of them are one family of comparisons.
+    """
+    scale = Scale.fitting(quantity, rows[:, 2])
+    runs = family.runs_behind(quantity, scale)
     parts = []
     for at in np.unique(rows[:, 0]):
-        found = _differences(rows[rows[:, 0] == at, 1:], family)
-        errors = found.errors
-        if model in OF_ONE_INCUBATOR and at != _WHOLE_CURVE:
-            errors = _with_incubators(found, rows, at, quantity, runs)
-        elif runs and as_ratios(quantity, rows[:, 2]):
-            errors = errors.plus(_among_units(found, runs.own.of_level, logged=True))
-            errors = errors.or_wider(_among_units(found, runs.of_means, logged=True))
-        temperature = np.full(len(found.value), np.nan if at == _WHOLE_CURVE else at)
-        difference = found.value - found.other_value
-        parts.append((temperature, found.first, found.second, difference, found.errors.p(difference), *errors))
-    temperature, first, second, difference, p_shared, *columns = map(np.concatenate, zip(*parts, strict=True))
+        gaps = _differences(rows[rows[:, 0] == at, 1:], family)
+        errors, design = gaps.errors, ANY_DESIGN
+        if model in OF_ONE_INCUBATOR:
+            if not same_incubators and at != WHOLE_CURVE and (wider := _with_incubators(gaps, rows, at, scale, runs)):
+                errors = wider
+            else:
+                design = SAME_INCUBATORS
+        elif runs:
+            errors = errors.plus(_among_units(gaps, runs.own.of_level, scale))
+            errors = errors.or_wider(_among_units(gaps, runs.of_means, scale))
+        temperature = np.full(len(gaps.value), np.nan if at == WHOLE_CURVE else at)
+        designs = np.full(len(gaps.value), design, dtype=object)
+        parts.append((temperature, gaps.first, gaps.second, gaps.difference, designs, *errors))
+    temperature, first, second, difference, designs, *columns = map(np.concatenate, zip(*parts, strict=True))
     if not len(difference):
-        return
+        return None
     errors = _Errors(*columns)
     margin = errors.margin(1 - (1 - level) / len(difference))
+    largest = 1.0 if scale is Scale.ANGLE else np.inf
     p = errors.p(difference)
-    whole.rows(
-        "differences",
-        model=model,
-        quantity=quantity,
-        temperature=temperature,
-        first=first,
-        second=second,
-        difference=difference,
-        se=np.sqrt(errors.variance),
-        lower=difference - margin,
-        upper=difference + margin,
-        p=p,
-        p_adjusted=holm(p),
-        p_same_incubators=holm(p_shared) if model in OF_ONE_INCUBATOR else np.nan,
-    )
+    return {
+        "model": model,
+        "quantity": quantity,
+        "temperature": temperature,
+        "first": first,
+        "second": second,
+        "difference": difference,
+        "se": np.sqrt(errors.variance),
+        "lower": np.maximum(difference - margin, -largest),
+        "upper": np.minimum(difference + margin, largest),
+        "p": p,
+        "p_adjusted": holm(p),
+        "design": designs,
+    }
 
 
-def record_contrasts(family: Family, level: float, whole: Findings) -> None:
-    by_quantity = defaultdict(list)
-    for i, findings in family.found.items():
-        for model, quantity, estimate, temperature, _ in findings.contrasts:
-            at = _WHOLE_CURVE if np.isnan(temperature) else temperature
-            by_quantity[model, quantity].append((at, i, estimate.value, estimate.se, estimate.df))
-    with np.errstate(all="ignore"):
-        for (model, quantity), rows in by_quantity.items():
-            _record_quantity(model, quantity, np.array(rows), family, level, whole)
+def about_design(changed: int, same_incubators: bool) -> Verdict:
+    """Say that this many differences would be judged otherwise under the design that was not assumed."""
+    differences = f"{counted(changed, 'difference')} at single temperatures"
+    if same_incubators:
+        text = (
+            "The groups were taken to have shared each temperature's incubator. In incubators of their own, "
+            f"{differences} would be judged otherwise."
+        )
+        answer = Answer("If they did not share them", {"same_incubators": None})
+    else:
+        text = (
+            "The groups were not assumed to have shared incubators, so their differences allow for scatter among "
+            f"those. In shared incubators, {differences} would be judged otherwise."
+        )
+        answer = Answer("Only if they were reared side by side in the same incubators", {"same_incubators": True})
+    return Verdict("note", "incubators", text, "", (answer,), {"changed": changed, "same_incubators": same_incubators})

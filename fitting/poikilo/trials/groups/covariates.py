@@ -13,6 +13,8 @@ from poikilo.tables.read import Trial
 
 
 class Covariate(NamedTuple):
+    """A property of the groups, such as latitude."""
+
     name: str
     values: Array  # of every group of the table
 
@@ -31,14 +33,14 @@ def _number(text: str, decimal: str, trial: Trial, column: str) -> float:
 
 
 def covariate_of(trial: Trial, groups: list[list[str]]) -> Covariate | None:
-    """It may be given in only one of a group's rows. NaN for a group that has none."""
+    """Read the covariate of each group, which may stand in only one of its rows. NaN for a group that has none."""
     if not trial.properties:
         return None
     (column,) = trial.properties
     texts = pd.unique(trial.frame[column])
     decimal = cells.decimal_mark(texts) or "."
     numbers = trial.frame[column].map({text: _number(text, decimal, trial, column) for text in texts})
-    found = {}
+    by_group = {}
     for labels, own in numbers.groupby([trial.frame[name].astype(str).to_numpy() for name in trial.by]):
         distinct = own.dropna().drop_duplicates()
         if len(distinct) > 1:
@@ -49,5 +51,5 @@ def covariate_of(trial: Trial, groups: list[list[str]]) -> Covariate | None:
                 code="covariate-varies",
                 column=column,
             )
-        found[labels] = distinct.max()
-    return Covariate(column, np.array([found.get(tuple(labels), np.nan) for labels in groups]))
+        by_group[labels] = distinct.max()
+    return Covariate(column, np.array([by_group.get(tuple(labels), np.nan) for labels in groups]))

@@ -1,7 +1,7 @@
 """Whether groups share one curve, one shape, or one set of times or life-table statistics."""
 
-from collections import defaultdict
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from poikilo.analysis.findings import Findings
 from poikilo.core.estimate import Array
-from poikilo.core.messages import InputError, listing, p_value
+from poikilo.core.messages import InputError, Verdict, listing, p_value
 from poikilo.curves.fitted import FittedCurve
 from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.curves.fitting.exposure import one_row_each, shared_units
@@ -17,10 +17,20 @@ from poikilo.curves.fitting.fitters import fit_curve
 from poikilo.inference.comparisons.block_tests import Test, block_test
 from poikilo.inference.comparisons.run_effects import RunEffects
 from poikilo.inference.uncertainty.optimum import linearised
-from poikilo.inference.uncertainty.scatter import widest
-from poikilo.trials.groups.about_runs import say_runs
-from poikilo.trials.groups.contrasts import as_ratios, holm, record_contrasts
-from poikilo.trials.groups.families import Family, families_of
+from poikilo.inference.uncertainty.scatter import SAMPLING_FLOOR, widest
+from poikilo.trials.groups.about_runs import about_runs
+from poikilo.trials.groups.contrasts import (
+    OF_ONE_INCUBATOR,
+    SIGNIFICANT,
+    WHOLE_CURVE,
+    about_design,
+    contrasts_by_quantity,
+    difference_rows,
+    holm,
+    sampling_scatter,
+    survival_contrasts,
+)
+from poikilo.trials.groups.families import Family, Scale, families_of
 
 ONE_CURVE = "one shared curve"
 ONE_SHAPE = "one shape, each with its own level"
@@ -28,18 +38,19 @@ ONE_LEVEL = "one level, given one shape"
 _ACROSS_TEMPERATURES = {
     "median": "the same median times",
     "relative_spread": "the same shape of the times, each with its own level",
+    "survival": "the same survival",
     "r0": "the same R0",
     "rm": "the same rm",
     "life_expectancy": "the same life expectancy",
 }
-FEWEST_SHARED = 3  # temperatures, for a test of values across them
+MIN_SHARED = 3  # temperatures, for a test of values across them
 # With runs, level and shape have different errors, so the whole curve is tested by Bonferroni's rule. The level has
 # this share of the 5%, since the test of the shape has too few degrees of freedom to make much of more.
 SHARE_OF_LEVEL = 0.75
 
 
-class Answer(NamedTuple):
-    """A row of the table. One that joins two tests has only a P."""
+class GroupTest(NamedTuple):
+    """A row of the table of tests. One that joins two tests has only a P."""
 
     p: float
     f: float = np.nan
@@ -47,21 +58,24 @@ class Answer(NamedTuple):
     df_within: float = np.nan
 
     @classmethod
-    def of(cls, test: Test) -> "Answer":
+    def of(cls, test: Test) -> "GroupTest":
         return cls(test.p, test.f, test.between.df, test.error.df)
 
 
-Tests = Callable[[Array], Mapping[str, Answer]]  # from a mask of rows
+Tests = Callable[[Array], Mapping[str, GroupTest]]  # from a mask of rows
 
 
 def _level_among_runs(test: Test, runs: RunEffects, information: float) -> Test:
-    """`information` is the sum of squares by which a group's rows respond to a change of 1 in its level."""
+    """Judge a test of levels against the scatter among runs too.
+
+    `information` is the sum of squares by which a group's rows respond to a change of 1 in its level.
+    """
     size = np.sqrt(information)
     return test.against(widest([test.error.plus(runs.own.of_level.times(size)), runs.of_means.times(size)]))
 
 
 def _weights(fits: list[CurveFit]) -> Array:
-    """Under Wagner's weights, they lean to constant or to proportional error as far as all groups' scatter does."""
+    """Weight the groups' rows. Wagner's lean to constant or proportional error as far as all groups' scatter does."""
     if any(len(fit.error_models) < 2 for fit in fits):
         return np.concatenate([fit.points.total_weight for fit in fits])
     odds = np.prod([[model.probability + 1e-9 for model in fit.error_models] for fit in fits], axis=0)
@@ -70,7 +84,10 @@ def _weights(fits: list[CurveFit]) -> Array:
 
 
 def curve_tests(by_group: Mapping[int, CurveFit], runs: RunEffects | None = None) -> tuple[Array, Tests]:
-    """Each row's group, and the tests. The curve is linearised about the groups' shared shape."""
+    """Test whether groups share a curve, a shape or a level. Returns each row's group, and the tests.
+
+    The curve is linearised about the groups' shared shape.
+    """
     fits = list(by_group.values())
     curve, constraints = fits[0].curve, fits[0].constraints
     group = np.repeat(list(by_group), [len(fit.points.tested) for fit in fits])
@@ -91,7 +108,7 @@ def curve_tests(by_group: Mapping[int, CurveFit], runs: RunEffects | None = None
     if not any(parameter.kind == "level" for parameter in shared.space.free) and not curve.link:
         jacobian = np.column_stack([jacobian, height])
 
-    def tests(rows: Array) -> dict[str, Answer]:
+    def tests(rows: Array) -> dict[str, GroupTest]:
         def test(response: Array, held: Array, freed: Array) -> Test:
             root_weight = np.sqrt(weight[rows])
             return block_test(
@@ -102,7 +119,7 @@ def curve_tests(by_group: Mapping[int, CurveFit], runs: RunEffects | None = None
         one_shape = test(rate / level, held=height[:, None], freed=jacobian)
         one_level = test(rate, held=nothing, freed=height[:, None])
         if runs is None:
-            one_curve = Answer.of(test(rate, held=nothing, freed=jacobian))
+            one_curve = GroupTest.of(test(rate, held=nothing, freed=jacobian))
         else:
             information = (weight * height**2)[rows]
             one_level = _level_among_runs(
@@ -110,39 +127,41 @@ def curve_tests(by_group: Mapping[int, CurveFit], runs: RunEffects | None = None
             )
             within_runs = runs.residual.times(np.sqrt(information.mean() / runs.runs))
             one_shape = one_shape.against(widest([one_shape.error, within_runs]))
-            one_curve = Answer(np.min([one_level.p / SHARE_OF_LEVEL, one_shape.p / (1 - SHARE_OF_LEVEL), 1.0]))
-        return {ONE_CURVE: one_curve, ONE_SHAPE: Answer.of(one_shape), ONE_LEVEL: Answer.of(one_level)}
+            one_curve = GroupTest(np.min([one_level.p / SHARE_OF_LEVEL, one_shape.p / (1 - SHARE_OF_LEVEL), 1.0]))
+        return {ONE_CURVE: one_curve, ONE_SHAPE: GroupTest.of(one_shape), ONE_LEVEL: GroupTest.of(one_level)}
 
     return group, tests
 
 
-def _value_tests(rows: list[tuple[int, float, float]], quantity: str, runs: RunEffects | None) -> tuple[Array, Tests]:
-    """From rows of group, temperature and value."""
-    group, temperature, value = np.array(rows).T
-    if as_ratios(quantity, value):
-        value = np.log(value)
-    elif runs and quantity != "rm":  # their scatter is that of logs
-        runs = None
+def _value_tests(rows: Array, quantity: str, family: Family) -> tuple[Array, Tests]:
+    """Test whether groups share a quantity across temperatures. Returns each row's group, and the tests."""
+    temperature, group, value, se = rows.T[:4]
+    scale = Scale.fitting(quantity, value)
+    runs = family.runs_behind(quantity, scale)
+    scaled = scale.of(value)
 
-    def tests(kept: Array) -> dict[str, Answer]:
+    def tests(kept: Array) -> dict[str, GroupTest]:
         tested, counts = np.unique(temperature[kept], return_counts=True)
         shared = tested[counts > 1]
-        if len(shared) < FEWEST_SHARED:
+        if len(shared) < MIN_SHARED:
             return {}
         kept = kept & np.isin(temperature, shared)
         ones = np.ones((kept.sum(), 1))
-        test = block_test(value[kept], ones[:, 0], group[kept], temperature[kept], ones, held=ones[:, :0], freed=ones)
+        test = block_test(scaled[kept], ones[:, 0], group[kept], temperature[kept], ones, held=ones[:, :0], freed=ones)
+        if scale is Scale.ANGLE:  # counts can differ by just the same at every temperature
+            floor = sampling_scatter(value[kept], se[kept], scale).times(SAMPLING_FLOOR)
+            test = test.against(widest([test.error, floor]))
         if runs:
             test = _level_among_runs(test, runs, kept.sum() / len(set(group[kept])))
-        return {_ACROSS_TEMPERATURES[quantity]: Answer.of(test)}
+        return {_ACROSS_TEMPERATURES[quantity]: GroupTest.of(test)}
 
     return group.astype(int), tests
 
 
-def _record_tests(model: str, group: Array, tests: Tests, family: Family, whole: Findings) -> Mapping[str, Answer]:
-    """Of all the groups together, which are returned; and then of each pair."""
+def _record_tests(model: str, group: Array, tests: Tests, family: Family, whole: Findings) -> Mapping[str, GroupTest]:
+    """Record the tests of all the groups together, and then of each pair. Returns the first."""
 
-    def record(members: list[int], hypothesis: str, test: Answer, p_adjusted: float) -> None:
+    def record(members: list[int], hypothesis: str, test: GroupTest, p_adjusted: float) -> None:
         names = [family.labels[i] for i in members]
         whole.rows(
             "group_tests",
@@ -163,20 +182,21 @@ def _record_tests(model: str, group: Array, tests: Tests, family: Family, whole:
         by_pair = {pair: tests(np.isin(group, pair)) for pair in combinations(members, 2)}
     for hypothesis, test in overall.items():
         record(members, hypothesis, test, test.p)
-        pairs = {pair: found[hypothesis] for pair, found in by_pair.items() if hypothesis in found}
-        adjusted = holm(np.array([found.p for found in pairs.values()]))
-        for (pair, found), p_adjusted in zip(pairs.items(), adjusted, strict=True):
-            record(list(pair), hypothesis, found, p_adjusted)
+        pairs = {pair: of_pair[hypothesis] for pair, of_pair in by_pair.items() if hypothesis in of_pair}
+        adjusted = holm(np.array([of_pair.p for of_pair in pairs.values()]))
+        for (pair, of_pair), p_adjusted in zip(pairs.items(), adjusted, strict=True):
+            record(list(pair), hypothesis, of_pair, p_adjusted)
     return overall
 
 
-def _say_whether_alike(names: str, found: Mapping[str, Answer], whole: Findings) -> None:
-    curve, shape, level = found[ONE_CURVE].p, found[ONE_SHAPE].p, found[ONE_LEVEL].p
+def _about_curves(names: str, tests: Mapping[str, GroupTest]) -> Verdict:
+    """Say whether the groups' curves differ, and in what."""
+    curve, shape, level = tests[ONE_CURVE].p, tests[ONE_SHAPE].p, tests[ONE_LEVEL].p
     if np.isnan(curve):
         text = f"There are too few temperatures to test whether {names} share one curve."
-    elif curve < 0.05:
+    elif curve < SIGNIFICANT:
         text = f"{names} do not share one curve ({p_value(curve)})."
-        if shape < 0.05:
+        if shape < SIGNIFICANT:
             text += f" Their shapes differ ({p_value(shape)})."
         else:
             text += f" One shape with its own level for each is not ruled out ({p_value(shape)})."
@@ -185,13 +205,21 @@ def _say_whether_alike(names: str, found: Mapping[str, Answer], whole: Findings)
             f"These data cannot tell the whole curves of {names} apart ({p_value(curve)}), which does not show that "
             "they are alike."
         )
-    if level < 0.05 and not curve < 0.05:
+    if level < SIGNIFICANT and not curve < SIGNIFICANT:
         text += f" If they share a shape, their levels differ ({p_value(level)})."
-    whole.say("note", "groups", text)
+    return Verdict("note", "groups", text, data={"about": "curves"})
+
+
+def _about_survival(names: str, p: float) -> Verdict:
+    if p < SIGNIFICANT:
+        text = f"{names} differ in survival, over the temperatures that they share ({p_value(p)})."
+    else:
+        text = f"These data cannot tell {names} apart in their overall survival ({p_value(p)})."
+    return Verdict("note", "groups", text, data={"about": "survival", "p": p})
 
 
 def _model_to_compare(found: list[Findings]) -> str | None:
-    """Of the equations fitted to every group that has any, the best by summed score, or else the first."""
+    """Choose among the equations fitted to every group that has any: the best by summed score, or else the first."""
     fitted = [[curve.name for curve in findings.fits.curves] for findings in found if findings.fits.curves]
     if not fitted:
         return None
@@ -209,34 +237,60 @@ def _compare_curves(curves: Mapping[int, FittedCurve], model: str, family: Famil
     try:
         group, tests = curve_tests({i: curve.fit for i, curve in curves.items()}, family.runs_behind("rate"))
         overall = _record_tests(model, group, tests, family, whole)
-        _say_whether_alike(listing([family.labels[i] for i in curves], 4), overall, whole)
+        whole.verdicts.append(_about_curves(listing([family.labels[i] for i in curves], 4), overall))
     except InputError as error:
-        whole.say("note", "groups", f"The groups' curves were not tested. {error}")
+        untested = error.as_verdict("groups", opening="The groups' curves were not tested.")
+        whole.verdicts.append(replace(untested, level="note"))
 
 
-def _compare_values(family: Family, whole: Findings) -> None:
-    values = defaultdict(list)
-    for i, findings in family.found.items():
-        for model, quantity, estimate, temperature, _ in findings.contrasts:
-            if quantity in _ACROSS_TEMPERATURES and not np.isnan(temperature):
-                values[model, quantity].append((i, temperature, estimate.value))
-    for (model, quantity), rows in values.items():
-        group, tests = _value_tests(rows, quantity, family.runs_behind(quantity))
-        _record_tests(model, group, tests, family, whole)
+def _compare_values(model: str, quantity: str, rows: Array, family: Family, whole: Findings) -> None:
+    group, tests = _value_tests(rows, quantity, family)
+    for test in _record_tests(model, group, tests, family, whole).values():
+        if quantity == "survival" and test.p >= 0:
+            whole.verdicts.append(_about_survival(listing([family.labels[i] for i in np.unique(group)], 4), test.p))
+
+
+def _compare_family(family: Family, level: float, same_incubators: bool, whole: Findings) -> int:
+    """Record a family's tests and differences. Returns how many of those the other design would judge otherwise."""
+    compared = _model_to_compare(list(family.found.values()))
+    for findings in family.found.values():
+        other_curves = {curve.name for curve in findings.fits.curves} - {compared}
+        findings.contrasts = [row for row in findings.contrasts if row.model not in other_curves]
+        findings.contrasts += survival_contrasts(findings, level)
+    curves = {i: curve for i, own in family.found.items() for curve in own.fits.curves if curve.name == compared}
+    if compared and len(curves) > 1:
+        _compare_curves(curves, compared, family, whole)
+    changed = 0
+    with np.errstate(all="ignore"):
+        for (model, quantity), rows in contrasts_by_quantity(family).items():
+            if quantity in _ACROSS_TEMPERATURES and (at_temperatures := rows[:, 0] != WHOLE_CURVE).any():
+                _compare_values(model, quantity, rows[at_temperatures], family, whole)
+            if not (assumed := difference_rows(model, quantity, rows, family, level, same_incubators)):
+                continue
+            whole.rows("differences", **assumed)
+            if model in OF_ONE_INCUBATOR:
+                other = difference_rows(model, quantity, rows, family, level, not same_incubators) or assumed
+                changed += int(((assumed["p_adjusted"] < SIGNIFICANT) != (other["p_adjusted"] < SIGNIFICANT)).sum())
+    return changed
 
 
 def compare_groups(
-    found: list[Findings], by: list[str], groups: list[list[str]], level: float, whole: Findings
+    found: list[Findings],
+    by: list[str],
+    groups: list[list[str]],
+    level: float,
+    whole: Findings,
+    same_incubators: bool = False,
 ) -> None:
+    """Test the groups of each family against one another, and record the tests and the differences in `whole`.
+
+    A group may be of any response. It is compared on its `fits.curves`, its `contrasts` and its observed survival, and
+    its `replicates` show what its runs did. Groups that differ in a `by` column named stage or trait are kept apart.
+    """
     compared = families_of(found, by, groups)
-    for family in compared:
-        model = _model_to_compare(list(family.found.values()))
-        for findings in family.found.values():
-            other_curves = {curve.name for curve in findings.fits.curves} - {model}
-            findings.contrasts = [row for row in findings.contrasts if row.model not in other_curves]
-        curves = {i: curve for i in family.found for curve in found[i].fits.curves if curve.name == model}
-        if model and len(curves) > 1:
-            _compare_curves(curves, model, family, whole)
-        _compare_values(family, whole)
-        record_contrasts(family, level, whole)
-    say_runs(compared, found, whole)
+    if same_incubators and not compared:
+        text = "`same_incubators` had no effect: there are no groups to compare."
+        whole.say("warning", "unused-option", text, options=["same_incubators"])
+    if changed := sum(_compare_family(family, level, same_incubators, whole) for family in compared):
+        whole.verdicts.append(about_design(changed, same_incubators))
+    whole.verdicts += about_runs(compared, found)

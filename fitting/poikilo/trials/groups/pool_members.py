@@ -20,7 +20,7 @@ NEAR = 1.0  # °C, within which a rate shows that a group can develop at a tempe
 
 
 def _member(findings: Findings, options: FitOptions) -> InformedCurve | None:
-    """A group with too few rates for a curve of its own can still be pooled."""
+    """Make a group's part in the pool. One with too few rates for a curve of its own can still be pooled."""
     if findings.fits.informed or not findings.blocks.get("points"):
         return findings.fits.informed
     (block,) = findings.blocks["points"]
@@ -36,12 +36,12 @@ def _optimum(findings: Findings) -> Estimate[float] | None:
 
 
 def _dying_early(members: dict[int, InformedCurve], family: Family) -> dict[int, float]:
-    """The groups that die of heat where most develop and have yet to peak, with that temperature.
+    """Find the groups that die of heat where most develop and have yet to peak, with that temperature.
 
     The pool sees only rates, so it would give them the others' optimum, at which they cannot live.
     """
     warmest = np.array([member.points.span[1] for member in members.values()])
-    optima = [found.value for i in members if (found := _optimum(family.found[i]))]
+    optima = [optimum.value for i in members if (optimum := _optimum(family.found[i]))]
     lethal = {i: barren_edges(member.barren, member.points.span)[1] for i, member in members.items()}
     if not optima:
         return {}
@@ -50,6 +50,7 @@ def _dying_early(members: dict[int, InformedCurve], family: Family) -> dict[int,
 
 
 def members_of(family: Family, options: FitOptions, among: Findings) -> dict[int, InformedCurve]:
+    """Choose the groups that join the pool, and say why any does not."""
     members = {i: member for i, findings in family.found.items() if (member := _member(findings, options))}
     if lacking := [family.labels[i] for i in family.found if i not in members]:
         among.say("note", "not-pooled", f"{listing(lacking, 6)} had no rate to pool.", POOLED)
@@ -67,7 +68,7 @@ def members_of(family: Family, options: FitOptions, among: Findings) -> dict[int
 
 
 def run_errors(family: Family, members: list[int]) -> tuple[list[Scatter | None], Scatter | None]:
-    """Of each member's level, and of all levels together."""
+    """Give the error that runs add to each member's level, and to all levels together."""
     effects = family.runs.get("rate")
     if not effects:
         return [None] * len(members), None

@@ -1,4 +1,4 @@
-"""`--pool`: each group's curve, the typical curve, the spread among groups, their differences, and slopes."""
+"""Pooling: each group's curve, the typical curve, the spread among groups, their differences, and slopes."""
 
 from dataclasses import replace
 from itertools import combinations
@@ -9,7 +9,7 @@ from poikilo.analysis.findings import Findings
 from poikilo.analysis.options import FitOptions
 from poikilo.analysis.outcome import families
 from poikilo.core.estimate import NAN, Array, Estimate, percentiles
-from poikilo.core.messages import InputError, listing
+from poikilo.core.messages import Answer, Blank, InputError, listing
 from poikilo.curves.informed.description import POOR_SCATTER, InformedSummary, line_estimates
 from poikilo.curves.informed.fitted import INFORMED
 from poikilo.curves.informed.prior import literature_prior
@@ -20,6 +20,7 @@ from poikilo.curves.shares.fitted_viability import VIABILITY
 from poikilo.curves.summary import flag_outside_viable
 from poikilo.models.catalogue import DEFAULT_CURVE
 from poikilo.tables.read import Trial
+from poikilo.trials.groups.contrasts import ANY_DESIGN
 from poikilo.trials.groups.covariates import Covariate
 from poikilo.trials.groups.families import MOST_PAIRED, Family, families_of
 from poikilo.trials.groups.pool_members import members_of, run_errors
@@ -28,12 +29,14 @@ TYPICAL = "typical"
 COMPARED = ("t_opt", "r_max", "t_base", "degree_days")
 UNITS = {"level": "share of the rate", "t_opt": "°C", "t_base": "°C"}
 FEW_GROUPS = 5  # with fewer, the spread among them is mostly the prior's
-FEWEST_FOR_SLOPE = 3
-WORST_R_HAT = 2.5  # the chains are many and short: 1.1 is usual, and a point that may or may not be wild gives up to 2
+MIN_FOR_SLOPE = 3
+MAX_R_HAT = 2.5  # the chains are many and short: 1.1 is usual, and a point that may or may not be wild gives up to 2
+
+_WITHOUT_POOLING = Answer("To compare the groups without pooling", {"pool": None, "covariate": None})
 
 
 def _draws(curve: PooledCurve, traits: PoolTraits) -> Array:
-    """A column for each of COMPARED. The first row is the central curve's."""
+    """Draw a column for each of COMPARED. The first row is the central curve's."""
     posterior = curve.ensemble
     return np.vstack([np.hstack([some.peak, traits.lines(some)]) for some in (posterior.centre, posterior.drawn)])
 
@@ -42,8 +45,8 @@ def _record_curve(curve: PooledCurve, draws: Array, predict: Array, findings: Fi
     summary = InformedSummary(curve)
     own = Findings()
     summary.record(summary.traits, own)
-    for name, found in line_estimates(summary, draws[0, 2:], draws[1:, 2:]).items():
-        own.add(POOLED, name, found)
+    for name, estimate in line_estimates(summary, draws[0, 2:], draws[1:, 2:]).items():
+        own.add(POOLED, name, estimate)
     tested = np.union1d(curve.points.tested, curve.barren)
     grid = grid_for(curve.pool.layout.mean_rates.temperature)
     summary.record_rates(np.union1d(tested[:MOST_ESTIMATED], predict), grid, own)
@@ -53,7 +56,10 @@ def _record_curve(curve: PooledCurve, draws: Array, predict: Array, findings: Fi
 
 
 def _record_differences(draws: dict[str, Array], in_pairs: bool, level: float, among: Findings) -> None:
-    """The last of `draws` is the typical curve's. Pooling has drawn chance differences in, so none is adjusted."""
+    """Record each group's differences from the typical curve, which is the last of `draws`, and from the others.
+
+    Pooling has drawn chance differences in, so none is adjusted.
+    """
     *labels, typical = draws
     pairs = [(label, typical) for label in labels] + (list(combinations(labels, 2)) if in_pairs else [])
     for first, second in pairs:
@@ -76,6 +82,7 @@ def _record_differences(draws: dict[str, Array], in_pairs: bool, level: float, a
             upper=upper[known],
             p=2 * np.minimum(above, 1 - above)[known],
             p_adjusted=NAN,
+            design=ANY_DESIGN,
         )
 
 
@@ -93,8 +100,8 @@ def _record_spreads(typical: PooledCurve, traits: PoolTraits, among: Findings) -
 
 def _record_slopes(name: str, values: Array, curves: list[PooledCurve], traits: PoolTraits, among: Findings) -> None:
     known = ~np.isnan(values)
-    if known.sum() < FEWEST_FOR_SLOPE or not np.ptp(values[known]):
-        text = f"There is no slope on {name}: that needs it for {FEWEST_FOR_SLOPE} groups, and not the same for all."
+    if known.sum() < MIN_FOR_SLOPE or not np.ptp(values[known]):
+        text = f"There is no slope on {name}: that needs it for {MIN_FOR_SLOPE} groups, and not the same for all."
         among.say("warning", "no-slope", text, POOLED)
         return
     middle = np.vstack([traits.of(curve.ensemble.centre) for curve in curves])[known].mean(axis=0)
@@ -126,12 +133,13 @@ def _judge(curves: list[PooledCurve], among: Findings) -> None:
             "one kind of curve. Look at the figure, and pool only groups of one species and stage."
         )
         among.say("warning", "poor-fit", text, POOLED)
-    elif typical.pool.r_hat > WORST_R_HAT:
+    elif typical.pool.r_hat > MAX_R_HAT:
         text = (
             "The pooled fit's chains disagree, as when one group is very unlike the rest, so its intervals are rough. "
-            "Leave that group out with --where, or give --draws 10000."
+            "Leave that group out with `where`, or take more draws."
         )
-        among.say("warning", "not-converged", text, POOLED)
+        more = Answer("To run the chains for longer", {"draws": 10_000})
+        among.say("warning", "not-converged", text, POOLED, answers=[more], r_hat=typical.pool.r_hat)
 
 
 def _pool_family(family: Family, options: FitOptions, covariate: Covariate | None) -> Findings | None:
@@ -175,34 +183,43 @@ def check_poolable(trial: Trial, groups: list[list[str]], of_development: bool) 
     source = trial.reading.source
     if not of_development:
         raise InputError(
-            f"--pool fits curves of development, and {source} was not read as that. Leave out --pool: groups are "
-            "compared without it too."
+            f"`pool` fits curves of development, and {source} was not read as that.",
+            _WITHOUT_POOLING,
+            code="unused-option",
+            option="pool",
         )
     if not families(trial.by, groups):
         raise InputError(
-            f"{source} has no two groups of one stage for --pool to fit together. Name the column of strains or "
-            "populations with --by COLUMN."
+            f"{source} has no two groups of one stage for `pool` to fit together.",
+            Answer("Name the column of strains or populations", {"by": [Blank("COLUMN")]}),
+            code="missing-option",
+            option="by",
         )
 
 
 def equation_beside_pool(groups: int, options: FitOptions, whole: Findings) -> str | None:
-    """For many groups, the default equation would take most of the time, and seldom be determined."""
+    """Choose the equation to fit beside the pool.
+
+    For many groups, the default equation would take most of the time, and seldom be determined.
+    """
     if groups <= MOST_PAIRED or options.models or options.fix or options.bounds:
         return DEFAULT_CURVE
-    text = f"With over {MOST_PAIRED} groups pooled, no named equation was fitted. For one, add --model {DEFAULT_CURVE}."
-    whole.say("note", "no-equation", text)
+    text = f"With over {MOST_PAIRED} groups pooled, no named equation was fitted."
+    whole.say("note", "no-equation", text, answers=[Answer("To fit one", {"model": [DEFAULT_CURVE]})])
     return None
 
 
 def pool_groups(
     trial: Trial, groups: list[list[str]], each: list[Findings], options: FitOptions, covariate: Covariate | None
 ) -> list[Findings]:
-    """What was found among the groups of each family. Each group's own curve joins its findings."""
+    """Pool each family of groups, and return what was found among them. Each group's curve joins its own findings."""
     source = trial.reading.source
-    found = [_pool_family(family, options, covariate) for family in families_of(each, trial.by, groups)]
-    if not any(found):
+    by_family = [_pool_family(family, options, covariate) for family in families_of(each, trial.by, groups)]
+    if not any(by_family):
         raise InputError(
-            f"--pool needs rates of development in two groups, and at three temperatures in one of them. {source} "
-            "does not have that. Leave out --pool: groups are compared without it too."
+            f"`pool` needs rates of development in two groups, and at three temperatures in one of them. {source} "
+            "does not have that.",
+            _WITHOUT_POOLING,
+            code="too-few-temperatures",
         )
-    return [among or Findings() for among in found]
+    return [among or Findings() for among in by_family]

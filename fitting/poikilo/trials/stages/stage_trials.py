@@ -1,5 +1,6 @@
 """A table of the numbers present in each stage: times at each temperature, then a rate curve for each stage."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, replace
 from functools import partial
 
@@ -9,7 +10,7 @@ from poikilo.analysis.findings import Findings
 from poikilo.analysis.options import FitOptions, RecordOptions
 from poikilo.analysis.outcome import Outcome, group_label
 from poikilo.core.estimate import NAN, Estimate
-from poikilo.core.messages import listing
+from poikilo.core.messages import Verdict, listing
 from poikilo.curves.known_strain import Reference
 from poikilo.curves.summary import FEWEST_TEMPERATURES
 from poikilo.inference.uncertainty.intervals import Plan
@@ -19,7 +20,7 @@ from poikilo.times.stages.fitted import STAGE_FREQUENCY
 from poikilo.trials.choices import choose_curves
 from poikilo.trials.stages.series import DAYS, Series, Timed, series_in, time_stages
 from poikilo.trials.stages.stage_curves import analyse_stage, durations_of
-from poikilo.trials.stages.stage_verdicts import judge
+from poikilo.trials.stages.stage_verdicts import stage_verdicts
 from poikilo.workers.running import Workers, run_each
 
 
@@ -28,17 +29,17 @@ def _time_group(group: list[Series], plan: Plan) -> list[Timed]:
 
 
 def _of_all_stages(one: Timed) -> dict[str, Estimate[float]]:
-    """What is said of all the stages together."""
-    found = {"b2": one.b2, "n": Estimate(one.series.counted.total.sum())}
+    """Collect the estimates that are of all the stages together."""
+    estimates = {"b2": one.b2, "n": Estimate(one.series.counted.total.sum())}
     table = one.table
     if table and table.fit and table.check:
-        found["loglik"] = Estimate(table.fit.log_likelihood)
-        found["deviance"] = Estimate(table.check.deviance)
-        found["p_fit"] = Estimate(table.check.p)
-        found["share_misplaced"] = Estimate(table.check.misplaced)
+        estimates["loglik"] = Estimate(table.fit.log_likelihood)
+        estimates["deviance"] = Estimate(table.check.deviance)
+        estimates["p_fit"] = Estimate(table.check.p)
+        estimates["share_misplaced"] = Estimate(table.check.misplaced)
         if table.dispersion:
-            found["dispersion"] = Estimate(table.dispersion.variance)
-    return found
+            estimates["dispersion"] = Estimate(table.dispersion.variance)
+    return estimates
 
 
 def _record_counts(one: Timed, stages: list[int], findings: Findings) -> None:
@@ -62,13 +63,13 @@ def _record_counts(one: Timed, stages: list[int], findings: Findings) -> None:
 
 
 def _record(group: list[Timed], stages: list[int], plan: Plan, findings: Findings) -> None:
-    """The last stage has no times, so its counts go with those of the stage before."""
+    """Record these stages' times and counts. The last has no times, so its counts go with those of the stage before."""
     last = len(group[0].series.stages) - 1
     for one in group:
-        found = {f"threshold_{stage + 1}": one.threshold(stage) for stage in stages}
-        found |= {f"duration_{stage + 1}": one.duration(stage) for stage in stages}
-        found |= {f"peak_{stage + 1}": one.peak(stage) for stage in stages if stage}
-        for quantity, estimate in (found | _of_all_stages(one)).items():
+        times = {f"threshold_{stage + 1}": one.threshold(stage) for stage in stages}
+        times |= {f"duration_{stage + 1}": one.duration(stage) for stage in stages}
+        times |= {f"peak_{stage + 1}": one.peak(stage) for stage in stages if stage}
+        for quantity, estimate in (times | _of_all_stages(one)).items():
             if plan.method == "none":
                 estimate = replace(estimate, lower=NAN, upper=NAN, method="none")
             findings.add(STAGE_FREQUENCY, quantity, estimate, one.series.temperature)
@@ -89,15 +90,15 @@ def _say_unused_options(options: FitOptions, curves: bool, has_reference: bool, 
             given += asked
             text += f" Rate curves need samples by day at {FEWEST_TEMPERATURES} or more constant temperatures."
     if given:
-        flags = listing("--" + name.replace("_", "-") for name in given)
-        whole.say("warning", "unused-option", f"{flags} had no effect: {text}")
+        text = f"{listing(f'`{name}`' for name in given)} had no effect: {text}"
+        whole.say("warning", "unused-option", text, options=given)
     if options.plan.method not in ("auto", "wald", "none"):
-        text = f"--intervals {options.plan.method} is for rate curves. The times of the stages have Wald intervals."
+        text = f"The method '{options.plan.method}' is for rate curves. The times of the stages have Wald intervals."
         whole.say("note", "interval-method", text)
 
 
-def _say_left_out(group: list[Timed], findings: Findings) -> None:
-    """Only the durations that were printed, since the others have a caution already."""
+def _about_left_out(group: list[Timed]) -> Iterator[Verdict]:
+    """Say which printed durations give no rate. The others have a caution already."""
     places = []
     for stage, name in enumerate(group[0].series.stages[:-1]):
         used = set(durations_of(group, stage)["temperature"])
@@ -106,15 +107,15 @@ def _say_left_out(group: list[Timed], findings: Findings) -> None:
             places.append(f"'{name}' at {listing(vague)} °C")
     if places:
         text = f"These durations are too uncertain to give a rate, so the curves leave them out: {'; '.join(places)}."
-        findings.say("note", "no-rate", text, STAGE_FREQUENCY)
+        yield Verdict("note", "no-rate", text, STAGE_FREQUENCY)
 
 
-def _judge_across_stages(label: str, group: list[Timed], options: FitOptions, whole: Findings) -> None:
-    """These verdicts belong to no one stage, so they go with the whole table's, after their group's label."""
-    found = Findings()
-    judge(group, options.records.sampling is not None, found)
-    _say_left_out(group, found)
-    whole.verdicts += [replace(one, text=f"{label}: {one.text}") if label else one for one in found.verdicts]
+def _across_stages(label: str, group: list[Timed], options: FitOptions) -> list[Verdict]:
+    """Judge a group's stages together. These verdicts belong to no one stage, so each names the group itself."""
+    verdicts = [*stage_verdicts(group, options.records.sampling is not None), *_about_left_out(group)]
+    if not label:
+        return verdicts
+    return [replace(one, text=f"{label}: {one.text}", data={**one.data, "group": label}) for one in verdicts]
 
 
 def _by_stage(
@@ -126,9 +127,9 @@ def _by_stage(
     whole: Findings,
     references: list[Reference] | None,
 ) -> Outcome:
-    """Each stage but the last is a group, as in any other fit by stage."""
+    """Fit a rate curve to each stage but the last. Each is a group, as in any other fit by stage."""
     for own, group in zip(groups, timed, strict=True):
-        _judge_across_stages(group_label(trial.by, own), group, options, whole)
+        whole.verdicts += _across_stages(group_label(trial.by, own), group, options)
     trial = replace(trial, by=[*trial.by, "stage"])
     members = [(group, stage) for group in timed for stage in range(len(group[0].series.stages) - 1)]
     labels = [[*own, name] for own, group in zip(groups, timed, strict=True) for name in group[0].series.stages[:-1]]
@@ -149,13 +150,14 @@ def _without_curves(group: list[Timed], options: FitOptions) -> Findings:
     _record(group, list(range(len(group[0].series.stages) - 1)), options.plan, findings)
     quoted = ("threshold", "duration", "peak")
     findings.estimates = [row._replace(quoted=row.quantity.startswith(quoted)) for row in findings.estimates]
-    judge(group, options.records.sampling is not None, findings)
+    findings.verdicts += stage_verdicts(group, options.records.sampling is not None)
     return findings
 
 
 def fit_stages(
     trial: Trial, options: FitOptions, workers: Workers, whole: Findings, references: list[Reference] | None
 ) -> Outcome:
+    """Time the stages at each temperature, and fit each stage's rate curve if there are temperatures enough."""
     groups, series = series_in(trial, options.records.sampling)
     timed = run_each(partial(_time_group, plan=options.plan), series, workers, "Fitting")
     models = [name for name in options.models if name.strip().lower() != STAGE_FREQUENCY]

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 
-from poikilo.analysis.findings import Findings
 from poikilo.core.messages import Answer, Level, Verdict, listing, p_value
 from poikilo.times.stages.errors import COHORT, EITHER, FRESH
 from poikilo.times.stages.fitted import STAGE_FREQUENCY
@@ -174,10 +173,6 @@ def _about_replicates(group: list[Timed]) -> Iterator[Verdict]:
     if few := [count for count in counts if 1 < count < FEW_REPLICATES]:
         text = f"The intervals allow for replicates that differ. Only {few[0]} say little of that, so they are wide."
         yield _verdict("note", "few-replicates", text)
-
-
-def judge(group: list[Timed], told: bool, findings: Findings) -> None:
-    findings.verdicts += stage_verdicts(group, told)
 
 
 def stage_verdicts(group: list[Timed], told: bool) -> Iterator[Verdict]:
