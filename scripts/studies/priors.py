@@ -23,8 +23,8 @@ from poikilo.curves.informed.likelihood import COLD, COORDINATES, HOT, OPTIMUM, 
 from poikilo.curves.informed.posterior import InformedPosterior
 from poikilo.curves.informed.prior import VAGUE, Normal, Prior, literature_prior
 from poikilo.curves.shares import plateau
+from poikilo.curves.shares.plateau import Evidence, gather
 from poikilo.curves.shares.survival import Completion
-from poikilo.curves.shares.viability import Evidence, gather
 from poikilo.inference.intervals import IntervalPlan
 from studies.runner import (
     Array,

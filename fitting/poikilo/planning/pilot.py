@@ -14,8 +14,8 @@ from poikilo.curves.informed.fitted import INFORMED, InformedCurve
 from poikilo.curves.informed.likelihood import LogRates, tail
 from poikilo.curves.informed.prior import literature_prior
 from poikilo.curves.rate_curves import Rates
+from poikilo.curves.shares.plateau import Evidence, gather
 from poikilo.curves.shares.survival import Completion
-from poikilo.curves.shares.viability import Evidence, gather
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.tables.read import Reading
 

@@ -11,7 +11,7 @@ from poikilo.curves.design.species import Species, prior_curves, resampled_rows,
 from poikilo.curves.informed.likelihood import OPTIMUM, LogRates, levels, log_height
 from poikilo.curves.informed.posterior import Curves
 from poikilo.curves.informed.prior import Prior, literature_prior
-from poikilo.curves.shares.viability import USUAL_COHORT, Evidence
+from poikilo.curves.shares.plateau import USUAL_COHORT, Evidence
 from poikilo.inference.samplers import effective_size
 from poikilo.inference.streams import Stream
 

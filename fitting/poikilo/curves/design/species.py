@@ -9,8 +9,7 @@ from poikilo.core.estimate import Array
 from poikilo.curves.informed.likelihood import COLD, OPTIMUM, log_height
 from poikilo.curves.informed.posterior import Curves
 from poikilo.curves.informed.prior import Prior
-from poikilo.curves.shares.plateau import PRIOR, PlateauPosterior, parameters_at, plateau
-from poikilo.curves.shares.viability import Evidence
+from poikilo.curves.shares.plateau import PRIOR, Evidence, PlateauPosterior, parameters_at, plateau
 from poikilo.inference.reweighting import WeightedSample
 
 SLOWEST = 0.03  # of the peak rate. No insect completes a stage more slowly than this

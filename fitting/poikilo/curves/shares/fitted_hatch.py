@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike
 
 from poikilo.core.estimate import Array
 from poikilo.curves.shares.fitted_viability import ShareCurve
-from poikilo.curves.shares.plateau import PRIOR, Normal
+from poikilo.curves.shares.plateau import PRIOR, Evidence, Normal
 from poikilo.curves.shares.survival import among_replicates
-from poikilo.curves.shares.viability import Evidence
 from poikilo.inference.streams import Stream
 
 HATCH = "hatch"

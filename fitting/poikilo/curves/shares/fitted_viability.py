@@ -17,14 +17,15 @@ from poikilo.curves.shares.plateau import (
     PARAMETERS,
     PRIOR,
     VIABLE,
+    Evidence,
     Normal,
     PlateauPosterior,
     Prior,
+    gather,
     parameters_at,
     plateau,
 )
 from poikilo.curves.shares.survival import Completion
-from poikilo.curves.shares.viability import Evidence, gather
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.reweighting import WeightedSample
 from poikilo.inference.streams import Stream

@@ -7,7 +7,7 @@ from poikilo.analysis.findings import Findings
 from poikilo.core.estimate import NAN, Array, percentiles
 from poikilo.core.messages import listing
 from poikilo.curves.shares.fitted_hatch import HATCH, FittedHatch, hatch_evidence
-from poikilo.curves.shares.viability import Evidence
+from poikilo.curves.shares.plateau import Evidence
 from poikilo.inference.intervals import IntervalPlan
 
 NEGLIGIBLE = 0.1  # of the highest share: the curve may miss by this much without remark
