@@ -2,18 +2,32 @@
 
 from poikilo.analysis.findings import Findings
 from poikilo.analysis.options import RecordOptions
-from poikilo.core.messages import Answer, InputError
+from poikilo.core.messages import Answer, InputError, counted
 from poikilo.tables.read import Trial
 from poikilo.times.census_records import census_records
 from poikilo.times.checks import how_timed
-from poikilo.times.delayed_entry import say_entry
 from poikilo.times.fates import DEAD
 from poikilo.times.left_waiting import caution_left_waiting
-from poikilo.times.records import Records, individual_records
+from poikilo.times.records import Records, entry_ages, individual_records
+
+
+def _say_entry(records: Records, whole: Findings) -> None:
+    frame = records.frame
+    late = frame["count"][entry_ages(frame) > 0].sum()
+    if not late:
+        return
+    text = (
+        f"Delayed entry: {counted(late, 'insect')} first watched after age 0. Times were read as ages, counted from "
+        "age 0 and not from entry. The fitted times, medians and rates allow for it. Observed means would be too long, "
+        "so they and their ANOVA are left out."
+    )
+    if not records.lifespan and (frame["fate"] == DEAD).any():
+        text += " Survival is only of the insects watched from age 0, since the others' early deaths were not seen."
+    whole.say("note", "delayed-entry", text, insects=float(late))
 
 
 def records_of(trial: Trial, options: RecordOptions, whole: Findings) -> Records:
-    """What had to be assumed goes to `whole`."""
+    """Convert a trial of either shape to records, and add what had to be assumed to the whole table's verdicts."""
     if trial.reading.shape == "census":
         records = census_records(trial, options)
     else:
@@ -21,7 +35,7 @@ def records_of(trial: Trial, options: RecordOptions, whole: Findings) -> Records
     whole.verdicts += records.said
     if trial.reading.shape != "census":
         whole.verdicts.append(how_timed(trial, options, records.possible_step))
-        say_entry(records, whole)
+        _say_entry(records, whole)
         caution_left_waiting(records, trial.by, options, whole)
     deaths = records.frame[(records.frame["fate"] == DEAD) & (records.frame["count"] > 0)]
     if records.lifespan:

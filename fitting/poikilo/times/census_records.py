@@ -1,4 +1,4 @@
-"""Counts at each check to records of when each insect met its fate."""
+"""Counts at each check to records of each insect's fate, and when it came."""
 
 import re
 from collections.abc import Iterator
@@ -17,17 +17,17 @@ from poikilo.times.records import Records, has_runs, refuse
 _TALLIES = ("events", "dead", "lost")
 
 # Counts look like running totals if there are enough steps from check to check, and hardly any of them falls.
-_FEWEST_STEPS = 4
-_MOST_FALLING = 0.1  # one slip of the pen in a running total must not turn them all into new counts
+_MIN_STEPS = 4
+_MAX_FALLING = 0.1  # one slip of the pen in a running total must not turn them all into new counts
 
-_MOST_AT_LAST_CHECK = 0.1  # a larger share of a cohort's events suggests that more were to come
+_MAX_AT_LAST_CHECK = 0.1  # a larger share of a cohort's events suggests that more were to come
 # Many sheets end at the last event. So only this many at the last check, after as many checks with events, put in
 # doubt that the insects left over are dead.
 _FULL_SWING = 4
 
 
 @dataclass
-class _Doubts:
+class _LooseEnds:
     """What the cohorts of a census leave open, added up as they are read."""
 
     left_over: float = 0  # insects with no fate by their cohort's last check
@@ -46,7 +46,7 @@ def _tells_cohorts_apart(frame: pd.DataFrame, keys: list[str], label: str) -> bo
 
 
 def cohort_keys(trial: Trial) -> list[str]:
-    """The columns that tell cohorts apart, so that each has one row a day."""
+    """Find the columns that tell cohorts apart, so that each has one row a day."""
     frame = trial.frame
     roles = [role for role in ("temperature", "replicate") if role in frame]
     if has_runs(trial):
@@ -63,6 +63,7 @@ def cohort_keys(trial: Trial) -> list[str]:
 
 
 def cohorts(frame: pd.DataFrame, keys: list[str]) -> Iterator[pd.DataFrame]:
+    """Yield each cohort's rows, in the order of their days."""
     for _, cohort in frame.groupby(keys or np.zeros(len(frame)), sort=False):
         yield cohort.sort_values("day")
 
@@ -79,7 +80,7 @@ def _is_cumulative(trial: Trial, keys: list[str], options: RecordOptions) -> boo
     for cohort in cohorts(trial.frame, keys):
         counts = cohort[role].dropna().to_numpy()
         steps.extend(np.diff(np.trim_zeros(counts, "f")))
-    if len(steps) >= _FEWEST_STEPS and (np.array(steps) < 0).mean() <= _MOST_FALLING:
+    if len(steps) >= _MIN_STEPS and (np.array(steps) < 0).mean() <= _MAX_FALLING:
         raise InputError(
             f"{trial.reading.source}: the counts of {role} hardly ever fall, so they look like running totals.",
             Answer("They are running totals", {"cumulative": True}),
@@ -102,7 +103,7 @@ def _new_counts(trial: Trial, cohort: pd.DataFrame, role: str, cumulative: bool)
 
 
 def _size(trial: Trial, cohort: pd.DataFrame) -> float:
-    """The number set up, or NaN if it is not given."""
+    """Find the number set up, or NaN if it is not given."""
     if "n" not in cohort or cohort["n"].isna().all():
         return np.nan
     sizes = cohort["n"].dropna()
@@ -115,7 +116,7 @@ def _size(trial: Trial, cohort: pd.DataFrame) -> float:
 
 
 def _deaths_from_alive(trial: Trial, cohort: pd.DataFrame, size: float, counted_out: Array) -> Array:
-    """Those missing at each check, beyond the ones `counted_out` as events, dead or lost."""
+    """Count those missing at each check, beyond the ones `counted_out` as events, dead or lost."""
     alive = cohort["alive"].to_numpy()
     missing = size - alive - counted_out.cumsum()
     deaths_so_far = np.fmax.accumulate(np.where(np.isnan(alive), 0, missing))
@@ -127,7 +128,7 @@ def _deaths_from_alive(trial: Trial, cohort: pd.DataFrame, size: float, counted_
 
 
 def _checks_made(cohort: pd.DataFrame, cumulative: bool) -> pd.DataFrame:
-    """A check with no count in a running total, or of the living, did not happen."""
+    """Drop the checks that did not happen: those with no count in a running total, or of the living."""
     if "events" in cohort and cumulative:
         needed = "events"
     elif "events" not in cohort and "alive" in cohort:
@@ -138,26 +139,29 @@ def _checks_made(cohort: pd.DataFrame, cumulative: bool) -> pd.DataFrame:
 
 
 def _refuse_impossible(
-    trial: Trial, cohort: pd.DataFrame, size: float, gone: Array, ended: Array, cumulative: bool
+    trial: Trial, cohort: pd.DataFrame, size: float, accounted_for: Array, ended: Array, cumulative: bool
 ) -> None:
-    """`gone` is the running total of all fates, and `ended` the events and deaths at each check."""
+    """Raise if the counts pass the number set up, or fall on day 0.
+
+    `accounted_for` is the running total of all fates, and `ended` the events and deaths at each check.
+    """
     role = next(role for role in (*_TALLIES, "alive") if role in cohort)
     answers = [] if cumulative else [Answer("If the counts are running totals", {"cumulative": True})]
     cause = f"the counts pass the {size:,.0f} that were set up"
-    refuse(trial, cohort[gone > size].head(1), role, cause, "Correct it.", *answers)
+    refuse(trial, cohort[accounted_for > size].head(1), role, cause, "Correct it.", *answers)
     on_day_zero = cohort[(cohort["day"].to_numpy() == 0) & (ended > 0)]
     refuse(trial, on_day_zero, role, "there are events on day 0", "Count days from the start of the stage.")
 
 
 def _ends_in_full_swing(events: Array) -> bool:
-    many_at_last_check = events[-1] >= _FULL_SWING and events[-1] > _MOST_AT_LAST_CHECK * events.sum()
+    many_at_last_check = events[-1] >= _FULL_SWING and events[-1] > _MAX_AT_LAST_CHECK * events.sum()
     return bool(many_at_last_check and np.count_nonzero(events[:-1]) >= _FULL_SWING)
 
 
 def _one_cohort(
-    trial: Trial, cohort: pd.DataFrame, cumulative: bool, options: RecordOptions, doubts: _Doubts
+    trial: Trial, cohort: pd.DataFrame, cumulative: bool, options: RecordOptions, loose_ends: _LooseEnds
 ) -> pd.DataFrame:
-    """A record for each fate at each check, and one for the insects that are left over."""
+    """Make a record for each fate at each check, and one for the insects that are left over."""
     size = _size(trial, cohort)
     cohort = _checks_made(cohort, cumulative)
     events = _new_counts(trial, cohort, "events", cumulative)
@@ -171,9 +175,9 @@ def _one_cohort(
         unrecorded = _deaths_from_alive(trial, cohort, size, counted_out)
         dead = dead + unrecorded
         if "dead" in cohort:
-            doubts.unexplained += unrecorded.sum()
-    gone = (events + dead + lost).cumsum()
-    _refuse_impossible(trial, cohort, size, gone, events + dead, cumulative)
+            loose_ends.unexplained += unrecorded.sum()
+    accounted_for = (events + dead + lost).cumsum()
+    _refuse_impossible(trial, cohort, size, accounted_for, events + dead, cumulative)
 
     day = cohort["day"].to_numpy()
     check_before = np.append(0.0, day[:-1])
@@ -181,24 +185,24 @@ def _one_cohort(
     if options.check_interval:
         check_before = np.maximum(check_before, day - options.check_interval).round(12)
     elif late_first_check and events[0] > 0:
-        doubts.unwatched += events[0]
+        loose_ends.unwatched += events[0]
 
-    left_over = np.nan_to_num(size - gone[-1])
-    doubts.left_over += left_over
+    left_over = np.nan_to_num(size - accounted_for[-1])
+    loose_ends.left_over += left_over
     if "dead" in cohort or "alive" in cohort:
         left_over_fate = CENSORED
         left_over_day = day[-1]
         seen_alive = "alive" in cohort and pd.notna(cohort["alive"].iloc[-1])
-        in_doubt = not seen_alive
+        fate_unknown = not seen_alive
     else:  # deaths were not counted, so these died on days unknown
         left_over_fate = DEAD
         left_over_day = np.nan
-        in_doubt = _ends_in_full_swing(events)
-        if left_over and not in_doubt and events[-1] > _MOST_AT_LAST_CHECK * events.sum():
-            doubts.unfinished += 1
+        fate_unknown = _ends_in_full_swing(events)
+        if left_over and not fate_unknown and events[-1] > _MAX_AT_LAST_CHECK * events.sum():
+            loose_ends.unfinished += 1
     unaccounted_at = np.nan
-    if left_over and in_doubt:
-        doubts.unaccounted += left_over
+    if left_over and fate_unknown:
+        loose_ends.unaccounted += left_over
         unaccounted_at = day[-1]
     return pd.DataFrame(
         {
@@ -211,32 +215,34 @@ def _one_cohort(
     )
 
 
-def _about_left_over(trial: Trial, doubts: _Doubts, lifespan: bool, deaths_censor: bool) -> Verdict:
+def _about_left_over(trial: Trial, loose_ends: _LooseEnds, lifespan: bool, deaths_censor: bool) -> Verdict:
     deaths_recorded = "dead" in trial.frame or "alive" in trial.frame
-    how_many = f"{counted(doubts.unaccounted, 'insect')} unaccounted for at a cohort's last check"
-    if doubts.unaccounted and not lifespan and not deaths_censor:
+    how_many = f"{counted(loose_ends.unaccounted, 'insect')} unaccounted for at a cohort's last check"
+    if loose_ends.unaccounted and not lifespan and not deaths_censor:
         text = (
             f"The {how_many} may have died unseen or still been developing. The course of emergence was used to "
             "tell how many of each."
         )
-        if not deaths_recorded and doubts.left_over > doubts.unaccounted:
+        if not deaths_recorded and loose_ends.left_over > loose_ends.unaccounted:
             text += " Where emergence had died down, insects that never appear were counted as not completing."
-        return assumption("note", "unaccounted", text, insects=doubts.unaccounted)
+        return assumption("note", "unaccounted", text, insects=loose_ends.unaccounted)
     if not deaths_recorded:
         text = "Deaths were not recorded, so insects that never appear were counted as not completing."
-        return assumption("note", "never-appeared", text, insects=doubts.left_over)
-    if doubts.unaccounted and not lifespan:
+        return assumption("note", "never-appeared", text, insects=loose_ends.left_over)
+    if loose_ends.unaccounted and not lifespan:
         text = (
             f"With deaths censored, the {how_many} had to be taken as alive there. If some died unseen, the times "
             "are too long."
         )
         answer = Answer("To allow for that", {"deaths": "exclude"})
-        return assumption("warning", "unaccounted", text, answer, insects=doubts.unaccounted)
+        return assumption("warning", "unaccounted", text, answer, insects=loose_ends.unaccounted)
     text = "Insects still unaccounted for at their cohort's last check were censored there."
-    return assumption("note", "censored-at-end", text, insects=doubts.left_over)
+    return assumption("note", "censored-at-end", text, insects=loose_ends.left_over)
 
 
-def _assumed(trial: Trial, cumulative: bool, doubts: _Doubts, lifespan: bool, deaths_censor: bool) -> list[Verdict]:
+def _assumed(
+    trial: Trial, cumulative: bool, loose_ends: _LooseEnds, lifespan: bool, deaths_censor: bool
+) -> list[Verdict]:
     frame = trial.frame
     said = []
     if frame.columns.isin(_TALLIES).any():
@@ -245,33 +251,33 @@ def _assumed(trial: Trial, cumulative: bool, doubts: _Doubts, lifespan: bool, de
         if frame.filter(_TALLIES).isna().any(axis=None):
             blanks = ", and a blank as no check" if cumulative else ", and a blank as 0"
         said.append(assumption("note", "counts", f"Counts were read as {kind}{blanks}.", cumulative=cumulative))
-    if doubts.unexplained:
+    if loose_ends.unexplained:
         text = (
-            f"The numbers alive fall by {doubts.unexplained:,.0f} more than the recorded deaths explain, and those "
+            f"The numbers alive fall by {loose_ends.unexplained:,.0f} more than the recorded deaths explain, and those "
             "insects were counted as dead too."
         )
         answer = Answer("If a column counts them as removed", {"columns": {"lost": Blank("COLUMN")}})
-        said.append(assumption("warning", "unexplained-losses", text, answer, insects=doubts.unexplained))
-    if doubts.left_over:
-        said.append(_about_left_over(trial, doubts, lifespan, deaths_censor))
-    if doubts.unfinished:
+        said.append(assumption("warning", "unexplained-losses", text, answer, insects=loose_ends.unexplained))
+    if loose_ends.left_over:
+        said.append(_about_left_over(trial, loose_ends, lifespan, deaths_censor))
+    if loose_ends.unfinished:
         text = (
-            f"In {counted(doubts.unfinished, 'cohort')}, over a tenth of the events came at the last check. "
+            f"In {counted(loose_ends.unfinished, 'cohort')}, over a tenth of the events came at the last check. "
             "If more were still to come, the times are too short and survival too low."
         )
-        said.append(assumption("warning", "checks-ended-early", text, cohorts=doubts.unfinished))
-    if doubts.unwatched:
+        said.append(assumption("warning", "checks-ended-early", text, cohorts=loose_ends.unfinished))
+    if loose_ends.unwatched:
         text = (
-            f"{counted(doubts.unwatched, 'event')} at a cohort's first listed check could have happened any time "
+            f"{counted(loose_ends.unwatched, 'event')} at a cohort's first listed check could have happened any time "
             "since day 0. If earlier checks found nothing, add a row with 0."
         )
         answer = Answer("Or give the days between checks", {"check_interval": Blank("DAYS")})
-        said.append(assumption("warning", "late-first-check", text, answer, insects=doubts.unwatched))
+        said.append(assumption("warning", "late-first-check", text, answer, insects=loose_ends.unwatched))
     return said
 
 
 def _as_lifespans(records: pd.DataFrame) -> pd.DataFrame:
-    """Death becomes the event. An insect that completed the stage is censored midway between the two checks."""
+    """Make death the event. An insect that completed the stage is censored midway between the two checks."""
     middle = (records["lower"] + records["upper"]) / 2
     return records.assign(
         lower=records["lower"].mask(records["fate"] == EVENT, middle),
@@ -280,6 +286,7 @@ def _as_lifespans(records: pd.DataFrame) -> pd.DataFrame:
 
 
 def census_records(trial: Trial, options: RecordOptions) -> Records:
+    """Convert the counts at each check to records."""
     unknown = [value for value in options.event if value.casefold() not in ("dead", "death", "events")]
     if unknown:
         raise InputError(
@@ -291,7 +298,7 @@ def census_records(trial: Trial, options: RecordOptions) -> Records:
     keys = cohort_keys(trial)
     cumulative = _is_cumulative(trial, keys, options)
     group_keys = [*trial.by, "temperature"]
-    doubts = _Doubts()
+    loose_ends = _LooseEnds()
     parts = []
     for cohort in cohorts(trial.frame, keys):
         first = cohort.iloc[0]
@@ -299,7 +306,7 @@ def census_records(trial: Trial, options: RecordOptions) -> Records:
         labels |= {key: first[key] for key in group_keys}
         if has_runs(trial):
             labels["run"] = first["run"]
-        parts.append(_one_cohort(trial, cohort, cumulative, options, doubts).assign(**labels))
+        parts.append(_one_cohort(trial, cohort, cumulative, options, loose_ends).assign(**labels))
     records = pd.concat(parts, ignore_index=True)
     lifespan = "events" not in trial.frame or any(value.casefold() != "events" for value in options.event)
     if lifespan:
@@ -307,4 +314,4 @@ def census_records(trial: Trial, options: RecordOptions) -> Records:
     deaths_censor = options.deaths == "censor"
     if lifespan or deaths_censor:
         records = records.drop(columns="unaccounted_at")
-    return Records(records, lifespan, _assumed(trial, cumulative, doubts, lifespan, deaths_censor))
+    return Records(records, lifespan, _assumed(trial, cumulative, loose_ends, lifespan, deaths_censor))

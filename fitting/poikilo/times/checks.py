@@ -11,20 +11,20 @@ from poikilo.tables.read import Trial
 HOW_TIMED = "how-timed"  # the code of the one verdict on this
 HOURS_A_DAY = 24
 ROUNDING_HOURS = 0.1  # 0.33 days is 8 hours
-FEWEST_PART_DAYS = 3  # distinct times; fewer fall on whole hours too easily
-MOST_CHANCE = 0.05  # that times from a finer grid would all fall on a coarser one
+MIN_PART_DAYS = 3  # distinct times; fewer fall on whole hours too easily
+MAX_CHANCE = 0.05  # that times from a finer grid would all fall on a coarser one
 
 
 def _coarsest(hours: Array, finest: int) -> int:
-    """The gap that all these times keep, unless they are so few that it could be chance."""
+    """Find the gap that all these times keep, unless they are so few that it could be chance."""
     gap = int(np.gcd.reduce(np.diff(hours)))
-    if gap and (finest / gap) ** (len(hours) - 1) < MOST_CHANCE:
+    if gap and (finest / gap) ** (len(hours) - 1) < MAX_CHANCE:
         return gap
     return finest
 
 
 def grid_step(days: Array) -> float | None:
-    """The days between checks that would give these times. None if they are not in whole days or whole hours."""
+    """Find the days between checks that would give these times. None if they are not whole days or whole hours."""
     exact_hours = np.sort(pd.unique(days)) * HOURS_A_DAY
     if not len(days) or np.abs(exact_hours - exact_hours.round()).max() > ROUNDING_HOURS:
         return None
@@ -33,7 +33,7 @@ def grid_step(days: Array) -> float | None:
     if not past_midnight.any():
         return _coarsest(hours, HOURS_A_DAY) / HOURS_A_DAY
     already_midpoints = (past_midnight == HOURS_A_DAY / 2).all()
-    if already_midpoints or len(hours) < FEWEST_PART_DAYS:
+    if already_midpoints or len(hours) < MIN_PART_DAYS:
         return None
     return _coarsest(hours, int(np.gcd.reduce(hours))) / HOURS_A_DAY
 

@@ -42,7 +42,7 @@ def _known(code: str, header: str, codes: set[str]) -> str | None:
 
 
 def _likeliest_event(trial: Trial, unclear: list[str], codes: Array) -> list[str]:
-    """The unclear codes in order: by what the headers say, or else the commonest first."""
+    """Rank the unclear codes as the event: by what the headers say, or else the commonest first."""
     columns = trial.reading.columns
     header = columns.get("status", "")
     timed = " ".join(column for role, column in columns.items() if role != "status")
@@ -55,7 +55,10 @@ def _likeliest_event(trial: Trial, unclear: list[str], codes: Array) -> list[str
 
 
 def _readings(trial: Trial, unclear: list[str], has_event: bool, timed: Array) -> list[Choice]:
-    """Each unclear code as the event. The others died if they have no times; with times, they may have been lost."""
+    """List the readings that take each unclear code as the event.
+
+    The others died if they have no times; with times, they may have been lost.
+    """
     codes = trial.frame["status"].map(status_code).to_numpy()
     header = trial.reading.columns.get("status", "")
     events = [""] if has_event else _likeliest_event(trial, unclear, codes)
@@ -96,7 +99,7 @@ def _ask(trial: Trial, unclear: list[str], has_event: bool, timed: Array) -> Inp
 
 
 def _stated(options: RecordOptions) -> dict[str, str]:
-    """The fates that the user gave, by code."""
+    """Collect the fates that the user gave, by code."""
     stated = {}
     for fate, values in ((DEAD, options.dead), (CENSORED, options.censored), (EVENT, options.event)):
         for value in values:
@@ -105,7 +108,7 @@ def _stated(options: RecordOptions) -> dict[str, str]:
 
 
 def meanings(trial: Trial, options: RecordOptions) -> dict[str, str | None]:
-    """The fate of each code in the status column: None where it is unclear."""
+    """Find the fate of each code in the status column: None where it is unclear."""
     header = trial.reading.columns.get("status", "status")
     codes = {status_code(text) for text in trial.frame["status"].unique()}
     stated = _stated(options)
@@ -119,16 +122,16 @@ def meanings(trial: Trial, options: RecordOptions) -> dict[str, str | None]:
             choices=sorted(codes),
         )
     blank = {code for code in codes if cells.is_missing(code) and code != "missing" and code not in stated}
-    found: dict[str, str | None] = {}
+    by_code: dict[str, str | None] = {}
     for code in sorted(codes - blank):
         if code in stated:
-            found[code] = stated[code]
+            by_code[code] = stated[code]
             continue
         fate = _known(code, header, codes - blank)
         if options.event and fate == EVENT and code != "completed":
             fate = None  # it looks like an event, but is not the one asked about
-        found[code] = fate
-    return found | dict.fromkeys(blank, BLANK)
+        by_code[code] = fate
+    return by_code | dict.fromkeys(blank, BLANK)
 
 
 def _fates_without_status(trial: Trial, options: RecordOptions, timed: Array) -> tuple[Array, bool]:
@@ -145,7 +148,7 @@ def _fates_without_status(trial: Trial, options: RecordOptions, timed: Array) ->
 
 
 def _guess(code: str, has_times: bool, said: list[Verdict]) -> str:
-    """The fate of the one unclear status, beside a clear event."""
+    """Guess the fate of the one unclear status, beside a clear event."""
     if not has_times:
         return DEAD
     text = f"The status '{code}' was taken as censored (escaped, or alive at the end)."
@@ -155,41 +158,41 @@ def _guess(code: str, has_times: bool, said: list[Verdict]) -> str:
 
 
 def _event_is_death(trial: Trial, events: list[str]) -> bool:
-    """By the event's codes, or by the column's header if its one code is 1."""
+    """Tell whether the event is death: by its codes, or by the column's header if its one code is 1."""
     words = events
     if events == ["1"]:
         words = [roles.plain(trial.reading.columns.get("status", ""))]
     return any(re.fullmatch(WORDS[DEAD], word) for word in words)
 
 
-def _how_read(found: dict[str, str | None]) -> str:
+def _how_read(by_code: dict[str, str | None]) -> str:
     clauses = []
     for fate, words in ((EVENT, "the event"), (DEAD, "dead"), (CENSORED, "censored")):
-        codes = [repr(code) for code in found if found[code] == fate]
+        codes = [repr(code) for code in by_code if by_code[code] == fate]
         if codes:
             clauses.append(f"{listing(codes)} as {words}")
     return f"Statuses were read so: {'; '.join(clauses)}."
 
 
 def fates(trial: Trial, options: RecordOptions, timed: Array, said: list[Verdict]) -> tuple[Array, bool]:
-    """Each row's fate, and whether the event is death. `said` gains the level and text of what was assumed."""
+    """Find each row's fate, and whether the event is death. `said` gains what was assumed."""
     if "status" not in trial.frame:
         return _fates_without_status(trial, options, timed)
     text_of_row, texts = pd.factorize(trial.frame["status"])
     codes = [status_code(text) for text in texts]
-    found = meanings(trial, options)
+    by_code = meanings(trial, options)
 
-    unclear = [code for code, fate in found.items() if fate is None]
+    unclear = [code for code, fate in by_code.items() if fate is None]
     if unclear:
-        if len(unclear) > 1 or EVENT not in found.values():
-            raise _ask(trial, unclear, EVENT in found.values(), timed)
+        if len(unclear) > 1 or EVENT not in by_code.values():
+            raise _ask(trial, unclear, EVENT in by_code.values(), timed)
         rows = np.array([code == unclear[0] for code in codes])[text_of_row]
-        found[unclear[0]] = _guess(unclear[0], bool(timed[rows].any()), said)
+        by_code[unclear[0]] = _guess(unclear[0], bool(timed[rows].any()), said)
 
-    events = [code for code, fate in found.items() if fate == EVENT]
+    events = [code for code, fate in by_code.items() if fate == EVENT]
     lifespan = _event_is_death(trial, events)
-    if not events and DEAD in found.values() and not options.dead:
-        found = {code: EVENT if fate == DEAD else fate for code, fate in found.items()}
+    if not events and DEAD in by_code.values() and not options.dead:
+        by_code = {code: EVENT if fate == DEAD else fate for code, fate in by_code.items()}
         lifespan = True
-    said.append(assumption("note", "statuses", _how_read(found), fates=found))
-    return np.array([found[code] for code in codes], dtype=object)[text_of_row], lifespan
+    said.append(assumption("note", "statuses", _how_read(by_code), fates=by_code))
+    return np.array([by_code[code] for code in codes], dtype=object)[text_of_row], lifespan

@@ -8,20 +8,23 @@ from poikilo.analysis.options import RecordOptions
 from poikilo.analysis.outcome import group_label
 from poikilo.core.messages import counted
 from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS
-from poikilo.times import time_samples
 from poikilo.times.records import Records, entry_ages, times_of, unfinished_insects
+from poikilo.times.time_samples import fit_sample
 
 
 def _median(rows: pd.DataFrame, options: RecordOptions) -> float:
-    """By the best of the default distributions. NaN if the times show no spread."""
+    """Estimate the median by the best of the default distributions. NaN if the times show no spread."""
     times = times_of(rows, options.deaths == "censor")
-    fits = time_samples.fit_sample(np.nan, times, list(DEFAULT_DISTRIBUTIONS)).fits.values()
+    fits = fit_sample(np.nan, times, list(DEFAULT_DISTRIBUTIONS)).fits.values()
     best = max((fit for fit in fits if fit.converged), key=lambda fit: fit.loglik, default=None)
     return best.distribution.quantiles(np.array([0.5]), best.values).item() if best else np.nan
 
 
 def _effect(frame: pd.DataFrame, by: list[str], options: RecordOptions) -> str:
-    """On the sample that has the greatest share of them, of those with two or more different times."""
+    """Say how those left waiting would move the median of the sample that has the greatest share of them.
+
+    Only samples with two or more different times count.
+    """
     keys = [*by, "temperature"]
     tally = frame.assign(waiting=frame["count"] * frame["left_waiting"]).groupby(keys, sort=False)
     shares = (tally["waiting"].sum() / tally["count"].sum()).where(tally["upper"].nunique() > 1).to_numpy()
@@ -46,6 +49,7 @@ def _effect(frame: pd.DataFrame, by: list[str], options: RecordOptions) -> str:
 
 
 def caution_left_waiting(records: Records, by: list[str], options: RecordOptions, whole: Findings) -> None:
+    """Warn of insects that were alive at the end but have no time. They add nothing, though they were the slowest."""
     frame = records.frame
     if "left_waiting" not in frame:
         return

@@ -1,4 +1,4 @@
-"""Bench records of either shape as one frame: when each insect's fate was met, and how many met it."""
+"""Bench records of either shape as one frame: when each insect's fate came, and how many had it."""
 
 import re
 from dataclasses import dataclass
@@ -15,18 +15,19 @@ from poikilo.times.checks import grid_step
 from poikilo.times.fates import BLANK, CENSORED, DEAD, EVENT, assumption, fates
 from poikilo.times.fitting.times import Times
 
-_GONE = re.compile(r"(?i)escap|lost|missing|cull|remov|kill|accident")  # censored, but not still waiting
+_LOST = re.compile(r"(?i)escap|lost|missing|cull|remov|kill|accident")  # censored, but not still waiting
 
 
 @dataclass(frozen=True)
 class Records:
-    """`frame` has temperature, replicate, lower, upper, count and fate, beside the groups and measures.
+    """Bench records of either shape: when each insect's fate came, and how many had it.
 
-    The ends are NaN where the day is unknown. A censored insect was last seen at `lower`.
-    If the table has runs, there is `run`, and each replicate's label includes it.
-    A census also has `unaccounted_at`: the last check, for insects that may have died unseen or still been developing.
-    If any insect was first watched after age 0, there is `entry`. If any was alive at the end but has no time,
-    `left_waiting` marks those.
+    `frame` has temperature, replicate, lower, upper, count and fate, beside the groups and measures.
+
+    The ends are NaN where the day is unknown. A censored insect was last seen at `lower`. If the table has runs, there
+    is `run`, and each replicate's label includes it. A census also has `unaccounted_at`: the last check, for insects
+    that may have died unseen or still been developing. If any insect was first watched after age 0, there is `entry`.
+    If any was alive at the end but has no time, `left_waiting` marks those.
     """
 
     frame: pd.DataFrame
@@ -46,31 +47,31 @@ def refuse(trial: Trial, rows: pd.Index | pd.DataFrame, role: str, cause: str, r
 
 
 def unaccounted_at(frame: pd.DataFrame) -> Array:
-    """NaN for the insects whose fate is on record."""
+    """Give the last check of each insect that is unaccounted for, and NaN for those whose fate is on record."""
     if "unaccounted_at" not in frame:
         return np.full(len(frame), np.nan)
     return frame["unaccounted_at"].to_numpy()
 
 
 def has_runs(trial: Trial) -> bool:
-    """A column of groups or of labels may have that name too."""
+    """Tell whether a column has the role of runs. One of groups or of labels may have that name too."""
     return "run" in trial.reading.columns
 
 
 def _has_entry(frame: pd.DataFrame) -> bool:
-    """A column of labels may have that name too."""
+    """Tell whether there are ages at entry. A column of labels may have that name too."""
     return "entry" in frame and frame["entry"].dtype.kind == "f"
 
 
 def entry_ages(frame: pd.DataFrame) -> Array:
-    """0 for the insects that were watched from the start."""
+    """Give each insect's age when first watched: 0 for those watched from the start."""
     if not _has_entry(frame):
         return np.zeros(len(frame))
     return frame["entry"].to_numpy()
 
 
 def times_of(frame: pd.DataFrame, deaths_censor: bool = False, outcome: str = EVENT) -> Times:
-    """The times to one outcome. The other either censors it, mid-interval, or is left out."""
+    """Take the times to one outcome. The other either censors it, mid-interval, or is left out."""
     fate = frame["fate"].to_numpy()
     lower = frame["lower"].to_numpy()
     upper = frame["upper"].to_numpy()
@@ -94,7 +95,7 @@ def times_of(frame: pd.DataFrame, deaths_censor: bool = False, outcome: str = EV
 
 
 def _ends(trial: Trial, options: RecordOptions, said: list[Verdict]) -> tuple[Array, Array, Array]:
-    """Each row's interval and whether it has a time, before the meaning of a missing time is settled."""
+    """Give each row's interval and whether it has a time, before the meaning of a missing time is settled."""
     frame = trial.frame
     if "time" in frame:
         upper = frame["time"].to_numpy()
@@ -117,7 +118,7 @@ def _ends(trial: Trial, options: RecordOptions, said: list[Verdict]) -> tuple[Ar
 
 
 def _with_totals(trial: Trial, records: pd.DataFrame, said: list[Verdict]) -> pd.DataFrame:
-    """For a sheet with a row for each insect in each stage: add up each insect's stages."""
+    """Add up each insect's stages, where the sheet has a row for each insect in each stage."""
     stage = next((name for name in trial.by if name.casefold() in ("stage", "life stage")), None)
     if stage is None or "id" not in trial.frame or "time" not in trial.frame or (records["count"] != 1).any():
         return records
@@ -155,7 +156,10 @@ def _with_totals(trial: Trial, records: pd.DataFrame, said: list[Verdict]) -> pd
 
 
 def _with_entry(records: pd.DataFrame, entry: Array, said: list[Verdict]) -> pd.DataFrame:
-    """An insect is at risk from just after its entry, so one whose record ends at that age was never at risk."""
+    """Add the ages at entry.
+
+    An insect is at risk from just after its entry, so one whose record ends at that age was never at risk.
+    """
     last_day = np.where(records["fate"] == CENSORED, records["lower"], records["upper"])
     never_at_risk = (entry > 0) & (last_day <= entry)
     if never_at_risk.any():
@@ -170,7 +174,7 @@ def _with_entry(records: pd.DataFrame, entry: Array, said: list[Verdict]) -> pd.
 
 
 def unfinished_insects(rows: pd.DataFrame) -> float:
-    """How many these rows stand for. An insect that did not finish a stage may have a row in the total too."""
+    """Count the insects that these rows stand for. One that did not finish a stage may have a row in the total too."""
     count = rows["count"].to_numpy() if "count" in rows else np.ones(len(rows))
     in_total = (rows["stage"] == TOTAL).to_numpy() if "stage" in rows else np.zeros(len(rows), dtype=bool)
     return float(max(count[in_total].sum(), count[~in_total].sum()))
@@ -210,16 +214,17 @@ def _about_blanks(trial: Trial, fate: Array, timed: Array) -> list[Verdict]:
 
 
 def _left_waiting(trial: Trial, untimed: Array, said: list[Verdict]) -> Array:
-    """Of the censored insects with no time, those that were alive at the end. The others escaped, or the like."""
+    """Mark the censored insects with no time that were alive at the end. The others escaped, or the like."""
     statuses = trial.frame["status"]
-    gone = untimed & statuses.isin([text for text in statuses[untimed].unique() if _GONE.search(text)]).to_numpy()
-    if insects := unfinished_insects(trial.frame[gone]):
+    lost = untimed & statuses.isin([text for text in statuses[untimed].unique() if _LOST.search(text)]).to_numpy()
+    if insects := unfinished_insects(trial.frame[lost]):
         text = f"{counted(insects, 'insect')} lost on a day that is not given left out of the times."
         said.append(assumption("note", "lost", text, insects=insects))
-    return untimed & ~gone
+    return untimed & ~lost
 
 
 def individual_records(trial: Trial, options: RecordOptions) -> Records:
+    """Convert a row for each insect to records."""
     frame = trial.frame
     said: list[Verdict] = []
     lower, upper, timed = _ends(trial, options, said)

@@ -13,35 +13,35 @@ from poikilo.inference.intervals import delta_method
 from poikilo.inference.resampling import jackknife
 from poikilo.times.delayed_entry import early_risk
 from poikilo.times.fitted import EMERGENCE, STINNER, WEIBULL, CommonShape
-from poikilo.times.fitting import common_shape
+from poikilo.times.fitting.common_shape import cumulative_points, fit_stinner, fit_weibull3, heterogeneity, pool
 from poikilo.times.fitting.time_fit import TimeFit
 from poikilo.times.fitting.times import Times
 from poikilo.times.time_samples import Sample, typical_time
 
-FEWEST_EVENTS = 5
-MOST_TEMPERATURES = 40
+MIN_EVENTS = 5
+MAX_TEMPERATURES = 40
 TRIVIAL_RATIO = 1.1  # between relative spreads. With very many insects, any difference is significant.
 
 
 def _log_spread(fit: TimeFit) -> tuple[float, float]:
-    """ln ln(t75/t25), which does not depend on the typical time, and its SE."""
+    """Estimate ln ln(t75/t25), which does not depend on the typical time, and its SE."""
 
     def of(values: Array) -> Array:
         return np.log(np.diff(np.log(fit.distribution.quantiles(np.array([0.25, 0.75]), values))))
 
-    found = delta_method(fit, of).at(0)
-    return found.value, found.se
+    spread = delta_method(fit, of).at(0)
+    return spread.value, spread.se
 
 
 def _check(samples: list[Sample], places: list[str], best: str, findings: Findings) -> tuple[str, ...]:
-    """Tests whether the shape is common, and returns the flags for its estimates."""
+    """Test whether the shape is common, and return the flags for its estimates."""
     spread, error = np.array([_log_spread(sample.fits[best]) for sample in samples]).T
     has_shape = len(samples[0].fits[best].values) > 1
     if not has_shape or not (np.isfinite(error) & (error > 0)).all():
         text = "These fits cannot tell whether the shape is common to all temperatures."
         findings.say("note", "shape-unchecked", text)
         return ()
-    q, p = common_shape.heterogeneity(spread, error)
+    q, p = heterogeneity(spread, error)
     findings.add(WEIBULL, "q_common_shape", q)
     findings.add(WEIBULL, "p_common_shape", p)
     if p >= 0.05:
@@ -66,7 +66,7 @@ def _weibull(fit: TimeFit, summary: str, temperatures: str) -> CommonShape:
     shares = np.array(list(EMERGENCE.values()))
 
     def parameters_and_ages(counts: Array) -> Array:
-        values = np.array([common_shape.fit_weibull3(pooled.counted(count)).values for count in counts])
+        values = np.array([fit_weibull3(pooled.counted(count)).values for count in counts])
         return np.hstack([values, fit.distribution.quantiles(shares, values)])
 
     size = len(fit.values)
@@ -81,21 +81,21 @@ def _stinner(pooled: Times, temperatures: str) -> CommonShape:
     parts = pooled.replicates
 
     def parameters(included: Array) -> Array:
-        return np.array([common_shape.fit_stinner([parts[i] for i in np.flatnonzero(row)]) for row in included])
+        return np.array([fit_stinner([parts[i] for i in np.flatnonzero(row)]) for row in included])
 
     covariance = jackknife(parameters, np.eye(len(parts)))
-    return CommonShape(STINNER, common_shape.fit_stinner(parts), covariance, "median", pooled=temperatures)
+    return CommonShape(STINNER, fit_stinner(parts), covariance, "median", pooled=temperatures)
 
 
 def _record_parameters(shape: CommonShape, df: int, level: float, flags: tuple[str, ...], findings: Findings) -> None:
     for (name, value), variance in zip(shape.parameters.items(), np.diag(shape.covariance_matrix), strict=True):
         if np.isnan(variance):
-            found = Estimate(value, NAN, method="jackknife", flags=("at-bound", *flags))
+            estimate = Estimate(value, NAN, method="jackknife", flags=("at-bound", *flags))
         else:
-            found = Estimate.by_t(value, np.sqrt(variance), df, level, "jackknife").flagged(*flags)
-            if found.lower < 0:
-                found = replace(found, lower=0.0).flagged("poorly-determined")
-        findings.add(shape.name, name, found)
+            estimate = Estimate.by_t(value, np.sqrt(variance), df, level, "jackknife").flagged(*flags)
+            if estimate.lower < 0:
+                estimate = replace(estimate, lower=0.0).flagged("poorly-determined")
+        findings.add(shape.name, name, estimate)
 
 
 def _record_figure(
@@ -107,14 +107,16 @@ def _record_figure(
     findings.rows("shape_curves", model=WEIBULL, age=age, share=weibull.cdf(age))
     findings.rows("shape_curves", model=STINNER, age=age, share=stinner.cdf(over_median))
     for place, part in zip(places, pooled.replicates, strict=True):
-        ages, shares, _ = common_shape.cumulative_points(part, most=40)
+        ages, shares, _ = cumulative_points(part, most=40)
         findings.rows("shape_points", **place, age=ages, share=shares)
 
 
 def record_shape(
     samples: list[Sample], best: str | None, options: FitOptions, findings: Findings, treatments: Sequence[str] = ()
 ) -> None:
-    """Intervals come from leaving out each temperature, since the insects at one share its mean.
+    """Fit and test the shape that the times of all temperatures share.
+
+    Intervals come from leaving out each temperature, since the insects at one share its mean.
 
     If `treatments` are named, the samples are of developmental ages, and their temperatures are places in that list.
     """
@@ -125,14 +127,14 @@ def record_shape(
     for sample in samples:
         if early_risk(sample.times, list(sample.fits.values())).unreliable:
             continue  # Stinner's function is fitted to the Kaplan-Meier estimate
-        if sample.fits and not sample.times.obstacle and sample.times.events >= FEWEST_EVENTS:
+        if sample.fits and not sample.times.obstacle and sample.times.events >= MIN_EVENTS:
             typical = typical_time(sample.times, best, summary, sample.fits[best]).value
             median = typical_time(sample.times, best, "median", sample.fits[best]).value
             if np.isfinite(typical) and np.isfinite(median):
                 usable.append(sample)
                 typical_times.append(typical)
                 medians.append(median)
-    if not 1 < len(usable) <= MOST_TEMPERATURES:
+    if not 1 < len(usable) <= MAX_TEMPERATURES:
         return
     places: list[dict[str, float | str]]
     if treatments:
@@ -146,12 +148,12 @@ def record_shape(
     flags = _check(usable, names, best, findings)
 
     times = [sample.times for sample in usable]
-    fit = common_shape.fit_weibull3(common_shape.pool(times, typical_times))
+    fit = fit_weibull3(pool(times, typical_times))
     if not fit.converged:
         findings.say("warning", "not-converged", "The common shape did not converge, so it is left out.")
         return
     weibull = _weibull(fit, summary, temperatures)
-    stinner = _stinner(common_shape.pool(times, medians), temperatures)
+    stinner = _stinner(pool(times, medians), temperatures)
     for shape in (weibull, stinner):
         _record_parameters(shape, len(usable) - 1, options.plan.level, flags, findings)
     _record_figure(weibull, stinner, places, fit.times, findings)

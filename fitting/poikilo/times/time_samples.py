@@ -22,15 +22,18 @@ from poikilo.times.fitting.turnbull import staggered
 from poikilo.times.fitting.unaccounted import PLAUSIBLE, still_developing
 from poikilo.times.time_summary import TimeSummary, centre
 
-MOST_STEPS = 300  # of a Kaplan-Meier curve that are kept for its figure
-MOST_REPLICATES = 30  # that are each fitted, for comparisons between groups
+MAX_STEPS = 300  # of a Kaplan-Meier curve that are kept for its figure
+MAX_FITTED_REPLICATES = 30  # that are each fitted, for comparisons between groups
 MEDIAN_OVER_MEAN_SE = np.sqrt(np.pi / 2)  # in a normal sample
-MOST_ERROR_AFTER_ENTRY = 0.5  # relative; a fitted time with more comes from the ages at which no one watched
+MAX_ERROR_AFTER_ENTRY = 0.5  # relative; a fitted time with more comes from the ages at which no one watched
 
 
 @dataclass(frozen=True)
 class Sample:
-    """The fits allow for insects that are unaccounted for. In `times`, those are dead or censored as is likeliest."""
+    """The times at one temperature, and the distributions fitted to them.
+
+    The fits allow for insects that are unaccounted for. In `times`, those are dead or censored as is likeliest.
+    """
 
     temperature: float
     times: Times
@@ -56,7 +59,7 @@ def fit_sample(temperature: float, times: Times, names: list[str]) -> Sample:
 
 
 def unfinished_error(sample: Sample, statistics: Callable[[Times], Array]) -> Array | float:
-    """The SEs that statistics gain from not knowing how many of the unaccounted were still developing."""
+    """Give the SEs that statistics gain from not knowing how many of the unaccounted were still developing."""
     if not sample.unfinished:
         return 0.0
     with_fewest, with_most = (statistics(times) for times in sample.extremes)
@@ -64,7 +67,7 @@ def unfinished_error(sample: Sample, statistics: Callable[[Times], Array]) -> Ar
 
 
 def overall_weights(samples: list[Sample]) -> dict[str, float]:
-    """Akaike weights, from AICc summed over the temperatures at which every distribution has one."""
+    """Give the distributions Akaike weights, from AICc summed over the temperatures at which all have one."""
     fitted = [sample.fits for sample in samples if sample.fits]
     if not fitted:
         return {}
@@ -77,13 +80,13 @@ def best_of(weights: dict[str, float]) -> str | None:
 
 
 def typical_time(times: Times, name: str | None, summary: str, fit: TimeFit | None = None) -> Estimate[float]:
-    """The mean or median and its SE: as observed if every time is exact, and otherwise from the distribution.
+    """Estimate the mean or median: as observed if every time is exact, and otherwise from the distribution.
 
     With delayed entry the observed mean is too long. It is used only if the events came together, after every entry.
     """
     if name and (times.delayed or not times.exact.all()) and not times.obstacle:
         fitted = centre(fit or fit_times(distribution_named(name), times), summary)
-        if times.delayed and not fitted.se < MOST_ERROR_AFTER_ENTRY * fitted.value:
+        if times.delayed and not fitted.se < MAX_ERROR_AFTER_ENTRY * fitted.value:
             return Estimate(NAN)
         if np.isfinite(fitted.se):
             return fitted
@@ -111,18 +114,18 @@ def _median_limits(sample: Sample, level: float) -> tuple[float, float]:
 def _observed_median(sample: Sample, level: float) -> Estimate[float]:
     times = sample.times
     method = "turnbull" if staggered(times) else "kaplan-meier"
-    found = Estimate(median(times), unit="days", method=method, flags=(times.obstacle or "",))
-    if times.events and np.isnan(found.value):
-        found = found.flagged("not-reached")
+    estimate = Estimate(median(times), unit="days", method=method, flags=(times.obstacle or "",))
+    if times.events and np.isnan(estimate.value):
+        estimate = estimate.flagged("not-reached")
     if len(times.count):
         lower, upper = _median_limits(sample, level)
-        found = replace(found, lower=lower, upper=upper)
+        estimate = replace(estimate, lower=lower, upper=upper)
     if sample.unfinished:
-        found = found.flagged("unfinished")
+        estimate = estimate.flagged("unfinished")
     risk = early_risk(times, list(sample.fits.values()))
     if risk.no_median:
-        found = replace(found, value=NAN, lower=NAN, upper=NAN)
-    return found.flagged("few-at-risk") if risk.unreliable else found
+        estimate = replace(estimate, value=NAN, lower=NAN, upper=NAN)
+    return estimate.flagged("few-at-risk") if risk.unreliable else estimate
 
 
 def record_observed(sample: Sample, level: float, findings: Findings) -> None:
@@ -136,7 +139,7 @@ def record_observed(sample: Sample, level: float, findings: Findings) -> None:
     findings.add("observed", "median", _observed_median(sample, level), at)
     if len(times.count):
         steps = kaplan_meier(times)
-        shown = np.unique(np.linspace(0, len(steps.day) - 1, min(len(steps.day), MOST_STEPS)).astype(int))
+        shown = np.unique(np.linspace(0, len(steps.day) - 1, min(len(steps.day), MAX_STEPS)).astype(int))
         day = np.array([0, *steps.day[shown], max(times.lower.max(), steps.day.max(initial=0))])
         findings.rows("kaplan_meier", temperature=at, day=day, waiting=steps.at(day)[0], checked=not times.exact.any())
 
@@ -180,7 +183,7 @@ def _side_by_side(summary: TimeSummary, findings: Findings) -> None:
 
 
 def record_contrasts(sample: Sample, best: str, findings: Findings) -> None:
-    """What another group's times can be compared on. Replicates are the units, where there are any."""
+    """Record what another group's times can be compared on. Replicates are the units, where there are any."""
     distribution = distribution_named(best)
 
     def median_and_spread(values: Array) -> Array:
@@ -193,13 +196,13 @@ def record_contrasts(sample: Sample, best: str, findings: Findings) -> None:
         return median_and_spread(fit_times(distribution, times).values)
 
     replicates = [part for part in sample.times.replicates if not part.obstacle]
-    if 1 < len(replicates) <= MOST_REPLICATES:
+    if 1 < len(replicates) <= MAX_FITTED_REPLICATES:
         each = np.array([of_times(part) for part in replicates])
-        found = Estimate(each.mean(axis=0), each.std(axis=0, ddof=1) / np.sqrt(len(each)), df=len(each) - 1)
+        both = Estimate(each.mean(axis=0), each.std(axis=0, ddof=1) / np.sqrt(len(each)), df=len(each) - 1)
     else:
-        found = delta_method(sample.fits[best], median_and_spread)
-    found = replace(found, se=np.hypot(found.se, unfinished_error(sample, of_times)))
-    for name, estimate in found.named({"median": "days", "relative_spread": ""}).items():
+        both = delta_method(sample.fits[best], median_and_spread)
+    both = replace(both, se=np.hypot(both.se, unfinished_error(sample, of_times)))
+    for name, estimate in both.named({"median": "days", "relative_spread": ""}).items():
         if estimate.se > 1e-9 * estimate.value:
             findings.contrasts.append(Row("times", name, estimate, sample.temperature))
 
@@ -236,14 +239,14 @@ def record_fits(
     return summaries
 
 
-def _unfinished_probit(found: Estimate[float], sample: Sample) -> Estimate[float]:
-    """The limits of ln(median), widened by how far it moves with the fewest and the most still developing."""
+def _unfinished_probit(log_median: Estimate[float], sample: Sample) -> Estimate[float]:
+    """Widen the limits of ln(median) by how far it moves with the fewest and the most still developing."""
     lines = [fit_probit(times) for times in sample.extremes if not times.obstacle]
-    shifts = np.array([line.log_median - found.value for line in lines if line])
-    margin = found.upper - found.value
-    lower = found.value - np.hypot(margin, shifts.min(initial=0.0))
-    upper = found.value + np.hypot(margin, shifts.max(initial=0.0))
-    return replace(found, lower=lower, upper=upper).flagged("unfinished")
+    shifts = np.array([line.log_median - log_median.value for line in lines if line])
+    margin = log_median.upper - log_median.value
+    lower = log_median.value - np.hypot(margin, shifts.min(initial=0.0))
+    upper = log_median.value + np.hypot(margin, shifts.max(initial=0.0))
+    return replace(log_median, lower=lower, upper=upper).flagged("unfinished")
 
 
 def record_probit(sample: Sample, level: float, findings: Findings) -> None:

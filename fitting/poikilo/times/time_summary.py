@@ -15,18 +15,18 @@ from poikilo.inference.methods import uncertainty
 from poikilo.models.distribution import Distribution
 from poikilo.times.fitted import FittedDistribution
 from poikilo.times.fitting.time_fit import TimeFit
-from poikilo.times.fitting.unaccounted import LEAST_WEIGHT
+from poikilo.times.fitting.unaccounted import MIN_WEIGHT
 
 AUTO = "wald"
 AUTO_IF_UNFINISHED = "profile"
 SHARES = {"median": 0.5, "t05": 0.05, "t25": 0.25, "t75": 0.75, "t95": 0.95}
 VAGUE_RATIO = 10  # of the upper limit to the lower, beyond which a quantity is poorly determined
 BAND_SHARES = expit(np.linspace(-7, 7, 29))
-FEWEST_FOR_BAND = 20  # events; with fewer, only the profile's limits hold far out in the tails
+MIN_FOR_BAND = 20  # events; with fewer, only the profile's limits hold far out in the tails
 
 
 def centre(fit: TimeFit, summary: str) -> Estimate[float]:
-    """The fitted mean or median, with its SE."""
+    """Estimate the fitted mean or median, with its SE."""
     if summary == "mean":
         return delta_method(fit, fit.distribution.means).at(0)
     return delta_method(fit, partial(fit.distribution.quantiles, np.array([0.5]))).at(0)
@@ -36,8 +36,8 @@ def _mean_and_quantiles(distribution: Distribution, values: Array) -> Array:
     return np.hstack([distribution.means(values), distribution.quantiles(np.array(list(SHARES.values())), values)])
 
 
-def _spanning(found: Estimate[Array], other: Estimate[Array]) -> Estimate[Array]:
-    return replace(found, lower=np.fmin(found.lower, other.lower), upper=np.fmax(found.upper, other.upper))
+def _spanning(estimate: Estimate[Array], other: Estimate[Array]) -> Estimate[Array]:
+    return replace(estimate, lower=np.fmin(estimate.lower, other.lower), upper=np.fmax(estimate.upper, other.upper))
 
 
 def _in_order(days: Array) -> bool:
@@ -45,7 +45,9 @@ def _in_order(days: Array) -> bool:
 
 
 class TimeSummary:
-    """`rivals` are the distributions that this one was chosen over, with their Akaike weights.
+    """The numbers that describe one fitted distribution of times.
+
+    `rivals` are the distributions that this one was chosen over, with their Akaike weights.
 
     In an `unfinished` trial, many of the insects that are unaccounted for may still have been developing.
     """
@@ -75,22 +77,29 @@ class TimeSummary:
         return Profile(self.fit, self.uncertainty.plan)
 
     def _estimate(self, quantities: Quantities, logged: Logged) -> Estimate[Array]:
-        """An unfinished trial's likelihood is a long, lopsided ridge, and only the profile is sure to reach its end."""
-        found = self.uncertainty.estimate(quantities, logged)
-        if not self.unfinished or self.uncertainty.method in ("profile", "none"):
-            return found
-        return _spanning(found, self._profile.estimate(quantities, logged))
+        """Estimate quantities, with limits at least as wide as the profile's if the trial is unfinished.
 
-    def _add(self, name: str, found: Estimate[float], findings: Findings) -> None:
-        if np.isinf(found.upper) or not np.isfinite(found.value) or found.upper > VAGUE_RATIO * found.lower > 0:
-            found = found.flagged("poorly-determined")
+        Its likelihood is then a long, lopsided ridge, and only the profile is sure to reach its end.
+        """
+        estimate = self.uncertainty.estimate(quantities, logged)
+        if not self.unfinished or self.uncertainty.method in ("profile", "none"):
+            return estimate
+        return _spanning(estimate, self._profile.estimate(quantities, logged))
+
+    def _add(self, name: str, estimate: Estimate[float], findings: Findings) -> None:
+        if (
+            np.isinf(estimate.upper)
+            or not np.isfinite(estimate.value)
+            or estimate.upper > VAGUE_RATIO * estimate.lower > 0
+        ):
+            estimate = estimate.flagged("poorly-determined")
         if not self.fit.converged or mcmc_failed(self.uncertainty):
-            found = found.flagged("not-converged")
+            estimate = estimate.flagged("not-converged")
         if self.unfinished:
-            found = found.flagged("unfinished")
-        if np.isnan(found.lower):
-            found = replace(found, method="")
-        findings.add(self.model, name, found, self.temperature)
+            estimate = estimate.flagged("unfinished")
+        if np.isnan(estimate.lower):
+            estimate = replace(estimate, method="")
+        findings.add(self.model, name, estimate, self.temperature)
 
     def _record_parameters(self, findings: Findings) -> None:
         fit, distribution = self.fit, self.fit.distribution
@@ -98,52 +107,57 @@ class TimeSummary:
         logged = np.array([parameter.logarithmic for parameter in distribution.parameters])
         estimates = self._estimate(lambda values: values, logged)
         for i, parameter in enumerate(distribution.parameters):
-            found = replace(estimates.at(i), unit=parameter.unit)
+            estimate = replace(estimates.at(i), unit=parameter.unit)
             if parameter.name in self.on_bound:
                 unknown = NAN if self.uncertainty.method == "none" else np.inf
-                found = replace(found, se=NAN, lower=-unknown, upper=unknown, flags=("at-bound",))
+                estimate = replace(estimate, se=NAN, lower=-unknown, upper=unknown, flags=("at-bound",))
             elif parameter.kind == "threshold":  # its limits are real: day 0, and the first event
-                found = replace(found, lower=max(found.lower, 0.0), upper=min(found.upper, fit.times.upper.min()))
+                estimate = replace(
+                    estimate, lower=max(estimate.lower, 0.0), upper=min(estimate.upper, fit.times.upper.min())
+                )
             else:  # a limit at the edge of the search was set by us, not by the data
-                lower = -np.inf if found.lower <= least[i] * 1.001 else found.lower
-                upper = np.inf if found.upper >= most[i] * 0.999 else found.upper
-                found = replace(found, lower=lower, upper=upper)
-            self._add(parameter.name, found, findings)
+                lower = -np.inf if estimate.lower <= least[i] * 1.001 else estimate.lower
+                upper = np.inf if estimate.upper >= most[i] * 0.999 else estimate.upper
+                estimate = replace(estimate, lower=lower, upper=upper)
+            self._add(parameter.name, estimate, findings)
         if distribution.also:
             units = {name: unit for name, (unit, _) in distribution.also.items()}
             logged = np.array([not unit.startswith("ln") for unit in units.values()])
-            for name, found in self._estimate(distribution.others, logged).named(units).items():
-                self._add(name, found, findings)
+            for name, estimate in self._estimate(distribution.others, logged).named(units).items():
+                self._add(name, estimate, findings)
 
-    def _spanning_rivals(self, found: Estimate[Array]) -> Estimate[Array]:
-        """Where the checks stopped early the tail was not seen, so any plausible distribution's limits may be right."""
+    def _spanning_rivals(self, estimate: Estimate[Array]) -> Estimate[Array]:
+        """Widen limits to span those of every plausible rival, since checks that stopped early did not see the tail."""
         if self.uncertainty.method == "none":
-            return found
+            return estimate
         for weight, fit in self.rivals:
-            if weight >= LEAST_WEIGHT:
+            if weight >= MIN_WEIGHT:
                 quantities = partial(_mean_and_quantiles, fit.distribution)
                 rival = Profile(fit, self.uncertainty.plan).estimate(quantities, logged=True)
-                found = _spanning(found, rival)
-        return found
+                estimate = _spanning(estimate, rival)
+        return estimate
 
     def _mean_and_quantiles(self) -> Estimate[Array]:
-        """Picking the best distribution from the same data costs coverage, so the limits take in its rivals."""
-        found = self._estimate(partial(_mean_and_quantiles, self.fit.distribution), logged=True)
+        """Estimate the mean and the quantiles.
+
+        Picking the best distribution from the same data costs coverage, so the limits take in its rivals.
+        """
+        estimate = self._estimate(partial(_mean_and_quantiles, self.fit.distribution), logged=True)
         if not self.rivals:
-            return found
+            return estimate
         if self.unfinished:
-            return self._spanning_rivals(found)
+            return self._spanning_rivals(estimate)
         weights = np.array([weight for weight, _ in self.rivals])
         rival_values = np.array([_mean_and_quantiles(fit.distribution, fit.values) for _, fit in self.rivals])
 
         def widened(limit: Array, side: int) -> Array:
-            gaps = np.nan_to_num(np.maximum(side * np.log(rival_values / found.value), 0), posinf=0.0)
+            gaps = np.nan_to_num(np.maximum(side * np.log(rival_values / estimate.value), 0), posinf=0.0)
             margin = critical(self.fit.df, self.uncertainty.plan.level) * np.sqrt(weights @ gaps**2)
-            wider = found.value * np.exp(side * np.hypot(np.log(limit / found.value), margin))
-            return np.where(np.isfinite(found.value) & (margin > 0), wider, limit)
+            wider = estimate.value * np.exp(side * np.hypot(np.log(limit / estimate.value), margin))
+            return np.where(np.isfinite(estimate.value) & (margin > 0), wider, limit)
 
         with np.errstate(all="ignore"):
-            return replace(found, lower=widened(found.lower, -1), upper=widened(found.upper, 1))
+            return replace(estimate, lower=widened(estimate.lower, -1), upper=widened(estimate.upper, 1))
 
     def _with_additive_error(self, mean: Estimate[float]) -> Estimate[float]:
         fit = self.fit
@@ -158,11 +172,11 @@ class TimeSummary:
         if additive:
             days["mean"] = self._with_additive_error(days["mean"])
         last_watched = fit.times.recorded.max()
-        for name, found in days.items():
+        for name, estimate in days.items():
             # A mean is no better known than the tail that it integrates over.
-            latest = days["t75"].value if name == "mean" else found.value
+            latest = days["t75"].value if name == "mean" else estimate.value
             if fit.times.censored > 0 and latest > last_watched:
-                days[name] = found.flagged("extrapolated")
+                days[name] = estimate.flagged("extrapolated")
             self._add(name, days[name], findings)
         self._add("rate", replace(days["mean"].reciprocal(), unit="per day"), findings)
         findings.add(self.model, "loglik", fit.loglik, self.temperature)
@@ -170,17 +184,23 @@ class TimeSummary:
         findings.add(self.model, "aicc", aicc, self.temperature)
 
     def _band_quantiles(self) -> Estimate[Array]:
-        """With few events or few replicates, other methods' limits swing out in the tails and double back."""
+        """Estimate the quantiles that make the band, by the profile where other limits would double back.
+
+        With few events or few replicates, those swing out in the tails.
+        """
         quantiles = partial(self.fit.distribution.quantiles, BAND_SHARES)
-        if self.fit.times.events >= FEWEST_FOR_BAND:
-            found = self._estimate(quantiles, logged=True)
-            if _in_order(found.lower) and _in_order(found.upper):
-                return found
+        if self.fit.times.events >= MIN_FOR_BAND:
+            estimate = self._estimate(quantiles, logged=True)
+            if _in_order(estimate.lower) and _in_order(estimate.upper):
+                return estimate
         fit = replace(self.fit, censored_give_df=True)
         return Profile(fit, self.uncertainty.plan).estimate(quantiles, logged=True)
 
     def record_curve(self, findings: Findings, days: Array, band: bool) -> None:
-        """The band joins the limits of the quantiles, which keeps it falling, and within 0 and 1."""
+        """Record the share still waiting at these days.
+
+        The band joins the limits of the quantiles, which keeps it falling, and within 0 and 1.
+        """
         distribution = self.fit.distribution
         waiting = np.exp(-distribution.hazard_sum(days, self.fit.values))
         lower = upper = NAN

@@ -40,7 +40,7 @@ def _earlier(days: float, step: float) -> float:
 
 
 def _typical_times(findings: Findings, summary: str, step: float) -> list[_Time]:
-    """The mean or median at each temperature: the best distribution's, or else as observed."""
+    """List the mean or median at each temperature: the best distribution's, or else as observed."""
     best = findings.fits.times.best if findings.fits.times else None
     days = {}
     for model in ("observed", best):
@@ -73,14 +73,14 @@ def _named_line(curve: FittedCurve, checked: Points) -> _Line:
 
 
 def _regression(points: Points, coldest: float, warmest: float) -> Array:
-    """Degree-days and base temperature."""
+    """Regress the rates on temperature, and return the degree-days and the base temperature."""
     used = (points.tested >= coldest) & (points.tested <= warmest)
     slope, intercept = np.polyfit(points.tested[used], points.mean[used], 1)
     return np.array([1 / slope, -intercept / slope])
 
 
 def _lines(findings: Findings, times: list[_Time], options: FitOptions, step: float) -> tuple[_Line, _Line] | None:
-    """As fitted and as checked: the summary's degree-day line, or else a named one."""
+    """Give the degree-day line as fitted and as checked: the summary's, or else a named one."""
     summary = options.records.summary
     quoted = {row.quantity: row.estimate.value for row in findings.summary if row.model == DEGREE_DAY}
     if findings.fits.informed and np.isfinite(quoted.get("degree_days", np.nan)):
@@ -105,7 +105,11 @@ def _days(days: float) -> str:
 def caution_both_answers(
     step: float, found: list[Findings], labels: list[str], options: FitOptions, whole: Findings
 ) -> None:
-    """One caution for the table, from the group that changes most. It takes the place of the note on exact times."""
+    """Say what a fit of exact times would have given if they were the days of checks, where that differs.
+
+    An event found at a check came half a step earlier, on average. So the times are moved, and none is fitted again.
+    There is one caution for the table, from the group that changes most. It takes the place of the note on exact times.
+    """
     summary = options.records.summary
     times = [_typical_times(findings, summary, step) for findings in found]
     candidates = [(time, group) for group, own in enumerate(times) for time in own]

@@ -16,7 +16,6 @@ from poikilo.curves.rate_curves import Rates, fit_rates
 from poikilo.curves.rate_tables import record_observed_rates
 from poikilo.curves.shares.survival import Completion
 from poikilo.curves.summary import record_summary
-from poikilo.times import time_samples
 from poikilo.times.delayed_entry import early_risk
 from poikilo.times.fates import DEAD, EVENT
 from poikilo.times.fitted import FittedTimes
@@ -24,12 +23,24 @@ from poikilo.times.fitting.kaplan_meier import median
 from poikilo.times.fitting.times import Times
 from poikilo.times.records import entry_ages, times_of
 from poikilo.times.shape import record_shape
-from poikilo.times.time_samples import Sample
+from poikilo.times.time_samples import (
+    Sample,
+    best_of,
+    fit_sample,
+    obstacle_text,
+    overall_weights,
+    record_contrasts,
+    record_fits,
+    record_observed,
+    record_probit,
+    typical_time,
+    unfinished_error,
+)
 from poikilo.times.time_summary import TimeSummary
 from poikilo.trials.completion import record_completion, record_counts
 
 FEW_EVENTS = 10
-MOST_DOUBT = 0.05  # the relative SE of a time whose extremes differ by 20%; with more, it gives no rate
+MAX_UNFINISHED_SE = 0.05  # the relative SE of a time whose extremes differ by 20%; with more, it gives no rate
 
 
 @dataclass(frozen=True)
@@ -45,33 +56,33 @@ def samples_of(frame: pd.DataFrame, options: FitOptions, outcome: str = EVENT) -
     censor = options.records.deaths == "censor"
     names = list(options.distributions)
     return [
-        time_samples.fit_sample(float(temperature), times_of(rows, censor, outcome), names)
+        fit_sample(float(temperature), times_of(rows, censor, outcome), names)
         for temperature, rows in frame.groupby("temperature")
     ]
 
 
 def rates_of(samples: list[Sample], best: str | None, summary: str) -> Rates:
-    """A point for each replicate, never for each insect."""
+    """Make a rate for each replicate, never for each insect."""
 
     def typical(times: Times) -> Array:
-        return np.array(time_samples.typical_time(times, best, summary).value)
+        return np.array(typical_time(times, best, summary).value)
 
     rows = []
     for sample in samples:
         parts = sample.times.replicates
-        whole = sample.fits.get(best or "") if len(parts) == 1 else None
-        doubt = time_samples.unfinished_error(sample, typical)
+        of_all = sample.fits.get(best or "") if len(parts) == 1 else None
+        unfinished_se = unfinished_error(sample, typical)
         for part in parts:
-            time = time_samples.typical_time(part, best, summary, whole)
-            if doubt > MOST_DOUBT * time.value:
+            time = typical_time(part, best, summary, of_all)
+            if unfinished_se > MAX_UNFINISHED_SE * time.value:
                 time = Estimate(NAN)
-            rows.append((sample.temperature, time.value, np.hypot(time.se, doubt)))
+            rows.append((sample.temperature, time.value, np.hypot(time.se, unfinished_se)))
     temperature, days, se = np.array(rows).T
     return Rates(temperature, 1 / days, se / days**2)
 
 
 def replicates_of(frame: pd.DataFrame, samples: list[Sample]) -> pd.DataFrame:
-    """The temperature and the labels of each of `rates_of`."""
+    """Give the temperature and the labels of each of `rates_of`."""
     columns = frame.columns.intersection(["temperature", "replicate", "run"])
     cohorts = frame[columns].drop_duplicates(["temperature", "replicate"]).sort_values(["temperature", "replicate"])
     firsts = cohorts["temperature"].searchsorted([sample.temperature for sample in samples])
@@ -81,11 +92,11 @@ def replicates_of(frame: pd.DataFrame, samples: list[Sample]) -> pd.DataFrame:
 def _about_obstacles(samples: list[Sample], lifespan: bool, level: float, findings: Findings) -> None:
     if empty := [sample for sample in samples if not sample.times.events]:
         what = "No death was seen" if lifespan else "No emergence: nothing completed the stage"
-        bounds = " ".join(filter(None, (time_samples.obstacle_text(sample, level) for sample in empty)))
+        bounds = " ".join(filter(None, (obstacle_text(sample, level) for sample in empty)))
         findings.say("note", "no-events", f"{what} at {listing(s.temperature for s in empty)} °C. {bounds}".strip())
     for sample in samples:
         if sample.times.events and sample.times.obstacle and not sample.fits:
-            findings.say("warning", sample.times.obstacle, time_samples.obstacle_text(sample, level))
+            findings.say("warning", sample.times.obstacle, obstacle_text(sample, level))
 
 
 def _about_unfinished(samples: list[Sample], findings: Findings) -> None:
@@ -130,7 +141,7 @@ def _about_best(samples: list[Sample], best: str, compared: int, findings: Findi
 
 
 def _about_distribution(summaries: list[TimeSummary], best: str | None, findings: Findings) -> None:
-    """The summaries are of one distribution, at each temperature."""
+    """Say where one distribution is not to be trusted, from its summaries at each temperature."""
     model = summaries[0].model
     if bounded := [summary for summary in summaries if summary.on_bound]:
         names = listing(dict.fromkeys(name for summary in bounded for name in summary.on_bound))
@@ -167,21 +178,21 @@ def _record_distributions(
     frame: pd.DataFrame, samples: list[Sample], options: FitOptions, lifespan: bool, findings: Findings
 ) -> FittedTimes:
     level = options.plan.level
-    weights = time_samples.overall_weights(samples)
-    best = time_samples.best_of(weights)
+    weights = overall_weights(samples)
+    best = best_of(weights)
     summaries = []
     for sample in samples:
-        time_samples.record_observed(sample, level, findings)
-        summaries += time_samples.record_fits(sample, options, weights, findings)
+        record_observed(sample, level, findings)
+        summaries += record_fits(sample, options, weights, findings)
         if best and sample.fits:
-            time_samples.record_contrasts(sample, best, findings)
+            record_contrasts(sample, best, findings)
         if sample.times.events and (options.probit or not sample.times.exact.any()):
-            time_samples.record_probit(sample, level, findings)
+            record_probit(sample, level, findings)
     if options.records.deaths == "censor" and not lifespan:
         deaths = samples_of(frame, options, DEAD)
-        death_weights = time_samples.overall_weights(deaths)
+        death_weights = overall_weights(deaths)
         for sample in deaths:
-            summaries += time_samples.record_fits(sample, options, death_weights, findings, of_deaths=True)
+            summaries += record_fits(sample, options, death_weights, findings, of_deaths=True)
 
     _about_obstacles(samples, lifespan, level, findings)
     _about_unfinished(samples, findings)
@@ -198,7 +209,7 @@ def _record_distributions(
 def _record_curves(
     frame: pd.DataFrame, samples: list[Sample], best: str | None, options: FitOptions, findings: Findings
 ) -> Rates | None:
-    """Returns the rates, unless there are too few for any curve."""
+    """Fit the rate curves, and return the rates, unless there are too few for any curve."""
     rates = rates_of(samples, best, options.records.summary)
     replicates = replicates_of(frame, samples)
     if early := [s.temperature for s in samples if s.times.events and s.temperature in rates.barren]:
@@ -226,7 +237,7 @@ def _record_curves(
 def record_times(
     frame: pd.DataFrame, options: FitOptions, context: Context, findings: Findings
 ) -> tuple[list[Sample], Completion | None]:
-    """The fates and the distributions at each constant temperature."""
+    """Record the fates and the distributions at each constant temperature."""
     samples = samples_of(frame, options)
     record_counts(frame, context.lifespan, findings)
     completion = None
@@ -238,6 +249,7 @@ def record_times(
 
 
 def analyse_records(frame: pd.DataFrame, options: FitOptions, context: Context) -> Findings:
+    """Analyse one group of bench records, all the way to its rate curve."""
     findings = Findings()
     samples, completion = record_times(frame, options, context, findings)
     assert findings.fits.times

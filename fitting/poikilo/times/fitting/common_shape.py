@@ -12,16 +12,16 @@ from poikilo.times.fitting.kaplan_meier import kaplan_meier
 from poikilo.times.fitting.time_fit import TimeFit, fit_times
 from poikilo.times.fitting.times import Times
 
-MOST_INTERVALS = 3000
+MAX_INTERVALS = 3000
 CELLS_A_LOG_UNIT = 500
 
 
 def pool(samples: Sequence[Times], centres: Sequence[float]) -> Times:
-    """Each temperature becomes a replicate of the pooled sample."""
+    """Divide each temperature's times by its own mean or median, and join them as the replicates of one sample."""
     lower = np.concatenate([times.lower / centre for times, centre in zip(samples, centres, strict=True)])
     upper = np.concatenate([times.upper / centre for times, centre in zip(samples, centres, strict=True)])
     entry = np.concatenate([times.entry / centre for times, centre in zip(samples, centres, strict=True)])
-    if len(lower) > MOST_INTERVALS:  # widen to a fine grid, which costs no accuracy and saves minutes
+    if len(lower) > MAX_INTERVALS:  # widen to a fine grid, which costs no accuracy and saves minutes
         with np.errstate(divide="ignore"):
             lower = np.exp(np.floor(np.log(lower) * CELLS_A_LOG_UNIT) / CELLS_A_LOG_UNIT)
             entry = np.exp(np.floor(np.log(entry) * CELLS_A_LOG_UNIT) / CELLS_A_LOG_UNIT)
@@ -35,7 +35,7 @@ def fit_weibull3(pooled: Times) -> TimeFit:
 
 
 def cumulative_points(times: Times, most: int = 200) -> tuple[Array, Array, Array]:
-    """Ages, the share with the event by then, and the events that each point stands for."""
+    """List ages, the share with the event by then, and the events that each point stands for."""
     steps = kaplan_meier(times)
     done = 1 - steps.waiting
     jumps = np.diff(done, prepend=0.0)
@@ -46,7 +46,7 @@ def cumulative_points(times: Times, most: int = 200) -> tuple[Array, Array, Arra
 
 
 def fit_stinner(parts: Sequence[Times]) -> Array:
-    """First age, last age and k, by least squares on the cumulative shares, with half emerged at age 1."""
+    """Fit Stinner's first age, last age and k, by least squares on the cumulative shares, with half done at age 1."""
     import lmfit
 
     age, done, weight = np.hstack([cumulative_points(part) for part in parts])
@@ -60,12 +60,12 @@ def fit_stinner(parts: Sequence[Times]) -> Array:
         return (stinner(age, first, last, stinner_constant(first, last)) - done) * np.sqrt(weight)
 
     with np.errstate(all="ignore"):
-        found = lmfit.Minimizer(residuals, parameters, calc_covar=False).least_squares().params
-    first, last = found["first"].value, found["last"].value
+        fitted = lmfit.Minimizer(residuals, parameters, calc_covar=False).least_squares().params
+    first, last = fitted["first"].value, fitted["last"].value
     return np.array([first, last, stinner_constant(first, last)])
 
 
 def heterogeneity(estimates: Array, errors: Array) -> tuple[float, float]:
-    """Cochran's Q and its P: whether estimates differ by more than their errors."""
+    """Test whether estimates differ by more than their errors. Returns Cochran's Q and its P."""
     q = float((((estimates - np.average(estimates, weights=errors**-2.0)) / errors) ** 2).sum())
     return q, float(chdtrc(len(estimates) - 1, q))

@@ -7,9 +7,9 @@ from scipy.special import betaincinv, ndtri
 
 from poikilo.core.estimate import Array
 from poikilo.times.fitting.times import Times
-from poikilo.times.fitting.turnbull import without_overlaps
+from poikilo.times.fitting.turnbull import TIME_ROUNDING, without_overlaps
 
-ROUNDING = 1e-9
+SHARE_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Steps:
 
 
 def _sum_from(moments: Array, count: Array, ages: Array) -> Array:
-    """The count at or after each age."""
+    """Sum the count at or after each age."""
     order = np.argsort(moments)
     return np.append(np.cumsum(count[order][::-1])[::-1], 0.0)[np.searchsorted(moments[order], ages)]
 
@@ -36,16 +36,21 @@ def yet_to_enter(times: Times, ages: Array) -> Array:
 
 
 def at_risk(times: Times, ages: Array, last_days: Array | None = None) -> Array:
-    """The insects under watch at each age: those that entered before it, and whose records had not yet ended."""
+    """Count the insects under watch at each age: those that entered before it, and whose records had not ended."""
     last_days = times.recorded if last_days is None else last_days
     return _sum_from(last_days, times.count, ages) - yet_to_enter(times, ages)
 
 
 def _product_limit_after_entry(times: Times, early: bool) -> Steps:
-    """Not by statsmodels, which takes no counts along with entry, and has an insect at risk on its day of entry."""
+    """Compute the product-limit estimate with delayed entry.
+
+    Not by statsmodels, which takes no counts along with entry, and has an insect at risk on its day of entry.
+    """
     day = times.recorded
     if early:  # just after the check before, which may be the one at which the insect entered
-        day = np.where(times.seen & ~times.exact, times.lower + ROUNDING * times.upper[times.seen].min(), times.lower)
+        day = np.where(
+            times.seen & ~times.exact, times.lower + TIME_ROUNDING * times.upper[times.seen].min(), times.lower
+        )
     days, index = np.unique(day[times.seen], return_inverse=True)
     events = np.bincount(index, times.count[times.seen])
     watched = np.maximum(at_risk(times, days, day), events)
@@ -55,7 +60,7 @@ def _product_limit_after_entry(times: Times, early: bool) -> Steps:
 
 
 def _product_limit(times: Times, early: bool = False) -> Steps:
-    """Events are placed at the check that found them or, if `early`, at the check before."""
+    """Compute the product-limit estimate, with each event at the check that found it or, if `early`, the one before."""
     from statsmodels.duration.survfunc import SurvfuncRight
 
     if not times.events:
@@ -71,20 +76,26 @@ def _product_limit(times: Times, early: bool = False) -> Steps:
 
 
 def kaplan_meier(times: Times) -> Steps:
-    """Where checks were staggered this is Turnbull's estimate, and `greenwood` is then too small."""
+    """Estimate the share with no event yet.
+
+    Where checks were staggered this is Turnbull's estimate, and `greenwood` is then too small.
+    """
     return _product_limit(without_overlaps(times))
 
 
 def median(times: Times) -> float:
-    """As R gives it for exact times; interpolated within a check interval; NaN if half never have the event."""
+    """Estimate the median: as R does for exact times, and interpolated within a check interval.
+
+    It is NaN if half never have the event.
+    """
     times = without_overlaps(times)
     steps = _product_limit(times)
-    past_half = steps.waiting <= 0.5 + ROUNDING
+    past_half = steps.waiting <= 0.5 + SHARE_ROUNDING
     if not past_half.any():
         return np.nan
     i = int(past_half.argmax())
     day = steps.day[i]
-    if steps.waiting[i] > 0.5 - ROUNDING and i + 1 < len(steps.day):  # exactly half wait until the next events
+    if steps.waiting[i] > 0.5 - SHARE_ROUNDING and i + 1 < len(steps.day):  # exactly half wait until the next events
         next_start = times.lower[times.upper == steps.day[i + 1]].min()
         return float(day + max(next_start, day)) / 2
     here = times.upper == day
@@ -94,7 +105,7 @@ def median(times: Times) -> float:
 
 
 def _band(times: Times, level: float, early: bool) -> tuple[Array, Array, Array]:
-    """Clopper-Pearson limits on the share waiting just before each day, at its effective sample size."""
+    """Set Clopper-Pearson limits on the share waiting just before each day, at its effective sample size."""
     day = times.lower if early else times.recorded
     days, index = np.unique(day, return_inverse=True)
     watched = np.append(np.cumsum(np.bincount(index, times.count)[::-1])[::-1], 0.0)
@@ -110,7 +121,7 @@ def _band(times: Times, level: float, early: bool) -> tuple[Array, Array, Array]
 
 
 def _median_limits_after_entry(times: Times, level: float) -> tuple[float, float]:
-    """Where Greenwood's band on the log scale crosses a half, as in R's survfit.
+    """Find where Greenwood's band on the log scale crosses a half, as in R's survfit.
 
     The effective sample size of `_band` would forget how few were watched at the start.
     """
@@ -124,7 +135,7 @@ def _median_limits_after_entry(times: Times, level: float) -> tuple[float, float
 
 
 def median_limits(times: Times, level: float) -> tuple[float, float]:
-    """Limits that hold wherever in their check intervals the events fell."""
+    """Set limits on the median that hold wherever in their check intervals the events fell."""
     if not len(times.count):
         return 0.0, np.inf
     if times.delayed:

@@ -12,7 +12,12 @@ TINY = 1e-300
 
 
 def completing_share(done: Array, counts: Array, unaccounted: Array) -> Array:
-    """The likeliest p (..., 1), given F at each last check (..., m) and the counts of all intervals (..., n)."""
+    """Find the likeliest share p that will complete the stage, shape (..., 1). The others died unseen.
+
+    `done` is the share F of those that are done by each last check, shape (..., m), and `counts` are those of all
+    intervals, shape (..., n). An insect is unaccounted for with probability 1 − p F. Every other record has p times its
+    usual probability.
+    """
     missing = counts[..., unaccounted]
     total = counts.sum(axis=-1, keepdims=True)
     known = total - missing.sum(axis=-1, keepdims=True)
@@ -37,6 +42,6 @@ def completing_share(done: Array, counts: Array, unaccounted: Array) -> Array:
 
 
 def developing_share(done: Array, counts: Array, unaccounted: Array) -> Array:
-    """Of the insects unaccounted for at each last check, the share that is still developing."""
+    """Find the share that is still developing, of the insects unaccounted for at each last check."""
     completing = completing_share(done, counts, unaccounted)
     return completing * (1 - done) / (1 - completing * done)

@@ -16,12 +16,14 @@ from poikilo.times.fitting.time_fit import fit_times
 from poikilo.times.fitting.times import Times
 from poikilo.times.fitting.turnbull import staggered
 
-MOST_DAYS = 200
-MOST_REPLICATES = 100  # to leave out in turn
+MAX_DAYS = 200
+MAX_JACKKNIFED = 100  # to leave out in turn
 
 
 @dataclass(frozen=True)
 class Probit:
+    """The probit regression of the cumulative share on ln(day)."""
+
     intercept: float
     slope: float
     error: Scatter  # of ln(median)
@@ -31,13 +33,13 @@ class Probit:
         return -self.intercept / self.slope
 
 
-def _line(times: Times) -> Probit | None:
-    """With the error that independent insects would have."""
+def _probit_line(times: Times) -> Probit | None:
+    """Fit the probit line, with the error that independent insects would have."""
     from statsmodels.genmod import families
     from statsmodels.genmod.generalized_linear_model import GLM
 
     days = np.unique(np.concatenate([times.lower, times.upper[times.seen]]))
-    days = days[days > 0][:: len(days) // MOST_DAYS + 1]
+    days = days[days > 0][:: len(days) // MAX_DAYS + 1]
     waiting, greenwood = kaplan_meier(times).at(days)
     if len(np.unique(waiting[(waiting > 0) & (waiting < 1)])) < 2:
         return None
@@ -59,9 +61,9 @@ def _line(times: Times) -> Probit | None:
 
 
 def _line_by_likelihood(times: Times) -> Probit | None:
-    """Staggered checks and delayed entry give no one series of cumulative shares.
+    """Fit the probit line as the log-normal distribution that it is.
 
-    A probit line is a log-normal, so that is fitted.
+    Staggered checks and delayed entry give no one series of cumulative shares.
     """
     if times.obstacle:
         return None
@@ -77,14 +79,14 @@ def fit_probit(times: Times) -> Probit | None:
     """None unless at least two checks found the events under way."""
     if times.delayed or staggered(times):
         return _line_by_likelihood(times)
-    line = _line(times)
+    line = _probit_line(times)
     replicates = len(times.by_replicate)
-    if line is None or not 1 < replicates <= MOST_REPLICATES:
+    if line is None or not 1 < replicates <= MAX_JACKKNIFED:
         return line
 
     def log_medians(counts: Array) -> Array:
-        lines = [_line(times.counted(count)) for count in counts]
-        return np.array([[found.log_median if found else np.nan] for found in lines])
+        lines = [_probit_line(times.counted(count)) for count in counts]
+        return np.array([[refit.log_median if refit else np.nan] for refit in lines])
 
     variance = jackknife(log_medians, times.by_replicate).item()
     if np.isnan(variance):

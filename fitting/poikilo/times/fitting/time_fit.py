@@ -15,39 +15,39 @@ from poikilo.models.distribution import Distribution
 from poikilo.times.fitting.mixture import completing_share
 from poikilo.times.fitting.times import Times
 
-MOST_CELLS = 2_000_000  # parameter sets times intervals in one array
-LEAST_INFORMATION = 1e-5  # along a direction with less, the times say nothing
+MAX_CELLS = 2_000_000  # parameter sets times intervals in one array
+MIN_INFORMATION = 1e-5  # along a direction with less, the times say nothing
 IMPOSSIBLE = -1e200  # a log-probability that can still be multiplied by a count of 0
-MOST_UNWATCHED = 500  # cumulative hazard by the age at entry; near 700 the chance of getting there underflows
+MAX_ENTRY_HAZARD = 500  # cumulative hazard by the age at entry; near 700 the chance of getting there underflows
 
 
 def log_probabilities(distribution: Distribution, times: Times, values: Array, counts: Array) -> Array:
-    """The log-likelihood of one insect in each interval, for parameter sets (..., p).
+    """Compute the log-likelihood of one insect in each interval, for parameter sets of shape (..., p).
 
-    It is conditional on having had no event by the age at entry.
-    If some are unaccounted for, the share that completes is the likeliest for each set and its `counts` (..., n).
+    It is conditional on having had no event by the age at entry. If some are unaccounted for, the share that completes
+    is the likeliest for each set and its `counts` (..., n).
     """
-    found = np.empty((*values.shape[:-1], len(times.lower)))
+    log_p = np.empty((*values.shape[:-1], len(times.lower)))
     exact = times.exact
-    found[..., exact] = distribution.log_densities(times.lower[exact], values)
+    log_p[..., exact] = distribution.log_densities(times.lower[exact], values)
     if not exact.all():
         seen = times.seen[~exact]
         before = distribution.hazard_sum(times.lower[~exact], values)
         after = distribution.hazard_sum(times.upper[~exact][seen], values)
         with np.errstate(all="ignore"):
             before[..., seen] -= np.log(-np.expm1(before[..., seen] - after))
-        found[..., ~exact] = -before
+        log_p[..., ~exact] = -before
     if times.delayed:
         ages, index = np.unique(times.entry, return_inverse=True)
         unwatched = distribution.hazard_sum(ages, values)
-        found += np.where(unwatched < MOST_UNWATCHED, unwatched, np.nan)[..., index]
+        log_p += np.where(unwatched < MAX_ENTRY_HAZARD, unwatched, np.nan)[..., index]
     if times.unaccounted.any():
         with np.errstate(all="ignore"):
-            done = -np.expm1(found[..., times.unaccounted])
+            done = -np.expm1(log_p[..., times.unaccounted])
             completing = completing_share(done, counts, times.unaccounted)
-            found += np.log(completing)
-            found[..., times.unaccounted] = np.log1p(-completing * done)
-    return np.where(np.isnan(found), -np.inf, found)
+            log_p += np.log(completing)
+            log_p[..., times.unaccounted] = np.log1p(-completing * done)
+    return np.where(np.isnan(log_p), -np.inf, log_p)
 
 
 def _space(distribution: Distribution, times: Times) -> SearchSpace:
@@ -77,20 +77,20 @@ class Likelihood:
     counts: Array
 
     def total(self, z: Array, rows: Array) -> Array:
-        """For points (sets, ..., p)."""
+        """Evaluate it at points of shape (sets, ..., p)."""
         flat = z.reshape(-1, z.shape[-1])
         if len(self.counts) == 1:
             rows = np.zeros(len(z), dtype=int)
         owner = np.repeat(rows, len(flat) // max(len(z), 1))
         shift = np.log(self.times.mean) * self.times.exact - 10
-        found = np.empty(len(flat))
-        size = max(MOST_CELLS // len(shift), 1)
+        totals = np.empty(len(flat))
+        size = max(MAX_CELLS // len(shift), 1)
         for start in range(0, len(flat), size):
             part = slice(start, start + size)
             counts = self.counts[owner[part]]
             each = log_probabilities(self.distribution, self.times, self.space.to_values(flat[part]), counts) + shift
-            found[part] = -2 * np.einsum("bn,bn->b", np.maximum(each, IMPOSSIBLE), counts)
-        return found.reshape(z.shape[:-1])
+            totals[part] = -2 * np.einsum("bn,bn->b", np.maximum(each, IMPOSSIBLE), counts)
+        return totals.reshape(z.shape[:-1])
 
     def evaluate(self, z: Array, rows: Array) -> tuple[Array, Array]:
         return z, self.total(z, rows)
@@ -109,6 +109,8 @@ class _Clustering(NamedTuple):
 
 @dataclass(frozen=True)
 class TimeFit:
+    """A distribution fitted to exact and censored times by maximum likelihood."""
+
     distribution: Distribution
     times: Times
     space: SearchSpace
@@ -149,12 +151,12 @@ class TimeFit:
             return Covariance.undetermined(len(free))
         eigenvalues, eigenvectors = np.linalg.eigh(block)
         axes = np.eye(len(free))[:, free] @ eigenvectors
-        determined = eigenvalues > LEAST_INFORMATION
+        determined = eigenvalues > MIN_INFORMATION
         return Covariance(axes[:, determined] / np.sqrt(eigenvalues[determined]), axes[:, ~determined])
 
     @cached_property
     def _clustering(self) -> _Clustering:
-        """From the sandwich estimator. No axis is allowed to give a narrower interval than independence does."""
+        """The excess scatter among replicates, by the sandwich estimator. It never narrows an interval."""
         root = self.independent.root
         replicates = len(self.times.by_replicate)
         insects = self.times.events
@@ -189,7 +191,7 @@ class TimeFit:
 
     @cached_property
     def _stretch(self) -> Array:
-        """Maps a shift under independence to a shift with replicates, so that every method allows for them."""
+        """The map from a shift under independence to a shift with replicates, so that every method allows for them."""
         axes, factors, _ = self._clustering
         root = self.independent.root @ axes
         return np.eye(len(self.z)) + (root * (factors - 1)) @ np.linalg.pinv(root)
@@ -201,20 +203,20 @@ class TimeFit:
     def deviance(self, z: Array) -> Array:
         shrunk = self.z + (z - self.z) @ self._shrink.T
         rows = np.zeros(len(z), dtype=int)
-        return self.likelihood.total(shrunk, rows) - self._least
+        return self.likelihood.total(shrunk, rows) - self._minimum
 
     @cached_property
-    def _least(self) -> float:
+    def _minimum(self) -> float:
         return float(self.likelihood.total(self.z[None], np.zeros(1, dtype=int))[0])
 
     def deviance_derivatives(self, z: Array) -> tuple[Array, Array]:
         return half_derivatives(self.deviance, z)
 
     def refits(self, generator: np.random.Generator, count: int) -> tuple[Array, Array]:
-        """Insects are resampled, with their censoring."""
+        """Refit to resamples of the insects, with their censoring."""
         ratios = sigma_ratios(self.df, generator, count)
         total = self.times.count.sum()
-        batch_size = max(MOST_CELLS // len(self.times.count), 1)
+        batch_size = max(MAX_CELLS // len(self.times.count), 1)
         batches = []
         for start in range(0, count, batch_size):
             counts = generator.multinomial(int(total), self.times.count / total, min(batch_size, count - start))
@@ -226,7 +228,7 @@ class TimeFit:
 
 
 def fit_times(distribution: Distribution, times: Times) -> TimeFit:
-    """The times must have no `obstacle`."""
+    """Fit a distribution by maximum likelihood. The times must have no `obstacle`."""
     space = _space(distribution, times)
     likelihood = Likelihood(distribution, space, times, times.count[None])
     spread = float(np.clip(times.sd / times.mean, 0.01, 3))
@@ -237,7 +239,7 @@ def fit_times(distribution: Distribution, times: Times) -> TimeFit:
     if times.unaccounted.any():  # there can be one optimum with them dead, and another with them still developing
         all_developing = fit_times(distribution, times.settled(np.ones(1)))
         starts = np.vstack([space.clipped(space.to_coordinates(all_developing.values)), starts])
-    found = minimise(likelihood, starts, space.lower, space.upper, tolerance=1e-14)
-    best = int(found.value.argmin())
-    possible = found.value[best] < 1e100
-    return TimeFit(distribution, times, space, found.z[best], bool(found.converged[best] and possible))
+    optima = minimise(likelihood, starts, space.lower, space.upper, tolerance=1e-14)
+    best = int(optima.value.argmin())
+    possible = optima.value[best] < 1e100
+    return TimeFit(distribution, times, space, optima.z[best], bool(optima.converged[best] and possible))

@@ -53,12 +53,13 @@ class Times:
         return cls(lower, upper, counts, unaccounted, np.zeros(len(lower)) if entry is None else keys[3][new], codes)
 
     def counted(self, count: Array) -> "Times":
+        """Give the same intervals these counts, as one replicate."""
         kept = count > 0
         ends = self.lower[kept], self.upper[kept]
         return Times(*ends, count[None, kept], self.unaccounted[kept], self.entry[kept], self.codes[:1])
 
     def settled(self, developing: Array) -> "Times":
-        """With these shares of the unaccounted censored, a share for each last check, and the rest left out as dead."""
+        """Censor these shares of the unaccounted, a share for each last check, and leave out the rest as dead."""
         counts = self.by_replicate.copy()
         counts[:, self.unaccounted] *= developing
         replicate, interval = np.nonzero(counts)
@@ -108,7 +109,7 @@ class Times:
 
     @cached_property
     def mean(self) -> float:
-        """Over the events."""
+        """The mean time of the events."""
         return float(np.average(self.middle[self.seen], weights=self.count[self.seen])) if self.events else np.nan
 
     @cached_property

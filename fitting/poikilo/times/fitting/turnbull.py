@@ -5,23 +5,23 @@ import numpy as np
 from poikilo.core.estimate import Array
 from poikilo.times.fitting.times import Times
 
-ROUNDING = 1e-9  # relative; intervals that overlap by less only touch
-MOST_ROUNDS = 2000
+TIME_ROUNDING = 1e-9  # relative; intervals that overlap by less only touch
+MAX_ROUNDS = 2000
 SETTLED = 1e-8  # the largest change in a share at which the rounds stop
-FEWEST_INSECTS = 1e-4  # an interval with fewer is on its way to none
+MIN_INSECTS = 1e-4  # an interval with fewer is on its way to none
 # With delayed entry, some must be left waiting for the insects that enter later.
-MOST_HAZARD = 1 - 1e-7
-LEAST_WAITING = 1e-9
+MAX_HAZARD = 1 - 1e-7
+MIN_WAITING = 1e-9
 TINY = 1e-300
 
 
 def _starts(times: Times) -> Array:
-    """The first moment of each interval, which is just after the check that found nothing."""
-    return np.where(times.exact, times.lower, times.lower * (1 + ROUNDING))
+    """Give the first moment of each interval, which is just after the check that found nothing."""
+    return np.where(times.exact, times.lower, times.lower * (1 + TIME_ROUNDING))
 
 
 def staggered(times: Times) -> bool:
-    """Whether the intervals of any two events overlap without being the same, or an insect entered within one."""
+    """Tell whether the intervals of two events overlap without being the same, or an insect entered within one."""
     starts = _starts(times)[times.seen]
     ends = times.upper[times.seen]
     overlapping = starts[1:] <= np.maximum.accumulate(ends)[:-1]
@@ -29,12 +29,12 @@ def staggered(times: Times) -> bool:
         return bool(overlapping.any())
     distinct = (starts[1:] != starts[:-1]) | (ends[1:] != ends[:-1])  # one interval has a row for each age at entry
     entries = np.unique(times.entry)
-    entered_within = np.searchsorted(entries, ends * (1 - ROUNDING)) > np.searchsorted(entries, starts)
+    entered_within = np.searchsorted(entries, ends * (1 - TIME_ROUNDING)) > np.searchsorted(entries, starts)
     return bool((overlapping & distinct).any() or entered_within.any())
 
 
 def _innermost(times: Times) -> tuple[Array, Array]:
-    """Only where a start is followed directly by an end can the likelihood gain from an event.
+    """Find the intervals in which a start is followed directly by an end. Only there can an event add likelihood.
 
     An age at entry is an end too, since events just before it count against fewer insects (Frydman 1994).
     """
@@ -47,13 +47,13 @@ def _innermost(times: Times) -> tuple[Array, Array]:
 
 
 def _over_spans(first: Array, beyond: Array, weights: Array, size: int) -> Array:
-    """For each innermost interval, the sum of the weights of the records that span it."""
+    """Sum, for each innermost interval, the weights of the records that span it."""
     return np.cumsum(np.bincount(first, weights, size + 1) - np.bincount(beyond, weights, size + 1))[:-1]
 
 
 def _shares(first: Array, beyond: Array, weights: Array, size: int) -> Array:
     shares = np.full(size, 1 / size)
-    for _ in range(MOST_ROUNDS):
+    for _ in range(MAX_ROUNDS):
         cumulative = np.append(0.0, np.cumsum(shares))
         before = shares
         shares = before * _over_spans(first, beyond, weights / (cumulative[beyond] - cumulative[first]), size)
@@ -63,24 +63,27 @@ def _shares(first: Array, beyond: Array, weights: Array, size: int) -> Array:
 
 
 def _shares_after_entry(first: Array, beyond: Array, weights: Array, size: int, entered: Array) -> Array:
-    """Each round shares out the events, and takes their product-limit estimate. `entered` is each record's first
-    innermost interval under watch."""
+    """Share out the events among the innermost intervals, allowing for delayed entry.
+
+    Each round shares them out, and takes their product-limit estimate. `entered` is each record's first innermost
+    interval under watch.
+    """
     yet_to_enter = _over_spans(np.zeros_like(entered), entered, weights, size)
     shares = np.full(size, 1 / size)
-    for _ in range(MOST_ROUNDS):
+    for _ in range(MAX_ROUNDS):
         remaining = np.append(np.cumsum(shares[::-1])[::-1], 0.0)  # summed from the tail, which may be tiny
         events = shares * _over_spans(first, beyond, weights / (remaining[first] - remaining[beyond]), size)
         at_risk = np.cumsum(events[::-1])[::-1] - yet_to_enter
-        hazard = np.clip(events / np.maximum(at_risk, TINY), 0.0, MOST_HAZARD)
+        hazard = np.clip(events / np.maximum(at_risk, TINY), 0.0, MAX_HAZARD)
         before = shares
-        shares = hazard * np.append(1.0, np.maximum(np.cumprod(1 - hazard), LEAST_WAITING)[:-1])
+        shares = hazard * np.append(1.0, np.maximum(np.cumprod(1 - hazard), MIN_WAITING)[:-1])
         if np.abs(shares - before).max() < SETTLED:
             break
     return shares
 
 
 def without_overlaps(times: Times) -> Times:
-    """The insects shared out among intervals that do not overlap, in the way that makes the records most likely.
+    """Share the insects among intervals that do not overlap, so as to make the records most likely (Turnbull).
 
     Times that are not staggered come back as they are.
     """
@@ -96,4 +99,4 @@ def without_overlaps(times: Times) -> Times:
         shares = _shares_after_entry(first, beyond, times.count / total, len(upper), entered)
     else:
         shares = _shares(first, beyond, times.count / total, len(upper))
-    return Times.of(lower, upper, np.where(shares * total > FEWEST_INSECTS, shares * total, 0.0))
+    return Times.of(lower, upper, np.where(shares * total > MIN_INSECTS, shares * total, 0.0))

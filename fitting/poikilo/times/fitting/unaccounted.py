@@ -14,9 +14,9 @@ from poikilo.times.fitting.time_fit import TimeFit, fit_times
 from poikilo.times.fitting.times import Times
 
 PLAUSIBLE = 0.95  # the level of the fewest and the most; fixed, since the rates' SEs depend on them
-LEAST_WEIGHT = 0.1  # the Akaike weight from which a distribution's tail must be reckoned with
-FEWEST_DEVELOPING = 0.5  # insects; fewer are taken as none
-MOST_TO_COME = 0.05  # of all the events; if more may have been missed, the trial is unfinished
+MIN_WEIGHT = 0.1  # the Akaike weight from which a distribution's tail must be reckoned with
+MIN_DEVELOPING = 0.5  # insects; fewer are taken as none
+MAX_TO_COME = 0.05  # of all the events; if more may have been missed, the trial is unfinished
 CLEAR_PEAK = 10  # events; so many together, and none at later checks, show that emergence is over
 
 
@@ -29,13 +29,13 @@ class Developing:
     most: Array
 
     def unfinished(self, times: Times) -> bool:
-        """Whether the checks may have ended with the events well under way."""
+        """Tell whether the checks may have ended with the events well under way."""
         to_come = self.most @ times.count[times.unaccounted]
-        return bool(times.events and to_come > MOST_TO_COME * (times.events + to_come))
+        return bool(times.events and to_come > MAX_TO_COME * (times.events + to_come))
 
 
 def _without_a_spread(times: Times) -> Developing:
-    """No distribution can be fitted, so all there is to go by is whether the events ceased before the checks did."""
+    """Judge by whether the events ceased before the checks did, since no distribution can be fitted."""
     last_checks = times.lower[times.unaccounted]
     ceased = np.zeros(len(last_checks), dtype=bool)
     if times.events > 1:
@@ -56,7 +56,10 @@ def _profile_limits(fit: TimeFit) -> tuple[Array, Array]:
 
 
 def still_developing(times: Times) -> Developing:
-    """By the default distributions, whichever the user fits: one with the wrong tail must not decide who died."""
+    """Estimate how many of the insects that were unaccounted for at the last check were still developing.
+
+    It uses the default distributions, whichever the user fits: one with the wrong tail must not decide who died.
+    """
     if times.obstacle:
         return _without_a_spread(times)
     fits = [fit_times(distribution_named(name), times) for name in DEFAULT_DISTRIBUTIONS]
@@ -64,8 +67,8 @@ def still_developing(times: Times) -> Developing:
     last_checks = times.lower[times.unaccounted]
     shares = np.array([_share_given(times, fit.distribution.hazard_sum(last_checks, fit.values)) for fit in fits])
     likeliest = weights @ shares
-    if likeliest @ times.count[times.unaccounted] < FEWEST_DEVELOPING:
+    if likeliest @ times.count[times.unaccounted] < MIN_DEVELOPING:
         likeliest = np.zeros(len(last_checks))
-    plausible = [fit for fit, weight in zip(fits, weights, strict=True) if weight >= LEAST_WEIGHT]
+    plausible = [fit for fit, weight in zip(fits, weights, strict=True) if weight >= MIN_WEIGHT]
     limits = np.vstack([likeliest, *(np.array(_profile_limits(fit)) for fit in plausible)])
     return Developing(likeliest, np.nanmin(limits, axis=0), np.nanmax(limits, axis=0))

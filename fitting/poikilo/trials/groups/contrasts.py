@@ -36,14 +36,15 @@ def holm(p: Array) -> Array:
 
 
 def survival_contrasts(findings: Findings, level: float) -> list[Row]:
-    """Give a group's observed survival an SE from its Wilson limits, since the usual one is 0 where all or none live.
+    """Take a group's observed survival, with an SE no less than its Wilson limits imply.
 
-    Those limits already allow for few replicates. A bare share has none, and gets an SE of 0.
+    The usual SE is 0 where all or none live, and the limits also allow for few replicates. A bare share gets 0.
     """
     rows = []
     for row in findings.estimates:
         if (row.model, row.quantity) == ("observed", "survival") and np.isfinite(row.estimate.value):
-            se = np.nan_to_num(row.estimate.upper - row.estimate.lower) / (2 * critical(np.inf, level))
+            of_limits = (row.estimate.upper - row.estimate.lower) / (2 * critical(np.inf, level))
+            se = np.nan_to_num(np.fmax(row.estimate.se, of_limits))
             rows.append(Row(row.model, row.quantity, Estimate(row.estimate.value, se, df=np.inf), row.temperature))
     return rows
 
