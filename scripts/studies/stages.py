@@ -11,9 +11,8 @@ import numpy as np
 
 from poikilo.core.estimate import Estimate
 from poikilo.inference.intervals import IntervalPlan
-from poikilo.times.stages.errors import COHORT, EITHER, FRESH, Source
-from poikilo.times.stages.samples import Samples
-from poikilo.times.stages.timetable import timetable, wald_estimates
+from poikilo.times.stage_model import Samples
+from poikilo.times.stage_timetable import COHORT, EITHER, FRESH, Source, timetable, wald_estimates
 from poikilo.trials.stages.series import DAYS, Series
 from studies.runner import Array, Interval, coverage, new_seed
 

@@ -15,9 +15,8 @@ from poikilo.curves.shares.survival import Completion
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.planning import rehearsal
 from poikilo.planning.designs import Design, designs_for
-from poikilo.planning.insect import insect_for
 from poikilo.planning.options import PlanOptions
-from poikilo.planning.pilot import pilot_in
+from poikilo.planning.pilot import insect_for, pilot_in
 from poikilo.report.formats.html import to_html
 from poikilo.report.outputs import document_of
 

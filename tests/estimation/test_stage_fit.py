@@ -5,11 +5,8 @@ import pytest
 from scipy import optimize, stats
 
 from poikilo.inference.intervals import IntervalPlan
-from poikilo.times.stages.logistic import peak_times, stage_log_shares
-from poikilo.times.stages.samples import Samples
-from poikilo.times.stages.share_fit import fit_shares
-from poikilo.times.stages.spread import weibull_like
-from poikilo.times.stages.timetable import timetable
+from poikilo.times.stage_model import Samples, fit_shares, peak_times, stage_log_shares, weibull_like
+from poikilo.times.stage_timetable import timetable
 from studies.runner import measure
 from studies.stages import CohortCell, FreshCell, moults
 

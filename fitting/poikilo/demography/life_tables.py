@@ -39,7 +39,7 @@ from poikilo.demography.life_statistics import Immatures, schedule_statistics
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.resampling import CohortEstimates
 from poikilo.tables.read import Reading, Trial
-from poikilo.trials.groups.group_tests import compare_groups
+from poikilo.trials.group_tests import compare_groups
 from poikilo.workers.running import Workers, run_each, split
 
 _EVERYONE = 1 - 1e-6  # an lx that shows no death

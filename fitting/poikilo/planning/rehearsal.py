@@ -19,9 +19,8 @@ from poikilo.curves.summary import FEWEST_TEMPERATURES
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.streams import Stream
 from poikilo.planning.designs import Design
-from poikilo.planning.insect import PlausibleInsect
 from poikilo.planning.options import MAX_INCUBATORS
-from poikilo.planning.pilot import Pilot, curve_through
+from poikilo.planning.pilot import Pilot, PlausibleInsect, curve_through
 
 TRIALS = 80
 DRAWS = 400  # of each fit. They add some 7% of noise to one width, and next to none to the median of many

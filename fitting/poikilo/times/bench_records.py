@@ -1,14 +1,70 @@
 """Records from a trial of either shape, with what had to be assumed."""
 
+import numpy as np
+import pandas as pd
+
 from poikilo.analysis.findings import Findings
 from poikilo.analysis.options import RecordOptions
+from poikilo.analysis.outcome import group_label
 from poikilo.core.messages import Answer, InputError, counted
+from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS
 from poikilo.tables.read import Trial
 from poikilo.times.census_records import census_records
 from poikilo.times.checks import how_timed
 from poikilo.times.fates import DEAD
-from poikilo.times.left_waiting import caution_left_waiting
-from poikilo.times.records import Records, entry_ages, individual_records
+from poikilo.times.records import Records, entry_ages, individual_records, times_of, unfinished_insects
+from poikilo.times.time_samples import fit_sample
+
+
+def _median(rows: pd.DataFrame, options: RecordOptions) -> float:
+    """Estimate the median by the best of the default distributions. NaN if the times show no spread."""
+    times = times_of(rows, options.deaths == "censor")
+    fits = fit_sample(np.nan, times, list(DEFAULT_DISTRIBUTIONS)).fits.values()
+    best = max((fit for fit in fits if fit.converged), key=lambda fit: fit.loglik, default=None)
+    return best.distribution.quantiles(np.array([0.5]), best.values).item() if best else np.nan
+
+
+def _effect(frame: pd.DataFrame, by: list[str], options: RecordOptions) -> str:
+    """Say how those left waiting would move the median of the sample that has the greatest share of them.
+
+    Only samples with two or more different times count.
+    """
+    keys = [*by, "temperature"]
+    tally = frame.assign(waiting=frame["count"] * frame["left_waiting"]).groupby(keys, sort=False)
+    shares = (tally["waiting"].sum() / tally["count"].sum()).where(tally["upper"].nunique() > 1).to_numpy()
+    if not (shares > 0).any():
+        return ""
+    rows = frame[tally.ngroup().to_numpy() == np.nanargmax(shares)]
+    last_day = rows["upper"].where(np.isfinite(rows["upper"]), rows["lower"]).max()
+    waiting = rows["left_waiting"].to_numpy() & (entry_ages(rows) < last_day)
+    dated = rows.assign(lower=np.where(waiting, last_day, rows["lower"]))
+    without, including = _median(rows, options), _median(dated, options)
+    if np.isnan(including):
+        return ""
+    first = rows.iloc[0]
+    place = f"{first['temperature']:g} °C"
+    if by:
+        place += f" ({group_label(by, [str(first[name]) for name in by])})"
+    instead = "" if np.isnan(without) else f", not {without:.1f}"
+    return (
+        f" If those at {place} were still waiting on day {last_day:g}, the last recorded there, the median would be "
+        f"about {including:.1f} days{instead}."
+    )
+
+
+def caution_left_waiting(records: Records, by: list[str], options: RecordOptions, whole: Findings) -> None:
+    """Warn of insects that were alive at the end but have no time. They add nothing, though they were the slowest."""
+    frame = records.frame
+    if "left_waiting" not in frame:
+        return
+    if insects := unfinished_insects(frame[frame["left_waiting"]]):
+        text = (
+            f"The times leave out {counted(insects, 'insect')} alive (censored) with no time, so they are probably too "
+            f"short.{_effect(frame, by, options)} Give each the day on which it was last seen alive as its time"
+        )
+        in_columns = "stage" in frame and frame.index.has_duplicates
+        text += ", in a sheet with a row for each insect in each stage." if in_columns else "."
+        whole.say("warning", "alive-no-time", text, insects=insects)
 
 
 def _say_entry(records: Records, whole: Findings) -> None:

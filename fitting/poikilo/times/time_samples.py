@@ -1,9 +1,12 @@
 """The times at one temperature: what was observed, the distributions through them, and the probit line."""
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from poikilo.analysis import side_by_side
 from poikilo.analysis.findings import Findings, Row
@@ -12,15 +15,129 @@ from poikilo.analysis.posteriors import record_posterior
 from poikilo.core.estimate import NAN, Array, Estimate, critical
 from poikilo.inference.intervals import delta_method
 from poikilo.inference.model_choice import akaike_weights
+from poikilo.inference.resampling import jackknife
+from poikilo.inference.scatter import Scatter, widest
 from poikilo.models.catalogue import distribution_named
-from poikilo.times.delayed_entry import early_risk
-from poikilo.times.fitting.kaplan_meier import kaplan_meier, median, median_limits
-from poikilo.times.fitting.probit import fit_probit
+from poikilo.times.fitting.kaplan_meier import at_risk, kaplan_meier, median, median_limits, yet_to_enter
 from poikilo.times.fitting.time_fit import TimeFit, fit_times
 from poikilo.times.fitting.times import Times
 from poikilo.times.fitting.turnbull import staggered
 from poikilo.times.fitting.unaccounted import PLAUSIBLE, still_developing
 from poikilo.times.time_summary import TimeSummary, centre
+
+MAX_DAYS = 200
+MAX_JACKKNIFED = 100  # to leave out in turn
+
+
+@dataclass(frozen=True)
+class Probit:
+    """The probit regression of the cumulative share on ln(day)."""
+
+    intercept: float
+    slope: float
+    error: Scatter  # of ln(median)
+
+    @property
+    def log_median(self) -> float:
+        return -self.intercept / self.slope
+
+
+def _probit_line(times: Times) -> Probit | None:
+    """Fit the probit line, with the error that independent insects would have."""
+    from statsmodels.genmod import families
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    days = np.unique(np.concatenate([times.lower, times.upper[times.seen]]))
+    days = days[days > 0][:: len(days) // MAX_DAYS + 1]
+    waiting, greenwood = kaplan_meier(times).at(days)
+    if len(np.unique(waiting[(waiting > 0) & (waiting < 1)])) < 2:
+        return None
+    design = np.column_stack([np.ones(len(days)), np.log(days)])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        line = GLM(1 - waiting, design, families.Binomial(families.links.Probit())).fit(tol=1e-12).params
+    score = np.clip(design @ line, -7, 7)
+    density = np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi)
+    weighted = design.T * density / (ndtr(score) * ndtr(-score))
+    # The same insects are counted again at every check. The covariance of the cumulative shares
+    # carries that; the regression's own errors do not, and are several times too small.
+    covariance = np.outer(waiting, waiting) * np.minimum.outer(greenwood, greenwood)
+    intercept, slope = line
+    gradient = np.array([-1, intercept / slope]) / slope
+    influence = gradient @ np.linalg.pinv(weighted * density @ design) @ weighted
+    error = Scatter(float(influence @ covariance @ influence), max(times.events - 1, 1))
+    return Probit(float(intercept), float(slope), error)
+
+
+def _line_by_likelihood(times: Times) -> Probit | None:
+    """Fit the probit line as the log-normal distribution that it is.
+
+    Staggered checks and delayed entry give no one series of cumulative shares.
+    """
+    if times.obstacle:
+        return None
+    fit = fit_times(distribution_named("lognormal"), times)
+    log_median = delta_method(fit, np.log).at(0)
+    if not fit.converged or not np.isfinite(log_median.se):
+        return None
+    _, sigma = fit.values
+    return Probit(float(-log_median.value / sigma), float(1 / sigma), Scatter(log_median.se**2, fit.df))
+
+
+def fit_probit(times: Times) -> Probit | None:
+    """None unless at least two checks found the events under way."""
+    if times.delayed or staggered(times):
+        return _line_by_likelihood(times)
+    line = _probit_line(times)
+    replicates = len(times.by_replicate)
+    if line is None or not 1 < replicates <= MAX_JACKKNIFED:
+        return line
+
+    def log_medians(counts: Array) -> Array:
+        lines = [_probit_line(times.counted(count)) for count in counts]
+        return np.array([[refit.log_median if refit else np.nan] for refit in lines])
+
+    variance = jackknife(log_medians, times.by_replicate).item()
+    if np.isnan(variance):
+        return line
+    return replace(line, error=widest([line.error, Scatter(variance, replicates - 1)]))
+
+
+MIN_AT_RISK = 5  # with fewer, one event takes a quarter or more off the whole of the later curve
+MAX_UNWATCHED_HAZARD = 0.05  # the fitted cumulative hazard over the ages at which no insect was under watch
+NONE_WAITING = 1e-4
+
+
+class EarlyRisk(NamedTuple):
+    """Whether enough insects were watched early on, where some were first watched after age 0."""
+
+    unreliable: bool = False  # of Kaplan-Meier's estimate
+    no_median: bool = False  # it fell from over a half to nothing, with insects yet to enter
+
+
+def _unwatched_hazard(times: Times, fit: TimeFit) -> float:
+    """Sum the fitted hazard over the ages at which no insect was under watch. Kaplan-Meier's estimate takes it as 0."""
+    ages = np.unique(np.concatenate([[0.0], times.entry, times.recorded]))
+    ages = ages[ages <= times.entry.max()]
+    unwatched = at_risk(times, ages[1:]) < 0.5
+    return float(np.diff(fit.distribution.hazard_sum(ages, fit.values))[unwatched].sum())
+
+
+def early_risk(times: Times, fits: Sequence[TimeFit]) -> EarlyRisk:
+    if not times.delayed or not times.events:
+        return EarlyRisk()
+    steps = kaplan_meier(times)
+    to_median = slice((steps.waiting > 0.5).sum() + 1)
+    day, waiting = steps.day[to_median], steps.waiting[to_median]
+    to_come = yet_to_enter(times, day)
+    if ((waiting < NONE_WAITING) & (to_come > 0)).any():
+        return EarlyRisk(unreliable=True, no_median=True)
+    watched = at_risk(times, day)
+    if ((watched < MIN_AT_RISK) & (to_come > watched)).any():  # not the last few of a cohort
+        return EarlyRisk(unreliable=True)
+    likeliest = max(fits, key=lambda fit: fit.loglik, default=None)
+    return EarlyRisk(unreliable=likeliest is not None and _unwatched_hazard(times, likeliest) > MAX_UNWATCHED_HAZARD)
+
 
 MAX_STEPS = 300  # of a Kaplan-Meier curve that are kept for its figure
 MAX_FITTED_REPLICATES = 30  # that are each fitted, for comparisons between groups

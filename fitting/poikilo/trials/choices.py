@@ -20,9 +20,8 @@ from poikilo.models.curve import CURVES, Curve
 from poikilo.tables.options import as_flags
 from poikilo.tables.parsing import roles
 from poikilo.tables.read import Trial
-from poikilo.trials.groups.covariates import Covariate, covariate_of
-from poikilo.trials.groups.group_tests import compare_groups
-from poikilo.trials.groups.pooling import check_poolable, equation_beside_pool, pool_groups
+from poikilo.trials.group_tests import compare_groups
+from poikilo.trials.pooling import Covariate, check_poolable, covariate_of, equation_beside_pool, pool_groups
 
 _NOT_DEVELOPMENT = re.compile(r"(?i)life ?span|longevity|death|mortality|oviposition rate|fecundity")
 

@@ -22,11 +22,10 @@ from poikilo.tables.regimes import columns as regimes
 from poikilo.times.bench_records import records_of
 from poikilo.times.fates import DEAD
 from poikilo.times.records import has_runs
-from poikilo.trials.both_answers import caution_both_answers
 from poikilo.trials.choices import choose_curves, is_informed, named_curve, say_other_names, with_models
-from poikilo.trials.groups.group_tests import compare_groups
-from poikilo.trials.groups.pooling import check_poolable
-from poikilo.trials.time_trials import Context, analyse_records
+from poikilo.trials.group_tests import compare_groups
+from poikilo.trials.pooling import check_poolable
+from poikilo.trials.time_trials import Context, analyse_records, caution_both_answers
 from poikilo.workers.running import Workers, run_each, run_in_batches, split
 
 if TYPE_CHECKING:
@@ -146,7 +145,7 @@ def fit_trial(
         check_options(trial, options, bool(references))
         return _fit_traits(trial, options, workers, whole)
     if trial.reading.shape == "stages":
-        from poikilo.trials.stages.stage_trials import fit_stages
+        from poikilo.trials.stage_trials import fit_stages
 
         return fit_stages(trial, options, workers, whole, references)
     changes = _changes(trial, logged, options, whole)

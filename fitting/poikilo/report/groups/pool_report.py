@@ -13,7 +13,7 @@ from poikilo.report.formats.document import Block, Heading, Paragraph, Section, 
 from poikilo.report.formats.numbers import NONE, flag_words, rounded, with_interval
 from poikilo.report.groups import pool_figures
 from poikilo.report.summary.sentences import DECIMALS, stated
-from poikilo.trials.groups.pooling import COMPARED
+from poikilo.trials.pooling import COMPARED
 
 MOST_IN_TERMINAL = 60  # groups
 _HEADERS = {

@@ -13,7 +13,7 @@ from poikilo.report.formats.document import Block, Document, Figure, Paragraph, 
 from poikilo.report.stages import stage_tables
 from poikilo.report.stages.stage_figures import share_figure
 from poikilo.report.stages.stage_tables import Stages
-from poikilo.times.stages.errors import COHORT, EITHER, FRESH
+from poikilo.times.stage_timetable import COHORT, EITHER, FRESH
 from poikilo.times.stages.fitted import STAGE_FREQUENCY
 
 _OF_FRESH = "the multinomial variance, multiplied by the overdispersion among samples"

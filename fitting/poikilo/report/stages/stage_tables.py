@@ -11,8 +11,8 @@ from poikilo.core.messages import listing
 from poikilo.report.common.view import View
 from poikilo.report.formats.document import Table
 from poikilo.report.formats.numbers import NONE, flag_words, plain, probability, with_interval
+from poikilo.times.stage_timetable import EXTRAPOLATED, POORLY_DETERMINED
 from poikilo.times.stages.fitted import STAGE_FREQUENCY, StageFrequency
-from poikilo.times.stages.timetable import EXTRAPOLATED, POORLY_DETERMINED
 
 _FIRST_DURATION = "The first stage's duration counts from time 0, so it is true only if the stage began then."
 

@@ -70,7 +70,7 @@ class StageFrequency(FittedModel):
             >>> model.shares(model.parameters["threshold_1"])["larva"].round(6).tolist()
             [0.5]
         """
-        from poikilo.times.stages.logistic import stage_log_shares
+        from poikilo.times.stage_model import stage_log_shares
 
         try:
             time = np.asarray(times, dtype=float).ravel()

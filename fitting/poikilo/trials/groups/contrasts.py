@@ -9,9 +9,8 @@ from scipy.special import stdtr, stdtrit
 from poikilo.analysis.findings import Findings, Row
 from poikilo.core.estimate import MOST_DF, Array, Estimate, critical
 from poikilo.core.messages import Answer, Verdict, counted
-from poikilo.inference.comparisons.block_tests import scatter_elsewhere
-from poikilo.inference.comparisons.run_effects import RunEffects
-from poikilo.inference.uncertainty.scatter import SAMPLING_FLOOR, Scatter, widest
+from poikilo.inference.scatter import SAMPLING_FLOOR, Scatter, widest
+from poikilo.inference.significance import RunEffects, scatter_elsewhere
 from poikilo.trials.groups.families import Family, Scale
 
 THE_OTHERS = "the others"

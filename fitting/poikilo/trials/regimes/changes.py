@@ -13,7 +13,6 @@ from poikilo.curves.rate_tables import rates_of
 from poikilo.tables.read import Trial
 from poikilo.times.checks import HOW_TIMED
 from poikilo.times.fates import DEAD, EVENT
-from poikilo.trials.both_answers import MOST_DIFFERENCE
 from poikilo.trials.regimes.changing_trials import analyse_changing
 from poikilo.trials.regimes.courses import Log
 from poikilo.trials.regimes.histories import (
@@ -25,7 +24,7 @@ from poikilo.trials.regimes.histories import (
     keyed_by_history,
     with_starts,
 )
-from poikilo.trials.time_trials import Context
+from poikilo.trials.time_trials import MOST_DIFFERENCE, Context
 
 QUICK = 0.1  # the share of insects that stands for the quickest treatment
 

@@ -12,10 +12,9 @@ from poikilo.core.messages import Answer, Blank, InputError, Verdict
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.tables.frequencies.order import stage_order
 from poikilo.tables.read import Trial
-from poikilo.times.stages.errors import COHORT, EITHER, FRESH, parameter_correlations
+from poikilo.times.stage_model import Samples, out_of_order
+from poikilo.times.stage_timetable import COHORT, EITHER, FRESH, Timetable, parameter_correlations, timetable
 from poikilo.times.stages.fitted import StageFrequency
-from poikilo.times.stages.samples import Samples, out_of_order
-from poikilo.times.stages.timetable import Timetable, timetable
 from poikilo.workers.running import split
 
 DAYS = "days"

@@ -4,9 +4,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 
 from poikilo.core.messages import Answer, Level, Verdict, listing, p_value
-from poikilo.times.stages.errors import COHORT, EITHER, FRESH
+from poikilo.times.stage_timetable import BETWEEN_SAMPLES, COHORT, EITHER, EXTRAPOLATED, FRESH, POORLY_DETERMINED
 from poikilo.times.stages.fitted import STAGE_FREQUENCY
-from poikilo.times.stages.timetable import BETWEEN_SAMPLES, EXTRAPOLATED, POORLY_DETERMINED
 from poikilo.trials.stages.series import NEVER_LEFT, NEVER_SEEN, Timed
 
 SIGNIFICANT = 0.05

@@ -2,28 +2,138 @@
 
 from dataclasses import replace
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from poikilo.analysis.findings import Findings
 from poikilo.analysis.options import FitOptions
-from poikilo.analysis.outcome import families
+from poikilo.analysis.outcome import families, group_label
 from poikilo.core.estimate import NAN, Array, Estimate, percentiles
 from poikilo.core.messages import Answer, Blank, InputError, listing
+from poikilo.curves.descriptions import barren_edges
 from poikilo.curves.informed.description import POOR_SCATTER, InformedSummary, line_estimates
-from poikilo.curves.informed.fitted import INFORMED
-from poikilo.curves.informed.prior import literature_prior
+from poikilo.curves.informed.fitted import INFORMED, InformedCurve
+from poikilo.curves.informed.prior import USUAL_RUNS, literature_prior
 from poikilo.curves.pooling.fitted import POOLED, PooledCurve, pooled
 from poikilo.curves.pooling.traits import TRAITS, PoolTraits
-from poikilo.curves.rate_curves import MOST_ESTIMATED, grid_for
+from poikilo.curves.rate_curves import MOST_ESTIMATED, Rates, grid_for
 from poikilo.curves.shares.fitted_viability import VIABILITY
 from poikilo.curves.summary import flag_outside_viable
+from poikilo.inference.scatter import Scatter
 from poikilo.models.catalogue import DEFAULT_CURVE
+from poikilo.tables.parsing import cells
 from poikilo.tables.read import Trial
 from poikilo.trials.groups.contrasts import ANY_DESIGN
-from poikilo.trials.groups.covariates import Covariate
 from poikilo.trials.groups.families import MOST_PAIRED, Family, families_of
-from poikilo.trials.groups.pool_members import members_of, run_errors
+
+
+class Covariate(NamedTuple):
+    """A property of the groups, such as latitude."""
+
+    name: str
+    values: Array  # of every group of the table
+
+
+def _number(text: str, decimal: str, trial: Trial, column: str) -> float:
+    cell = cells.parse(text.removesuffix("°"), "number", decimal)
+    if cell is None:
+        row = trial.frame.index[trial.frame[column] == text][0]
+        raise InputError(
+            f"{trial.reading.source}, row {row}, column '{column}': '{text}' is not a number, and `covariate` needs "
+            "one. Write south and west as negative numbers, and two kinds as 0 and 1.",
+            code="bad-cells",
+            column=column,
+        )
+    return cell.value
+
+
+def covariate_of(trial: Trial, groups: list[list[str]]) -> Covariate | None:
+    """Read the covariate of each group, which may stand in only one of its rows. NaN for a group that has none."""
+    if not trial.properties:
+        return None
+    (column,) = trial.properties
+    texts = pd.unique(trial.frame[column])
+    decimal = cells.decimal_mark(texts) or "."
+    numbers = trial.frame[column].map({text: _number(text, decimal, trial, column) for text in texts})
+    by_group = {}
+    for labels, own in numbers.groupby([trial.frame[name].astype(str).to_numpy() for name in trial.by]):
+        distinct = own.dropna().drop_duplicates()
+        if len(distinct) > 1:
+            raise InputError(
+                f"{trial.reading.source}, row {listing(distinct.index[:2])}: {group_label(trial.by, labels)} has more "
+                f"than one {column} ({listing(distinct, 4)}). A covariate is a property of a whole group. Correct it.",
+                Answer("If each value is another group", {"by": [column], "covariate": None}),
+                code="covariate-varies",
+                column=column,
+            )
+        by_group[labels] = distinct.max()
+    return Covariate(column, np.array([by_group.get(tuple(labels), np.nan) for labels in groups]))
+
+
+NEAR = 1.0  # °C, within which a rate shows that a group can develop at a temperature
+
+
+def _member(findings: Findings, options: FitOptions) -> InformedCurve | None:
+    """Make a group's part in the pool. One with too few rates for a curve of its own can still be pooled."""
+    if findings.fits.informed or not findings.blocks.get("points"):
+        return findings.fits.informed
+    (block,) = findings.blocks["points"]
+    rates = Rates(block["temperature"], block["rate"], block["se"])
+    points = rates.points("none")
+    points = points.only(points.rate > 0)
+    barren = tuple(np.setdiff1d(rates.temperature, points.tested).tolist())
+    return InformedCurve(points, literature_prior(), options.plan, barren) if len(points.rate) else None
+
+
+def _optimum(findings: Findings) -> Estimate[float] | None:
+    return next((row.estimate for row in findings.summary if (row.model, row.quantity) == (INFORMED, "t_opt")), None)
+
+
+def _dying_early(members: dict[int, InformedCurve], family: Family) -> dict[int, float]:
+    """Find the groups that die of heat where most develop and have yet to peak, with that temperature.
+
+    The pool sees only rates, so it would give them the others' optimum, at which they cannot live.
+    """
+    warmest = np.array([member.points.span[1] for member in members.values()])
+    optima = [optimum.value for i in members if (optimum := _optimum(family.found[i]))]
+    lethal = {i: barren_edges(member.barren, member.points.span)[1] for i, member in members.items()}
+    if not optima:
+        return {}
+    others = len(members) - 1
+    return {i: at for i, at in lethal.items() if at < np.median(optima) and (warmest > at - NEAR).sum() > others / 2}
+
+
+def members_of(family: Family, options: FitOptions, among: Findings) -> dict[int, InformedCurve]:
+    """Choose the groups that join the pool, and say why any does not."""
+    members = {i: member for i, findings in family.found.items() if (member := _member(findings, options))}
+    if lacking := [family.labels[i] for i in family.found if i not in members]:
+        among.say("note", "not-pooled", f"{listing(lacking, 6)} had no rate to pool.", POOLED)
+    dying = _dying_early(members, family)
+    enough_left = len(members) - len(dying) > 1
+    for i, at in dying.items():
+        text = f"{family.labels[i]} did not develop at {at:g} °C, where most groups did and had yet to peak."
+        if enough_left:
+            del members[i]
+            text += " It is unlike them, so it was not pooled: quote it as fitted alone."
+        else:
+            text += " Its pooled optimum is borrowed from them, so quote it as fitted alone."
+        among.say("warning", "unlike-the-rest", text, POOLED)
+    return members
+
+
+def run_errors(family: Family, members: list[int]) -> tuple[list[Scatter | None], Scatter | None]:
+    """Give the error that runs add to each member's level, and to all levels together."""
+    effects = family.runs.get("rate")
+    if not effects:
+        return [None] * len(members), None
+    own = effects.own if effects.together else effects.own.with_prior(USUAL_RUNS)
+    kept = [family.found[i].replicates.get("rate") for i in members]
+    runs = [len(set(replicates.label)) if replicates else 1 for replicates in kept]
+    shared = effects.shared and effects.shared.with_prior(USUAL_RUNS).of_level
+    return [replace(own, runs=count).of_level for count in runs], shared
+
 
 TYPICAL = "typical"
 COMPARED = ("t_opt", "r_max", "t_base", "degree_days")
