@@ -8,8 +8,7 @@ import pytest
 from scipy import optimize, stats
 
 import poikilo
-from helpers import row, rows, said, values
-from poikilo.analysis.findings import Findings
+from helpers import offered, refused, row, rows, said, values
 from poikilo.analysis.options import RecordOptions
 from poikilo.demography.strain.vital_points import vital_points
 from poikilo.tables.options import ReadOptions
@@ -155,10 +154,11 @@ def test_survival_is_of_those_watched_from_the_start(table):
 def test_a_strains_rates_are_not_too_fast():
     def transition(frame, distribution):
         trial = read_trial(frame, ReadOptions())
-        points = vital_points(trial, [], RecordOptions(), distribution, Findings())
+        points, _ = vital_points(trial, [], RecordOptions(), distribution)
         return points.query("trait == 'aquatic_transition'")["rate"].item()
 
     cohort = late_cohort(20, 2000).assign(status="emerged")
     assert [transition(cohort, name) for name in (None, "weibull")] == pytest.approx([1 / 20] * 2, rel=0.05)
-    with pytest.raises(poikilo.InputError, match="--distribution weibull"):
+    with refused("late-entrants") as caught:
         transition(cohort.query("entry > 0"), None)
+    assert offered(caught.value) == [{"distribution": "weibull"}]

@@ -45,17 +45,19 @@ class Demography:
     adult_control: float = 0.0
 
     def __post_init__(self) -> None:
-        for flag, share in (("--hatch", self.hatch), ("--female-fraction", self.female_fraction)):
-            if not 0 < share <= 1:
-                raise InputError(f"{flag} {share:g} is not possible. Give a proportion above 0, up to 1.")
-        for flag, rate in (("--aquatic-control", self.aquatic_control), ("--adult-control", self.adult_control)):
-            if not 0 <= rate < np.inf:
-                raise InputError(f"{flag} {rate:g} is not possible. Give an added death rate per day, from 0.")
+        for option in ("hatch", "female_fraction"):
+            if not 0 < (share := getattr(self, option)) <= 1:
+                text = f"`{option}` is {share:g}, which is not possible. Give a proportion above 0, up to 1."
+                raise InputError(text, code="out-of-range", option=option)
+        for option in ("aquatic_control", "adult_control"):
+            if not 0 <= (rate := getattr(self, option)) < np.inf:
+                text = f"`{option}` is {rate:g}, which is not possible. Give an added death rate per day, from 0."
+                raise InputError(text, code="out-of-range", option=option)
 
     def flows(
         self, eggs: Array, female_deaths: Array, aquatic_deaths: Array, emergence: Array, hatch: Array | None = None
     ) -> Flows:
-        """From the four vital rates. A `hatch` at each temperature takes the place of k."""
+        """Turn the four vital rates into flows. A `hatch` at each temperature takes the place of k."""
         k = self.hatch if hatch is None else hatch
         return Flows(
             births=k * self.female_fraction * eggs,
@@ -67,6 +69,8 @@ class Demography:
 
 @dataclass(frozen=True)
 class Strain:
+    """All that Q0 rests on. A method's `drawn` names the models whose draws it takes, in place of their estimates."""
+
     rates: tuple[VitalRate, ...]  # in the order of VITAL_RATES
     demography: Demography
     hatch: FittedHatch | None = None
@@ -79,7 +83,7 @@ class Strain:
 
     @property
     def names(self) -> list[str]:
-        """Of everything fitted that Q0 rests on."""
+        """The names of everything fitted that Q0 rests on."""
         return [model.name for model in self.models]
 
     def without_draws(self) -> "Strain":
@@ -96,7 +100,7 @@ class Strain:
 
     @property
     def method(self) -> str:
-        """Of the draws; empty if there are none."""
+        """The method of the draws; empty if there are none."""
         return self.rates[0].ensemble.method if self.has_draws else ""
 
     @property
@@ -121,11 +125,11 @@ class Strain:
 
     @property
     def domain(self) -> tuple[float, float]:
-        """Where any was."""
+        """Where any rate was measured."""
         return min(rate.span[0] for rate in self.rates), max(rate.span[1] for rate in self.rates)
 
     def flows(self, temperature: Array, drawn: Collection[str] = ()) -> Flows:
-        """One row at the estimates, or a row for each draw of the models named in `drawn`."""
+        """Compute the flows: one row at the estimates, or a row for each draw of the models named in `drawn`."""
         eggs, female_deaths, aquatic_deaths, emergence = (
             rate.ensemble.draws(temperature) if rate.name in drawn else rate.ensemble.central(temperature)
             for rate in self.rates
@@ -148,5 +152,5 @@ class Strain:
         return np.where(held == temperature, rate, 0.0)
 
     def traits(self, drawn: Collection[str] = ()) -> Array:
-        """A row of Q0_TRAITS for each draw."""
+        """Find the limits and the peak of Q0: a row of Q0_TRAITS for each draw."""
         return q0_traits(lambda temperature: self.q0(temperature, drawn), self.domain)

@@ -1,13 +1,13 @@
 """Q0 against temperature, from the four fitted rates, hatch, and their draws."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from poikilo.analysis.findings import Findings
 from poikilo.core.estimate import NAN, Array, Estimate, percentiles
-from poikilo.core.messages import listing
+from poikilo.core.messages import Verdict, listing
 from poikilo.demography.strain.fitted import Strain
 from poikilo.models import population
 from poikilo.models.population import Q0_TRAITS, Flows
@@ -54,13 +54,13 @@ def _traits(strain: Strain) -> dict[str, Estimate[float]]:
     return traits
 
 
-def _judge(strain: Strain, traits: dict[str, Estimate[float]], findings: Findings) -> None:
+def _about_q0(strain: Strain, traits: dict[str, Estimate[float]]) -> Iterator[Verdict]:
     cold, best, hot, peak = values = [trait.value for trait in traits.values()]
     open_sides = [side for side, limit in (("coldest", cold), ("warmest", hot)) if np.isinf(limit)]
     if np.isnan(cold):
         coldest, warmest = strain.domain
         text = f"Q0 stays below 1 from {coldest:g} to {warmest:g} °C: the population could not persist at any of them."
-        findings.say("warning", "no-growth", text)
+        yield Verdict("warning", "no-growth", text)
     elif np.isfinite(values).all():
         text = (
             f"The population can persist from {cold:.1f} to {hot:.1f} °C, where Q0 is above 1. Q0 peaks at "
@@ -70,13 +70,13 @@ def _judge(strain: Strain, traits: dict[str, Estimate[float]], findings: Finding
         if np.isfinite([(limit.lower, limit.upper) for limit in limits]).all():
             intervals = listing(f"{limit.lower:.1f} to {limit.upper:.1f}" for limit in limits)
             text += f" The {100 * strain.plan.level:g}% intervals of the two limits are {intervals} °C."
-        findings.say("ok", "q0", text)
+        yield Verdict("ok", "q0", text)
     elif open_sides:
         sides = listing(open_sides)
         text = f"Q0 is still above 1 at the {sides} temperature tested, so these data do not show that limit."
-        findings.say("warning", "not-reached", text)
+        yield Verdict("warning", "not-reached", text)
     else:
-        findings.say("warning", "not-reached", "Q0 has no finite peak: a fitted death rate falls to zero.")
+        yield Verdict("warning", "not-reached", "Q0 has no finite peak: a fitted death rate falls to zero.")
     if beyond := [words for name, words in _TRAIT_WORDS.items() if "extrapolated" in traits[name].flags]:
         low, high = strain.span
         measured = "all four rates and hatch" if np.isfinite(strain.hatch_span).any() else "all four rates"
@@ -84,11 +84,11 @@ def _judge(strain: Strain, traits: dict[str, Estimate[float]], findings: Finding
             f"The {listing(beyond)} of Q0 {'lie' if len(beyond) > 1 else 'lies'} outside {low:g} to {high:g} °C, "
             f"where {measured} were measured. A curve's formula decides there, not the data."
         )
-        findings.say("warning", "extrapolated", text)
+        yield Verdict("warning", "extrapolated", text, data={"span": [float(low), float(high)]})
 
 
-def _record_shares(strain: Strain, grid: Array, findings: Findings) -> None:
-    """Each rate's share of the variance of Q0, from the width of Q0 when that rate alone varies."""
+def _record_variance_shares(strain: Strain, grid: Array, findings: Findings) -> None:
+    """Add each rate's share of the variance of Q0, from the width of Q0 when that rate alone varies."""
     ends = np.array([percentiles(strain.q0(grid, [trait]), 0.68) for trait in strain.names])
     with np.errstate(all="ignore"):
         variances = np.nan_to_num(ends[:, 1] - ends[:, 0], posinf=1e100) ** 2
@@ -98,10 +98,11 @@ def _record_shares(strain: Strain, grid: Array, findings: Findings) -> None:
 
 
 def record_offspring(strain: Strain, findings: Findings) -> None:
+    """Add Q0 with its limits and its peak, and all that follows from the flows at each temperature."""
     traits = _traits(strain)
     for name, trait in traits.items():
         findings.add(MODEL, name, trait if np.isfinite(trait.value) else replace(trait, value=NAN))
-    _judge(strain, traits, findings)
+    findings.verdicts += _about_q0(strain, traits)
 
     coldest, warmest = strain.domain
     grid = np.arange(np.ceil(coldest * 4), np.floor(warmest * 4) + 1) / 4
@@ -110,18 +111,18 @@ def record_offspring(strain: Strain, findings: Findings) -> None:
     flows = strain.flows(grid)
     drawn_flows = strain.flows(grid, strain.names) if strain.has_draws else None
     for name, (unit, of) in _BY_TEMPERATURE.items():
-        found = _with_limits(strain, of(flows)[0], None if drawn_flows is None else of(drawn_flows))
+        estimate = _with_limits(strain, of(flows)[0], None if drawn_flows is None else of(drawn_flows))
         findings.rows(
             "curves",
             temperature=grid,
             model=MODEL,
             quantity=name,
-            estimate=found.value,
-            lower=found.lower,
-            upper=found.upper,
+            estimate=estimate.value,
+            lower=estimate.lower,
+            upper=estimate.upper,
             flags=flags,
         )
         for i in np.flatnonzero(grid % 1 == 0):
-            findings.add(MODEL, name, replace(found.at(i), unit=unit, flags=(flags[i],)), grid[i])
+            findings.add(MODEL, name, replace(estimate.at(i), unit=unit, flags=(flags[i],)), grid[i])
     if strain.has_draws:
-        _record_shares(strain, grid, findings)
+        _record_variance_shares(strain, grid, findings)

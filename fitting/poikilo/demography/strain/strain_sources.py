@@ -31,7 +31,8 @@ def _parts(source: Source, options: ReadOptions) -> Iterator[tuple[Source, ReadO
         ]
         if not files:
             raise InputError(
-                f"The folder {path} holds no table. Put the aquatic and the adult trial in it, as CSV or Excel."
+                f"The folder {path} holds no table. Put the aquatic and the adult trial in it, as CSV or Excel.",
+                code="no-table",
             )
         for file in files:
             yield from _parts(file, options)
@@ -55,8 +56,8 @@ def _columns_had(source: Source, options: ReadOptions, names: Sequence[str]) -> 
     except InputError:  # which reading it will report
         return list(names)
     # A position names a column that has no header, and a role is found under any header.
-    found = {name: sheet.lookup(name) for name in names}
-    had = [name for name, header in found.items() if header and (not name.isdecimal() or header in sheet.unnamed)]
+    headers = {name: sheet.lookup(name) for name in names}
+    had = [name for name, header in headers.items() if header and (not name.isdecimal() or header in sheet.unnamed)]
     return had + [name for name in options.where if name in SYNONYMS]
 
 
@@ -73,7 +74,7 @@ def _without(options: ReadOptions, names: list[str]) -> ReadOptions:
 
 
 def tables_of(source: Source | Sequence[Source], options: ReadOptions) -> list[tuple[Source, ReadOptions]]:
-    """Each table with its options. One that names a column is for the tables that have it, if any has."""
+    """List each table with its options. An option that names a column is for the tables that have it, if any has."""
     sources = [source] if isinstance(source, str | os.PathLike | pd.DataFrame) else source
     parts = [part for each in sources for part in _parts(each, options)]
     named = [*options.columns.values(), *options.where, *options.ignore, *options.fill_down, *options.stage_columns]
@@ -90,5 +91,7 @@ def tables_of(source: Source | Sequence[Source], options: ReadOptions) -> list[t
 def strain_trials(source: Source | Sequence[Source], options: ReadOptions) -> list[Trial]:
     trials = [_read(part, own) for part, own in tables_of(source, options)]
     if not trials:
-        raise InputError(f"{source} holds no table. `poikilo template strain` writes a workbook to fill in.")
+        raise InputError(
+            f"{source} holds no table. The template of a strain is a workbook to fill in.", code="no-table"
+        )
     return trials

@@ -156,7 +156,9 @@ def fit_strains(trials: Sequence[Trial], by: list[str], options: StrainOptions, 
     readings = [trial.reading for trial in trials]
     whole = reading_verdicts(readings, [text for trial in trials for text in trial.pooled])
     by = trials[0].by[: len(by)]  # as the sheets spell them
-    points = pd.concat([vital_points(trial, by, options.records, options.distribution, whole) for trial in trials])
+    of_trials = [vital_points(trial, by, options.records, options.distribution) for trial in trials]
+    points = pd.concat([table for table, _ in of_trials])
+    whole.verdicts += [verdict for _, verdicts in of_trials for verdict in verdicts]
     whole.say_each_once()
     if not (points["trait"] == HATCH).any():
         options = replace(options, hatch_as_recorded=False)

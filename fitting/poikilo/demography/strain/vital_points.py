@@ -10,9 +10,9 @@ from poikilo.analysis.comparisons import standard_errors
 from poikilo.analysis.findings import Findings
 from poikilo.analysis.options import RecordOptions
 from poikilo.core.estimate import NAN
-from poikilo.core.messages import InputError, counted, listing
+from poikilo.core.messages import Answer, Blank, InputError, Verdict, counted, listing
 from poikilo.curves.shares.fitted_hatch import HATCH
-from poikilo.demography.adult_rows import rows_for_rates
+from poikilo.demography.adult_rows import MAX_OFFERED, rows_for_rates
 from poikilo.demography.cohorts import MAX_OUTLIVING, cohort_of
 from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS
 from poikilo.tables.read import Trial
@@ -29,10 +29,12 @@ from poikilo.trials.completion import settled
 # The last is the insect-days behind a rate that was counted as events over exposure, or the eggs behind a hatch.
 COLUMNS = ["trait", "temperature", "rate", "se", "exposure"]
 Point = tuple[str, float, float, float, float]
+PointsAndVerdicts = tuple[list[Point], list[Verdict]]
+_AQUATIC_OUTCOMES = {"aquatic_transition": EVENT, "aquatic_mortality": DEAD}
 
 
 def _reciprocals(trait: str, samples: list[tuple[float, Times]], names: list[str]) -> Iterator[Point]:
-    """1/mean time. Where no distribution can be fitted, events over exposure stand in."""
+    """Take each rate as 1/mean time. Where no distribution can be fitted, events over exposure stand in."""
     fitted = [time_samples.fit_sample(at, times, names) for at, times in samples]
     best = time_samples.best_of(time_samples.overall_weights(fitted))
     for at, times in samples:
@@ -44,14 +46,15 @@ def _reciprocals(trait: str, samples: list[tuple[float, Times]], names: list[str
                 yield trait, at, part.events / exposure, np.sqrt(max(part.events, 1)) / exposure, exposure
 
 
-def _with_vanished_dead(rows: pd.DataFrame, unfinished: list[float]) -> pd.DataFrame:
-    """At one temperature. Those that died unseen get the days of the recorded deaths, or else of the emergences."""
+def _with_vanished_dead(rows: pd.DataFrame) -> tuple[pd.DataFrame, bool]:
+    """Give those that died unseen at one temperature the days of the recorded deaths, or else of the emergences.
+
+    Also returns whether the checks may have ended before emergence did.
+    """
     if np.isnan(unaccounted_at(rows)).all():
-        return rows
+        return rows, False
     times = times_of(rows)
     developing = still_developing(times)
-    if developing.unfinished(times):
-        unfinished.append(rows["temperature"].iloc[0])
     rows = settled(rows, developing.likeliest)
     vanished = rows["lower"].isna()
     dated = rows[~vanished & (rows["count"] > 0)]
@@ -63,57 +66,64 @@ def _with_vanished_dead(rows: pd.DataFrame, unfinished: list[float]) -> pd.DataF
         like.assign(fate=DEAD, replicate=replicate, count=count * shares)
         for replicate, count in rows[vanished].groupby("replicate")["count"].sum().items()
     ]
-    return pd.concat([rows[~vanished], *dead])
+    return pd.concat([rows[~vanished], *dead]), developing.unfinished(times)
 
 
-def _watched_from_the_start(frame: pd.DataFrame, place: str, whole: Findings) -> pd.DataFrame:
-    """Events over exposure would be too fast with late entrants, who are watched only at the ages when they emerge."""
+def _watched_from_the_start(frame: pd.DataFrame, place: str) -> tuple[pd.DataFrame, list[Verdict]]:
+    """Leave out late entrants. Watched only at the ages when they emerge, they would make the rates too fast."""
     late = entry_ages(frame) > 0
     if not late.any():
-        return frame
-    remedy = "To use them, fit a distribution that allows for delayed entry, as with --distribution weibull."
+        return frame, []
+    answer = Answer("To use them, fit a distribution that allows for delayed entry", {"distribution": "weibull"})
     if lacking := sorted(set(frame["temperature"]) - set(frame["temperature"][~late])):
-        raise InputError(f"In {place}, every insect at {listing(lacking)} °C was first watched after age 0. {remedy}")
-    insects = counted(frame["count"][late].sum(), "insect")
-    whole.say("warning", "late-entrants", f"In {place}, the rates leave out {insects} first watched late. {remedy}")
-    return frame[~late]
+        text = f"In {place}, every insect at {listing(lacking)} °C was first watched after age 0."
+        raise InputError(text, answer, code="late-entrants", temperatures=lacking)
+    insects = float(frame["count"][late].sum())
+    text = f"In {place}, the rates leave out {counted(insects, 'insect')} first watched late."
+    return frame[~late], [Verdict("warning", "late-entrants", text, answers=(answer,), data={"insects": insects})]
 
 
-def _aquatic(frame: pd.DataFrame, distribution: str | None, place: str, whole: Findings) -> Iterator[Point]:
-    unfinished: list[float] = []
-    parts = [_with_vanished_dead(rows, unfinished) for _, rows in frame.groupby("temperature")]
-    frame = pd.concat(parts, ignore_index=True)
-    if unfinished:
+def _aquatic(frame: pd.DataFrame, distribution: str | None, place: str) -> PointsAndVerdicts:
+    by_temperature = {at: _with_vanished_dead(rows) for at, rows in frame.groupby("temperature")}
+    frame = pd.concat([rows for rows, _ in by_temperature.values()], ignore_index=True)
+    verdicts = []
+    if unfinished := [at for at, (_, in_doubt) in by_temperature.items() if in_doubt]:
         text = (
             f"In {place}, the checks at {listing(unfinished)} °C may have ended before emergence did, so some missing "
             "insects were taken to be alive. The intervals do not allow for that doubt. To settle it, give the number "
             "still alive at the last check in a column 'alive'."
         )
-        whole.say("warning", "unfinished", text)
-    outcomes = (("aquatic_transition", EVENT), ("aquatic_mortality", DEAD))
-    if distribution:
-        for trait, outcome in outcomes:
-            samples = [(at, times_of(rows, True, outcome)) for at, rows in frame.groupby("temperature")]
-            yield from _reciprocals(trait, samples, [distribution])
-        return
-    frame = _watched_from_the_start(frame, place, whole)
-    # With these, π/(π + μa) is the share that was seen to emerge, and 1/(π + μa) the mean stay.
+        verdicts.append(Verdict("warning", "unfinished", text, data={"temperatures": unfinished}))
+    if not distribution:
+        frame, of_entrants = _watched_from_the_start(frame, place)
+        return list(_events_over_exposure(frame)), verdicts + of_entrants
+    points: list[Point] = []
+    for trait, outcome in _AQUATIC_OUTCOMES.items():
+        samples = [(at, times_of(rows, True, outcome)) for at, rows in frame.groupby("temperature")]
+        points += _reciprocals(trait, samples, [distribution])
+    return points, verdicts
+
+
+def _events_over_exposure(frame: pd.DataFrame) -> Iterator[Point]:
+    """Count emergences and deaths per insect-day.
+
+    With these, π/(π + μa) is the share that was seen to emerge, and 1/(π + μa) the mean stay.
+    """
     stay = np.where(frame["fate"] == CENSORED, frame["lower"], (frame["lower"] + frame["upper"]) / 2)
     for (at, _), rows in frame.assign(days=stay * frame["count"]).groupby(["temperature", "replicate"]):
         exposure = rows["days"].sum()
         if not exposure:
             continue
-        for trait, outcome in outcomes:
+        for trait, outcome in _AQUATIC_OUTCOMES.items():
             events = rows["count"][rows["fate"] == outcome].sum()
             yield trait, at, events / exposure, np.sqrt(max(events, 1)) / exposure, exposure
 
 
-def _female_mortality(
-    lifespans: list[tuple[float, Times]], distribution: str | None, place: str, whole: Findings
-) -> Iterator[Point]:
+def _female_mortality(lifespans: list[tuple[float, Times]], distribution: str | None, place: str) -> PointsAndVerdicts:
+    verdicts = []
     if late := [at for at, times in lifespans if times.delayed]:
         text = f"In {place}, lifespans at {listing(late)} °C were fitted with delayed entry (left truncation)."
-        whole.say("note", "delayed-entry", text)
+        verdicts.append(Verdict("note", "delayed-entry", text, data={"temperatures": late}))
     outliving = {at: kaplan_meier(times).at(np.array([np.inf]))[0][0] for at, times in lifespans if len(times.count)}
     if cut_short := [at for at, share in outliving.items() if share > MAX_OUTLIVING]:
         text = (
@@ -121,12 +131,14 @@ def _female_mortality(
             "records. There, mean lifespan rests on a fitted tail, and late egg laying was not seen. The intervals "
             "allow for neither. Follow the females until they die."
         )
-        whole.say("warning", "truncated", text)
-    return _reciprocals("female_mortality", lifespans, [distribution] if distribution else list(DEFAULT_DISTRIBUTIONS))
+        facts = {"temperatures": cut_short, "outliving": float(max(outliving.values()))}
+        verdicts.append(Verdict("warning", "truncated", text, data=facts))
+    names = [distribution] if distribution else list(DEFAULT_DISTRIBUTIONS)
+    return list(_reciprocals("female_mortality", lifespans, names)), verdicts
 
 
 def _hatch(frame: pd.DataFrame) -> Iterator[Point]:
-    """A point for each cage or female, from the eggs whose hatch was recorded."""
+    """Give a point for each cage or female, from the eggs whose hatch was recorded."""
     if "hatched" not in frame:
         return
     unit = "insect" if "insect" in frame else "cohort"
@@ -136,8 +148,9 @@ def _hatch(frame: pd.DataFrame) -> Iterator[Point]:
         yield HATCH, at, hatched / eggs, NAN, eggs
 
 
-def _adults(frame: pd.DataFrame, distribution: str | None, place: str, whole: Findings) -> Iterator[Point]:
+def _adults(frame: pd.DataFrame, distribution: str | None, place: str) -> PointsAndVerdicts:
     lifespans = []
+    oviposition: list[Point] = []
     for at, rows in frame.groupby("temperature"):
         cohort = cohort_of(rows)
         lifespans.append((at, cohort.lifespans()))
@@ -148,17 +161,22 @@ def _adults(frame: pd.DataFrame, distribution: str | None, place: str, whole: Fi
         for weights in cohort.members:
             rate = weights @ eggs / (weights @ days)
             se = NAN if cohort.caged else np.sqrt(weights @ (eggs - rate * days) ** 2) / (weights @ days)
-            yield "oviposition", at, rate, se, NAN
-    yield from _hatch(frame)
-    yield from _female_mortality(lifespans, distribution, place, whole)
+            oviposition.append(("oviposition", at, rate, se, NAN))
+    mortality, verdicts = _female_mortality(lifespans, distribution, place)
+    return [*oviposition, *_hatch(frame), *mortality], verdicts
 
 
 def _by_group(trial: Trial, frame: pd.DataFrame, by: list[str]) -> Iterator[tuple[dict[str, str], pd.DataFrame]]:
     for name in set(trial.by) - set(by):
         if not (frame[name] == "total").any():
+            values = frame[name].unique().tolist()
             raise InputError(
-                f"{trial.reading.source} holds several values of '{name}'. A strain needs one: choose it with "
-                "--where, or --column."
+                f"{trial.reading.source} holds several values of '{name}', and a strain needs one.",
+                *(Answer(f"To take {value}", {"where": {name: [value]}}) for value in values[:MAX_OFFERED]),
+                Answer("If one column holds the whole time", {"columns": {"time": Blank("COLUMN")}}),
+                code="several-stages",
+                column=name,
+                values=values,
             )
         frame = frame[frame[name] == "total"]
     if not by:
@@ -169,42 +187,43 @@ def _by_group(trial: Trial, frame: pd.DataFrame, by: list[str]) -> Iterator[tupl
 
 
 def vital_points(
-    trial: Trial, by: list[str], records: RecordOptions, distribution: str | None, whole: Findings
-) -> pd.DataFrame:
-    """COLUMNS and the `by` columns, from a trial of any shape that holds a vital rate."""
+    trial: Trial, by: list[str], records: RecordOptions, distribution: str | None
+) -> tuple[pd.DataFrame, list[Verdict]]:
+    """Work out a table of COLUMNS and the `by` columns, from a trial of any shape that holds a vital rate."""
     source, shape = trial.reading.source, trial.reading.shape
     if shape == "vital-rates":
-        return trial.frame.assign(se=standard_errors(trial.frame), exposure=NAN)[[*COLUMNS, *by]]
+        return trial.frame.assign(se=standard_errors(trial.frame), exposure=NAN)[[*COLUMNS, *by]], []
     if "temperature" not in trial.frame:
-        raise InputError(f"{source} has no temperature column. Name it with --column temperature=NAME.")
+        answer = Answer("Name the column", {"columns": {"temperature": Blank("COLUMN")}})
+        raise InputError(f"{source} has no temperature column.", answer, code="no-such-column", role="temperature")
     lifespans = False
     if shape == "adults":
-        frame, of_rows = rows_for_rates(trial, records)
-        whole.verdicts += of_rows
+        frame, verdicts = rows_for_rates(trial, records)
     else:
         said = Findings()
-        found = records_of(trial, records, said)
-        for verdict in said.verdicts:
-            if verdict.level == "warning":
-                whole.verdicts.append(verdict)
-            elif verdict.code == HOW_TIMED:
-                whole.verdicts.append(replace(verdict, text=f"{source}: {verdict.text}"))
-        frame = found.frame
-        lifespans = found.lifespan
+        bench = records_of(trial, records, said)
+        verdicts = [
+            verdict if verdict.level == "warning" else replace(verdict, text=f"{source}: {verdict.text}")
+            for verdict in said.verdicts
+            if verdict.level == "warning" or verdict.code == HOW_TIMED
+        ]
+        frame, lifespans = bench.frame, bench.lifespan
         if frame["lower"][frame["count"] > 0].isna().any():
             raise InputError(
                 f"{source} does not say when the insects that failed to emerge died, and aquatic mortality needs "
-                "that. Add a 'dead' column, or their days of death."
+                "that. Add a 'dead' column, or their days of death.",
+                code="undated-deaths",
             )
     parts = []
     for labels, rows in _by_group(trial, frame, by):
         place = ", ".join([source, *labels.values()])
         if lifespans:
             samples = [(at, times_of(part)) for at, part in rows.groupby("temperature")]
-            points = _female_mortality(samples, distribution, place, whole)
+            points, of_group = _female_mortality(samples, distribution, place)
         elif shape == "adults":
-            points = _adults(rows, distribution, place, whole)
+            points, of_group = _adults(rows, distribution, place)
         else:
-            points = _aquatic(rows, distribution, place, whole)
-        parts.append(pd.DataFrame(list(points), columns=COLUMNS).assign(**labels))
-    return pd.concat(parts)
+            points, of_group = _aquatic(rows, distribution, place)
+        parts.append(pd.DataFrame(points, columns=COLUMNS).assign(**labels))
+        verdicts += of_group
+    return pd.concat(parts), verdicts
