@@ -10,7 +10,7 @@ from scipy import optimize, stats
 import poikilo
 from helpers import offered, refused, row, rows, said, values
 from poikilo.analysis.options import RecordOptions
-from poikilo.demography.strain.vital_points import vital_points
+from poikilo.demography.vital_points import vital_points
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.read import read_trial
 from poikilo.times.fitting.kaplan_meier import kaplan_meier

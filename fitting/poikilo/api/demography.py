@@ -153,8 +153,8 @@ def strain(
         (10.54, 33.41)
     """
     from poikilo.demography.strain.fitted import USUAL_HATCH, Demography
-    from poikilo.demography.strain.strain_sources import strain_trials
     from poikilo.demography.strain.strains import StrainOptions, fit_strains
+    from poikilo.demography.vital_points import strain_trials
 
     method = choose("interval method for a strain", intervals, ("auto", "wald", "bootstrap", "mcmc", "none"))
     options = StrainOptions(

@@ -10,7 +10,7 @@ from poikilo.analysis.options import RecordOptions
 from poikilo.api.arguments import Reading, several, texts, trial_options
 from poikilo.api.calls import Call
 from poikilo.core.messages import InputError
-from poikilo.demography.strain import strain_sources
+from poikilo.demography import vital_points as strain_sources
 from poikilo.tables.advice import advising
 from poikilo.tables.as_written import AsWritten, Watcher
 from poikilo.tables.files.sources import ALL_SHEETS, Source, name_of, sheets_of

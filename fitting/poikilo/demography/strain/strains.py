@@ -20,7 +20,7 @@ from poikilo.demography.strain.fitted import Demography, Strain, VitalRate
 from poikilo.demography.strain.hatch import fitted_hatch, record_hatch, say_hatch_unused
 from poikilo.demography.strain.offspring import record_offspring
 from poikilo.demography.strain.vital_curves import averaged_curves, yang_curve
-from poikilo.demography.strain.vital_points import vital_points
+from poikilo.demography.vital_points import vital_points
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.tables.read import Trial
 from poikilo.tables.shapes.vital_rates import VITAL_RATES
