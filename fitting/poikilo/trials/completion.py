@@ -14,10 +14,11 @@ from poikilo.times.fitting.times import Times
 from poikilo.times.fitting.unaccounted import Developing, still_developing
 from poikilo.times.records import entry_ages, times_of, unaccounted_at
 
-MOST_WAITING = 0.05  # of a cohort, beyond which its survival is not known
+MAX_WAITING = 0.05  # of a cohort, beyond which its survival is not known
 
 
 def record_counts(frame: pd.DataFrame, lifespan: bool, findings: Findings) -> None:
+    """Add how many insects met each fate at each temperature."""
     tally = frame.pivot_table("count", "temperature", "fate", "sum", fill_value=0.0)
     for at, (events, dead, censored) in tally.reindex(columns=[EVENT, DEAD, CENSORED], fill_value=0.0).iterrows():
         findings.add("observed", "n", events + dead + censored, at)
@@ -28,7 +29,7 @@ def record_counts(frame: pd.DataFrame, lifespan: bool, findings: Findings) -> No
 
 
 def _shares(rows: pd.DataFrame) -> tuple[float, float, float]:
-    """The shares completed and still waiting, and how many insects' fates are known."""
+    """Estimate the shares completed and still waiting, and how many insects' fates are known."""
     events, dead, censored = (
         rows["count"].where(rows["fate"] == fate, 0.0).to_numpy() for fate in (EVENT, DEAD, CENSORED)
     )
@@ -38,7 +39,7 @@ def _shares(rows: pd.DataFrame) -> tuple[float, float, float]:
 
 
 def _between_bounds(completed: float, waiting: float, insects: float, level: float) -> Estimate[float]:
-    """Anything from none to all of those still waiting might have completed."""
+    """Bound survival: anything from none to all of those still waiting might have completed."""
     total = np.array([insects])
     least = proportion(completed * total, total, level)
     most = proportion(min(completed + waiting, 1) * total, total, level)
@@ -46,7 +47,7 @@ def _between_bounds(completed: float, waiting: float, insects: float, level: flo
 
 
 def settled(rows: pd.DataFrame, developing: Array) -> pd.DataFrame:
-    """With these shares of the unaccounted censored, a share for each last check, and the rest dead on days unknown."""
+    """Censor these shares of the unaccounted, one for each last check, and take the rest as dead on days unknown."""
     last_check = unaccounted_at(rows)
     in_doubt = ~np.isnan(last_check)
     last_check = last_check[in_doubt]
@@ -71,7 +72,7 @@ def _record_unaccounted(temperature: float, times: Times, developing: Developing
 
 
 def record_completion(frame: pd.DataFrame, level: float, findings: Findings) -> Completion | None:
-    """Returns the replicates whose fates are known, if there are any.
+    """Add the observed survival, and return the replicates whose fates are known, if there are any.
 
     Insects that entered late are left out: they are on record only because they had survived until then.
     """
@@ -91,7 +92,7 @@ def record_completion(frame: pd.DataFrame, level: float, findings: Findings) -> 
             most_waiting = settled(rows, developing.most)
             cautioned = developing.unfinished(times)
         completed, waiting, _ = _shares(most_waiting)
-        if waiting > MOST_WAITING + 1e-9:
+        if waiting > MAX_WAITING + 1e-9:
             findings.add("observed", "survival", _between_bounds(completed, waiting, rows["count"].sum(), level), at)
             if not cautioned:
                 unfinished.append(at)
@@ -103,10 +104,10 @@ def record_completion(frame: pd.DataFrame, level: float, findings: Findings) -> 
                 cohorts.append({name: replicate[name].iloc[0] for name in labels})
     if unfinished:
         text = (
-            f"At {listing(unfinished)} °C the records end with over {MOST_WAITING:.0%} of the insects still waiting, "
+            f"At {listing(unfinished)} °C the records end with over {MAX_WAITING:.0%} of the insects still waiting, "
             "so survival there is known only between limits, and is left out of its curve."
         )
-        findings.say("warning", "unfinished", text)
+        findings.say("warning", "unfinished", text, temperatures=unfinished)
     if not known:
         return None
     temperature, alive, total = np.array(known).T

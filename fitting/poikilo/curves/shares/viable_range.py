@@ -1,12 +1,13 @@
 """The viable range of one group, and its survival against temperature."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from poikilo.analysis.findings import Findings
 from poikilo.core.estimate import NAN, Array, Estimate, Numbers
-from poikilo.core.messages import listing
+from poikilo.core.messages import Verdict, listing
 from poikilo.curves.shares.fitted_viability import VIABILITY, Viability
 from poikilo.curves.shares.survival import Completion
 from poikilo.inference.intervals import IntervalPlan
@@ -24,9 +25,10 @@ def _distinct(temperatures: Array) -> tuple[float, ...]:
 def fit_viability(
     completion: Completion | None, developed: Array, barren: Array, plan: IntervalPlan
 ) -> Viability | None:
-    """`developed` and `barren` are the tested temperatures with a rate, and with no development.
+    """Fit the viable range, and survival if there are shares of survivors.
 
-    None with fewer than two temperatures, or if no insect completed the stage at any.
+    `developed` and `barren` are the tested temperatures with a rate, and with no development.
+    Returns None with fewer than two temperatures, or if no insect completed the stage at any.
     """
     replicates = np.empty((0, 3))
     if completion is not None:
@@ -85,30 +87,31 @@ def _off_the_curve(model: Viability) -> Array:
     return evidence.temperature[miss > np.maximum(PLAIN_MISS, PLAIN_MISS_SES * se)]
 
 
-def _record_verdict(model: Viability, findings: Findings) -> None:
+def _verdicts(model: Viability) -> Iterator[Verdict]:
+    """Give one caution for any temperatures that the curve does not follow."""
     sentences = []
-    code = "mishap"
-    mishaps = model.evidence.temperature[model.evidence.mishaps]
-    if len(mishaps):
+    mishaps = model.evidence.temperature[model.evidence.mishaps].tolist()
+    missed = _off_the_curve(model).tolist() if model.has_survival else []
+    if mishaps:
         sentences.append(
             f"No insect completed the stage at {listing(mishaps)} °C, though some did at both colder and warmer "
             "temperatures. That was taken as a mishap, not as a limit."
         )
-    if model.has_survival:
-        missed = _off_the_curve(model)
-        if len(missed):
-            code = "no-plateau"
-            sentences.append(
-                f"Survival at {listing(missed)} °C is far from any curve with one plateau, so quote the observed "
-                "survival there, not the curve's."
-            )
+    if missed:
+        sentences.append(
+            f"Survival at {listing(missed)} °C is far from any curve with one plateau, so quote the observed "
+            "survival there, not the curve's."
+        )
     if sentences:
-        findings.say("warning", code, " ".join([*sentences, "Check those records."]), VIABILITY)
+        text = " ".join([*sentences, "Check those records."])
+        code = "no-plateau" if missed else "mishap"
+        yield Verdict("warning", code, text, VIABILITY, data={"mishaps": mishaps, "missed": missed})
 
 
 def record_viability(model: Viability, asked: Array, findings: Findings) -> None:
+    """Add the limits, and any survival at the tested temperatures, at those `asked` for, and on a grid."""
     for name, limit in model.limits.items():
         findings.add(VIABILITY, name, _as_planned(limit, model.plan))
     if model.has_survival:
         _record_survival(model, asked, findings)
-    _record_verdict(model, findings)
+    findings.verdicts += _verdicts(model)
