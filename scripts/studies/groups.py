@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit, logit
 
 import poikilo
 from studies.equations import DESIGNS, EQUATION, ERRORS, CurveCell
@@ -17,6 +18,9 @@ RUN_SD = 0.05
 INCUBATOR_SD = 0.05
 AMONG_INSECTS = 0.1  # the SD of ln(time)
 INSECTS = 15  # in a run at one temperature
+SURVIVALS = {"middling": [0.4, 0.85, 0.9, 0.85, 0.3], "extreme": [0.02, 0.95, 0.98, 0.95, 0.5]}
+INCUBATOR_LOGITS = 0.35
+RUN_LOGITS = 0.5
 OF_CURVES = {
     "one curve": "one shared curve",
     "one shape": "one shape, each with its own level",
@@ -38,8 +42,8 @@ def _fit_times(insects: pd.DataFrame, **options: Any) -> poikilo.Fit:
     )
 
 
-def _any_difference(differences: pd.DataFrame, quantity: str, column: str = "p_adjusted") -> Interval:
-    return rejects(differences.loc[differences["quantity"] == quantity, column].min())
+def _any_difference(differences: pd.DataFrame, quantity: str) -> Interval:
+    return rejects(differences.loc[differences["quantity"] == quantity, "p_adjusted"].min())
 
 
 @dataclass(frozen=True)
@@ -132,11 +136,41 @@ class MediansCell:
         places = product(range(self.strains), range(self.cups), t, range(shape[-1]))
         insects = pd.DataFrame(places, columns=["strain", "replicate", "temperature", "id"]).drop(columns="id")
         insects["time"] = (np.exp(-pace) / true_rate(t)[:, None]).ravel()
-        fit = _fit_times(insects)
-        differences = fit.table("differences")
+        fit, shared = _fit_times(insects), _fit_times(insects, same_incubators=True)
         return _tests(fit, OF_MEDIANS) | {
-            "any median": _any_difference(differences, "median"),
-            "any, as if shared": _any_difference(differences, "median", "p_same_incubators"),
+            "any median": _any_difference(fit.table("differences"), "median"),
+            "any, as if shared": _any_difference(shared.table("differences"), "median"),
+        }
+
+
+@dataclass(frozen=True)
+class SurvivalCell:
+    """Two strains of 30 insects at each of five temperatures. Strain B's survival is `lower` by so many logits."""
+
+    survival: str  # middling or extreme
+    incubators: str  # separate or shared, which the fit is then told
+    runs: int = 1
+    lower: float = 0.0
+
+    def __call__(self, generator: np.random.Generator) -> dict[str, Interval]:
+        t = np.array([20.0, 24, 28, 31, 34])
+        shared = self.incubators == "shared"
+        logits = logit(SURVIVALS[self.survival]) + generator.normal(
+            0, INCUBATOR_LOGITS, (1 if shared else 2, 1, len(t))
+        )
+        logits = logits + generator.normal(0, RUN_LOGITS * (self.runs > 1), (2, self.runs, 1))
+        logits[1] -= self.lower
+        each = 30 // self.runs
+        places = product("AB", range(self.runs), t, range(each))
+        insects = pd.DataFrame(places, columns=["strain", "replicate", "temperature", "id"]).drop(columns="id")
+        lived = generator.random(len(insects)) < expit(logits).ravel().repeat(each)
+        # Times with no spread spare the fit their distributions.
+        insects["time"] = np.where(lived, 1 / true_rate(insects["temperature"].to_numpy()), np.nan)
+        fit = _fit_times(insects, shape="individuals", same_incubators=shared)
+        tests = fit.table("group_tests").query("hypothesis == 'the same survival'")  # none if nearly all lived or died
+        return {
+            "same survival": rejects(min(tests["p"], default=1.0)),
+            "any survival": _any_difference(fit.table("differences"), "survival"),
         }
 
 
@@ -168,6 +202,15 @@ STUDIES = {
             (MediansCell(2, "shared", cups=3, runs=True), 500),
             (MediansCell(2, "separate", faster=0.2), 200),
             (MediansCell(2, "separate", faster=0.5, where="one"), 200),
+        ]
+    ),
+    "survival-tests": rejections(
+        [
+            (SurvivalCell("middling", "separate"), 300),
+            (SurvivalCell("middling", "shared"), 300),
+            (SurvivalCell("extreme", "separate"), 300),
+            (SurvivalCell("middling", "separate", runs=3), 200),
+            (SurvivalCell("middling", "shared", lower=1.0), 100),
         ]
     ),
 }

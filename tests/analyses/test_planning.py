@@ -57,7 +57,7 @@ def test_a_rehearsed_trial_has_the_widths_of_summary_csv():
     survival = np.array([0, 0.5, 0.9, 0.9, 0.8, 0.3, 0])
     table = pd.DataFrame({"temperature": temperature, "rate": rate, "se": rate / 50, "survival": survival})
     fit = poikilo.fit(table, model="informed")
-    trial = rehearsal.Trial(
+    trial = rehearsal.SimulatedTrial(
         Rates(temperature, rate, rate / 50), Completion(temperature, survival, np.ones(7), False), IntervalPlan()
     )
     widths = trial.rate_widths(np.array([21.0])) | trial.limit_widths()
@@ -250,6 +250,17 @@ def test_a_pilot_must_be_one_group_of_development():
     assert pilot_in(outcome_of(fit), {"stage": ["preadult"]}).label == "preadult"
     with refused("wrong-kind-of-result"):
         poikilo.plan(FIXTURES / "format-1/adults.json")
+
+
+@pytest.mark.slow
+def test_a_pooled_pilot_gives_its_pooled_curve(few_trials):
+    """Strain C's own rates stop far short of the optimum, which the others show."""
+    temperatures = {"A": np.arange(16, 40, 3.0), "B": np.arange(16, 40, 3.0), "C": np.array([14.0, 17, 20])}
+    table = pd.concat([simulated_rates(at, error=0.01).assign(strain=name) for name, at in temperatures.items()])
+    fit = poikilo.fit(table, by="strain", pool=True, model="informed", draws=400)
+    pooled, alone = (row(fit, model, "t_opt", strain="C").estimate for model in ("pooled", "informed"))
+    expected = row(poikilo.plan(fit, group={"strain": "C"}), "expected", "t_opt").estimate
+    assert abs(expected - pooled) < 0.5 < abs(expected - alone)
 
 
 def test_every_curve_of_a_fit_advises_the_same_trial():

@@ -41,7 +41,7 @@ class Pilot:
     cv: float | None  # of its insects' times
     of_insects: bool  # its table has records of insects, not means
     cautions: list[Verdict]  # that its informed curve drew
-    pooled: bool = False  # with other groups, which the plan does not use
+    pooled: bool = False  # with other groups, which a rehearsed trial is not
 
     @property
     def evidence(self) -> Evidence:
@@ -138,7 +138,10 @@ def pilot_in(outcome: Outcome, wanted: Mapping[str, Sequence[str]]) -> Pilot:
     _require_development(outcome, group)
     rates = _rates(outcome, group)
     fits = outcome.fits[group]
-    if fits.informed:
+    curve: InformedCurve  # the plausible species are its draws, so a named equation cannot serve
+    if fits.pooled:
+        curve = fits.pooled
+    elif fits.informed:
         curve = replace(fits.informed, plan=IntervalPlan(seed=fits.informed.plan.seed))
     else:
         points = rates.points("none")
@@ -146,7 +149,7 @@ def pilot_in(outcome: Outcome, wanted: Mapping[str, Sequence[str]]) -> Pilot:
     rows = outcome.tables["estimates"].query(f"group == {group} and model == 'observed'")
     observed = rows.groupby(["temperature", "quantity"])["estimate"].first().unstack()
     observed = observed.reindex(columns=["n", "mean", "sd", "survival"]).astype(float)
-    cautions = [one for one in outcome.verdicts(group) if (one.model, one.level) == (INFORMED, "warning")]
+    cautions = [one for one in outcome.verdicts(group) if one.model == INFORMED and one.level == "warning"]
     return Pilot(
         readings=outcome.readings,
         label=outcome.label(group),

@@ -21,7 +21,7 @@ from poikilo.planning.designs import (
 )
 from poikilo.planning.options import ANY_RANGE, KNOWN_TIME, ROUGH_OPTIMUM, PlanOptions
 from poikilo.planning.pilot import LIKELY, Pilot, PlausibleInsect, insect_for
-from poikilo.planning.rehearsal import OF_GOAL, OF_RATES, OF_SURVIVAL, TRIALS, Rehearsal, Trial
+from poikilo.planning.rehearsal import OF_GOAL, OF_RATES, OF_SURVIVAL, TRIALS, Rehearsal, SimulatedTrial
 
 SELDOM_CHECKABLE = 0.8  # of the trials
 NARROW = 10.0  # °C, from the coldest temperature to the warmest
@@ -121,7 +121,7 @@ def judge(
         _about_tried(designs.by_name[TRIED].temperature, insect, options, findings)
     _about_source(insect, pilot, options, findings)
     if pilot and pilot.pooled:
-        text = "The plan uses this group's own rates, and its widths are those of the group fitted alone, not pooled."
+        text = "The plan starts from this group's pooled curve, but its widths are those of the group fitted alone."
         findings.say("note", "not-pooled", text)
 
 
@@ -139,7 +139,7 @@ def _likely(values: Array, unit: str) -> Estimate[float]:
     return Estimate(median, NAN, lower, upper, unit, MIDDLE_80)
 
 
-def _widths_of_trials(trials: list[Trial], quantities: set[str], curve_at: Array) -> dict[str, Array]:
+def _widths_of_trials(trials: list[SimulatedTrial], quantities: set[str], curve_at: Array) -> dict[str, Array]:
     """Fit each trial, and collect its widths. A fit that none of the `quantities` needs is not made."""
     rows = []
     for trial in trials:
@@ -198,7 +198,7 @@ def _record_widths(designs: Designs, rehearsal: Rehearsal, goal: str, findings: 
 
 def _record_pilot(pilot: Pilot, designs: Designs, options: PlanOptions, findings: Findings) -> None:
     """Record the pilot's own widths, and its rows, which the sheet and the figure show."""
-    alone = Trial(pilot.rates, pilot.completion, replace(pilot.curve.plan, level=options.plan.level))
+    alone = SimulatedTrial(pilot.rates, pilot.completion, replace(pilot.curve.plan, level=options.plan.level))
     for quantity, (width,) in _widths_of_trials([alone], set(UNITS), designs.curve_at).items():
         flags = ("open",) if np.isinf(width) else ()
         findings.add(PILOT, f"{quantity}_width", Estimate(width, unit=UNITS[quantity], flags=flags))

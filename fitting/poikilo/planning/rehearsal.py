@@ -53,7 +53,7 @@ def _curve_widths(posterior: InformedPosterior, curve_at: Array) -> Widths:
 
 
 @dataclass(frozen=True)
-class Trial:
+class SimulatedTrial:
     rates: Rates
     completion: Completion
     plan: IntervalPlan
@@ -78,7 +78,7 @@ class Trial:
         viability = fit_viability(self.completion, self.developed, no_development, self.plan)
         return {name: viability.limits[name].width if viability else np.inf for name in OF_SURVIVAL}
 
-    def after(self, pilot: Pilot) -> "Trial":
+    def after(self, pilot: Pilot) -> "SimulatedTrial":
         """Join the pilot and this trial as one table, which keeps the pilot's way of recording survival."""
         old, new = pilot.completion, self.completion
         counted = old.counted if len(old.total) else pilot.of_insects
@@ -95,7 +95,7 @@ class Trial:
             np.append(old.total, new.total),
             counted,
         )
-        return Trial(rates, completion, self.plan)
+        return SimulatedTrial(rates, completion, self.plan)
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ class Rehearsal:
         shares = np.tile((np.arange(TRIALS)[:, None] + 0.5) / TRIALS, (5, 1, MAX_INCUBATORS + 1))
         return generator.permuted(shares, axis=1)
 
-    def trials(self, design: Design) -> list[Trial]:
+    def trials(self, design: Design) -> list[SimulatedTrial]:
         temperature, insects = design
         # At even steps through the optima, which matter most.
         everyone = self.insect.species
@@ -138,6 +138,8 @@ class Rehearsal:
         trials = []
         for i in range(TRIALS):
             plan = replace(self.plan, seed=self.plan.seed * TRIALS + i, draws=draws)
-            trial = Trial(Rates(temperature, rate[i], se[i]), Completion(temperature, survivors[i], insects), plan)
+            trial = SimulatedTrial(
+                Rates(temperature, rate[i], se[i]), Completion(temperature, survivors[i], insects), plan
+            )
             trials.append(trial.after(self.earlier) if self.earlier else trial)
         return trials
