@@ -12,7 +12,7 @@ from poikilo.analysis.findings import Findings
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS
 from poikilo.times import time_samples
-from poikilo.times.fitting.times import Times
+from poikilo.times.observed import Times
 from poikilo.times.time_summary import TimeSummary
 from studies.equations import SETS
 from studies.runner import DRAWS, Interval, coverage, intervals_of, new_seed

@@ -10,7 +10,7 @@ from scipy import stats
 
 import poikilo
 from helpers import offered, row, said, verdicts
-from poikilo.times.checks import grid_step
+from poikilo.times.records import grid_step
 
 SHEETS = Path(__file__).parents[1] / "fixtures/sheets"
 QUICK = {"intervals": "none", "distribution": "lognormal"}

@@ -13,8 +13,7 @@ from poikilo.analysis.options import RecordOptions
 from poikilo.demography.vital_points import vital_points
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.read import read_trial
-from poikilo.times.fitting.kaplan_meier import kaplan_meier
-from poikilo.times.fitting.times import Times
+from poikilo.times.observed import Times, kaplan_meier
 
 LATE_ENTRY = Path(__file__).parents[1] / "fixtures/sheets/late_entry.csv"
 QUICK = {"intervals": "wald", "distribution": "weibull"}

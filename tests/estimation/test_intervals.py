@@ -17,8 +17,8 @@ from poikilo.inference.posterior import Posterior, WeakPrior
 from poikilo.models.catalogue import curve_named, distribution_named
 from poikilo.models.curve import BUILT_IN
 from poikilo.models.distribution import DISTRIBUTIONS
-from poikilo.times.fitting.time_fit import fit_times
-from poikilo.times.fitting.times import Times
+from poikilo.times.likelihood import fit_times
+from poikilo.times.observed import Times
 
 
 def fitted(name, frame):

@@ -12,9 +12,8 @@ from poikilo.inference.significance import compare_means
 from poikilo.models.catalogue import distribution_named
 from poikilo.models.distribution import DISTRIBUTIONS
 from poikilo.papers.rueda_survival import fit_logistic
-from poikilo.times.fitting.kaplan_meier import kaplan_meier, median, median_limits
-from poikilo.times.fitting.time_fit import fit_times
-from poikilo.times.fitting.times import Times
+from poikilo.times.likelihood import fit_times
+from poikilo.times.observed import Times, kaplan_meier, median, median_limits
 from poikilo.times.shape import heterogeneity
 from poikilo.times.time_samples import fit_probit
 from poikilo.times.time_summary import centre

@@ -28,8 +28,8 @@ from poikilo.inference.intervals import IntervalPlan, delta_method
 from poikilo.inference.resampling import CohortEstimates, from_replicates, from_resamples, without_limits
 from poikilo.inference.streams import Stream
 from poikilo.models.catalogue import distribution_named
-from poikilo.times.fitting.time_fit import fit_times
-from poikilo.times.fitting.times import Times
+from poikilo.times.likelihood import fit_times
+from poikilo.times.observed import Times
 
 MODEL = "lifetable"
 

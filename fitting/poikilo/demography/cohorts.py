@@ -7,7 +7,7 @@ import pandas as pd
 
 from poikilo.core.estimate import Array
 from poikilo.demography.life_statistics import Tallies
-from poikilo.times.fitting.times import Times
+from poikilo.times.observed import Times
 
 MAX_OUTLIVING = 0.1 + 1e-9  # a larger share of females alive at the end calls for a warning
 _TINY = 1e-300  # in place of 0 females, whose share of the eggs is then 0

@@ -29,12 +29,10 @@ from poikilo.tables.parsing.roles import SYNONYMS
 from poikilo.tables.read import Reader, Trial, read_trial
 from poikilo.times import time_samples
 from poikilo.times.bench_records import records_of
-from poikilo.times.checks import HOW_TIMED
 from poikilo.times.fates import CENSORED, DEAD, EVENT
-from poikilo.times.fitting.kaplan_meier import kaplan_meier
-from poikilo.times.fitting.times import Times
-from poikilo.times.fitting.unaccounted import still_developing
-from poikilo.times.records import entry_ages, times_of, unaccounted_at
+from poikilo.times.likelihood import still_developing
+from poikilo.times.observed import Times, kaplan_meier
+from poikilo.times.records import HOW_TIMED, entry_ages, times_of, unaccounted_at
 from poikilo.trials.completion import settled
 
 SHAPES = ("vital-rates", "adults", "census", "individuals")

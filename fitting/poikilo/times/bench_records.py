@@ -10,9 +10,8 @@ from poikilo.core.messages import Answer, InputError, counted
 from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS
 from poikilo.tables.read import Trial
 from poikilo.times.census_records import census_records
-from poikilo.times.checks import how_timed
 from poikilo.times.fates import DEAD
-from poikilo.times.records import Records, entry_ages, individual_records, times_of, unfinished_insects
+from poikilo.times.records import Records, entry_ages, how_timed, individual_records, times_of, unfinished_insects
 from poikilo.times.time_samples import fit_sample
 
 

@@ -15,9 +15,8 @@ from poikilo.inference.resampling import jackknife
 from poikilo.models.catalogue import distribution_named
 from poikilo.models.stinner import stinner, stinner_constant
 from poikilo.times.fitted import EMERGENCE, STINNER, WEIBULL, CommonShape
-from poikilo.times.fitting.kaplan_meier import kaplan_meier
-from poikilo.times.fitting.time_fit import TimeFit, fit_times
-from poikilo.times.fitting.times import Times
+from poikilo.times.likelihood import TimeFit, fit_times
+from poikilo.times.observed import Times, kaplan_meier
 from poikilo.times.time_samples import Sample, early_risk, typical_time
 
 MAX_INTERVALS = 3000

@@ -18,11 +18,8 @@ from poikilo.inference.model_choice import akaike_weights
 from poikilo.inference.resampling import jackknife
 from poikilo.inference.scatter import Scatter, widest
 from poikilo.models.catalogue import distribution_named
-from poikilo.times.fitting.kaplan_meier import at_risk, kaplan_meier, median, median_limits, yet_to_enter
-from poikilo.times.fitting.time_fit import TimeFit, fit_times
-from poikilo.times.fitting.times import Times
-from poikilo.times.fitting.turnbull import staggered
-from poikilo.times.fitting.unaccounted import PLAUSIBLE, still_developing
+from poikilo.times.likelihood import PLAUSIBLE, TimeFit, fit_times, still_developing
+from poikilo.times.observed import Times, at_risk, kaplan_meier, median, median_limits, staggered, yet_to_enter
 from poikilo.times.time_summary import TimeSummary, centre
 
 MAX_DAYS = 200

@@ -14,8 +14,7 @@ from poikilo.inference.intervals import IntervalPlan, Logged, Profile, Quantitie
 from poikilo.inference.methods import uncertainty
 from poikilo.models.distribution import Distribution
 from poikilo.times.fitted import FittedDistribution
-from poikilo.times.fitting.time_fit import TimeFit
-from poikilo.times.fitting.unaccounted import MIN_WEIGHT
+from poikilo.times.likelihood import MIN_WEIGHT, TimeFit
 
 AUTO = "wald"
 AUTO_IF_UNFINISHED = "profile"

@@ -10,8 +10,8 @@ from poikilo.core.messages import listing
 from poikilo.curves.shares.survival import Completion, incidence, proportion
 from poikilo.curves.shares.survival_curve import record_survival
 from poikilo.times.fates import CENSORED, DEAD, EVENT
-from poikilo.times.fitting.times import Times
-from poikilo.times.fitting.unaccounted import Developing, still_developing
+from poikilo.times.likelihood import Developing, still_developing
+from poikilo.times.observed import Times
 from poikilo.times.records import entry_ages, times_of, unaccounted_at
 
 MAX_WAITING = 0.05  # of a cohort, beyond which its survival is not known

@@ -20,12 +20,10 @@ from poikilo.curves.rate_curves import Rates, fit_rates
 from poikilo.curves.rate_tables import record_observed_rates
 from poikilo.curves.shares.survival import Completion
 from poikilo.curves.summary import record_summary
-from poikilo.times.checks import HOW_TIMED, how_often, if_checked
 from poikilo.times.fates import DEAD, EVENT
 from poikilo.times.fitted import FittedTimes
-from poikilo.times.fitting.kaplan_meier import median
-from poikilo.times.fitting.times import Times
-from poikilo.times.records import entry_ages, times_of
+from poikilo.times.observed import Times, median
+from poikilo.times.records import HOW_TIMED, entry_ages, how_often, if_checked, times_of
 from poikilo.times.shape import record_shape
 from poikilo.times.time_samples import (
     Sample,

@@ -1,19 +1,58 @@
-"""One likelihood for exact and censored times, and a distribution fitted by it."""
+"""One likelihood for exact and censored times, its fit, and what it says of insects that are unaccounted for."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from poikilo.core.estimate import Array
-from poikilo.inference.intervals import Covariance
-from poikilo.inference.model_choice import aicc
+from poikilo.inference.intervals import Covariance, IntervalPlan, Profile
+from poikilo.inference.model_choice import aicc, akaike_weights
 from poikilo.inference.optimiser import SearchSpace, central_jacobian, half_derivatives, minimise
 from poikilo.inference.scatter import Scatter, sigma_ratios, widest
+from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS, distribution_named
 from poikilo.models.distribution import Distribution
-from poikilo.times.fitting.mixture import completing_share
-from poikilo.times.fitting.times import Times
+from poikilo.times.observed import Times
+
+TINY = 1e-300
+
+
+def completing_share(done: Array, counts: Array, unaccounted: Array) -> Array:
+    """Find the likeliest share p that will complete the stage, shape (..., 1). The others died unseen.
+
+    `done` is the share F of those that are done by each last check, shape (..., m), and `counts` are those of all
+    intervals, shape (..., n). An insect is unaccounted for with probability 1 − p F. Every other record has p times its
+    usual probability.
+    """
+    missing = counts[..., unaccounted]
+    total = counts.sum(axis=-1, keepdims=True)
+    known = total - missing.sum(axis=-1, keepdims=True)
+    done = np.where(missing > 0, done, 0.0)
+    # At the optimum, the sum of missing/(1 − p F) is the total. Newton's method on its reciprocal converges from
+    # above, and each last check alone gives a start that is above.
+    alone = known / np.maximum((known + missing) * done, TINY)
+    share = np.minimum(alone.min(axis=-1, keepdims=True), 1.0)
+    if missing.shape[-1] == 1:
+        return share
+    from scipy.optimize import newton
+
+    def excess(flat: Array) -> Array:
+        implied = (missing / (1 - flat.reshape(share.shape) * done)).sum(axis=-1, keepdims=True)
+        return (np.maximum(implied - total, 0) * implied / total).ravel()
+
+    def slope(flat: Array) -> Array:
+        return np.maximum((missing * done / (1 - flat.reshape(share.shape) * done) ** 2).sum(axis=-1), TINY).ravel()
+
+    # It converges so fast that after a step this small the likelihood is exact to rounding.
+    return np.reshape(newton(excess, share.ravel(), slope, tol=1e-9, disp=False), share.shape)
+
+
+def developing_share(done: Array, counts: Array, unaccounted: Array) -> Array:
+    """Find the share that is still developing, of the insects unaccounted for at each last check."""
+    completing = completing_share(done, counts, unaccounted)
+    return completing * (1 - done) / (1 - completing * done)
+
 
 MAX_CELLS = 2_000_000  # parameter sets times intervals in one array
 MIN_INFORMATION = 1e-5  # along a direction with less, the times say nothing
@@ -243,3 +282,64 @@ def fit_times(distribution: Distribution, times: Times) -> TimeFit:
     best = int(optima.value.argmin())
     possible = optima.value[best] < 1e100
     return TimeFit(distribution, times, space, optima.z[best], bool(optima.converged[best] and possible))
+
+
+PLAUSIBLE = 0.95  # the level of the fewest and the most; fixed, since the rates' SEs depend on them
+MIN_WEIGHT = 0.1  # the Akaike weight from which a distribution's tail must be reckoned with
+MIN_DEVELOPING = 0.5  # insects; fewer are taken as none
+MAX_TO_COME = 0.05  # of all the events; if more may have been missed, the trial is unfinished
+CLEAR_PEAK = 10  # events; so many together, and none at later checks, show that emergence is over
+
+
+@dataclass(frozen=True)
+class Developing:
+    """The shares of the unaccounted that were still developing, for each last check in turn."""
+
+    likeliest: Array
+    fewest: Array
+    most: Array
+
+    def unfinished(self, times: Times) -> bool:
+        """Tell whether the checks may have ended with the events well under way."""
+        to_come = self.most @ times.count[times.unaccounted]
+        return bool(times.events and to_come > MAX_TO_COME * (times.events + to_come))
+
+
+def _without_a_spread(times: Times) -> Developing:
+    """Judge by whether the events ceased before the checks did, since no distribution can be fitted."""
+    last_checks = times.lower[times.unaccounted]
+    ceased = np.zeros(len(last_checks), dtype=bool)
+    if times.events > 1:
+        ceased = last_checks > times.upper[times.seen].max()
+    clearly_over = ceased & (times.events >= CLEAR_PEAK)
+    return Developing(np.where(ceased, 0.0, 1.0), np.zeros(len(last_checks)), np.where(clearly_over, 0.0, 1.0))
+
+
+def _share_given(times: Times, hazard_sums: Array) -> Array:
+    return developing_share(-np.expm1(-hazard_sums), times.count, times.unaccounted)
+
+
+def _profile_limits(fit: TimeFit) -> tuple[Array, Array]:
+    times = fit.times
+    at_last_checks = partial(fit.distribution.hazard_sum, times.lower[times.unaccounted])
+    hazard_sums = Profile(fit, IntervalPlan(level=PLAUSIBLE)).estimate(at_last_checks, logged=True)
+    return _share_given(times, hazard_sums.upper), _share_given(times, hazard_sums.lower)
+
+
+def still_developing(times: Times) -> Developing:
+    """Estimate how many of the insects that were unaccounted for at the last check were still developing.
+
+    It uses the default distributions, whichever the user fits: one with the wrong tail must not decide who died.
+    """
+    if times.obstacle:
+        return _without_a_spread(times)
+    fits = [fit_times(distribution_named(name), times) for name in DEFAULT_DISTRIBUTIONS]
+    weights = akaike_weights([-2 * fit.loglik for fit in fits])  # all have as many parameters
+    last_checks = times.lower[times.unaccounted]
+    shares = np.array([_share_given(times, fit.distribution.hazard_sum(last_checks, fit.values)) for fit in fits])
+    likeliest = weights @ shares
+    if likeliest @ times.count[times.unaccounted] < MIN_DEVELOPING:
+        likeliest = np.zeros(len(last_checks))
+    plausible = [fit for fit, weight in zip(fits, weights, strict=True) if weight >= MIN_WEIGHT]
+    limits = np.vstack([likeliest, *(np.array(_profile_limits(fit)) for fit in plausible)])
+    return Developing(likeliest, np.nanmin(limits, axis=0), np.nanmax(limits, axis=0))
