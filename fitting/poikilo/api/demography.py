@@ -34,6 +34,7 @@ def lifetable(
     female_fraction: float | None = None,
     hatch: float | None = None,
     event: object = (),
+    same_incubators: bool = False,
     intervals: str = "auto",
     level: float = 0.95,
     seed: int = 1,
@@ -57,6 +58,8 @@ def lifetable(
         female_fraction: Of the offspring. The default is 0.5.
         hatch: The share of eggs that hatch. The default is as recorded, or else 1.
         event: The status, or statuses, that mean dead.
+        same_incubators: Whether the groups were reared side by side in the same incubators, which sharpens their
+            differences at single temperatures. The default holds for any design.
         intervals: "auto" takes them from replicates where there are any. "bootstrap" resamples the insects. Or "none".
         level: Of every interval.
         seed: Of the random numbers. The same seed gives the same result.
@@ -91,6 +94,7 @@ def lifetable(
         development_days=development_days,
         female_fraction=female_fraction,
         hatch=hatch,
+        same_incubators=same_incubators,
         records=RecordOptions(event=texts(event) or ()),
     )
     immatures = outcome_of(immature_fit) if immature_fit else None

@@ -110,6 +110,9 @@ def lifetable(
     female_fraction: Annotated[Number, flag("S", "The share of offspring that are female. Default 0.5.")] = None,
     hatch: Annotated[Number, flag("H", "The share of eggs that hatch. Default: as recorded, or 1.")] = None,
     event: Annotated[Many, flag("VALUE", "The status that means dead. Repeatable.")] = None,
+    same_incubators: Annotated[
+        bool, typer.Option("--same-incubators", help="The --by groups were reared side by side in the same incubators.")
+    ] = False,
     **shared: Any,
 ) -> Request:
     """Make the life table of adults, a two-sex sheet or an lx and mx schedule, with R0, rm and the rest."""
@@ -122,6 +125,7 @@ def lifetable(
         immature_fit=immature_fit,
         female_fraction=female_fraction,
         hatch=hatch,
+        same_incubators=same_incubators,
         event=event,
         **shared,
     )

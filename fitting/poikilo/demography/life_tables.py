@@ -213,6 +213,7 @@ class LifeOptions:
     female_fraction: float | None = None
     hatch: float | None = None
     records: RecordOptions = field(default_factory=RecordOptions)
+    same_incubators: bool = False  # the groups were reared side by side
 
     def __post_init__(self) -> None:
         for option in ("immature_survival", "female_fraction", "hatch"):
@@ -443,7 +444,7 @@ def life_tables(trial: Trial, options: LifeOptions, immature_fit: Outcome | None
         groups, by_group, verdicts = _adult_tables(trial, options, immature_fit, workers)
     shared = reading_verdicts([trial.reading], trial.pooled)
     shared.verdicts += verdicts
-    compare_groups(by_group, trial.by, groups, options.plan.level, shared)
+    compare_groups(by_group, trial.by, groups, options.plan.level, shared, options.same_incubators)
     described: dict[str, Any] = asdict(options) | {
         "stages": stages,
         "immature_fit": immature_fit.readings[0].source if immature_fit else None,
