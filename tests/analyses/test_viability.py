@@ -15,7 +15,7 @@ from poikilo.curves.shares.plateau import PRIOR, Normal, Prior, plateau
 from poikilo.curves.shares.survival import Completion
 from poikilo.curves.shares.viable_range import fit_viability, record_viability
 from poikilo.inference.intervals import IntervalPlan
-from poikilo.inference.reweighting import adaptive_sample
+from poikilo.inference.samplers import adaptive_sample
 from studies import priors
 from studies.runner import measure
 from studies.viability import TRUTHS, ViabilityCell, true_limits

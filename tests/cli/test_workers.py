@@ -18,7 +18,7 @@ import pytest
 from distributed import LocalCluster
 
 import poikilo
-from helpers import simulated_insects, simulated_rates
+from helpers import offered, refused, simulated_insects, simulated_rates
 from poikilo.models.curve import CURVES
 from poikilo.models.distribution import DISTRIBUTIONS, register
 from poikilo.workers import cluster as cluster_module
@@ -150,8 +150,8 @@ def test_two_users_of_one_worker_keep_their_own_curves():
     seen = []
 
     def serve(user):
-        registers, (parcel,) = sent[user]
-        seen.append(user + unpack(carry_out(registers, parcel)))
+        registers, (payload,) = sent[user]
+        seen.append(user + unpack(carry_out(registers, payload)))
 
     threads = [threading.Thread(target=serve, args=(user,)) for user in "abab"]
     for thread in threads:
@@ -165,11 +165,13 @@ def test_two_users_of_one_worker_keep_their_own_curves():
 def test_a_curve_that_cannot_travel_is_explained(workers, own_module):
     locked = "import threading\nLOCK = threading.Lock()\n" + JANISCH.replace("    return", "    with LOCK: return")
     exec(locked, {"__name__": "__main__"})
-    with pytest.raises(poikilo.InputError, match=r"cannot be sent to workers .* without --jobs"):
+    with refused("cannot-send") as caught:
         poikilo.fit(TRIAL, by="line", model="janisch", **workers)
+    assert offered(caught.value) == [{"jobs": None, "scheduler": None}]
     own_module("my_locked_curves", locked)
-    with pytest.raises(poikilo.InputError, match=r"worker cannot load .*my_locked_curves.* Install there"):
+    with refused("worker-cannot-load") as caught:
         poikilo.fit(TRIAL, by="line", model="janisch", **workers)
+    assert "my_locked_curves" in caught.value.text
 
 
 def test_the_edition_follows_the_source_alone(tmp_path):
@@ -236,8 +238,9 @@ def test_a_worker_with_other_source_is_caught_though_it_joins_late(tmp_path):
         next(results)
         late = stack.enter_context(worker_after(f"sys.path.insert(0, {str(copy.parent)!r})", address))
         (tmp_path / "joined").touch()
-        with pytest.raises(poikilo.InputError, match=f"worker at {late} has poikilo"):
+        with refused("other-edition") as caught:
             next(results)
+        assert caught.value.data["worker"] == late
 
 
 @pytest.mark.slow
@@ -247,7 +250,7 @@ def test_workers_are_checked_while_results_flow(monkeypatch):
         next(results)
         monkeypatch.setattr(cluster_module, "EDITION", "another")
         cluster.scale(2)
-        with pytest.raises(poikilo.InputError, match="this is another"):
+        with refused("other-edition"):
             list(itertools.islice(results, 190))
 
 
@@ -264,28 +267,28 @@ def test_a_single_worker_does_the_work_itself():
 
 
 @pytest.mark.parametrize(
-    ("lose", "message"),
-    [(lambda cluster: cluster.scale(0), "no workers left"), (lambda cluster: cluster.close(), "stopped answering")],
+    ("lose", "code"),
+    [(lambda cluster: cluster.scale(0), "no-workers"), (lambda cluster: cluster.close(), "scheduler-lost")],
     ids=["workers", "scheduler"],
 )
 @pytest.mark.slow
-def test_a_run_does_not_wait_for_what_is_lost(lose, message, monkeypatch):
+def test_a_run_does_not_wait_for_what_is_lost(lose, code, monkeypatch):
     monkeypatch.setattr(cluster_module, "PATIENCE", 3)
     with local_cluster(1) as cluster:
         results = on_workers(time.sleep, [0, *[0.5] * 100], Workers(scheduler=cluster.scheduler_address))
         next(results)
         lose(cluster)
-        with pytest.raises(poikilo.InputError, match=message):
+        with refused(code):
             list(results)
 
 
 @pytest.mark.slow
 def test_work_that_kills_its_workers(monkeypatch):
-    with pytest.raises(poikilo.InputError, match="memory"):
+    with refused("worker-killed"):
         run_each(os._exit, [1, 1], Workers(jobs=2), "Testing")
     monkeypatch.setattr(cluster_module, "PATIENCE", 5)
     no_second_try = dask.config.set({"distributed.scheduler.allowed-failures": 0})
-    with no_second_try, local_cluster(2) as cluster, pytest.raises(poikilo.InputError, match="memory"):
+    with no_second_try, local_cluster(2) as cluster, refused("worker-killed"):
         run_each(os._exit, [1], Workers(scheduler=cluster.scheduler_address), "Testing")
 
 

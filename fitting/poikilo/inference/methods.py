@@ -16,12 +16,12 @@ METHODS = ("auto", *_CLASSES, "all")
 
 
 def _exact(optimum: Optimum) -> bool:
-    """Whether the data lie on the curve to within rounding."""
+    """Tell whether the data lie on the curve to within rounding."""
     return not optimum.covariance.null_space.size and bool(np.abs(optimum.covariance.root).max() < 1e-6)
 
 
 def uncertainty(optimum: Optimum, plan: IntervalPlan, auto: str, place: int = 0) -> Uncertainty:
-    """The planned method, with `auto` standing for the one that suits this kind of fit."""
+    """Set up the planned method, with `auto` standing for the one that suits this kind of fit."""
     method = auto if plan.method in ("auto", "all") else plan.method
     if method != "none" and (optimum.df <= 0 or not optimum.space.free or _exact(optimum)):
         method = "wald"  # nothing to resample: the limits come out open, or equal to the fixed curve

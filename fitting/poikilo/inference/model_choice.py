@@ -8,7 +8,7 @@ from scipy.special import chdtrc, logsumexp, softmax
 
 from poikilo.core.estimate import Array
 
-LEAST_WEIGHT = 0.001
+MIN_WEIGHT = 0.001
 
 # The scatter among incubators, as a share of the rate, has a lognormal prior. These put 95% of it from 1.1 to 26%.
 USUAL_SCATTER = 0.055
@@ -22,19 +22,19 @@ _SCATTERS = USUAL_SCATTER * np.exp(SCATTER_LOG_SD * _PRIOR_SCORES)
 
 
 def aicc(log_likelihood: float, parameters: int, size: float) -> float:
-    """NaN where the sample is too small for the correction to exist."""
+    """Compute Akaike's corrected criterion: NaN where the sample is too small for the correction to exist."""
     if size - parameters - 1 <= 0:
         return np.nan
     return -2 * log_likelihood + 2 * parameters * size / (size - parameters - 1)
 
 
 def akaike_weights(scores: Sequence[float]) -> Array:
-    """From scores on the scale of AIC. 0 where a model has none, or too little support to matter."""
+    """Convert scores on the scale of AIC to weights: 0 where a model has none, or too little support to matter."""
     values = np.nan_to_num(np.array(scores, dtype=float), nan=np.inf, posinf=np.inf)
     if np.isinf(values).all():
         return np.zeros(len(values))
     weights = np.exp((values.min() - values) / 2)
-    weights[weights < LEAST_WEIGHT * weights.sum()] = 0
+    weights[weights < MIN_WEIGHT * weights.sum()] = 0
     return weights / weights.sum()
 
 

@@ -1,4 +1,9 @@
-"""The coordinates in which parameters are searched: free ones only, each on a scale of about 1."""
+"""Thousands of small minimisations as one array computation: Levenberg-Marquardt within bounds.
+
+Starts and bootstrap refits would take milliseconds each through a general optimiser. Here they advance together, and
+each leaves the batch when it has converged. Points `z` are in the coordinates of a `SearchSpace`, and derivatives are
+finite differences, each from one call on a batch.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -24,6 +29,8 @@ class Constraints:
 
 
 class SearchSpace:
+    """The coordinates in which parameters are searched: free ones only, each on a scale of about 1."""
+
     step = 1e-5  # of a central difference
     informed = True  # the parameters' typical ranges mean something
 
@@ -50,10 +57,11 @@ class SearchSpace:
         return np.where(self.log, logged, scaled)
 
     def to_coordinates(self, values: Array) -> Array:
+        """Convert parameter sets (..., all) to points (..., free)."""
         return self._scaled(values[..., self.index])
 
     def to_values(self, z: Array) -> Array:
-        """All parameters, fixed ones included, in their own units."""
+        """Convert points (..., free) to parameter sets in their own units, fixed ones included."""
         free = np.where(self.log, np.exp(np.minimum(np.maximum(z, -LOG_LIMIT), LOG_LIMIT)), z) * self.scale
         if len(self.index) == len(self.parameters):
             return free
@@ -66,7 +74,7 @@ class SearchSpace:
         return np.clip(z, self.lower, self.upper)
 
     def typical(self) -> tuple[Array, Array]:
-        """The box in which searches start: the typical ranges, moved inside the bounds."""
+        """Return the box in which searches start: the typical ranges, moved inside the bounds."""
         low, high = self._ordered([p.typical for p in self.free])
         low, high = self.clipped(low), self.clipped(high)
         missed = (low == high) & np.isfinite(self.upper - self.lower)
@@ -77,6 +85,7 @@ class SearchSpace:
         return (z - self.lower < NEAR_BOUND) | (self.upper - z < NEAR_BOUND)
 
     def natural_bounds(self) -> tuple[Array, Array]:
+        """Return the lower and the upper bounds of all parameters, in their own units."""
         ends = self.to_values(np.array([self.lower, self.upper]))
         return ends.min(axis=0), ends.max(axis=0)
 
@@ -100,28 +109,33 @@ def _bounds(parameter: Parameter, constraints: Constraints) -> tuple[float, floa
 def _check(parameter: Parameter, constraints: Constraints) -> None:
     """Refuse a value that can only be a slip, such as °C for kelvin or the wrong sign."""
     name = parameter.name
-    least, most = parameter.bounds
+    minimum, maximum = parameter.bounds
     low, high = _bounds(parameter, constraints)
     if name in constraints.fixed:
         low = high = constraints.fixed[name]
     elif low >= high:
-        raise InputError(f"The bounds of {name} leave no room ({low:g} to {high:g}). Write them as LOW:HIGH.")
+        text = f"The bounds of {name} leave no room ({low:g} to {high:g}). Give the lower one first."
+        raise InputError(text, code="out-of-range", option="bounds", parameter=name)
     wrong_sign = parameter.logarithmic and max(low * _scale(parameter), high * _scale(parameter)) <= 0
-    if wrong_sign or high < least or low > most:
-        meaningful = "above 0" if np.isinf(most) else f"from {least:g} to {most:g}"
+    if wrong_sign or high < minimum or low > maximum:
+        meaningful = "above 0" if np.isinf(maximum) else f"from {minimum:g} to {maximum:g}"
         raise InputError(
             f"{name} ({parameter.meaning}) has a meaning only {meaningful} {parameter.unit}. "
-            "Check the sign and the unit of the value you gave it."
+            "Check the sign and the unit of the value you gave it.",
+            code="out-of-range",
+            option="fix" if name in constraints.fixed else "bounds",
+            parameter=name,
         )
 
 
-Function = Callable[[Array], Array]
+BatchFunction = Callable[[Array], Array]
 
 
-def forward_jacobians(function: Function, z: Array, upper: Array, step: float = 1e-7) -> tuple[Array, Array]:
-    """At points (sets, p): the values (sets, n) and the transposed Jacobians (sets, p, n).
+def forward_jacobians(function: BatchFunction, z: Array, upper: Array, step: float = 1e-7) -> tuple[Array, Array]:
+    """Differentiate a function at many points, by forward differences.
 
-    A step that would pass `upper` is taken backwards.
+    At points (sets, p), returns the values (sets, n) and the transposed Jacobians (sets, p, n). A step that would pass
+    `upper` is taken backwards.
     """
     steps = np.where(z + step > upper, -step, step)
     shifts = np.eye(z.shape[1] + 1, z.shape[1], k=-1)  # none, then each coordinate in turn
@@ -130,9 +144,12 @@ def forward_jacobians(function: Function, z: Array, upper: Array, step: float = 
 
 
 def central_jacobian(
-    function: Function, z: Array, lower: Array, upper: Array, step: float = 1e-5
+    function: BatchFunction, z: Array, lower: Array, upper: Array, step: float = 1e-5
 ) -> tuple[Array, Array]:
-    """At one point: the values (q) and the Jacobian (q, p), one-sided where a bound is in the way."""
+    """Differentiate a function at one point, by central differences.
+
+    Returns the values (q,) and the Jacobian (q, p), which is one-sided where a bound is in the way.
+    """
     shifts = step * np.eye(len(z))
     ahead = np.minimum(z + shifts, upper)
     behind = np.maximum(z - shifts, lower)
@@ -142,8 +159,8 @@ def central_jacobian(
         return values[-1], differences.T / np.maximum(np.diag(ahead - behind), 1e-300)
 
 
-def half_derivatives(function: Function, z: Array, step: float = 1e-4, convex: bool = True) -> tuple[Array, Array]:
-    """Half the gradients (sets, p) and half the Hessians (sets, p, p) of a function of points (sets, m, p).
+def half_derivatives(function: BatchFunction, z: Array, step: float = 1e-4, convex: bool = True) -> tuple[Array, Array]:
+    """Compute half the gradients (sets, p) and half the Hessians (sets, p, p) of a function of points (sets, m, p).
 
     Far from the optimum a likelihood can bend the wrong way. With `convex`, such a bend is turned over.
     """
@@ -163,30 +180,33 @@ def half_derivatives(function: Function, z: Array, step: float = 1e-4, convex: b
     return (ahead - behind)[:, :size] / (4 * step), hessian / 2
 
 
-LONGEST_STEP = 2.0  # in search coordinates; a longer leap can land on a flat tail and stay there
+MAX_STEP = 2.0  # in search coordinates; a longer leap can land on a flat tail and stay there
 FIRST_DAMPING = 1e-4
-LEAST_DAMPING = 1e-13
+MIN_DAMPING = 1e-13
 SLIGHT_DAMPING = 1e-7  # below this a step is Newton's own, so a small one shows convergence
-MOST_DAMPING = 1e9  # beyond this no step, however short, is an improvement
+MAX_DAMPING = 1e9  # beyond this no step, however short, is an improvement
 
 
 class Objective(Protocol):
-    """`rows` says which problems of the batch the points `z` belong to."""
+    """What `minimise` minimises. `rows` says which problems of the batch the points `z` belong to."""
 
     def evaluate(self, z: Array, rows: Array) -> tuple[Array, Array]:
-        """The points, which the objective may improve in closed form, and their values."""
+        """Return the points, which the objective may improve in closed form, and their values."""
 
     def derivatives(self, z: Array, rows: Array, upper: Array) -> tuple[Array, Array]:
-        """Half the gradient, and half the Hessian. Differences must not step beyond `upper`."""
+        """Return half the gradient, and half the Hessian. Differences must not step beyond `upper`."""
 
 
 @dataclass(frozen=True)
 class Solutions:
+    """The best point of each problem in a batch, with its value and whether it converged."""
+
     z: Array
     value: Array
     converged: Array
 
     def or_better(self, other: "Solutions") -> "Solutions":
+        """Keep the lower of two solutions of each problem."""
         take = other.value <= self.value
         return Solutions(
             np.where(take[:, None], other.z, self.z),
@@ -195,14 +215,14 @@ class Solutions:
         )
 
     def split(self, sizes: Sequence[int]) -> list["Solutions"]:
-        """Into runs of this many rows."""
+        """Cut the batch into runs of these many rows."""
         ends = np.cumsum(sizes)
         runs = map(slice, ends - sizes, ends)
         return [Solutions(self.z[run], self.value[run], self.converged[run]) for run in runs]
 
 
 def _damped_step(gradient: Array, hessian: Array, damping: Array, held: Array) -> tuple[Array, Array]:
-    """The step along all but the `held` coordinates, and the fall in value that it promises."""
+    """Compute the step along all but the `held` coordinates, and the fall in value that it promises."""
     if held.any():
         gradient = np.where(held, 0.0, gradient)
         hessian = np.where(held[:, :, None] | held[:, None, :], 0.0, hessian)
@@ -212,22 +232,25 @@ def _damped_step(gradient: Array, hessian: Array, damping: Array, held: Array) -
     system = hessian + (damping * largest)[:, None, None] * np.eye(gradient.shape[1])
     step = np.linalg.solve(system, -gradient[:, :, None])[:, :, 0]
     promised = np.abs((step * gradient).sum(axis=1))
-    return step / np.maximum(1.0, np.abs(step).max(axis=1, keepdims=True) / LONGEST_STEP), promised
+    return step / np.maximum(1.0, np.abs(step).max(axis=1, keepdims=True) / MAX_STEP), promised
 
 
 def _next_damping(damping: Array, gained: Array, promised: Array) -> Array:
-    """Less where the step kept its promise, and more where it did not."""
+    """Lower the damping where the step kept its promise, and raise it where it did not."""
     factor = np.full(len(damping), 3.0)
     factor[gained > 0.1 * promised] = 1.0
     factor[gained > 0.5 * promised] = 0.2
     factor[~(gained > 0)] = 6.0
-    return np.maximum(damping * factor, LEAST_DAMPING)
+    return np.maximum(damping * factor, MIN_DAMPING)
 
 
 def minimise(
     objective: Objective, start: Array, lower: Array, upper: Array, tolerance: float, max_steps: int = 300
 ) -> Solutions:
-    """Stop where the next step promises less than `tolerance` times the value."""
+    """Minimise a batch of problems from their starts (problems, p), within bounds.
+
+    Each stops where its next step promises less than `tolerance` times its value.
+    """
     lower, upper = np.broadcast_to(lower, start.shape), np.broadcast_to(upper, start.shape)
     with np.errstate(all="ignore"):
         z, value = objective.evaluate(np.clip(start, lower, upper), np.arange(len(start)))
@@ -235,7 +258,7 @@ def minimise(
         converged = np.zeros(len(z), dtype=bool)
         rows = np.flatnonzero(np.isfinite(value))
         # These hold only the unfinished rows. In a small batch, picking them out costs more than the arithmetic.
-        here, least, low, high = z[rows], value[rows], lower[rows], upper[rows]
+        here, best, low, high = z[rows], value[rows], lower[rows], upper[rows]
         damping = np.full(len(rows), FIRST_DAMPING)
         for _ in range(max_steps):
             if not len(rows):
@@ -246,19 +269,17 @@ def minimise(
             step, promised = _damped_step(gradient, hessian, damping, against_bound | broken[:, None])
 
             trial, trial_value = objective.evaluate((here + step).clip(low, high), rows)
-            gained = least - trial_value
+            gained = best - trial_value
             better = gained > 0
             here = np.where(better[:, None], trial, here)
-            least = np.where(better, trial_value, least)
+            best = np.where(better, trial_value, best)
 
-            settled = (promised <= tolerance * np.abs(least)) & ((damping <= SLIGHT_DAMPING) | ~better)
-            done = settled | (damping > MOST_DAMPING)
+            settled = (promised <= tolerance * np.abs(best)) & ((damping <= SLIGHT_DAMPING) | ~better)
+            done = settled | (damping > MAX_DAMPING)
             damping = _next_damping(damping, gained, promised)
             going = ~(done | broken)
             if not going.all():
-                z[rows], value[rows], converged[rows] = here, least, done & ~broken
-                rows, here, least, low, high, damping = (
-                    part[going] for part in (rows, here, least, low, high, damping)
-                )
-        z[rows], value[rows] = here, least
+                z[rows], value[rows], converged[rows] = here, best, done & ~broken
+                rows, here, best, low, high, damping = (part[going] for part in (rows, here, best, low, high, damping))
+        z[rows], value[rows] = here, best
     return Solutions(z, value, converged)

@@ -1,4 +1,4 @@
-"""Weak priors, each stated as the range that holds 95% of it."""
+"""Intervals from the posterior of any fit, by emcee, under weak priors that are stated as ranges holding 95%."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from poikilo.core.estimate import Array, Estimate, percentiles
-from poikilo.core.messages import InputError, Verdict
+from poikilo.core.messages import Answer, InputError, Verdict
 from poikilo.inference.intervals import Logged, Optimum, Quantities, Uncertainty
 from poikilo.inference.samplers import ENSEMBLES, WALKERS, EnsembleChains, sample_ensembles
 from poikilo.inference.streams import Stream
@@ -16,27 +16,34 @@ from poikilo.models.parameter import Parameter
 
 SDS_IN_RANGE = 2 * 1.959964
 LEVEL_RANGE = 1e4  # a level has no usual size, so its prior spans this factor either side of the best fit
-FURTHEST = 100  # from the best fit, in search coordinates; it makes a flat prior proper
+MAX_DISTANCE = 100  # from the best fit, in search coordinates; it makes a flat prior proper
 
 
 def check_prior(parameter: Parameter, ends: Sequence[float]) -> None:
+    """Refuse a user's range that is empty, or that lies outside what the parameter can be."""
     low, high = ends
     if not -np.inf < low < high < np.inf:
         raise InputError(
-            f"The prior of {parameter.name} needs two ends that hold 95% of it, as in {parameter.name}=LOW:HIGH."
+            f"The prior of {parameter.name} needs two finite ends that hold 95% of it, the lower one first.",
+            code="out-of-range",
+            option="priors",
+            parameter=parameter.name,
         )
     sign = np.sign(parameter.typical[0])
     wrong_sign = parameter.logarithmic and min(low * sign, high * sign) <= 0
     if wrong_sign or high < parameter.bounds[0] or low > parameter.bounds[1]:
         raise InputError(
             f"The prior {low:g} to {high:g} lies outside what {parameter.name} can be. Check its sign and unit "
-            f"({parameter.unit or 'none'})."
+            f"({parameter.unit or 'none'}).",
+            code="out-of-range",
+            option="priors",
+            parameter=parameter.name,
         )
 
 
 @dataclass(frozen=True)
 class WeakPrior:
-    """Normal on each parameter, or on its log if it never changes sign, and cut off at its bounds."""
+    """A prior that is normal on each parameter, or on its log if it never changes sign, and cut off at its bounds."""
 
     optimum: Optimum
     ranges: Mapping[str, tuple[float, float]]
@@ -46,6 +53,7 @@ class WeakPrior:
 
     @classmethod
     def of(cls, optimum: Optimum, given: Mapping[str, Sequence[float]]) -> "WeakPrior":
+        """Build it from the user's ranges where `given`, and otherwise from each parameter's typical one."""
         space = optimum.space
         ranges = {}
         for parameter, best in zip(space.free, space.to_values(optimum.z)[space.index], strict=True):
@@ -72,12 +80,13 @@ class WeakPrior:
         return float((1 / (1 + relative_errors**2)).sum())
 
     def scores(self, free_values: Array) -> Array:
+        """Measure how many prior SDs each value lies from the centre."""
         with np.errstate(all="ignore"):
             return (np.where(self.logged, np.log(np.abs(free_values)), free_values) - self.centre) / self.sd
 
     def log_density(self, z: Array) -> Array:
         space = self.optimum.space
-        inside = (z >= space.lower) & (z <= space.upper) & (np.abs(z - self.optimum.z) < FURTHEST)
+        inside = (z >= space.lower) & (z <= space.upper) & (np.abs(z - self.optimum.z) < MAX_DISTANCE)
         scores = self.scores(space.to_values(z)[:, space.index])
         return np.where(inside.all(axis=1), -(scores**2).sum(axis=1) / 2, -np.inf)
 
@@ -87,7 +96,10 @@ LAST_RESORT = -1e200  # a log density that ranks below every possible start, and
 
 
 def student_log_likelihood(deviance: Array, df: float, parameters: int) -> Array:
-    """σ has the prior 1/σ and is integrated out, which leaves Student's form."""
+    """Convert a deviance to a log-likelihood.
+
+    σ has the prior 1/σ and is integrated out, which leaves Student's form.
+    """
     if np.isinf(df):
         return -deviance / 2
     return -(df + parameters) / 2 * np.log1p(np.maximum(deviance / df, -1 + 1e-9))
@@ -98,11 +110,11 @@ class ScatterFit(Protocol):
     """A fit whose few residuals must show both the size and the kind of its errors, as a rate curve's do."""
 
     def log_likelihood(self, z: Array) -> Array:
-        """With the errors' size and kind integrated out."""
+        """Compute the log-likelihood, with the errors' size and kind integrated out."""
 
 
 class Posterior(Uncertainty):
-    """Estimates are posterior medians, and SEs posterior SDs."""
+    """Intervals from MCMC. Estimates are posterior medians, and SEs posterior SDs."""
 
     method = "mcmc"
 
@@ -112,7 +124,7 @@ class Posterior(Uncertainty):
 
     @cached_property
     def _power(self) -> float:
-        """Of the likelihood, so that the default prior adds no degrees of freedom.
+        """The power of the likelihood at which the default prior adds no degrees of freedom.
 
         A parameter that the data hardly see, such as the fall of a curve tested only on its rise, is set by the prior.
         It would hand its degree of freedom back to σ, and narrow every interval on no better ground than that prior.
@@ -136,7 +148,7 @@ class Posterior(Uncertainty):
         return np.where(np.isnan(density), -np.inf, density)
 
     def _starts(self) -> Array:
-        """Jittered bootstrap refits, so that each ensemble starts spread over what is plausible."""
+        """Start the walkers at jittered bootstrap refits, so that each ensemble is spread over what is plausible."""
         generator = self.generator(Stream.MCMC_STARTS)
         space = self.optimum.space
         count = ENSEMBLES * WALKERS
@@ -181,10 +193,18 @@ class Posterior(Uncertainty):
             f"R-hat {chains.rhat.max():.3f}, effective size {chains.effective_size.min():,.0f}, "
             f"{ENSEMBLES} ensembles of {chains.steps:,} steps"
         )
+        facts = {
+            "rhat": float(chains.rhat.max()),
+            "effective_size": float(chains.effective_size.min()),
+            "steps": chains.steps,
+        }
         if chains.converged:
-            return [Verdict("ok", "mcmc-converged", f"MCMC converged ({measures}).")]
+            return [Verdict("ok", "mcmc-converged", f"MCMC converged ({measures}).", data=facts)]
         text = (
-            f"MCMC did not converge ({measures}), so its intervals are not reliable. Try a simpler model, a firmer "
-            "prior, or profile intervals."
+            f"MCMC did not converge ({measures}), so its intervals are not reliable. Try a simpler model or a "
+            "firmer prior."
         )
-        return [Verdict("warning", "mcmc-not-converged", text)]
+        answer = Answer(
+            "For profile intervals instead", {"intervals": "profile"} | ({"priors": None} if self.plan.priors else {})
+        )
+        return [Verdict("warning", "mcmc-not-converged", text, answers=(answer,), data=facts)]

@@ -10,7 +10,7 @@ from poikilo.core.estimate import NAN, Array, Estimate, critical, percentiles
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.streams import Stream
 
-MOST_CELLS = 2_000_000  # in the arrays of one batch of resamples
+MAX_CELLS = 2_000_000  # in the arrays of one batch of resamples
 NUDGE = 1e-4  # of one insect, for the derivatives of the statistics by the weights
 
 Statistics = Callable[[Array], dict[str, Array]]  # weights on the insects (sets, n) -> one value a set
@@ -19,15 +19,18 @@ RestsOn = Callable[[str], Array]  # the name of a statistic -> which of the inse
 
 @dataclass(frozen=True)
 class CohortEstimates:
+    """Each statistic of a cohort, by name."""
+
     estimates: dict[str, Estimate[float]]
     # The share of resamples or replicates in which a statistic has no finite value.
     undefined: dict[str, float] = field(default_factory=dict)
 
 
 def jackknife(statistics: Callable[[Array], Array], units: Array) -> Array:
-    """The covariance of statistics, from leaving out each unit in turn. NaN for one that cannot do without a unit.
+    """Estimate the covariance of statistics, by leaving out each unit in turn.
 
-    `units` has a row of counts for each unit, and `statistics` takes counts (sets, n) to values (sets, q).
+    `units` has a row of counts for each unit, and `statistics` takes counts (sets, n) to values (sets, q). The result
+    is NaN for a statistic that cannot do without a unit.
     """
     left_out = statistics(units.sum(axis=0) - units)
     with np.errstate(invalid="ignore"):
@@ -36,15 +39,19 @@ def jackknife(statistics: Callable[[Array], Array], units: Array) -> Array:
 
 
 def without_limits(statistics: Statistics, count: Array) -> CohortEstimates:
+    """Compute the statistics of the sample alone."""
     return CohortEstimates({name: Estimate(values[0]) for name, values in statistics(count[None]).items()})
 
 
 def from_replicates(statistics: Statistics, members: Array, level: float) -> CohortEstimates:
-    """The mean over cohorts with Student's t. Where a cohort has no value, the pooled one with a jackknife."""
+    """Estimate each statistic by its mean over cohorts (rows of `members`), with Student's t.
+
+    Where a cohort has no value, the estimate is the pooled one, with a jackknife.
+    """
     df = len(members) - 1
     pooled = statistics(members.sum(axis=0)[None])
     covariance = jackknife(lambda weights: np.column_stack(list(statistics(weights).values())), members)
-    found = CohortEstimates({})
+    cohort = CohortEstimates({})
     for (name, values), variance in zip(statistics(members).items(), np.diag(covariance), strict=True):
         if np.isfinite(values).all():
             estimate = Estimate.by_t(values.mean(), values.std(ddof=1) / np.sqrt(len(members)), df, level)
@@ -52,9 +59,9 @@ def from_replicates(statistics: Statistics, members: Array, level: float) -> Coh
             estimate = Estimate.by_t(pooled[name][0], np.sqrt(variance), df, level, "jackknife")
         else:
             estimate = Estimate(pooled[name][0], NAN, -np.inf, np.inf, method="jackknife", df=df)
-        found.estimates[name] = estimate
-        found.undefined[name] = float(1 - np.isfinite(values).mean())
-    return found
+        cohort.estimates[name] = estimate
+        cohort.undefined[name] = float(1 - np.isfinite(values).mean())
+    return cohort
 
 
 def _batch_rows(rows: int, batch_size: int) -> Iterator[Array]:
@@ -63,7 +70,7 @@ def _batch_rows(rows: int, batch_size: int) -> Iterator[Array]:
 
 
 def _influences(statistics: Statistics, count: Array, batch_size: int) -> Array:
-    """How far one more insect of each kind would move each statistic: (kinds, statistics)."""
+    """Measure how far one more insect of each kind would move each statistic, with shape (kinds, statistics)."""
     kinds = np.arange(len(count))
     at_sample = np.column_stack(list(statistics(count[None]).values()))
     nudged = []
@@ -94,7 +101,7 @@ class _Studentised:
             return cls(count, counted, np.nan_to_num(centred / np.sqrt(count @ centred**2)))
 
     def t(self, weights: Array) -> Array:
-        """Each resample's error over its own SE."""
+        """Divide each resample's error by its own SE."""
         error = weights @ self.influence
         size = np.maximum(weights @ self.counted, 1)
         variance = weights @ self.influence**2 - error**2 / size
@@ -102,7 +109,7 @@ class _Studentised:
         return error / np.sqrt(np.maximum(variance, 1 / self.count.sum()))
 
     def weights_at(self, t: Array, column: int) -> Array:
-        """For each t, weights on the insects that put the statistic so many SEs below its estimate.
+        """Find, for each t, weights on the insects that put the statistic so many SEs below its estimate.
 
         Limits that are found by reweighting are values that the statistic can take, and do not depend on its scale.
         """
@@ -110,7 +117,7 @@ class _Studentised:
 
 
 def _expanded_level(level: float, size: float) -> float:
-    """That at which percentiles are as wide as Student's t makes the interval of a mean."""
+    """Find the level at which percentiles are as wide as Student's t makes the interval of a mean."""
     if size <= 1:
         return 1.0
     return float(2 * ndtr(np.sqrt(size / (size - 1)) * critical(size - 1, level)) - 1)
@@ -119,13 +126,14 @@ def _expanded_level(level: float, size: float) -> float:
 def from_resamples(
     statistics: Statistics, resampled: Statistics, count: Array, rests_on: RestsOn, width: int, plan: IntervalPlan
 ) -> CohortEstimates:
-    """On each side, the further of two limits: the studentised one, and the expanded percentile.
+    """Estimate each statistic with bootstrap limits, by resampling insects.
 
-    The first is needed where fecundity is skewed, and the second for what is far from linear, as generation time is.
-    `resampled` is `statistics` with any outside uncertainty drawn in, and `width` is the size of its rows.
+    On each side it takes the further of the studentised limit and the expanded percentile. The first is needed where
+    fecundity is skewed, and the second for what is far from linear, as generation time is. `resampled` is `statistics`
+    with any outside uncertainty drawn in, and `width` is the size of its rows.
     """
     total = round(float(count.sum()))
-    batch_size = max(MOST_CELLS // max(len(count), width), 1)
+    batch_size = max(MAX_CELLS // max(len(count), width), 1)
     estimates = statistics(count[None])
     counted = np.column_stack([rests_on(name) for name in estimates]).astype(float)
     studentised = _Studentised.of(count, counted, _influences(statistics, count, batch_size))
@@ -138,7 +146,7 @@ def from_resamples(
         batches.append(resampled(weights))
         t_batches.append(studentised.t(weights))
 
-    found = CohortEstimates({})
+    cohort = CohortEstimates({})
     for column, (name, value) in enumerate(estimates.items()):
         values = np.concatenate([batch[name] for batch in batches])
         finite = values[np.isfinite(values)]
@@ -149,6 +157,6 @@ def from_resamples(
         limits = np.concatenate([by_percentiles, by_t])
         lower = float(np.nanmin(limits))
         upper = float(np.nanmax(limits))
-        found.estimates[name] = Estimate(value[0], se, lower, upper, method="bootstrap", df=total - 1)
-        found.undefined[name] = 1 - len(finite) / len(values)
-    return found
+        cohort.estimates[name] = Estimate(value[0], se, lower, upper, method="bootstrap", df=total - 1)
+        cohort.undefined[name] = 1 - len(finite) / len(values)
+    return cohort

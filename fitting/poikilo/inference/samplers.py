@@ -1,4 +1,10 @@
-"""Independent emcee ensembles, run until they agree."""
+"""Samplers of a posterior, whose densities take a batch of points (n, p).
+
+emcee checks its own convergence, and takes seconds. Sequential Monte Carlo takes a fraction of a second, and copes with
+a bent ridge or several modes. Adaptive importance sampling needs one mode and few dimensions, as a plateau of survival
+has. There its limits are as steady across seeds in half the time, which tells in a plan, where hundreds of trials are
+fitted.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,17 +14,21 @@ import numpy as np
 
 from poikilo.core.estimate import Array
 
+# emcee
+
 ENSEMBLES = 4
 WALKERS = 64
 FIRST_STEPS = 300
 MAX_STEPS = 4800
-MOST_RHAT = 1.01
+MAX_RHAT = 1.01
 MIN_EFFECTIVE_SIZE = 1000
 KEPT_STEPS = 150  # of the second half of a run, evenly spaced
 
 
 @dataclass(frozen=True)
 class EnsembleChains:
+    """The kept steps of independent emcee ensembles, with how well they agree."""
+
     z: Array  # ensembles, kept steps, walkers, coordinates
     steps: int
     rhat: Array
@@ -26,11 +36,14 @@ class EnsembleChains:
 
     @property
     def converged(self) -> bool:
-        return bool((self.rhat <= MOST_RHAT).all() and (self.effective_size >= MIN_EFFECTIVE_SIZE).all())
+        return bool((self.rhat <= MAX_RHAT).all() and (self.effective_size >= MIN_EFFECTIVE_SIZE).all())
 
 
 def diagnose(z: Array) -> tuple[Array, Array]:
-    """R-hat takes each ensemble as one chain: its walkers lean on each other, so their agreement proves little."""
+    """Compute each coordinate's R-hat and effective sample size.
+
+    R-hat takes each ensemble as one chain: its walkers lean on each other, so their agreement proves little.
+    """
     from arviz_stats.base import array_stats
 
     by_ensemble = z.transpose(3, 0, 1, 2).reshape(z.shape[3], z.shape[0], -1)
@@ -42,7 +55,10 @@ def diagnose(z: Array) -> tuple[Array, Array]:
 def sample_ensembles(
     log_density: Callable[[Array], Array], starts: Array, generator: np.random.Generator
 ) -> EnsembleChains:
-    """`starts` is ensembles by walkers by coordinates. The run doubles until it converges; half is dropped."""
+    """Run independent emcee ensembles until they agree.
+
+    `starts` has shape (ensembles, walkers, p). The run doubles until it converges, and its first half is dropped.
+    """
     import emcee
 
     _, walkers, dimensions = starts.shape
@@ -79,11 +95,12 @@ def sample_ensembles(
     while True:
         z = advance(steps)
         steps *= 2
-        rhat, effective_size = diagnose(z)
-        chains = EnsembleChains(z, steps, rhat, effective_size)
+        chains = EnsembleChains(z, steps, *diagnose(z))
         if chains.converged or steps >= MAX_STEPS:
             return chains
 
+
+# Sequential Monte Carlo
 
 KEPT_SHARE = 0.4  # of the effective sample size, at each step
 MAX_TEMPERINGS = 60
@@ -105,11 +122,12 @@ class _Particles(NamedTuple):
 
 
 def effective_size(weights: Array) -> float:
+    """Compute how many equally weighted draws these weights are worth (Kish)."""
     return float(weights.sum() ** 2 / (weights @ weights))
 
 
 def _next_power(log_ratio: Array, power: float) -> float:
-    """The furthest that the data can be brought in while the weights keep their share of the effective size."""
+    """Find the furthest that the data can be brought in while the weights keep their share of the effective size."""
     log_ratio = log_ratio[np.isfinite(log_ratio)]
     log_ratio = log_ratio - log_ratio.max()
     step = 1 - power
@@ -118,15 +136,17 @@ def _next_power(log_ratio: Array, power: float) -> float:
     return 1.0 if step == 1 - power else power + step
 
 
-def _resampled(log_weight: Array, count: int, generator: np.random.Generator) -> Array:
-    """Systematic resampling, which adds less noise than drawing each row at random."""
+def systematic_rows(log_weight: Array, count: int, offset: float = 0.5) -> Array:
+    """Pick `count` rows at even steps through their weights, which adds less noise than drawing each at random."""
     total = np.cumsum(np.exp(log_weight - log_weight.max()))
-    rows = np.searchsorted(total, (np.arange(count) + generator.random()) / count * total[-1])
-    return generator.permutation(rows)
+    return np.searchsorted(total, (np.arange(count) + offset) / count * total[-1])
 
 
 def independence_proposal(z: Array, generator: np.random.Generator) -> tuple[Array, Array]:
-    """From a t distribution fitted to the particles, with the log of the ratio that corrects for it."""
+    """Propose from a multivariate t fitted to the particles.
+
+    Returns the points, shape (n, p), and the log Hastings ratio, shape (n,).
+    """
     count, size = z.shape
     centre = z.mean(axis=0)
     root = np.linalg.cholesky(np.cov(z.T) + 1e-12 * np.eye(size))
@@ -140,7 +160,10 @@ def independence_proposal(z: Array, generator: np.random.Generator) -> tuple[Arr
 
 
 def differential_proposal(z: Array, generator: np.random.Generator) -> tuple[Array, Array]:
-    """Steps of many lengths along the differences between other particles, which follow a bent ridge."""
+    """Propose steps of many lengths along the differences between other particles, which follow a bent ridge.
+
+    Returns the points, shape (n, p), and the log Hastings ratio, which is 0.
+    """
     count = len(z)
     first, second = generator.integers(count, size=(2, count))
     length = np.exp(generator.uniform(np.log(0.1), 0, (count, 1)))
@@ -165,15 +188,96 @@ def _moved(
 
 
 def sequential_monte_carlo(densities: Densities, starts: Array, count: int, generator: np.random.Generator) -> Array:
-    """`count` equally weighted draws. The posterior must allow some of the `starts`."""
+    """Make `count` equally weighted draws, by bringing in the data by steps.
+
+    The `starts` are draws from something broad, and the posterior must allow some of them. At each step the particles
+    are weighted, resampled, and moved by Metropolis' rule. All move at once, so a step is a few array computations.
+    """
     with np.errstate(all="ignore"):
         particles = _Particles(starts, *densities(starts))
         power = 0.0
         for step in range(MAX_TEMPERINGS):
             new_power = 1.0 if step == MAX_TEMPERINGS - 1 else _next_power(particles.log_ratio, power)
-            particles = particles.only(_resampled((new_power - power) * particles.log_ratio, count, generator))
+            rows = systematic_rows((new_power - power) * particles.log_ratio, count, generator.random())
+            particles = particles.only(generator.permutation(rows))
             power = new_power
             if power == 1:
                 break
             particles = _moved(particles, densities, power, MOVES_A_STEP, generator)
         return _moved(particles, densities, 1.0, LAST_MOVES, generator).z
+
+
+# Adaptive importance sampling
+
+BATCH = 1500
+ENOUGH_EFFECTIVE = 1200  # draws in the final sample
+MAX_BATCHES = 6
+MIN_EFFECTIVE = 100  # draws behind each new proposal; with fewer, the weights are flattened
+FLATTENING = 0.7
+SETTLED_ROUNDS = 2  # that needed no flattening
+MAX_ROUNDS = 15
+
+
+@dataclass(frozen=True)
+class WeightedSample:
+    """Points (n, p) with their importance weights."""
+
+    z: Array
+    log_weights: Array
+
+    @property
+    def weights(self) -> Array:
+        weights = np.exp(self.log_weights - self.log_weights.max())
+        return weights / weights.sum()
+
+    @property
+    def effective_size(self) -> float:
+        return effective_size(self.weights)
+
+    def truncated(self) -> "WeightedSample":
+        """Cap the weights at √n times their mean, so that one lucky draw in a tail cannot set a limit."""
+        heaviest = self.log_weights.max()
+        mean = np.exp(self.log_weights - heaviest).mean()
+        ceiling = heaviest + np.log(mean * np.sqrt(len(self.z)))
+        return WeightedSample(self.z, np.minimum(self.log_weights, ceiling))
+
+    def resample(self, count: int) -> Array:
+        """Take `count` points of equal weight."""
+        return self.z[systematic_rows(self.log_weights, count)]
+
+
+def _propose(
+    log_density: Callable[[Array], Array], mean: Array, covariance: Array, generator: np.random.Generator
+) -> WeightedSample:
+    standard = generator.standard_normal((len(mean), BATCH))
+    standard /= np.sqrt(generator.chisquare(PROPOSAL_DF, BATCH) / PROPOSAL_DF)
+    z = mean + (np.linalg.cholesky(covariance) @ standard).T
+    log_proposal = -(PROPOSAL_DF + len(mean)) / 2 * np.log1p((standard**2).sum(axis=0) / PROPOSAL_DF)
+    return WeightedSample(z, log_density(z) - log_proposal)
+
+
+def adaptive_sample(
+    log_density: Callable[[Array], Array], mean: Array, sd: Array, generator: np.random.Generator
+) -> WeightedSample:
+    """Sample a posterior by importance, from a rough `mean` and `sd`.
+
+    Each round's proposal takes the mean and covariance of the round before.
+    """
+    covariance = np.diag(sd**2)
+    settled = 0
+    for _ in range(MAX_ROUNDS):
+        trial = _propose(log_density, mean, covariance, generator)
+        if trial.effective_size >= MIN_EFFECTIVE:
+            settled += 1
+        possible = np.isfinite(trial.log_weights).sum()
+        while trial.effective_size < min(MIN_EFFECTIVE, possible / 2):
+            trial = WeightedSample(trial.z, FLATTENING * trial.log_weights)
+        mean = trial.weights @ trial.z
+        covariance = np.cov(trial.z.T, aweights=trial.weights)
+        if settled == SETTLED_ROUNDS:
+            break
+    sample = _propose(log_density, mean, covariance, generator)
+    while sample.effective_size < ENOUGH_EFFECTIVE and len(sample.z) < MAX_BATCHES * BATCH:
+        more = _propose(log_density, mean, covariance, generator)
+        sample = WeightedSample(np.vstack([sample.z, more.z]), np.append(sample.log_weights, more.log_weights))
+    return sample.truncated()

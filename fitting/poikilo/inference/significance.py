@@ -1,4 +1,4 @@
-"""One-way ANOVA and Tukey-Kramer letters, from each group's n, mean and SD."""
+"""Tests of significance: of means, of observed against predicted, of groups in blocks of temperature, and of runs."""
 
 import string
 from collections.abc import Sequence
@@ -15,6 +15,8 @@ from poikilo.inference.scatter import Scatter
 
 @dataclass(frozen=True)
 class Anova:
+    """A one-way ANOVA, with Tukey-Kramer's comparisons of every pair."""
+
     f: float
     df: tuple[int, int]
     p: float
@@ -28,7 +30,7 @@ class Anova:
 
 
 def compact_letters(differs: Array) -> list[str]:
-    """Groups share a letter exactly when they do not differ. The first group gets 'a'."""
+    """Give groups letters, which they share exactly when they do not differ. The first group gets 'a'."""
     sets = {frozenset(range(len(differs)))}
     for i, j in combinations(range(len(differs)), 2):
         if differs[i, j]:
@@ -49,7 +51,7 @@ def _studentised_range(level: float, groups: int, df: int) -> float:
 
 
 def compare_means(n: Array, mean: Array, sd: Array, level: float = 0.95) -> Anova | None:
-    """None if there is no scatter within groups to compare against."""
+    """Compare groups from each one's n, mean and SD. None if there is no scatter within groups."""
     df = int((n - 1).sum())
     if len(n) < 2 or df < 2:
         return None
@@ -65,6 +67,8 @@ def compare_means(n: Array, mean: Array, sd: Array, level: float = 0.95) -> Anov
 
 @dataclass(frozen=True)
 class Agreement:
+    """The regression of observed on predicted, and the test that its line is 1:1."""
+
     intercept: Estimate[float]
     slope: Estimate[float]
     r2: float
@@ -72,7 +76,7 @@ class Agreement:
 
 
 def agreement(observed: Array, predicted: Array, level: float = 0.95) -> Agreement | None:
-    """None with fewer than three pairs, or if the predictions do not vary."""
+    """Regress observed on predicted. None with fewer than three pairs, or if the predictions do not vary."""
     from statsmodels.regression.linear_model import OLS
 
     if len(observed) < 3 or np.ptp(predicted) < 1e-9 * np.abs(predicted).max():
@@ -108,6 +112,7 @@ class FTest:
         return float(fdtrc(self.between.df, min(self.error.df, MOST_DF), self.f))
 
     def against(self, error: Scatter) -> "FTest":
+        """Judge the same mean square against another error."""
         return replace(self, error=error) if self.possible else self
 
 
@@ -122,7 +127,7 @@ def _basis(columns: Array) -> Array:
 
 
 def residual_squares(response: Array, group: Array, shared: Array, own: Array) -> tuple[float, int]:
-    """With its degrees of freedom, where the groups share some columns and each has its own multiples of others.
+    """Compute an RSS and its df, where groups share some columns and each has its own multiples of others.
 
     Each group's own are projected out in turn, so that time and memory grow only in step with the groups.
     """
@@ -140,6 +145,7 @@ def residual_squares(response: Array, group: Array, shared: Array, own: Array) -
 
 
 def blocks_of(temperature: Array) -> Array:
+    """Build a column of indicators for each temperature that has several rows."""
     tested, counts = np.unique(temperature, return_counts=True)
     return temperature[:, None] == tested[counts > 1]
 
@@ -147,9 +153,11 @@ def blocks_of(temperature: Array) -> Array:
 def block_test(
     response: Array, root_weight: Array, group: Array, temperature: Array, shared: Array, held: Array, freed: Array
 ) -> FTest:
-    """Whether the groups need their own multiples of the columns `freed`.
+    """Test whether the groups need their own multiples of the columns `freed`, with temperatures as blocks.
 
-    Under the hypothesis they share the columns `shared`, and each has its own of the columns `held`.
+    Under the hypothesis they share the columns `shared`, and each has its own of the columns `held`. Groups reared
+    together share an incubator's error, and a curve's misfit. Blocks take both out, so the test holds its level whether
+    or not the groups shared incubators.
     """
     root = root_weight[:, None]
     response = response * root_weight
@@ -162,7 +170,7 @@ def block_test(
 
 
 def scatter_elsewhere(value: Array, group: Array, temperature: Array, left_out: float) -> Scatter:
-    """Of one group at one temperature, about a level for each group and each temperature.
+    """Measure the scatter of one group at one temperature, about a level for each group and each temperature.
 
     It is what a difference at the temperature `left_out` is judged against, so that difference must not be part of it.
     """
@@ -175,7 +183,7 @@ def scatter_elsewhere(value: Array, group: Array, temperature: Array, left_out: 
     return Scatter(squares / df if df > 0 else np.inf, df)
 
 
-MOST_RUNS = 100  # in a group; more labels are those of cups or insects
+MAX_RUNS = 100  # in a group; more labels are those of cups or insects
 # The usual P for pooling an error term. To miss runs gives false differences, and to imagine them costs little.
 MAY_DIFFER = 0.25
 
@@ -196,7 +204,7 @@ class RunScatter(Scatter):
 
 
 class TwoWay(NamedTuple):
-    """One group. Cups of one run at one temperature are first averaged."""
+    """One group's two-way analysis of temperatures by runs. Cups of one run at one temperature are first averaged."""
 
     labels: tuple[str, ...]
     shifts: Array  # of each run, about their mean
@@ -208,9 +216,9 @@ class TwoWay(NamedTuple):
 
     @classmethod
     def of(cls, temperature: Array, label: Array, value: Array) -> "TwoWay | None":
-        """None unless runs meet at enough temperatures for their shifts to be told from chance."""
+        """Analyse one group. None unless runs meet at enough temperatures for their shifts to be told from chance."""
         labels, run = np.unique(label, return_inverse=True)
-        if not 1 < len(labels) <= MOST_RUNS:
+        if not 1 < len(labels) <= MAX_RUNS:
             return None
         place = np.unique(temperature, return_inverse=True)[1]
         cells, cell = np.unique(place * len(labels) + run, return_inverse=True)
@@ -226,16 +234,25 @@ class TwoWay(NamedTuple):
         if rank < 1 or residual_df < 1:
             return None
         explained = design @ shifts
-        left = deviations - explained
+        residuals = deviations - explained
         runs = 1 / float((shares.mean(axis=0) ** 2).sum())
         return cls(
-            tuple(labels), shifts, float(explained @ explained), int(rank), float(left @ left), residual_df, runs
+            tuple(labels),
+            shifts,
+            float(explained @ explained),
+            int(rank),
+            float(residuals @ residuals),
+            residual_df,
+            runs,
         )
 
 
 @dataclass(frozen=True)
 class RunEffects:
-    """Of one or more groups. If they were `together` in the same runs, what a run did to all of them cancels."""
+    """How far runs shift all their temperatures together, in one or more groups.
+
+    If the groups were `together` in the same runs, what a run did to all of them cancels.
+    """
 
     groups: Sequence[TwoWay]
     together: bool = False
@@ -246,7 +263,7 @@ class RunEffects:
 
     @property
     def residual(self) -> Scatter:
-        """Of one run at one temperature."""
+        """The scatter of one run at one temperature."""
         df = sum(group.residual_df for group in self.groups)
         return Scatter(sum(group.residual_squares for group in self.groups) / df, df)
 
@@ -262,7 +279,7 @@ class RunEffects:
 
     @property
     def _among_own(self) -> Scatter:
-        """The part that does not cancel in a difference between groups."""
+        """The part of the scatter among runs that does not cancel in a difference between groups."""
         if not self.together:
             return self._among
         shifts = np.array([group.shifts for group in self.groups])
@@ -270,7 +287,7 @@ class RunEffects:
         return Scatter(self._span * float(((shifts - shifts.mean(axis=0)) ** 2).sum()) / df, df)
 
     def _p(self, among: Scatter) -> float:
-        """Values that agree exactly show no effect."""
+        """Test a scatter among runs against the residual. Values that agree exactly show no effect."""
         return float(fdtrc(among.df, self.residual.df, among.variance / (self.residual.variance + 1e-12)))
 
     def _excess(self, among: Scatter) -> RunScatter:
@@ -278,7 +295,7 @@ class RunEffects:
 
     @property
     def p(self) -> float:
-        """That runs do not differ."""
+        """The P of the hypothesis that runs do not differ."""
         return self._p(self._among)
 
     @property
@@ -297,11 +314,11 @@ class RunEffects:
 
     @property
     def set_groups_apart(self) -> bool:
-        """Whether comparisons must allow for them."""
+        """Whether runs differ enough that comparisons of groups must allow for them."""
         return self._p(self._among_own) < MAY_DIFFER
 
     @property
     def of_means(self) -> Scatter:
-        """Of a group's level, from its runs' means alone, as in a t-test on them. No error of a level may be less."""
+        """The error of a group's level from its runs' means alone, as in a t-test. No error of a level may be less."""
         among = self._among_own
         return Scatter(among.variance / self._span / self.runs, among.df)

@@ -6,7 +6,7 @@ import numpy as np
 
 
 class Stream(Enum):
-    """A saved fit gives its draws again from its seed, so these keys must never change."""
+    """A use of random numbers. A saved fit gives its draws again from its seed, so these keys must never change."""
 
     # Of one fit. The first number is offset by the fit's place among those that are combined draw by draw.
     RESAMPLES = (0, 0)

@@ -14,11 +14,12 @@ from typing import Any
 
 import cloudpickle
 
-from poikilo.core.messages import InputError
+from poikilo.core.messages import Answer, InputError
 from poikilo.models.curve import CURVES
 from poikilo.models.distribution import DISTRIBUTIONS
 
 _REGISTERS: tuple[dict[str, Any], ...] = (CURVES, DISTRIBUTIONS)
+_WORK_HERE = Answer("To work in this process", {"jobs": None, "scheduler": None})
 _PACKING = threading.Lock()  # cloudpickle has one list of modules for the whole process
 
 
@@ -28,7 +29,7 @@ def _holds_libraries(folder: Path) -> bool:
 
 
 def _is_users(name: str, module: ModuleType) -> bool:
-    """Whether this is a file of the user's own, which a worker may lack or have in an older state."""
+    """Tell whether this is a file of the user's own, which a worker may lack or have in an older state."""
     package = name.partition(".")[0]
     if package == "poikilo" or package in sys.stdlib_module_names:
         return False
@@ -60,7 +61,7 @@ def _dump(work: Callable[[Any], Any], items: Sequence[Any]) -> tuple[bytes, list
 
 
 def pack(work: Callable[[Any], Any], items: Sequence[Any]) -> tuple[bytes, list[bytes]]:
-    """The registers of models, and a parcel for each item."""
+    """Pack the registers of models, and a payload of work for each item."""
     with _PACKING:
         # The user's code may use something that cannot be packed. Then its name must do, for workers to import.
         with contextlib.suppress(Exception), _users_code_included():
@@ -70,7 +71,9 @@ def pack(work: Callable[[Any], Any], items: Sequence[Any]) -> tuple[bytes, list[
         except Exception as error:
             raise InputError(
                 f"A curve or distribution of your own cannot be sent to workers ({error}). "
-                "Let it use only numbers, arrays and functions, or run without --jobs and --scheduler."
+                "Let it use only numbers, arrays and functions.",
+                _WORK_HERE,
+                code="cannot-send",
             ) from None
 
 
@@ -80,7 +83,9 @@ def _load(packed: bytes) -> Any:
     except (ImportError, AttributeError) as error:
         raise InputError(
             f"A worker cannot load the work ({error}). Install there what your own curves and distributions "
-            "import, and the same versions of libraries as here, or run without --jobs and --scheduler."
+            "import, and the same versions of libraries as here.",
+            _WORK_HERE,
+            code="worker-cannot-load",
         ) from None
 
 
@@ -125,10 +130,10 @@ class _Loan:
 _LOAN = _Loan()
 
 
-def carry_out(registers: bytes, parcel: bytes) -> bytes:
-    """On a worker: do one parcel's work, and pack its result."""
+def carry_out(registers: bytes, payload: bytes) -> bytes:
+    """Do one payload's work on a worker, and pack its result."""
     with _LOAN.of(registers):
-        work, item = _load(parcel)
+        work, item = _load(payload)
         return cloudpickle.dumps(work(item))
 
 

@@ -1,4 +1,4 @@
-"""Split a trial into its groups, and work through them."""
+"""Split a trial into its groups, and work through them: here, in other processes, or on a cluster."""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -11,10 +11,10 @@ from typing import TypeVar
 
 import pandas as pd
 
-from poikilo.core.messages import InputError
+from poikilo.core.messages import Answer, InputError
 
 Item = TypeVar("Item")
-Result = TypeVar("Result")
+Output = TypeVar("Output")
 
 EVERY_CORE = -1
 
@@ -24,23 +24,30 @@ LISTENER: ContextVar[Listener | None] = ContextVar("listener", default=None)  # 
 
 @dataclass(frozen=True)
 class Workers:
+    """Where the work is done: in `jobs` processes, or on the cluster at `scheduler`."""
+
     jobs: int = 1
     scheduler: str | None = None
 
     def __post_init__(self) -> None:
         if self.jobs < 1 and self.jobs != EVERY_CORE:
-            raise InputError(f"--jobs {self.jobs} is no number of workers. Give 1 or more, or -1 for every core.")
+            raise InputError(
+                f"`jobs` is {self.jobs}, which is no number of workers. Give 1 or more, or -1 for every core.",
+                Answer("To use every core", {"jobs": EVERY_CORE}),
+                code="out-of-range",
+                option="jobs",
+            )
 
 
 def split(frame: pd.DataFrame, by: list[str]) -> tuple[list[list[str]], list[pd.DataFrame]]:
-    """The labels and the rows of each group, in the table's order."""
+    """Split a table into the labels and the rows of each group, in the table's order."""
     if not by:
         return [[]], [frame]
     parts = list(frame.groupby(by, sort=False))
     return [list(map(str, labels)) for labels, _ in parts], [part for _, part in parts]
 
 
-def _told(items: Iterable[Item], total: int, doing: str, listener: Listener) -> Iterator[Item]:
+def _reported(items: Iterable[Item], total: int, doing: str, listener: Listener) -> Iterator[Item]:
     listener(doing, 0, total)
     for done, item in enumerate(items, start=1):
         yield item
@@ -48,8 +55,9 @@ def _told(items: Iterable[Item], total: int, doing: str, listener: Listener) -> 
 
 
 def with_progress(items: Iterable[Item], total: int, doing: str) -> Iterable[Item]:
+    """Pass the items through, and report progress to the listener or on the terminal."""
     if listener := LISTENER.get():
-        return _told(items, total, doing, listener)
+        return _reported(items, total, doing, listener)
     if not (sys.stderr and sys.stderr.isatty()):
         return items
     from rich.console import Console
@@ -58,14 +66,14 @@ def with_progress(items: Iterable[Item], total: int, doing: str) -> Iterable[Ite
     return track(items, description=doing, total=total, console=Console(stderr=True), transient=True)
 
 
-def on_workers(work: Callable[[Item], Result], items: Sequence[Item], workers: Workers) -> Iterator[Result]:
+def on_workers(work: Callable[[Item], Output], items: Sequence[Item], workers: Workers) -> Iterator[Output]:
     """Do the work in other processes: a cluster's, or this machine's."""
     from joblib import Parallel, delayed
 
     from poikilo.workers.packing import carry_out, pack, unpack
 
-    registers, parcels = pack(work, items)
-    tasks = [delayed(carry_out)(registers, parcel) for parcel in parcels]
+    registers, payloads = pack(work, items)
+    tasks = [delayed(carry_out)(registers, payload) for payload in payloads]
     if workers.scheduler:
         from poikilo.workers.cluster import on_cluster
 
@@ -75,7 +83,9 @@ def on_workers(work: Callable[[Item], Result], items: Sequence[Item], workers: W
         yield from map(unpack, Parallel(n_jobs=workers.jobs, return_as="generator")(tasks))
     except BrokenExecutor:
         raise InputError(
-            "A worker process was killed, most likely for lack of memory. Give fewer --jobs, or fewer --draws."
+            "A worker process was killed, most likely for lack of memory. Lower `jobs` or `draws`.",
+            Answer("To work in one process", {"jobs": 1}),
+            code="worker-killed",
         ) from None
 
 
@@ -83,20 +93,23 @@ def _is_shared(workers: Workers, count: int) -> bool:
     return bool(workers.scheduler) or (workers.jobs != 1 and count > 1)
 
 
-def run_each(work: Callable[[Item], Result], items: Sequence[Item], workers: Workers, doing: str) -> list[Result]:
-    """Each item seeds its own random numbers, so the results do not depend on the workers."""
+def run_each(work: Callable[[Item], Output], items: Sequence[Item], workers: Workers, doing: str) -> list[Output]:
+    """Do the work on each item, in order.
+
+    Each item seeds its own random numbers, so the results do not depend on the workers.
+    """
     results = on_workers(work, items, workers) if _is_shared(workers, len(items)) else map(work, items)
     return list(with_progress(results, len(items), doing))
 
 
-def _alone(work: Callable[[Sequence[Item]], Iterator[Result]], item: Item) -> Result:
+def _alone(work: Callable[[Sequence[Item]], Iterator[Output]], item: Item) -> Output:
     return next(work([item]))
 
 
 def run_in_batches(
-    work: Callable[[Sequence[Item]], Iterator[Result]], items: Sequence[Item], size: int, workers: Workers, doing: str
-) -> list[Result]:
-    """For work that is quicker on several items at once. Workers take one at a time, so that none stands idle."""
+    work: Callable[[Sequence[Item]], Iterator[Output]], items: Sequence[Item], size: int, workers: Workers, doing: str
+) -> list[Output]:
+    """Do work that is quicker on several items at once. Workers take one at a time, so that none stands idle."""
     if _is_shared(workers, len(items)):
         return run_each(partial(_alone, work), items, workers, doing)
     batches = (items[start : start + size] for start in range(0, len(items), size))

@@ -10,7 +10,7 @@ from poikilo.curves.informed.likelihood import COLD, OPTIMUM, log_height
 from poikilo.curves.informed.posterior import Curves
 from poikilo.curves.informed.prior import Prior
 from poikilo.curves.shares.plateau import PRIOR, Evidence, PlateauPosterior, parameters_at, plateau
-from poikilo.inference.reweighting import WeightedSample
+from poikilo.inference.samplers import WeightedSample
 
 SLOWEST = 0.03  # of the peak rate. No insect completes a stage more slowly than this
 STRAIGHT_STRETCH = (0.25, 0.75)  # shares of the peak rate, through which a curve's degree-day line is drawn

@@ -27,7 +27,7 @@ from poikilo.curves.shares.plateau import (
 )
 from poikilo.curves.shares.survival import Completion
 from poikilo.inference.intervals import IntervalPlan
-from poikilo.inference.reweighting import WeightedSample
+from poikilo.inference.samplers import WeightedSample
 from poikilo.inference.streams import Stream
 
 VIABILITY = "viability"

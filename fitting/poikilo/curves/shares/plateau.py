@@ -15,7 +15,7 @@ from scipy.special import expit, xlogy
 
 from poikilo.core.estimate import Array
 from poikilo.curves.shares.survival import Completion, among_replicates
-from poikilo.inference.reweighting import WeightedSample, adaptive_sample
+from poikilo.inference.samplers import WeightedSample, adaptive_sample
 
 USUAL_COHORT = 50  # the insects taken to be behind a share, or a temperature, that comes with no count
 ASSUMED_DF = 2  # what that guess, or the binomial law, is worth beside the scatter measured among replicates
