@@ -15,11 +15,9 @@ from poikilo.curves.fitted import FittedCurve
 from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.curves.fitting.exposure import one_row_each, shared_units
 from poikilo.curves.fitting.fitters import fit_curve
-from poikilo.inference.comparisons.block_tests import Test, block_test
-from poikilo.inference.comparisons.run_effects import RunEffects
-from poikilo.inference.significance import MAY_DIFFER
-from poikilo.inference.uncertainty.optimum import linearised
-from poikilo.inference.uncertainty.scatter import SAMPLING_FLOOR, widest
+from poikilo.inference.intervals import linearised
+from poikilo.inference.scatter import SAMPLING_FLOOR, widest
+from poikilo.inference.significance import MAY_DIFFER, FTest, RunEffects, block_test
 from poikilo.trials.groups.contrasts import (
     OF_ONE_INCUBATOR,
     SIGNIFICANT,
@@ -108,14 +106,14 @@ class GroupTest(NamedTuple):
     df_within: float = np.nan
 
     @classmethod
-    def of(cls, test: Test) -> "GroupTest":
+    def of(cls, test: FTest) -> "GroupTest":
         return cls(test.p, test.f, test.between.df, test.error.df)
 
 
 Tests = Callable[[Array], Mapping[str, GroupTest]]  # from a mask of rows
 
 
-def _level_among_runs(test: Test, runs: RunEffects, information: float) -> Test:
+def _level_among_runs(test: FTest, runs: RunEffects, information: float) -> FTest:
     """Judge a test of levels against the scatter among runs too.
 
     `information` is the sum of squares by which a group's rows respond to a change of 1 in its level.
@@ -159,7 +157,7 @@ def curve_tests(by_group: Mapping[int, CurveFit], runs: RunEffects | None = None
         jacobian = np.column_stack([jacobian, height])
 
     def tests(rows: Array) -> dict[str, GroupTest]:
-        def test(response: Array, held: Array, freed: Array) -> Test:
+        def test(response: Array, held: Array, freed: Array) -> FTest:
             root_weight = np.sqrt(weight[rows])
             return block_test(
                 response[rows], root_weight, group[rows], block[rows], jacobian[rows], held[rows], freed[rows]

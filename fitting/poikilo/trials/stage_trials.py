@@ -15,8 +15,8 @@ from poikilo.core.messages import Verdict, listing
 from poikilo.curves.known_strain import Reference
 from poikilo.curves.rate_tables import analyse_rates
 from poikilo.curves.summary import FEWEST_TEMPERATURES
+from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.resampling import jackknife
-from poikilo.inference.uncertainty.intervals import Plan
 from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS, distribution_named
 from poikilo.tables.read import Trial
 from poikilo.times.fitted import WEIBULL, CommonShape
@@ -78,7 +78,7 @@ def analyse_stage(task: tuple[pd.DataFrame, bool, FitOptions]) -> Findings:
     return findings
 
 
-def _time_group(group: list[Series], plan: Plan) -> list[Timed]:
+def _time_group(group: list[Series], plan: IntervalPlan) -> list[Timed]:
     return [time_stages(series, plan) for series in group]
 
 
@@ -116,7 +116,7 @@ def _record_counts(one: Timed, stages: list[int], findings: Findings) -> None:
         )
 
 
-def _record(group: list[Timed], stages: list[int], plan: Plan, findings: Findings) -> None:
+def _record(group: list[Timed], stages: list[int], plan: IntervalPlan, findings: Findings) -> None:
     """Record these stages' times and counts. The last has no times, so its counts go with those of the stage before."""
     last = len(group[0].series.stages) - 1
     for one in group:

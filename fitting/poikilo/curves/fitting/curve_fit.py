@@ -13,7 +13,7 @@ from poikilo.curves.fitting.exposure import SummedPoints
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.fitting.signs import parameters_near
 from poikilo.curves.fitting.squares import Squares
-from poikilo.inference.intervals import LEAST_SINGULAR_VALUE, Covariance, linearised
+from poikilo.inference.intervals import MIN_SINGULAR_VALUE, Covariance, linearised
 from poikilo.inference.model_choice import Evidence, aicc
 from poikilo.inference.optimiser import Constraints, SearchSpace, central_jacobian
 from poikilo.inference.posterior import student_log_likelihood
@@ -157,7 +157,7 @@ class CurveFit:
 
     def relative_leverage(self, temperature: Array) -> Array:
         """The covariance of ln(rate) at these temperatures, if each tested mean had a relative error of 1."""
-        hat = self.jacobian_at(temperature) @ np.linalg.pinv(self.jacobian, rcond=LEAST_SINGULAR_VALUE)
+        hat = self.jacobian_at(temperature) @ np.linalg.pinv(self.jacobian, rcond=MIN_SINGULAR_VALUE)
         influence = hat * np.sqrt(self.points.total_weight) * self.fitted
         influence /= np.maximum(self.curve.raw(temperature, self.values), 1e-12)[:, None]
         return influence @ influence.T

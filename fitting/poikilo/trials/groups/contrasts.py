@@ -4,12 +4,12 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
+from scipy.special import stdtr
 
 from poikilo.analysis.findings import Findings, Row
 from poikilo.core.estimate import MOST_DF, Array, Estimate, critical
 from poikilo.core.messages import Answer, Verdict, counted
-from poikilo.inference.scatter import SAMPLING_FLOOR, Scatter, widest
+from poikilo.inference.scatter import SAMPLING_FLOOR, Scatter, margin_of, widest
 from poikilo.inference.significance import RunEffects, scatter_elsewhere
 from poikilo.trials.groups.families import Family, Scale
 
@@ -87,11 +87,8 @@ class _Errors(NamedTuple):
         df = self.variance**2 / self.squares_over_df
         return np.where(np.isfinite(df), df, 1.0)
 
-    def margin(self, level: float) -> Array:
-        return np.sqrt(self.variance) * stdtrit(self.df, (1 + level) / 2)
-
     def or_wider(self, other: "_Errors") -> "_Errors":
-        wider = other.margin(0.95) > self.margin(0.95)
+        wider = margin_of(other.variance, other.df) > margin_of(self.variance, self.df)
         return _Errors(
             np.where(wider, other.variance, self.variance), np.where(wider, other.squares_over_df, self.squares_over_df)
         )
@@ -198,7 +195,7 @@ def difference_rows(
     if not len(difference):
         return None
     errors = _Errors(*columns)
-    margin = errors.margin(1 - (1 - level) / len(difference))
+    margin = margin_of(errors.variance, errors.df, 1 - (1 - level) / len(difference))
     largest = 1.0 if scale is Scale.ANGLE else np.inf
     p = errors.p(difference)
     return {
