@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import poikilo
-from helpers import row, rows, said, simulated_insects, simulated_rates
+from helpers import refused, row, rows, said, simulated_insects, simulated_rates
 from poikilo.analysis.options import FitOptions
 from poikilo.models.catalogue import built_in_named, curve_named
 from poikilo.models.curve import BUILT_IN, CURVES, rate_curve
@@ -87,10 +87,10 @@ def test_a_table_of_insects_keeps_curves_apart_from_distributions_of_the_same_na
 @pytest.mark.parametrize("name", ["janisch", "Janisch", "weibull", "analytis", "hilbert_logan"])
 def test_a_registered_curve_wins_here_and_in_a_worker(name):
     register(name)
-    registers, (parcel,) = pack(lambda typed: FitOptions().curve(typed).formula, [name.lower()])
+    registers, (payload,) = pack(lambda typed: FitOptions().curve(typed).formula, [name.lower()])
     assert curve_named(name.lower()).formula == "half"
     del CURVES[name]
-    assert unpack(carry_out(registers, parcel)) == "half"
+    assert unpack(carry_out(registers, payload)) == "half"
 
 
 @pytest.mark.parametrize(("name", "like"), [("janisch", "janisch"), ("beta", "analytis"), ("briere1", "briere1")])
@@ -102,7 +102,7 @@ def test_a_stored_curve_of_ones_own_is_never_taken_for_the_built_in_one(name, li
     CURVES.clear()
     CURVES.update(before)
     loaded = poikilo.load(folder)
-    with pytest.raises(poikilo.InputError, match="Register it again"):
+    with refused("unregistered-curve"):
         loaded.predict([26])
     register(name, like)
     pd.testing.assert_frame_equal(loaded.predict([26]), fit.predict([26]))
@@ -127,7 +127,7 @@ def test_a_plain_function_keeps_its_name_unless_a_curve_has_it(name, listed, tmp
     assert list(fit.model(listed).parameters.index) == ["top", "middle", "spread"]
     folder = fit.save(tmp_path, report=False)
     pd.testing.assert_frame_equal(poikilo.load(folder, model=bell).predict([26]), fit.predict([26]))
-    with pytest.raises(poikilo.InputError, match="Give the function again"):
+    with refused("missing-function"):
         poikilo.load(folder).predict([26])
 
 
@@ -148,7 +148,7 @@ def test_an_alias_is_not_passed_on_to_ones_own_curve():
     fit = fitted([analytis, "yin-beta"])
     assert list(fit.model("own-analytis").parameters.index) == ["a"] and len(fit.model("yin-beta").parameters) == 5
     register("analytis")
-    with pytest.raises(poikilo.InputError, match="you have registered"):
+    with refused("name-taken"):
         fitted("yin-beta")
 
 

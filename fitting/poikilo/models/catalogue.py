@@ -18,7 +18,7 @@ def _letters(name: str) -> str:
 
 
 def built_in_named(name: str) -> Curve | None:
-    """By name or alias, whatever its hyphens, underscores and apostrophes."""
+    """Find a built-in curve by name or alias, whatever its hyphens, underscores and apostrophes."""
     for curve in BUILT_IN.values():
         if _letters(name) in map(_letters, (curve.name, *curve.aliases)):
             return curve
@@ -26,29 +26,34 @@ def built_in_named(name: str) -> Curve | None:
 
 
 def _registered(name: str) -> Curve | None:
+    """Find the curve that a name means. One that the user registered comes before a built-in one."""
     for registered, curve in CURVES.items():
         if not curve.built_in and registered.lower() == name.strip().lower():
             return curve
-    found = built_in_named(name)
-    if found and not CURVES.get(found.name, found).built_in:
+    built_in = built_in_named(name)
+    if built_in and not CURVES.get(built_in.name, built_in).built_in:
         raise InputError(
-            f"'{name}' means the built-in {found.name}, but you have registered a curve of that name. Say "
-            f"{found.name} for yours, or register it under another name."
+            f"'{name}' means the built-in {built_in.name}, but you have registered a curve of that name. Say "
+            f"{built_in.name} for yours, or register it under another name.",
+            code="name-taken",
+            model=built_in.name,
         )
-    return found or CURVES.get(name)
+    return built_in or CURVES.get(name)
 
 
 def curve_named(name: str) -> Curve:
+    """Return the curve or the polynomial that a name means, or refuse the name."""
     if match := re.fullmatch(r"(log-)?polynomial(?::(.*))?", name.strip().lower()):
         if match[2] not in map(str, range(HIGHEST_DEGREE + 1)):
-            raise InputError(f"'{name}' needs a degree from 0 to {HIGHEST_DEGREE}, as in polynomial:4.")
+            text = f"'{name}' needs a degree from 0 to {HIGHEST_DEGREE}, as in polynomial:4."
+            raise InputError(text, code="out-of-range", option="model")
         return polynomial(int(match[2]), bool(match[1]))
     curves = BUILT_IN | CURVES
     return _registered(name) or curves[choose("model", name, [*curves, "polynomial:N", "log-polynomial:N"])]
 
 
 def first_of_its_kind(curve: Curve, names: Iterable[str]) -> Curve:
-    """Where several of the names mean one curve in different parameters, the first of them stands for all."""
+    """Return the first of the `names` that is this curve in other parameters, which then stands for all of them."""
     if not curve.built_in:
         return curve
     for name in names:

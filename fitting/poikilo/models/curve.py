@@ -27,7 +27,7 @@ class Swap:
 
 
 def instead_of(usual: Parameter, **back: Function) -> tuple[Swap, ...]:
-    """Swaps of `usual` for any one of these parameters. The first is taken that the user has left free."""
+    """Make swaps of `usual` for any one of these parameters. The first is taken that the user has left free."""
     return tuple(Swap((usual,), {name: function}) for name, function in back.items())
 
 
@@ -66,18 +66,18 @@ class Curve:
 
     @property
     def meanings(self) -> dict[str, str]:
-        """Of the parameters, and then of the `also` quantities."""
+        """The meanings of the parameters, and then of the `also` quantities."""
         others = {other.name: other.meaning for other in (*(swap.usual for swap in self.swaps), *self.replaced)}
         meanings = {parameter.name: parameter.meaning for parameter in self.parameters}
         return meanings | {name: others.get(name, "") for name in self.also}
 
     @property
     def built_in(self) -> bool:
-        """Neither a user's plain function, nor one that a user registered."""
+        """Whether it is neither a user's plain function, nor one that a user registered."""
         return str(getattr(self.function, "__module__", "")).startswith("poikilo.models.equations.")
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
-        """Built-in curves hold lambdas, which plain pickle refuses, and users pickle their results."""
+        """Pickle a built-in curve by cloudpickle. It holds lambdas, and users pickle their results."""
         if not self.built_in:
             return super().__reduce_ex__(protocol)
         import cloudpickle
@@ -85,17 +85,17 @@ class Curve:
         return _unpickled, (cloudpickle.dumps(vars(self)),)
 
     def raw(self, temperature: Array, values: Array) -> Array:
-        """The formula at temperatures (n) or (..., n), for parameter sets (..., p)."""
+        """Evaluate the formula at temperatures (n) or (..., n), for parameter sets (..., p)."""
         with np.errstate(all="ignore"):
             return self.function(temperature, *(values[..., i, None] for i in range(values.shape[-1])))
 
     def others(self, values: Array) -> Array:
-        """The `also` quantities for parameter sets (sets, p)."""
+        """Compute the `also` quantities for parameter sets (sets, p)."""
         with np.errstate(all="ignore"):
             return np.column_stack([function(*values.T) for _, function in self.also.values()])
 
     def rate(self, temperature: Array, values: Array) -> Array:
-        """The formula cut off at zero: development does not run backwards."""
+        """Evaluate the formula, cut off at zero: development does not run backwards."""
         return np.maximum(self.raw(temperature, values), 0.0)
 
 

@@ -15,31 +15,36 @@ Course = Callable[[Array, Array, float], tuple[Array, Array]]
 
 
 def _height(low: Array, high: Array, threshold: float) -> Array:
-    """Where the threshold lies: 0 at `low` or under it, and 1 at `high` or over it."""
+    """Place the threshold between the extremes: 0 at `low` or under it, and 1 at `high` or over it."""
     with np.errstate(all="ignore"):
         return np.where(threshold >= high, 1.0, np.clip((threshold - low) / (high - low), 0, 1))
 
 
 def sine(low: Array, high: Array, threshold: float) -> tuple[Array, Array]:
+    """The `Course` along half of a sine wave."""
     cosine = 2 * _height(low, high, threshold) - 1
     share = np.arccos(cosine) / np.pi
     return ((low + high) / 2 - threshold) * share + (high - low) / 2 * np.sqrt(1 - cosine**2) / np.pi, share
 
 
 def straight(low: Array, high: Array, threshold: float) -> tuple[Array, Array]:
+    """The `Course` along a straight line."""
     share = 1 - _height(low, high, threshold)
     return ((np.maximum(low, threshold) + high) / 2 - threshold) * share, share
 
 
 def level(low: Array, high: Array, threshold: float) -> tuple[Array, Array]:
-    """The whole time is spent at the mean."""
+    """The `Course` that spends the whole time at the mean."""
     excess = np.maximum((low + high) / 2 - threshold, 0)
     return excess, np.sign(excess)
 
 
 @dataclass(frozen=True)
 class Thresholds:
-    """Above a horizontal cut-off development goes on at its top rate. Above a vertical one it stops."""
+    """The base and any cut-off.
+
+    Above a horizontal cut-off development goes on at its top rate. Above a vertical one it stops.
+    """
 
     base: float
     cutoff: float | None = None
@@ -47,7 +52,7 @@ class Thresholds:
 
 
 def mean_degrees(course: Course, first: Array, second: Array, thresholds: Thresholds) -> Array:
-    """The degree-days per day while the temperature goes from `first` to `second`, whichever is the warmer."""
+    """Compute the degree-days per day while the temperature goes from `first` to `second`, up or down."""
     low, high = np.minimum(first, second), np.maximum(first, second)
     degrees, _ = course(low, high, thresholds.base)
     if thresholds.cutoff is not None:
@@ -60,6 +65,8 @@ def mean_degrees(course: Course, first: Array, second: Array, thresholds: Thresh
 
 @dataclass(frozen=True)
 class Method:
+    """One way to get a day's degree-days from its extremes."""
+
     course: Course
     double: bool = False  # the second half of the day falls to the next day's minimum
     clips_extremes: bool = False  # each is first brought within the thresholds
@@ -84,6 +91,9 @@ METHODS = {
 
 
 def daily_degree_days(method: str, tmin: Array, tmax: Array, thresholds: Thresholds) -> Array:
-    """With consecutive days down the first axis. The last day's own minimum stands for that of the day after."""
+    """Compute each day's degree-days, with consecutive days down the first axis.
+
+    The last day's own minimum stands for that of the day after.
+    """
     next_tmin = np.concatenate([tmin[1:], tmin[-1:]]) if METHODS[method].double else tmin
     return METHODS[method](tmin, tmax, next_tmin, thresholds)

@@ -19,10 +19,10 @@ def _call(function: Function, values: Array, *first: Array) -> Array:
 
 @dataclass(frozen=True)
 class Distribution:
-    """Each function takes times (or shares), then the parameters, on arrays that broadcast.
+    """A distribution of times. Its functions take times (or shares), then the parameters, on arrays that broadcast.
 
-    Ranges and guesses are for data whose typical time is 1. They are rescaled to each trial,
-    so that no result depends on the unit or the size of the times.
+    Ranges and guesses are for data whose typical time is 1. They are rescaled to each trial, so that no result depends
+    on the unit or the size of the times.
     """
 
     name: str
@@ -41,6 +41,7 @@ class Distribution:
         return [parameter.name for parameter in self.parameters]
 
     def factors(self, typical_time: float) -> Array:
+        """Return what each parameter is multiplied by, when the typical time is this and not 1."""
         return np.array([typical_time ** _POWERS.get(p.unit, 0) for p in self.parameters], dtype=float)
 
     def rescaled(self, typical_time: float) -> tuple[Parameter, ...]:
@@ -50,7 +51,7 @@ class Distribution:
         )
 
     def hazard_sum(self, time: Array, values: Array) -> Array:
-        """The cumulative hazard, −ln S, at times (n) for parameter sets (..., p)."""
+        """Compute the cumulative hazard, −ln S, at times (n) for parameter sets (..., p)."""
         return -_call(self.log_survival, values, time)
 
     def log_densities(self, time: Array, values: Array) -> Array:
@@ -68,14 +69,14 @@ class Distribution:
         return (self.quantiles(shares, values) @ widths)[..., None]
 
     def additive_error(self, values: Array, errors: Array) -> float:
-        """Yang's rule for the error of the mean: each parameter's share is added, as if they moved together."""
+        """Compute the error of the mean by Yang's rule: each parameter's share is added, as if they moved together."""
         shifts = 1e-6 * np.diag(values)
         with np.errstate(all="ignore"):
             gradient = (self.means(values + shifts) - self.means(values - shifts))[:, 0] / (2e-6 * values)
             return float(np.nansum(np.abs(gradient) * errors))
 
     def others(self, values: Array) -> Array:
-        """The `also` quantities for parameter sets (..., p)."""
+        """Compute the `also` quantities for parameter sets (..., p)."""
         return np.concatenate([_call(function, values) for _, function in self.also.values()], axis=-1)
 
 

@@ -16,7 +16,7 @@ from poikilo.core.messages import InputError, listing
 from poikilo.models.curve import Curve, Function, Swap
 from poikilo.models.parameter import Parameter
 
-_READ_OFF_CURVE = ("t_min", "t_max")  # as traits they are exact, and carry their flags
+_READ_OFF_CURVE = ("t_min", "t_max")  # as landmarks they are exact, and carry their flags
 
 
 def _parameters(curve: Curve, swap: Swap) -> tuple[Parameter, ...]:
@@ -81,7 +81,7 @@ def _swapped(curve: Curve, swap: Swap) -> Curve:
 
 
 def form_with(curve: Curve, held: Collection[str]) -> Curve:
-    """The form in which all that the curve has of the `held` names are parameters."""
+    """Return the form of a curve in which all that it has of the `held` names are parameters."""
     for usual in curve.usual_names:
         if usual not in held:
             continue
@@ -91,7 +91,11 @@ def form_with(curve: Curve, held: Collection[str]) -> Curve:
             rivals = dict.fromkeys(name for swap in choices for name in _lost(swap) if name in held)
             raise InputError(
                 f"In {curve.name}, {usual} takes the place of {listing(rivals, last='or') or 'another parameter'}, so "
-                "they cannot all be fixed or bounded. Leave one out."
+                "they cannot all be fixed or bounded. Leave one out.",
+                code="conflicting-options",
+                option="fix",
+                model=curve.name,
+                parameters=[usual, *rivals],
             )
         curve = _swapped(curve, swap)
     return curve
@@ -104,11 +108,16 @@ def check_optimum(curve: Curve, fixed: Mapping[str, float]) -> None:
     t_opt = fixed["t_opt"]
     refusal = f"{curve.name} cannot have its t_opt at {t_opt:g} °C"
     if not fixed.get("t_min", -np.inf) < t_opt < fixed.get("t_max", np.inf):
-        raise InputError(f"{refusal}. Fix it between t_min and t_max.")
+        raise InputError(
+            f"{refusal}. Fix it between t_min and t_max.", code="out-of-range", option="fix", parameter="t_opt"
+        )
     values = np.array([fixed.get(parameter.name, np.mean(parameter.typical)) for parameter in curve.parameters])
     if {"t_min", "t_max"} <= fixed.keys() and np.isnan(curve.raw(np.array([t_opt]), values)).all():
         old = curve.replaced[-1]
         raise InputError(
             f"{refusal}: {old.name} ({old.meaning}) must be from {old.bounds[0]:g} to {old.bounds[1]:g}. Free a "
-            "threshold, or use flextpc."
+            "threshold, or use flextpc.",
+            code="out-of-range",
+            option="fix",
+            parameter=old.name,
         )

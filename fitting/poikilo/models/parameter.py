@@ -10,7 +10,7 @@ from poikilo.core.estimate import Array
 
 
 def read_only(values: ArrayLike) -> Array:
-    """A copy that cannot be written to, for an object that must not change."""
+    """Make a copy that cannot be written to, for an object that must not change."""
     copy = np.array(values, dtype=float)
     copy.flags.writeable = False
     return copy

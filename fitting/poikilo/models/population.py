@@ -17,7 +17,7 @@ BOUNDLESS = 1e12  # stands for the infinite Q0 where a fitted death rate is zero
 
 
 class Flows(NamedTuple):
-    """Per day. `births` is k f φ, and the death rates include any control."""
+    """The model's rates, per day. `births` is k f φ, and the death rates include any control."""
 
     births: Array
     female_deaths: Array
@@ -26,14 +26,14 @@ class Flows(NamedTuple):
 
 
 def offspring_number(flows: Flows) -> Array:
-    """Q0: the daughters that one female leaves when the population is sparse."""
+    """Compute Q0: the daughters that one female leaves when the population is sparse."""
     gains = flows.emergence * flows.births
     with np.errstate(all="ignore"):
         return np.where(gains > 0, gains / ((flows.emergence + flows.aquatic_deaths) * flows.female_deaths), 0.0)
 
 
 def q0_traits(q0: Heights, domain: tuple[float, float]) -> Array:
-    """A row of Q0_TRAITS for each curve of Q0. The limits are NaN where it never reaches 1."""
+    """Find the limits and the peak of each curve of Q0, as a row. The limits are NaN where it never reaches 1."""
     outline = Outline(lambda temperature: np.minimum(q0(temperature), BOUNDLESS), domain)
     place, height = outline.peak()
     highest = np.maximum(outline.sampled.max(axis=1, keepdims=True), np.where(np.isfinite(height), height, 0))
@@ -43,14 +43,14 @@ def q0_traits(q0: Heights, domain: tuple[float, float]) -> Array:
 
 
 def equilibrium(flows: Flows) -> tuple[Array, Array]:
-    """A* and M* of the stable state: extinction, unless Q0 is above 1."""
+    """Compute A* and M* of the stable state: extinction, unless Q0 is above 1."""
     with np.errstate(all="ignore"):
         aquatic = np.maximum(1 - 1 / offspring_number(flows), 0.0)
         return aquatic, np.where(aquatic > 0, flows.emergence * aquatic / flows.female_deaths, 0.0)
 
 
 def leading_eigenvalue(flows: Flows, aquatic: Array | float, females: Array | float) -> Array:
-    """Of the Jacobian at this state, per day. The state is stable where it is negative."""
+    """Compute the Jacobian's leading eigenvalue at this state, per day. The state is stable where it is negative."""
     with np.errstate(all="ignore"):
         first = -(flows.births * females + flows.emergence + flows.aquatic_deaths)  # the two terms of the diagonal
         second = -flows.female_deaths
@@ -63,10 +63,10 @@ def _relax(level: Array, gain: Array, loss: Array, days: float) -> Array:
 
 
 def trajectory(steps: Iterable[Flows], days: float, aquatic: Array, females: Array) -> Iterator[tuple[Array, Array]]:
-    """The state after each step of `days`.
+    """Yield the state after each step of `days`.
 
-    Each equation is linear while the other's variable is held, so the two are solved exactly in turn.
-    That is accurate to second order, stays positive at any rates, and runs all draws of a fit at once.
+    Each equation is linear while the other's variable is held, so the two are solved exactly in turn. That is accurate
+    to second order, stays positive at any rates, and runs all draws of a fit at once.
     """
     for flows in steps:
         females = _relax(females, flows.emergence * aquatic, flows.female_deaths, days / 2)

@@ -14,7 +14,7 @@ STEEPNESS = Parameter("beta", "per day", "heterogeneity", "size", (0.1, 100), (1
 
 
 def _log_expm1(x: Array) -> Array:
-    """ln(e^x − 1). Yang's βτ passes 100, and can pass what exp() can hold."""
+    """Compute ln(e^x − 1). Yang's βτ passes 100, and can pass what exp() can hold."""
     return x + np.log(-np.expm1(-x))
 
 
@@ -126,7 +126,7 @@ register(
 
 
 def _gompertz_log_a(tau: Array, b: Array) -> Array:
-    """The hazard at time 0 can be 1e-40 for a tight emergence, so the half-time stands in for it."""
+    """Compute the log of the hazard at time 0. It can be 1e-40 for a tight emergence, so τ is fitted instead."""
     return np.log(b * np.log(2)) - _log_expm1(b * tau)
 
 

@@ -1,4 +1,4 @@
-"""Optimum, peak, limits and breadth of any curve, for many parameter sets at once."""
+"""The landmarks of any curve: its optimum, peak, limits and breadth, for many parameter sets at once."""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -19,13 +19,13 @@ BESIDE_PEAK = 5e-4  # °C
 # °C, to which a root is bracketed. A chord then finishes the job, except at the corner where a curve meets zero.
 TOLERANCE, CORNER_TOLERANCE = 1e-6, 4e-9
 _TRACE = 1e-300  # gives a sign where a curve is level, as it is once it has met zero
-LEAST_PROMINENCE = 0.05  # of the highest point: a smaller bump is not counted as a peak
+MIN_PROMINENCE = 0.05  # of the highest point: a smaller bump is not counted as a peak
 
 Heights = Callable[[Array], Array]  # temperatures (sets, n) -> heights (sets, n)
 
 
 def _roots(function: Heights, ends: tuple[Array, Array], otherwise: Array, tolerance: float = TOLERANCE) -> Array:
-    """Where a function of temperatures (sets, n) changes sign between the ends, or else `otherwise`."""
+    """Find where a function of temperatures (sets, n) changes sign between the ends, or else give `otherwise`."""
     from scipy.optimize.elementwise import find_root
 
     # SciPy passes on only the searches that are unfinished, but the function needs a temperature for every curve.
@@ -38,10 +38,10 @@ def _roots(function: Heights, ends: tuple[Array, Array], otherwise: Array, toler
 
     each = np.arange(temperatures.size).reshape(temperatures.shape)
     with np.errstate(all="ignore"):
-        found = find_root(of_some, ends, args=(each,), tolerances={"xatol": tolerance, "xrtol": 0, "fatol": 0})
-        (left, right), (at_left, at_right) = found.bracket, found.f_bracket
+        search = find_root(of_some, ends, args=(each,), tolerances={"xatol": tolerance, "xrtol": 0, "fatol": 0})
+        (left, right), (at_left, at_right) = search.bracket, search.f_bracket
         chord = left + (right - left) * np.nan_to_num(at_left / (at_left - at_right), nan=0.5)
-    return np.where(found.success, chord, otherwise)
+    return np.where(search.success, chord, otherwise)
 
 
 class Outline:
@@ -57,7 +57,7 @@ class Outline:
         return np.nan_to_num(self.heights(temperature), nan=0.0)
 
     def peak(self) -> tuple[Array, Array]:
-        """Where each curve is highest, and its height: infinite if it is still rising at the edge."""
+        """Find where each curve is highest, and its height: infinite if it is still rising at the edge."""
         highest = self.grid[self.top]
         step = self.grid[1] - self.grid[0]
 
@@ -72,28 +72,28 @@ class Outline:
         return place, np.where(peaked, self.heights(np.where(peaked, place, highest)), np.inf)
 
     def crossings(self, place: Array, levels: Array, sides: Array) -> Array:
-        """Where each curve first falls to each of its `levels`, going down (-1) or up (+1) from its peak at `place`."""
+        """Find where each curve first falls to each of its `levels`, going down (-1) or up (+1) from its peak."""
         fallen = (self.sampled[:, None] <= levels[..., None]) & (sides[:, None] * (self.grid - place)[:, None] > 0)
         first_fallen = fallen.argmax(axis=-1)
         last_fallen = -1 - fallen[..., ::-1].argmax(axis=-1)
         outer = self.grid[np.where(sides > 0, first_fallen, last_fallen)]
         inner = outer - sides * np.minimum(self.grid[1] - self.grid[0], np.abs(outer - place))
         tolerance = TOLERANCE if levels.any(axis=0).all() else CORNER_TOLERANCE
-        found = _roots(lambda at: self._known(at) - levels - _TRACE, (inner, outer), inner, tolerance)
-        return np.where(fallen.any(axis=-1), found, sides * np.inf)
+        roots = _roots(lambda at: self._known(at) - levels - _TRACE, (inner, outer), inner, tolerance)
+        return np.where(fallen.any(axis=-1), roots, sides * np.inf)
 
 
 def traits(heights: Heights, reaches_zero: tuple[bool, bool], domain: tuple[float, float] = DOMAIN) -> Array:
-    """One row of TRAITS for each curve. Infinite where a trait needs a peak that is not there."""
+    """Find a row of TRAITS for each curve. A landmark is infinite if it needs a peak that is not there."""
     outline = Outline(heights, domain)
     place, height = outline.peak()
     peaked = np.isfinite(place)
     shares = np.array([*(0.0 if zero else LIMIT_SHARE for zero in reaches_zero), BREADTH_SHARE, BREADTH_SHARE])
-    found = outline.crossings(place, shares * np.where(peaked, height, 0), np.array([-1, 1, -1, 1]))
+    crossings = outline.crossings(place, shares * np.where(peaked, height, 0), np.array([-1, 1, -1, 1]))
     # A share of an infinite peak lies at infinity too, but a true zero stays where it is.
-    limits = np.where(peaked | (shares[:2] == 0), found[:, :2], place)
+    limits = np.where(peaked | (shares[:2] == 0), crossings[:, :2], place)
     with np.errstate(invalid="ignore"):
-        breadth = np.where(peaked, found[:, 3:] - found[:, 2:3], np.inf)
+        breadth = np.where(peaked, crossings[:, 3:] - crossings[:, 2:3], np.inf)
     return np.hstack([place, height, limits, breadth])
 
 
@@ -105,17 +105,20 @@ class Humps(NamedTuple):
 
 
 def humps(rate: Callable[[Array], Array], domain: tuple[float, float], span: tuple[float, float]) -> Humps:
-    """Peaks are judged against the curve's height within `span`, since beyond it a formula may soar."""
+    """Find one curve's peaks and troughs.
+
+    Peaks are judged against the curve's height within `span`, since beyond it a formula may soar.
+    """
     grid = np.linspace(*domain, 1101)
     height = np.nan_to_num(rate(grid), nan=0.0, posinf=1e100)
-    least = LEAST_PROMINENCE * height[(grid >= span[0]) & (grid <= span[1])].max(initial=0.0)
+    prominence = MIN_PROMINENCE * height[(grid >= span[0]) & (grid <= span[1])].max(initial=0.0)
     top = height.argmax()
     rises_then_falls = (np.diff(height[: top + 1]) >= 0).all() and (np.diff(height[top:]) <= 0).all()
-    if rises_then_falls or not least > 0:
+    if rises_then_falls or not prominence > 0:
         return Humps(grid[[top]], np.empty(0))
 
     from scipy.signal import find_peaks
 
-    peaks = find_peaks(np.pad(height, 1), prominence=least)[0] - 1
+    peaks = find_peaks(np.pad(height, 1), prominence=prominence)[0] - 1
     troughs = [start + height[start:end].argmin() for start, end in pairwise(peaks)]
     return Humps(grid[peaks], grid[np.array(troughs, dtype=int)])

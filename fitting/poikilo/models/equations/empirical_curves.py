@@ -61,7 +61,7 @@ def ratkowsky(t: Array, a: Array, t_min: Array, t_max: Array, c: Array) -> Array
 
 
 def _across(t: Array, t_min: Array, t_max: Array) -> Array:
-    """0 at the lower threshold and 1 at the upper."""
+    """Scale temperatures to 0 at the lower threshold and 1 at the upper."""
     return np.clip((t - t_min) / np.maximum(t_max - t_min, 1e-9), 0, 1)
 
 

@@ -121,7 +121,7 @@ def schoolfield_ev(t: Array, r_tref: Array, e: Array, eh: Array, th: Array) -> A
 
 
 def _intrinsic_optimum(_rho: Array, _ha: Array, tl: Array, hl: Array, th: Array, hh: Array) -> Array:
-    """The temperature, in kelvin, at which the enzyme is most likely to be active."""
+    """Compute the temperature, in kelvin, at which the enzyme is most likely to be active."""
     return (hl - hh) / (GAS * np.log(-hl / hh) + hl / tl - hh / th)
 
 

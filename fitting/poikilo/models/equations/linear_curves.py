@@ -17,15 +17,18 @@ _SWAPS = instead_of(
 )
 
 
-def _flattens(temperature: Array, rate: Array, step: Array, others: Array, least_share: float) -> bool:
-    """Whether the slope between the two points of `step` is under this share of the slope through the others."""
+def _flattens(temperature: Array, rate: Array, step: Array, others: Array, min_share: float) -> bool:
+    """Tell whether the slope between the two points of `step` is under this share of that through the others."""
     slope = np.polyfit(temperature[others], rate[others], 1)[0]
-    return bool(np.diff(rate[step])[0] / np.diff(temperature[step])[0] < least_share * slope)
+    return bool(np.diff(rate[step])[0] / np.diff(temperature[step])[0] < min_share * slope)
 
 
 def linear_range(temperature: Array, rate: Array) -> Array:
-    """Positive rates up to the fastest. While more than three remain, an end goes if the step to it is
-    flatter than the line through the others: under 3/4 of its slope at the warm end, under 1/2 at the cold."""
+    """Mark the rates over which a line holds: the positive ones up to the fastest.
+
+    While more than three remain, an end goes if the step to it is flatter than the line through the others: under 3/4
+    of its slope at the warm end, under 1/2 at the cold.
+    """
     kept = np.flatnonzero(rate[: rate.argmax() + 1] > 0)
     while len(kept) > 3:
         if _flattens(temperature, rate, kept[-2:], kept[:-1], 0.75):

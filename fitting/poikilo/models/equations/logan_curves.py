@@ -73,7 +73,7 @@ def lactin1(t: Array, rho: Array, t_max: Array, gap: Array) -> Array:
 
 
 def _lactin2_starts(t: Array, rate: Array) -> list[tuple[float, ...]]:
-    """Curves that rise from zero 4 °C below the coldest trial, and fall over a range of widths."""
+    """Guess curves that rise from zero 4 °C below the coldest trial, and fall over a range of widths."""
     rho = np.log1p(rate.max()) / (np.ptp(t) + 4)
     offset = -np.exp(rho * (t.min() - 4))
     return [(rho, t.max() + width * 4, 1 / width, offset) for width in (0.5, 1, 2, 4, 8)]

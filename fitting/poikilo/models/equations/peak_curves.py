@@ -64,7 +64,7 @@ def weibull_rate(t: Array, r_max: Array, t_opt: Array, width: Array, power: Arra
 
 
 def _deutsch_starts(t: Array, rate: Array) -> list[tuple[float, ...]]:
-    """With the upper threshold just short of each temperature above the fastest, and just beyond the last."""
+    """Guess with the upper threshold just short of each temperature above the fastest, and just beyond the last."""
     t_opt = t[rate.argmax()]
     ends = [*(t[t > t_opt] - 0.1), t[-1] + 0.5]
     return [(rate.max(), t_opt - 1, np.ptp(t) / 4 + 1, end - t_opt + 1) for end in ends]

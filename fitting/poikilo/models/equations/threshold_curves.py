@@ -47,7 +47,7 @@ def kontodimas(t: Array, a: Array, t_min: Array, t_max: Array) -> Array:
 
 
 def _approach(inside: Array, steepness: Array) -> Array:
-    """From 0 at a threshold towards 1, this many degrees inside it."""
+    """Rise from 0 at a threshold towards 1, this many degrees inside it."""
     return np.abs(np.expm1(-steepness * np.maximum(inside, 0)))
 
 
