@@ -14,7 +14,7 @@ from poikilo.tables.options import ReadOptions
 from poikilo.tables.read import read_trial
 
 if TYPE_CHECKING:
-    from poikilo.forecast.degree_day_options import DegreeDayOptions
+    from poikilo.forecast.options import DegreeDayOptions
 
 Targets = float | Sequence[float] | Mapping[str, float]
 
@@ -47,8 +47,8 @@ def simulate(
         microclimate: From the recorded temperature to the one felt: "lysyk-soil", "lysyk-air", or a polynomial's
             coefficients from the constant up.
         observed: A table of field cohorts, with start and time, to regress on the simulation.
-        model: Which of the fit's curves: its name, or your own function again. By default the summary is from the
-            informed curve, and the estimates from the updated curve, the average, or else the first.
+        model: Which of the fit's curves: its name, or your own function again. The default is each group's own:
+            the pooled curve, else the informed one, else the average, else the one equation.
         group: Which of the fit's groups, as in {"stage": "pupa"}. The default is all.
         initial: A strain's aquatic forms and females at the start, as shares of the carrying capacity.
         **reading: How to read the weather, as for `read`.
@@ -62,7 +62,8 @@ def simulate(
         ['mean_time', 't05', 't50', 't95']
     """
     from poikilo.analysis.climate import read_weather
-    from poikilo.forecast.simulation import SimulationOptions, simulate_fit
+    from poikilo.forecast.options import SimulationOptions
+    from poikilo.forecast.simulation import simulate_fit
     from poikilo.models.microclimate import MICROCLIMATES
 
     if isinstance(microclimate, str):
@@ -150,8 +151,8 @@ def phenology(
         ['1', '2']
     """
     from poikilo.analysis.climate import read_weather
+    from poikilo.forecast.options import PhenologyOptions
     from poikilo.forecast.phenology.forecast import Inputs, forecast_seasons
-    from poikilo.forecast.phenology.options import PhenologyOptions
     from poikilo.models.microclimate import MICROCLIMATES
 
     if isinstance(microclimate, str):
@@ -212,7 +213,7 @@ def _targets(given: Targets) -> dict[str, float]:
 def published_sum(
     base: float, cutoff: float | None, cutoff_type: str, method: str | None, unit: str | None, target: Targets
 ) -> "DegreeDayOptions":
-    from poikilo.forecast.degree_day_options import CUTOFF_TYPES, METHOD_NAMES, UNITS, DegreeDayOptions
+    from poikilo.forecast.options import CUTOFF_TYPES, METHOD_NAMES, UNITS, DegreeDayOptions
 
     return DegreeDayOptions(
         base=_number("--base", base),

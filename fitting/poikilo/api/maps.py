@@ -14,7 +14,7 @@ from poikilo.core.messages import InputError, choose
 from poikilo.models.own_curves import own_curves
 
 if TYPE_CHECKING:
-    from poikilo.forecast.degree_day_options import DegreeDayOptions
+    from poikilo.forecast.options import DegreeDayOptions
     from poikilo.tables.grids.opening import Climate
 
 Years = int | str | Sequence[int | str]
@@ -108,7 +108,7 @@ def risk_map(
         method: Of the degree-days, as for `degree_days`. The default is "single-sine".
         unit: "C" (the default) or "F", for the base, the cut-off, the target and the sums.
         target: With no fit, the degree-days of a generation.
-        model: Which of the fit's curves. The default is the pooled or informed one, and otherwise as for `simulate`.
+        model: Which of the fit's curves, as for `simulate`.
         group: Which of the fit's groups, as in {"strain": "North"}.
         stages: The stages to chain, as for `phenology`.
         stage_days: The days of a stage that the fit lacks, as for `phenology`.
@@ -130,7 +130,7 @@ def risk_map(
     """
     require_maps_extra()
     from poikilo.forecast.maps.mapping import Inputs, Where, make_map
-    from poikilo.forecast.maps.options import YEAR_STARTS, MapOptions
+    from poikilo.forecast.options import YEAR_STARTS, MapOptions
     from poikilo.tables.grids.gridded import GridOptions, read_climate
     from poikilo.workers.running import Workers
 

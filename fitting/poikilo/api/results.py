@@ -226,7 +226,7 @@ class RiskMap(Result):
         require_maps_extra()
         import xarray
 
-        from poikilo.forecast.maps.options import NETCDF
+        from poikilo.forecast.maps import NETCDF
 
         files = self._outcome.attachments.files if self._outcome.attachments else {}
         if NETCDF not in files:

@@ -16,7 +16,7 @@ from poikilo.app.results import FIGURES, SavedResult, address_of
 from poikilo.app.workspace import RESULTS, Workspace
 from poikilo.core.messages import InputError
 from poikilo.curves.informed.fitted import INFORMED
-from poikilo.forecast.maps.options import NETCDF
+from poikilo.forecast.maps import NETCDF
 from poikilo.report.formats.exports import WORKBOOK
 from poikilo.report.outputs import SHEET
 from poikilo.tables.options import quoted

@@ -39,7 +39,7 @@ def goals() -> list[str]:
 
 
 def degree_day_methods() -> list[str]:
-    from poikilo.forecast.degree_day_options import METHOD_NAMES
+    from poikilo.forecast.options import METHOD_NAMES
 
     return list(METHOD_NAMES)
 

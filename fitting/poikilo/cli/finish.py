@@ -10,7 +10,7 @@ from poikilo.analysis.outcome import Outcome, verdicts_in
 from poikilo.api.calls import Call
 from poikilo.api.results import Result
 from poikilo.core.messages import InputError, listing, spelling
-from poikilo.forecast.maps.options import NETCDF
+from poikilo.forecast.maps import NETCDF
 from poikilo.report import outputs
 from poikilo.report.formats import terminal
 from poikilo.report.formats.exports import WORKBOOK, export_names

@@ -100,7 +100,8 @@ def stand_for_development(header: str, starts: list[Start]) -> tuple[bool, list[
         "expectancy, daily survival and cohort time then count from the egg too."
     )
     remedy = "To count those from emergence, give the development time, which will not be added twice"
-    return len(late) == len(starts), [_from_egg(text, late, Answer(remedy, {"development_days": Blank("DAYS")}))]
+    verdict = _from_egg(text, late, Answer(remedy, {"development_days": Blank("DAYS")}))
+    return len(late) == len(starts), [replace(verdict, data={**verdict.data, "taken_from_egg": True})]
 
 
 def _caution_if_doubtful(header: str, cohorts: list[tuple[Start, float]]) -> list[Verdict]:

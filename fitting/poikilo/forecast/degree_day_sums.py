@@ -1,6 +1,7 @@
 """The running total of degree-days through a whole weather record."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -8,37 +9,30 @@ import pandas as pd
 from poikilo.analysis.climate import ABOUT_A_DAY, Climate, Record, from_record
 from poikilo.analysis.findings import Findings
 from poikilo.core.estimate import Array
-from poikilo.core.messages import InputError, counted, listing
-from poikilo.forecast.degree_day_options import READINGS, DegreeDayOptions
+from poikilo.core.messages import Answer, InputError, counted, listing
+from poikilo.forecast.options import READINGS, DegreeDayOptions
+from poikilo.models.accumulator import Accumulator
 from poikilo.models.degree_days import METHODS, daily_degree_days, mean_degrees, straight
 
 INSTANT = 1e-6  # days; moments are only so exact
-_TRACE = 1e-7  # degree-days; a total that falls so little short of a target has reached it
 _LONGEST_UNSEEN = 6 / 24  # days; a longer stretch with no reading may hide the day's minimum or maximum
 _FINE_ENOUGH = 3 / 24  # days between readings that still follow the daily wave
 _DECIMALS = 6  # rounding brings whole °F back whole from °C
 
 
 @dataclass(frozen=True)
-class Sums:
-    """The total at each of `edges`, which include every midnight. Temperatures are in the thresholds' unit."""
+class HeatTotal:
+    """The degree-days of a whole weather record. Temperatures are in the thresholds' unit."""
 
     method: str
     climate: Climate
-    edges: Array
-    totals: Array
+    edges: Array  # of its steps, which include every midnight
+    gained: Array  # in each step
     extremes: pd.DataFrame  # the minimum and maximum, by day
 
-    def at(self, moments: Array) -> Array:
-        return np.interp(moments, self.edges, self.totals)
-
-    def reaching(self, total: float) -> float:
-        """The first moment with this total. Infinite if there is none."""
-        after = max(int(np.searchsorted(self.totals, total - _TRACE)), 1)
-        if after == len(self.totals):
-            return np.inf
-        step = slice(after - 1, after + 1)
-        return float(np.interp(total, self.totals[step], self.edges[step]))
+    @cached_property
+    def running(self) -> Accumulator:
+        return Accumulator(self.gained, self.edges)
 
 
 def _in_unit(celsius: Array, options: DegreeDayOptions) -> Array:
@@ -52,26 +46,27 @@ def _by_day(moments: Array, coldest: Array, warmest: Array) -> pd.DataFrame:
     return pd.DataFrame({"minimum": minimum, "maximum": maximum})
 
 
-def _of_days(record: Record, climate: Climate, method: str, options: DegreeDayOptions) -> Sums:
+def _of_days(record: Record, climate: Climate, method: str, options: DegreeDayOptions) -> HeatTotal:
     recorded = np.floor(record.moments + INSTANT)
     edges = np.arange(recorded[0], recorded[-1] + 2)
     days = edges[:-1]
     tmin = _in_unit(np.interp(days, recorded, record.coldest), options)
     tmax = _in_unit(np.interp(days, recorded, record.warmest), options)
     daily = daily_degree_days(method, tmin, tmax, options.thresholds)
-    return Sums(method, climate, edges, np.append(0.0, np.cumsum(daily)), _by_day(days, tmin, tmax))
+    return HeatTotal(method, climate, edges, daily, _by_day(days, tmin, tmax))
 
 
-def _of_readings(record: Record, usual: float, options: DegreeDayOptions) -> Sums:
-    """The exact area under straight lines between the readings. The last one holds until the next was due."""
+def _of_readings(record: Record, usual: float, options: DegreeDayOptions) -> HeatTotal:
+    """Take the exact area under straight lines between the readings. The last one holds until the next was due."""
     moments = record.moments
     end = min(moments[-1] + usual, np.ceil(moments[-1] - INSTANT))
     midnights = np.arange(np.ceil(moments[0]), end + INSTANT)
     edges = np.unique(np.concatenate([moments, midnights, [end]]))
     temperature = _in_unit(np.interp(edges, moments, record.coldest), options)
     degrees = mean_degrees(straight, temperature[:-1], temperature[1:], options.thresholds)
-    totals = np.append(0.0, np.cumsum(degrees * np.diff(edges)))
-    return Sums(READINGS, from_record(record), edges, totals, _by_day(edges, temperature, temperature))
+    return HeatTotal(
+        READINGS, from_record(record), edges, degrees * np.diff(edges), _by_day(edges, temperature, temperature)
+    )
 
 
 def _fully_read_days(moments: Array) -> Array:
@@ -83,13 +78,15 @@ def _fully_read_days(moments: Array) -> Array:
 
 
 def _extremes_of_readings(record: Record, method: str, whole: Findings) -> Record:
-    """A day that was only partly read is a gap, since its extremes would be too mild."""
+    """Find each day's minimum and maximum. A day that was only partly read is a gap, since they would be too mild."""
     extremes = _by_day(record.moments, record.coldest, record.warmest)
     days = _fully_read_days(record.moments)
     if len(days) < 2:
         raise InputError(
-            f"--method {method} needs each day's minimum and maximum, so two or more days with a reading at least "
-            "every 6 hours. Leave out --method to sum the readings as they are."
+            f"{method} needs each day's minimum and maximum, so two or more days with a reading at least "
+            "every 6 hours.",
+            Answer("To sum the readings as they are", {"method": None}),
+            code="method-needs-extremes",
         )
     text = f"Each day's minimum and maximum were taken from its readings, midnight to midnight, for {method}."
     partial = extremes.index.difference(days)
@@ -103,11 +100,13 @@ def _extremes_of_readings(record: Record, method: str, whole: Findings) -> Recor
     )
 
 
-def _of_daily_means(record: Record, usual: float, options: DegreeDayOptions, whole: Findings) -> Sums:
+def _of_daily_means(record: Record, usual: float, options: DegreeDayOptions, whole: Findings) -> HeatTotal:
     if options.method not in (None, "average", READINGS):
         raise InputError(
-            f"--method {options.method} needs each day's minimum and maximum, and the weather has at most one "
-            "temperature a day. Give a table that has both, or use --method average."
+            f"{options.method} needs each day's minimum and maximum, and the weather has at most one "
+            "temperature a day. Give a table that has both.",
+            Answer("To take each as its day's mean", {"method": "average"}),
+            code="method-needs-extremes",
         )
     text = (
         "There is at most one temperature a day, so it was taken as the day's mean. That misses the warm hours of days "
@@ -123,8 +122,8 @@ def _of_daily_means(record: Record, usual: float, options: DegreeDayOptions, who
     return _of_days(record, from_record(record), "average", options)
 
 
-def sums_of(record: Record, options: DegreeDayOptions, whole: Findings) -> Sums:
-    """By the method that was named, or else by the one that suits the weather."""
+def heat_total(record: Record, options: DegreeDayOptions, whole: Findings) -> HeatTotal:
+    """Sum a record by the method that was named, or else by the one that suits the weather."""
     whole.verdicts += record.verdicts
     if not record.of_extremes:
         usual = float(np.median(np.diff(record.moments)))
@@ -141,7 +140,8 @@ def sums_of(record: Record, options: DegreeDayOptions, whole: Findings) -> Sums:
         record = _extremes_of_readings(record, str(options.method), whole)
     if options.method == READINGS:
         raise InputError(
-            f"--method {READINGS} needs hourly or logger readings, and the weather has daily minima and maxima. "
-            "Leave out --method, or name another."
+            f"The method '{READINGS}' needs hourly or logger readings, and the weather has daily minima and maxima.",
+            Answer("To use the single sine method", {"method": None}),
+            code="method-needs-readings",
         )
     return _of_days(record, from_record(record), options.method or "single-sine", options)

@@ -1,34 +1,195 @@
-"""`degree-days`: the running total from each start, and the date of each target."""
+"""`degree-days`: the periods to sum over, the running total in each, and the date of each target."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, replace
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from poikilo.analysis.climate import record_of
 from poikilo.analysis.findings import Findings, reading_verdicts
 from poikilo.analysis.outcome import Outcome
 from poikilo.core.estimate import NAN, Array, Estimate
-from poikilo.core.messages import InputError, listing
-from poikilo.forecast.degree_day_options import MODEL, DegreeDayOptions
-from poikilo.forecast.degree_day_periods import Period, last_day, periods_of
-from poikilo.forecast.degree_day_sums import INSTANT, Sums, sums_of
+from poikilo.core.messages import Answer, Blank, InputError, counted, listing
+from poikilo.forecast.degree_day_sums import INSTANT, HeatTotal, heat_total
+from poikilo.forecast.from_fit import DEGREE_DAY
+from poikilo.forecast.options import READINGS, DegreeDayOptions
+from poikilo.forecast.setting import moment_of
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.models.degree_days import METHODS
+from poikilo.tables.parsing import dates
 from poikilo.tables.read import Trial
 
+MAX_STARTS = 200
+LONGEST_BRIDGED = 31  # days; across a longer gap a total would be mostly invented
+_OVER_A_YEAR = 1.5 * 365  # days
 
-def _total(sums: Sums, start: float, end: float) -> float:
-    return float(np.diff(sums.at(np.array([start, end])))[0])
+
+class _Period(NamedTuple):
+    start: float
+    end: float
+    cut_short: bool  # the weather stopped before the end that was asked for
 
 
-def _gap_flags(sums: Sums, start: float, end: float) -> tuple[str, ...]:
+def _last_day(end: float) -> float:
+    """Find the last day of a period. One that ends at midnight ends with the day before."""
+    return float(np.floor(end - INSTANT))
+
+
+def _moment(option: str, text: str, sums: HeatTotal) -> float:
+    day, dated = moment_of(option, text)
+    sums.climate.require_same_form(dated, f"`{option}`")
+    return day if sums.method == READINGS else float(np.floor(day))  # the other methods know only whole days
+
+
+def _ends(options: DegreeDayOptions, sums: HeatTotal) -> Array:
+    """Read the ends, in order. A day with no time of day counts in full."""
+    moments = np.array([_moment("end", text, sums) for text in options.ends])
+    return np.sort(np.where(moments % 1 == 0, moments + 1, moments))
+
+
+def _in_years(moment: float, years: Sequence[int]) -> Array:
+    stamp = pd.Timestamp(dates.as_timestamps(np.array([moment]))[0])
+    return dates.as_serials(pd.Series([stamp + pd.DateOffset(years=year - stamp.year) for year in years]))
+
+
+def _yearly(starts: list[float], ends: Array, sums: HeatTotal) -> tuple[Array, Array]:
+    """Repeat the start and the end in every year that the weather touches."""
+    if not sums.climate.dated:
+        raise InputError(
+            "`each_year` needs weather with dates, and this has day numbers. Add a column of years.",
+            code="needs-dates",
+            option="each_year",
+        )
+    first, last = pd.DatetimeIndex(dates.as_timestamps(sums.edges[[0, -1]])).year
+    years = range(first - 1, last + 2)
+    yearly = _in_years(starts[0] if starts else moment_of("start", f"{first}-01-01").day, years)
+    if not len(ends):
+        return yearly[:-1], yearly[1:]
+    # Move the last day itself, or the end of 28 February would slip in leap years.
+    day = _last_day(ends[0])
+    return yearly[:-1], _in_years(day, years) + (ends[0] - day)
+
+
+def _extent(sums: HeatTotal) -> str:
+    return f"from {sums.climate.name(sums.edges[0], True)} to {sums.climate.name(_last_day(sums.edges[-1]))}"
+
+
+def _long_gaps(sums: HeatTotal) -> Array:
+    gaps = sums.climate.gaps
+    return gaps[gaps[:, 1] - gaps[:, 0] > LONGEST_BRIDGED]
+
+
+def _lack_at(start: float, sums: HeatTotal) -> str:
+    """Say why no sum can begin here, if none can. A logger may begin in the course of the day."""
+    name = sums.climate.name
+    if not sums.edges[0] - 1 < start < sums.edges[-1]:
+        return f"lies outside the weather, which runs {_extent(sums)}"
+    for opens, closes in _long_gaps(sums):
+        if opens <= start <= closes - 1:
+            return f"lies in a gap in the weather, from {name(opens)} until it resumes on {name(closes)}"
+    return ""
+
+
+def _period(start: float, end: float, sums: HeatTotal, whole: Findings) -> _Period:
+    """Fit a period within the weather, and stop it at a gap that is too long to bridge."""
+    name = sums.climate.name
+    start = max(start, sums.edges[0])
+    for opens, closes in _long_gaps(sums):
+        if opens <= start < closes:
+            start = closes
+        elif start < opens < end:
+            text = (
+                f"The sum from {name(start)} stops with {name(_last_day(opens))}. The weather then has a long gap of "
+                f"{counted(closes - opens, 'day')}, until it resumes on {name(closes)}, which is too long to bridge. "
+                "Fill it in from a nearby station, or give a `start` after it."
+            )
+            whole.say("warning", "gaps", text)
+            return _Period(start, opens, cut_short=True)
+    if end <= start:
+        raise InputError(
+            f"`end` comes before the first weather of the sum, at {name(start, True)}. Give a later one.",
+            code="out-of-range",
+            option="end",
+        )
+    return _Period(start, min(end, sums.edges[-1]), cut_short=bool(sums.edges[-1] + INSTANT < end < np.inf))
+
+
+def _each_year(starts: list[float], ends: Array, sums: HeatTotal, whole: Findings) -> list[_Period]:
+    yearly, ends = _yearly(starts, ends, sums)
+    periods = []
+    left_out = []
+    for start in yearly:
+        end = ends[ends > start][0]
+        if not _lack_at(start, sums):
+            periods.append(_period(start, end, sums, whole))
+        elif end > sums.edges[0] and start < sums.edges[-1]:
+            left_out.append(sums.climate.name(start))
+    if not periods:
+        raise InputError(
+            f"The weather runs {_extent(sums)}, and has no record of the day on which each year's sum would begin. "
+            "Give a `start` that it covers.",
+            code="outside-weather",
+        )
+    if left_out:
+        whole.say("note", "start", f"There is no sum from {listing(left_out, 6)}, since that day has no weather.")
+    return periods
+
+
+def _periods_of(sums: HeatTotal, options: DegreeDayOptions, whole: Findings) -> list[_Period]:
+    """List the periods to sum over. Each start runs to the first end after it."""
+    starts = sorted({_moment("start", text, sums) for text in options.starts})
+    ends = _ends(options, sums)
+    name = sums.climate.name
+    if options.each_year:
+        return _each_year(starts, ends, sums, whole)
+    if len(starts) > MAX_STARTS:
+        raise InputError(
+            f"That is {len(starts):,} starts. Give at most {MAX_STARTS}.",
+            code="too-large",
+            option="start",
+            limit=MAX_STARTS,
+        )
+    if not starts:
+        starts = [sums.edges[0]]
+        text = f"No `start` was given, so the sum begins with the weather, at {name(starts[0], True)}."
+        of_years = sums.climate.dated and np.ptp(sums.edges) > _OVER_A_YEAR
+        answers = [Answer("For a sum in each year", {"each_year": True})] if of_years else []
+        whole.say("note", "start", text, answers=answers)
+    periods = []
+    for start in starts:
+        if lack := _lack_at(start, sums):
+            raise InputError(
+                f"The start {name(start, True)} {lack}. Choose another, or add the missing weather.",
+                code="outside-weather",
+            )
+        later = ends[ends > start]
+        if len(ends) and not len(later):
+            raise InputError(
+                f"`end` comes before the start, {name(start, True)}. Give a later one.",
+                code="out-of-range",
+                option="end",
+            )
+        periods.append(_period(start, later.min(initial=np.inf), sums, whole))
+    return list(dict.fromkeys(periods))
+
+
+_TRACE = 1e-7  # degree-days; a total that falls so little short of a target has reached it
+
+
+def _total(sums: HeatTotal, start: float, end: float) -> float:
+    return float(sums.running.between(start, end))
+
+
+def _gap_flags(sums: HeatTotal, start: float, end: float) -> tuple[str, ...]:
     return ("gaps",) if sums.climate.gap_days(start, end) else ()
 
 
-def _running_total(sums: Sums, period: Period, options: DegreeDayOptions, findings: Findings) -> None:
-    days = np.arange(np.floor(period.start + INSTANT), last_day(period.end) + 1)
+def _running_total(sums: HeatTotal, period: _Period, options: DegreeDayOptions, findings: Findings) -> None:
+    days = np.arange(np.floor(period.start + INSTANT), _last_day(period.end) + 1)
     edges = np.clip(np.append(days, days[-1] + 1), period.start, period.end)
-    totals = sums.at(edges) - sums.at(edges[:1])
+    totals = sums.running.between(edges[0], edges)
     extremes = sums.extremes.loc[days]
     gaps = sums.climate.gaps
     begun = np.searchsorted(gaps[:, 0], edges[1:] - INSTANT)
@@ -47,37 +208,37 @@ def _running_total(sums: Sums, period: Period, options: DegreeDayOptions, findin
     )
 
 
-def _whole_period(sums: Sums, period: Period, options: DegreeDayOptions) -> Findings:
+def _whole_period(sums: HeatTotal, period: _Period, options: DegreeDayOptions) -> Findings:
     findings = Findings()
     start, end = period.start, period.end
     flags = _gap_flags(sums, start, end)
     if period.cut_short:
         flags += ("cut-short",)
-    findings.add(MODEL, "degree_days", Estimate(_total(sums, start, end), unit=options.sum_unit, flags=flags))
-    findings.add(MODEL, "days", Estimate(end - start, unit="days"))
-    findings.add(MODEL, "gap_days", Estimate(sums.climate.gap_days(start, end), unit="days"))
+    findings.add(DEGREE_DAY, "degree_days", Estimate(_total(sums, start, end), unit=options.sum_unit, flags=flags))
+    findings.add(DEGREE_DAY, "days", Estimate(end - start, unit="days"))
+    findings.add(DEGREE_DAY, "gap_days", Estimate(sums.climate.gap_days(start, end), unit="days"))
     _running_total(sums, period, options, findings)
     return findings
 
 
-def _days_to(sums: Sums, period: Period, target: float) -> float:
-    """NaN if the period ends first."""
-    moment = sums.reaching(float(sums.at(np.array(period.start))) + target)
+def _days_to(sums: HeatTotal, period: _Period, target: float) -> float:
+    """Find the days from the start to a target, or NaN if the period ends first."""
+    moment = float(sums.running.after(period.start, target, _TRACE))
     return max(moment - period.start, 2 * INSTANT) if moment <= period.end + INSTANT else NAN
 
 
-def _target(sums: Sums, period: Period, target: float, options: DegreeDayOptions) -> Findings:
+def _target(sums: HeatTotal, period: _Period, target: float, options: DegreeDayOptions) -> Findings:
     findings = Findings()
     days = _days_to(sums, period, target)
     if np.isnan(days):
-        found = Estimate(NAN, lower=period.end - period.start, upper=np.inf, unit="days", flags=("not-reached",))
+        time = Estimate(NAN, lower=period.end - period.start, upper=np.inf, unit="days", flags=("not-reached",))
         date = ""
         still_needed = target - _total(sums, period.start, period.end)
     else:
-        found = Estimate(days, unit="days", flags=_gap_flags(sums, period.start, period.start + days))
-        date = sums.climate.name(last_day(period.start + days))
+        time = Estimate(days, unit="days", flags=_gap_flags(sums, period.start, period.start + days))
+        date = sums.climate.name(_last_day(period.start + days))
         still_needed = 0.0
-    findings.add(MODEL, "days_to_target", found)
+    findings.add(DEGREE_DAY, "days_to_target", time)
     findings.rows("targets", sum=target, unit=options.sum_unit, date=date, days=days, still_needed=still_needed)
     return findings
 
@@ -88,8 +249,8 @@ def _record_spread(name: str, values: Array, unit: str, whole: Findings) -> None
     )
 
 
-def _compare_years(sums: Sums, periods: list[Period], options: DegreeDayOptions, whole: Findings) -> None:
-    """Over the years that are complete. A target has a mean only if it was reached in all of them."""
+def _compare_years(sums: HeatTotal, periods: list[_Period], options: DegreeDayOptions, whole: Findings) -> None:
+    """Compare the years that are complete. A target has a mean only if it was reached in all of them."""
     complete = [period for period in periods if not period.cut_short]
     if len(complete) < 2:
         return
@@ -105,8 +266,8 @@ def _compare_years(sums: Sums, periods: list[Period], options: DegreeDayOptions,
             _record_spread(name, days, "days", whole)
 
 
-def _say_gaps(sums: Sums, periods: list[Period], whole: Findings) -> None:
-    """The sum that lacks the most speaks for the others."""
+def _say_gaps(sums: HeatTotal, periods: list[_Period], whole: Findings) -> None:
+    """Describe the gaps of the sum that lacks the most, which speaks for the others."""
     climate = sums.climate
     lacking = [period for period in periods if climate.gap_days(period.start, period.end)]
     verdicts = {period: verdict for period in lacking if (verdict := climate.gap_verdict(period.start, period.end))}
@@ -121,17 +282,17 @@ def _say_gaps(sums: Sums, periods: list[Period], whole: Findings) -> None:
     whole.verdicts.append(replace(verdicts[worst], text=text))
 
 
-def _say_endings(sums: Sums, periods: list[Period], options: DegreeDayOptions, whole: Findings) -> None:
+def _say_endings(sums: HeatTotal, periods: list[_Period], options: DegreeDayOptions, whole: Findings) -> None:
     at_the_end = [period for period in periods if period.end == sums.edges[-1]]
-    last = sums.climate.name(last_day(sums.edges[-1]))
+    last = sums.climate.name(_last_day(sums.edges[-1]))
     if not options.each_year and any(period.cut_short for period in at_the_end):
-        whole.say("warning", "series-ended", f"The weather ends on {last}, before --end, so the total is only to then.")
+        whole.say("warning", "series-ended", f"The weather ends on {last}, before `end`, so the total is only to then.")
     if at_the_end and sums.method in METHODS and METHODS[sums.method].double:
         text = f"{sums.method} needs the next day's minimum. For the last day, {last}, its own was used."
         whole.say("note", "last-day", text)
 
 
-def _say_unreached(sums: Sums, periods: list[Period], options: DegreeDayOptions, whole: Findings) -> None:
+def _say_unreached(sums: HeatTotal, periods: list[_Period], options: DegreeDayOptions, whole: Findings) -> None:
     missed = {
         name: [period for period in periods if np.isnan(_days_to(sums, period, target))]
         for name, target in options.targets.items()
@@ -142,7 +303,7 @@ def _say_unreached(sums: Sums, periods: list[Period], options: DegreeDayOptions,
     short = sorted({period for periods in missed.values() for period in periods})
     subject = f"The target {names[0]} was" if len(names) == 1 else f"The targets {listing(names, 6)} were"
     if len(periods) == 1:
-        text = f"{subject} not reached by {sums.climate.name(last_day(short[0].end))}."
+        text = f"{subject} not reached by {sums.climate.name(_last_day(short[0].end))}."
     else:
         starts = listing((sums.climate.name(period.start) for period in short), 4)
         text = f"{subject} not reached from every start: see {starts}."
@@ -150,15 +311,21 @@ def _say_unreached(sums: Sums, periods: list[Period], options: DegreeDayOptions,
 
 
 def sum_degree_days(weather: Trial, options: DegreeDayOptions) -> Outcome:
-    """Each start has a group with no target for its total, and then a group for each target."""
+    """Sum degree-days from each start, and find the date of each target.
+
+    Each start has a group with no target for its total, and then a group for each target.
+    """
     if weather.by:
         raise InputError(
-            f"degree-days sums one site's weather, so it cannot keep the values of {listing(weather.by)} apart. Choose "
-            "a site with --where COLUMN=VALUE, or compare years with --each-year."
+            f"A sum of degree-days is of one site's weather, so it cannot keep the values of "
+            f"{listing(weather.by)} apart.",
+            Answer("Choose a site", {"where": {weather.by[0]: [Blank("VALUE")]}, "by": None}),
+            Answer("To compare years", {"each_year": True, "by": None}),
+            code="several-sites",
         )
     whole = reading_verdicts([weather.reading])
-    sums = sums_of(record_of(weather), options, whole)
-    periods = periods_of(sums, options, whole)
+    sums = heat_total(record_of(weather), options, whole)
+    periods = _periods_of(sums, options, whole)
     groups = []
     found = []
     for period in periods:

@@ -121,7 +121,7 @@ def from_json(name: str, data: bytes) -> Outcome:
             )
         tables = {table: _table(columns) for table, columns in document["tables"].items()}
         if document["format_version"] < 3:
-            tables = tables_from_format_2(tables, document["kind"])
+            tables = tables_from_format_2(tables, document["kind"], document["options"])
             tables["verdicts"] = with_stage_groups(tables["verdicts"], document["by"], document["groups"])
         return Outcome(
             kind=document["kind"],

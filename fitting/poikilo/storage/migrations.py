@@ -11,7 +11,9 @@ from scipy.special import expit
 
 from poikilo.analysis.outcome import WHOLE, group_label
 from poikilo.core.estimate import Array
+from poikilo.curves.informed.fitted import INFORMED
 from poikilo.curves.shares.fitted_hatch import FittedHatch
+from poikilo.forecast.from_fit import DEGREE_DAY, VITAL_RATES, with_curves
 from poikilo.models.distribution import DISTRIBUTIONS
 from poikilo.times.fitted import EMERGENCE, SHAPE_PARAMETERS, STINNER, WEIBULL
 from poikilo.times.stages.fitted import STAGE_FREQUENCY
@@ -145,10 +147,75 @@ def with_stage_groups(verdicts: pd.DataFrame, by: list[str], groups: list[list[s
     return verdicts.assign(data=data)
 
 
-def tables_from_format_2(tables: dict[str, pd.DataFrame], kind: str) -> dict[str, pd.DataFrame]:
+def _curves_run(
+    tables: dict[str, pd.DataFrame], kind: str, options: dict[str, Any], group: int, in_summary: bool
+) -> list[str]:
+    """Name the curves behind one group's summary, or else behind its estimates."""
+    if kind == "phenology":
+        stages = tables["summary_stages" if in_summary else "stages"]
+        return [curve for curve in stages.loc[stages["group"] == group, "curve"].unique() if curve]
+    if kind == "map":
+        return options.get("models", [VITAL_RATES if "span" in options else DEGREE_DAY])
+    if options["of"] == "strain":
+        return [VITAL_RATES]
+    # A simulation kept only the names that came in any of its groups.
+    quoted = options.get("summary_models", [INFORMED] if "summary" in tables else [])
+    equations = [model for model in options["models"] if model not in quoted]
+    return [" or ".join(quoted if in_summary else equations or quoted)]
+
+
+def _with_one_run(tables: dict[str, pd.DataFrame], kind: str, options: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    """Keep the run that a forecast's summary came from, and set aside the one by a named equation.
+
+    Format 2 ran a group twice if it had an informed curve. The second run's estimates stay, under a `model` such as
+    "simulation:briere1", and its other rows go to tables that begin with "other_". So no report can mix the two.
+    """
+    estimates = tables["estimates"]
+    summary = tables.get("summary", estimates.head(0))
+    twice = set(summary["group"])
+    groups = [*estimates["group"].unique(), WHOLE]
+    first = {group: _curves_run(tables, kind, options, group, group in twice) for group in groups}
+    second = {group: _curves_run(tables, kind, options, group, in_summary=False) for group in twice}
+    second = {group: curves for group, curves in second.items() if curves != first[group]}  # or it is the same run
+
+    kept = {name: table for name, table in tables.items() if not name.startswith("summary")}
+    aside = {}
+    for name, table in kept.items():
+        if (leading := summary if name == "estimates" else tables.get(f"summary_{name}")) is not None:
+            kept[name] = pd.concat([leading, table[~table["group"].isin(twice)]], ignore_index=True)
+            aside[name] = table[table["group"].isin(second)]
+    verdicts = kept["verdicts"]
+    unused = {group: {*curves} - {*first[group]} for group, curves in second.items()}
+    if kind == "simulate" and second:  # it repeated the fit's cautions among those of the whole table
+        unused = {group: {*options["models"]} - {*curves[0].split(" or ")} for group, curves in first.items()}
+        unused[WHOLE] = set.intersection(*(unused[group] for group in groups if group != WHOLE))
+    of_second = [row.model in unused.get(row.group, ()) for row in verdicts.itertuples()]
+    kept["verdicts"], aside["verdicts"] = verdicts.loc[np.logical_not(of_second)], verdicts.loc[of_second]
+
+    kept, aside = with_curves(kept, first), with_curves(aside, second)
+    other = aside.pop("estimates")
+    kept["summary"] = kept["estimates"]
+    kept["estimates"] = pd.concat([kept["summary"], other.assign(model=other["model"] + ":" + other["curve"])])
+    tables = kept | {f"other_{name}": table for name, table in aside.items() if len(table)}
+    return {name: table.reset_index(drop=True) for name, table in tables.items()}
+
+
+def _with_origin_of_ages(verdicts: pd.DataFrame) -> pd.DataFrame:
+    """Mark the verdict of a life table that took its ages to count from the egg, which a season must know."""
+    from_egg = verdicts["text"].str.contains("seem to count from the egg")
+    return verdicts.assign(data=verdicts["data"].mask(from_egg, json.dumps({"taken_from_egg": True})))
+
+
+def tables_from_format_2(
+    tables: dict[str, pd.DataFrame], kind: str, options: dict[str, Any]
+) -> dict[str, pd.DataFrame]:
     """Bring the tables of format 1 or 2 to format 3. Their verdicts had text alone, with any remedy inside it."""
     verdicts = tables["verdicts"].assign(answers="", data="").astype({"answers": "str", "data": "str"})
     tables = tables | {"verdicts": verdicts}
     if "differences" in tables:
         tables["differences"] = _with_design(tables["differences"])
+    if kind == "lifetable":
+        tables["verdicts"] = _with_origin_of_ages(tables["verdicts"])
+    if kind in ("simulate", "phenology", "map"):
+        return _with_one_run(tables, kind, options)
     return _with_summary_inside(tables) if kind == "fit" else tables

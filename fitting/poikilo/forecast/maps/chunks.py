@@ -1,21 +1,24 @@
-"""How the grid is cut into tiles, and how a file that is packed day by day is laid out again to suit them.
+"""How the grid is cut into tiles and shared out, and how a file that is packed by day is laid out to suit them.
 
 Most climate files pack each day's whole grid together, so that reading one tile's year would unpack the whole file.
 Such a file is unpacked once, into a scratch folder. Memory then depends on the tile, and not on the grid.
 """
 
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from joblib import Parallel, cpu_count, delayed
+from threadpoolctl import threadpool_limits
 
 from poikilo.core.estimate import Array
-from poikilo.core.messages import InputError
+from poikilo.core.messages import Answer, Blank, InputError
 from poikilo.tables.grids.calendars import NO_STEP
 from poikilo.tables.grids.series import MISSING, Piece, Series
+from poikilo.workers.running import EVERY_CORE, Workers, on_workers, with_progress
 
 CELLS_A_TILE = 16_384
 LARGEST_READ_IN_PLACE = 30_000  # cells in one of a file's own chunks
@@ -23,17 +26,17 @@ VALUES_A_READ = 8_000_000
 BYTES_A_VALUE = 2
 
 
-def _cut(index: Array, chunk: int, most: int) -> list[slice]:
-    """Stretches of up to `most` that end where the file's chunks do."""
+def _cut(index: Array, chunk: int, longest: int) -> list[slice]:
+    """Cut an axis into stretches of up to `longest`, which end where the file's chunks do."""
     ends = [*(np.flatnonzero(np.diff(index // chunk)) + 1).tolist(), len(index)]
-    found = [slice(0, ends[0])]
+    stretches = [slice(0, ends[0])]
     for end in ends[1:]:
-        last = found[-1]
-        if end - last.start <= most:
-            found[-1] = slice(last.start, end)
+        last = stretches[-1]
+        if end - last.start <= longest:
+            stretches[-1] = slice(last.start, end)
         else:
-            found.append(slice(last.stop, end))
-    return found
+            stretches.append(slice(last.stop, end))
+    return stretches
 
 
 def _tiles(rows: Array, columns: Array, chunk: tuple[int, int], cells: int) -> list[tuple[slice, slice]]:
@@ -47,11 +50,12 @@ def _chunk_cells(piece: Piece) -> int:
 
 
 def needs_unpacking(series: Series) -> bool:
+    """Tell whether a series' chunks are too large to be read a tile at a time."""
     return any(_chunk_cells(piece) > LARGEST_READ_IN_PLACE for piece in series.pieces)
 
 
 def tiles_of(in_place: Sequence[Series], shape: tuple[int, int]) -> list[tuple[slice, slice]]:
-    """They follow the largest chunks of the files that are read in place."""
+    """Cut the grid into tiles, which follow the largest chunks of the files that are read in place."""
     if not in_place:
         return _tiles(np.arange(shape[0]), np.arange(shape[1]), (1, 1), CELLS_A_TILE)
     piece = max((piece for series in in_place for piece in series.pieces), key=_chunk_cells)
@@ -71,12 +75,15 @@ def _mapped(path: Path, shape: tuple[int, ...], mode: str) -> Array:
         return np.memmap(path, "int16", mode, shape=shape)  # type: ignore[call-overload]
     except OSError as error:
         raise InputError(
-            f"The scratch folder {path.parent} cannot be used ({error.strerror}). Give --scratch a folder with room, "
-            "which on a cluster every worker must share."
+            f"The scratch folder {path.parent} cannot be used ({error.strerror}). It needs room, and on a cluster "
+            "every worker must share it.",
+            Answer("Name another", {"scratch": Blank("FOLDER")}),
+            code="no-scratch",
         ) from None
 
 
 def unpack(slab: Slab) -> None:
+    """Copy a slab to its scratch file, with no compression."""
     piece, count = slab.piece, len(slab.places)
     shape = (count, len(piece.rows), len(piece.columns))
     mode = "w+"
@@ -87,7 +94,7 @@ def unpack(slab: Slab) -> None:
 
 @dataclass(frozen=True)
 class Unpacked:
-    """A `Source`."""
+    """A `TileSource` that reads from the scratch files."""
 
     paths: Sequence[Path]
     lengths: Sequence[int]  # of each file, in steps
@@ -95,12 +102,12 @@ class Unpacked:
     shape: tuple[int, int]
 
     def read(self, steps: Array, rows: slice, columns: slice) -> Array:
-        found = np.full((len(steps), rows.stop - rows.start, columns.stop - columns.start), MISSING, "int16")
+        values = np.full((len(steps), rows.stop - rows.start, columns.stop - columns.start), MISSING, "int16")
         file, place = np.array([self.where.get(step, (NO_STEP, 0)) for step in steps.tolist()]).T
         for number in np.unique(file[file != NO_STEP]):
             stored = _mapped(self.paths[number], (self.lengths[number], *self.shape), "r")
-            found[file == number] = stored[:, rows, columns][place[file == number]]
-        return found
+            values[file == number] = stored[:, rows, columns][place[file == number]]
+        return values
 
 
 def _slabs(series: Series, steps: Array) -> Iterator[tuple[Piece, Array]]:
@@ -112,7 +119,7 @@ def _slabs(series: Series, steps: Array) -> Iterator[tuple[Piece, Array]]:
 
 
 def to_unpack(series: Series, steps: Array, prefix: Path) -> tuple[list[Slab], Unpacked]:
-    """The work of unpacking these steps into files whose names begin so, and what will read them."""
+    """Plan the unpacking of these steps into files whose names begin so, and return what will read them."""
     slabs = []
     where: dict[int, tuple[int, int]] = {}
     for number, (piece, own) in enumerate(_slabs(series, np.unique(steps[steps != NO_STEP]))):
@@ -123,10 +130,40 @@ def to_unpack(series: Series, steps: Array, prefix: Path) -> tuple[list[Slab], U
 
 
 def require_room(slabs: Sequence[Slab], folder: Path) -> None:
+    """Refuse to begin if the slabs would not fit in the folder."""
     needed = BYTES_A_VALUE * sum(len(slab.places) * len(slab.piece.rows) * len(slab.piece.columns) for slab in slabs)
     free = shutil.disk_usage(folder).free
     if needed > free:
         raise InputError(
-            f"This climate needs {needed / 1e9:,.1f} GB of scratch space, and {folder.parent} has {free / 1e9:,.1f}. "
-            "Give --scratch a folder with more room, or choose fewer years or a smaller --bbox."
+            f"This climate needs {needed / 1e9:,.1f} GB of scratch space, and {folder.parent} has {free / 1e9:,.1f}.",
+            Answer("Name a folder with more room", {"scratch": Blank("FOLDER")}),
+            Answer("Map fewer years", {"year": Blank("YEAR")}),
+            Answer("Map a smaller area", {"bbox": Blank("WEST,SOUTH,EAST,NORTH")}),
+            code="too-large",
+            needed=needed,
+            free=free,
         )
+
+
+Item = TypeVar("Item")
+Done = TypeVar("Done")
+
+MAX_THREADS = 8  # unless more are asked for. Each holds a tile, and one file is unpacked by one thread at a time
+CHUNKS_A_THREAD = 4  # in each round
+
+
+def _on_threads(work: Callable[[Item], Done], items: Sequence[Item], jobs: int) -> Iterator[Done]:
+    """Work in rounds, so that results never pile up, and none is written while a thread reads: HDF5 forbids that."""
+    threads = min(cpu_count(), MAX_THREADS) if jobs == EVERY_CORE else jobs
+    at_once = threads * CHUNKS_A_THREAD
+    for first in range(0, len(items), at_once):
+        with threadpool_limits(1, "blas"):  # its own threads would only compete with these
+            results = Parallel(threads, backend="threading")(map(delayed(work), items[first : first + at_once]))
+        yield from results
+
+
+def each_chunk(work: Callable[[Item], Done], items: Sequence[Item], workers: Workers, doing: str) -> Iterator[Done]:
+    """Yield the result of each item in order, from this machine's threads or from a cluster."""
+    if items:
+        results = on_workers(work, items, workers) if workers.scheduler else _on_threads(work, items, workers.jobs)
+        yield from with_progress(results, len(items), doing)

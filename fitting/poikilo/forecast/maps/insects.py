@@ -1,4 +1,4 @@
-"""From a fit, a strain or a published sum to the `Insect` that is mapped, with what has to be said of it."""
+"""From a fit, a strain or a published sum to the `MappedInsect` that is mapped, with what has to be said of it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,37 +8,47 @@ import numpy as np
 
 from poikilo.analysis.findings import Findings
 from poikilo.analysis.outcome import Outcome, group_label
-from poikilo.analysis.selection import matching_groups, refuse_traits
+from poikilo.analysis.selection import matching_groups
 from poikilo.core.estimate import Array
-from poikilo.core.messages import InputError, listing
+from poikilo.core.messages import Answer, Blank, InputError, listing
 from poikilo.curves.informed.degree_days import base_and_sum, degree_day_lines
 from poikilo.curves.informed.fitted import InformedCurve
 from poikilo.curves.shares.fitted_viability import Viability
 from poikilo.demography.strain.fitted import Strain
-from poikilo.forecast.degree_day_options import DegreeDayOptions
-from poikilo.forecast.maps import insect as sums
-from poikilo.forecast.maps.days import FINE
-from poikilo.forecast.maps.insect import DRAWN_AT, HeatSum, Insect, tabulated
-from poikilo.forecast.maps.options import USUAL_DRAWS, MapOptions
-from poikilo.forecast.phenology import season_verdicts
-from poikilo.forecast.phenology.chain import chain_of
+from poikilo.forecast.from_fit import GroupUsed, cautions_of_fit, require_development
+from poikilo.forecast.maps.layers import (
+    CYCLE,
+    DEGREES,
+    DRAWN_AT,
+    FAVOURABLE,
+    FINE,
+    GROWTH,
+    IMMATURE,
+    UNTESTED,
+    HeatSum,
+    MappedInsect,
+    stage_key,
+    tabulated,
+)
+from poikilo.forecast.options import DegreeDayOptions, MapOptions
+from poikilo.forecast.phenology.chain import chain_of, seasons_in
 from poikilo.forecast.phenology.life_cycle import LifeCycle, life_cycle, pace_of
-from poikilo.forecast.phenology.links import seasons_in
-from poikilo.forecast.phenology.options import PhenologyOptions
-from poikilo.forecast.phenology.runs import draws_to_run, matched_draws
-from poikilo.forecast.setting import inherited
+from poikilo.forecast.phenology.season import draws_to_run, matched_draws
+from poikilo.forecast.phenology.verdicts import OPEN_CYCLE, about_fit, about_missing_stages, about_totals
 from poikilo.models.degree_days import Thresholds
 from poikilo.models.equations.linear_curves import linear_range
 
+USUAL_DRAWS = 200
 USUAL_METHOD = "single-sine"
 # Stages' draws are matched at so many temperatures across the tested range, less some °C, since weather is cooler.
 _MATCHED_AT = 7
 _MATCHED_BELOW = 5
 _FURTHEST_LIMIT = 25.0  # °C beyond the last temperature that is known to be viable
+_OF_CURVES = ("model", "stages", "stage_days", "stage_degree_days")  # options
 
 
-class Mapped(NamedTuple):
-    insect: Insect
+class _Described(NamedTuple):
+    insect: MappedInsect
     about: dict[str, Any]  # for the report and the files
 
 
@@ -56,13 +66,25 @@ def _heat_sum(given: DegreeDayOptions) -> tuple[HeatSum, dict[str, Any]]:
     }
 
 
+def _refuse_unused(options: MapOptions, names: Sequence[str], purpose: str) -> None:
+    if given := [name for name in names if getattr(options, name)]:
+        raise InputError(
+            f"{listing(f'`{name}`' for name in given)} {'are' if given[1:] else 'is'} for {purpose}.",
+            Answer("To map without", dict.fromkeys(given)),
+            code="unused-option",
+            option=given[0],
+        )
+
+
 def _require_one(labels: Sequence[str], by: Sequence[str]) -> None:
     if not labels:
-        raise InputError("The fit has no such group. Its estimates list the groups.")
+        raise InputError("The fit has no such group. Its estimates list the groups.", code="no-such-group")
     if len(labels) > 1:
         raise InputError(
-            f"This fit has {len(labels):,} sets of curves ({listing(labels, 4)}), and a map is of one. Choose it with "
-            f"--group {by[0]}=VALUE."
+            f"This fit has {len(labels):,} sets of curves ({listing(labels, 4)}), and a map is of one.",
+            Answer("Choose a group", {"group": {by[0]: Blank("VALUE")}}),
+            code="several-groups",
+            groups=list(labels),
         )
 
 
@@ -76,68 +98,66 @@ def _strain_sums(strain: Strain, temperature: Array, draws: int) -> dict[str, Ar
     development = strain.development(temperature, drawn)[rows]
     held, index = np.unique(np.clip(temperature, *strain.domain), return_inverse=True)
     return {
-        sums.CYCLE: development,
-        sums.IMMATURE: development,
-        sums.FAVOURABLE: strain.q0(held, drawn)[rows, index] > 1,
-        sums.GROWTH: strain.growth(held, drawn)[rows, index] / np.log(10),
+        CYCLE: development,
+        IMMATURE: development,
+        FAVOURABLE: strain.q0(held, drawn)[rows, index] > 1,
+        GROWTH: strain.growth(held, drawn)[rows, index] / np.log(10),
     }
 
 
-def _of_strain(fit: Outcome, options: MapOptions, whole: Findings) -> Mapped:
-    if options.model or options.stages or options.stage_days or options.stage_degree_days:
-        raise InputError("--model and the flags for stages are for a result of `poikilo fit`, not a strain.")
+def _of_strain(fit: Outcome, options: MapOptions, whole: Findings) -> _Described:
+    _refuse_unused(options, _OF_CURVES, "a fit, not a strain")
     groups = [i for i in matching_groups(fit, options.group) if fit.fits[i].strain]
     _require_one([fit.label(i) for i in groups], fit.by)
     strain = fit.fits[groups[0]].strain
     assert strain
     draws = draws_to_run(fit, options.draws, USUAL_DRAWS) if strain.has_draws else 0
     best = _strain_sums(strain, FINE, 0)
-    best |= {sums.stage_key(0): best[sums.CYCLE], sums.UNTESTED: _outside(strain.span, FINE)}
+    best |= {stage_key(0): best[CYCLE], UNTESTED: _outside(strain.span, FINE)}
     heights, departures = tabulated(best, _strain_sums(strain, DRAWN_AT, draws) if draws else {})
-    for row in inherited(fit, groups, []).itertuples():
-        whole.say(row.level, row.code, f"About the fit: {row.text}")
+    whole.verdicts += cautions_of_fit(fit, [GroupUsed(groups[0], "", [])])
     coldest, warmest = strain.domain
     text = (
         f"Outside {coldest:g} to {warmest:g} °C, each vital rate was held at its value at the nearer end, so frost and "
         "heat kill no faster than those temperatures did."
     )
     whole.say("note", "held", text)
-    text = (
-        "A strain's trials time only its aquatic stages, so `generations` leaves out eggs and adults, and is too high."
-    )
-    whole.say("note", season_verdicts.OPEN_CYCLE, text)
+    text = "A strain's trials time only its aquatic stages, so its generations lack eggs and adults, and are too many."
+    whole.say("note", OPEN_CYCLE, text)
     about = {"label": fit.label(groups[0]), "establishment": "q0", "span": list(strain.span), "draws": draws}
-    return Mapped(Insect(heights, departures, stages=1, untested_by_time=True), about | {"open_cycle": True})
+    return _Described(MappedInsect(heights, departures, stages=1, untested_by_time=True), about | {"open_cycle": True})
 
 
 def _viable_limits(viabilities: Sequence[Viability], draws: int, whole: Findings) -> tuple[Array, Array, bool]:
-    """The best, and then each draw, of the cold limit and the warm one that all the stages allow; and if one is open.
+    """Find the cold limit and the warm one that all the stages allow, and whether either is open.
+
+    Each has the best value first, and then each draw.
 
     Where no trial reached a limit, the best is the last temperature that is known to be viable. Of the draws, a
     quarter are that too, a quarter have no limit, and the rest lie between: a change is often greatest there.
     """
-    found = []
+    limits = []
     unreached = []
     for name, side, words in (("viable_min", -1, "cold"), ("viable_max", 1, "warm")):
         reached = [one for one in viabilities if np.isfinite(one.limits[name].value)]
         if reached:
             each = [np.append(one.limits[name].value, one.limit_draws(name, draws)) for one in reached]
-            found.append(side * np.min(side * np.array(each), axis=0))
+            limits.append(side * np.min(side * np.array(each), axis=0))
             continue
         known = side * min(
             side * (one.limits[name].lower if side > 0 else one.limits[name].upper) for one in viabilities
         )
         kind = np.arange(draws + 1) % 4
         beyond = np.select([kind == 0, kind == 1], [0, np.inf], np.linspace(0, _FURTHEST_LIMIT, draws + 1))
-        found.append(known + side * beyond)
+        limits.append(known + side * beyond)
         unreached.append(f"no {words} limit ({'below' if side < 0 else 'above'} {known:.3g} °C)")
     if unreached:
         text = (
-            f"The trial reached {listing(unreached)}, so `establishment` counts only the temperatures that are known "
+            f"The trial reached {listing(unreached)}, so establishment counts only the temperatures that are known "
             "to be viable. The true share may be far higher."
         )
         whole.say("warning", "not-reached", text)
-    return found[0], found[1], bool(unreached)
+    return limits[0], limits[1], bool(unreached)
 
 
 def _fitted_base(cycle: LifeCycle, drawn: Array | None) -> tuple[float, Array | None] | None:
@@ -146,7 +166,7 @@ def _fitted_base(cycle: LifeCycle, drawn: Array | None) -> tuple[float, Array | 
     if cycle.emergence == 0 and isinstance(curves[0], InformedCurve):
         lines = degree_day_lines(curves[0].ensemble)
         return lines and (float(lines.estimate[0]), None if drawn is None else lines.draws[: len(drawn), 0])
-    low, high = cycle.evidence.span
+    low, high = cycle.tested.span
     degrees = np.arange(np.ceil(low), high + 1e-9)
     if len(degrees) < 2:
         return None
@@ -163,83 +183,80 @@ def _fitted_base(cycle: LifeCycle, drawn: Array | None) -> tuple[float, Array | 
 def _cycle_sums(cycle: LifeCycle, rates: Sequence[Array], temperature: Array) -> dict[str, Array]:
     whole_cycle = pace_of(rates)
     return {
-        sums.CYCLE: whole_cycle,
-        sums.IMMATURE: pace_of(rates[: cycle.emergence + 1]),
-        sums.UNTESTED: whole_cycle * _outside(cycle.evidence.span, temperature),
+        CYCLE: whole_cycle,
+        IMMATURE: pace_of(rates[: cycle.emergence + 1]),
+        UNTESTED: whole_cycle * _outside(cycle.tested.span, temperature),
     }
 
 
 def _cycle_in(fit: Outcome, options: MapOptions, whole: Findings) -> tuple[LifeCycle, str]:
-    refuse_traits(fit, "A map")
-    of_stages = PhenologyOptions(
-        model=options.model,
-        group=options.group,
-        stages=options.stages,
-        stage_days=options.stage_days,
-        stage_degree_days=options.stage_degree_days,
-    )
-    by, seasons = seasons_in(fit, of_stages)
+    by, seasons = seasons_in(fit, options)
     _require_one([group_label(by, labels) for labels in seasons], by)
     ((labels, groups),) = seasons.items()
-    chain = chain_of(fit, groups, of_stages, whole)
-    cycle = life_cycle(fit, chain.links, None, dict(zip(by, labels, strict=True)), of_stages, whole)
-    season_verdicts.say_what_is_lacking(cycle, several_generations=True, too_early=True, findings=whole)
-    season_verdicts.check_totals(fit, chain, cycle, whole)
-    season_verdicts.inherit_cautions(fit, cycle, whole)
+    chain = chain_of(fit, groups, options, whole)
+    cycle = life_cycle(fit, chain.links, options)
+    whole.verdicts += about_missing_stages(cycle, several_generations=True, too_early=True)
+    whole.verdicts += [*about_totals(fit, chain, cycle), *about_fit(fit, cycle)]
     return cycle, group_label(by, labels)
 
 
-def _of_fit(fit: Outcome, options: MapOptions, wants_base: bool, whole: Findings) -> Mapped:
+def _of_fit(fit: Outcome, options: MapOptions, wants_base: bool, whole: Findings) -> _Described:
     cycle, label = _cycle_in(fit, options, whole)
     has_draws = all(one.curve.ensemble.has_draws for one in cycle.fitted.values())
     draws = draws_to_run(fit, options.draws, USUAL_DRAWS) if has_draws else 0
-    about = {"label": label, "models": cycle.models, "span": list(cycle.evidence.span), "draws": draws}
+    about = {"label": label, "models": cycle.models, "span": list(cycle.tested.span), "draws": draws}
     about |= {"stages": [stage.name for stage in cycle.stages], "open_cycle": bool(cycle.lacking)}
     rates = cycle.central_rates(FINE)
-    best = _cycle_sums(cycle, rates, FINE) | {sums.stage_key(i): rate for i, rate in enumerate(rates)}
+    best = _cycle_sums(cycle, rates, FINE) | {stage_key(i): rate for i, rate in enumerate(rates)}
     drawn = {}
     if draws:
-        low, high = cycle.evidence.span
+        low, high = cycle.tested.span
         cells = np.searchsorted(DRAWN_AT, np.linspace(low, high, _MATCHED_AT) - _MATCHED_BELOW)
         drawn = _cycle_sums(cycle, matched_draws(cycle, DRAWN_AT, cells, draws), DRAWN_AT)
 
     groups = [stage.link.group for stage in cycle.stages if stage.link.group is not None]
     if viabilities := [viability for group in groups if (viability := fit.fits[group].viability)]:
         cold, warm, unreached = _viable_limits(viabilities, draws, whole)
-        best[sums.FAVOURABLE] = (cold[0] <= FINE) & (warm[0] >= FINE)
+        best[FAVOURABLE] = (cold[0] <= FINE) & (warm[0] >= FINE)
         if draws:
-            drawn[sums.FAVOURABLE] = (cold[1:, None] <= DRAWN_AT) & (warm[1:, None] >= DRAWN_AT)
+            drawn[FAVOURABLE] = (cold[1:, None] <= DRAWN_AT) & (warm[1:, None] >= DRAWN_AT)
         about |= {"establishment": "viable", "viable": [cold[0], warm[0]], "viable_open": unreached}
 
     heat = None
-    if wants_base and (line := _fitted_base(cycle, drawn.get(sums.IMMATURE))):
+    if wants_base and (line := _fitted_base(cycle, drawn.get(IMMATURE))):
         base, bases = line
         heat = HeatSum(USUAL_METHOD, Thresholds(base))
         about |= {"base": base, "cutoff": None, "unit": "C", "method": USUAL_METHOD, "base_is_fitted": True}
         if bases is not None:
-            best[sums.DEGREES] = np.maximum(FINE - base, 0)
-            drawn[sums.DEGREES] = np.maximum(DRAWN_AT - np.maximum(bases[:, None], FINE[0]), 0)
+            best[DEGREES] = np.maximum(FINE - base, 0)
+            drawn[DEGREES] = np.maximum(DRAWN_AT - np.maximum(bases[:, None], FINE[0]), 0)
     heights, departures = tabulated(best, drawn)
-    heights.pop(sums.DEGREES, None)  # the best sum has a formula of its own
-    return Mapped(Insect(heights, departures, len(rates), cycle.emergence, heat=heat), about)
+    heights.pop(DEGREES, None)  # the best sum has a formula of its own
+    return _Described(MappedInsect(heights, departures, len(rates), cycle.emergence, heat=heat), about)
 
 
-def insect_in(fit: Outcome | None, published: DegreeDayOptions | None, options: MapOptions, whole: Findings) -> Mapped:
+def insect_in(
+    fit: Outcome | None, published: DegreeDayOptions | None, options: MapOptions, whole: Findings
+) -> _Described:
+    """Tabulate a fit, a strain or a published sum for mapping, and describe it for the report and the files."""
     if fit is None:
-        if options.model or options.group or options.stages or options.stage_days or options.stage_degree_days:
-            raise InputError("--model, --group and the flags for stages choose among a fit's curves. Give the fit too.")
-        insect, about = Insect(), {"label": "", "draws": 0}
+        _refuse_unused(options, ("group", *_OF_CURVES), "a fit's curves, and no fit was given")
+        insect, about = MappedInsect(), {"label": "", "draws": 0}
     elif published and published.targets:
-        raise InputError("The fit already says how long a generation takes. Leave out --target, or the fit.")
-    elif fit.kind == "strain":
-        insect, about = _of_strain(fit, options, whole)
-    elif fit.kind == "fit":
-        insect, about = _of_fit(fit, options, published is None, whole)
+        raise InputError(
+            "The fit already says how long a generation takes, so give either the fit or `target`.",
+            Answer("To use the fit", {"target": None}),
+            code="conflicting-options",
+            option="target",
+        )
     else:
-        raise InputError(f"This is the result of `poikilo {fit.kind}`. A map needs one of `poikilo fit` or `strain`.")
-    if fit is not None:
+        require_development(fit, "A map", or_strain=True)
+        if fit.kind == "strain":
+            insect, about = _of_strain(fit, options, whole)
+        else:
+            insect, about = _of_fit(fit, options, published is None, whole)
         insect = replace(insect, level=fit.options["plan"]["level"])
     if published:
         heat, of_heat = _heat_sum(published)
         insect, about = replace(insect, heat=heat), about | of_heat
-    return Mapped(insect, about)
+    return _Described(insect, about)

@@ -33,12 +33,14 @@ def _axis_attributes(space: Space, axis: str) -> dict[str, str]:
 
 
 class MapFile:
+    """A NetCDF file of layers, which is written a tile at a time."""
+
     def __init__(self, path: Path, space: Space, tile: tuple[int, int], about: Mapping[str, Any]) -> None:
         self.space, self.about = space, about
         self.dims = dims_of(space)
         self.tile = tile[: len(self.dims)]
         self.file = netCDF4.Dataset(path, "w")
-        title = "Insect development and climate" + (" (simulated data)" if about["simulated"] else "")
+        title = "MappedInsect development and climate" + (" (simulated data)" if about["simulated"] else "")
         self.file.setncatts({"Conventions": "CF-1.10", "title": title, "source": f"poikilo {VERSION}"})
         self.file.setncatts({"period": about["period"], "climate": about["climate"]})
         self._write_coordinates()
@@ -78,6 +80,7 @@ class MapFile:
         return self.file.variables[name]
 
     def write(self, rows: slice, columns: slice, values: Mapping[str, Array]) -> None:
+        """Write one tile's values of each variable."""
         for name in (layer + ending for layer in LAYERS for ending in ENDINGS):
             if name in values and self.space.of_places:
                 self._variable(name)[rows] = values[name][:, 0]
@@ -86,6 +89,7 @@ class MapFile:
 
 
 def variables_in(file: netCDF4.Dataset) -> list[str]:
+    """List a file's variables that belong to layers."""
     return [name for name in file.variables if name.startswith(LAYERS)]
 
 
@@ -106,6 +110,7 @@ def why_no_geotiff(space: Space) -> str:
 
 
 def write_geotiffs(netcdf: Path, space: Space, folder: Path) -> None:
+    """Copy each variable of the NetCDF file to a GeoTIFF in a new folder."""
     import rasterio
     from rasterio.transform import Affine
     from rasterio.windows import Window

@@ -8,9 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from poikilo.core.estimate import Array, tail_rank
-from poikilo.forecast.maps.days import daily_from_monthly
-from poikilo.forecast.maps.insect import Insect
-from poikilo.forecast.maps.layers import Layer, year_layers
+from poikilo.forecast.maps.layers import Layer, MappedInsect, daily_from_monthly, year_layers
 from poikilo.tables.grids.calendars import MOST_MISSING, Year
 from poikilo.tables.grids.series import MISSING, PER_DEGREE
 
@@ -19,13 +17,13 @@ CHANGE = "_change"
 NEVER = 367  # days. In a mean over cells, it stands for a draw with no emergence
 
 
-class Source(Protocol):
+class TileSource(Protocol):
     def read(self, steps: Array, rows: slice, columns: slice) -> Array:
-        """(steps, rows, columns), in hundredths of a °C."""
+        """Read temperatures in hundredths of a °C: (steps, rows, columns)."""
 
 
-class Period(NamedTuple):
-    sources: Mapping[str, Source]  # the minima and the maxima
+class ClimatePeriod(NamedTuple):
+    sources: Mapping[str, TileSource]  # the minima and the maxima
     years: Sequence[Mapping[bool, Year]]  # each year, from July (True) or from January, as some cell needs it
 
 
@@ -36,8 +34,8 @@ class Tile(NamedTuple):
 
 
 @dataclass
-class Total:
-    """Of one layer over the cells that have a value."""
+class LayerTotal:
+    """One layer's sum and extremes over the cells that have a value."""
 
     cells: int
     best: float
@@ -45,21 +43,21 @@ class Total:
     most: float
     draws: Array | None
 
-    def __add__(self, other: "Total") -> "Total":
+    def __add__(self, other: "LayerTotal") -> "LayerTotal":
         draws = None if self.draws is None or other.draws is None else self.draws + other.draws
         extremes = min(self.least, other.least), max(self.most, other.most)
-        return Total(self.cells + other.cells, self.best + other.best, *extremes, draws)
+        return LayerTotal(self.cells + other.cells, self.best + other.best, *extremes, draws)
 
 
 @dataclass
 class TileResult:
     values: dict[str, Array] = field(default_factory=dict)  # (rows, columns) for each variable of the file
-    totals: dict[str, Total] = field(default_factory=dict)
+    totals: dict[str, LayerTotal] = field(default_factory=dict)
     counts: Counter[str] = field(default_factory=Counter)
 
 
 def _bridged(values: Array) -> Array:
-    """Rows of days, with straight lines across those that are missing."""
+    """Convert rows of days to °C, with straight lines across those that are missing."""
     known = values != MISSING
     celsius = values * np.float32(1 / PER_DEGREE)
     rows = np.flatnonzero(~known.all(axis=1))
@@ -96,10 +94,15 @@ class _Years:
         return Layer(self.best[name].mean(axis=0), draws)
 
 
-def _through_years(insect: Insect, period: Period, tile: Tile, from_july: bool, flagged: dict[str, Array]) -> _Years:
-    """`flagged` gains the cells that had some data, those that lacked days, and those whose extremes were reversed."""
+def _through_years(
+    insect: MappedInsect, period: ClimatePeriod, tile: Tile, from_july: bool, flagged: dict[str, Array]
+) -> _Years:
+    """Sum a tile's layers over a period's years.
+
+    `flagged` gains the cells that had some data, those that lacked days, and those whose extremes were reversed.
+    """
     wanted = (tile.from_july == from_july).ravel()
-    found = _Years(len(wanted), len(period.years))
+    sums = _Years(len(wanted), len(period.years))
     for number, either in enumerate(period.years):
         year = either[from_july]
         extremes = [
@@ -120,13 +123,13 @@ def _through_years(insect: Insect, period: Period, tile: Tile, from_july: bool, 
             flagged["mostly reversed"][batch] |= reversed_share > 0.5
             if to_days is not None:
                 coldest, warmest = coldest @ to_days, warmest @ to_days
-            found.add(
+            sums.add(
                 number, batch, year_layers(insect, np.minimum(coldest, warmest), np.maximum(coldest, warmest), year)
             )
-    return found
+    return sums
 
 
-def _total(layer: Layer) -> Total | None:
+def _total(layer: Layer) -> LayerTotal | None:
     known = np.isfinite(layer.best)
     if not known.any():
         return None
@@ -137,7 +140,7 @@ def _total(layer: Layer) -> Total | None:
         draws = own.sum(axis=0, dtype=float)
         if not np.isfinite(draws).all():
             draws = np.nan_to_num(own, posinf=NEVER, neginf=-NEVER).sum(axis=0, dtype=float)
-    return Total(len(best), best.sum(), best.min(), best.max(), draws)
+    return LayerTotal(len(best), best.sum(), best.min(), best.max(), draws)
 
 
 def _with_limits(name: str, layer: Layer, level: float) -> dict[str, Array]:
@@ -152,7 +155,7 @@ def _with_limits(name: str, layer: Layer, level: float) -> dict[str, Array]:
 
 
 def _record(periods: Sequence[_Years], level: float, shape: tuple[int, ...], result: TileResult) -> Array:
-    """Returns which cells had every year."""
+    """Reduce the draws to limits in `result`, and return which cells had every year."""
     first = periods[0]
     complete = np.ones(first.cells, dtype=bool)
     for period in periods:
@@ -177,12 +180,13 @@ def _record(periods: Sequence[_Years], level: float, shape: tuple[int, ...], res
             if total := _total(layer):
                 result.totals[variable] = total + result.totals[variable] if variable in result.totals else total
             for key, values in (_with_limits(variable, layer, level) | spread).items():
-                whole_tile = result.values.setdefault(key, np.full(shape, np.nan, "float32"))
-                whole_tile.ravel()[complete] = np.where(np.isfinite(values), values, np.nan)
+                in_tile = result.values.setdefault(key, np.full(shape, np.nan, "float32"))
+                in_tile.ravel()[complete] = np.where(np.isfinite(values), values, np.nan)
     return complete
 
 
-def work_tile(insect: Insect, periods: Sequence[Period], tile: Tile) -> TileResult:
+def work_tile(insect: MappedInsect, periods: Sequence[ClimatePeriod], tile: Tile) -> TileResult:
+    """Work out every variable of the map in one tile."""
     result = TileResult()
     kinds = ("data", "bridged", "reversed", "mostly reversed", "land")
     flagged = {kind: np.zeros(tile.from_july.size, dtype=bool) for kind in kinds}

@@ -14,58 +14,29 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from poikilo.core.estimate import Array
+from poikilo.models.accumulator import Accumulator
 
 GOLDEN = (np.sqrt(5) - 1) / 2
 
 
-class Sums:
-    """A running total for each run, from the amounts (runs, steps) gained in steps of equal length."""
-
-    def __init__(self, gained: Array, step: float) -> None:
-        runs, self._steps = gained.shape
-        self._step = step
-        sums = np.zeros((runs, self._steps + 1))
-        np.cumsum(gained, axis=1, out=sums[:, 1:])
-        self.total = sums[:, -1:].copy()
-        # Each run's total is laid after the one before, so that a single search serves them all.
-        self._offset = np.cumsum(self.total + 1, axis=0) - (self.total + 1)
-        self._first = np.arange(runs)[:, None] * (self._steps + 1)
-        sums += self._offset
-        self._flat = sums.ravel()
-
-    def at(self, moment: Array) -> Array:
-        """After the last step it stays as it is."""
-        position = np.minimum(moment / self._step, self._steps)
-        whole = np.minimum(position.astype(int), self._steps - 1)
-        before = self._flat[self._first + whole]
-        after = self._flat[self._first + whole + 1]
-        return before - self._offset + (after - before) * (position - whole)
-
-    def reaching(self, goal: Array) -> Array:
-        """The first moments at which these totals are reached."""
-        sought = np.minimum(goal, self.total) + self._offset
-        index = np.clip(np.searchsorted(self._flat, sought), self._first + 1, self._first + self._steps)
-        after = self._flat[index]
-        with np.errstate(all="ignore"):
-            position = index - self._first - (after - sought) / (after - self._flat[index - 1])
-        return np.where(goal > self.total, np.inf, position * self._step)
-
-
 @dataclass(frozen=True)
-class Stage:
-    development: Sums
-    hazard: Sums | None = None  # each step's development times −ln(survival at that step's temperature)
+class SummedStage:
+    """One stage's development, and its risk of death, summed through the weather."""
+
+    development: Accumulator
+    hazard: Accumulator | None = None  # each step's development times −ln(survival at that step's temperature)
     rests: Array | None = None  # rows of first and last moments. Any that enter between them wait until the last
 
     def resumed(self, entered: Array) -> Array:
-        """When those that enter at these moments begin to develop."""
+        """Find when insects that enter at these moments begin to develop."""
         if self.rests is None or not len(self.rests):
             return entered
         latest = np.searchsorted(self.rests[:, 0], entered, side="right") - 1
         return np.where(latest < 0, entered, np.maximum(entered, self.rests[latest, 1]))
 
     def left(self, resumed: Array, ages: Array | float) -> Array:
-        return self.development.reaching(self.development.at(resumed) + ages)
+        """Find when insects that begin to develop at these moments reach their ages of completion."""
+        return self.development.after(resumed, ages)
 
 
 class Passage(NamedTuple):
@@ -81,13 +52,14 @@ class Passage(NamedTuple):
 
 
 def even_shares(insects: int) -> Array:
+    """Return the middle of each of so many equal shares of 1."""
     return (np.arange(insects) + 0.5) / insects
 
 
 def passages(
-    stages: Sequence[Stage], ages: Sequence[Array], entered: Array, first: int, generator: np.random.Generator
+    stages: Sequence[SummedStage], ages: Sequence[Array], entered: Array, first: int, generator: np.random.Generator
 ) -> Iterator[Passage]:
-    """Without end, from insects that enter stage `first` at the moments `entered` (runs, insects).
+    """Yield passage after passage without end, from insects that enter stage `first` at `entered` (runs, insects).
 
     `ages` has, for each stage, its ages of completion at even shares, in order (runs, insects). They are dealt to the
     insects in order of entry along a golden-ratio sequence, which pairs early and late with quick and slow far more
@@ -115,7 +87,7 @@ def passages(
         left = stage.left(resumed, own)
         survival = None
         if stage.hazard is not None:
-            survival = np.exp((stage.hazard.at(resumed) - stage.hazard.at(left)) / own)
+            survival = np.exp(-stage.hazard.between(resumed, left) / own)
             if cumulative is not None:
                 cumulative = cumulative * survival
         yield Passage(cycle, index, entered, resumed, left, survival, cumulative)
@@ -129,9 +101,12 @@ class TypicalInsect(NamedTuple):
     left: Array  # (passages, runs), from the first stage on. The first emergence is the row of the last immature stage
 
 
-def typical_insect(stages: Sequence[Stage], most_generations: int, start: float = 0.0, first: int = 0) -> TypicalInsect:
-    """Generations are whole cycles from the stage `first`, and the part of one that is done when the weather ends.
+def typical_insect(
+    stages: Sequence[SummedStage], max_generations: int, start: float = 0.0, first: int = 0
+) -> TypicalInsect:
+    """Follow the typical insect and its offspring, from `start` until the weather ends.
 
+    Generations are whole cycles from the stage `first`, and the part of one that is done when the weather ends.
     In that part, each stage counts for its share of the cycle at the weather's mean rates. So with one stage and no
     diapause, the number of generations is the summed rate.
     """
@@ -140,7 +115,7 @@ def typical_insect(stages: Sequence[Stage], most_generations: int, start: float 
     entered = np.full(shares.shape[1:], start)
     generations = np.zeros(entered.shape)
     left = []
-    for position in range(first, first + most_generations * len(stages)):
+    for position in range(first, first + max_generations * len(stages)):
         index = position % len(stages)
         stage = stages[index]
         resumed = stage.resumed(entered)

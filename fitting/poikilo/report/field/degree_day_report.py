@@ -8,7 +8,8 @@ import pandas as pd
 
 from poikilo.analysis.outcome import Outcome
 from poikilo.core.messages import counted, listing
-from poikilo.forecast.degree_day_options import MODEL, rule_in_words
+from poikilo.forecast.from_fit import DEGREE_DAY
+from poikilo.forecast.options import rule_in_words
 from poikilo.report.common import parts
 from poikilo.report.common.view import View, views
 from poikilo.report.formats.canvas import COLOURS, colour, legend, line, one_panel
@@ -54,8 +55,8 @@ def _sums(outcome: Outcome, groups: list[View]) -> list[_Sum]:
         if target:
             sums[-1].targets[target] = next(view.table("targets").itertuples())
         else:
-            gap_days = view.get(MODEL, "gap_days").estimate
-            sums.append(_Sum(start, view.get(MODEL, "degree_days"), gap_days, view.table("running_total"), {}))
+            gap_days = view.get(DEGREE_DAY, "gap_days").estimate
+            sums.append(_Sum(start, view.get(DEGREE_DAY, "degree_days"), gap_days, view.table("running_total"), {}))
     return sums
 
 

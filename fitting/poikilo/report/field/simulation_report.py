@@ -8,6 +8,7 @@ import numpy as np
 
 from poikilo.analysis.outcome import Outcome
 from poikilo.core.messages import listing
+from poikilo.forecast.from_fit import curves_in
 from poikilo.report.common import parts
 from poikilo.report.common.view import View, views
 from poikilo.report.formats.canvas import colour, legend, line, marker, one_panel
@@ -162,12 +163,6 @@ def _what_was_run(outcome: Outcome) -> str:
     return f"Development rate ({listing(curves_in(outcome))}) was summed in half-hour steps"
 
 
-def curves_in(outcome: Outcome) -> list[str]:
-    """List the curves that a forecast ran on."""
-    curves = outcome.tables["estimates"].get("curve", outcome.options.get("models", []))
-    return list(dict.fromkeys(name for names in curves for name in names.split(" + ")))
-
-
 def by_curves(names: Sequence[str]) -> str:
     """Say which curves an answer rests on, as in "by the informed curve"."""
     return f"by the {listing(names)} curve{'s' if names[1:] else ''}"
@@ -246,7 +241,7 @@ def _answer(view: View) -> list[Block]:
     mean = view.get(MODEL, "mean_time")
     if mean is None:
         return []
-    by = by_curves([getattr(mean, "curve", "fitted")])
+    by = by_curves([mean.curve])
     if math.isnan(mean.estimate):
         return [Paragraph(f"{view.label}: {by}, the series ends before development is complete.", leading=True)]
     text = f"From {view.label}, development takes {stated(mean, 'days', view.level)} {by}"
@@ -258,12 +253,16 @@ def _answer(view: View) -> list[Block]:
 def simulation_document(outcome: Outcome) -> Document:
     whole, groups = views(outcome)
     few = len(groups) <= _MOST_WITH_VERDICTS
-    summary = [block for view in groups for block in _answer(view)] if few else []
+    verdicts = whole.table("verdicts")
+    first = verdicts["code"] == "not-chained"  # without it, the answers would be misread
+    summary = parts.verdict_list(verdicts[first])
+    if few:
+        summary += [block for view in groups for block in _answer(view)]
     if outcome.options["of"] == "strain":
         summary += _population(groups)
     else:
         summary += _emergence(outcome, groups, f"Days from the start, {by_curves(curves_in(outcome))}")
-    summary += parts.verdicts(whole)
+    summary += parts.verdict_list(verdicts[~first])
     summary += parts.for_each(groups, parts.verdicts) if few else parts.verdict_tally(outcome)
     body = [Section("Summary", summary, headline=True), Section("Field observations", _field(whole), headline=True)]
     return parts.document("Simulation", outcome, body, _methods(outcome))

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from poikilo.core.estimate import Array
-from poikilo.forecast.maps.options import HATCHED
-from poikilo.forecast.maps.variables import Words
+from poikilo.forecast.maps import HATCHED
+from poikilo.forecast.maps.variables import LayerWords
 from poikilo.report.formats.canvas import PAGE_WIDTH, colour
 from poikilo.report.formats.document import Figure
 
@@ -150,13 +150,13 @@ def _draw_key(canvas: "Canvas", hatched: bool, grey: bool) -> None:
         canvas.legend(handles=entries, loc="outside lower center", ncols=2)
 
 
-def label_of(name: str, words: Words) -> str:
+def label_of(name: str, words: LayerWords) -> str:
     if not name.endswith("_change"):
         return f"{words.title} ({words.unit})"
     return f"Change in {words.title.lower()}" + (" (days)" if name.startswith("first_emergence") else "")
 
 
-def _panels(grid: Grid, name: str, words: Words, level: str) -> list[Panel]:
+def _panels(grid: Grid, name: str, words: LayerWords, level: str) -> list[Panel]:
     change = name.endswith("_change")
     values = grid[name]
     about_zero = change or (name == "activity" and (values < 0).any())  # zero parts growth from decline
@@ -168,7 +168,9 @@ def _panels(grid: Grid, name: str, words: Words, level: str) -> list[Panel]:
     return panels
 
 
-def layer_figure(grid: Grid, name: str, words: Words, caption: str, about: Mapping[str, Any], level: str) -> Figure:
+def layer_figure(
+    grid: Grid, name: str, words: LayerWords, caption: str, about: Mapping[str, Any], level: str
+) -> Figure:
     """`name` is that of a layer, or of its change."""
     count = 1 + sum(name + ending in grid.names for ending in ("_lower", "_sd"))
     hatched = not name.startswith("degree_days") or bool(about.get("base_is_fitted"))

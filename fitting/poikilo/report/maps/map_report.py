@@ -8,7 +8,7 @@ from typing import Any
 
 from poikilo.analysis.outcome import Outcome
 from poikilo.core.messages import counted, listing
-from poikilo.forecast.maps.options import HATCHED, MODEL, NETCDF
+from poikilo.forecast.maps import HATCHED, MODEL, NETCDF
 from poikilo.forecast.maps.variables import LAYERS, words_of
 from poikilo.report.common import parts
 from poikilo.report.common.view import View, views

@@ -2,9 +2,10 @@
 
 from poikilo.analysis.outcome import Outcome
 from poikilo.core.messages import listing
+from poikilo.forecast.from_fit import curves_in
 from poikilo.report.common import parts
 from poikilo.report.common.view import MOST_DETAILED, View, views
-from poikilo.report.field.simulation_report import by_curves, curves_in, how_run
+from poikilo.report.field.simulation_report import by_curves, how_run
 from poikilo.report.formats.document import Block, Document, Paragraph, Section, Table
 from poikilo.report.formats.numbers import NONE, percent, with_interval
 from poikilo.report.phenology import season_tables as tables

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from poikilo.core.estimate import Array
+from poikilo.models.accumulator import Accumulator
 
 Rate = Callable[[Array], Array]  # per day at each temperature, and above zero
 
@@ -60,22 +61,16 @@ class Log:
     temperature: Array
     step: float
 
-    @property
-    def edges(self) -> Array:
-        return self.step * np.arange(len(self.temperature) + 1)
-
-    def _running(self, rate: Rate) -> Array:
-        return np.append(0.0, np.cumsum(rate(self.temperature)) * self.step)
+    def _accumulator(self, rate: Rate) -> Accumulator:
+        return Accumulator(rate(self.temperature) * self.step, self.step)
 
     def summed(self, rate: Rate, start: Array, days: Array) -> Array:
-        running = self._running(rate)
-        summed = np.interp(start + days, self.edges, running) - np.interp(start, self.edges, running)
-        return np.where(np.isinf(days), np.inf, summed)
+        """Sum a rate over these days from each start."""
+        return np.where(np.isinf(days), np.inf, self._accumulator(rate).between(start, start + days))
 
     def days_to(self, rate: Rate, start: Array, age: Array) -> Array:
-        """No further than the last reading."""
-        running = self._running(rate)
-        return np.interp(np.interp(start, self.edges, running) + age, running, self.edges) - start
+        """Find the days from each start until the summed rate reaches `age`, or else until the last reading."""
+        return np.minimum(self._accumulator(rate).after(start, age), self.step * len(self.temperature)) - start
 
     def days_at(self, start: Array, days: Array, weight: Array) -> tuple[Array, Array]:
         def days_before(moments: Array) -> Array:

@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 import poikilo
-from helpers import row, said, values
-from poikilo import InputError
+from helpers import refused, row, said, values
 
 MODEL = "degree-day"
 
@@ -136,8 +135,9 @@ def test_a_logger_that_keeps_each_hours_extremes():
 
 
 def test_a_blank_column_is_named(table):
-    with pytest.raises(InputError, match="column 'Air min': it holds no temperature"):
+    with refused("blank-column") as error:
         poikilo.degree_days(table("Date,Air min,Air max / 2023-06-01,,24.5 / 2023-06-02,,26.5"), base=10)
+    assert error.value.data["column"] == "Air min"
 
 
 def test_daily_means():
@@ -145,7 +145,7 @@ def test_daily_means():
     result = poikilo.degree_days(weather, base=10)
     assert totals(result) == pytest.approx([7.5 * 365]) and "day's mean" in said(result, "weather")
     assert "every 7 days" in said(poikilo.degree_days(weather[::7], base=10), "weather")
-    with pytest.raises(InputError, match="needs each day's minimum and maximum"):
+    with refused("method-needs-extremes"):
         poikilo.degree_days(weather, base=10, method="single-sine")
 
 
@@ -197,7 +197,7 @@ def test_a_sum_stops_at_a_gap_of_months():
     assert totals(result) == pytest.approx([590]) and np.isnan(values(result, MODEL, "days_to_target")).all()
     assert "stops with 2023-02-28" in said(result, "gaps") and "61 days" in said(result, "gaps")
     assert totals(poikilo.degree_days(weather, base=10, start="2023-05-01")) == pytest.approx([2450])
-    with pytest.raises(InputError, match="lies in a gap"):
+    with refused("outside-weather"):
         poikilo.degree_days(weather, base=10, start="2023-04-30")
 
 
@@ -207,26 +207,41 @@ def test_an_end_beyond_the_weather():
 
 
 @pytest.mark.parametrize(
+    ("options", "code", "option"),
+    [
+        ({"base": 50}, "unclear-unit", "base"),
+        ({"cutoff": 86}, "unclear-unit", "cutoff"),
+        ({"unit": "F"}, "out-of-range", "base"),
+        ({"base": np.nan}, "out-of-range", "base"),
+        ({"cutoff": 10}, "out-of-range", "cutoff"),
+        ({"cutoff_type": "vertical"}, "missing-option", "cutoff"),
+        ({"cutoff": 30, "cutoff_type": "vertical", "method": "modified-average"}, "conflicting-options", "method"),
+        ({"method": "readings"}, "method-needs-readings", None),
+        ({"target": 0}, "out-of-range", "target"),
+        ({"start": "2024-12-31"}, "outside-weather", None),
+        ({"start": 60}, "mixed-dates", None),
+        ({"start": "2025-03-01", "end": "2025-02-28"}, "out-of-range", "end"),
+        ({"each_year": True, "start": ["2025-03-01", "2025-04-01"]}, "conflicting-options", "each_year"),
+    ],
+)
+def test_bad_options_are_refused_and_each_whole_answer_runs(options, code, option):
+    with refused(code) as error:
+        poikilo.degree_days("example_weather", **{"base": 10} | options)
+    assert error.value.data.get("option") == option
+    if code in ("conflicting-options", "method-needs-readings"):
+        for answer in error.value.answers:
+            assert totals(poikilo.degree_days("example_weather", **answer.keywords))[0] > 0
+
+
+@pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--base 50", "add --unit F"),
-        ("--base 10 --cutoff 86", "add --unit F"),
-        ("--base 10 --unit F", "no believable threshold in °F"),
-        ("--base nan", "no believable threshold"),
-        ("--base 10 --cutoff 10", "not above --base"),
-        ("--base 10 --cutoff-type vertical", "Add --cutoff"),
-        ("--base 10 --cutoff 30 --cutoff-type vertical --method modified-average", "horizontal cut-off"),
+        ("--base 50", "--unit F"),
         ("--base 10 --method single-sin", "Did you mean single-sine?"),
-        ("--base 10 --method readings", "needs hourly or logger readings"),
-        ("--base 10 --target 0", "above 0"),
         ("--base 10 --target 1,250", "one sum or two"),
         ("--base 10 --target flight=250,5", "one sum or two"),
         ("--base 10 --target a=1 --target a=2", "Two targets"),
-        ("--base 10 --start 2024-12-31", "outside the weather, which runs from 2025-01-01 to 2025-12-31"),
-        ("--base 10 --start 60", "runs by date"),
         ("--base 10 --start 01/03/2025", "not a clear date"),
-        ("--base 10 --start 2025-03-01 --end 2025-02-28", "before the start"),
-        ("--base 10 --each-year --start 2025-03-01 --start 2025-04-01", "repeats one --start"),
     ],
 )
 def test_refusals(run, flags, message):
@@ -241,7 +256,17 @@ def test_other_names_for_the_extremes(table, header):
 
 def test_the_command_writes_a_folder_that_loads_to_the_same_report(run, tmp_path):
     daily().to_csv(tmp_path / "orchard.csv", index=False)
-    out = run("degree-days", "--weather", "orchard.csv", "--base", 10, "--target", "$x^$ <b>, late=45").out
+    out = run(
+        "degree-days",
+        "--weather",
+        "orchard.csv",
+        "--base",
+        10,
+        "--start",
+        "2023-01-01",
+        "--target",
+        "$x^$ <b>, late=45",
+    ).out
     assert "on 2023-01-05" in out and "running_total.csv" in out
     folder = tmp_path / "orchard_degree-days_results"
     page = (folder / "report.html").read_text(encoding="utf-8")

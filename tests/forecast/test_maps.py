@@ -220,7 +220,7 @@ def test_an_interrupted_run_loses_nothing(transect, tmp_path, monkeypatch):
         (["--climate", "example_grid"], "needs an insect"),
         (["--base", "10"], "needs a climate"),
         (["yang2009", "--climate", "example_grid", "--cutoff", "30"], "need --base"),
-        (["yang2009", "--climate", "example_grid", "--base", "10", "--target", "300"], "Leave out --target"),
+        (["yang2009", "--climate", "example_grid", "--base", "10", "--target", "300"], "leave out --target"),
         (["--climate", "example_grid", "--base", "10", "--year", "last"], "is no year"),
         (["--climate", "example_grid", "--base", "10", "--scratch", "nowhere"], "folder that exists"),
     ],

@@ -4,7 +4,18 @@ import pytest
 from scipy import stats
 
 import poikilo
-from helpers import row, said, sharpe_demichele, simulated_insects, simulated_rates, values
+from helpers import (
+    codes,
+    offered,
+    refused,
+    row,
+    said,
+    sharpe_demichele,
+    simulated_insects,
+    simulated_rates,
+    values,
+    verdicts,
+)
 
 FLY = "lysyk1987-preadult"
 PRINTED = (0.0666, 19929.2714, 309.3486, 46394.1083)
@@ -73,7 +84,9 @@ def test_the_first_and_last_emergence_carry_the_error_of_the_shape():
     ages = np.array([1 + spread * (standard - standard.mean()) for spread in spreads.values()])
     temperature = np.repeat(list(spreads), 60)
     insects = pd.DataFrame({"temperature": temperature, "time": ages.ravel() / sharpe_demichele(temperature, *PRINTED)})
-    result = poikilo.simulate(poikilo.fit(insects, distribution="lognormal", intervals="wald"), sinusoid=(26, 0))
+    result = poikilo.simulate(
+        poikilo.fit(insects, distribution="lognormal", intervals="wald"), sinusoid=(26, 0), model="sharpe-demichele"
+    )
 
     left_out = [stats.weibull_min.fit(np.delete(ages, i, axis=0).ravel(), 3, loc=0.6, scale=0.4) for i in range(6)]
     mean = days(result)
@@ -91,8 +104,8 @@ def test_a_saved_fit_remembers_where_nothing_developed(table, tmp_path):
     fit = poikilo.fit(trial, intervals="none")
     for source in (fit, fit.save(tmp_path / "fit", report=False)):
         hot, mild = (poikilo.simulate(source, sinusoid=(mean, 6), model="sharpe-demichele") for mean in (34, 30))
-        assert "beyond 38 °C" in said(hot, "past-no-development")
-        assert not said(mild, "past-no-development")
+        assert verdicts(hot, "past-no-development")[0].data["temperatures"] == [38]
+        assert "past-no-development" not in codes(mild)
         by_default = poikilo.simulate(source, sinusoid=(34, 6))
         assert "past-no-development" in days(hot).flags and "outside-viable" in days(by_default).flags
         assert "36.5 °C" in said(by_default, "outside-viable")
@@ -114,7 +127,7 @@ def test_cold_hours_gaps_and_an_early_end_are_reported():
     assert np.isnan(days(result).estimate) and (days(result).lower, days(result).upper) == pytest.approx(
         (239 / 24, np.inf)
     )
-    assert said(result, "series-ended") and said(result, "gaps") and said(result, "extrapolated")
+    assert {"series-ended", "gaps", "extrapolated"} <= codes(result)
 
 
 def test_observed_on_simulated():
@@ -135,7 +148,7 @@ def test_published_sets_work_as_fits():
 @pytest.mark.parametrize(
     ("arguments", "expected"),
     [
-        ([FLY], "--weather FILE or --sinusoid"),
+        ([FLY], "--sinusoid MEAN,AMPLITUDE"),
         ([FLY, "--weather", "example_weather", "--start", "2020-01-01"], "outside the weather"),
         ([FLY, "--weather", "example_weather", "--start", "01/05/2025"], "YYYY-MM-DD"),
         (["lysyk", "--sinusoid", "20,5"], "lysyk1987-preadult"),
@@ -152,14 +165,15 @@ def test_a_simulation_never_replaces_its_own_fit(run, tmp_path):
 
 def test_development_in_lethal_heat_or_frost_is_called_assumed():
     assert "past-no-development" in days(poikilo.simulate(FLY, sinusoid=(42, 0))).flags
-    assert "100% from below freezing" in said(poikilo.simulate(FLY, sinusoid=(-6, 5)), "assumed-development")
+    (assumed,) = verdicts(poikilo.simulate(FLY, sinusoid=(-6, 5)), "assumed-development")
+    assert assumed.data["in_frost"] == pytest.approx(1)
 
 
 def test_a_group_with_no_curve_is_named():
     frame = pd.concat([simulated_rates().assign(strain="whole"), simulated_rates((20, 25)).assign(strain="short")])
     fit = poikilo.fit(frame, by="strain", intervals="none")
-    assert "short" in said(poikilo.simulate(fit, sinusoid=(24, 0)), "not-fitted")
-    with pytest.raises(poikilo.InputError, match="no fitted curve"):
+    assert verdicts(poikilo.simulate(fit, sinusoid=(24, 0)), "not-fitted")[0].data["groups"] == ["short"]
+    with refused("no-curve"):
         poikilo.simulate(fit, sinusoid=(24, 0), group={"strain": "short"})
 
 
@@ -167,4 +181,38 @@ def test_a_fit_of_lifespans_is_not_passed_off_as_emergence():
     insects = simulated_insects()
     for status, warned in (("dead", True), ("emerged", False)):
         fit = poikilo.fit(insects.assign(status=status), event=status, intervals="none")
-        assert bool(said(poikilo.simulate(fit, sinusoid=(25, 0)), "lifespans")) == warned
+        assert ("lifespans" in codes(poikilo.simulate(fit, sinusoid=(25, 0)))) == warned
+
+
+def test_several_stages_are_not_chained_and_the_first_screen_says_so():
+    def fitted(by, fast, slow):
+        table = pd.concat([simulated_rates(level=5).assign(**{by: fast}), simulated_rates().assign(**{by: slow})])
+        return poikilo.fit(table, by=by, model="sharpe-demichele", intervals="none")
+
+    fit = fitted("stage", "egg", "larva")
+    result = poikilo.simulate(fit, weather="example_weather", every=10)
+    (caution,) = verdicts(result, "not-chained")
+    assert caution.level == "warning" and caution.data["stages"] == ["egg", "larva"]
+    assert "use phenology" in " ".join(" ".join(repr(result).splitlines()[:15]).split())
+    assert "not-chained" not in codes(poikilo.simulate(fit, sinusoid=(25, 0), group={"stage": "egg"}))
+    assert "not-chained" not in codes(poikilo.simulate(fitted("strain", "North", "South"), sinusoid=(25, 0)))
+
+
+def test_a_caution_of_the_fit_is_repeated_once_with_its_groups_and_no_answers():
+    wild = simulated_rates()
+    wild.loc[wild["temperature"] == 26, "rate"] *= 2
+    tables = {"North": wild, "South": simulated_rates(), "West": wild.assign(rate=1.1 * wild["rate"])}
+    fit = poikilo.fit(
+        pd.concat([one.assign(strain=name) for name, one in tables.items()]), by="strain", intervals="none"
+    )
+    (caution,) = verdicts(poikilo.simulate(fit, sinusoid=(25, 0)), "wild-point")
+    assert caution.data["about_fit"] == ["North", "West"] and not caution.answers
+    assert "wild-point" not in codes(poikilo.simulate(fit, sinusoid=(25, 0), group={"strain": "South"}))
+
+
+def test_two_sources_of_temperature_are_refused_and_each_answer_runs():
+    with refused("conflicting-options") as error:
+        poikilo.simulate(FLY, weather="example_weather", sinusoid=(25, 0))
+    assert offered(error.value) == [{"sinusoid": None}, {"weather": None}]
+    by_weather, by_wave = (days(poikilo.simulate(FLY, **answer.keywords)).estimate for answer in error.value.answers)
+    assert by_weather > by_wave == pytest.approx(1 / sharpe_demichele(25, *PRINTED))

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import poikilo
-from helpers import said, values
+from helpers import codes, offered, refused, said, values, verdicts
+from poikilo.core.messages import Blank
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
 TESTED = np.array([15.0, 20, 25, 30])
@@ -60,7 +61,7 @@ def test_no_total_is_chained_with_its_parts_and_no_longevity_at_all(days, wanted
     result = season(days)
     assert chained(result) == wanted
     assert values(result, "phenology", "t50", generation="1")[-1] == pytest.approx(sum(days[name] for name in wanted))
-    assert all(f"'{name}'" in said(result, "left-out") for name in days.keys() - wanted)
+    assert {name for note in verdicts(result, "left-out") for name in note.data["stages"]} == days.keys() - wanted
 
 
 def test_the_order_is_the_tables_whether_long_or_wide_and_can_be_set():
@@ -70,7 +71,7 @@ def test_the_order_is_the_tables_whether_long_or_wide_and_can_be_set():
     assert chained(season(fitted(wide, stage_columns=list(days)))) == ["zygote", "grub", "cocoon"]
     assert chained(season(days, stages=["Cocoon", "grub"])) == ["cocoon", "grub"]
     by_alphabet = season({"first instar": 1, "pupa": 2, "second instar": 3})
-    assert chained(by_alphabet) == ["first instar", "second instar", "pupa"] and said(by_alphabet, "stage-order")
+    assert chained(by_alphabet) == ["first instar", "second instar", "pupa"] and "stage-order" in codes(by_alphabet)
 
 
 def test_a_released_fit_gives_a_season():
@@ -104,7 +105,7 @@ def test_a_census_timed_from_day_0_is_not_added_to_itself(real):
     assert values(result, "phenology", "mean_time") == pytest.approx(
         1 / fit.model("linear", group={"stage": "adult"}).rate([20])
     )
-    with pytest.raises(poikilo.InputError, match="from day 0"):
+    with refused("overlapping-stages"):
         season(fit, stages=["pupa", "adult"])
 
 
@@ -117,33 +118,40 @@ def test_each_species_has_its_season_and_one_that_cannot_does_not_stop_the_rest(
     fit = fitted(pd.concat([table(days).assign(species=name) for name, days in species.items()], ignore_index=True))
     result = season(fit)
     assert values(result, "phenology", "generations") == pytest.approx([10, 5])
-    assert "no season for odd. A stage is missing" in said(result, "not-run")
+    (odd,) = verdicts(result, "not-run")
+    assert odd.data == {"cause": "missing-stage", "stage": "larva"} and "odd" in odd.text
     assert set(season(fit, group={"species": "slow"}).estimates["species"]) == {"slow"}
 
 
 def test_a_gap_is_refused_until_its_length_is_given():
     fit = fitted(table({"egg": 3, "L1": 2, "L2": 2, "L4": 4, "pupa": 5}))
-    with pytest.raises(poikilo.InputError, match=r"no instar 3 between 'L2' and 'L4'.*--stage-days \"instar 3\"=DAYS"):
+    with refused("missing-stage") as error:
         season(fit)
+    assert offered(error.value) == [
+        {"stage_days": {"instar 3": Blank("DAYS@°C")}},
+        {"stage_degree_days": {"instar 3": Blank("SUM@BASE")}},
+        {"stages": ["egg", "L1", "L2", "L4", "pupa"]},
+    ]
     mended = season(fit, stage_degree_days={"instar 3": (30, 10)})
     assert values(mended, "phenology", "t50", generation="1") == pytest.approx([3, 5, 7, 10, 14, 19])
-    assert "too early" in said(season(fit, stages=["egg", "L1", "L2", "L4", "pupa"]), "missing-stage")
+    assert "missing-stage" in codes(season(fit, **offered(error.value)[-1]), "warning")
 
 
 def test_a_stage_with_no_curve_is_refused_until_its_length_is_given():
     frame = table({"egg": 3, "larva": 9, "pupa": 5, "total": 17})
     fit = fitted(frame[(frame["stage"] != "larva") | (frame["temperature"] == 20)])
-    with pytest.raises(poikilo.InputError, match=r"'larva' has no rate curve.*--stage-days larva=.*\"total\" alone"):
+    with refused("no-curve") as error:
         season(fit)
+    assert error.value.data["stage"] == "larva"
+    assert chained(season(fit, **offered(error.value)[-1])) == ["total"]
     assert values(season(fit, stage_days={"larva": (9, 20)}), "phenology", "t50")[:3] == pytest.approx([3, 12, 17])
 
 
 def test_an_open_cycle_draws_one_caution_and_an_upper_bound():
     result = season({"L1": 4, "L2": 5, "pupa": 5})
     assert result.verdicts.query("level == 'warning'")["code"].tolist() == ["open-cycle"]
-    assert "no egg and no pre-oviposition period" in said(result, "open-cycle") and "at most 7.1" in " ".join(
-        repr(result).split()
-    )
+    assert verdicts(result, "open-cycle")[0].data["lacking"] == ["egg", "pre-oviposition period"]
+    assert "at most 7.1" in " ".join(repr(result).split())
     flags = result.estimates.query("quantity == 't50'").groupby("generation")["flags"].first()
     assert flags["1"] == "" and flags["2"] == "too-early"
     assert set(season({"L1": 4, "pupa": 5}, start_stage="adult").estimates.query("stage != ''")["flags"].str[:9]) <= {
@@ -163,36 +171,48 @@ def usual():
 
 
 @pytest.mark.parametrize(
-    ("options", "words"),
+    ("options", "code"),
     [
-        ({"stages": ["larva", "egg to adult"]}, "counted twice"),
-        ({"stages": ["egg to adult"], "stage_days": {"egg": 2}}, "counted twice"),
-        ({"stages": ["pupa", "adult"]}, "length of adult life"),
-        ({"stages": ["lava"]}, "Did you mean larva"),
-        ({"stages": ["egg", "Egg"]}, "comes twice"),
-        ({"stage_days": {"rest": 3}}, "not clear where 'rest' comes"),
-        ({"stage_days": {"adult": 3}}, "pre-oviposition and of oviposition"),
-        ({"stage_days": {"egg": 0}}, "--stage-days cannot use"),
-        ({"stage_days": {"egg": "two"}}, "takes numbers"),
-        ({"stage_days": {"egg": (3, 5)}}, "do not develop"),
-        ({"stage_degree_days": {"egg": 30}}, "the sum and its base"),
-        ({"start_stage": "nymph"}, "no stage 'nymph'"),
-        ({"start": ["2025-01-01", "2025-02-01"]}, "one start"),
-        ({"latitude": 40}, "needs both"),
-        ({"latitude": 40, "critical_day_length": 13}, "needs dates"),
-        ({"latitude": 5, "critical_day_length": 14, "start": "2025-01-01"}, "every day is shorter"),
-        ({"cv": 15}, "such as 0.15"),
-        ({"generations": 0}, "1 or more"),
-        ({"draws": 5000}, "more than the fit has"),
-        ({"model": "briere1"}, "Stage 'egg': The fit has no model"),
-        ({"lifetable": "lysyk1987-preadult"}, "needs the result of `poikilo lifetable`"),
-        ({"catches": pd.DataFrame({"date": ["2025-05-01"], "catch": [0]})}, "nothing was caught"),
-        ({"observed": pd.DataFrame({"day": [9], "stage": ["imp"]})}, "row 0, column 'stage': there is no stage 'imp'"),
-        ({"observed": pd.DataFrame({"day": [9], "catch": [4]})}, "looks like trap catches"),
-        ({"start": 9, "observed": pd.DataFrame({"start": [2], "time": [20]})}, "before the season's start"),
+        ({"stages": ["larva", "egg to adult"]}, "overlapping-stages"),
+        ({"stages": ["egg to adult"], "stage_days": {"egg": 2}}, "overlapping-stages"),
+        ({"stages": ["pupa", "adult"]}, "adult-life"),
+        ({"stages": ["lava"]}, "no-such-choice"),
+        ({"stages": ["egg", "Egg"]}, "stage-twice"),
+        ({"stage_days": {"rest": 3}}, "stage-order"),
+        ({"stage_days": {"adult": 3}}, "adult-life"),
+        ({"stage_days": {"egg": 0}}, "out-of-range"),
+        ({"stage_days": {"egg": (3, 5)}}, "out-of-range"),
+        ({"stage_degree_days": {"egg": 30}}, "out-of-range"),
+        ({"start_stage": "nymph"}, "no-such-choice"),
+        ({"latitude": 40}, "missing-option"),
+        ({"latitude": 40, "critical_day_length": 13}, "needs-dates"),
+        ({"latitude": 5, "critical_day_length": 14, "start": "2025-01-01"}, "out-of-range"),
+        ({"cv": 15}, "out-of-range"),
+        ({"generations": 0}, "out-of-range"),
+        ({"draws": 5000}, "out-of-range"),
+        ({"lifetable": "lysyk1987-preadult"}, "wrong-kind-of-result"),
+        ({"catches": pd.DataFrame({"date": ["2025-05-01"], "catch": [0]})}, "nothing-caught"),
+        ({"observed": pd.DataFrame({"day": [9], "catch": [4]})}, "catches-as-observed"),
+        ({"start": 9, "observed": pd.DataFrame({"start": [2], "time": [20]})}, "before-start"),
     ],
 )
-def test_bad_options_are_explained(usual, options, words):
+def test_bad_options_are_refused(usual, options, code):
+    with refused(code) as error:
+        season(usual, **options)
+    assert error.value.data.get("option") in (None, *options, "critical_day_length")
+    assert "--" not in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"stage_days": {"egg": "two"}}, "takes numbers"),
+        ({"start": ["2025-01-01", "2025-02-01"]}, "one start"),
+        ({"model": "briere1"}, "Stage 'egg': The fit has no model"),
+        ({"observed": pd.DataFrame({"day": [9], "stage": ["imp"]})}, "row 0, column 'stage': there is no stage 'imp'"),
+    ],
+)
+def test_a_refusal_gives_its_place(usual, options, words):
     with pytest.raises(poikilo.InputError, match=words):
         season(usual, **options)
 

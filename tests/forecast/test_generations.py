@@ -6,39 +6,33 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from poikilo.forecast.phenology.day_length import day_length, short_spells
-from poikilo.forecast.phenology.generations import Stage, Sums, even_shares, passages, typical_insect
+from poikilo.forecast.phenology.forecast import day_length, short_spells
+from poikilo.forecast.phenology.generations import SummedStage, even_shares, passages, typical_insect
+from poikilo.models.accumulator import Accumulator
 
 
 def steady(*rates, days=100):
-    return Sums(np.repeat(np.array(rates)[:, None], days, axis=1), 1.0)
+    return Accumulator(np.repeat(np.array(rates)[:, None], days, axis=1), 1.0)
 
 
 def since_2000(date):
     return float((np.datetime64(date) - np.datetime64("2000-01-01")).astype(int))
 
 
-def test_a_total_is_reached_at_the_first_moment_and_each_run_keeps_to_its_own():
-    sums = Sums(np.array([[1.0, 0, 0, 1], [0, 0, 0, 0], [0, 4, 4, 0]]), 0.5)
-    found = sums.reaching(np.array([[0.5, 1, 1.5, 2.1], [0.1] * 4, [1, 4, 8, 9]]))
-    assert found.tolist() == [[0.25, 0.5, 1.75, np.inf], [np.inf] * 4, [0.625, 1, 1.5, np.inf]]
-    assert sums.at(np.array([[0.25], [1], [np.inf]])).ravel().tolist() == [0.5, 0, 8]
-
-
 def test_sixty_exponential_stages_add_up_to_a_gamma():
     insects = 4010
     ages = stats.expon.ppf(even_shares(16 * insects)).reshape(1, insects, 16).mean(axis=2)
-    found = passages([Stage(steady(1.0, days=200))], [ages], np.zeros((1, insects)), 0, np.random.default_rng(1))
+    found = passages([SummedStage(steady(1.0, days=200))], [ages], np.zeros((1, insects)), 0, np.random.default_rng(1))
     (last,) = islice(found, 59, 60)
     assert np.quantile(last.left, [0.05, 0.5, 0.95]) == pytest.approx(stats.gamma.ppf([0.05, 0.5, 0.95], 60), abs=0.2)
 
 
 def test_generations_and_first_emergence_of_many_places_at_once():
-    egg, larva = Stage(steady(1 / 4, 1 / 2, 1 / 400)), Stage(steady(1 / 26, 1 / 13, 1 / 400))
-    found = typical_insect([egg, larva], most_generations=50)
+    egg, larva = SummedStage(steady(1 / 4, 1 / 2, 1 / 400)), SummedStage(steady(1 / 26, 1 / 13, 1 / 400))
+    found = typical_insect([egg, larva], max_generations=50)
     assert found.generations == pytest.approx([100 / 30, 100 / 15, 100 / 800])
     assert found.left[1] == pytest.approx([30, 15, np.inf])
-    assert np.isinf(typical_insect([egg, larva], most_generations=5).generations).tolist() == [False, True, False]
+    assert np.isinf(typical_insect([egg, larva], max_generations=5).generations).tolist() == [False, True, False]
 
 
 @pytest.mark.parametrize(

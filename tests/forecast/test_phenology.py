@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import poikilo
-from helpers import row, rows, said, simulated_insects, values
+from helpers import codes, row, rows, simulated_insects, values, verdicts
 
 TIMES = ("t05", "t50", "t95")
 # Base (°C), degree-days, and SD/mean of a simulated insect.
@@ -108,7 +108,7 @@ def test_generations_are_whole_cycles_and_the_last_is_cut_short(exact):
     short = steady(exact, days=30)
     late = row(short, "phenology", "t50", stage="pupa")
     assert np.isnan(late.estimate) and "series-ended" in late.flags
-    assert "before half of the first generation has completed 'pupa'" in said(short, "series-ended")
+    assert verdicts(short, "series-ended")[0].data["stage"] == "pupa"
 
 
 def test_the_spread_comes_from_the_tables_sds(exact):
@@ -117,7 +117,7 @@ def test_the_spread_comes_from_the_tables_sds(exact):
     wanted = stats.lognorm.ppf([0.05, 0.5, 0.95], sigma, scale=20 * np.exp(-(sigma**2) / 2))
     assert [day(season, 1, "larva", quantity) for quantity in TIMES] == pytest.approx(wanted, abs=0.01)
     bare = poikilo.fit(means().drop(columns=["sd", "n"]), model="linear", intervals="none")
-    assert "assume an SD of 15%" in said(steady(bare, cv=None), "assumed-spread")
+    assert "assumed-spread" in codes(steady(bare, cv=None), "warning")
 
 
 def test_days_given_at_a_temperature_follow_the_fitted_stages(exact):
@@ -142,7 +142,7 @@ def test_catches_are_spread_over_the_days_since_the_last_check(exact):
     traps = catches[["Date"]].assign(**{"Trap A": [0, 0, 20, 30, 0], "Trap B": [0, 0, 0, None, 0]})
     assert day(steady(exact, catches=traps), 1, "pupa") == pytest.approx(wanted[1], abs=0.01)
     long = pd.DataFrame({"date": pd.date_range("2025-05-01", periods=12, freq="7D"), "catch": 5})
-    assert "more than one flight" in said(steady(exact, catches=long), "catches")
+    assert "catches" in codes(steady(exact, catches=long), "warning")
 
 
 def test_the_laying_schedule_of_each_kind_of_life_table(exact):
@@ -182,7 +182,7 @@ def test_survival_is_that_of_the_daily_mean_and_multiplies_through_the_stages():
     assert day(season, 1, "egg", "survival") == pytest.approx(egg, abs=0.002)
     both = row(season, "phenology", "cumulative_survival", generation="2", stage="larva")
     assert both.estimate == pytest.approx(egg * larva, abs=0.002) and both.lower < both.estimate < both.upper
-    assert "may die out" in said(steady(fit, sinusoid=(33, 0), days=20), "few-survive")
+    assert "few-survive" in codes(steady(fit, sinusoid=(33, 0), days=20), "warning")
 
 
 def test_errors_are_in_days_for_dates_and_for_cohorts(exact):
@@ -193,14 +193,15 @@ def test_errors_are_in_days_for_dates_and_for_cohorts(exact):
     cohorts = pd.DataFrame({"start": ["2025-05-01", "2025-08-25"], "time": [34, 105]})
     season = steady(exact, observed=cohorts)
     assert season.table("observed")["error"].tolist() == pytest.approx([-1, 70])
-    assert "35.5 days from the predicted" in said(season, "observed")
+    assert verdicts(season, "observed")[0].data["mean_absolute_error"] == pytest.approx(35.5, abs=0.05)
 
 
-@pytest.mark.parametrize(("missing", "words", "days"), [(10, "a long gap of 10", 300), (40, "season stops there", 61)])
-def test_a_long_gap_in_the_weather_is_named(exact, missing, words, days):
+@pytest.mark.parametrize(("missing", "days"), [(10, 300), (40, 61)])
+def test_a_long_gap_in_the_weather_is_named(exact, missing, days):
     weather = hourly_weather()
     season = poikilo.phenology(exact, weather=weather.drop(range(61 * 24, (61 + missing) * 24)))
-    assert words in said(season, "gaps") and "2024-05-01" in said(season, "gaps")
+    (gap,) = verdicts(season, "gaps")
+    assert gap.data["longest"] == pytest.approx(missing) and "2024-05-01" in gap.text
     assert values(season, "phenology", "season_days") == pytest.approx([days], abs=0.1)
     assert "gaps" not in row(season, "phenology", "t50", generation="1", stage="egg").flags
 
