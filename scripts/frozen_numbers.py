@@ -108,10 +108,10 @@ def record(folder: Path, names: list[str]) -> None:
         found.verdicts[["level", "code", "model"]].to_csv(folder / f"{name}.verdicts", index=False)
 
 
-def _numbers(path: Path) -> pd.DataFrame:
-    """Read a record, with all that says what a number is of as its index."""
+def _numbers(path: Path, other: Path) -> pd.DataFrame:
+    """Read the columns that a record shares with the other, with all that says what a number is of as its index."""
     table = pd.read_csv(path, keep_default_na=False, na_values={name: [""] for name in NUMBERS}, dtype={"flags": str})
-    table = table.rename(columns={"model_group": "by_model"}).astype({"temperature": str})
+    table = table.filter(pd.read_csv(other, nrows=0).columns).astype({"temperature": str})
     keys = [name for name in table if name not in (*NUMBERS, "unit", "method", "flags", "quoted")]
     of = table[sorted(set(keys) - {"model", "quantity"})].astype(str).agg("|".join, axis=1)
     table = table.assign(of=of, repeat=table.groupby(keys).cumcount())
@@ -145,7 +145,7 @@ def compare(before: Path, after: Path) -> bool:
     paths = [path for path in sorted(after.glob("*.csv")) if (before / path.name).exists()]
     unchanged = 0
     for path in paths:
-        lines = _changes(_numbers(before / path.name), _numbers(path))
+        lines = _changes(_numbers(before / path.name, path), _numbers(path, before / path.name))
         old, new = (set((folder / f"{path.stem}.verdicts").read_text("utf-8").split()) for folder in (before, after))
         lines += [f"verdict gone: {verdict}" for verdict in sorted(old - new)]
         lines += [f"verdict new: {verdict}" for verdict in sorted(new - old)]

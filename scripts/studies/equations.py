@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import optimize
 
 import poikilo
-from poikilo.curves.curve_summary import CurveSummary
+from poikilo.curves.equation import EquationDescription, FittedCurve
 from poikilo.curves.fitting.fitters import fit_curve
 from poikilo.curves.fitting.points import Points
 from poikilo.inference.intervals import IntervalPlan
@@ -156,8 +156,8 @@ class ShortChainCell:
         temperature, rate = rates.to_numpy().T
         fit = fit_curve(curve_named(EQUATION), Points(temperature, rate, np.full(len(rate), np.nan), "wagner"))
         plan = IntervalPlan("mcmc", seed=new_seed(generator), draws=DRAWS)
-        summary = CurveSummary(fit, ShortPosterior(fit, plan), np.empty(0))
-        estimates = {"rate": summary.rates(np.array([MID_RANGE])).at(0), **summary.traits}
+        summary = EquationDescription(FittedCurve(fit, plan, "mcmc"), ShortPosterior(fit, plan))
+        estimates = {"rate": summary.values(np.array([MID_RANGE])).at(0), **summary.landmarks}
         return {
             name: Interval(truth, estimates[name].lower, estimates[name].upper, bool(estimates[name].flags))
             for name, truth in _truths().items()

@@ -11,7 +11,7 @@ import pandas as pd
 
 from poikilo.core.estimate import percentiles
 from poikilo.curves.fitting.points import Points
-from poikilo.curves.informed.fitted import InformedCurve
+from poikilo.curves.informed.curve import InformedCurve
 from poikilo.curves.informed.prior import literature_prior
 from poikilo.curves.pooling.fitted import pooled
 from poikilo.curves.pooling.traits import PoolTraits

@@ -16,12 +16,12 @@ import pandas as pd
 from scipy import optimize
 from scipy.special import expit
 
-from poikilo.curves.descriptions import barren_edges
 from poikilo.curves.design.species import Offset, base_temperatures
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.informed.likelihood import COLD, COORDINATES, HOT, OPTIMUM, RISE, SCATTER, LogRates
 from poikilo.curves.informed.posterior import InformedPosterior
 from poikilo.curves.informed.prior import VAGUE, Normal, Prior, literature_prior
+from poikilo.curves.response_curve import no_development_edges
 from poikilo.curves.shares import plateau
 from poikilo.curves.shares.plateau import Evidence, gather
 from poikilo.curves.shares.survival import Completion
@@ -173,7 +173,7 @@ def brackets(series: Series, undeveloped: Array) -> tuple[Bracket, Bracket]:
     points = Points(series.temperature, series.rate, series.rate * np.nan, "none")
     z = InformedPosterior(LogRates.of(points), literature_prior(), IntervalPlan()).particles.z
     coldest, warmest = points.span
-    too_cold, too_warm = barren_edges(undeveloped, points.span)
+    too_cold, too_warm = no_development_edges(undeveloped, points.span)
     base = base_temperatures(z)
     return Bracket(too_cold - base, coldest - base), Bracket(warmest - z[:, OPTIMUM], too_warm - z[:, OPTIMUM])
 

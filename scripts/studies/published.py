@@ -12,8 +12,7 @@ import pandas as pd
 
 from poikilo.core.estimate import percentiles
 from poikilo.curves.fitting.points import Points
-from poikilo.curves.informed.description import InformedSummary
-from poikilo.curves.informed.fitted import InformedCurve
+from poikilo.curves.informed.curve import InformedCurve
 from poikilo.curves.informed.prior import Prior, literature_prior
 from poikilo.curves.pooling.fitted import pooled
 from poikilo.inference.intervals import IntervalPlan
@@ -49,9 +48,9 @@ def leave_each_out(series: Series, prior: Prior) -> Iterator[Prediction]:
     for temperature, observed in zip(series.temperature, series.rate, strict=True):
         kept = series.temperature != temperature
         points = Points(series.temperature[kept], series.rate[kept], np.full(kept.sum(), np.nan), "none")
-        summary = InformedSummary(InformedCurve(points, prior, IntervalPlan()))
+        summary = InformedCurve(points, prior, IntervalPlan()).describe()
         at = np.array([temperature])
-        predicted = summary.predicted(at, summary.rates(at)).at(0)
+        predicted = summary.predicted(at, summary.values(at)).at(0)
         yield Prediction(
             series.species,
             series.name,

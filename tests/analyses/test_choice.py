@@ -8,8 +8,7 @@ from statsmodels.stats.multitest import multipletests
 
 import poikilo
 from helpers import HOUSE_FLY, row, rows, said, sharpe_demichele, simulated_insects, simulated_rates, values
-from poikilo.curves.fitted import AveragedCurve
-from poikilo.curves.ranking import AverageSummary
+from poikilo.curves.average import AveragedCurve
 from poikilo.models.curve import CURVES
 from poikilo.report.fit_report import fit_document
 from poikilo.report.formats.document import Table
@@ -113,7 +112,7 @@ def test_a_rising_member_of_little_weight_does_not_hide_the_optimum():
     average = AveragedCurve((fit.model("gaussian"), fit.model("arrhenius")), (0.85, 0.15))
     assert average.rate([80]) > average.rate([36])
     grid = np.arange(30, 45, 0.01)
-    assert AverageSummary(average).traits["t_opt"].value == pytest.approx(grid[average.rate(grid).argmax()], abs=0.02)
+    assert average.describe().landmarks["t_opt"].value == pytest.approx(grid[average.rate(grid).argmax()], abs=0.02)
 
 
 def test_groups_are_compared_by_a_model_that_is_ranked_in_all_of_them():
@@ -299,7 +298,7 @@ def test_a_like_strain_is_not_told_apart_and_an_alien_one_is_warned_of():
 
 
 def test_against_an_exact_reference_a_new_strain_has_the_error_of_its_replicates():
-    exact = poikilo.fit(simulated_rates(error=1e-5), intervals="wald")
+    exact = poikilo.fit(simulated_rates(error=1e-5), model="sharpe-demichele", intervals="wald")
     log_ratios = np.array([0.02, 0.05, 0.06, 0.09])
     cups = pd.DataFrame({"temperature": 25, "rate": np.exp(log_ratios) * sharpe_demichele(25, *HOUSE_FLY)})
     fit = poikilo.fit(cups, reference=exact)

@@ -10,7 +10,7 @@ from openpyxl import load_workbook
 import poikilo
 from helpers import briere, offered, refused, row, said, simulated_rates
 from poikilo.api.results import outcome_of
-from poikilo.curves.rate_curves import Rates
+from poikilo.curves.rates import Rates
 from poikilo.curves.shares.survival import Completion
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.planning import rehearsal

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import poikilo
-from helpers import row, rows, said, sharpe_demichele, simulated_rates, values
+from helpers import offered, row, rows, said, sharpe_demichele, simulated_rates, values, verdicts
 from poikilo.papers.common.printed import printed
 
 SD = "sharpe-demichele"
@@ -154,9 +154,8 @@ def test_rates_exactly_on_a_curve_are_not_called_undetermined():
 
 
 def test_options_that_means_cannot_use_are_named():
-    assert "--distribution" in said(
-        poikilo.fit(simulated_rates(), distribution="gamma", intervals="none"), "unused-option"
-    )
+    (unused,) = verdicts(poikilo.fit(simulated_rates(), distribution="gamma", intervals="none"), "unused-option")
+    assert (unused.data, offered(unused)) == ({"options": ["distribution"]}, [{"shape": "individuals"}])
 
 
 def test_a_blank_where_some_survived_is_not_called_no_development():

@@ -66,15 +66,14 @@ def test_the_summary_has_the_estimates_columns_and_its_own_rows(bracketed):
     assert row(summary, "informed", "time", temperature=24).estimate == pytest.approx(1 / briere(24), rel=0.03)
 
 
-def test_a_default_fit_has_the_estimates_and_predictions_of_its_named_equation_alone(bracketed):
+def test_a_default_fit_also_gives_all_that_its_named_equation_would_alone(bracketed):
     named = poikilo.fit(NO_DEVELOPMENT, model="sharpe-demichele", predict=[24], draws=400)
     assert named.summary.empty
-    assert (bracketed.estimates["quantity"] == "t_opt").sum() == 1
-    assert set(bracketed.estimates["model"]) == {"observed", "sharpe-demichele"}
-    pd.testing.assert_frame_equal(bracketed.estimates, named.estimates, check_exact=True)
-    pd.testing.assert_frame_equal(bracketed.curves, named.curves, check_exact=True)
-    pd.testing.assert_frame_equal(bracketed.predict([20, 30]), named.predict([20, 30]), check_exact=True)
-    assert bracketed.model().name == "sharpe-demichele"
+    assert len(bracketed.estimates) == len(named.estimates) + len(bracketed.summary)
+    pd.testing.assert_frame_equal(bracketed.estimates.head(len(named.estimates)), named.estimates, check_exact=True)
+    pd.testing.assert_frame_equal(bracketed.table("other_curves"), named.curves, check_exact=True)
+    predicted = bracketed.predict([20, 30], model="sharpe-demichele")
+    pd.testing.assert_frame_equal(predicted, named.predict([20, 30]), check_exact=True)
 
 
 def test_the_viable_range_lies_between_development_and_none(bracketed):
@@ -199,7 +198,7 @@ def test_means_that_are_headed_as_lifespans_get_one_only_if_it_is_asked_for():
 def test_the_informed_curve_alone(run, bracketed):
     NO_DEVELOPMENT.to_csv("trial.csv", index=False)
     run("fit", "trial.csv", "--model", "informed", "--predict", 24, "--draws", 400, "--out", "out", "--no-report")
-    assert set(pd.read_csv("out/estimates.csv")["model"]) == {"observed"}
+    assert set(pd.read_csv("out/estimates.csv")["model"]) == {"observed", "informed", "degree-day", "viability"}
     written = pd.read_csv("out/summary.csv")
     numbers = ["temperature", "estimate", "lower", "upper"]
     np.testing.assert_allclose(written[numbers], bracketed.summary[numbers], rtol=1e-5)

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import poikilo
-from helpers import row, rows, said, values
+from helpers import offered, refused, row, rows, said, values
 from poikilo.report import outputs
 from poikilo.report.formats.terminal import to_text
 
@@ -137,18 +137,17 @@ def test_strains_are_compared_in_the_trait():
 
 
 def test_what_needs_development_refuses_a_trait(peaked):
-    refused = {
-        "needs a fit of development": lambda: poikilo.simulate(peaked, sinusoid=(25, 5)),
-        "--reference needs": lambda: poikilo.fit("lysyk1987_table1", reference=peaked),
-        "--reference compares": lambda: poikilo.fit(eggs(), reference="lysyk1987-preadult"),
-        "--immature-fit has no": lambda: poikilo.lifetable("example_strain_adults", immature_fit=peaked),
-        "informed is for development": lambda: poikilo.fit(eggs(), model="informed"),
-        "linear is for development": lambda: poikilo.fit(eggs(), model="linear"),
-        "for a named curve": lambda: poikilo.fit(eggs(), weights="se"),
-    }
-    for words, attempt in refused.items():
-        with pytest.raises(poikilo.InputError, match=words):
-            attempt()
+    with refused("wrong-kind-of-result"):
+        poikilo.simulate(peaked, sinusoid=(25, 5))
+    with refused("wrong-kind-of-result"):
+        poikilo.lifetable("example_strain_adults", immature_fit=peaked)
+    for model in ("informed", "linear"):
+        with refused("conflicting-options") as error:
+            poikilo.fit(eggs(), model=model)
+        assert offered(error.value) == [{"model": None}, {"model": "polynomial:1"}]
+    with refused("missing-option") as error:
+        poikilo.fit(eggs(), weights="se")
+    assert {"weights": None} in offered(error.value)
 
 
 def test_slips_among_sizes_draw_a_caution():

@@ -21,7 +21,11 @@ def scratch_folder(within: Path | None) -> Path:
     try:
         return Path(tempfile.mkdtemp(prefix="poikilo-", dir=within)).resolve()
     except OSError as error:
-        raise InputError(f"--scratch {within} cannot be used ({error.strerror}). Give a folder that exists.") from None
+        raise InputError(
+            f"The scratch folder {within} cannot be used ({error.strerror}). Give a folder that exists.",
+            code="unusable-folder",
+            option="scratch",
+        ) from None
 
 
 class Attachments:

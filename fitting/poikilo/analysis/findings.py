@@ -76,19 +76,13 @@ class Findings:
         self.blocks[table].append(columns)
 
     def extend(self, other: "Findings") -> None:
-        """With the other's rows and verdicts."""
+        """Add the other's rows, verdicts and fitted models."""
+        self.fits = self.fits.joined(other.fits)
         self.estimates += other.estimates
         self.contrasts += other.contrasts
         self.verdicts += other.verdicts
         for table, blocks in other.blocks.items():
             self.blocks[table] += blocks
-
-    def extend_summary(self, other: "Findings") -> None:
-        """The other's estimates join the summary, and its tables are kept apart from those of the named equations."""
-        self.estimates += other.quoted().estimates
-        self.verdicts += other.verdicts
-        for table, blocks in other.blocks.items():
-            self.blocks[f"summary_{table}"] += blocks
 
 
 def already_reviewed(readings: Iterable[Reading]) -> list[Reading]:

@@ -1,18 +1,13 @@
-"""What every fitted model offers, and what every rate against temperature offers."""
+"""What every fitted model offers."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Protocol, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from poikilo.analysis.response import RATE, Response
 from poikilo.core.estimate import Array
 from poikilo.core.messages import InputError
-from poikilo.inference.uncertainty.intervals import Plan
 
 COLDEST = -70
 WARMEST = 100
@@ -25,31 +20,11 @@ def believable(temperatures: object) -> Array:
     except (TypeError, ValueError):
         values = np.array([np.nan])
     if not ((values >= COLDEST) & (values <= WARMEST)).all():
-        raise InputError(f"Cannot predict at {temperatures}. Give temperatures in °C, from −{-COLDEST} to {WARMEST}.")
+        raise InputError(
+            f"Cannot predict at {temperatures}. Give temperatures in °C, from −{-COLDEST} to {WARMEST}.",
+            code="out-of-range",
+        )
     return values
-
-
-class Ensemble(Protocol):
-    """A central curve and its draws, on whole batches of temperatures and with no checks."""
-
-    @property
-    def plan(self) -> Plan: ...
-
-    @property
-    def has_draws(self) -> bool: ...
-
-    @property
-    def method(self) -> str: ...
-
-    @property
-    def span(self) -> tuple[float, float]:
-        """The coldest and the warmest temperature with a rate."""
-
-    def central(self, temperature: Array) -> Array:
-        """One row."""
-
-    def draws(self, temperature: Array) -> Array:
-        """A row for each draw, at temperatures (n) or at each draw's own (draws, n)."""
 
 
 class FittedModel(ABC):
@@ -101,115 +76,3 @@ class FittedModel(ABC):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name}: {self._summary()}>"
-
-
-class RateModel(FittedModel):
-    """A rate against temperature: one curve, an average of several, an updated reference, or a vital rate.
-
-    A curve or an average may also be of another trait, such as body size.
-
-    Attributes:
-        trait_name: What the curve gives: "rate", or the trait's own name.
-        unit: Its unit.
-        span: The coldest and the warmest temperature with a measured rate, in °C.
-
-    Example:
-        >>> curve = poikilo.fit("lysyk1987_table1", where={"stage": "prepupal"}).model()
-        >>> curve.span
-        (16.0, 41.0)
-    """
-
-    @property
-    def response(self) -> Response:
-        """Internal: what the curve gives."""
-        return RATE
-
-    @property
-    def trait_name(self) -> str:
-        """What the curve gives: "rate", or the trait's own name."""
-        return self.response.name
-
-    @property
-    def unit(self) -> str:
-        """Of what the curve gives."""
-        return self.response.unit
-
-    @property
-    @abstractmethod
-    def ensemble(self) -> Ensemble:
-        """Internal: the curve and its draws, for the analyses."""
-
-    @property
-    @abstractmethod
-    def barren(self) -> Array:
-        """Internal: the tested temperatures at which nothing developed, which the fit left out."""
-
-    def without_draws(self) -> Self:
-        """Internal: a copy that makes its draws again on first use, so that thousands can be held at once."""
-        return replace(self)  # type: ignore[type-var]
-
-    @property
-    def span(self) -> tuple[float, float]:
-        """The coldest and the warmest temperature with a measured rate. Beyond them, the formula alone decides."""
-        return self.ensemble.span
-
-    def rate(self, temperatures: ArrayLike) -> Array:
-        """The rate per day, never below zero. For another trait, this is the same as `value`.
-
-        Args:
-            temperatures: In °C: a number, or an array of any shape.
-
-        Returns:
-            An array of the same shape.
-
-        Example:
-            >>> curve = poikilo.fit("lysyk1987_table1", where={"stage": "prepupal"}).model("sharpe-demichele")
-            >>> curve.rate([26]).round(4)
-            array([0.1275])
-        """
-        return self.ensemble.central(believable(temperatures)).reshape(np.shape(temperatures))
-
-    def value(self, temperatures: ArrayLike) -> Array:
-        """What the curve gives, in its `unit`: the mean of the trait, or the rate.
-
-        Args:
-            temperatures: In °C: a number, or an array of any shape.
-
-        Returns:
-            An array of the same shape.
-
-        Example:
-            >>> pupae = {"species": "Aedes aegypti", "stage": "pupa"}
-            >>> curve = poikilo.fit("rueda1990_tables4_5", where=pupae).model()
-            >>> curve.trait_name, curve.unit, curve.value([25]).shape
-            ('body weight', 'mg', (1,))
-        """
-        return self.rate(temperatures)
-
-    def draws(self, temperatures: ArrayLike) -> Array:
-        """Rates from plausible curves, to carry the fit's uncertainty into a calculation of your own.
-
-        A row is one whole curve, and is the same curve in every call. The fit's `draws` and `seed` set the rows.
-
-        Args:
-            temperatures: In °C: a number, or an array of any shape.
-
-        Returns:
-            An array with a first axis of draws, and then the shape of `temperatures`.
-
-        Raises:
-            InputError: If the fit measured no uncertainty.
-
-        Example:
-            >>> curve = poikilo.fit("lysyk1987_table1", where={"stage": "prepupal"}).model()
-            >>> curve.draws([18, 24]).shape
-            (2000, 2)
-        """
-        celsius = believable(temperatures)
-        if not self.ensemble.has_draws:
-            raise InputError(
-                f"{self.name} has no draws, because its uncertainty was not measured. That takes a fit with intervals, "
-                "some free parameters, and more temperatures than those. For a published set, refit its table."
-            )
-        rates = self.ensemble.draws(celsius)
-        return rates.reshape(len(rates), *np.shape(temperatures))

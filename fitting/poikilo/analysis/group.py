@@ -6,14 +6,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from poikilo.analysis.fitted import FittedModel, RateModel
+from poikilo.analysis.fitted import FittedModel
 from poikilo.analysis.response import RATE, Response
 from poikilo.models.curve import Curve
 
 if TYPE_CHECKING:
-    from poikilo.curves.fitted import AveragedCurve, FittedCurve, UpdatedCurve
-    from poikilo.curves.informed.fitted import InformedCurve
+    from poikilo.curves.average import AveragedCurve
+    from poikilo.curves.equation import FittedCurve
+    from poikilo.curves.informed.curve import InformedCurve
     from poikilo.curves.pooling.fitted import PooledCurve
+    from poikilo.curves.reference import UpdatedCurve
+    from poikilo.curves.response_curve import ResponseCurve
     from poikilo.curves.shares.fitted_viability import Viability
     from poikilo.demography.strain.fitted import Strain
     from poikilo.times.fitted import CommonShape, FittedTimes
@@ -38,32 +41,41 @@ class GroupFits:
         return self != GroupFits()
 
     @property
-    def default(self) -> RateModel | None:
+    def response_curves(self) -> list[ResponseCurve]:
+        """Every curve against temperature, in the order in which they are preferred."""
+        return [one for one in (self.pooled, self.informed, self.average, *self.curves, self.updated) if one]
+
+    @property
+    def defaults(self) -> list[ResponseCurve]:
+        """The preferred curve of each response."""
+        first: dict[Response, ResponseCurve] = {}
+        for curve in self.response_curves:
+            first.setdefault(curve.response, curve)
+        return list(first.values())
+
+    @property
+    def default(self) -> ResponseCurve | None:
         """The one curve that answers for this group wherever the user names none."""
-        return next(filter(None, (self.pooled, self.informed, self.average, *self.curves, self.updated)), None)
-
-    @property
-    def rate_models(self) -> list[FittedCurve | AveragedCurve | UpdatedCurve]:
-        """From named equations, in the order in which predictions list them."""
-        return [model for model in (self.average, *self.curves, self.updated) if model]
-
-    @property
-    def ranked(self) -> list[RateModel]:
-        """The same, with the one to prefer first."""
-        return [model for model in (self.updated, self.average, *self.curves) if model]
+        return next((curve for curve in self.response_curves if curve.response == self.response), None)
 
     @property
     def models(self) -> list[FittedModel]:
-        found: list[FittedModel] = [*self.rate_models]
-        found += [model for model in (self.informed, self.pooled, self.viability) if model]
+        models: list[FittedModel] = [*self.response_curves]
+        if self.viability:
+            models.append(self.viability)
         if self.strain:
-            found += self.strain.models
+            models += self.strain.models
         if self.times:
-            found += self.times.distributions
-        return [*found, *self.shapes, *self.frequencies]
+            models += self.times.distributions
+        return [*models, *self.shapes, *self.frequencies]
+
+    def joined(self, other: GroupFits) -> GroupFits:
+        """Add whatever the other has."""
+        empty = vars(GroupFits())
+        return replace(self, **{name: value for name, value in vars(other).items() if value != empty[name]})
 
     def with_functions(self, own: Mapping[str, Curve]) -> GroupFits:
-        """A stored fit holds no code, so the user's functions have to be given again."""
+        """Restore the user's functions, which a stored fit does not hold."""
         return replace(
             self,
             curves=tuple(curve.with_functions(own) for curve in self.curves),

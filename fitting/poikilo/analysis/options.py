@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from poikilo.core.messages import InputError, choose
+from poikilo.core.messages import Answer, InputError, choose
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.methods import METHODS
 from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS, curve_named, first_of_its_kind
@@ -14,7 +14,7 @@ from poikilo.models.distribution import DISTRIBUTIONS
 from poikilo.models.forms import form_with
 
 if TYPE_CHECKING:
-    from poikilo.curves.known_strain import Reference
+    from poikilo.curves.reference import Reference
 
 DEFAULT_WEIGHTS = "wagner"
 MOST_DRAWS = 100_000  # of a curve, each of which is held on a whole grid. So many take up to 2 GB
@@ -39,14 +39,26 @@ def make_plan(
             option="level",
         )
     if seed < 0:
-        raise InputError(f"--seed {seed} is negative. Give a whole number from 0.")
+        raise InputError(
+            f"`seed` is {seed}, which is negative. Give a whole number from 0.", code="out-of-range", option="seed"
+        )
     method = choose("interval method", intervals, METHODS)
     fewest = math.ceil(round(10 / (1 - level), 6))
     if not fewest <= draws <= most_draws:
         cause = "would need too much memory" if draws > most_draws else f"cannot give {level:.1%} intervals"
-        raise InputError(f"--draws {draws} {cause}. Give from {fewest:,} to {most_draws:,}.")
+        raise InputError(
+            f"`draws` is {draws}, which {cause}. Give from {fewest:,} to {most_draws:,}.",
+            code="out-of-range",
+            option="draws",
+        )
     if priors and method not in ("mcmc", "all"):
-        raise InputError("--prior has an effect only with --intervals mcmc. Add that, or leave it out.")
+        raise InputError(
+            "`priors` has an effect only under MCMC.",
+            Answer("To sample the posterior", {"intervals": "mcmc"}),
+            Answer("To keep these intervals", {"priors": None}),
+            code="missing-option",
+            option="intervals",
+        )
     return IntervalPlan(method, level, seed, draws, priors or {})
 
 
@@ -74,8 +86,10 @@ class RecordOptions:
     def __post_init__(self) -> None:
         if self.check_interval is not None and not 0 <= self.check_interval < math.inf:
             raise InputError(
-                f"--check-interval {self.check_interval:g} is no time between checks. Give days above 0, or 0 if the "
-                "times are exact."
+                f"`check_interval` is {self.check_interval:g}, which is no time between checks. Give days above 0, or "
+                "0 if the times are exact.",
+                code="out-of-range",
+                option="check_interval",
             )
 
 
@@ -91,6 +105,7 @@ class FitOptions:
     probit: bool = False
     records: RecordOptions = field(default_factory=RecordOptions)
     every_model: bool = False
+    ranked_by: str = "evidence"  # a record for the methods, since stored fits may have been ranked by "aicc"
     with_summary: bool = False
     pool: bool = False
     covariate: str | None = None

@@ -13,11 +13,13 @@ Model = TypeVar("Model", bound=FittedModel)
 
 
 def matching_groups(outcome: Outcome, wanted: Mapping[str, Sequence[str]]) -> list[int]:
-    """The groups that have one of the `wanted` labels in each of its columns."""
+    """List the groups that have one of the `wanted` labels in each of its columns."""
     found = list(range(len(outcome.groups)))
     for name, labels in wanted.items():
         if not outcome.by:
-            raise InputError(f"This fit has no groups, so there is no '{name}' to choose by.")
+            raise InputError(
+                f"This fit has no groups, so there is no '{name}' to choose by.", code="no-such-column", given=name
+            )
         column = outcome.by.index(choose("group column", name, outcome.by))
         present = list(dict.fromkeys(group[column] for group in outcome.groups))
         chosen = [label if label in present else choose(name, label, present) for label in labels]
@@ -30,19 +32,24 @@ def described(wanted: Mapping[str, Sequence[str]]) -> str:
 
 
 def named(models: Sequence[Model], name: str) -> list[Model]:
-    """Those of this name, in any letter case; or else the curves that have it as an alias."""
+    """Pick the models of this name, in any letter case; or else the curves that have it as an alias."""
     exact = [model for model in models if model.name == name]
     found = exact or [model for model in models if model.name.lower() == str(name).strip().lower()]
     if not found and (curve := built_in_named(str(name))):
         found = [model for model in models if model.name == curve.name]
     if not found:
         names = dict.fromkeys(model.name for model in models)
-        raise InputError(f"The fit has no model '{name}'. Choose from: {listing(names, 60, 'or')}.")
+        raise InputError(
+            f"The fit has no model '{name}'. Choose from: {listing(names, 60, 'or')}.",
+            code="no-such-choice",
+            given=str(name),
+            choices=list(names),
+        )
     return found
 
 
 def across_stages(outcome: Outcome, groups: Iterable[int]) -> list[list[int]]:
-    """These groups, in sets that differ only in their stage."""
+    """Sort these groups into sets that differ only in their stage."""
     sets = defaultdict(list)
     for group in groups:
         sets[tuple(text for name, text in outcome.labels(group).items() if name != "stage")].append(group)
@@ -50,10 +57,10 @@ def across_stages(outcome: Outcome, groups: Iterable[int]) -> list[list[int]]:
 
 
 def refuse_traits(outcome: Outcome, user: str) -> None:
-    """`user` is the command or the flag that needs development."""
+    """Refuse a fit of anything but development. `user` names the analysis that needs it."""
     names = dict.fromkeys(fits.response.words for fits in outcome.fits if fits.response.is_trait)
     if names:
         raise InputError(
-            f"{user} needs a fit of development, and this is one of {listing(names, 3)}. Give the result of "
-            "`poikilo fit` on times or rates."
+            f"{user} needs a fit of development, and this is one of {listing(names, 3)}. Give a fit of times or rates.",
+            code="wrong-kind-of-result",
         )

@@ -19,7 +19,7 @@ from poikilo.api.calls import answerable
 from poikilo.api.results import Fit, Saved, outcome_of
 from poikilo.core.messages import Answer, InputError, choose
 from poikilo.curves.fitting.points import WEIGHTINGS
-from poikilo.curves.known_strain import references_in
+from poikilo.curves.reference import references_in
 from poikilo.models.own_curves import own_curves
 from poikilo.tables.advice import advising
 from poikilo.tables.files.sources import Source

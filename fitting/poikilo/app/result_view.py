@@ -15,7 +15,7 @@ from poikilo.app.records import REPEATED, Record, fingerprint, program
 from poikilo.app.results import FIGURES, SavedResult, address_of
 from poikilo.app.workspace import RESULTS, Workspace
 from poikilo.core.messages import InputError
-from poikilo.curves.informed.fitted import INFORMED
+from poikilo.curves.informed.curve import INFORMED
 from poikilo.forecast.maps import NETCDF
 from poikilo.report.formats.exports import WORKBOOK
 from poikilo.report.outputs import SHEET

@@ -2,32 +2,13 @@
 
 import pandas as pd
 
-from poikilo.analysis.fitted import RateModel
 from poikilo.analysis.outcome import Outcome
 from poikilo.analysis.selection import named
 from poikilo.core.estimate import Array, Estimate
 from poikilo.core.messages import InputError
-from poikilo.curves.curve_summary import CurveSummary
-from poikilo.curves.descriptions import Description
-from poikilo.curves.fitted import AveragedCurve, FittedCurve, UpdatedCurve
-from poikilo.curves.informed.description import InformedSummary
-from poikilo.curves.informed.fitted import InformedCurve
-from poikilo.curves.ranking import AverageSummary
-from poikilo.curves.references import UpdatedSummary
+from poikilo.curves.informed.curve import InformedCurve
+from poikilo.curves.response_curve import Description, ResponseCurve
 from poikilo.curves.traits.responses import with_trait_names
-
-
-def _described(model: RateModel) -> Description:
-    match model:
-        case FittedCurve():
-            return CurveSummary(model.fit, model.uncertainty, model.barren, model.response)
-        case AveragedCurve():
-            return AverageSummary(model)
-        case UpdatedCurve():
-            return UpdatedSummary(model)
-        case InformedCurve():
-            return InformedSummary(model)
-    raise TypeError(f"{model!r} is no curve of development")
 
 
 def _columns(quantity: str, fitted: Estimate[Array], new: Estimate[Array]) -> dict[str, Array]:
@@ -40,21 +21,21 @@ def _columns(quantity: str, fitted: Estimate[Array], new: Estimate[Array]) -> di
     }
 
 
-def _predictions(group: int, summary: Description, temperature: Array) -> pd.DataFrame:
-    rates = summary.rates(temperature)
-    new_rows = summary.quantities(summary.predicted(temperature, rates))
+def _predictions(group: int, description: Description, temperature: Array) -> pd.DataFrame:
+    values = description.values(temperature)
+    new_rows = description.quantities(description.predicted(temperature, values))
     columns: dict[str, Array | str] = {}
-    for quantity, fitted in summary.quantities(rates).items():
+    for quantity, fitted in description.quantities(values).items():
         columns |= _columns(quantity, fitted, new_rows[quantity])
-    if summary.response.is_trait:
-        columns["unit"] = summary.response.unit
+    if description.response.is_trait:
+        columns["unit"] = description.response.unit
     return pd.DataFrame(
         {
             "group": group,
             "temperature": temperature,
-            "model": summary.model,
+            "model": description.model,
             **columns,
-            "flags": summary.flags_at(temperature),
+            "flags": description.flags_at(temperature),
         }
     )
 
@@ -65,13 +46,13 @@ def predict(outcome: Outcome, temperature: Array, name: str | None = None) -> pd
         model: group
         for group, fits in enumerate(outcome.fits)
         for model in (fits.models if name else [fits.default])
-        if isinstance(model, RateModel)
+        if isinstance(model, ResponseCurve)
     }
     if not group_of:
         raise InputError("This result holds no curve to predict from. Its verdicts say why.", code="no-curve")
     parts = []
     for model in named(list(group_of), name) if name else group_of:
-        part = _predictions(group_of[model], _described(model), temperature)
+        part = _predictions(group_of[model], model.describe(), temperature)
         viability = outcome.fits[group_of[model]].viability
         if viability and isinstance(model, InformedCurve):  # as in the summary
             cold, warm = viability.viable_range

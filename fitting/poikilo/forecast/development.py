@@ -9,13 +9,12 @@ from scipy import sparse
 
 from poikilo.analysis.climate import STEP, Climate
 from poikilo.analysis.findings import Findings
-from poikilo.analysis.fitted import Ensemble, RateModel
 from poikilo.analysis.group import GroupFits
 from poikilo.core.estimate import NAN, Array, Estimate, percentiles
 from poikilo.core.messages import listing
-from poikilo.curves.descriptions import barren_edges
-from poikilo.curves.fitted import UpdatedCurve
-from poikilo.curves.informed.fitted import InformedCurve
+from poikilo.curves.informed.curve import InformedCurve
+from poikilo.curves.reference import UpdatedCurve
+from poikilo.curves.response_curve import Ensemble, ResponseCurve, no_development_edges
 from poikilo.forecast.from_fit import curve_to_run
 from poikilo.times.fitted import EMERGENCE, CommonShape
 
@@ -38,7 +37,7 @@ class TestedRange(NamedTuple):
 class Development:
     """How one stage develops: its curve of rate, and the distribution of the summed rate at which insects finish."""
 
-    curve: RateModel
+    curve: ResponseCurve
     shape: CommonShape | None
     tested: TestedRange
 
@@ -51,8 +50,8 @@ class Development:
             shape = curve.shape
         if isinstance(curve, InformedCurve):
             viable = fits.viability.viable_range if fits.viability else None
-            return cls(curve, shape, TestedRange(curve.span, curve.barren, viable))
-        no_development = np.unique(np.concatenate([other.barren for other in fits.rate_models]))
+            return cls(curve, shape, TestedRange(curve.span, np.array(curve.no_development), viable))
+        no_development = np.array(curve.no_development)
         return cls(curve, shape, TestedRange(curve.span, no_development, None))
 
     def emerged(self, age: Array) -> Array:
@@ -160,7 +159,7 @@ def exposure(
 def _record_sources(model: str, tested: TestedRange, felt: Array, rate: Array, findings: Findings) -> tuple[str, ...]:
     """Record how much of the summed rate comes from temperatures that do not support it, and return the flags."""
     low, high = tested.span
-    cold, hot = barren_edges(tested.no_development, tested.span)
+    cold, hot = no_development_edges(tested.no_development, tested.span)
 
     def share(where: Array) -> float:
         return float(rate[where].sum() / max(rate.sum(), 1e-300))

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from poikilo.analysis.fitted import RateModel
 from poikilo.analysis.group import GroupFits
 from poikilo.analysis.outcome import WHOLE, Outcome, verdicts_in
 from poikilo.analysis.selection import named, refuse_traits
 from poikilo.core.messages import InputError, Verdict, listing
+from poikilo.curves.response_curve import ResponseCurve
 
 VITAL_RATES = "vital-rates"  # stands for the name of a curve, in a run of a strain
 DEGREE_DAY = "degree-day"  # and in a sum of degree-days, which has no fit
@@ -33,10 +33,10 @@ def require_development(fit: Outcome, forecast: str, or_strain: bool) -> None:
     refuse_traits(fit, forecast)
 
 
-def curve_to_run(fits: GroupFits, model: str | None) -> RateModel:
+def curve_to_run(fits: GroupFits, model: str | None) -> ResponseCurve:
     """Return the group's curve of this name, or else its default."""
     assert fits.default
-    return named([one for one in fits.models if isinstance(one, RateModel)], model)[0] if model else fits.default
+    return named([one for one in fits.models if isinstance(one, ResponseCurve)], model)[0] if model else fits.default
 
 
 class GroupUsed(NamedTuple):

@@ -46,7 +46,7 @@ def _statistics(rows: Printed, rates: Array) -> list[float]:
     errors = [value.se for value in summary.parameters.values()]
     line = agreement(fit.points.rate, fit.curve.rate(fit.points.temperature, fit.values))
     r2 = line.r2 if line else np.nan
-    optimum = summary.traits["t_opt"].value
+    optimum = summary.landmarks["t_opt"].value
     return [*fit.values, *errors, r2, optimum]
 
 

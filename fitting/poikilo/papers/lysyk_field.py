@@ -4,7 +4,8 @@ import numpy as np
 
 from poikilo.core.estimate import Array, Estimate
 from poikilo.curves.fitting.curve_fit import CurveFit
-from poikilo.forecast.simulation import SimulationOptions, simulate_fit
+from poikilo.forecast.options import SimulationOptions
+from poikilo.forecast.simulation import simulate_fit
 from poikilo.inference.significance import Agreement, agreement
 from poikilo.papers.common.exhibits import (
     OBSERVED,
@@ -97,7 +98,7 @@ def _simulated_days(stage: str, temperatures: Array) -> list[float]:
 
 
 def _refitted_days(fit: CurveFit, temperatures: Array) -> list[Estimate[float]]:
-    days = wald(fit).rates(temperatures).reciprocal()
+    days = wald(fit).values(temperatures).reciprocal()
     return [days.at(i) for i in range(len(temperatures))]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from poikilo.core.estimate import Array
-from poikilo.curves.fitted import FittedCurve
+from poikilo.curves.equation import FittedCurve
 from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.curves.fitting.fitters import fit_curve
 from poikilo.demography.strain.fitted import Demography, Strain, VitalRate

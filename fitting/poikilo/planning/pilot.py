@@ -13,11 +13,11 @@ from poikilo.core.messages import Answer, InputError, Verdict, listing
 from poikilo.curves.design.criteria import USUAL_CV
 from poikilo.curves.design.species import Species, WeightedSpecies, prior_curves, with_survival, with_usual_survival
 from poikilo.curves.fitting.points import Points
-from poikilo.curves.informed.fitted import INFORMED, InformedCurve
+from poikilo.curves.informed.curve import INFORMED, InformedCurve
 from poikilo.curves.informed.likelihood import OPTIMUM, SCATTER, LogRates, log_height, tail
 from poikilo.curves.informed.posterior import Curves
 from poikilo.curves.informed.prior import Prior, literature_prior
-from poikilo.curves.rate_curves import Rates
+from poikilo.curves.rates import Rates
 from poikilo.curves.shares.plateau import Evidence, gather
 from poikilo.curves.shares.survival import Completion
 from poikilo.inference.intervals import IntervalPlan

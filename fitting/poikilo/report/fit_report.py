@@ -1,27 +1,28 @@
-"""The report of `fit`: the summary first, then the named equations, tables, diagnostics, methods and input."""
+"""The report of a fit, for any response: the summary first, then the named equations, tables and diagnostics."""
 
-from collections.abc import Callable
-
-from poikilo.analysis.outcome import Outcome, verdicts_in
-from poikilo.core.messages import spelling
-from poikilo.curves.fitted import UPDATED
-from poikilo.curves.informed.fitted import INFORMED
+from poikilo.analysis.outcome import Outcome
+from poikilo.analysis.response import SURVIVAL
+from poikilo.core.messages import listing
+from poikilo.curves.average import AVERAGE
+from poikilo.curves.informed.curve import INFORMED
+from poikilo.curves.reference import UPDATED
 from poikilo.report.common import parts
 from poikilo.report.common.posterior_figures import posterior_blocks
-from poikilo.report.common.view import MOST_DETAILED, MOST_LISTED, MOST_PANELS, PANELS_A_PAGE, View, views
-from poikilo.report.curves import choice_tables, curve_figures, curve_tables
-from poikilo.report.formats.document import Block, Document, Heading, Paragraph, Section, Verdicts
+from poikilo.report.common.skeleton import COMPARED, Overview, Part, Report, are_many, laid_out, overview_table
+from poikilo.report.common.view import View, views
+from poikilo.report.curves import figures, tables
+from poikilo.report.curves.methods import curve_methods
+from poikilo.report.curves.sentences import development_answer, trend_answer
+from poikilo.report.formats.document import Block, Document, Paragraph
 from poikilo.report.groups import group_tables
 from poikilo.report.groups.compared import compared_blocks
-from poikilo.report.groups.pool_report import pool_methods, with_pooled
+from poikilo.report.groups.pool_report import pooled_blocks
 from poikilo.report.regimes.treatment_tables import free_rate_table, summation_methods, treatment_table
-from poikilo.report.summary import summary_tables
-from poikilo.report.summary.sentences import sentences
-from poikilo.report.summary.summary_figures import summary_figure
 from poikilo.report.times import time_figures, time_tables
-from poikilo.report.traits.trait_report import trait_document
 from poikilo.times.fitted import FittedTimes
 from poikilo.trials.regimes.names import SUMMATION
+
+_MAX_IN_TITLE = 3  # traits
 
 
 def _observed_times(view: View, times: FittedTimes) -> list[Block]:
@@ -32,75 +33,6 @@ def _observed_times(view: View, times: FittedTimes) -> list[Block]:
     if times.best:
         blocks.append(time_tables.fitted_table(view, times.best, f"Fitted times ({times.best})"))
     return blocks
-
-
-def _has_summary(view: View) -> bool:
-    return bool(view.fits.informed or view.fits.viability)
-
-
-def _summary(view: View) -> list[Block]:
-    if not _has_summary(view):
-        return []
-    advice = view.table("verdicts", model=INFORMED, level="note")
-    return [
-        Paragraph(sentences(view), leading=True),
-        *summary_figure(view),
-        summary_tables.quote_table(view),
-        *parts.verdict_list(parts.leading_cautions(view)),
-        *parts.verdict_list(advice),
-        *parts.verdict_list(view.table("verdicts", code=SUMMATION, level="note")),
-        *treatment_table(view),
-        *free_rate_table(view),
-    ]
-
-
-def _checks(view: View) -> list[Block]:
-    """Behind a summary, what needs no caution is kept off the first screen."""
-    table = parts.other_verdicts(view)
-    return (
-        parts.verdict_list(table[(table["model"] != INFORMED) & (table["code"] != SUMMATION)])
-        if _has_summary(view)
-        else []
-    )
-
-
-def _traits(view: View, model: str) -> list[Block]:
-    """Those of an updated curve are in the table of what moved."""
-    return [] if model == UPDATED else [curve_tables.trait_table(view, model)]
-
-
-def _model_tables(view: View, model: str) -> list[Block]:
-    # An equation's limits are mostly extrapolated, so where there is a summary they are no headline.
-    blocks = [] if _has_summary(view) else _traits(view, model)
-    blocks += curve_tables.equation_tables(view, model)
-    asked = view.outcome.options["predict"]
-    if asked and (model == UPDATED or not view.fits.informed):
-        blocks.append(curve_tables.prediction_table(view, model, list(asked)))
-    return blocks
-
-
-def _result(view: View) -> list[Block]:
-    fits = view.fits
-    models = view.shown_models
-    if _has_summary(view):
-        blocks = parts.verdict_list(parts.equation_cautions(view))
-    else:
-        blocks = parts.verdicts(view, models if view.outcome.options["every_model"] and models else None)
-    if view.has_rates:
-        if models or not fits.informed:
-            blocks += [curve_figures.curve_figure(view, models, quantity) for quantity in ("rate", "time")]
-    elif not fits.times:
-        return blocks + _survival(view) + _comparisons(view)
-    if not _has_summary(view):
-        blocks += treatment_table(view) + free_rate_table(view)
-    if fits.times and view.temperatures("observed", "n"):
-        blocks += _observed_times(view, fits.times)
-    if fits.updated:
-        blocks.append(choice_tables.update_table(view, fits.updated))
-    blocks += choice_tables.ranking_tables(view)
-    for model in models:
-        blocks += _model_tables(view, model)
-    return blocks + choice_tables.methods_table(view)
 
 
 def _times(view: View) -> list[Block]:
@@ -131,7 +63,7 @@ def _times(view: View) -> list[Block]:
 
 def _survival(view: View) -> list[Block]:
     if view.fits.viability and view.fits.viability.has_survival:
-        return [summary_tables.survival_table(view)]  # its figure is in the summary
+        return [tables.survival_table(view)]  # its figure is in the summary
     if len(view.temperatures("observed", "survival")) < 2:
         return []
     return [time_figures.survival_figure(view), time_tables.survival_table(view)]
@@ -143,106 +75,130 @@ def _comparisons(view: View) -> list[Block]:
     return [*drawn, *(time_tables.tukey_table(view, test) for test in tests)]
 
 
+def _has_summary(view: View) -> bool:
+    return bool(view.fits.informed or view.fits.viability or view.has_trend)
+
+
+def _equations(view: View) -> list[str]:
+    """List the models that are given in full, apart from any summary."""
+    return [model for model in view.shown_models if not (view.has_trend and model == AVERAGE)]
+
+
+def _summary(view: View) -> list[Block]:
+    if view.has_trend:
+        return [
+            Paragraph(trend_answer(view), leading=True),
+            *figures.fit_figures(view, [AVERAGE]),
+            tables.trend_quotes(view),
+            tables.fitted_table(view, AVERAGE),
+            *parts.verdicts(view),
+        ]
+    return [
+        Paragraph(development_answer(view), leading=True),
+        *figures.summary_figure(view),
+        tables.development_quotes(view),
+        *parts.verdict_list(parts.leading_cautions(view)),
+        *parts.verdict_list(view.table("verdicts", model=INFORMED, level="note")),
+        *parts.verdict_list(view.table("verdicts", code=SUMMATION, level="note")),
+        *treatment_table(view),
+        *free_rate_table(view),
+    ]
+
+
+def _landmarks(view: View, model: str) -> list[Block]:
+    """Give a model's landmarks, unless it is an updated curve, whose are in the table of what moved."""
+    return [] if model == UPDATED else [tables.landmark_table(view, model)]
+
+
+def _model_tables(view: View, model: str) -> list[Block]:
+    # An equation's limits are mostly extrapolated, so where there is a summary they are no headline.
+    blocks = [] if _has_summary(view) else _landmarks(view, model)
+    blocks += tables.equation_tables(view, model)
+    asked = view.outcome.options["predict"]
+    if asked and not view.response.is_trait and (model == UPDATED or not view.fits.informed):
+        blocks.append(tables.fitted_table(view, model, asked))
+    return blocks
+
+
+def _results(view: View) -> list[Block]:
+    """Give the named equations and the observed times. They are the answer of a group that has no summary."""
+    fits, models = view.fits, _equations(view)
+    is_answer = not _has_summary(view)
+    if is_answer:
+        blocks = parts.verdicts(view, models if view.outcome.options["every_model"] and models else None)
+    else:
+        blocks = [] if view.has_trend else parts.verdict_list(parts.equation_cautions(view))
+    only_survival = not view.has_rates and not fits.times and not (view.response.is_trait and view.response != SURVIVAL)
+    if only_survival and not models:
+        return blocks + _survival(view) + _comparisons(view)
+    if view.has_points and (models or not (fits.informed or view.has_trend)):
+        blocks += figures.fit_figures(view, models)
+    if is_answer:
+        blocks += treatment_table(view) + free_rate_table(view)
+    if fits.times and view.temperatures("observed", "n"):
+        blocks += _observed_times(view, fits.times)
+    if fits.updated:
+        blocks.append(tables.update_table(view, fits.updated))
+    if not view.has_trend:
+        blocks += tables.ranking_tables(view)
+    for model in models:
+        blocks += _model_tables(view, model)
+    if view.response.is_trait and (models or is_answer):
+        blocks.append(tables.fitted_table(view, next(iter(models), "")))
+    return blocks + tables.interval_methods_table(view)
+
+
+def _answer(view: View) -> list[Block]:
+    return _summary(view) if _has_summary(view) else _results(view)
+
+
+def _behind_summary(view: View) -> list[Block]:
+    return _results(view) if _has_summary(view) else []
+
+
 def _tables(view: View) -> list[Block]:
+    models = _equations(view)
+    blocks: list[Block] = []
+    if view.response.is_trait and (models or view.response != SURVIVAL):
+        blocks += [tables.shapes_table(view)] if view.has_trend else []
+        return [*blocks, *(tables.fitted_table(view, model) for model in models[1:]), *_comparisons(view)]
     if not view.has_rates and not view.fits.times:
         return []  # they were the results
-    blocks: list[Block] = [summary_tables.rate_table(view)] if view.fits.informed else []
-    for model in view.shown_models:
+    if view.fits.informed:
+        blocks.append(tables.fitted_table(view, INFORMED))
+    for model in models:
         if _has_summary(view):
-            blocks += _traits(view, model)
-        blocks.append(curve_tables.prediction_table(view, model))
+            blocks += _landmarks(view, model)
+        blocks.append(tables.fitted_table(view, model))
     return blocks + _survival(view) + _comparisons(view)
 
 
-def _diagnostics(view: View) -> list[Block]:
+def _residuals(view: View) -> list[Block]:
     models = [model for model in view.shown_models if len(view.table("residuals", model=model))]
     if not models:
         return []
     polynomials = [model for model in models if len(view.table("neighbour_curves", model=model))]
-    return [
-        curve_figures.residual_figure(view, models),
-        *(curve_figures.degrees_figure(view, model) for model in polynomials),
-    ]
+    return [figures.residual_figure(view, models), *(figures.degrees_figure(view, model) for model in polynomials)]
 
 
-def _first_screens(whole: View, groups: list[View]) -> list[Section]:
-    results = parts.for_each(groups, _result)
-    compared = compared_blocks(whole, groups, [view.shown_models for view in groups])
-    if not any(map(_has_summary, groups)):
-        return [
-            Section("Results", [*parts.verdicts(whole), *results], headline=True),
-            Section("Groups compared", compared, headline=True),
-        ]
-    notes = parts.other_verdicts(whole)
-    about_groups = notes["code"] == "groups"
-    cautions = parts.verdict_list(whole.table("verdicts", level="warning"))
-    assumed = (
-        []
-        if about_groups.all()
-        else [Verdicts([("note", " ".join(map(spelling().verdict, verdicts_in(notes[~about_groups]))))])]
-    )
-    summary = parts.for_each(groups, _summary)
-    if len(groups) == 1:
-        summary += [*cautions, *assumed]
-    elif assumed:
-        # Below several groups, a caution about the whole table would come screens after the numbers that it spoils.
-        summary = [*cautions, *summary, Heading("All groups"), *assumed]
-    else:
-        summary = [*cautions, *summary]
-    if any(view.fits.curves for view in groups):
-        results.insert(0, Paragraph("What follows is fitted to these data alone, with no prior from other species."))
-    return [
-        Section("Summary", summary, headline=True),
-        Section("Named equations" if any(view.fits.curves for view in groups) else "Results", results, headline=True),
-        Section("Groups compared", [*parts.verdict_list(notes[about_groups]), *compared], headline=True),
-    ]
+def _checks(view: View) -> list[Block]:
+    """Give the verdicts that need no caution, which a summary of development keeps off the first screen."""
+    if not (view.fits.informed or view.fits.viability):
+        return []
+    table = parts.other_verdicts(view)
+    return parts.verdict_list(table[(table["model"] != INFORMED) & (table["code"] != SUMMATION)])
 
 
-def _detailed(whole: View, groups: list[View]) -> list[Section]:
-    def each(part: Callable[[View], list[Block]]) -> list[Block]:
-        return parts.for_each(groups, part)
-
-    return [
-        *_first_screens(whole, groups),
-        Section("Distributions", each(_times)),
-        Section("Tables", each(_tables)),
-        Section("Diagnostics", [*(block for view in groups for block in _diagnostics(view)), *each(_checks)]),
-        Section("MCMC", each(lambda view: posterior_blocks(view, view.shown_models))),
-    ]
+def _title(outcome: Outcome) -> str:
+    first, *others = {fits.response.name: fits.response for fits in outcome.fits}.values()
+    if not first.is_trait:
+        return "Rate and temperature"
+    if len(others) >= _MAX_IN_TITLE:
+        return "Traits against temperature"
+    return f"{listing([first.title, *(response.words for response in others)])} against temperature"
 
 
-def _overview(whole: View, groups: list[View]) -> list[Section]:
-    listed = groups[:MOST_LISTED]
-    models = [view.shown_models for view in listed]
-    pages = [slice(start, start + PANELS_A_PAGE) for start in range(0, min(len(groups), MOST_PANELS), PANELS_A_PAGE)]
-    limits = (
-        f"Over {MOST_DETAILED} groups get an overview. For one group's full report, run again "
-        "with --where. tables/verdicts.csv has every verdict."
-    )
-    if len(groups) > MOST_PANELS:
-        limits += f" The first {MOST_PANELS} groups are drawn"
-        limits += f", and the first {MOST_LISTED:,} listed." if len(groups) > MOST_LISTED else "."
-    if any(view.fits.pooled for view in groups) and not any(models):  # the pooled fit has drawn them all
-        summary = [summary_tables.overview_table(listed)]
-        return [
-            Section("Summary", summary),
-            Section("Groups compared", compared_blocks(whole, groups, [[] for _ in groups])),
-        ]
-    figures = [curve_figures.overview_figure(listed[page], models[page], i + 1) for i, page in enumerate(pages)]
-    short = len(groups) <= MOST_PANELS
-    has_summary = any(map(_has_summary, groups))
-    return [
-        Section("Summary", [summary_tables.overview_table(listed)] if has_summary else [], headline=short),
-        Section(
-            "Results", [*parts.verdicts(whole), *parts.verdict_tally(whole.outcome), Paragraph(limits)], headline=True
-        ),
-        Section("Groups compared", compared_blocks(whole, groups, [view.shown_models for view in groups])),
-        Section("Curves", figures if "points" in whole.outcome.tables else []),
-        Section("Tables", [curve_tables.overview_table(listed, models)], headline=short and not has_summary),
-    ]
-
-
-def _methods(outcome: Outcome) -> str:
+def _methods(outcome: Outcome) -> list[str]:
     methods = []
     if times := [
         fits.times
@@ -250,20 +206,41 @@ def _methods(outcome: Outcome) -> str:
         if fits.times and (fits.times.distributions or "treatments" not in outcome.tables)
     ]:
         methods.append(time_tables.time_methods(outcome.options, times, set(outcome.tables)))
-    methods += summation_methods(outcome) + summary_tables.summary_methods(outcome) + pool_methods(outcome)
-    if curves := [curve for fits in outcome.fits for curve in fits.curves]:
-        if any(fits.informed for fits in outcome.fits):
-            methods.append("A named equation was also fitted, with no prior.")
-        methods.append(curve_tables.curve_methods(curves))
-    methods += choice_tables.choice_methods(outcome)
+    methods += summation_methods(outcome) + curve_methods(outcome)
     if "anova" in outcome.tables:
         methods.append("Temperatures were compared by one-way ANOVA and the Tukey-Kramer test.")
-    return " ".join([*methods, *group_tables.methods(outcome), parts.software(outcome)])
+    return [*methods, *group_tables.methods(outcome), parts.software(outcome)]
+
+
+def fit_report(whole: View, groups: list[View]) -> Report:
+    many = are_many(groups)
+    of_development = any(view.fits.informed or view.fits.viability for view in groups)
+    has_equations = any(view.fits.curves and not view.has_trend for view in groups)
+    overview = Overview(tables.summary_row, "What to quote") if of_development else Overview(tables.equation_row)
+    alone = [Paragraph("What follows is fitted to these data alone, with no prior from other species.")]
+    pooled = pooled_blocks(whole, groups)
+
+    behind: list[Block] = []
+    if of_development and has_equations:
+        behind += [overview_table(Overview(tables.equation_row), groups)] if many else alone
+    body = [
+        Part("Named equations" if has_equations else "Results", _behind_summary, behind, headline=not pooled),
+        Part(COMPARED, of_all=compared_blocks(whole, groups), headline=not pooled),
+        # A pooled fit has drawn every group already.
+        Part("Curves", of_all=figures.overview_figures(groups) if many and not pooled else []),
+        Part("Distributions", _times),
+        Part("Tables", _tables),
+        Part("Diagnostics", _checks, [] if many else [block for view in groups for block in _residuals(view)]),
+        Part("MCMC", lambda view: posterior_blocks(view, view.shown_models)),
+    ]
+    title, methods = _title(whole.outcome), _methods(whole.outcome)
+    if pooled:  # it takes the first screen, and the separate fits follow
+        each = Part("Each group fitted alone", _answer, [overview_table(overview, groups)] if many else [])
+        return Report(title, methods, lead=pooled, parts=[each, *body])
+    heading = "Summary" if any(map(_has_summary, groups)) else "Results"
+    return Report(title, methods, answer=_answer, overview=overview, parts=body, heading=heading)
 
 
 def fit_document(outcome: Outcome) -> Document:
-    if any(fits.response.is_trait for fits in outcome.fits):
-        return trait_document(outcome)
     whole, groups = views(outcome)
-    body = _detailed(whole, groups) if len(groups) <= MOST_DETAILED else _overview(whole, groups)
-    return parts.document("Rate and temperature", outcome, with_pooled(whole, groups, body), _methods(outcome))
+    return laid_out(fit_report(whole, groups), whole, groups)

@@ -13,7 +13,13 @@ from poikilo.analysis.group import GroupFits
 from poikilo.analysis.outcome import Outcome
 from poikilo.core.messages import InputError
 from poikilo.storage.fits import from_entries, to_entries
-from poikilo.storage.migrations import from_format_1, tables_from_format_2, with_stage_groups
+from poikilo.storage.migrations import (
+    from_format_1,
+    from_format_2,
+    options_from_format_2,
+    tables_from_format_2,
+    with_stage_groups,
+)
 from poikilo.storage.pools import pool_entries, with_pools
 from poikilo.storage.stages import frequency_entries, with_frequencies
 from poikilo.tables.read import Reading
@@ -92,6 +98,8 @@ def _fits(document: dict[str, Any], estimates: pd.DataFrame) -> tuple[GroupFits,
     if document["format_version"] == 1:
         for group, rows in estimates.groupby("group"):
             by_group[group] = from_format_1(by_group[group], rows, options)
+    if document["format_version"] < 3:
+        by_group.update({group: from_format_2(entries) for group, entries in by_group.items()})
     fits = [from_entries(by_group[group], options) for group in range(len(document["groups"]))]
     fits = [with_frequencies(own, by_group[group]) for group, own in enumerate(fits)]
     return with_pools(fits, document["fits"], options)
@@ -117,12 +125,14 @@ def from_json(name: str, data: bytes) -> Outcome:
         if document["format_version"] > FORMAT_VERSION:
             raise InputError(
                 f"{name} was written by a later poikilo ({document['package_version']}, format "
-                f"{document['format_version']}). Update poikilo to open it."
+                f"{document['format_version']}). Update poikilo to open it.",
+                code="later-format",
             )
         tables = {table: _table(columns) for table, columns in document["tables"].items()}
         if document["format_version"] < 3:
             tables = tables_from_format_2(tables, document["kind"], document["options"])
             tables["verdicts"] = with_stage_groups(tables["verdicts"], document["by"], document["groups"])
+            document["options"] = options_from_format_2(document["options"], document["kind"], tables)
         return Outcome(
             kind=document["kind"],
             by=document["by"],
@@ -137,5 +147,6 @@ def from_json(name: str, data: bytes) -> Outcome:
         raise
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise InputError(
-            f"{name} is not a fit.json from poikilo, or it is damaged. Run the fit again to rewrite it."
+            f"{name} is not a fit.json from poikilo, or it is damaged. Run the fit again to rewrite it.",
+            code="damaged-file",
         ) from None

@@ -3,7 +3,7 @@
 Draws are not stored: the points, the options and the seed give them again.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -11,18 +11,25 @@ import numpy as np
 
 from poikilo.analysis.group import GroupFits
 from poikilo.analysis.response import RATE, Response
-from poikilo.curves.fitted import AVERAGE, AveragedCurve, FittedCurve, UpdatedCurve
+from poikilo.curves.average import AveragedCurve
+from poikilo.curves.equation import FittedCurve
 from poikilo.curves.fitting.exposure import Exposure, SummedPoints
 from poikilo.curves.fitting.fitters import fit_at
 from poikilo.curves.fitting.points import Points
-from poikilo.curves.informed.fitted import InformedCurve
+from poikilo.curves.informed.curve import InformedCurve
+from poikilo.curves.informed.likelihood import LogRates
 from poikilo.curves.informed.prior import Normal, Prior
+from poikilo.curves.pooling.fitted import POOLED, PooledCurve
+from poikilo.curves.pooling.posterior import PoolPosterior
+from poikilo.curves.reference import UpdatedCurve
+from poikilo.curves.response_curve import ResponseCurve
 from poikilo.curves.shares.fitted_hatch import FittedHatch
 from poikilo.curves.shares.fitted_viability import Viability
 from poikilo.curves.traits.trait_points import INCUBATORS, TraitPoints
 from poikilo.demography.strain.fitted import Demography, Strain, VitalRate
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.optimiser import Constraints
+from poikilo.inference.scatter import Scatter
 from poikilo.inference.significance import RunScatter
 from poikilo.models.own_curves import without_function
 from poikilo.storage.migrations import Entry as Entry
@@ -120,18 +127,11 @@ def _shape(entry: Entry) -> CommonShape:
 
 
 def _updated_entry(model: UpdatedCurve) -> Entry:
-    reference = model.reference
-    if isinstance(reference, AveragedCurve):
-        entries = [_average_entry(reference), *map(_curve_entry, reference.members)]
-    else:
-        entries = [_curve_entry(reference)]
     return {
         "kind": "updated",
         "model": model.name,
         "name": model.reference_name,
-        "reference": {entry["model"]: entry for entry in entries},
-        "reference_model": reference.name,
-        "reference_plan": vars(reference.ensemble.plan),
+        "reference": _standalone_entry(model.reference),
         "variation": model.variation,
         **_points_entry(model.points),
         "no_development": model.no_development,
@@ -140,16 +140,8 @@ def _updated_entry(model: UpdatedCurve) -> Entry:
 
 
 def _updated(entry: Entry, plan: IntervalPlan) -> UpdatedCurve:
-    entries = entry["reference"]
-    reference_plan = IntervalPlan(**entry["reference_plan"])
-    reference: FittedCurve | AveragedCurve
-    if entry["reference_model"] == AVERAGE:
-        members = [_curve(entries[name], reference_plan) for name in entries[AVERAGE]["weights"]]
-        reference = _average(entries[AVERAGE], members)
-    else:
-        reference = _curve(entries[entry["reference_model"]], reference_plan)
     return UpdatedCurve(
-        reference=reference,
+        reference=_standalone(entry["reference"]),
         reference_name=entry["name"],
         variation=entry["variation"],
         points=_points(entry, "none"),
@@ -157,6 +149,61 @@ def _updated(entry: Entry, plan: IntervalPlan) -> UpdatedCurve:
         no_development=tuple(entry["no_development"]),
         shape=entry["shape"] and _shape(entry["shape"]),
     )
+
+
+def _pooled_entry(model: PooledCurve) -> Entry:
+    """Lay out one pooled curve with the whole of its pool, whose other groups are in another file."""
+    pool = model.pool
+    return informed_entry(model) | {
+        "kind": POOLED,
+        "strain": model.strain,
+        "strains": list(map(asdict, pool.strains)),
+        "run_errors": [error and asdict(error) for error in (*pool.run_errors, pool.shared_run_error)],
+    }
+
+
+def _pooled(entry: Entry, plan: IntervalPlan) -> PooledCurve:
+    one = informed_from(entry, plan)
+    arrays = ("temperature", "value", "variance")
+    strains = tuple(LogRates(**own | {name: np.array(own[name]) for name in arrays}) for own in entry["strains"])
+    *errors, shared = (Scatter(**error) if error else None for error in entry["run_errors"])
+    pool = PoolPosterior(strains, one.prior, plan, tuple(errors), shared)
+    return PooledCurve(
+        one.points, one.prior, plan, one.no_development, one.tail, one.runs, pool=pool, strain=entry["strain"]
+    )
+
+
+def _standalone_entry(curve: ResponseCurve) -> Entry:
+    """Lay out a curve of another fit, such as a reference, with all that it needs from that fit."""
+    match curve:
+        case FittedCurve():
+            entry, plan = _curve_entry(curve), curve.plan
+        case AveragedCurve():
+            entry = _average_entry(curve) | {"members": list(map(_curve_entry, curve.members))}
+            plan = curve.members[0].plan
+        case PooledCurve():
+            entry, plan = _pooled_entry(curve), curve.plan
+        case InformedCurve():
+            entry, plan = informed_entry(curve), curve.plan
+        case UpdatedCurve():
+            entry, plan = _updated_entry(curve), curve.plan
+        case _:
+            raise TypeError(f"{curve!r} cannot be stored")
+    return entry | {"plan": vars(plan), "response": asdict(curve.response)}
+
+
+def _standalone(entry: Entry) -> ResponseCurve:
+    plan, response = IntervalPlan(**entry["plan"]), Response(**entry["response"])
+    if entry["kind"] == "rate-curve":
+        return _curve(entry, plan, response)
+    if entry["kind"] == "average":
+        return _average(entry, [_curve(member, plan, response) for member in entry["members"]])
+    readers: dict[str, Callable[[Entry, IntervalPlan], ResponseCurve]] = {
+        POOLED: _pooled,
+        "informed": informed_from,
+        "updated": _updated,
+    }
+    return readers[entry["kind"]](entry, plan)
 
 
 def _times_entry(times: FittedTimes) -> Entry:

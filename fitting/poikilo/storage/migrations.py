@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,9 @@ import pandas as pd
 from scipy.special import expit
 
 from poikilo.analysis.outcome import WHOLE, group_label
+from poikilo.analysis.response import RATE
 from poikilo.core.estimate import Array
-from poikilo.curves.informed.fitted import INFORMED
+from poikilo.curves.informed.curve import INFORMED
 from poikilo.curves.shares.fitted_hatch import FittedHatch
 from poikilo.forecast.from_fit import DEGREE_DAY, VITAL_RATES, with_curves
 from poikilo.models.distribution import DISTRIBUTIONS
@@ -73,6 +74,30 @@ def from_format_1(entries: Sequence[Entry], estimates: pd.DataFrame, options: di
         else:
             migrated.append({"shown": True} | entry)
     return migrated
+
+
+def _with_standalone_reference(entry: Entry) -> Entry:
+    """Nest an updated curve's reference, which format 2 kept as named equations side by side."""
+    stored = entry["reference"]
+    reference = stored[entry["reference_model"]]
+    if entry["reference_model"] == "average":
+        reference = reference | {"kind": "average", "members": [stored[name] for name in reference["weights"]]}
+    else:
+        reference = reference | {"kind": "rate-curve"}
+    return entry | {"reference": reference | {"plan": entry["reference_plan"], "response": asdict(RATE)}}
+
+
+def from_format_2(entries: Sequence[Entry]) -> list[Entry]:
+    """Bring one group's entries from format 2 to format 3."""
+    return [_with_standalone_reference(entry) if entry["kind"] == "updated" else entry for entry in entries]
+
+
+def options_from_format_2(options: dict[str, Any], kind: str, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
+    """Record how a fit ranked its equations. Until the ranking had a score, that was by AICc."""
+    if kind != "fit":
+        return options
+    by_aicc = "ranking" in tables and "delta_score" not in tables["ranking"]
+    return options | {"ranked_by": "aicc" if by_aicc else "evidence"}
 
 
 def _angle(share: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,13 +11,14 @@ import pandas as pd
 from poikilo.analysis.findings import Findings
 from poikilo.analysis.options import FitOptions
 from poikilo.analysis.outcome import OTHER_CURVES
-from poikilo.core.messages import InputError
+from poikilo.analysis.response import RATE, Response
+from poikilo.core.messages import Answer, InputError, listing
 from poikilo.curves.constraints import check_constraints
-from poikilo.curves.informed.fitted import INFORMED
-from poikilo.curves.known_strain import Reference, matching_reference
+from poikilo.curves.informed.curve import INFORMED
+from poikilo.curves.reference import Reference, matching_reference
+from poikilo.curves.traits.responses import check_options, gives_degree_days
 from poikilo.models.catalogue import DEFAULT_CURVE, MORTALITY_CURVE
 from poikilo.models.curve import CURVES, Curve
-from poikilo.tables.options import as_flags
 from poikilo.tables.parsing import roles
 from poikilo.tables.read import Trial
 from poikilo.trials.group_tests import compare_groups
@@ -30,44 +31,48 @@ def is_informed(name: str, options: FitOptions) -> bool:
     return name.strip().lower() == INFORMED and name not in options.own_curves
 
 
-def _as_trait(header: str) -> str:
-    return f"For a curve of '{header}' itself, add {as_flags({'columns': {'value': header}})}."
+def _as_trait(header: str) -> Answer:
+    return Answer(f"For a curve of '{header}' itself", {"columns": {"value": header}})
 
 
 def _with_summary(options: FitOptions, trial: Trial, lifespan: bool, whole: Findings) -> FitOptions:
-    """There is one by default, or if the informed curve is named. That curve is of development alone."""
+    """Decide whether there is a summary: by default, or if the informed curve is named, and only of development."""
     named = any(is_informed(name, options) for name in options.models)
     if named and lifespan:
         raise InputError(
-            f"{trial.reading.source} holds lifespans, and the informed curve is of development. Leave out --model "
-            f"{INFORMED} to fit death rates."
+            f"{trial.reading.source} holds lifespans, and the informed curve is of development.",
+            Answer("To fit death rates", {"model": None}),
+            code="conflicting-options",
+            option="model",
         )
     wanted = named or (options.with_summary and (options.pool or not options.models) and not lifespan)
     headers = [trial.reading.columns.get(role, "") for role in ("rate", "time")]
     other_traits = [header for header in headers if _NOT_DEVELOPMENT.search(header)]
     if wanted and not named and other_traits and trial.reading.shape == "rates":
-        text = (
-            f"'{other_traits[0]}' does not sound like development, so there is no informed curve and no degree-days. "
-            f"If it is, add --model {INFORMED}. {_as_trait(other_traits[0])}"
-        )
-        whole.say("note", "no-summary", text)
+        header = other_traits[0]
+        text = f"'{header}' does not sound like development, so there is no informed curve and no degree-days."
+        answers = [_as_trait(header), Answer("If it is development", {"model": INFORMED})]
+        whole.say("note", "no-summary", text, answers=answers, column=header)
         wanted = False
     if lifespan and trial.reading.shape == "individuals" and roles.says_lifespan(headers[1]):
-        whole.say("note", "as-trait", f"The curve is of the death rate. {_as_trait(headers[1])}")
+        whole.say("note", "as-trait", "The curve is of the death rate.", answers=[_as_trait(headers[1])])
     return replace(options, with_summary=wanted)
 
 
 def named_curve(name: str, options: FitOptions) -> Curve:
-    """The catalogue does not list the informed curve, so it cannot offer that for a misspelling."""
+    """Look up an equation. The catalogue lacks the informed curve, so that is offered here for a misspelling."""
     try:
         return options.curve(name)
     except InputError:
         if difflib.get_close_matches(name.lower(), [INFORMED], cutoff=0.7):
-            raise InputError(f"There is no model '{name}'. Did you mean {INFORMED}?") from None
+            raise InputError(
+                f"There is no model '{name}'. Did you mean {INFORMED}?", code="no-such-choice", given=name
+            ) from None
         raise
 
 
 def with_models(options: FitOptions, default: str | None, frame: pd.DataFrame, has_reference: bool) -> FitOptions:
+    """List the equations to fit, under their own names: those that the user named, or else the `default`."""
     every = "all" in map(str.lower, options.models)
     names = [name for name in options.models if not is_informed(name, options) and name.lower() != "all"]
     if every:
@@ -82,17 +87,46 @@ def with_models(options: FitOptions, default: str | None, frame: pd.DataFrame, h
     return options
 
 
+def _with_trait_models(options: FitOptions, trial: Trial, responses: Sequence[Response]) -> FitOptions:
+    """List the equations for anything but development. With none named, the driver takes the usual shapes."""
+    for name in options.models:
+        if is_informed(name, options):
+            of_development = not options.with_summary  # for survival, it asks for the summary
+        else:
+            of_development = name.lower() != "all" and gives_degree_days(named_curve(name, options))
+        if of_development:
+            held = listing(dict.fromkeys(response.name for response in responses), 3)
+            raise InputError(
+                f"{trial.reading.source} holds {held}, and the model {name} is for development.",
+                Answer("For the usual curve", {"model": None}),
+                Answer("For a straight line", {"model": "polynomial:1"}),
+                code="conflicting-options",
+                option="model",
+            )
+    options = with_models(options, None, trial.frame, has_reference=False)
+    models = [name for name in options.models if not gives_degree_days(options.curve(name))]
+    if options.every_model:  # the catalogue's curves all rise from the cold, and a trait may be flat or fall
+        models += [f"polynomial:{degree}" for degree in range(3)] + ["log-polynomial:1"]
+    return replace(options, models=list(dict.fromkeys(models)))
+
+
 def say_other_names(asked: FitOptions, whole: Findings) -> None:
     for name in asked.models:
         if is_informed(name, asked) or name.lower() == "all":
             continue
         listed = named_curve(name, asked).name
         if listed.lower() != name.strip().lower():
-            whole.say("note", "other-name", f"'{name}' is listed as {listed}, which is the same curve.")
+            whole.say(
+                "note",
+                "other-name",
+                f"'{name}' is listed as {listed}, which is the same curve.",
+                given=name,
+                listed=listed,
+            )
 
 
 class Choices(NamedTuple):
-    """For the groups of a trial of rates or times."""
+    """The curves that each group of a trial is to get."""
 
     trial: Trial
     groups: list[list[str]]
@@ -134,8 +168,15 @@ def choose_curves(
     references: list[Reference] | None,
     whole: Findings,
     lifespan: bool = False,
+    responses: Sequence[Response] = (),
 ) -> Choices:
-    options = _with_summary(options, trial, lifespan, whole)
+    """Settle each group's equations and reference. The `responses` are the groups', if they are not rates."""
+    responses = responses or [RATE] * len(groups)
+    if trial.reading.shape == "values":
+        options = replace(options, with_summary=False)
+        check_options(trial, options)
+    else:
+        options = _with_summary(options, trial, lifespan, whole)
     default: str | None = MORTALITY_CURVE if lifespan else DEFAULT_CURVE
     if options.pool:
         check_poolable(trial, groups, options.with_summary)
@@ -143,10 +184,15 @@ def choose_curves(
     covariate = covariate_of(trial, groups)
     say_other_names(options, whole)
     named = options.models
-    options = with_models(options, default, trial.frame, bool(references))
-    asked_for = options.models if named else ()
+    if responses[0].is_trait:
+        options = _with_trait_models(options, trial, responses)
+    else:
+        options = with_models(options, default, trial.frame, bool(references))
     each = [options] * len(groups)
     if references:
-        labels = (dict(zip(trial.by, own, strict=True)) for own in groups)
-        each = [replace(options, reference=matching_reference(references, own)) for own in labels]
-    return Choices(trial, groups, each, covariate, asked_for)
+        each = [
+            replace(options, reference=matching_reference(references, dict(zip(trial.by, own, strict=True)), response))
+            for own, response in zip(groups, responses, strict=True)
+        ]
+    by_default = not named and not responses[0].is_trait
+    return Choices(trial, groups, each, covariate, asked_for=() if by_default else options.models)

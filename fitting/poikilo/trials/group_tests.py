@@ -11,7 +11,7 @@ from poikilo.analysis.findings import Findings
 from poikilo.analysis.runs import LIKE_RUNS
 from poikilo.core.estimate import Array
 from poikilo.core.messages import InputError, Verdict, listing, p_value
-from poikilo.curves.fitted import FittedCurve
+from poikilo.curves.equation import FittedCurve
 from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.curves.fitting.exposure import one_row_each, shared_units
 from poikilo.curves.fitting.fitters import fit_curve

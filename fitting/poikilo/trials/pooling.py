@@ -12,13 +12,12 @@ from poikilo.analysis.options import FitOptions
 from poikilo.analysis.outcome import families, group_label
 from poikilo.core.estimate import NAN, Array, Estimate, percentiles
 from poikilo.core.messages import Answer, Blank, InputError, listing
-from poikilo.curves.descriptions import barren_edges
-from poikilo.curves.informed.description import POOR_SCATTER, InformedSummary, line_estimates
-from poikilo.curves.informed.fitted import INFORMED, InformedCurve
+from poikilo.curves.informed.curve import INFORMED, POOR_SCATTER, InformedCurve
 from poikilo.curves.informed.prior import USUAL_RUNS, literature_prior
 from poikilo.curves.pooling.fitted import POOLED, PooledCurve, pooled
 from poikilo.curves.pooling.traits import TRAITS, PoolTraits
-from poikilo.curves.rate_curves import MOST_ESTIMATED, Rates, grid_for
+from poikilo.curves.rates import Rates
+from poikilo.curves.response_curve import grid_for, listed_for, no_development_edges
 from poikilo.curves.shares.fitted_viability import VIABILITY
 from poikilo.curves.summary import flag_outside_viable
 from poikilo.inference.scatter import Scatter
@@ -98,7 +97,7 @@ def _dying_early(members: dict[int, InformedCurve], family: Family) -> dict[int,
     """
     warmest = np.array([member.points.span[1] for member in members.values()])
     optima = [optimum.value for i in members if (optimum := _optimum(family.found[i]))]
-    lethal = {i: barren_edges(member.barren, member.points.span)[1] for i, member in members.items()}
+    lethal = {i: no_development_edges(member.no_development, member.points.span)[1] for i, member in members.items()}
     if not optima:
         return {}
     others = len(members) - 1
@@ -152,14 +151,11 @@ def _draws(curve: PooledCurve, traits: PoolTraits) -> Array:
 
 
 def _record_curve(curve: PooledCurve, draws: Array, predict: Array, findings: Findings) -> None:
-    summary = InformedSummary(curve)
-    own = Findings()
-    summary.record(summary.traits, own)
-    for name, estimate in line_estimates(summary, draws[0, 2:], draws[1:, 2:]).items():
-        own.add(POOLED, name, estimate)
-    tested = np.union1d(curve.points.tested, curve.barren)
+    description = curve.describe()
+    tested = np.union1d(curve.points.tested, curve.no_development)
     grid = grid_for(curve.pool.layout.mean_rates.temperature)
-    summary.record_rates(np.union1d(tested[:MOST_ESTIMATED], predict), grid, own)
+    estimates = description.landmarks | description.line(draws[0, 2:], draws[1:, 2:])
+    own = description.tabulated(estimates, listed_for(tested, predict), grid)
     limits = {row.quantity: row.estimate.value for row in findings.summary if row.model == VIABILITY}
     flag_outside_viable(own, (limits.get("viable_min", NAN), limits.get("viable_max", NAN)))
     findings.extend(own.quoted())
@@ -197,11 +193,11 @@ def _record_differences(draws: dict[str, Array], in_pairs: bool, level: float, a
 
 
 def _record_spreads(typical: PooledCurve, traits: PoolTraits, among: Findings) -> None:
-    summary = InformedSummary(typical)
-    spreads = summary.from_draws(np.median(traits.spreads, axis=0), lambda: traits.spreads).named(UNITS)
+    description = typical.describe()
+    spreads = description.from_draws(np.median(traits.spreads, axis=0), lambda: traits.spreads).named(UNITS)
     few = ("prior-driven",) if len(traits.pool.strains) < FEW_GROUPS else ()
-    own = Findings()
-    summary.record({f"{name}_spread": one.flagged(*few) for name, one in spreads.items() if one.value < np.inf}, own)
+    known = {f"{name}_spread": one.flagged(*few) for name, one in spreads.items() if one.value < np.inf}
+    own = Findings(description.rows(known))
     if len(traits.straight):
         own.add(POOLED, "t_from", Estimate(traits.straight[0], unit="°C"))
         own.add(POOLED, "t_to", Estimate(traits.straight[-1], unit="°C"))

@@ -12,8 +12,7 @@ from poikilo.analysis.options import FitOptions, RecordOptions
 from poikilo.analysis.outcome import Outcome, group_label
 from poikilo.core.estimate import NAN, Array, Estimate
 from poikilo.core.messages import Verdict, listing
-from poikilo.curves.known_strain import Reference
-from poikilo.curves.rate_tables import analyse_rates
+from poikilo.curves.reference import Reference
 from poikilo.curves.summary import FEWEST_TEMPERATURES
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.resampling import jackknife
@@ -24,6 +23,7 @@ from poikilo.times.stage_model import MATCHED, weibull_like
 from poikilo.times.stage_timetable import EXTRAPOLATED
 from poikilo.times.stages.fitted import STAGE_FREQUENCY
 from poikilo.trials.choices import choose_curves
+from poikilo.trials.mean_trials import analyse_rates
 from poikilo.trials.stages.series import DAYS, Series, Timed, series_in, time_stages
 from poikilo.trials.stages.stage_verdicts import stage_verdicts
 from poikilo.workers.running import Workers, run_each

@@ -12,15 +12,15 @@ from poikilo.analysis.options import FitOptions
 from poikilo.analysis.runs import keep_replicates
 from poikilo.core.estimate import NAN, Array, Estimate
 from poikilo.core.messages import Answer, listing
-from poikilo.curves.fitted import UPDATED, FittedCurve
+from poikilo.curves.equation import FittedCurve
 from poikilo.curves.fitting.fitters import fit_curve
 from poikilo.curves.fitting.points import Points
-from poikilo.curves.informed.description import DEGREE_DAY
-from poikilo.curves.rate_curves import Rates, fit_rates
-from poikilo.curves.rate_tables import record_observed_rates
+from poikilo.curves.informed.curve import DEGREE_DAY
+from poikilo.curves.rates import Rates, observed_rates, rate_curves
+from poikilo.curves.reference import UPDATED
 from poikilo.curves.shares.survival import Completion
 from poikilo.curves.summary import record_summary
-from poikilo.times.fates import DEAD, EVENT
+from poikilo.tables.shapes.outcomes import DEAD, EVENT
 from poikilo.times.fitted import FittedTimes
 from poikilo.times.observed import Times, median
 from poikilo.times.records import HOW_TIMED, entry_ages, how_often, if_checked, times_of
@@ -215,7 +215,7 @@ def _record_curves(
     """Fit the rate curves, and return the rates, unless there are too few for any curve."""
     rates = rates_of(samples, best, options.records.summary)
     replicates = replicates_of(frame, samples)
-    if early := [s.temperature for s in samples if s.times.events and s.temperature in rates.barren]:
+    if early := [s.temperature for s in samples if s.times.events and s.temperature in rates.no_development]:
         began_late = any(sample.times.delayed for sample in samples if sample.temperature in early)
         cause = "was watched for too short a time" if began_late else "ended too early"
         text = f"The trial at {listing(early)} °C {cause} to give a rate, so the curve leaves it out."
@@ -226,9 +226,9 @@ def _record_curves(
         rates = Rates(rates.temperature[kept], rates.rate[kept], rates.se[kept])
         replicates = replicates[kept]
     keep_replicates("rate", replicates, rates.rate, findings)
-    record_observed_rates(rates, findings)
+    findings.estimates += observed_rates(rates)
     if len(rates.temperature) and (len(samples) > 1 or options.reference or options.pool):
-        fit_rates(rates, options, findings)
+        findings.extend(rate_curves(rates, options))
         return rates
     findings.say("note", "one-temperature", "There are no rates at two or more temperatures, so there is no curve.")
     if options.models or options.reference:

@@ -67,13 +67,25 @@ def fit_major_axis(curve: Curve, points: Points, constraints: Constraints) -> Ma
     """The method has its own weights, and one mean time for each temperature."""
     if isinstance(points, SummedPoints):
         if not points.exposure.constant.all():
-            raise InputError(f"{curve.name} is a method for constant temperatures. Use the model linear.")
+            raise InputError(
+                f"{curve.name} is a method for constant temperatures. Use the model linear.",
+                code="conflicting-options",
+                option="model",
+            )
         points = points.constant
     if constraints.bounds:
-        raise InputError(f"{curve.name} has a closed form, so nothing in it can be bounded. Use the model linear.")
+        raise InputError(
+            f"{curve.name} has a closed form, so nothing in it can be bounded. Use the model linear.",
+            code="conflicting-options",
+            option="bounds",
+        )
     se = np.full(len(points.tested), np.nan) if points.df_within else points.se
     means = Points(points.tested, replace(points, weighting="none").mean, se, "relative")
     values = _axis(curve, constraints.fixed, means.tested, means.mean[None])[0]
     if "t_min" in constraints.fixed and not values[0] > 0:
-        raise InputError(f"No rising line starts from t_min = {values[1]:g} °C. Fix it below the tested temperatures.")
+        raise InputError(
+            f"No rising line starts from t_min = {values[1]:g} °C. Fix it below the tested temperatures.",
+            code="out-of-range",
+            option="fix",
+        )
     return MajorAxisFit(curve, means, constraints, values, True)

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from poikilo.core.estimate import Array
-from poikilo.core.messages import InputError, listing
+from poikilo.core.messages import Answer, InputError, listing
 from poikilo.inference.scatter import SAMPLING_FLOOR, Scatter, widest
 from poikilo.models.curve import Curve
 from poikilo.models.parameter import read_only
@@ -61,7 +61,9 @@ class Points:
             lacking = listing(np.unique(self.temperature[~(self.se > 0)]))
             raise InputError(
                 f"Weighting by se needs a standard error for every rate, and there is none at {lacking} °C. "
-                "Add an se column (or sd and n), or choose another weighting."
+                "Add an se column (or sd and n).",
+                Answer("To take the usual weights", {"weights": None}),
+                code="no-standard-errors",
             )
         return self.errors**-2.0
 

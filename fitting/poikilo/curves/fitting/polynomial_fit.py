@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from poikilo.core.estimate import Array
-from poikilo.core.messages import InputError
+from poikilo.core.messages import Answer, InputError
 from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.curves.fitting.exposure import SummedPoints
 from poikilo.curves.fitting.points import Points
@@ -34,7 +34,12 @@ class PolynomialSpace(SearchSpace):
 
     def __init__(self, curve: Curve, points: Points, constraints: Constraints) -> None:
         if constraints.bounds:
-            raise InputError("A polynomial's coefficients can be fixed, but not bounded. Leave out the bounds.")
+            raise InputError(
+                "A polynomial's coefficients can be fixed, but not bounded.",
+                Answer("To fit it freely", {"bounds": None}),
+                code="conflicting-options",
+                option="bounds",
+            )
         super().__init__(tuple(replace(p, typical=(0, 4)) for p in curve.parameters), constraints)
         tested = points.met
         size = len(self.free)

@@ -78,7 +78,7 @@ class LogRates:
         height = np.exp(log_height(z, met))
         with np.errstate(invalid="ignore"):
             steepness = shares @ np.where(height > 0, height * _steepness(z, met), 0.0) / (shares @ height)
-        return _flat_variance(z) * _inflated(steepness)
+        return flat_variance(z) * _inflated(steepness)
 
 
 def tail(rates: LogRates) -> Array:
@@ -132,7 +132,7 @@ def _inflated(steepness: Array) -> Array:
     return 1 + np.minimum(steepness**2, STEEPEST**2) / DOUBLING_STEEPNESS**2
 
 
-def _flat_variance(z: Array) -> Array:
+def flat_variance(z: Array) -> Array:
     return np.exp(2 * z[:, SCATTER]) + LEAST_SCATTER**2
 
 
@@ -142,7 +142,7 @@ def inflation(z: Array, temperature: Array) -> Array:
 
 
 def incubator_variance(z: Array, temperature: Array) -> Array:
-    return _flat_variance(z) * inflation(z, temperature)
+    return flat_variance(z) * inflation(z, temperature)
 
 
 class Levels(NamedTuple):

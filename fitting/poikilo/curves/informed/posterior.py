@@ -17,6 +17,7 @@ from poikilo.curves.informed.likelihood import (
     RISE,
     SCATTER,
     LogRates,
+    flat_variance,
     incubator_variance,
     levels,
     log_height,
@@ -132,7 +133,10 @@ class InformedPosterior:
             if possible.sum() >= FEWEST_POSSIBLE:
                 return z[possible]
             count *= 4
-        raise InputError(f"No curve of development runs from {self.span[0]:g} to {self.span[1]:g} °C. Check the unit.")
+        raise InputError(
+            f"No curve of development runs from {self.span[0]:g} to {self.span[1]:g} °C. Check the unit.",
+            code="impossible-range",
+        )
 
     def run_errors(self, count: int) -> Array:
         """Draws of how far the mean of these few runs lies from that of all runs, in ln(rate)."""
@@ -227,6 +231,11 @@ class InformedPosterior:
     def scatter(self) -> float:
         """Among incubators, as a share of the rate, where the curve is flat."""
         return float(np.exp(np.median(self.particles.z[:, SCATTER])))
+
+    @property
+    def flat_variances(self) -> Array:
+        """Each particle's variance of ln(rate) among incubators, where the curve is flat."""
+        return flat_variance(self.particles.z)
 
     @property
     def _under_prior(self) -> Array:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from poikilo.curves.fitting.points import Points
-from poikilo.curves.informed.fitted import InformedCurve
+from poikilo.curves.informed.curve import InformedCurve
 from poikilo.curves.informed.likelihood import LogRates
 from poikilo.curves.pooling.posterior import MemberPosterior, PoolPosterior
 from poikilo.inference.scatter import Scatter

@@ -70,6 +70,8 @@ class Means:
         """What a variance is in proportion to. For counts it is the negative binomial's, μ + μ²/k."""
         if self.kind == "signed":
             return np.ones(len(self.mean))
+        if self.kind == "share":
+            return self.mean * (1 - self.mean)
         if self.kind != "counts":
             return self.mean**2
         variance, df = max(self._among_insects, self._among_replicates, key=lambda found: found[1].sum())

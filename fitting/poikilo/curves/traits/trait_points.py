@@ -19,7 +19,7 @@ from poikilo.inference.scatter import Scatter
 INCUBATORS = "incubators"  # the name of this weighting
 
 # The prior's median: a share of the trait's size or, where 0 means nothing, of the SD of the temperatures' means.
-USUAL_SCATTER = {"counts": 0.10, "positive": 0.06, "lengths": 0.02, "signed": 0.6}
+USUAL_SCATTER = {"counts": 0.10, "positive": 0.06, "lengths": 0.02, "signed": 0.6, "share": 0.10}
 SCATTER_LOG_SD = 0.9
 # Where a trait dwindles, half a degree changes it by a large share. So this much of its size is its overall mean.
 STEADY_SHARE = 0.25

@@ -9,15 +9,15 @@ from poikilo.analysis.comparisons import column, record_measures, standard_error
 from poikilo.analysis.findings import Findings
 from poikilo.analysis.group import GroupFits
 from poikilo.analysis.options import DEFAULT_WEIGHTS, FitOptions
-from poikilo.analysis.response import Response
+from poikilo.analysis.response import SURVIVAL, Response
 from poikilo.analysis.runs import keep_replicates
 from poikilo.core.estimate import MOST_DF, NAN
-from poikilo.core.messages import listing
+from poikilo.core.messages import Answer, Blank, listing
+from poikilo.curves.driver import Observations, fit_curves
 from poikilo.curves.fitting.points import Points
-from poikilo.curves.rate_curves import fit_points
 from poikilo.curves.traits.means import Means, rounding_variance
-from poikilo.curves.traits.shapes import fit_shapes
 from poikilo.curves.traits.trait_points import INCUBATORS, TraitPoints
+from poikilo.curves.trend import usual_shapes
 
 WILD = 5  # times its temperature's median, or as many times less: a size that may be a slip of the decimal point
 WHOLE_PERCENT = 100
@@ -30,7 +30,7 @@ def _cells(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def means_of(frame: pd.DataFrame, response: Response) -> Means:
-    """A row with n or an error is a mean. Other rows are single measurements, gathered into their replicates."""
+    """Gather rows into replicates. A row with n or an error is a mean already, and others are single measurements."""
     frame = frame.sort_values([role for role in ("temperature", "value", "n", "sd", "se") if role in frame])
     value, n, se = column(frame, "value"), column(frame, "n"), standard_errors(frame)
     if (n > 1).any() or not np.isnan(se).all():
@@ -42,6 +42,27 @@ def means_of(frame: pd.DataFrame, response: Response) -> Means:
     cells = _cells(frame)
     temperature, mean, size, variance = (column(cells, name) for name in ("temperature", "mean", "size", "var"))
     return Means(temperature, mean, size, variance, size - 1, response.kind, rounding_variance(value))
+
+
+def observations_of(means: Means, response: Response, options: FitOptions) -> Observations:
+    """Adapt a trait's means for the driver. Unless the user chose weights, they allow for scatter among incubators."""
+    if options.weights == DEFAULT_WEIGHTS:
+        points: Points = TraitPoints(means.tested, means.mean, means.errors, INCUBATORS, response.kind)
+    else:
+        errors = means.errors if means.has_errors else np.full(len(means.mean), NAN)
+        points = Points(means.tested, means.mean, errors, options.weights)
+    # A share's usual curve is the plateau.
+    return Observations(
+        points, response, usual_shapes=() if response.kind == "share" else usual_shapes(response, points)
+    )
+
+
+def survival_observations(frame: pd.DataFrame, options: FitOptions) -> Observations:
+    """Adapt a table of survival alone for the driver. Its rows are replicates, as they are for the plateau."""
+    shares = frame.dropna(subset="survival")
+    rows = shares.filter(["temperature"]).assign(value=shares["survival"])
+    each = rows.assign(replicate=np.arange(len(rows)))
+    return observations_of(means_of(each, SURVIVAL), SURVIVAL, options)
 
 
 def _record_observed(means: Means, counted: bool, response: Response, options: FitOptions, findings: Findings) -> None:
@@ -67,19 +88,21 @@ def _say_if_wild(frame: pd.DataFrame, response: Response, findings: Findings) ->
             f"In row {listing(frame.index[wild].unique(), 6)}, {response.words} is over {WILD} times larger or smaller "
             "than is usual at that temperature. It was kept: check its decimal point and its unit."
         )
-        findings.say("warning", "wild-value", text)
+        findings.say("warning", "wild-value", text, rows=frame.index[wild].unique().tolist())
 
 
 def _say_if_over_whole(means: Means, response: Response, findings: Findings) -> None:
-    """The shapes know nothing of a ceiling."""
+    """Caution if a percentage's curve passes 100, since the shapes know nothing of a ceiling."""
     fitted = [row.estimate for row in findings.summary or findings.estimates if row.quantity in ("value", "r_max")]
     is_share = response.unit.startswith("%") and means.mean.max() <= WHOLE_PERCENT
     if is_share and any(max(found.value, found.upper) > WHOLE_PERCENT for found in fitted):
         text = (
-            f"The curve or its interval passes 100%, which {response.words} cannot, so quote the observed means there. "
-            "For a curve that keeps within 100%, read the column as a share, with --column survival=NAME."
+            f"The curve or its interval passes 100%, which {response.words} cannot, so quote the observed means there."
         )
-        findings.say("warning", "over-100", text)
+        as_share = Answer(
+            "For a curve that keeps within 100%, read the column as a share", {"columns": {"survival": Blank("COLUMN")}}
+        )
+        findings.say("warning", "over-100", text, answers=[as_share])
 
 
 def analyse_values(frame: pd.DataFrame, options: FitOptions, response: Response, measures: list[str]) -> Findings:
@@ -92,14 +115,7 @@ def analyse_values(frame: pd.DataFrame, options: FitOptions, response: Response,
     if not response.signed:  # a run's effect is a ratio
         cells = _cells(frame)
         keep_replicates("rate", cells, column(cells, "mean"), findings)
-    points = TraitPoints(means.tested, means.mean, means.errors, INCUBATORS, response.kind)
-    if not options.models:
-        fit_shapes(points, response, options, findings)
-    elif options.weights == DEFAULT_WEIGHTS:
-        fit_points(points, np.empty(0), response, options, findings)
-    else:
-        errors = means.errors if means.has_errors else np.full(len(means.mean), NAN)
-        fit_points(Points(means.tested, means.mean, errors, options.weights), np.empty(0), response, options, findings)
+    findings.extend(fit_curves(observations_of(means, response, options), options))
     _say_if_over_whole(means, response, findings)
     record_measures(frame, measures, options.plan.level, findings, "means")
     return findings

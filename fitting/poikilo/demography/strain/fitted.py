@@ -7,7 +7,7 @@ import numpy as np
 
 from poikilo.core.estimate import Array
 from poikilo.core.messages import InputError
-from poikilo.curves.fitted import AveragedCurve
+from poikilo.curves.average import AveragedCurve
 from poikilo.curves.shares.fitted_hatch import HATCH, FittedHatch
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.models.population import Flows, leading_eigenvalue, offspring_number, q0_traits

@@ -13,8 +13,7 @@ from poikilo.analysis.options import RecordOptions
 from poikilo.analysis.outcome import Outcome
 from poikilo.core.estimate import NAN, Estimate, percentiles
 from poikilo.core.messages import InputError, listing
-from poikilo.curves.curve_summary import CurveSummary
-from poikilo.curves.fitted import FittedCurve
+from poikilo.curves.equation import FittedCurve
 from poikilo.curves.shares.fitted_hatch import HATCH
 from poikilo.demography.strain.fitted import Demography, Strain, VitalRate
 from poikilo.demography.strain.hatch import fitted_hatch, record_hatch, say_hatch_unused
@@ -70,9 +69,9 @@ def _record_rate(rate: VitalRate, frame: pd.DataFrame, domain: tuple[float, floa
     points = {name: frame[name].to_numpy(dtype=float) for name in ("temperature", "rate", "se")}
     findings.rows("points", trait=rate.name, **points)
     for member, weight in zip(rate.members, rate.shares, strict=True):
-        summary = CurveSummary(member.fit, member.uncertainty, member.barren)
+        summary = member.describe()
         summary.model = f"{rate.name}:{member.name}"
-        summary.record(summary.parameters, findings)
+        findings.estimates += summary.rows(summary.parameters)
         findings.add(summary.model, "chi2", member.fit.rss)
         findings.add(summary.model, "weight", weight)
     low, high = rate.span

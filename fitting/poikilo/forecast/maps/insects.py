@@ -11,8 +11,8 @@ from poikilo.analysis.outcome import Outcome, group_label
 from poikilo.analysis.selection import matching_groups
 from poikilo.core.estimate import Array
 from poikilo.core.messages import Answer, Blank, InputError, listing
+from poikilo.curves.informed.curve import InformedCurve
 from poikilo.curves.informed.degree_days import base_and_sum, degree_day_lines
-from poikilo.curves.informed.fitted import InformedCurve
 from poikilo.curves.shares.fitted_viability import Viability
 from poikilo.demography.strain.fitted import Strain
 from poikilo.forecast.from_fit import GroupUsed, cautions_of_fit, require_development

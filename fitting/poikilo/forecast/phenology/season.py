@@ -10,12 +10,12 @@ import numpy as np
 
 from poikilo.analysis.climate import LONG_GAP, STEP, STEPS_A_DAY, Climate
 from poikilo.analysis.findings import Findings
-from poikilo.analysis.fitted import Ensemble
 from poikilo.analysis.options import make_plan
 from poikilo.analysis.outcome import Outcome
 from poikilo.core.estimate import Array, Estimate
 from poikilo.core.messages import Answer, InputError
 from poikilo.curves.fitting.mixture import Mixture
+from poikilo.curves.response_curve import Ensemble
 from poikilo.curves.shares.fitted_viability import Viability
 from poikilo.forecast.development import MAX_DEVELOPMENT_OUTSIDE, Development, Lookup, conditions, in_days, with_limits
 from poikilo.forecast.phenology.generations import Passage, SummedStage, even_shares, passages, typical_insect

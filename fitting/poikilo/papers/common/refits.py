@@ -3,7 +3,7 @@
 import numpy as np
 
 from poikilo.core.estimate import Array
-from poikilo.curves.curve_summary import CurveSummary, summarise
+from poikilo.curves.equation import EquationDescription, describe_fit
 from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.curves.fitting.fitters import fit_curve
 from poikilo.curves.fitting.points import Points
@@ -23,10 +23,10 @@ def refit(curve: Curve, temperature: Array, rate: Array, weights: str, se: Array
     return fit_curve(curve, Points(temperature, rate, np.full_like(rate, np.nan) if se is None else se, weights))
 
 
-def wald(fit: CurveFit) -> CurveSummary:
-    return summarise(fit, WALD, np.empty(0))
+def wald(fit: CurveFit) -> EquationDescription:
+    return describe_fit(fit, WALD)
 
 
 def banded(label: str, fit: CurveFit, grid: Array, style: int = 0) -> Series:
-    rates = wald(fit).rates(grid)
+    rates = wald(fit).values(grid)
     return Series("line", label, grid, rates.value, style, (rates.lower, rates.upper))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from poikilo.analysis.outcome import Outcome, verdicts_in
 from poikilo.core.messages import Verdict, counted, listing, spelling
-from poikilo.curves.informed.fitted import INFORMED
+from poikilo.curves.informed.curve import INFORMED
 from poikilo.curves.pooling.fitted import POOLED
 from poikilo.curves.shares.fitted_viability import VIABILITY
 from poikilo.report.common.view import View

@@ -71,19 +71,21 @@ class View:
         models = [fits.average, *(curve for curve in fits.curves if curve.shown), fits.updated]
         return [model.name for model in models if model]
 
+    @property
+    def default(self) -> str:
+        """The name of the group's default curve, if it has one."""
+        return self.fits.default.name if self.fits.default else ""
+
+    @cached_property
+    def has_trend(self) -> bool:
+        """Whether the group's curve is an average of the usual shapes."""
+        return len(self.table("trend")) > 0
+
     def of(self, group: int) -> "View":
         return View(self.outcome, group, self._rows)
 
-    @cached_property
-    def summary(self) -> "View":
-        """The same group's summary, in the place of its estimates and other tables."""
-        return _SummaryView(self.outcome, self.group, self._rows)
-
-    def _rows_of(self, name: str) -> _Rows | None:
-        return self._rows.get(name)
-
     def table(self, name: str, **matching: object) -> pd.DataFrame:
-        rows = self._rows_of(name)
+        rows = self._rows.get(name)
         return rows.frame(self.group, matching) if rows else pd.DataFrame()
 
     @property
@@ -99,9 +101,13 @@ class View:
     def has_rates(self) -> bool:
         return bool(len(self.table("points")) or len(self.changing))
 
+    @property
+    def has_points(self) -> bool:
+        return self.response.is_trait or self.has_rates
+
     @cached_property
     def estimates(self) -> list[Any]:
-        rows = self._rows_of("estimates")
+        rows = self._rows.get("estimates")
         return rows.records(self.group) if rows else []
 
     @cached_property
@@ -127,11 +133,6 @@ class View:
     @property
     def level(self) -> str:
         return percent(self.outcome.options["plan"]["level"])
-
-
-class _SummaryView(View):
-    def _rows_of(self, name: str) -> _Rows | None:
-        return super()._rows_of("summary" if name == "estimates" else f"summary_{name}")
 
 
 def views(outcome: Outcome) -> tuple[View, list[View]]:

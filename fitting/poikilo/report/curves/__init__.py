@@ -1,1 +1,1 @@
-"""Figures and tables of rate curves."""
+"""The sentences, figures, tables and methods of any curve."""

@@ -11,10 +11,10 @@ from poikilo.core.messages import listing
 from poikilo.forecast.from_fit import curves_in
 from poikilo.report.common import parts
 from poikilo.report.common.view import View, views
+from poikilo.report.curves.sentences import stated
 from poikilo.report.formats.canvas import colour, legend, line, marker, one_panel
 from poikilo.report.formats.document import Block, Document, Figure, Paragraph, Section, Table
 from poikilo.report.formats.numbers import NONE, flag_words, percent, plain, probability, with_interval
-from poikilo.report.summary.sentences import stated
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas

@@ -5,44 +5,16 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from poikilo.report.common.drawing import draw_band, draw_line
 from poikilo.report.common.view import View
-from poikilo.report.formats.canvas import TEMPERATURE, colour, legend, line, marker, one_panel, panels, panels_size
+from poikilo.report.formats.canvas import legend, line, panels, panels_size
 from poikilo.report.formats.document import Block, Figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
 
 MOST_PANELS = 12
-_MOST_BANDS = 4  # more would hide one another
 _COLUMNS = 4
 _NO_TEMPERATURE = math.inf  # unlike NaN, it equals itself and sorts last
-
-
-def curves_figure(groups: list[View], models: list[list[str]], number: int) -> list[Block]:
-    shown = [(view, own[0]) for view, own in zip(groups, models, strict=True) if own]
-    if len(shown) < 2:
-        return []
-    banded = len(shown) <= _MOST_BANDS
-
-    def draw(canvas: "Canvas") -> None:
-        axes = one_panel(canvas, "", TEMPERATURE, "Rate (per day)")
-        top = (
-            1.3 * pd.concat([rows for view, _ in shown for rows in (view.table("points"), view.changing)])["rate"].max()
-        )
-        for i, (view, model) in enumerate(shown):
-            curve = view.table("curves", model=model, quantity="rate")
-            if banded:
-                draw_band(axes, curve, i, top)
-            draw_line(axes, curve, i, top, f" {view.label}")
-            points = view.table("points")
-            axes.plot(points["temperature"], points["rate"], marker(i), color=colour(i), markersize=3.5)
-        axes.set_ylim(0, top)
-        longest_label = max(len(view.label) for view, _ in shown)
-        legend(canvas, axes, columns=2 if longest_label < 24 else 1)
-
-    caption = f"The groups' curves, with {groups[0].level} bands." if banded else "The groups' curves."
-    return [Figure(f"groups-{number}", caption, draw, size=(4.8, 3.6 + 0.1 * len(shown)))]
 
 
 def _without_males(rows: pd.DataFrame) -> pd.DataFrame:

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from poikilo.curves.informed.description import DEGREE_DAY
-from poikilo.curves.informed.fitted import INFORMED
+from poikilo.curves.informed.curve import DEGREE_DAY, INFORMED
 from poikilo.curves.pooling.fitted import POOLED
 from poikilo.report.common.drawing import draw_band, error_bars
 from poikilo.report.common.view import View

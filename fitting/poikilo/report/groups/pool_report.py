@@ -9,10 +9,10 @@ from poikilo.core.messages import listing
 from poikilo.curves.pooling.fitted import POOLED
 from poikilo.report.common import parts
 from poikilo.report.common.view import MOST_LISTED, View
-from poikilo.report.formats.document import Block, Heading, Paragraph, Section, Table
+from poikilo.report.curves.sentences import DECIMALS, stated
+from poikilo.report.formats.document import Block, Heading, Paragraph, Table
 from poikilo.report.formats.numbers import NONE, flag_words, rounded, with_interval
 from poikilo.report.groups import pool_figures
-from poikilo.report.summary.sentences import DECIMALS, stated
 from poikilo.trials.pooling import COMPARED
 
 MOST_IN_TERMINAL = 60  # groups
@@ -154,24 +154,13 @@ def _family(among: View, groups: list[View], number: int) -> list[Block]:
     ]
 
 
-def with_pooled(whole: View, groups: list[View], body: list[Section]) -> list[Section]:
-    """The pooled fit takes the first screen, with every caution that bears on it. The separate fits follow."""
+def pooled_blocks(whole: View, groups: list[View]) -> list[Block]:
+    """Give the pooled fit of each family, and the groups' cautions that bear on it. There are none without a pool."""
     blocks: list[Block] = []
     for number, members in enumerate(families(whole.outcome.by, whole.outcome.groups)):
         if own := [groups[i] for i in members if groups[i].fits.pooled]:
             blocks += _family(whole.of(family_group(number)), own, number + 1)
-    if not blocks:
-        return body
-    notes = parts.other_verdicts(whole)
-    leading = [
-        *parts.verdict_list(whole.table("verdicts", level="warning")),
-        *blocks,
-        *parts.verdict_tally(whole.outcome, parts.LEADING),
-        *parts.verdict_list(notes[notes["code"] != "groups"]),
-    ]
-    titles = {"Summary": "Each group fitted alone"}
-    rest = [Section(titles.get(section.title, section.title), section.blocks) for section in body]
-    return [Section("Summary", leading, headline=True), *rest]
+    return blocks and blocks + parts.verdict_tally(whole.outcome, parts.LEADING)
 
 
 def pool_methods(outcome: Outcome) -> list[str]:

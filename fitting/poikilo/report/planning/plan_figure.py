@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 from poikilo.planning.designs import PLANNED, TRIED
 from poikilo.report.common.drawing import draw_band, draw_points
 from poikilo.report.common.view import View
+from poikilo.report.curves.figures import SURVIVAL_COLOUR
 from poikilo.report.formats.canvas import TEMPERATURE, colour, marker
 from poikilo.report.formats.document import Figure
-from poikilo.report.summary.summary_figures import SURVIVAL_COLOUR
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,9 +9,9 @@ import pandas as pd
 from poikilo.analysis.findings import Findings
 from poikilo.analysis.options import FitOptions
 from poikilo.core.messages import InputError
-from poikilo.curves.rate_tables import rates_of
+from poikilo.curves.rates import rates_of
 from poikilo.tables.read import Trial
-from poikilo.times.fates import DEAD, EVENT
+from poikilo.tables.shapes.outcomes import DEAD, EVENT
 from poikilo.times.records import HOW_TIMED
 from poikilo.trials.regimes.changing_trials import analyse_changing
 from poikilo.trials.regimes.courses import Log

@@ -9,19 +9,19 @@ import pandas as pd
 from poikilo.analysis.comparisons import record_measures
 from poikilo.analysis.findings import Findings
 from poikilo.analysis.options import FitOptions
-from poikilo.analysis.response import RATE
 from poikilo.analysis.runs import keep_replicates
 from poikilo.core.estimate import NAN
 from poikilo.core.messages import listing
-from poikilo.curves import rate_tables
+from poikilo.curves.driver import fit_curves
 from poikilo.curves.informed.posterior import InformedPosterior
-from poikilo.curves.rate_curves import about_gaps, fit_points
+from poikilo.curves.rates import gap_verdicts, observed_rates
 from poikilo.curves.shares.survival import Completion
 from poikilo.curves.summary import record_summary
 from poikilo.inference.model_choice import USUAL_SCATTER
-from poikilo.times.fates import DEAD, EVENT
+from poikilo.tables.shapes.outcomes import DEAD, EVENT
 from poikilo.times.fitted import FittedTimes
 from poikilo.times.shape import record_shape
+from poikilo.trials.mean_trials import record_shares, record_sizes
 from poikilo.trials.regimes import summed_rates
 from poikilo.trials.regimes.beyond_summation import record_summation_test
 from poikilo.trials.regimes.courses import Log
@@ -41,8 +41,8 @@ def _from_means(
     constant = _constant_rows(treatments)
     completion = None
     if len(constant):
-        rate_tables.record_sizes(constant, findings)
-        completion = rate_tables.record_shares(constant, options.plan.level, findings)
+        record_sizes(constant, findings)
+        completion = record_shares(constant, options.plan.level, findings)
         record_measures(constant, measures, options.plan.level, findings, "means")
     rates = summed_rates.from_means(treatments)
     return rates, summed_rates.guide_through(rates), completion
@@ -84,7 +84,7 @@ def _record_treatments(
     n, survival = np.array([_size_and_survival(rows[name], context) for name in exposure.names], dtype=float).T
     each = pd.DataFrame({"rate": rates.rate, "se": rates.se}).groupby(rates.treatment)
     se = np.fmax(each["rate"].sem(), each["se"].mean() / np.sqrt(each["rate"].count()))  # replicates may agree by luck
-    leader = findings.fits.informed or next(iter(findings.fits.ranked), None)
+    leader = findings.fits.default
     summed = at_mean = np.full(len(n), NAN)
     if leader:
         heights = leader.ensemble.central(np.append(exposure.temperature, exposure.mean))[0]
@@ -123,7 +123,7 @@ def _say_what_is_left_out(rates: SummedRates, options: FitOptions, findings: Fin
         )
         findings.say("note", "no-development", text)
     if options.models:
-        about_gaps(rates.constant, options.weights, findings)
+        findings.verdicts += gap_verdicts(rates.constant, options.weights)
 
 
 def analyse_changing(
@@ -139,7 +139,7 @@ def analyse_changing(
     rates = summed_rates.with_straight(rates, guide)
     keep_replicates("rate", rates.labels, rates.rate, findings)
     constant = rates.constant
-    rate_tables.record_observed_rates(constant, findings)
+    findings.estimates += observed_rates(constant)
     findings.rows("points", temperature=constant.temperature, rate=constant.rate, se=constant.se)
     _say_what_is_left_out(rates, options, findings)
 
@@ -149,11 +149,11 @@ def analyse_changing(
         findings.say("warning", "reference", "--reference had no effect: it needs a rate at a constant temperature.")
         options = replace(options, reference=None)
 
-    points = rates.points(options.weights)
-    if not len(points.rate):
+    observations = rates.observations(options.weights)
+    if not len(observations.points.rate):
         findings.say("warning", "not-fitted", "Not fitted. No treatment has a rate.")
         return findings
-    fit_points(points, rates.barren, RATE, options, findings)
+    findings.extend(fit_curves(observations, options))
     record_summary(rates, completion, options, findings)
 
     developed = rates.points("none")

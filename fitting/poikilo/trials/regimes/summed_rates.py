@@ -11,17 +11,16 @@ import pandas as pd
 from poikilo.analysis.options import FitOptions
 from poikilo.core.estimate import Array
 from poikilo.core.messages import InputError
-from poikilo.curves import rate_tables
 from poikilo.curves.fitting.exposure import Exposure, SummedPoints
 from poikilo.curves.informed.degree_days import straight_stretch
 from poikilo.curves.informed.likelihood import LogRates
 from poikilo.curves.informed.posterior import InformedPosterior
 from poikilo.curves.informed.prior import literature_prior
-from poikilo.curves.rate_curves import Rates
+from poikilo.curves.rates import Rates, rates_of
 from poikilo.curves.summary import FEWEST_TEMPERATURES
 from poikilo.inference.intervals import IntervalPlan
+from poikilo.tables.shapes.outcomes import EVENT
 from poikilo.times import time_samples
-from poikilo.times.fates import EVENT
 from poikilo.times.records import entry_ages, unaccounted_at
 from poikilo.times.time_samples import Sample
 from poikilo.trials import time_trials
@@ -84,7 +83,7 @@ def _labels(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _of_means(treatment: Treatment) -> _Part:
     rows, course = treatment.rows, treatment.course
-    recorded = rate_tables.rates_of(rows)
+    recorded = rates_of(rows)
     developed = recorded.rate > 0
     if not developed.any():
         temperature, days = course.days_at(np.ones(len(rows)), np.ones(len(rows)))

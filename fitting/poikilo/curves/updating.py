@@ -1,21 +1,21 @@
-"""A known strain's curve as the prior for a new strain's few rates.
+"""A known strain's curve as the prior for a new strain's few values.
 
 The new curve is exp(level + tilt (T − middle)) × reference(T − shift). Draws of the reference and the shift are
-weighted by how well they predict the new rates. Level and tilt are then normal, so they are drawn exactly.
+weighted by how well they predict the new values. Level and tilt are then normal, so they are drawn exactly.
 """
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import fdtrc
 
 from poikilo.core.estimate import Array, Estimate
-from poikilo.curves.fitting.mixture import Mixture
 from poikilo.curves.fitting.points import Points
+from poikilo.curves.response_curve import TINY, Baseline, Ensemble, safe_log
 from poikilo.inference.intervals import IntervalPlan
-from poikilo.inference.scatter import Scatter, sigma_ratios
+from poikilo.inference.scatter import sigma_ratios
 from poikilo.inference.streams import Stream
 from poikilo.models.traits import DOMAIN
 
@@ -23,14 +23,9 @@ TRIES = 25  # shifts tried for each draw of the reference
 # The SDs among strains of level, tilt (per °C) and shift (°C), for each unit of `variation`.
 SPREADS = np.array([1.0, 1 / 15, 10.0])
 GRID = np.linspace(*DOMAIN, 1101)
-SMALL_RATE = 0.1  # of the fastest. The logs of smaller rates scatter for other reasons than the incubator.
-LEAST_VARIANCE = 1e-8  # of ln(rate), so that an exact fit has a finite weight
-LEAST_EFFECTIVE_SIZE = 100
-MOST_PRIOR_SDS = 3
-
-
-def _log(rate: Array) -> Array:
-    return np.log(np.maximum(rate, 1e-12))
+MIN_VARIANCE = 1e-8  # of ln(value), so that an exact fit has a finite weight
+MIN_EFFECTIVE_SIZE = 100
+MAX_PRIOR_SDS = 3
 
 
 class _Posterior(NamedTuple):
@@ -41,11 +36,16 @@ class _Posterior(NamedTuple):
 
 @dataclass(frozen=True)
 class Update:
-    """The arrays have an entry for each new temperature; `variance` is of ln(rate). With none, this is the prior."""
+    """The posterior of a new strain's curve, as an `Ensemble`.
 
-    reference: Mixture
+    The arrays have an entry for each new temperature, and `variance` is of ln(value). With no entries, it is the prior.
+    """
+
+    baseline: Baseline
+    plan: IntervalPlan
+    highest: float  # that the response can be
     temperature: Array
-    rate: Array
+    value: Array
     variance: Array
     variation: float
 
@@ -53,7 +53,7 @@ class Update:
     method = "posterior"
 
     @classmethod
-    def of(cls, reference: Mixture, points: Points, variation: float) -> "Update":
+    def of(cls, baseline: Baseline, plan: IntervalPlan, highest: float, points: Points, variation: float) -> Self:
         means = []
         variances = []
         for temperature in points.tested:
@@ -63,17 +63,17 @@ class Update:
             among_replicates = logs.var(ddof=1) if len(logs) > 1 else 0
             means.append(logs.mean())
             variances.append(np.fmax(stated, among_replicates) / len(logs))
-        return cls(reference, points.tested, np.exp(means), np.array(variances), variation)
+        return cls(baseline, plan, highest, points.tested, np.exp(means), np.array(variances), variation)
 
     @cached_property
     def prior(self) -> "Update":
         """Any strain like the reference, before its rates are seen."""
         nothing = np.empty(0)
-        return replace(self, temperature=nothing, rate=nothing, variance=nothing)
+        return replace(self, temperature=nothing, value=nothing, variance=nothing)
 
     @property
-    def plan(self) -> IntervalPlan:
-        return self.reference.plan
+    def reference(self) -> Ensemble:
+        return self.baseline.ensemble
 
     @property
     def span(self) -> tuple[float, float]:
@@ -85,20 +85,12 @@ class Update:
         return float(np.mean(self.reference.span))
 
     @cached_property
-    def _scatter(self) -> Scatter:
-        """Of ln(rate) among the reference's incubators. Those whose rates are not small stand for all."""
-        fit = self.reference.fits[0]
-        points = fit.points
-        used = points.mean > SMALL_RATE * points.mean.max()
-        residuals = _log(points.mean) - _log(points.summed(self.reference.central(points.met)[0]))
-        return Scatter.about(residuals[used], len(used) / used.sum(), max(len(used) - len(fit.z), 1))
-
-    @cached_property
     def _table(self) -> Array:
-        return self.reference.draws(GRID)
+        with np.errstate(over="ignore"):  # a log-polynomial may soar far beyond its data
+            return np.minimum(self.reference.draws(GRID), 1 / TINY)
 
     def _looked_up(self, rows: Array, temperature: Array) -> Array:
-        """These draws of the reference, by linear interpolation."""
+        """Evaluate these draws of the reference, by linear interpolation."""
         position = np.clip((temperature - GRID[0]) / (GRID[1] - GRID[0]), 0, len(GRID) - 1.001)
         cell, share = np.divmod(position, 1)
         cell = cell.astype(int)
@@ -109,14 +101,15 @@ class Update:
         generator = Stream.STRAIN_CHANGES.generator(self.plan.seed)
         count = self.plan.draws
         spreads = SPREADS * self.variation
-        rows = np.tile(np.arange(count), TRIES)
+        rows = np.arange(count * TRIES) % len(self._table)
         shift = generator.normal(0, spreads[2], len(rows))
-        ratios = sigma_ratios(self._scatter.df, Stream.STRAIN_SCATTER.generator(self.plan.seed), len(rows))
+        ratios = sigma_ratios(self.baseline.scatter.df, Stream.STRAIN_SCATTER.generator(self.plan.seed), len(rows))
 
         # For each try, a Bayesian regression of the log ratios on temperature gives level and tilt.
-        weight = 1 / (self.variance + self._scatter.variance * ratios[:, None] ** 2 + LEAST_VARIANCE)
-        residual = _log(self.rate) - _log(self._looked_up(rows, self.temperature - shift[:, None]))
-        design = np.column_stack([np.ones(len(self.rate)), self.temperature - self._middle]) * spreads[:2]
+        incubators = self.baseline.incubator_variance(self.temperature)
+        weight = 1 / (self.variance + incubators * ratios[:, None] ** 2 + MIN_VARIANCE)
+        residual = safe_log(self.value) - safe_log(self._looked_up(rows, self.temperature - shift[:, None]))
+        design = np.column_stack([np.ones(len(self.value)), self.temperature - self._middle]) * spreads[:2]
         precision = np.eye(2) + np.einsum("ni,bn,nj->bij", design, weight, design)
         score = (weight * residual) @ design
         mean = np.linalg.solve(precision, score[..., None])[..., 0]
@@ -143,12 +136,12 @@ class Update:
     def contradicts_prior(self) -> bool:
         """Whether the new rates lie where the prior all but rules them out."""
         scores = np.median(self._posterior.changes, axis=0) / (SPREADS * self.variation)
-        return bool(self._posterior.effective_size < LEAST_EFFECTIVE_SIZE or np.linalg.norm(scores) > MOST_PRIOR_SDS)
+        return bool(self._posterior.effective_size < MIN_EFFECTIVE_SIZE or np.linalg.norm(scores) > MAX_PRIOR_SDS)
 
     def draws(self, temperature: Array) -> Array:
         level, tilt, shift = self._posterior.changes.T[..., None]
         shifted = self._looked_up(self._posterior.reference_draw, temperature - shift)
-        return np.exp(level + tilt * (temperature - self._middle)) * shifted
+        return np.minimum(np.exp(level + tilt * (temperature - self._middle)) * shifted, self.highest)
 
     @cached_property
     def _midmean(self) -> Array:
@@ -160,12 +153,12 @@ class Update:
         return np.atleast_2d(np.interp(temperature, GRID, self._midmean))
 
     def test(self) -> tuple[float, Estimate[float]]:
-        """P that the new rates are the reference strain's, and their ratio to it."""
-        scatter = self._scatter
-        residual = _log(self.rate) - _log(self.reference.central(self.temperature)[0])
-        leverage = self.reference.fits[0].relative_leverage(self.temperature)
-        covariance = np.diag(self.variance + scatter.variance + LEAST_VARIANCE) + leverage * scatter.variance
-        precision = np.linalg.inv(covariance)
-        p = fdtrc(len(residual), scatter.df, residual @ precision @ residual / len(residual))
+        """Test whether the new values are the reference strain's. Return P, and their ratio to it."""
+        baseline = self.baseline
+        df = baseline.scatter.df
+        residual = safe_log(self.value) - safe_log(self.reference.central(self.temperature)[0])
+        own = self.variance + baseline.incubator_variance(self.temperature) + MIN_VARIANCE
+        precision = np.linalg.inv(np.diag(own) + baseline.curve_covariance(self.temperature))
+        p = fdtrc(len(residual), df, residual @ precision @ residual / len(residual))
         mean = (precision @ residual).sum() / precision.sum()
-        return float(p), Estimate.by_t(mean, precision.sum() ** -0.5, scatter.df, self.plan.level).exponentiated()
+        return float(p), Estimate.by_t(mean, precision.sum() ** -0.5, df, self.plan.level).exponentiated()

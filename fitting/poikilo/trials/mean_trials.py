@@ -1,4 +1,4 @@
-"""The groups of a `rates` table: what was observed, and the curves through it."""
+"""The groups of a table of mean rates, times or survival: what was observed, and the curves through it."""
 
 from collections.abc import Iterator, Sequence
 
@@ -9,35 +9,17 @@ from poikilo.analysis.comparisons import column, compare_table, record_measures,
 from poikilo.analysis.findings import Findings
 from poikilo.analysis.options import FitOptions
 from poikilo.analysis.runs import keep_replicates
-from poikilo.core.estimate import NAN, Estimate
 from poikilo.core.messages import listing
-from poikilo.curves.rate_curves import Rates, attempt_rates, record_rates
+from poikilo.curves.driver import fit_curves, search
+from poikilo.curves.rates import Rates, observed_rates, rate_curves, rates_of
 from poikilo.curves.shares.survival import Completion
 from poikilo.curves.shares.survival_curve import record_survival
 from poikilo.curves.summary import record_summary
-
-
-def rates_of(frame: pd.DataFrame) -> Rates:
-    temperature, se = column(frame, "temperature"), standard_errors(frame)
-    if "rate" in frame:
-        return Rates(temperature, column(frame, "rate"), se)
-    time = column(frame, "time")
-    return Rates(temperature, 1 / time, se / time**2)
-
-
-def record_observed_rates(rates: Rates, findings: Findings) -> None:
-    for temperature in np.unique(rates.temperature):
-        here = (rates.temperature == temperature) & ~np.isnan(rates.rate)
-        values = np.sort(rates.rate[here])
-        if not len(values):
-            findings.add("observed", "rate", Estimate(NAN, unit="per day", flags=("no-development",)), temperature)
-            continue
-        se = values.std(ddof=1) / np.sqrt(len(values)) if len(values) > 1 else rates.se[here][0]
-        findings.add("observed", "rate", Estimate(values.mean(), se, unit="per day"), temperature)
+from poikilo.curves.traits.trait_tables import survival_observations
 
 
 def _measured(frame: pd.DataFrame, role: str, findings: Findings) -> pd.DataFrame:
-    """A blank usually means that nothing developed. It cannot mean that where some survived."""
+    """Drop the blanks at temperatures where some survived. Elsewhere a blank means that nothing developed."""
     if "survival" not in frame or frame[role].isna().all():
         return frame
     each = frame.groupby("temperature")
@@ -58,7 +40,7 @@ def record_sizes(frame: pd.DataFrame, findings: Findings) -> None:
 
 
 def record_shares(frame: pd.DataFrame, level: float, findings: Findings) -> Completion | None:
-    """n is the sample behind a mean time, not the number set up, so it cannot weight survival."""
+    """Record the table's survival. n is the sample behind a mean time, not the number set up, so it is no weight."""
     if "survival" not in frame:
         return None
     known = frame.dropna(subset="survival").sort_values(["temperature", "survival"])
@@ -72,13 +54,13 @@ def _role(frame: pd.DataFrame) -> str:
 
 
 def _observed_rates(frame: pd.DataFrame, findings: Findings) -> Rates | None:
-    """None if the table has neither rates nor times."""
+    """Record the table's rates and return them, unless it has neither rates nor times."""
     if _role(frame) not in frame:
         return None
     measured = _measured(frame, _role(frame), findings)
     rates = rates_of(measured)
     keep_replicates("rate", measured, rates.rate, findings)
-    record_observed_rates(rates, findings)
+    findings.estimates += observed_rates(rates)
     return rates
 
 
@@ -90,19 +72,22 @@ def _compare_temperatures(frame: pd.DataFrame, level: float, findings: Findings)
 
 
 def analyse_together(groups: Sequence[tuple[pd.DataFrame, FitOptions]], measures: list[str]) -> Iterator[Findings]:
-    """The groups' curves are searched as one batch, so their options may differ only in the reference."""
+    """Analyse groups of a table of means. They are searched as one batch, so only their references may differ."""
     observed = []
     for frame, _ in groups:
         findings = Findings()
         record_sizes(frame, findings)
         observed.append((_observed_rates(frame, findings), findings))
-    attempts = iter(attempt_rates([rates for rates, _ in observed if rates], options=groups[0][1]))
+    shared = groups[0][1]
+    searches = iter(search([rates.observations(shared.weights) for rates, _ in observed if rates], shared))
     for (frame, options), (rates, findings) in zip(groups, observed, strict=True):
         level = options.plan.level
         if rates:
-            record_rates(rates, next(attempts), options, findings)
+            findings.extend(rate_curves(rates, options, next(searches)))
             _compare_temperatures(frame, level, findings)
         completion = record_shares(frame, level, findings)
+        if completion and not rates:
+            findings.extend(fit_curves(survival_observations(frame, options), options))
         record_measures(frame, measures, level, findings, "means")
         record_summary(rates, completion, options, findings)
         yield findings

@@ -1,0 +1,225 @@
+"""The informed curve: what a few rates say, together with what published trials say of such curves."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from poikilo.analysis.findings import Findings, Row
+from poikilo.analysis.group import GroupFits
+from poikilo.analysis.response import RATE, Response
+from poikilo.core.estimate import NAN, Array, Estimate, percentiles
+from poikilo.core.messages import Answer, Blank, Verdict
+from poikilo.curves.design.next_temperature import next_temperature
+from poikilo.curves.fitting.points import Points
+from poikilo.curves.informed.degree_days import degree_day_lines
+from poikilo.curves.informed.likelihood import LogRates, inflation
+from poikilo.curves.informed.posterior import PARAMETERS, InformedPosterior
+from poikilo.curves.informed.prior import Prior
+from poikilo.curves.response_curve import Baseline, DrawnDescription, Estimates, ResponseCurve
+from poikilo.inference.intervals import IntervalPlan
+from poikilo.inference.scatter import Scatter
+from poikilo.inference.significance import RunScatter
+
+INFORMED = "informed"
+DEGREE_DAY = "degree-day"
+PRIOR_DRIVEN = 0.5  # a number that owes the prior more than this share is flagged
+POOR_SCATTER = 0.25  # no series behind the prior scatters by over 0.17
+LOWEST_BASE = -30.0  # °C: an interval that reaches below this says nothing of an insect
+NEAR_ENOUGH = 2.0  # °C past the warmest rate, to which the optimum's interval may reach without remark
+_LINE = {"t_base": "°C", "degree_days": "°C days"}
+
+
+@dataclass(frozen=True)
+class _InformedBaseline(Baseline):
+    """The informed curve as a reference. Its posterior has the scatter among incubators, so no residuals are needed."""
+
+    ensemble: InformedPosterior
+
+    @classmethod
+    def of(cls, posterior: InformedPosterior) -> Self:
+        """Match a scaled inverse χ² to the draws of the incubators' variance, by its mean precision and log spread."""
+        variances = posterior.flat_variances
+        return cls(posterior, Scatter(float(1 / np.mean(1 / variances)), float(1 + 2 / np.log(variances).var())))
+
+    def incubator_variance(self, temperature: Array) -> Array:
+        """Allow for more where the curve is steep, and for the new trial's being another run."""
+        runs = self.ensemble.runs
+        steepness = inflation(self.ensemble.centre.z, temperature[:, None])[:, 0]
+        return self.scatter.variance * steepness + (runs.variance if runs else 0.0)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class InformedCurve(ResponseCurve):
+    """A Bayesian fit of a flexible development curve, with a prior learned from published trials.
+
+    `parameters` are those of the flexTPC curve that follows the posterior medians, and `rate` is that curve. Its t_min
+    and t_max shape it, and are not thermal limits: the model "viability" has those.
+
+    Example:
+        >>> fit = poikilo.fit("lysyk1987_table1", where={"stage": "preadult"})
+        >>> (1 / fit.model("informed").rate([26])).round()
+        array([14.])
+    """
+
+    points: Points  # the rates above zero
+    prior: Prior  # kept with the fit, so that a stored one does not change when the published trials are added to
+    plan: IntervalPlan
+    no_development: tuple[float, ...] = ()
+    tail: tuple[float, ...] = ()  # temperatures left out of `points`, at which rates lingered after a collapse
+    runs: RunScatter | None = None  # whose shifts have been taken out of `points`
+
+    @property
+    def name(self) -> str:
+        return INFORMED
+
+    @property
+    def response(self) -> Response:
+        return RATE
+
+    @cached_property
+    def ensemble(self) -> InformedPosterior:
+        rates = LogRates.of(self.points, last_confirmed=bool(self.tail))
+        return InformedPosterior(rates, self.prior, self.plan, self.runs)
+
+    def describe(self) -> "InformedDescription":
+        return InformedDescription(self)
+
+    def baseline(self, plan: IntervalPlan) -> Baseline:
+        return _InformedBaseline.of(self.ensemble)
+
+    def _parameters(self) -> tuple[Sequence[str], Array]:
+        return PARAMETERS, self.ensemble.centre.parameters[0]
+
+    def _covariance(self) -> Array:
+        return np.cov(self.ensemble.particles.parameters.T)
+
+
+class InformedDescription(DrawnDescription):
+    def __init__(self, curve: InformedCurve) -> None:
+        super().__init__(curve)
+        self.posterior = curve.ensemble
+
+    @cached_property
+    def _raw_landmarks(self) -> Estimates:
+        """The optimum and the peak, which are parameters of this curve and need no search."""
+        posterior = self.posterior
+        return self.from_draws(posterior.centre.peak[0], lambda: posterior.peaks).named(
+            {"t_opt": "°C", "r_max": "per day"}
+        )
+
+    @cached_property
+    def prior_shares(self) -> dict[str, float]:
+        """The share of what is known of each landmark that comes from other species."""
+        draws = np.hstack([self.posterior.drawn.peak, self.q10_of(self.posterior.draws)])
+        return dict(zip(("t_opt", "r_max", "q10"), self.posterior.prior_shares(draws).tolist(), strict=True))
+
+    @cached_property
+    def landmarks(self) -> Estimates:
+        beyond = self.range_flags("t_opt", self._raw_landmarks["t_opt"].value)
+        landmarks = {name: one.flagged(*beyond) for name, one in self._raw_landmarks.items()} | {"q10": self.q10()}
+        for name, share in self.prior_shares.items():
+            if share > PRIOR_DRIVEN:
+                landmarks[name] = landmarks[name].flagged("prior-driven")
+        return landmarks
+
+    def prior_shares_at(self, temperature: Array) -> Array:
+        return self.posterior.prior_shares(self.posterior.draws(temperature))
+
+    def predicted(self, temperature: Array, values: Estimate[Array]) -> Estimate[Array]:
+        if not self.posterior.has_draws:
+            return values
+        lower, upper = percentiles(self.posterior.new_rows(temperature), self.posterior.plan.level)
+        return replace(values, lower=np.minimum(lower, values.lower), upper=np.maximum(upper, values.upper))
+
+    def line(self, estimate: Array, draws: Array) -> Estimates:
+        """Describe a degree-day line, from rows of base temperature and degree-days."""
+        if not np.isfinite(estimate).all():
+            return {name: Estimate(NAN, unit=unit, flags=("not-fitted",)) for name, unit in _LINE.items()}
+        line = self.from_draws(estimate, lambda: draws).named(_LINE)
+        nearly_flat = line["t_base"].lower < LOWEST_BASE
+        for name, one in line.items():
+            if one.open or nearly_flat:
+                one = one.flagged("poorly-determined")
+            line[name] = replace(one, method="" if np.isnan(one.lower) else self.method)
+        return line
+
+    def degree_days(self) -> list[Row]:
+        """Estimate the base temperature and the degree-days, with the range that they hold for."""
+        lines = degree_day_lines(self.posterior)
+        if lines is None:
+            units = _LINE | {"t_from": "°C", "t_to": "°C"}
+            estimates = {name: Estimate(NAN, unit=unit, flags=("not-fitted",)) for name, unit in units.items()}
+        else:
+            ends = {
+                "t_from": Estimate(lines.temperature[0], unit="°C"),
+                "t_to": Estimate(lines.temperature[-1], unit="°C"),
+            }
+            estimates = self.line(lines.estimate, lines.draws) | ends
+        return [Row(DEGREE_DAY, name, one) for name, one in estimates.items()]
+
+
+def _optimum_unseen(posterior: InformedPosterior, optimum: Estimate[float], no_development: Array) -> str:
+    """Say why the optimum is not seen, and where one more trial would help. It is empty if the optimum is seen."""
+    low, high = posterior.span
+    still_rising = optimum.value > high or optimum.upper > high + NEAR_ENOUGH
+    if still_rising:
+        cause = "The rates do not show clearly where development slows"
+    elif optimum.value < low:
+        cause = "Development was fastest at the coldest temperature"
+    else:
+        return ""
+    if posterior.rates.exposure:
+        return f"{cause}."
+    choice = next_temperature(posterior.rates, no_development)
+    if still_rising and choice.species and not (choice.free > high).any():
+        return f"{cause}, and too few insects are likely to survive any warmer to show it."
+    best = choice.best("optimum")
+    return f"{cause}." if best is None else f"{cause}. A trial near {best:g} °C would sharpen the optimum most."
+
+
+def _verdicts(description: InformedDescription) -> Iterator[Verdict]:
+    posterior, points = description.posterior, description.points
+    fitted = points.summed(posterior.central(points.met)[0])
+    for i in np.flatnonzero(posterior.wild):
+        seen, expected = 1 / np.exp(posterior.rates.value[i]), 1 / fitted[i]
+        text = (
+            f"At {points.listed(slice(i, i + 1))} development took {seen:.3g} days, where the other {points.unit}s "
+            f"lead one to expect {expected:.3g}. That point was given little weight: check it, and its incubator."
+        )
+        yield Verdict("warning", "wild-point", text, INFORMED, data={"temperature": points.tested[i]})
+    if posterior.scatter > POOR_SCATTER:
+        text = (
+            f"The rates scatter by about {posterior.scatter:.0%} about the informed curve, far more than in most "
+            "published trials. Look at the figure."
+        )
+        other = Answer("If they are not rates of development, name another curve", {"model": Blank("NAME")})
+        yield Verdict("warning", "poor-fit", text, INFORMED, (other,), {"scatter": posterior.scatter})
+    if posterior.unusual:
+        text = (
+            "These rates are unlike those of the published insects, so that prior was set aside for a vague one, and "
+            "the data decide. If that surprises you, check the temperatures and their unit."
+        )
+        yield Verdict("warning", "unusual-curve", text, INFORMED)
+    if text := _optimum_unseen(posterior, description.landmarks["t_opt"], np.array(description.no_development)):
+        yield Verdict("note", "optimum-unseen", text, INFORMED)
+
+
+def informed_findings(curve: InformedCurve, listed: Array, grid: Array) -> Findings:
+    """Gather all that is reported of the informed curve, with its degree-days and what each number owes the prior."""
+    description = curve.describe()
+    posterior = description.posterior
+    findings = description.tabulated(description.landmarks, listed, grid)
+    shares = description.prior_shares
+    findings.rows(
+        "summary_prior", quantity=np.array(list(shares)), temperature=NAN, share=np.array(list(shares.values()))
+    )
+    findings.rows("summary_prior", quantity="rate", temperature=listed, share=description.prior_shares_at(listed))
+    equation = dict(zip(PARAMETERS, posterior.centre.parameters[0], strict=True))
+    findings.rows("summary_equation", **equation, scatter=posterior.scatter, unusual=posterior.unusual)
+    findings.estimates += description.degree_days()
+    findings.verdicts += _verdicts(description)
+    findings.fits = GroupFits(informed=curve.without_draws())
+    return findings

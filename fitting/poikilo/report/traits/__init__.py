@@ -1,1 +1,0 @@
-"""The report of a trait that is no rate of development."""
