@@ -11,7 +11,7 @@ from helpers import HOUSE_FLY, row, sharpe_demichele, simulated_rates
 from poikilo.curves.fitting.fitters import fit_curve
 from poikilo.curves.fitting.points import Points
 from poikilo.models.curve import BUILT_IN
-from poikilo.models.traits import TRAITS, traits
+from poikilo.models.landmarks import LANDMARKS, find_landmarks
 
 T = np.linspace(8, 41, 23)
 
@@ -66,8 +66,8 @@ def test_every_curve_is_what_it_says_it_is(curve):
     assert tuple(stops) == curve.reaches_zero
     t_min, t_max = np.where(stops, ends, grid[rate > 0.05 * rate.max()][[0, -1]])
     scanned = [grid[rate.argmax()], rate.max(), t_min, t_max, np.ptp(grid[rate > 0.8 * rate.max()])]
-    found = traits(lambda t: curve.rate(t, values[None]), curve.reaches_zero, (-60, 100))[0]
-    for name, ours, theirs in zip(TRAITS, found, scanned, strict=True):
+    found = find_landmarks(lambda t: curve.rate(t, values[None]), curve.reaches_zero, (-60, 100))[0]
+    for name, ours, theirs in zip(LANDMARKS, found, scanned, strict=True):
         near = pytest.approx(theirs, rel=1e-4) if name == "r_max" else pytest.approx(theirs, abs=0.01)
         assert ours == near, name
         if name in curve.names:

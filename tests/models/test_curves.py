@@ -4,14 +4,14 @@ from scipy.optimize import brentq, minimize_scalar
 
 from helpers import HOUSE_FLY, sharpe_demichele
 from poikilo.models.catalogue import curve_named
-from poikilo.models.traits import traits
+from poikilo.models.landmarks import find_landmarks
 
 T = np.array([12.0, 25.0, 38.0])
 
 
 def traits_of(name, values):
     curve = curve_named(name)
-    return traits(lambda t: curve.rate(t, np.array([values])), curve.reaches_zero)[0]
+    return find_landmarks(lambda t: curve.rate(t, np.array([values])), curve.reaches_zero)[0]
 
 
 def test_sharpe_demichele_is_the_published_equation():

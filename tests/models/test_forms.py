@@ -18,9 +18,8 @@ from poikilo.inference import samplers
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.methods import uncertainty
 from poikilo.inference.optimiser import Constraints
-from poikilo.models.curve import BUILT_IN, CURVES
-from poikilo.models.forms import form_with
-from poikilo.models.traits import TRAITS, traits
+from poikilo.models.curve import BUILT_IN, CURVES, form_with
+from poikilo.models.landmarks import LANDMARKS, find_landmarks
 from poikilo.workers.packing import carry_out, pack, unpack
 
 TRIAL = simulated_rates(np.linspace(14, 42, 12))
@@ -39,7 +38,9 @@ def free_fit(name):
     """The fit with nothing fixed, and every quantity of it by name."""
     curve = BUILT_IN[name]
     fit = fit_curve(curve, points(RISE if curve.selects else TRIAL))
-    known = dict(zip(TRAITS, traits(lambda t: curve.rate(t, fit.values[None]), curve.reaches_zero)[0], strict=True))
+    known = dict(
+        zip(LANDMARKS, find_landmarks(lambda t: curve.rate(t, fit.values[None]), curve.reaches_zero)[0], strict=True)
+    )
     if curve.also:
         known |= dict(zip(curve.also, curve.others(fit.values[None])[0], strict=True))
     return fit, known | dict(zip(curve.names, fit.values, strict=True))

@@ -9,9 +9,8 @@ from poikilo.core.messages import Answer, InputError, choose
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.methods import METHODS
 from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS, curve_named, first_of_its_kind
-from poikilo.models.curve import Curve
+from poikilo.models.curve import Curve, form_with
 from poikilo.models.distribution import DISTRIBUTIONS
-from poikilo.models.forms import form_with
 
 if TYPE_CHECKING:
     from poikilo.curves.reference import Reference

@@ -21,7 +21,7 @@ from poikilo.curves.traits.trait_points import evidence_of
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.model_choice import USUAL_SCATTER, akaike_weights
 from poikilo.models.curve import Curve
-from poikilo.models.traits import humps
+from poikilo.models.landmarks import humps
 
 AVERAGE = "average"
 MAX_SHOWN = 3  # of the whole catalogue

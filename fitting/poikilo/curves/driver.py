@@ -29,7 +29,7 @@ from poikilo.curves.response_curve import grid_for, listed_for
 from poikilo.curves.trend import average_of_shapes
 from poikilo.inference.optimiser import Constraints
 from poikilo.models.curve import CURVES, Curve
-from poikilo.models.equations.polynomials import HIGHEST_DEGREE, polynomial
+from poikilo.models.equations.linear_curves import MAX_DEGREE, polynomial
 
 POSTERIOR_CURVES = 30  # that are drawn
 MAX_OFFERED = 3  # smaller equations, for too few temperatures
@@ -189,7 +189,7 @@ def _neighbouring_degrees(fit: CurveFit, response: Response, grid: Array) -> Fin
     findings = Findings()
     points, model = fit.points, fit.curve.name
     own_degree = len(fit.values) - 1
-    for degree in range(max(own_degree - 1, 0), min(own_degree + 1, HIGHEST_DEGREE, len(points.tested) - 1) + 1):
+    for degree in range(max(own_degree - 1, 0), min(own_degree + 1, MAX_DEGREE, len(points.tested) - 1) + 1):
         curve = response.suited(polynomial(degree, fit.curve.link == "log"))
         other = fit if degree == own_degree else fit_curve(curve, points)
         test = other.lack_of_fit()

@@ -22,8 +22,8 @@ from poikilo.inference.methods import uncertainty
 from poikilo.inference.scatter import sigma_ratios
 from poikilo.inference.streams import Stream
 from poikilo.models.curve import Curve
+from poikilo.models.landmarks import LANDMARKS, Heights, Humps, find_landmarks, humps
 from poikilo.models.own_curves import found_again
-from poikilo.models.traits import TRAITS, Heights, Humps, humps, traits
 
 AUTO = "bootstrap"  # the interval method that suits a curve
 LACK_OF_FIT_P = 0.05
@@ -156,7 +156,9 @@ def _is_landmark(name: str, fit: CurveFit, sets: Array, domain: tuple[float, flo
         stated = sets[:, [curve.names.index("t_opt")]]
         domain = (min(domain[0], stated.min() - 5), max(domain[1], stated.max() + 5))
         at_stated_optimum = curve.rate(stated, sets)[:, 0]
-    worked_out = traits(lambda t: curve.rate(t, sets), curve.reaches_zero, domain)[:, list(TRAITS).index(name)]
+    worked_out = find_landmarks(lambda t: curve.rate(t, sets), curve.reaches_zero, domain)[
+        :, list(LANDMARKS).index(name)
+    ]
     if name == "r_max":
         return np.allclose(np.maximum(worked_out, at_stated_optimum), values, rtol=SAME_RATE, atol=0)
     return np.allclose(worked_out, values, rtol=0, atol=SAME_TEMPERATURE)
@@ -167,7 +169,7 @@ def _misnamed_parameters(fit: CurveFit, domain: tuple[float, float]) -> list[str
     if fit.curve.built_in:
         return []
     sets = fit.values * (1 + NUDGE * np.vstack([np.zeros(len(fit.values)), np.eye(len(fit.values))]))
-    return [name for name in fit.curve.names if name in TRAITS and not _is_landmark(name, fit, sets, domain)]
+    return [name for name in fit.curve.names if name in LANDMARKS and not _is_landmark(name, fit, sets, domain)]
 
 
 def _opened_at_edges(estimate: Estimate[float], least: float, most: float, logarithmic: bool) -> Estimate[float]:
@@ -197,7 +199,7 @@ class EquationDescription(Description):
             self.domain = (min(0.0, self.span[0]), self.domain[1])
         if curve.link:  # a polynomial means nothing beyond its data
             self.domain = self.span
-            optimum = traits(lambda t: curve.rate(t, fit.values[None]), self.reaches_zero, self.span)[0, 0]
+            optimum = find_landmarks(lambda t: curve.rate(t, fit.values[None]), self.reaches_zero, self.span)[0, 0]
             self.peaks &= bool(np.isfinite(optimum))
         self.humps = humps(lambda t: curve.rate(t, fit.values), self.domain, self.span)
         if not curve.link:
@@ -256,7 +258,7 @@ class EquationDescription(Description):
             estimate = replace(estimate, lower=-np.inf, upper=np.inf)  # refits cannot leave where the data say nothing
         is_temperature = parameter.kind in ("temperature", "threshold")
         vague = wald_margin > (VAGUE_DEGREES if is_temperature else abs(estimate.value))
-        if name in TRAITS and self.peaks:
+        if name in LANDMARKS and self.peaks:
             estimate = self.judged(name, estimate)
         flags = []
         if on_bound:
@@ -352,7 +354,7 @@ class EquationDescription(Description):
             return []
         rows = []
         for name, estimate in self.estimates.items():
-            if name in (*TRAITS, "degree_days") and np.isfinite(estimate.value):
+            if name in (*LANDMARKS, "degree_days") and np.isfinite(estimate.value):
                 se = estimate.se if estimate.se > 0 and not estimate.open else np.inf
                 rows.append(Row(self.model, name, Estimate(estimate.value, se, df=fit.df)))
         temperature = self.compared_at

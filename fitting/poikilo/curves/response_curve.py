@@ -22,7 +22,7 @@ from poikilo.curves.fitting.points import Points
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.scatter import Scatter
 from poikilo.models.curve import Curve
-from poikilo.models.traits import BREADTH_SHARE, DOMAIN, TRAITS, Heights, traits
+from poikilo.models.landmarks import BREADTH_SHARE, DOMAIN, LANDMARKS, Heights, find_landmarks
 
 VAGUE_DEGREES = 10.0  # a temperature known no better than ± this is poorly determined
 VAGUE_Q10 = 4.0  # so is a Q10 whose upper limit is over this many times its lower
@@ -286,11 +286,11 @@ class Description(ABC):
 
     @property
     def _units(self) -> dict[str, str]:
-        return TRAITS | {"r_max": self.response.unit}
+        return LANDMARKS | {"r_max": self.response.unit}
 
     @cached_property
     def _raw_landmarks(self) -> Estimates:
-        return self.estimate(lambda heights: traits(heights, self.reaches_zero, self.domain)).named(self._units)
+        return self.estimate(lambda heights: find_landmarks(heights, self.reaches_zero, self.domain)).named(self._units)
 
     @cached_property
     def landmarks(self) -> Estimates:

@@ -22,8 +22,8 @@ from poikilo.curves.traits.trait_points import evidence_of
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.models.catalogue import curve_named
 from poikilo.models.curve import Curve
-from poikilo.models.equations.polynomials import polynomial
-from poikilo.models.traits import TRAITS, Heights, Outline
+from poikilo.models.equations.linear_curves import polynomial
+from poikilo.models.landmarks import LANDMARKS, Heights, Outline
 
 Shape = Literal["peaks", "dips", "rises", "falls", "unclear", "flat"]
 
@@ -207,7 +207,7 @@ def _coefficients(member: FittedCurve) -> list[Row]:
     description = member.describe()
     # A threshold only shapes the curve, so it must not pass for the trait's limit.
     parameters = description.parameters.items()
-    return description.rows({row_name(name) if name in TRAITS else name: one for name, one in parameters})
+    return description.rows({row_name(name) if name in LANDMARKS else name: one for name, one in parameters})
 
 
 def _contrasts(description: AverageDescription, trend: Trend) -> list[Row]:

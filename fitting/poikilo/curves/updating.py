@@ -17,7 +17,7 @@ from poikilo.curves.response_curve import TINY, Baseline, Ensemble, safe_log
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.scatter import sigma_ratios
 from poikilo.inference.streams import Stream
-from poikilo.models.traits import DOMAIN
+from poikilo.models.landmarks import DOMAIN
 
 TRIES = 25  # shifts tried for each draw of the reference
 # The SDs among strains of level, tilt (per °C) and shift (°C), for each unit of `variation`.

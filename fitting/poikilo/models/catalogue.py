@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from poikilo.core.messages import InputError, choose
 from poikilo.models.curve import BUILT_IN, CURVES, Curve
 from poikilo.models.distribution import DISTRIBUTIONS, Distribution
-from poikilo.models.equations.polynomials import HIGHEST_DEGREE, polynomial
+from poikilo.models.equations.linear_curves import MAX_DEGREE, polynomial
 
 DEFAULT_CURVE = "sharpe-demichele"
 MORTALITY_CURVE = "log-polynomial:2"  # death rates are lowest in the middle, which no development curve can follow
@@ -44,8 +44,8 @@ def _registered(name: str) -> Curve | None:
 def curve_named(name: str) -> Curve:
     """Return the curve or the polynomial that a name means, or refuse the name."""
     if match := re.fullmatch(r"(log-)?polynomial(?::(.*))?", name.strip().lower()):
-        if match[2] not in map(str, range(HIGHEST_DEGREE + 1)):
-            text = f"'{name}' needs a degree from 0 to {HIGHEST_DEGREE}, as in polynomial:4."
+        if match[2] not in map(str, range(MAX_DEGREE + 1)):
+            text = f"'{name}' needs a degree from 0 to {MAX_DEGREE}, as in polynomial:4."
             raise InputError(text, code="out-of-range", option="model")
         return polynomial(int(match[2]), bool(match[1]))
     curves = BUILT_IN | CURVES

@@ -14,8 +14,7 @@ import numpy as np
 from poikilo.core.estimate import Array
 from poikilo.core.messages import Answer, Blank, InputError
 from poikilo.models.catalogue import curve_named
-from poikilo.models.curve import BUILT_IN, CURVES, Curve, Function
-from poikilo.models.forms import form_with
+from poikilo.models.curve import BUILT_IN, CURVES, Curve, Function, form_with
 from poikilo.models.parameter import Parameter
 
 OWN_PREFIX = "own-"  # of a function whose name is that of another model

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.special import exprel
 
 from poikilo.core.estimate import Array
-from poikilo.models.traits import Heights, Outline
+from poikilo.models.landmarks import Heights, Outline
 
-Q0_TRAITS = {"t_min": "°C", "t_opt": "°C", "t_max": "°C", "q0_max": ""}  # with their units
+Q0_LANDMARKS = {"t_min": "°C", "t_opt": "°C", "t_max": "°C", "q0_max": ""}  # with their units
 BOUNDLESS = 1e12  # stands for the infinite Q0 where a fitted death rate is zero
 
 
@@ -32,7 +32,7 @@ def offspring_number(flows: Flows) -> Array:
         return np.where(gains > 0, gains / ((flows.emergence + flows.aquatic_deaths) * flows.female_deaths), 0.0)
 
 
-def q0_traits(q0: Heights, domain: tuple[float, float]) -> Array:
+def q0_landmarks(q0: Heights, domain: tuple[float, float]) -> Array:
     """Find the limits and the peak of each curve of Q0, as a row. The limits are NaN where it never reaches 1."""
     outline = Outline(lambda temperature: np.minimum(q0(temperature), BOUNDLESS), domain)
     place, height = outline.peak()

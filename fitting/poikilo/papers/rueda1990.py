@@ -3,7 +3,7 @@
 import numpy as np
 
 from poikilo.core.estimate import Estimate
-from poikilo.models.equations.polynomials import polynomial
+from poikilo.models.equations.linear_curves import polynomial
 from poikilo.models.stinner import stinner, stinner_constant
 from poikilo.papers.common.exhibits import (
     OBSERVED,

@@ -7,8 +7,8 @@ import numpy as np
 from poikilo.core.estimate import Array, Estimate, percentiles
 from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.demography.strain.fitted import Strain
-from poikilo.models.population import offspring_number, q0_traits
-from poikilo.models.traits import Outline
+from poikilo.models.landmarks import Outline
+from poikilo.models.population import offspring_number, q0_landmarks
 from poikilo.papers.common.exhibits import (
     OBSERVED,
     Advice,
@@ -59,7 +59,7 @@ def _traced(strain: Strain, sets: list[list[Array]]) -> Array:
         rates = [rate.members[0].fit.curve.rate(temperature, coefficients[rate.name]) for rate in strain.rates]
         return offspring_number(strain.demography.flows(*rates))
 
-    return q0_traits(q0, strain.domain)
+    return q0_landmarks(q0, strain.domain)
 
 
 def _limits(pages: Pages) -> list[Check]:

@@ -12,7 +12,7 @@ from poikilo.curves.fitting.fitters import fit_curve
 from poikilo.demography.strain.fitted import Demography, Strain, VitalRate
 from poikilo.demography.strain.vital_curves import YANG_DEGREES, yang_curve
 from poikilo.inference.intervals import IntervalPlan
-from poikilo.models.equations.polynomials import polynomial
+from poikilo.models.equations.linear_curves import polynomial
 from poikilo.papers.common.exhibits import (
     OBSERVED,
     Advice,

@@ -4,7 +4,7 @@ from poikilo.core.messages import listing
 from poikilo.models.catalogue import DEFAULT_CURVE
 from poikilo.models.curve import BUILT_IN, CURVES, Curve
 from poikilo.models.distribution import DISTRIBUTIONS
-from poikilo.models.equations.polynomials import HIGHEST_DEGREE
+from poikilo.models.equations.linear_curves import MAX_DEGREE
 from poikilo.report.formats.document import Block, Document, Heading, Paragraph, Section, Table
 from poikilo.tables.files import bundled
 
@@ -43,7 +43,7 @@ def _curves_section() -> Section:
         blocks += _curve_blocks(curve)
     polynomials = (
         "rate = b0 + b1 T + ... + bN T^N, cut off at 0; or exp of that sum, which cannot go negative. "
-        f"N is at most {HIGHEST_DEGREE}."
+        f"N is at most {MAX_DEGREE}."
     )
     blocks += [Heading("polynomial:N and log-polynomial:N"), Paragraph(polynomials)]
     return Section("Rate curves", blocks)

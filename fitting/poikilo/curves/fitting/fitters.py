@@ -13,8 +13,7 @@ from poikilo.curves.fitting.polynomial_fit import PolynomialFit, fit_polynomial
 from poikilo.curves.fitting.search import global_optima
 from poikilo.curves.fitting.signs import sign_choices
 from poikilo.inference.optimiser import Constraints, SearchSpace
-from poikilo.models.curve import Curve
-from poikilo.models.forms import check_optimum
+from poikilo.models.curve import Curve, check_optimum
 
 AS_GOOD = 1 + 1e-6  # a misfit within this factor of the least
 FAR_BETTER = 2

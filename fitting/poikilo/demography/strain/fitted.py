@@ -10,7 +10,7 @@ from poikilo.core.messages import InputError
 from poikilo.curves.average import AveragedCurve
 from poikilo.curves.shares.fitted_hatch import HATCH, FittedHatch
 from poikilo.inference.intervals import IntervalPlan
-from poikilo.models.population import Flows, leading_eigenvalue, offspring_number, q0_traits
+from poikilo.models.population import Flows, leading_eigenvalue, offspring_number, q0_landmarks
 
 USUAL_HATCH = 0.5  # Yang's k, for a strain whose hatch is neither recorded nor given
 
@@ -153,4 +153,4 @@ class Strain:
 
     def traits(self, drawn: Collection[str] = ()) -> Array:
         """Find the limits and the peak of Q0: a row of Q0_TRAITS for each draw."""
-        return q0_traits(lambda temperature: self.q0(temperature, drawn), self.domain)
+        return q0_landmarks(lambda temperature: self.q0(temperature, drawn), self.domain)

@@ -10,7 +10,7 @@ from poikilo.core.estimate import NAN, Array, Estimate, percentiles
 from poikilo.core.messages import Verdict, listing
 from poikilo.demography.strain.fitted import Strain
 from poikilo.models import population
-from poikilo.models.population import Q0_TRAITS, Flows
+from poikilo.models.population import Q0_LANDMARKS, Flows
 
 MODEL = "q0"
 _TRAIT_WORDS = {"t_min": "lower limit", "t_opt": "optimum", "t_max": "upper limit"}
@@ -34,7 +34,7 @@ def _with_limits(strain: Strain, value: Array, draws: Array | None) -> Estimate[
 
 def _traits(strain: Strain) -> dict[str, Estimate[float]]:
     draws = strain.traits(strain.names) if strain.has_draws else None
-    traits = _with_limits(strain, strain.traits()[0], draws).named(Q0_TRAITS)
+    traits = _with_limits(strain, strain.traits()[0], draws).named(Q0_LANDMARKS)
     low, high = strain.span
     coldest, warmest = strain.domain
     for i, (name, trait) in enumerate(traits.items()):

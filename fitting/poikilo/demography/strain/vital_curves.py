@@ -14,7 +14,7 @@ from poikilo.inference.model_choice import akaike_weights
 from poikilo.inference.optimiser import Constraints
 from poikilo.inference.scatter import errors_with_scatter
 from poikilo.models.catalogue import curve_named
-from poikilo.models.equations.polynomials import polynomial
+from poikilo.models.equations.linear_curves import polynomial
 
 YANG_DEGREES = {"oviposition": 4, "female_mortality": 4, "aquatic_mortality": 4, "aquatic_transition": 7}
 YANG_BLANK_ERROR = 1e-6

@@ -20,7 +20,7 @@ from poikilo.curves.shares.fitted_viability import VIABILITY
 from poikilo.curves.traits.trait_points import INCUBATORS
 from poikilo.curves.trend import STEEP_FALLS
 from poikilo.models.curve import CURVES, Curve
-from poikilo.models.traits import LIMIT_SHARE
+from poikilo.models.landmarks import LIMIT_SHARE
 from poikilo.report.common.parts import estimate_table
 from poikilo.report.common.view import View
 from poikilo.report.curves.sentences import DECIMALS, prior_share, trend_answer

@@ -8,7 +8,7 @@ import numpy as np
 
 from poikilo.core.estimate import Array
 
-TRAITS = {"t_opt": "°C", "r_max": "per day", "t_min": "°C", "t_max": "°C", "breadth": "°C"}  # with their units
+LANDMARKS = {"t_opt": "°C", "r_max": "per day", "t_min": "°C", "t_max": "°C", "breadth": "°C"}  # with their units
 LIMIT_SHARE = 0.05  # of the peak: the thermal limit of a curve that never reaches zero
 BREADTH_SHARE = 0.8
 DOMAIN = (-30.0, 80.0)
@@ -83,8 +83,8 @@ class Outline:
         return np.where(fallen.any(axis=-1), roots, sides * np.inf)
 
 
-def traits(heights: Heights, reaches_zero: tuple[bool, bool], domain: tuple[float, float] = DOMAIN) -> Array:
-    """Find a row of TRAITS for each curve. A landmark is infinite if it needs a peak that is not there."""
+def find_landmarks(heights: Heights, reaches_zero: tuple[bool, bool], domain: tuple[float, float] = DOMAIN) -> Array:
+    """Find a row of LANDMARKS for each curve. A landmark is infinite if it needs a peak that is not there."""
     outline = Outline(heights, domain)
     place, height = outline.peak()
     peaked = np.isfinite(place)

@@ -1,1 +1,0 @@
-"""Tests of differences, and criteria for choosing among models."""

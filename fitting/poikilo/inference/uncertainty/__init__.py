@@ -1,1 +1,0 @@
-"""The interval methods, their samplers, and the scatter among replicates."""
