@@ -12,7 +12,7 @@ from poikilo.curves.average import AveragedCurve
 from poikilo.models.curve import CURVES
 from poikilo.report.fit_report import fit_document
 from poikilo.report.formats.document import Table
-from poikilo.trials.groups.contrasts import holm
+from poikilo.trials.group_differences import holm
 
 TWELVE = np.linspace(14, 42, 12)
 FLY = "lysyk1987-preadult"

@@ -60,7 +60,7 @@ def _about_equations(count: int, goal: str, findings: Findings) -> None:
             f"With {counted(count, 'temperature')}, the informed curve leans heavily on other species. A named "
             f"equation of four parameters, such as Sharpe-DeMichele's, {named}: that takes {CHECKABLE}."
         )
-        findings.say("warning", "few-temperatures", text)
+        findings.say("warning", "few-temperatures", text, count=count, needed=CHECKABLE)
         return
     share = findings.get(PLANNED, "share_checkable")
     assert share

@@ -18,7 +18,7 @@ from poikilo.forecast.from_fit import DEGREE_DAY, VITAL_RATES, with_curves
 from poikilo.models.distribution import DISTRIBUTIONS
 from poikilo.times.fitted import EMERGENCE, SHAPE_PARAMETERS, STINNER, WEIBULL
 from poikilo.times.stages.fitted import STAGE_FREQUENCY
-from poikilo.trials.groups.contrasts import ANY_DESIGN, OF_ONE_INCUBATOR, SAME_INCUBATORS
+from poikilo.trials.group_differences import ANY_DESIGN, OF_ONE_INCUBATOR, SAME_INCUBATORS
 
 Entry = dict[str, Any]
 

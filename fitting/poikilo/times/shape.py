@@ -117,7 +117,7 @@ def _check(samples: list[Sample], places: list[str], best: str, findings: Findin
         f"{places[spread.argmax()]} is {ratio:.1f} times that at {places[spread.argmin()]}. The common shape is an "
         "average."
     )
-    findings.say("warning", "shape-differs", text)
+    findings.say("warning", "shape-differs", text, widest=places[spread.argmax()], narrowest=places[spread.argmin()])
     return ("shape-differs",)
 
 

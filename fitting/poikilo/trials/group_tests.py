@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,18 +18,20 @@ from poikilo.curves.fitting.fitters import fit_curve
 from poikilo.inference.intervals import linearised
 from poikilo.inference.scatter import SAMPLING_FLOOR, widest
 from poikilo.inference.significance import MAY_DIFFER, FTest, RunEffects, block_test
-from poikilo.trials.groups.contrasts import (
+from poikilo.trials.group_differences import (
     OF_ONE_INCUBATOR,
     SIGNIFICANT,
     WHOLE_CURVE,
+    Family,
+    Scale,
     about_design,
     contrasts_by_quantity,
     difference_rows,
+    families_of,
     holm,
     sampling_scatter,
     survival_contrasts,
 )
-from poikilo.trials.groups.families import Family, Scale, families_of
 
 
 def _one_run_each(family: Family) -> bool:
@@ -39,23 +41,26 @@ def _one_run_each(family: Family) -> bool:
     return len(runs) > 1 and not family.runs
 
 
-def _of_comparisons(family: Family, declared: bool) -> str:
+def _of_comparisons(family: Family, declared: bool) -> tuple[str, dict[str, Any]]:
+    """Say how a family's runs entered its comparisons. Returns the sentences, and their facts."""
     quantity, effects = min(family.runs.items(), key=lambda item: (item[0] == "survival", item[1].p))
+    facts = {"quantity": quantity, "sd": effects.whole.sd, "declared": declared, "within_runs": effects.together}
     size = f", by about {effects.whole.sd:.1%}" if Scale.usual_for(quantity) is Scale.LOG else ""
     what = "survival at all" if quantity == "survival" else "all"
     if declared and effects.p >= MAY_DIFFER:
-        return f"The runs agree ({p_value(effects.p)})."
-    if declared:
+        text = f"The runs agree ({p_value(effects.p)})."
+    elif declared:
         how = "Groups were compared within each run" if effects.together else "Runs were the units in comparing groups"
-        return f"Runs shift {what} their temperatures together{size}. {how}."
-    seems = "behave like runs: each shifts" if effects.p < LIKE_RUNS else "may be runs: each seems to shift"
-    text = (
-        f"The replicates {seems} {what} its temperatures together{size} ({p_value(effects.p)}). So they were the "
-        "units in comparing groups."
-    )
-    if quantity == "rate":
-        text += " If the groups were reared side by side in the same runs, head that column 'run' for a sharper test."
-    return text
+        text = f"Runs shift {what} their temperatures together{size}. {how}."
+    else:
+        seems = "behave like runs: each shifts" if effects.p < LIKE_RUNS else "may be runs: each seems to shift"
+        text = (
+            f"The replicates {seems} {what} its temperatures together{size} ({p_value(effects.p)}). So they were the "
+            "units in comparing groups."
+        )
+        if quantity == "rate":
+            text += " If the groups were reared in the same runs, head that column 'run' for a sharper test."
+    return text, facts
 
 
 def about_runs(compared: list[Family], found: list[Findings]) -> Iterator[Verdict]:
@@ -68,7 +73,11 @@ def about_runs(compared: list[Family], found: list[Findings]) -> Iterator[Verdic
         yield Verdict("warning", "runs", text)
     declared = any(replicates.declared for findings in found for replicates in findings.replicates.values())
     clearest = sorted((one for one in compared if one.runs), key=lambda one: min(runs.p for runs in one.runs.values()))
-    sentences = [_of_comparisons(family, declared) for family in clearest[:1]]
+    sentences: list[str] = []
+    facts: dict[str, Any] = {}
+    if clearest:
+        text, facts = _of_comparisons(clearest[0], declared)
+        sentences.append(text)
     allowed_for = [fits.informed.runs for fits in (one.fits for one in found) if fits.informed and fits.informed.runs]
     if allowed_for and (sentences or not compared):
         if not sentences:
@@ -76,8 +85,9 @@ def about_runs(compared: list[Family], found: list[Findings]) -> Iterator[Verdic
             subject = "Runs" if declared else "The replicates behave like runs, which"
             sentences.append(f"{subject} shift all their temperatures together, by about {size:.0%}.")
         sentences.append("The summary's intervals allow for scatter among runs, and those of a named equation do not.")
+        facts["in_summary"] = True
     if sentences:
-        yield Verdict("note", "runs", " ".join(sentences))
+        yield Verdict("note", "runs", " ".join(sentences), data=facts)
 
 
 ONE_CURVE = "one shared curve"
@@ -260,7 +270,7 @@ def _about_curves(names: str, tests: Mapping[str, GroupTest]) -> Verdict:
 
 def _about_survival(names: str, p: float) -> Verdict:
     if p < SIGNIFICANT:
-        text = f"{names} differ in survival, over the temperatures that they share ({p_value(p)})."
+        text = f"Survival is not the same in {names}, over the temperatures that they share ({p_value(p)})."
     else:
         text = f"These data cannot tell {names} apart in their overall survival ({p_value(p)})."
     return Verdict("note", "groups", text, data={"about": "survival", "p": p})

@@ -24,8 +24,7 @@ from poikilo.inference.scatter import Scatter
 from poikilo.models.catalogue import DEFAULT_CURVE
 from poikilo.tables.parsing import cells
 from poikilo.tables.read import Trial
-from poikilo.trials.groups.contrasts import ANY_DESIGN
-from poikilo.trials.groups.families import MOST_PAIRED, Family, families_of
+from poikilo.trials.group_differences import ANY_DESIGN, MOST_PAIRED, Family, families_of
 
 
 class Covariate(NamedTuple):
@@ -118,7 +117,7 @@ def members_of(family: Family, options: FitOptions, among: Findings) -> dict[int
             text += " It is unlike them, so it was not pooled: quote it as fitted alone."
         else:
             text += " Its pooled optimum is borrowed from them, so quote it as fitted alone."
-        among.say("warning", "unlike-the-rest", text, POOLED)
+        among.say("warning", "unlike-the-rest", text, POOLED, group=family.labels[i], temperature=at)
     return members
 
 
@@ -208,7 +207,7 @@ def _record_slopes(name: str, values: Array, curves: list[PooledCurve], traits: 
     known = ~np.isnan(values)
     if known.sum() < MIN_FOR_SLOPE or not np.ptp(values[known]):
         text = f"There is no slope on {name}: that needs it for {MIN_FOR_SLOPE} groups, and not the same for all."
-        among.say("warning", "no-slope", text, POOLED)
+        among.say("warning", "no-slope", text, POOLED, covariate=name)
         return
     middle = np.vstack([traits.of(curve.ensemble.centre) for curve in curves])[known].mean(axis=0)
     along = np.linspace(values[known].min(), values[known].max(), 20)

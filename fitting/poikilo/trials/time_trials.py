@@ -96,7 +96,8 @@ def _about_obstacles(samples: list[Sample], lifespan: bool, level: float, findin
     if empty := [sample for sample in samples if not sample.times.events]:
         what = "No death was seen" if lifespan else "No emergence: nothing completed the stage"
         bounds = " ".join(filter(None, (obstacle_text(sample, level) for sample in empty)))
-        findings.say("note", "no-events", f"{what} at {listing(s.temperature for s in empty)} °C. {bounds}".strip())
+        at = [sample.temperature for sample in empty]
+        findings.say("note", "no-events", f"{what} at {listing(at)} °C. {bounds}".strip(), temperatures=at)
     for sample in samples:
         if sample.times.events and sample.times.obstacle and not sample.fits:
             findings.say("warning", sample.times.obstacle, obstacle_text(sample, level))

@@ -10,9 +10,7 @@ from poikilo.core.estimate import Array
 from poikilo.curves.informed.likelihood import RISE, SCATTER, LogRates
 from poikilo.curves.informed.posterior import PARTICLES, Curves, InformedPosterior
 from poikilo.curves.informed.prior import Prior
-from poikilo.curves.pooling.chains import Chains
-from poikilo.curves.pooling.layout import LEVEL, SHAPE, Layout
-from poikilo.curves.pooling.population import SIZE
+from poikilo.curves.pool_sampler import LEVEL, SHAPE, SIZE, Chains, Layout
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.scatter import Scatter, sigma_ratios
 from poikilo.inference.significance import RunScatter

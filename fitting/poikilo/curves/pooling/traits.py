@@ -9,8 +9,7 @@ from poikilo.core.estimate import ONE_SD, Array, Estimate, critical, percentiles
 from poikilo.curves.informed.degree_days import base_and_sum
 from poikilo.curves.informed.likelihood import RISE
 from poikilo.curves.informed.posterior import Curves
-from poikilo.curves.pooling.layout import LEVEL, VARYING
-from poikilo.curves.pooling.population import USUAL_SPREAD
+from poikilo.curves.pool_sampler import LEVEL, USUAL_SPREAD, VARYING
 from poikilo.curves.pooling.posterior import PoolPosterior
 from poikilo.models.equations.linear_curves import linear_range
 

@@ -6,7 +6,7 @@ from poikilo.report.curves.figures import groups_figure
 from poikilo.report.curves.tables import landmark_names
 from poikilo.report.formats.document import Block
 from poikilo.report.groups import group_figures, group_tables
-from poikilo.trials.groups.families import MOST_PAIRED
+from poikilo.trials.group_differences import MOST_PAIRED
 
 
 def compared_blocks(whole: View, groups: list[View]) -> list[Block]:

@@ -11,7 +11,7 @@ from poikilo.core.messages import listing
 from poikilo.report.common.view import MOST_LISTED, View
 from poikilo.report.formats.document import Block, Table
 from poikilo.report.formats.numbers import NONE, plain, probability, rounded
-from poikilo.trials.groups.contrasts import ANY_DESIGN, OF_ONE_INCUBATOR, THE_OTHERS
+from poikilo.trials.group_differences import ANY_DESIGN, OF_ONE_INCUBATOR, THE_OTHERS
 
 _MOST_UNFOLDED = 30  # rows
 

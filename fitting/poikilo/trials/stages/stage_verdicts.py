@@ -81,7 +81,7 @@ def _about_losses(group: list[Timed]) -> Iterator[Verdict]:
             f"The insects in '{last}' seem to have been taken out at each count{_at(emptied, group)}, so that column "
             "was added up from day to day."
         )
-        yield _verdict("note", "taken-out", text)
+        yield _verdict("note", "taken-out", text, stage=last)
     sentences = []
     if (lost := max(map(_share_lost, cohorts))) >= MIN_LOST:
         sentences.append(

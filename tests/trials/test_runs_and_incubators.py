@@ -40,7 +40,7 @@ def test_replicates_that_shift_together_are_tested_as_run_means_are():
     assert p_of(fit, ONE_LEVEL) == pytest.approx(stats.ttest_ind(*run_means(frame, "replicate")).pvalue, rel=0.1)
     assert p_of(fit, "one shared curve") > 0.05
     assert fit.table("differences").query("quantity in ('rate', 'r_max')")["p"].min() > 0.05
-    assert "behave like runs" in said(fit, "runs")
+    assert not verdicts(fit, "runs")[0].data["declared"]
     assert p_of(poikilo.fit(frame.drop(columns="replicate"), by="strain", **QUICK), ONE_LEVEL) < 0.001
 
 
@@ -49,7 +49,7 @@ def test_strains_in_the_same_runs_are_compared_within_each():
     fit = poikilo.fit(frame, by="strain", **QUICK)
     assert p_of(fit, ONE_LEVEL) == pytest.approx(stats.ttest_rel(*run_means(frame, "run")).pvalue, rel=0.2)
     assert p_of(fit, ONE_LEVEL) < 0.02 < stats.ttest_ind(*run_means(frame, "run")).pvalue
-    assert "within each run" in said(fit, "runs")
+    assert verdicts(fit, "runs")[0].data["within_runs"]
 
 
 def test_replicates_that_are_only_cups_change_nothing():
@@ -62,7 +62,7 @@ def test_replicates_that_are_only_cups_change_nothing():
 
 def test_one_run_for_each_strain_cannot_tell_strain_from_run():
     frame = in_runs([[0.05], [-0.05]], column="run").assign(run=lambda rows: rows["strain"].map({"A": 1, "B": 2}))
-    assert "may therefore be one between runs" in said(poikilo.fit(frame, by="strain", **QUICK), "runs")
+    assert "runs" in codes(poikilo.fit(frame, by="strain", **QUICK), "warning")
 
 
 def test_the_two_way_analysis_is_statsmodels_when_cells_are_missing():
@@ -91,7 +91,7 @@ def test_the_informed_level_is_no_surer_than_its_runs(tmp_path):
     fit = poikilo.fit(frame, model="informed")
     rate = row(fit.summary, "informed", "rate", temperature=25)
     assert np.log(rate.upper / rate.lower) > 2 * 1.96 * 0.12 / np.sqrt(3)
-    assert "allow for scatter among runs" in said(fit, "runs")
+    assert verdicts(fit, "runs")[0].data["in_summary"]
     loaded = poikilo.load(fit.save(tmp_path, report=False)).predict([25], model="informed")
     assert loaded["rate_upper"].item() == pytest.approx(rate.upper)
 
@@ -195,7 +195,7 @@ def test_the_runs_of_a_census_are_found():
         rows += [(strain, run, t, day + 1, int(count)) for day, count in enumerate(emerged)]
     frame = pd.DataFrame(rows, columns=["strain", "batch", "temperature", "day", "emerged"])
     fit = poikilo.fit(frame, by="strain", model="linear", distribution="lognormal", intervals="wald", cumulative=False)
-    assert "by about 10." in said(fit, "runs")
+    assert verdicts(fit, "runs")[0].data["sd"] == pytest.approx(0.1, abs=0.005)
 
 
 def test_cages_that_shift_together_are_the_units_of_life_tables():
@@ -209,6 +209,8 @@ def test_cages_that_shift_together_are_the_units_of_life_tables():
     ]
     table = poikilo.lifetable(pd.concat(cages), by="strain")
     assert p_of(table, "the same R0") == pytest.approx(stats.ttest_ind(*shifts).pvalue, rel=0.1)
+    shared = poikilo.lifetable(pd.concat(cages), by="strain", same_incubators=True)
+    assert [set(one.table("differences")["design"]) for one in (table, shared)] == [{"any"}, {"same incubators"}]
 
 
 def test_of_many_groups_each_is_compared_with_the_mean_of_the_others():

@@ -6,14 +6,12 @@ import pytest
 from scipy import stats
 
 import poikilo
-from helpers import briere, refused, row, rows, said
+from helpers import briere, refused, row, rows, verdicts
 from poikilo.curves.informed.likelihood import LogRates, log_height, log_height_gradient
 from poikilo.curves.informed.posterior import Curves
 from poikilo.curves.informed.prior import Prior, literature_prior
+from poikilo.curves.pool_sampler import PRIOR_DF, USUAL_SPREAD, Chains, Layout, PoolErrors
 from poikilo.curves.pooling import posterior
-from poikilo.curves.pooling.chains import Chains
-from poikilo.curves.pooling.layout import Layout, PoolErrors
-from poikilo.curves.pooling.population import PRIOR_DF, USUAL_SPREAD
 
 T = np.array([15.0, 20, 25, 30, 35])
 OPTIMUM = 32.6  # of `briere`
@@ -121,7 +119,7 @@ def test_a_strain_that_dies_below_the_others_optimum_is_not_given_theirs(short_c
     frame.loc[(frame["strain"] == "Pop 0") & (frame["temperature"] >= 30), "rate"] = np.nan
     frame.loc[(frame["strain"] == "Pop 1") & (frame["temperature"] == 15), "rate"] = np.nan
     fit = poikilo.fit(frame, by="strain", pool=True, **short_chains)
-    assert "Pop 0 did not develop at 30 °C" in said(fit, "unlike-the-rest")
+    assert verdicts(fit, "unlike-the-rest")[0].data == {"group": "Pop 0", "temperature": 30}
     assert each_strain(fit, "pooled", "t_opt")["strain"].tolist() == ["Pop 1", "Pop 2", "Pop 3"]
     assert "outside-viable" in row(fit.summary, "pooled", "time", strain="Pop 1", temperature=15).flags
 
@@ -194,7 +192,7 @@ def test_a_covariate_must_be_a_column():
 
 def test_one_value_of_the_covariate_gives_no_slope(short_chains):
     fit = poikilo.fit(strains(3).assign(latitude=5), by="strain", covariate="latitude", **short_chains)
-    assert "no slope on latitude" in said(fit, "no-slope")
+    assert verdicts(fit, "no-slope")[0].data["covariate"] == "latitude"
     assert not fit.summary["quantity"].str.endswith("_slope").any()
 
 

@@ -8,7 +8,7 @@ import pytest
 from openpyxl import load_workbook
 
 import poikilo
-from helpers import briere, offered, refused, row, said, simulated_rates
+from helpers import briere, offered, refused, row, said, simulated_rates, verdicts
 from poikilo.api.results import outcome_of
 from poikilo.curves.rates import Rates
 from poikilo.curves.shares.survival import Completion
@@ -125,7 +125,7 @@ def test_with_no_pilot_a_guess_moves_the_design_and_no_days_are_invented(few_tri
     assert "times as long as the fastest" in " ".join(repr(plain).split()) and "evenly spaced" in repr(plain)
     timed = poikilo.plan(days={25: 14}, tried=[18, 25, 30])
     assert row(timed, "tried", "time", temperature=25).estimate == pytest.approx(14)
-    assert "cannot be fitted" in said(timed, "few-temperatures")
+    assert verdicts(timed, "few-temperatures")[0].data == {"count": 3, "needed": 5}
 
 
 def test_added_temperatures_fill_the_pilots_gap():

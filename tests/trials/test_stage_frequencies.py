@@ -56,7 +56,7 @@ def test_candys_budworm(real, run, flags):
 def test_known_durations_are_recovered(fresh):
     fit = poikilo.fit(counts(n=400, fresh=fresh))
     assert [row(fit, MODEL, f"duration_{i}").estimate for i in (1, 2, 3)] == pytest.approx([5, 9, 6], rel=0.03)
-    assert ("of other insects" if fresh else "wider of the two") in said(fit, "sampling")
+    assert verdicts(fit, "sampling")[0].data["sampling"] == ("fresh" if fresh else "either")
     assert cautions(fit) == []
 
 
@@ -116,7 +116,7 @@ def test_adults_that_are_taken_out_are_added_up():
     taken_out = table.assign(Adult=np.diff(table["Adult"], prepend=0))
     fit = poikilo.fit(taken_out)
     assert thresholds(fit) == pytest.approx(thresholds(fitted(table)))
-    assert "'Adult' seem to have been taken out" in said(fit, "taken-out")
+    assert verdicts(fit, "taken-out")[0].data["stage"] == "Adult"
 
 
 def test_replicates_that_differ_widen_the_intervals():

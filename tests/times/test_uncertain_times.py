@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import poikilo
-from helpers import row, said, values
+from helpers import codes, offered, row, said, values, verdicts
 
 EMERGED = [0, 0, 0, 0, 0, 0, 0, 4, 11, 22, 20, 7, 1, 2]
 DEAD = [2, 0, 1, 1, 2, 1, 1, 1, 1, 1, 0, 0, 0, 0]
@@ -15,6 +15,11 @@ LOGNORMAL = {"distribution": "lognormal", "cumulative": False}
 FEW_DEATHS = (
     "temperature,time,status,count / 25,11,dead,1 / 25,23,dead,1 / 25,30,dead,1 / 25,34,dead,1 / 25,45,alive,36"
 )
+
+
+def unaccounted(fit):
+    (verdict,) = (one for one in verdicts(fit, "records") if one.data["about"] == "unaccounted")
+    return verdict
 
 
 def census(days, median=10.0, sigma=0.15, completing=1.0, n=1000, **labels):
@@ -39,7 +44,7 @@ def test_larvae_that_died_unseen_do_not_lengthen_the_times(method):
     assert 9.5 < mean.lower < 10 < mean.upper < 10.35
     assert values(fit, "observed", "survival") == pytest.approx([0.67])
     assert values(fit, "observed", "median") + values(fit, "probit", "median") == pytest.approx([9.84, 9.82], abs=0.01)
-    assert said(fit, "records").count("22 insects unaccounted for") == 1 and not said(fit, "unfinished")
+    assert unaccounted(fit).data["insects"] == 22 and "unfinished" not in codes(fit)
 
 
 def test_the_mixture_is_the_one_that_scipy_maximises():
@@ -69,7 +74,7 @@ def test_a_trial_that_ended_early_has_limits_for_both_fates(method, completing):
         assert median.lower < 9.7 and median.upper > 10 and "unfinished" in median.flags
     survival = row(fit, "observed", "survival")
     assert np.isnan(survival.estimate) and survival.lower < completing <= survival.upper
-    assert (fit.verdicts["code"] == "unfinished").sum() == 1 and "'alive'" in said(fit, "unfinished")
+    assert (fit.verdicts["code"] == "unfinished").sum() == 1
 
 
 def test_ending_early_is_noticed_where_deaths_were_not_counted():
@@ -102,7 +107,7 @@ def test_a_count_of_the_living_settles_it(last_count, censored):
 def test_censoring_deaths_takes_the_missing_as_alive_and_says_so():
     fit = poikilo.fit(VANISHED.assign(dead=0), deaths="censor", **LOGNORMAL)
     assert values(fit, "lognormal", "median") == pytest.approx([censored_median(VANISHED, 33)], rel=1e-4)
-    assert "taken as alive" in " ".join(fit.verdicts.query("level == 'warning'")["text"])
+    assert unaccounted(fit).level == "warning" and offered(unaccounted(fit)) == [{"deaths": "exclude"}]
 
 
 def test_rates_survival_and_shape_follow_the_insects_that_complete():

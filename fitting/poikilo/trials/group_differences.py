@@ -1,17 +1,97 @@
-"""Differences between groups in any estimate, corrected for the number of comparisons."""
+"""Which groups are compared, and their differences in any estimate, corrected for the number of comparisons."""
 
 from collections import defaultdict
+from dataclasses import dataclass
+from enum import Enum
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtr
 
 from poikilo.analysis.findings import Findings, Row
+from poikilo.analysis.outcome import families, group_label
+from poikilo.analysis.runs import run_effects
 from poikilo.core.estimate import MOST_DF, Array, Estimate, critical
 from poikilo.core.messages import Answer, Verdict, counted
 from poikilo.inference.scatter import SAMPLING_FLOOR, Scatter, margin_of, widest
-from poikilo.inference.significance import RunEffects, scatter_elsewhere
-from poikilo.trials.groups.families import Family, Scale
+from poikilo.inference.significance import MAY_DIFFER, RunEffects, scatter_elsewhere
+
+MOST_PAIRED = 12  # groups. Of more, each is compared with the mean of the others
+
+
+class Scale(Enum):
+    """The scale on which an incubator or a run shifts a quantity by the same amount, whatever its size."""
+
+    LOG = "log"
+    PLAIN = "plain"
+    ANGLE = "angle"  # of a share, whose binomial variance then depends only on the number of insects
+
+    @classmethod
+    def usual_for(cls, quantity: str) -> "Scale":
+        return {"rm": cls.PLAIN, "survival": cls.ANGLE}.get(quantity, cls.LOG)
+
+    @classmethod
+    def fitting(cls, quantity: str, value: Array) -> "Scale":
+        """Choose the quantity's usual scale, unless that is of ratios and some of these values are not above 0."""
+        usual = cls.usual_for(quantity)
+        return cls.PLAIN if usual is cls.LOG and not (value > 0).all() else usual
+
+    def of(self, value: Array) -> Array:
+        if self is Scale.ANGLE:
+            return np.arcsin(np.sqrt(value))
+        return np.log(value) if self is Scale.LOG else value
+
+    def step(self, value: Array, se: Array) -> Array:
+        """Give the change in each value for a change of 1 on this scale. A share is held an SE clear of 0 and 1."""
+        if self is Scale.ANGLE:
+            share = np.clip(value, se, 1 - se)
+            return 2 * np.sqrt(share * (1 - share))
+        return value if self is Scale.LOG else np.ones(len(value))
+
+
+@dataclass(frozen=True)
+class Family:
+    """Groups that are compared with one another. Both fields are by the group's position in the outcome."""
+
+    found: dict[int, Findings]
+    labels: dict[int, str]
+
+    @property
+    def in_pairs(self) -> bool:
+        return len(self.found) <= MOST_PAIRED
+
+    @cached_property
+    def runs(self) -> dict[str, RunEffects]:
+        """The effects of runs on each quantity, where there are runs or may be."""
+        kept = [findings.replicates for findings in self.found.values()]
+        by_quantity = {}
+        for quantity in dict.fromkeys(quantity for own in kept for quantity in own):
+            replicates = [own[quantity] for own in kept if quantity in own]
+            scale = Scale.usual_for(quantity)
+            if scale is Scale.ANGLE:
+                replicates = [one._replace(value=scale.of(one.value)) for one in replicates]
+            if effects := run_effects(replicates, logged=scale is Scale.LOG, below=MAY_DIFFER):
+                by_quantity[quantity] = effects
+        return by_quantity
+
+    def runs_behind(self, quantity: str, scale: Scale = Scale.LOG) -> RunEffects | None:
+        """Find the runs that set the groups apart in a quantity, if their scatter was measured on this scale.
+
+        A run that is 5% faster changes all that is in proportion to the rate, or to the time, by as much.
+        """
+        if quantity in ("rate", "value", "r_max", "degree_days", "median"):
+            quantity = "rate"
+        effects = self.runs.get(quantity)
+        return effects if effects and effects.set_groups_apart and scale is Scale.usual_for(quantity) else None
+
+
+def families_of(found: list[Findings], by: list[str], groups: list[list[str]]) -> list[Family]:
+    return [
+        Family({i: found[i] for i in members}, {i: group_label(by, groups[i]) for i in members})
+        for members in families(by, groups)
+    ]
+
 
 THE_OTHERS = "the others"
 # The models whose estimates at a temperature rest on that incubator alone.
@@ -228,5 +308,5 @@ def about_design(changed: int, same_incubators: bool) -> Verdict:
             "The groups were not assumed to have shared incubators, so their differences allow for scatter among "
             f"those. In shared incubators, {differences} would be judged otherwise."
         )
-        answer = Answer("Only if they were reared side by side in the same incubators", {"same_incubators": True})
+        answer = Answer("If they were reared side by side in the same incubators", {"same_incubators": True})
     return Verdict("note", "incubators", text, "", (answer,), {"changed": changed, "same_incubators": same_incubators})

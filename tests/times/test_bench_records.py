@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import poikilo
-from helpers import HOUSE_FLY, row, rows, said, sharpe_demichele, simulated_insects, values
+from helpers import HOUSE_FLY, codes, row, rows, said, sharpe_demichele, simulated_insects, values, verdicts
 
 QUICK = {"intervals": "wald", "distribution": "lognormal"}
 
@@ -44,7 +44,7 @@ def test_crickets_from_day_first_dates(real):
     fit = poikilo.fit(real / "cricket_individuals.csv", columns={"end": "date_adult"}, where={"excluded": 0}, **QUICK)
     expected = [np.nan, np.nan, 93.733, 66.947, 50.944, 43.737, 37.188, 36.286, 30.941, 34.688]
     assert values(fit, "observed", "mean") == pytest.approx(expected, abs=6e-4, nan_ok=True)
-    assert "20 and 22 °C" in said(fit, "no-events")
+    assert verdicts(fit, "no-events")[0].data["temperatures"] == [20, 22]
     assert fit.predict([28])["time"][0] == pytest.approx(50.9, rel=0.05)
 
 
@@ -160,7 +160,7 @@ def test_the_common_shape_is_recovered_and_a_different_one_is_noticed():
         said(fit, "common-shape") and row(fit, "stinner", "first").estimate < 1 < row(fit, "stinner", "last").estimate
     )
     frame.loc[:399, "time"] *= age[:400]
-    assert "18 °C" in said(poikilo.fit(frame, **QUICK), "shape-differs")
+    assert "18 °C" in verdicts(poikilo.fit(frame, **QUICK), "shape-differs")[0].data.values()
 
 
 def test_rates_from_the_median():
@@ -201,6 +201,6 @@ def test_survival_allows_for_escapes_and_is_unknown_if_the_trial_stops_early(tab
         and stopped.flags == "unfinished"
     )
     assert row(fit, "observed", "survival", temperature=25).estimate == pytest.approx(0.8)
-    assert "15 °C" in said(fit, "ended-early") and not said(fit, "no-development")
+    assert verdicts(fit, "ended-early")[0].data["temperatures"] == [15] and "no-development" not in codes(fit)
     with pytest.raises(poikilo.InputError, match="still waiting"):
         poikilo.lifetable("example_strain_adults", where={"temperature": 15}, immature_fit=fit)

@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize, stats
 
 import poikilo
-from helpers import offered, refused, row, rows, said, values
+from helpers import codes, offered, refused, row, rows, said, values, verdicts
 from poikilo.analysis.options import RecordOptions
 from poikilo.demography.vital_points import vital_points
 from poikilo.tables.options import ReadOptions
@@ -37,7 +37,7 @@ def test_the_median_and_its_limits_are_those_of_r(tmp_path):
     fit = poikilo.fit(LATE_ENTRY, **QUICK)
     median = row(fit, "observed", "median")
     assert (median.estimate, median.lower, median.upper) == (27, 21, 32)
-    assert "warning" not in set(fit.verdicts["level"]) and "98 insects" in said(fit, "delayed-entry")
+    assert "warning" not in set(fit.verdicts["level"]) and verdicts(fit, "delayed-entry")[0].data["insects"] == 98
     assert rows(fit, "observed", "mean").empty
     again = poikilo.load(fit.save(tmp_path / "first", report=False)).save(tmp_path / "second")
     assert "left truncation" in (again / "report.html").read_text(encoding="utf-8")
@@ -92,7 +92,7 @@ def test_rates_shape_and_probit_recover_the_truth():
     assert values(fit, "observed", "rate") == pytest.approx([1 / mean for mean in means.values()], rel=0.04)
     assert fit.model("common-weibull3").quantile([0.25, 0.75]) == pytest.approx([0.739, 1.249], rel=0.03)
     assert values(fit, "probit", "median") == pytest.approx([0.99 * mean for mean in means.values()], rel=0.1)
-    assert rows(fit, "observed", "mean").empty and "ANOVA" in said(fit, "delayed-entry")
+    assert rows(fit, "observed", "mean").empty and "delayed-entry" in codes(fit)
 
 
 def test_turnbull_maximises_the_conditional_likelihood():
@@ -126,8 +126,8 @@ def test_a_time_equal_to_the_entry_is_left_out():
     frame.loc[len(frame)] = [25, 9, 9, "dead"]
     fit = poikilo.fit(frame, **QUICK)
     pd.testing.assert_frame_equal(fit.estimates, poikilo.fit(LATE_ENTRY, **QUICK).estimates)
-    assert "1 insect whose record ends at the age of entry" in said(fit, "records")
-    with pytest.raises(poikilo.InputError, match="same as its time"):
+    assert [len(one.data["rows"]) for one in verdicts(fit, "records") if one.data["about"] == "never-at-risk"] == [1]
+    with refused("bad-cells"):
         poikilo.fit(frame.assign(entry=frame["time"]))
 
 
@@ -137,7 +137,7 @@ def test_a_thin_early_risk_set_is_cautioned(early, has_median):
     frame = pd.concat([later, pd.DataFrame({"temperature": 25, "entry": 0.0, "time": np.array(early, dtype=float)})])
     fit = poikilo.fit(frame, **QUICK)
     median = row(fit, "observed", "median")
-    assert "25 °C" in said(fit, "few-at-risk") and "few-at-risk" in median.flags
+    assert verdicts(fit, "few-at-risk")[0].data["temperatures"] == [25] and "few-at-risk" in median.flags
     assert np.isfinite(median.estimate) == has_median
 
 

@@ -1,1 +1,0 @@
-"""Comparing and pooling the groups of a trial."""
