@@ -3,23 +3,33 @@ from types import SimpleNamespace
 import pytest
 
 import poikilo
+from poikilo.core.messages import Verdict
 
 
 @pytest.fixture
-def read(table):
-    """Read text in which ' / ' ends a line. The result has the frame's columns as lists, with None for a blank."""
+def source(table):
+    """Take text, in which ' / ' ends a line, for a file's content. Leave a path or a DataFrame as it is."""
+    return lambda given: table(given) if isinstance(given, str) else given
 
-    def reading(text, **flags):
-        frame = poikilo.read(table(text), **flags)
+
+@pytest.fixture
+def read(source):
+    """Read a table. The result has the frame's columns as lists, with None for a blank, and its verdicts by code."""
+
+    def reading(given, **options):
+        frame = poikilo.read(source(given), **options)
         record = frame.attrs["poikilo"]
+        verdicts = list(map(Verdict.from_cells, record["verdicts"]))
         return SimpleNamespace(
+            frame=frame,
             values=frame.astype(object).where(frame.notna(), None).to_dict("list"),
             rows=frame.index.tolist(),
             shape=record["shape"],
             columns=record["columns"],
             notes=" ".join(record["notes"]),
-            assumed=" ".join(record["assumed"]),
-            warnings=" ".join(record["warnings"]),
+            codes=[verdict.code for verdict in verdicts],
+            assumed={verdict.code: verdict for verdict in verdicts if verdict.level == "note"},
+            warnings={verdict.code: verdict for verdict in verdicts if verdict.level == "warning"},
             dropped={entry["reason"]: entry["rows"] for entry in record["dropped"]},
         )
 
@@ -27,10 +37,18 @@ def read(table):
 
 
 @pytest.fixture
-def refusal(table):
-    def message(text, **flags):
-        with pytest.raises(poikilo.InputError) as caught:
-            poikilo.read(table(text), **flags)
-        return str(caught.value)
+def refusal(source):
+    """Read a table that must be refused, and return the error."""
 
-    return message
+    def error(given, **options):
+        with pytest.raises(poikilo.InputError) as caught:
+            poikilo.read(source(given), **options)
+        return caught.value
+
+    return error
+
+
+@pytest.fixture
+def bad_cells():
+    """List the row and the header of each cell that an error names."""
+    return lambda error: [(cell["row"], cell["column"]) for cell in error.data["cells"]]

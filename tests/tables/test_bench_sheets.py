@@ -4,6 +4,8 @@ import openpyxl
 import pytest
 
 import poikilo
+from helpers import offered, refused
+from poikilo.core.messages import Blank
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.read import read_trial
 
@@ -51,39 +53,56 @@ def test_ordinary_sheets(read, text, shape, role, values):
 
 
 @pytest.mark.parametrize(
-    ("text", "remedy"),
+    ("text", "code", "answer"),
     [
-        ("Temp,Days / 41,80 / 50,50 / 59,30", "--temperature-unit F"),
-        ("Set temp,Actual temp,Days / 15,15.3,30", '--column "temperature=Set temp"'),
-        ("Treatment,Days / T15,30.1 / T20,20", "--temperature-of"),
-        ("Temp,Duration (months) / 15,4", "times in months"),
-        ("Parameter,15 °C,25 °C / Egg (d),8,3 / Larva (d),30,12 / Survival (%),40,20", "'Survival (%)' is not a time"),
-        ("Temp,Rate (x100) / 15,4", "power of ten"),
-        ("Temp,ID,Hatch date,Adult date / 20,1,2024-05-01,2024-05-20 / 20,2,2024-05-01,2024-05-22", "start=Hatch date"),
-        ("Temp,ID,Day,Status / 20,1,1,alive / 20,1,2,alive / 20,1,3,dead", "diary"),
-        ("Temp,Day,% emerged / 20,10,20 / 20,11,50", "holds shares"),
-        ("Temp,Day,Males,Females / 20,10,2,0 / 20,11,5,3", "--cells events"),
-        ("Temp,Cage,Day,Dead,Eggs / 20,1,1,0,10 / 20,1,2,2,120", "--column alive="),
-        ("Temp,Days / 15,30,5 / 20,18", "more cells than the header"),
+        ("Temp,Days / 41,80 / 50,50 / 59,30", "unclear-unit", {"temperature_unit": "F"}),
+        ("Set temp,Actual temp,Days / 15,15.3,30", "unclear-column", {"columns": {"temperature": "Set temp"}}),
+        ("Treatment,Days / T15,30.1 / T20,20", "unclear-codes", {"temperature_of": {"T15": 15, "T20": 20}}),
+        ("Temp,Duration (months) / 15,4", "unusable-unit", {"time_unit": Blank("UNIT")}),
+        (
+            "Parameter,15 °C,25 °C / Egg (d),8,3 / Larva (d),30,12 / Survival (%),40,20",
+            *("bad-cells", {"skip_bad_rows": True}),
+        ),
+        ("Temp,Rate (x100) / 15,4", "unusable-unit", None),
+        (
+            "Temp,ID,Hatch date,Adult date / 20,1,2024-05-01,2024-05-20 / 20,2,2024-05-01,2024-05-22",
+            *("unclear-column", {"columns": {"start": "Hatch date", "end": "Adult date"}}),
+        ),
+        (
+            "Temp,ID,Day,Status / 20,1,1,alive / 20,1,2,alive / 20,1,3,dead",
+            *("diary", {"where": {"Status": [Blank("VALUE")]}}),
+        ),
+        ("Temp,Day,% emerged / 20,10,20 / 20,11,50", "shares-not-counts", None),
+        ("Temp,Day,Males,Females / 20,10,2,0 / 20,11,5,3", "unclear-cells", {"cells": "events"}),
+        (
+            "Temp,Cage,Day,Dead,Eggs / 20,1,1,0,10 / 20,1,2,2,120",
+            *("missing-column", {"columns": {"alive": Blank("COLUMN")}}),
+        ),
+        ("Temp,Days / 15,30,5 / 20,18", "overlong-rows", None),
     ],
 )
-def test_unclear_sheets_are_asked_about(refusal, text, remedy):
-    assert remedy in refusal(text)
+def test_unclear_sheets_are_asked_about(refusal, text, code, answer):
+    error = refusal(text)
+    assert (error.code, next(iter(offered(error)), None)) == (code, answer)
 
 
 @pytest.mark.parametrize(
-    ("text", "caution"),
+    ("text", "code", "answers"),
     [
-        ("Temp,Days / 20,12 / 20,13 / 25,8 / 25,9", "--shape individuals"),
-        ("Temp,Days" + " / 20,12.13" * 8, "--shape rates"),
-        ("Species,Temp,Days / Aedes,15,30.1 / ,20,20.1 / Culex,15,28.2", '--fill-down "Species"'),
-        ("Temp,Date,Adults / 20,2024-05-09,0 / 20,2024-05-10,5", "column 'start'"),
-        ("Temp,ID,Days / 20,1,12 / 20,2,13 / 20,2,13", "repeats an earlier row's in row 4"),
-        ("Temp,Day,Pupae,Adults,Dead / 20,5,2,0,1 / 20,6,8,2,0", "not divided by stage"),
+        ("Temp,Days / 20,12 / 20,13 / 25,8 / 25,9", "rows-as-means", [{"shape": "individuals"}, {"shape": "rates"}]),
+        ("Temp,Days" + " / 20,12.13" * 8, "rows-as-insects", [{"shape": "rates"}]),
+        ("Species,Temp,Days / Aedes,15,30.1 / ,20,20.1 / Culex,15,28.2", "blank-group", [{"fill_down": ["Species"]}]),
+        ("Temp,Date,Adults / 20,2024-05-09,0 / 20,2024-05-10,5", "days-from-first-date", []),
+        ("Temp,Day,Pupae,Adults,Dead / 20,5,2,0,1 / 20,6,8,2,0", "deaths-not-by-stage", []),
     ],
 )
-def test_a_close_call_is_said(read, text, caution):
-    assert caution in read(text).warnings
+def test_a_close_call_is_said_and_each_answer_settles_it(read, text, code, answers):
+    assert offered(read(text).warnings[code]) == answers
+    assert all(code not in read(text, **answer).warnings for answer in answers)
+
+
+def test_a_repeated_insect_is_named(read):
+    assert read("Temp,ID,Days / 20,1,12 / 20,2,13 / 20,2,13").warnings["repeated-insects"].data["rows"] == [4]
 
 
 def test_means_of_different_stages_are_not_pooled(read):
@@ -94,10 +113,11 @@ def test_numbered_rows_are_no_sample_sizes(read):
     assert "n" not in read("No.,Temp,Days / 1,15,32.2 / 2,20,13.5").values
 
 
-def test_bad_cells_are_listed_together_or_skipped(read, refusal):
+def test_bad_cells_are_listed_together_or_skipped(read, refusal, bad_cells):
     text = "Temp,Days / 15,7/16? / 20,18.5 / 25,about 9 / 30,NA"
-    message = refusal(text)
-    assert "row 2, column 'Days': '7/16?'" in message and "row 4, column 'Days': 'about 9'" in message
+    error = refusal(text)
+    assert bad_cells(error) == [("2", "Days"), ("4", "Days")] and offered(error) == [{"skip_bad_rows": True}]
+    assert "row 2, column 'Days': '7/16?'" in error.text
     found = read(text, skip_bad_rows=True)
     assert (found.values["time"], found.dropped) == ([18.5, None], {"'Days' is not a number": "2 and 4"})
 
@@ -118,14 +138,14 @@ def test_a_sheet_is_chosen_and_its_merged_cells_are_filled(tmp_path):
             sheet.append(row)
         sheet.merge_cells("A2:A3")
     book.save(tmp_path / "trial.xlsx")
-    with pytest.raises(poikilo.InputError, match="--sheet"):
+    with refused("unclear-sheet"):
         poikilo.read(tmp_path / "trial.xlsx")
     assert poikilo.read(tmp_path / "trial.xlsx", sheet="strain b").to_numpy().tolist() == [[15, 28.5], [15, 31.5]]
 
 
 def test_running_totals_with_one_slip_are_still_asked_about(table):
     rows = " / ".join(f"20,{day},{total}" for day, total in enumerate([1, 3, 6, 9, 8, 14, 15, 17, 18, 19, 19, 20], 3))
-    with pytest.raises(poikilo.InputError, match="--cumulative"):
+    with refused("unclear-totals"):
         poikilo.fit(table(f"Temp,Day,Emerged / {rows}"))
 
 

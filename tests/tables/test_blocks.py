@@ -4,6 +4,7 @@ import openpyxl
 import pytest
 
 import poikilo
+from helpers import offered, refused, verdicts
 
 LARVAE = {20: [30, 31, 32, 33, 30, 31, 32, 33], 24: [20, 21, 22, 23, 20, 21, 22, 23]}
 MEANS = {20: 31.5, 24: 21.5}
@@ -55,7 +56,8 @@ def test_headers_that_repeat_the_temperature_and_working_beside_the_data(workboo
 
 def test_other_words_in_the_names_of_sheets_are_treatments(workbook):
     path = workbook({f"{t}C {diet}": rows_at(t) for t in LARVAE for diet in ("bean", "maize")})
-    assert "--by heading" in " ".join(poikilo.fit(path, intervals="none").verdicts["text"])
+    (caution,) = verdicts(poikilo.fit(path, intervals="none"), "unused-columns")
+    assert offered(caution) == [{"by": ["heading"]}]
     assert set(poikilo.read(path)["heading"]) == {"bean", "maize"}
 
 
@@ -68,30 +70,30 @@ def test_means_with_no_label_under_the_data_are_no_insects(workbook):
     assert (poikilo.read(workbook(sheets))["stage"] == "larva").sum() == 16
 
 
-def test_a_bad_cell_is_placed_in_its_sheet(workbook):
+def test_a_bad_cell_is_placed_in_its_sheet(workbook, refusal, bad_cells):
     sheets = {f"{t}C": rows_at(t) for t in LARVAE}
     sheets["24C"][3][0] = "about 20"
-    with pytest.raises(poikilo.InputError, match=r"row 4 \(24C\), column 'Larva'"):
-        poikilo.read(workbook(sheets))
+    assert bad_cells(refusal(workbook(sheets))) == [("4 (24C)", "Larva")]
 
 
-def test_a_sheet_with_no_temperature_or_a_missing_column_is_named(workbook):
-    sheets = {"20C": rows_at(20), "24C": [[row[0], "x"] for row in rows_at(24)], "Control": rows_at(20)}
-    warnings = " ".join(poikilo.read(workbook(sheets)).attrs["poikilo"]["warnings"])
-    assert "'Control' was left out" in warnings and "no column 'Pupa' in 24C" in warnings
+def test_a_sheet_with_no_temperature_or_a_missing_column_is_named(workbook, read):
+    sheets = {"20C": rows_at(20), "24C": [[row[0], "note"] for row in rows_at(24)], "Control": rows_at(20)}
+    warnings = read(workbook(sheets)).warnings
+    assert warnings["sheets-left-out"].data == {"sheets": ["Control"]}
+    assert warnings["column-not-in-all-parts"].data == {"column": "Pupa", "parts": ["24C"]}
 
 
-def test_sheets_of_strains_are_joined_when_asked(workbook):
+def test_sheets_of_strains_are_joined_when_asked(workbook, refusal):
     means = [["temp", "days"], [15, 40], [20, 21], [25, 13]]
     path = workbook({"North": means, "South": means})
-    with pytest.raises(poikilo.InputError, match="--sheet all"):
-        poikilo.read(path)
+    assert offered(refusal(path)) == [{"sheet": "all"}, {"sheet": "North"}, {"sheet": "South"}]
     assert poikilo.read(path, sheet="all")["sheet"].tolist() == ["North"] * 3 + ["South"] * 3
-    assert "--by sheet" in " ".join(poikilo.fit(path, sheet="all", intervals="none").verdicts["text"])
+    (caution,) = verdicts(poikilo.fit(path, sheet="all", intervals="none"), "unused-columns")
+    assert offered(caution) == [{"by": ["sheet"]}]
 
 
 def test_sheets_that_are_only_numbered_are_no_temperatures(workbook):
-    with pytest.raises(poikilo.InputError, match="several sheets"):
+    with refused("unclear-sheet"):
         poikilo.read(workbook({"Sheet4": rows_at(20), "Sheet5": rows_at(24)}))
 
 
@@ -111,16 +113,20 @@ def test_blocks(table, text):
 
 
 @pytest.mark.parametrize("title", ["Development at 24 °C", "Temp: 24", "24 ± 1 °C and 70% RH", "75.2 °F"])
-def test_a_title(table, title):
-    frame = poikilo.read(table(f"{title} / {block(24)}"))
-    assert larvae(frame) == {24: 21.5} and "its title" in " ".join(frame.attrs["poikilo"]["assumed"])
+def test_a_title(read, title):
+    found = read(f"{title} / {block(24)}")
+    assert larvae(found.frame) == {24: 21.5} and "temperature-from-title" in found.assumed
 
 
 def test_a_title_with_a_range_gives_none_and_a_column_beats_a_title(read, refusal):
-    assert "no temperature column" in refusal(f"Reared at 20-24 °C / {block(24)}")
-    assert "no temperature column" in refusal(f"Eggs stored at 4 °C before the trial / {block(24)}")
+    for title in ("Reared at 20-24 °C", "Eggs stored at 4 °C before the trial"):
+        error = refusal(f"{title} / {block(24)}")
+        assert (error.code, error.data["roles"]) == ("missing-column", ["temperature"])
     assert read("Colony kept at 27 °C / temp,days / 15,40 / 20,21").values["temperature"] == [15, 20]
 
 
-def test_the_flag_does_not_overrule_a_column_of_temperatures(refusal):
-    assert "--where" in refusal("temp,days / 15,40 / 20,21", temperature=25)
+def test_the_option_does_not_overrule_a_column_of_temperatures(read, refusal):
+    text = "temp,days / 15,40 / 20,21"
+    error = refusal(text, temperature=20)
+    assert error.code == "conflicting-options"
+    assert [read(text, **answer).values["time"] for answer in offered(error)] == [[21], [40, 21]]

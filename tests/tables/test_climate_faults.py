@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import poikilo
-from helpers import values
+from helpers import offered, refused, values
 
 CLIMATE = Path(__file__).parents[1] / "fixtures" / "climate"
 
@@ -55,17 +55,17 @@ def test_one_year_of_a_long_record():
 
 
 @pytest.mark.parametrize(
-    ("name", "answers"),
+    ("name", "code", "answers"),
     [
-        ("tenths_or_fahrenheit.csv", ["--temperature-unit F", "--temperature-unit tenths"]),
-        ("tmin_equals_tmax.csv", ["--column temperature=tmax"]),
-        ("monthly_means.csv", []),
+        ("tenths_or_fahrenheit.csv", "unclear-unit", [{"temperature_unit": "F"}, {"temperature_unit": "tenths"}]),
+        ("tmin_equals_tmax.csv", "unclear-extremes", [{"columns": {"temperature": "tmax"}}]),
+        ("monthly_means.csv", "monthly-weather", []),
     ],
 )
-def test_what_is_unclear_gives_no_sum(name, answers):
-    with pytest.raises(poikilo.InputError) as refused:
+def test_what_is_unclear_gives_no_sum(name, code, answers):
+    with refused(code) as caught:
         summed(name)
-    assert [flags for flags, _ in getattr(refused.value, "readings", [])] == answers
+    assert offered(caught.value) == answers
 
 
 def test_cool_tenths_once_they_are_settled():
@@ -114,5 +114,5 @@ def test_months_and_southern_seasons(name, start, date):
 
 
 def test_one_hours_extremes_are_not_the_days():
-    with pytest.raises(poikilo.InputError, match="mx2t"):
+    with refused("too-few-hours"):
         poikilo.risk_map(climate=CLIMATE / "era5_mx2t_noon", base=10)

@@ -14,7 +14,7 @@ from matplotlib import font_manager
 import poikilo
 from poikilo.report.formats import canvas, fonts
 from poikilo.report.formats.document import Figure
-from poikilo.tables.files.text_files import read_text
+from poikilo.tables.files.sources import read_text
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 GBK = FIXTURES / "sheets" / "gbk_labels.csv"
@@ -25,10 +25,10 @@ def table(labels, encoding):
     return ("strain,temperature,days\n" + "".join(f"{label},20,9\n" for label in labels)).encode(encoding)
 
 
-def test_chinese_labels_are_read_and_the_code_page_is_said_once():
-    frame = poikilo.read(GBK)
-    assert set(frame["strain"]) == {"北京品系", "广州品系"}
-    assert sum("'北京品系'" in text for text in frame.attrs["poikilo"]["assumed"]) == 1
+def test_chinese_labels_are_read_and_the_code_page_is_said_once(read):
+    found = read(GBK)
+    assert set(found.values["strain"]) == {"北京品系", "广州品系"}
+    assert found.codes.count("code-page") == 1 and found.assumed["code-page"].data["example"] == "北京品系"
 
 
 def test_nothing_is_assumed_of_unicode_or_a_named_code_page():
@@ -40,7 +40,7 @@ def test_nothing_is_assumed_of_unicode_or_a_named_code_page():
         ("gbk", "gbk"),
     ):
         grid = read_text("trial.csv", table(["北京品系"], saved_as), named)
-        assert (grid.cells.loc[2, 0], grid.assumed) == ("北京品系", [])
+        assert (grid.cells.loc[2, 0], grid.verdicts) == ("北京品系", [])
 
 
 @pytest.mark.parametrize("encoding", LABELS)
@@ -51,7 +51,7 @@ def test_labels_are_read_rightly_or_one_is_shown(encoding):
         labels = chance.sample(chance.choice(list(LABELS[encoding].values())).split(), 4)
         grid = read_text("trial.csv", table(labels, encoding), None)
         right.append(grid.cells[0].tolist()[1:] == labels)
-        assert right[-1] or grid.assumed
+        assert right[-1] or grid.verdicts
     assert sum(right) > len(right) / 2
 
 

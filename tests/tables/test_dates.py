@@ -4,20 +4,21 @@ import pandas as pd
 import pytest
 
 import poikilo
+from helpers import offered, refused
 
 DAYS = pd.date_range("2023-04-25", periods=40)
 HOURS = pd.date_range("2023-05-03 20:00", periods=30, freq="h")
 
 
-def times(texts, **flags):
+def times(texts, **options):
     frame = pd.DataFrame({"time": list(texts), "temperature": 20.5})
-    return poikilo.read(frame, shape="weather", **flags)["time"].tolist()
+    return poikilo.read(frame, shape="weather", **options)["time"].tolist()
 
 
 def orders_asked(texts):
-    with pytest.raises(poikilo.InputError) as asked:
+    with refused("unclear-dates") as asked:
         times(texts)
-    return {flags.removeprefix("--dates ") for flags, _ in asked.value.readings}
+    return {answer["dates"] for answer in offered(asked.value)}
 
 
 @pytest.mark.parametrize(
@@ -82,6 +83,7 @@ def test_an_order_that_the_dates_do_not_show_is_asked_for():
     assert times(["23/05/03", "23/05/17"], dates="year-first") == [pd.Timestamp(2023, 5, day) for day in (3, 17)]
 
 
-def test_a_day_that_does_not_exist_is_named_and_turns_no_order():
-    with pytest.raises(poikilo.InputError, match="'31/04/23' is not a date"):
+def test_a_day_that_does_not_exist_is_named_and_turns_no_order(bad_cells):
+    with refused("bad-cells") as caught:
         times([*DAYS.strftime("%d/%m/%y"), "31/04/23"])
+    assert bad_cells(caught.value) == [(str(len(DAYS)), "time")]

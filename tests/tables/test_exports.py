@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import poikilo
+from helpers import offered
 
 VECTRAITS = (
     "Id,DatasetID,OriginalTraitName,OriginalTraitValue,OriginalTraitUnit,OriginalErrorPos,OriginalErrorNeg,"
@@ -26,7 +27,7 @@ def test_vectraits_units_and_errors_go_row_by_row(read, case):
         "sd": [None, 1, None],
         "n": [30, 28, 25],
     }
-    assert "errors in 1 row (4) were not used" in found.warnings
+    assert found.warnings["errors-unused"].data == {"rows": [4]}
 
 
 @pytest.mark.parametrize(
@@ -44,7 +45,7 @@ def test_vectraits_curves_are_never_pooled(table, text, groups):
 
 
 def test_vectraits_traits_of_different_kinds_must_be_chosen(read, refusal):
-    assert '--where "trait=development time"' in refusal(MIXED)
+    assert offered(refusal(MIXED))[0] == {"where": {"trait": ["development time"]}}
     assert read(MIXED, where={"trait": "development time", "species": "Aedes two"}).values["time"] == [18.5]
     wings = read(MIXED, where={"trait": "wing length"})
     assert [wings.values[role] for role in ("value", "trait", "unit", "n")] == [[3.1], ["wing length"], ["mm"], [10]]
@@ -100,4 +101,4 @@ def test_a_loggers_events_are_counted(read):
 def test_a_code_for_no_reading_is_no_temperature(read, code):
     found = read(f"Date,Tmin (°F),Tmax (°F) / 2024-05-13,50,68 / 2024-05-14,{code},77")
     assert found.values["tmin"] == [10, None]
-    assert f"{code} was taken to mean no reading, in 1 row: 3" in found.warnings
+    assert found.warnings["code-as-no-reading"].data == {"column": "Tmin (°F)", "rows": [3]}

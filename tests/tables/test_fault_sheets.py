@@ -3,14 +3,14 @@
 Workbooks, code pages, delayed entry, checked times and life tables have the rest in their own test files.
 """
 
-import shlex
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import poikilo
-from helpers import row, said, values
+from helpers import codes, offered, refused, row, values, verdicts
+from poikilo.core.messages import Blank
 
 SHEETS = Path(__file__).parents[1] / "fixtures" / "sheets"
 
@@ -19,8 +19,10 @@ def fit(name, **options):
     return poikilo.fit(SHEETS / name, **{"model": "linear", "intervals": "none"} | options)
 
 
-def cautions(result):
-    return " ".join(result.verdicts.query("level == 'warning'")["text"])
+def for_unused(result):
+    """The answers of its caution about unused columns."""
+    (caution,) = verdicts(result, "unused-columns")
+    return offered(caution)
 
 
 def means(name, **options):
@@ -32,11 +34,10 @@ def midpoint_means(frame, by):
     return ((frame["day"] - 0.5) * frame["events"]).groupby(frame[by]).sum() / frame.groupby(by)["events"].sum()
 
 
-def first_advice(run, *arguments):
-    """The flags that the first command in the error adds."""
-    command = " ".join(["poikilo", *map(str, arguments)])
-    flags = run(*arguments, status=2).err.split(command)[1].split(" (")[0]
-    return shlex.split(flags)
+def asked(function, path):
+    with refused("missing-column") as caught:
+        function(path)
+    return offered(caught.value)
 
 
 def emergence(name, start, **options):
@@ -51,14 +52,14 @@ def test_a_count_under_another_name_is_used():
 
 
 def test_a_treatment_in_numbers_is_named():
-    assert "--by swing" in cautions(fit("numeric_factor_pooled.csv"))
+    assert for_unused(fit("numeric_factor_pooled.csv")) == [{"by": ["swing"]}]
     apart = fit("numeric_factor_pooled.csv", by="swing")
     assert values(apart, "observed", "mean") == pytest.approx([25, 19, 15, 31, 25, 21])
-    assert not said(apart, "pooled")
+    assert "unused-columns" not in codes(apart)
 
 
 def test_the_sexes_are_not_taken_for_replicates():
-    assert "--by sex" in cautions(fit("sexes_pooled.csv"))
+    assert for_unused(fit("sexes_pooled.csv")) == [{"by": ["sex"]}]
     totals = poikilo.read(SHEETS / "sexes_pooled.csv", where={"stage": "total"}).groupby("sex")["time"].agg(list)
     assert totals.to_dict() == {"m": [60, 39, 28, 26], "f": [66, 45, 34, 32]}
 
@@ -75,20 +76,23 @@ def test_larvae_that_a_true_or_false_column_says_died_do_not_complete():
     assert values(result, "observed", "mean", stage="larval") == pytest.approx([22.8, 16.8, 12.8])
     assert values(result, "observed", "survival", stage="larval") == [0.5] * 3
     assert values(result, "observed", "n", stage="egg") == [10] * 3
-    assert "'pupa_ok' is FALSE" in said(result, "assumed")
+    assert [note.data for note in verdicts(result, "died-in-stage")] == [{"column": "pupa_ok", "stage": "larval"}]
 
 
-def test_hours_with_no_unit_draw_a_caution():
-    doubted = poikilo.read(SHEETS / "hours_no_unit.csv").attrs["poikilo"]
-    assert "times as days" in doubted["assumed"][0] and "--time-unit hours" in doubted["warnings"][0]
+def test_hours_with_no_unit_draw_a_caution(read):
+    found = read(SHEETS / "hours_no_unit.csv")
+    assert "time" in found.assumed["units-assumed"].data["of"]
+    assert offered(found.warnings["too-slow"]) == [{"time_unit": "hours"}, {"time_unit": "days"}]
     assert means("hours_no_unit.csv", time_unit="hours")["egg", 14] == pytest.approx(8.92, abs=0.005)
-    assert not poikilo.read(SHEETS / "hours_no_unit.csv", time_unit="days").attrs["poikilo"]["warnings"]
+    assert not read(SHEETS / "hours_no_unit.csv", time_unit="days").warnings
 
 
 def test_cool_fahrenheit_is_asked_about():
-    with pytest.raises(poikilo.InputError, match="--temperature-unit F"):
+    with refused("unclear-unit") as caught:
         emergence("fahrenheit_cool.csv", "2022-03-01")
-    assert "11%" in cautions(emergence("fahrenheit_cool.csv", "2022-03-01", temperature_unit="F"))
+    assert offered(caught.value)[0] == {"temperature_unit": "F"}
+    result = emergence("fahrenheit_cool.csv", "2022-03-01", temperature_unit="F")
+    assert "11%" in " ".join(result.verdicts.query("level == 'warning'")["text"])
 
 
 def test_numbers_hatched_are_no_times():
@@ -97,23 +101,23 @@ def test_numbers_hatched_are_no_times():
     assert not {"mean", "rate", "time"} & set(result.estimates["quantity"])
 
 
-def test_a_question_mark_is_no_death():
-    frame = poikilo.read(SHEETS / "question_mark_date.csv")
-    assert len(frame) == 16 and frame["time"].notna().all()
-    assert "'?'" in frame.attrs["poikilo"]["warnings"][0]
+def test_a_question_mark_is_no_death(read):
+    found = read(SHEETS / "question_mark_date.csv")
+    assert len(found.frame) == 16 and found.frame["time"].notna().all()
+    assert found.warnings["lost-records"].data["marks"] == ["?"]
 
 
 def test_start_and_stop_that_look_like_checks():
-    caution = cautions(poikilo.fit(SHEETS / "start_stop.csv", intervals="none"))
-    assert "'stop' minus 'start'" in caution and "--column lower=start --column upper=stop" in caution
+    (caution,) = verdicts(poikilo.fit(SHEETS / "start_stop.csv", intervals="none"), "span-like-checks")
+    assert offered(caution) == [{"columns": {"lower": "start", "upper": "stop"}}, {"columns": {"start": "start"}}]
     bounds = poikilo.fit(SHEETS / "start_stop.csv", columns={"lower": "start", "upper": "stop"}, distribution="weibull")
     assert row(bounds, "weibull", "median").estimate == pytest.approx(8.88, abs=0.005)
 
 
-def test_dropouts_written_as_zero():
-    frame = poikilo.read(SHEETS / "logger_zero_dropouts.csv")
-    assert frame["temperature"].mean() == pytest.approx(26.18, abs=0.005)
-    assert "exactly 0" in frame.attrs["poikilo"]["warnings"][0]
+def test_dropouts_written_as_zero(read):
+    found = read(SHEETS / "logger_zero_dropouts.csv")
+    assert found.frame["temperature"].mean() == pytest.approx(26.18, abs=0.005)
+    assert "zero-as-no-reading" in found.warnings
 
 
 @pytest.mark.parametrize(("name", "count"), [("sheet_per_temperature.xlsx", 4), ("temperature_blocks.xlsx", 3)])
@@ -123,32 +127,31 @@ def test_temperatures_in_sheets_and_blocks(name, count):
     assert found["larva"].tolist() == [41.5, 28.5, 20.5, 19.5][:count]
 
 
-def test_one_temperature_by_flag(run, estimates):
+def test_one_temperature_by_option(estimates):
     path = SHEETS / "one_temperature_census.csv"
-    assert first_advice(run, "fit", path) == ["--temperature", "°C"]
+    assert asked(poikilo.fit, path) == [{"temperature": Blank("°C")}]
     assert row(estimates("fit", path, "--temperature", 25), "observed", "survival", temperature=25).estimate == 36 / 40
     assert midpoint_means(poikilo.read(path, temperature=25), "temperature")[25] == pytest.approx(10.72, abs=0.005)
 
 
 def test_codes_at_one_temperature_are_still_treatments():
-    codes = {"rich": 25, "poor": 25}
+    named = {"rich": 25, "poor": 25}
     path = SHEETS / "code_is_also_group.csv"
-    found = midpoint_means(poikilo.read(path, temperature_of=codes, by="treatment"), "treatment")
+    found = midpoint_means(poikilo.read(path, temperature_of=named, by="treatment"), "treatment")
     assert found.to_dict() == pytest.approx({"rich": 11.56, "poor": 13.56}, abs=0.005)
-    assert "--by treatment" in cautions(poikilo.fit(path, temperature_of=codes, intervals="none"))
+    assert for_unused(poikilo.fit(path, temperature_of=named, intervals="none")) == [{"by": ["treatment"]}]
 
 
-def test_the_longevity_of_nymphs_is_advised_as_a_time_of_development(run, estimates):
+def test_the_longevity_of_nymphs_is_advised_as_a_time_of_development():
     path = SHEETS / "longevity_headers.csv"
-    flags = first_advice(run, "fit", path)
-    assert flags == ["--column", "time=Nymph_longevity"]
-    found = estimates("fit", path, *flags, "--model", "linear", "--intervals", "none")
-    assert values(found, "observed", "mean") == [19.875, 13.875, 9.875, 7.875]
-    assert "rate=" not in run("fit", path, status=2).err
+    answers = asked(poikilo.fit, path)
+    assert answers[0] == {"columns": {"time": "Nymph_longevity"}}
+    assert values(fit(path, **answers[0]), "observed", "mean") == [19.875, 13.875, 9.875, 7.875]
+    assert not any("rate" in answer["columns"] for answer in answers)
 
 
-def test_vials_are_advised_as_females(run):
-    assert first_advice(run, "lifetable", SHEETS / "offspring_by_age.csv") == ["--column", "id=vial"]
+def test_vials_are_advised_as_females():
+    assert asked(poikilo.lifetable, SHEETS / "offspring_by_age.csv")[0] == {"columns": {"id": "vial"}}
 
 
 @pytest.mark.parametrize(
@@ -173,13 +176,13 @@ def test_loggers(name, count, low, high, step):
     assert set(frame["time"].diff().dropna().dt.total_seconds()) == {60 * step}
 
 
-def test_nasa_power_needs_no_flag(real):
+def test_nasa_power_needs_no_option(real):
     run = poikilo.simulate("lysyk1987-preadult", weather=real / "nasa_power_daily.csv", start="2020-05-01")
     assert row(run, "simulation", "mean_time").estimate == pytest.approx(11.4, abs=0.05)
 
 
-def test_the_beetles_hours(real):
+def test_the_beetles_hours(real, read):
     path = real / "beetle_stage_hours.csv"
-    assert "--time-unit hours" in poikilo.read(path).attrs["poikilo"]["warnings"][0]
+    assert offered(read(path).warnings["too-slow"])[0] == {"time_unit": "hours"}
     eggs = poikilo.read(path, time_unit="hours", where={"stage": "egg"}).groupby("temperature")["time"].mean()
     assert eggs.dropna().tolist() == pytest.approx([5.53, 5.76, 4.07, 2.96], abs=0.005)

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import poikilo
+from helpers import offered
 from poikilo.tables.frequencies.order import stage_order
 
 COHORT = "Temp,Day,Larvae,Pupae,Adults / 20,5,18,2,0 / 20,6,8,12,0 / 20,7,2,12,6"
@@ -33,7 +34,7 @@ def as_long(present, header="Temp,Day,Stage,Count", start="20,"):
 )
 def test_numbers_present_are_recognised(read, text):
     found = read(text)
-    assert (found.shape, by_stage(found), found.warnings) == ("stages", PRESENT, "")
+    assert (found.shape, by_stage(found), found.warnings) == ("stages", PRESENT, {})
 
 
 @pytest.mark.parametrize(
@@ -54,8 +55,9 @@ def test_numbers_that_reached_each_stage_are_still_a_census(read, text):
 def test_the_user_settles_it(read, refusal):
     assert read(COHORT, cells="events").shape == "census"
     assert read("Temp,Day,Pupae,Adults / 20,5,2,0 / 20,6,12,3", cells="alive").shape == "stages"
-    assert "numbers present" in refusal(COHORT, shape="census")
-    assert "Leave out --where stage" in refusal(as_long(PRESENT), shape="stages", where={"stage": "Pupae"})
+    assert offered(refusal(COHORT, shape="census"))[0] == {"shape": "stages"}
+    error = refusal(as_long(PRESENT), shape="stages", where={"stage": "Pupae"})
+    assert (error.code, error.data) == ("conflicting-options", {"option": "where"})
 
 
 def test_more_in_a_stage_than_in_the_one_before_are_no_arrivals(read):
@@ -67,7 +69,7 @@ def test_a_census_that_could_be_samples_gets_a_caution(read):
     rows = ["20,0,0", "25,2,0", "12,9,0", "3,18,2", "0,9,8", "0,1,22"]
     text = " / ".join(["Day,Eggs,Larvae,Pupae", *(f"{day},{row}" for day, row in enumerate(rows, start=2))])
     found = read(text, temperature=20)
-    assert found.shape == "census" and "add --shape stages" in found.warnings
+    assert found.shape == "census" and offered(found.warnings["arrivals-like-present"])[0] == {"shape": "stages"}
     assert read(text).shape == "stages"
 
 
@@ -76,11 +78,12 @@ def test_stages_may_have_any_name(read):
     text = "Day,Eggs,Crawlers,Nymphs,Males,Females / 5,9,1,0,0,0 / 8,2,7,1,0,0 / 12,0,3,4,1,2"
     assert by_stage(read(text)) == {"Eggs": [9, 2, 0], "Crawlers": [1, 7, 3], "Nymphs": [0, 1, 4], "adult": [0, 0, 3]}
     text = "Day,Crawlers,Nymphs,Adults / 5,9,1,0 / 8,2,7,1 / 12,0,3,4"
-    assert "'Crawlers' may count a stage" in read(text, shape="stages").warnings
+    assert read(text, shape="stages").warnings["stages-unused"].data == {"columns": ["Crawlers"]}
 
 
 def test_a_table_with_no_counts_is_told_so(refusal):
-    assert "columns 'stage' and 'count'" in refusal("ddeg,stage / 50,egg / 50,larva / 80,larva")
+    error = refusal("ddeg,stage / 50,egg / 50,larva / 80,larva")
+    assert (error.code, error.data["shape"]) == ("missing-column", "stages")
 
 
 def test_dates_count_from_the_start(read):
@@ -94,19 +97,20 @@ def test_the_weather_of_each_sample_is_no_treatment(read):
 
 
 def test_totals_that_do_not_add_up_are_named(read):
-    assert "'Total' in row 3" in read("Day,Eggs,Larvae,Total / 5,9,1,10 / 8,4,6,16 / 12,0,9,9").warnings
+    found = read("Day,Eggs,Larvae,Total / 5,9,1,10 / 8,4,6,16 / 12,0,9,9")
+    assert found.warnings["totals-differ"].data == {"column": "Total", "rows": [3]}
 
 
-@pytest.mark.parametrize(("cell", "fault"), [("?", "an unknown count"), ("-1", "not a count"), ("x", "not a number")])
-def test_a_bad_count_is_named_and_costs_its_whole_sample(read, refusal, cell, fault):
+@pytest.mark.parametrize("cell", ["?", "-1", "x"])
+def test_a_bad_count_is_named_and_costs_its_whole_sample(read, refusal, bad_cells, cell):
     wide = COHORT.replace("8,12", f"8,{cell}")
-    assert f"row 3, column 'Pupae': '{cell}' is {fault}" in refusal(wide, shape="stages")
+    assert bad_cells(refusal(wide, shape="stages")) == [("3", "Pupae")]
     for text in (wide, as_long(PRESENT).replace("6,Pupae,12", f"6,Pupae,{cell}")):
         assert set(read(text, shape="stages", skip_bad_rows=True).values["day"]) == {5, 7}
 
 
 @pytest.mark.parametrize(
-    ("text", "flags", "order"),
+    ("text", "options", "order"),
     [
         (as_long(dict(sorted(PRESENT.items()))), {}, list(PRESENT)),
         (as_long({"Adults": [9, 2, 0], "Eggs": [1, 7, 2], "Larvae": [0, 1, 8]}), {}, ["Adults", "Eggs", "Larvae"]),
@@ -114,8 +118,8 @@ def test_a_bad_count_is_named_and_costs_its_whole_sample(read, refusal, cell, fa
         ("Day,Stage,Count / 1,big,1 / 1,small,8 / 2,big,4", {"stage_columns": ["small", "big"]}, ["small", "big"]),
     ],
 )
-def test_the_order_of_the_stages(table, text, flags, order):
-    assert stage_order(poikilo.read(table(text), shape="stages", **flags)) == order
+def test_the_order_of_the_stages(table, text, options, order):
+    assert stage_order(poikilo.read(table(text), shape="stages", **options)) == order
 
 
 def test_a_tidy_frame_reads_again_as_it_is(table):

@@ -10,10 +10,11 @@ import xarray as xr
 from rasterio.transform import from_origin
 
 import poikilo
-from helpers import said
+from helpers import offered, refused, said
+from poikilo.core.messages import Blank
 from poikilo.forecast.maps import chunks
 from poikilo.tables.grids import series
-from poikilo.tables.grids.file_names import date_in, dates_of_bands
+from poikilo.tables.grids.calendars import date_in, dates_of_bands
 
 DAYS = pd.date_range("2015-01-01", "2015-12-31")
 LAT, LON = np.array([40.0, 41, 42]), np.array([-2.0, -1, 0, 1])
@@ -267,7 +268,7 @@ def test_the_dates_of_a_stack(name, bands, first, last):
     ],
 )
 def test_a_stack_that_could_begin_at_any_time_is_asked_about(name, bands):
-    with pytest.raises(poikilo.InputError):
+    with refused("undated-image"):
         dates_of_bands(name, [], bands)
 
 
@@ -292,12 +293,13 @@ def test_a_table_of_places(tmp_path):
     assert "'=Coast" in (folder / "tables/places.csv").read_text(encoding="utf-8")
 
 
-def test_a_bad_cell_of_a_place_gets_a_remedy_that_works(tmp_path):
+def test_a_bad_cell_of_a_place_gets_a_remedy_that_works(tmp_path, bad_cells):
     days = plain().isel(lat=2, lon=1).to_dataframe().assign(place="Hill").round(2).astype(str)
     days.loc[days.index[5], "tmin"] = "about 3"
     days.to_csv(tmp_path / "stations.csv")
-    with pytest.raises(poikilo.InputError, match=r"(?s)row 7, column 'tmin'.* leave the cell blank\.$"):
+    with refused("bad-cells") as caught:
         heat(tmp_path / "stations.csv")
+    assert bad_cells(caught.value) == [("7", "tmin")] and not caught.value.answers
     days.replace("about 3", "").to_csv(tmp_path / "stations.csv")
     assert heat(tmp_path / "stations.csv").table("places")["degree_days"].item() == pytest.approx(TRUTH[2, 1], rel=1e-3)
 
@@ -360,37 +362,62 @@ def test_a_few_missing_days_are_bridged_and_many_leave_a_cell_blank():
 
 
 @pytest.mark.parametrize(
+    ("climate", "code", "answer"),
+    [
+        (lambda: plain()[["tmin"]], "missing-variable", {"variable": {"tmax": Blank("NAME")}}),
+        (
+            lambda: plain().rename(tmin="a", tmax="b"),
+            *("missing-variable", {"variable": {"tmin": Blank("NAME"), "tmax": Blank("NAME")}}),
+        ),
+        (lambda: plain().assign(tasmin=plain()["tmin"]), "unclear-variable", {"variable": {"tmin": "tasmin"}}),
+        (lambda: converted(10, 0, "").round(), "unclear-unit", {"temperature_unit": "tenths"}),
+        (lambda: converted(1.8, 32, ""), "unclear-unit", {"temperature_unit": "F"}),
+        (lambda: converted(1, 273.15, "degC"), "wrong-unit", {"temperature_unit": "K"}),
+    ],
+)
+def test_what_is_unclear_is_asked_about(climate, code, answer):
+    with refused(code) as caught:
+        heat(climate())
+    assert answer in offered(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("climate", "code", "facts"),
+    [
+        (lambda: [plain()["tmin"], plain()["tmax"].assign_coords(lon=LON + 0.5)], "grids-differ", {}),
+        (lambda: hourly().isel(time=slice(None, None, 6)), "too-few-hours", {"hours_apart": 6}),
+        (lambda: hourly().sel(time=hourly()["time"].dt.hour.isin([11, 12, 13])), "too-few-hours", {}),
+        (lambda: hourly().assign_coords(pressure_level=850), "missing-variable", {"roles": ["tmin", "tmax"]}),
+        (lambda: hourly().resample(time="D").mean(), "missing-variable", {"roles": ["tmin", "tmax"]}),
+        (lambda: plain().assign(tmin=plain()["tmax"]), "copied-extremes", {}),
+        (lambda: xr.Dataset({"mn2t": plain()["tmin"], "mx2t": plain()["tmin"] + 0.8}), "too-few-hours", {}),
+        (lambda: [plain(), plain()], "repeated-times", {"date": "2015-01-01"}),
+        (lambda: plain().expand_dims(member=3), "further-dimension", {"dimension": "member"}),
+        (lambda: plain().fillna(-111), "undeclared-fill", {"value": -111}),
+        (lambda: "nowhere.nc", "no-such-file", {"path": "nowhere.nc"}),
+    ],
+)
+def test_a_climate_that_cannot_be_read_is_refused(climate, code, facts):
+    with refused(code) as caught:
+        heat(climate())
+    assert caught.value.data == facts
+
+
+@pytest.mark.parametrize(
     ("climate", "options", "message"),
     [
-        (lambda: plain()[["tmin"]], {}, "no maxima of temperature, only 'tmin'"),
-        (lambda: plain().rename(tmin="a", tmax="b"), {}, "--variable tmin=NAME --variable tmax=NAME"),
-        (lambda: plain().assign(tasmin=plain()["tmin"]), {}, "could each be the minima"),
         (lambda: plain().rename(tmin="tmax", tmax="tmin"), {}, "minima are above the maxima"),
-        (lambda: converted(10, 0, "").round(), {}, "states no unit.*--temperature-unit tenths"),
-        (lambda: converted(1.8, 32, ""), {}, "states no unit.*--temperature-unit .*F"),
-        (lambda: converted(1, 273.15, "degC"), {}, "cannot be air temperatures in °C.*--temperature-unit K"),
-        (lambda: [plain()["tmin"], plain()["tmax"].assign_coords(lon=LON + 0.5)], {}, "grids do not match"),
         (lambda: plain().isel(time=slice(200)), {}, "no whole year.*200 days from 2015-01-01 to 2015-07-19"),
         (lambda: plain(pd.date_range("2015-01-01", "2016-03-01")), {"year": 2016}, "only a part of 2016"),
-        (lambda: plain(pd.date_range("2015-07-01", "2016-06-30")), {}, "--year-start july"),
-        (lambda: hourly().isel(time=slice(None, None, 6)), {}, "every 6 hours"),
-        (lambda: hourly().sel(time=hourly()["time"].dt.hour.isin([11, 12, 13])), {}, "only some hours"),
-        (lambda: hourly().assign_coords(pressure_level=850), {}, "no minima or maxima"),
-        (lambda: hourly().resample(time="D").mean(), {}, "no minima or maxima"),
-        (lambda: plain().assign(tmin=plain()["tmax"]), {}, "a copy"),
-        (lambda: xr.Dataset({"mn2t": plain()["tmin"], "mx2t": plain()["tmin"] + 0.8}), {}, "only the hour before"),
-        (lambda: [plain(), plain()], {}, "both hold 2015-01-01"),
-        (lambda: plain().expand_dims(member=3), {}, "further dimension 'member'"),
-        (lambda: plain().fillna(-111), {}, "value -111.*_FillValue"),
+        (lambda: plain(pd.date_range("2015-07-01", "2016-06-30")), {}, "year.start.*july"),
         (lambda: plain().drop_isel(time=range(40, 60)), {}, "lacks 20 days from 2015-02-10 on"),
         (plain, {"bbox": "1,2,3,4"}, "takes four numbers"),
         (plain, {"bbox": (50, 0, 60, 10)}, "holds no cell"),
         (plain, {"bbox": (-2.2, 39, -1.5, 40.5)}, "every cell is missing"),
         (plain, {"bbox": (0, 50, 10, 40)}, "no box on the globe"),
-        (lambda: "nowhere.nc", {}, "no climate file at nowhere.nc"),
     ],
 )
-def test_what_is_unclear_is_refused_with_the_remedy(climate, options, message):
+def test_a_climate_that_gives_no_map_is_refused(climate, options, message):
     with pytest.raises(poikilo.InputError, match=message):
         heat(climate(), **options)
 
@@ -398,7 +425,7 @@ def test_what_is_unclear_is_refused_with_the_remedy(climate, options, message):
 def test_a_download_that_was_cut_short(tmp_path):
     plain().to_netcdf(tmp_path / "whole.nc")
     (tmp_path / "cut.nc").write_bytes((tmp_path / "whole.nc").read_bytes()[:3000])
-    with pytest.raises(poikilo.InputError, match="get it again"):
+    with refused("unreadable-file"):
         heat(tmp_path / "cut.nc")
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import poikilo
+from helpers import refused
 from poikilo.tables.files import grid, sources
 
 
@@ -15,19 +16,20 @@ def rewritten(path, part, change):
             new.writestr(name, change(old.read(name)) if name == part else old.read(name))
 
 
-def test_too_many_rows(tmp_path):
-    (tmp_path / "long.csv").write_text("temperature,days\n" + "20,9\n" * grid.MOST_ROWS)
-    with pytest.raises(poikilo.InputError, match="limits are 2,000,000 rows"):
-        poikilo.read(tmp_path / "long.csv")
+def test_too_many_rows(tmp_path, refusal):
+    (tmp_path / "long.csv").write_text("temperature,days\n" + "20,9\n" * 2_000_000)
+    error = refusal(tmp_path / "long.csv")
+    assert (error.code, error.data["rows"]) == ("too-large", 2_000_001)
 
 
 def test_too_many_columns(refusal):
-    assert "2,000 columns" in refusal("temperature,days / 20" + ",9" * grid.MOST_COLUMNS)
+    error = refusal("temperature,days / 20" + ",9" * 2_000)
+    assert (error.code, error.data["columns"]) == ("too-large", 2_001)
 
 
 def test_too_many_bytes(refusal, monkeypatch):
     monkeypatch.setattr(sources, "MOST_BYTES", 20)
-    assert "larger than the limit" in refusal("temperature,days / 20,9 / 25,7")
+    assert refusal("temperature,days / 20,9 / 25,7").data == {"max_bytes": 20}
 
 
 @pytest.mark.parametrize("written", [b'<c r="XFD1048576" t="n">', b'<c r="XFD1048576">', b'<c t="n" r="XFD1048576">'])
@@ -37,7 +39,7 @@ def test_one_far_cell_in_a_workbook_is_refused_before_it_is_loaded(tmp_path, wri
     book.active["XFD1048576"] = 1
     book.save(path := tmp_path / "far.xlsx")
     rewritten(path, "xl/worksheets/sheet1.xml", lambda xml: xml.replace(b'<c r="XFD1048576" t="n">', written))
-    with pytest.raises(poikilo.InputError, match="stray cells"):
+    with refused("too-large"):
         poikilo.read(path)
 
 
@@ -47,7 +49,7 @@ def test_the_sheets_of_a_workbook_count_together(tmp_path):
     for sheet in (book.active, book.create_sheet()):
         sheet["A1"] = sheet["T1000000"] = 1
     book.save(tmp_path / "far.xlsx")
-    with pytest.raises(poikilo.InputError, match="cells together"):
+    with refused("too-large"):
         poikilo.read(tmp_path / "far.xlsx")
 
 
@@ -59,15 +61,18 @@ def test_the_sheets_of_a_workbook_count_together(tmp_path):
     ],
 )
 def test_repeats_in_an_ods_file_count(tmp_path, old, new, monkeypatch):
-    monkeypatch.setattr(grid, "MOST_ROWS", 100_000)
+    monkeypatch.setattr(grid, "MAX_ROWS", 100_000)
     pd.DataFrame({"temperature": [20], "days": [9]}).to_excel(path := tmp_path / "far.ods", index=False, engine="odf")
     rewritten(path, "content.xml", lambda xml: xml.replace(old, new))
-    with pytest.raises(poikilo.InputError, match="stray cells"):
+    with refused("too-large"):
         poikilo.read(path)
 
 
-@pytest.mark.parametrize("start", [b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"%PDF\x00\x81"])
-def test_a_damaged_or_foreign_file(tmp_path, start):
+@pytest.mark.parametrize(
+    ("start", "code"),
+    [(b"PK\x03\x04", "unreadable-file"), (b"\xd0\xcf\x11\xe0", "unreadable-file"), (b"%PDF\x00\x81", "not-a-table")],
+)
+def test_a_damaged_or_foreign_file(tmp_path, start, code):
     (tmp_path / "trial.xlsx").write_bytes(start + bytes(range(256)))
-    with pytest.raises(poikilo.InputError, match="xlsx"):
+    with refused(code):
         poikilo.read(tmp_path / "trial.xlsx")

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import poikilo
+from helpers import offered, refused, verdicts
 
 
 def reading(frame):
@@ -17,10 +18,10 @@ def test_an_ignored_column_plays_no_role(table):
     assert "The table was read without 'rate' and 'n'." in reading(frame)["notes"]
 
 
-@pytest.mark.parametrize(("ignore", "message"), [("dais", "no column 'dais' for --ignore"), ([1, 2], "every column")])
-def test_ignoring_what_cannot_be_ignored_is_refused(table, ignore, message):
-    with pytest.raises(poikilo.InputError, match=message):
-        poikilo.read(table("temperature,days / 20,20 / 25,12"), ignore=ignore)
+@pytest.mark.parametrize(("ignore", "code"), [("dais", "no-such-column"), ([1, 2], "out-of-range")])
+def test_ignoring_what_cannot_be_ignored_is_refused(refusal, ignore, code):
+    error = refusal("temperature,days / 20,20 / 25,12", ignore=ignore)
+    assert (error.code, error.data["option"]) == (code, "ignore")
 
 
 @pytest.mark.parametrize(
@@ -32,9 +33,8 @@ def test_ignoring_what_cannot_be_ignored_is_refused(table, ignore, message):
         ("temp (°C),days", {"temperature_unit": "F"}, True),
     ],
 )
-def test_a_unit_that_contradicts_the_header_draws_a_caution(table, header, options, cautioned):
-    warnings = reading(poikilo.read(table(f"{header} / 40,48 / 45,24"), **options))["warnings"]
-    assert any("its header names another unit" in text for text in warnings) == cautioned
+def test_a_unit_that_contradicts_the_header_draws_a_caution(read, header, options, cautioned):
+    assert ("unit-against-header" in read(f"{header} / 40,48 / 45,24", **options).warnings) == cautioned
 
 
 def test_a_death_in_a_later_stage_does_not_cut_an_earlier_one_short(table):
@@ -48,9 +48,10 @@ def test_eggs_are_looked_for_in_a_count_and_not_in_a_yes_or_no(table):
     rows = [
         f"{who},{day},{1 + day % 3},{day % 2},{40 + day if day % 2 else ''}" for who in "abc" for day in range(1, 9)
     ]
-    with pytest.raises(poikilo.InputError) as refused:
+    with refused("missing-column") as caught:
         poikilo.lifetable(table(" / ".join(["Female,Day,Donor,Laid,Count", *rows])))
-    assert refused.value.readings == [("--column eggs=Count", "up to 47 eggs on a row")]
+    (answer,) = caught.value.answers
+    assert (answer.changes, answer.gives) == ({"columns": {"eggs": "Count"}}, "up to 47 eggs on a row")
 
 
 @pytest.mark.slow
@@ -61,13 +62,13 @@ def test_a_named_column_is_for_the_tables_of_a_strain_that_have_it():
     tables = [marked, adults.rename(columns={"eggs": "E"})]
     found = poikilo.strain(tables, columns={"eggs": "E"}, where={"excluded": "no"}, intervals="none")
     pd.testing.assert_frame_equal(found.estimates, expected)
-    assert found.verdicts["text"].str.contains("has no column 'excluded', so what was said").sum() == 1
-    with pytest.raises(poikilo.InputError, match="no column 'exclooded'"):
+    assert [note.data for note in verdicts(found, "column-elsewhere")] == [{"columns": ["excluded"]}]
+    with refused("no-such-column"):
         poikilo.strain(tables, columns={"eggs": "E"}, where={"exclooded": "no"})
 
 
-def test_two_columns_of_temperatures_suggest_a_transfer_and_neither_is_taken_for_a_time(table):
+def test_two_columns_of_temperatures_suggest_a_transfer_and_neither_is_taken_for_a_time(refusal):
     rows = [f"{t},{days},{t + 5},{days / 2}" for t, days in ((10, 40), (15, 22), (20, 14), (25, 10))]
-    with pytest.raises(poikilo.InputError, match="moved between 'temp1' and 'temp2'") as refused:
-        poikilo.read(table(" / ".join(["temp1,time1,temp2,time2", *rows])))
-    assert "time=temp" not in str(refused.value)
+    error = refusal(" / ".join(["temp1,time1,temp2,time2", *rows]))
+    assert "moved between 'temp1' and 'temp2'" in error.text
+    assert not {answer.get("columns", {}).get("time") for answer in offered(error)} & {"temp1", "temp2"}

@@ -4,12 +4,9 @@ import pandas as pd
 import pytest
 
 import poikilo
+from helpers import offered, refused
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.regimes.logs import read_logs
-
-
-def lines(text):
-    return text.replace(" / ", "\n") + "\n"
 
 
 @pytest.mark.parametrize(
@@ -35,31 +32,30 @@ def lines(text):
     ],
 )
 def test_roles_are_found_by_their_headers(table, text, expected):
-    frame = poikilo.read(table(lines(text)))
+    frame = poikilo.read(table(text))
     for role, numbers in expected.items():
         assert frame[role].tolist() == pytest.approx(numbers)
         assert poikilo.read(frame)[role].tolist() == pytest.approx(numbers)
 
 
-def test_a_day_with_no_stated_length_draws_a_caution(table):
-    frame = poikilo.read(table(lines("Temp,Night temp,Days / 25,15,9 / 30,20,7")))
-    assert "12 hours each" in " ".join(frame.attrs["poikilo"]["warnings"])
+def test_a_day_with_no_stated_length_draws_a_caution(read):
+    assert "equal-day-and-night" in read("Temp,Night temp,Days / 25,15,9 / 30,20,7").warnings
 
 
 @pytest.mark.parametrize("header", ["regime", "amplitude", "day_hours", "Photoperiod", "first_days"])
 def test_a_column_of_words_stays_a_label(table, header):
-    frame = poikilo.read(table(lines(f"Temp,{header},Days / 20,low,9 / 25,high,7")))
+    frame = poikilo.read(table(f"Temp,{header},Days / 20,low,9 / 25,high,7"))
     assert frame[header].tolist() == ["low", "high"]
 
 
-def test_a_role_keeps_its_own_header_too_and_groups_are_not_summed(table):
-    path = table(lines("Temp,Amplitude,Days / 20,6,9 / 25,0,7"))
-    assert poikilo.read(path)["Amplitude"].tolist() == ["6", "0"]
+def test_a_role_has_one_column_and_groups_are_not_summed(table):
+    path = table("Temp,Amplitude,Days / 20,6,9 / 25,0,7")
+    assert list(poikilo.read(path)) == ["temperature", "amplitude", "time"]
     assert "amplitude" not in poikilo.read(path, by="Amplitude")
 
 
 def test_other_traits_are_not_summed(table):
-    frame = poikilo.read(table(lines("Temp,amplitude,Wing length (mm) / 20,6,3.1 / 25,0,2.9")))
+    frame = poikilo.read(table("Temp,amplitude,Wing length (mm) / 20,6,3.1 / 25,0,2.9"))
     assert frame["amplitude"].tolist() == ["6", "0"]
 
 
@@ -74,7 +70,7 @@ def test_other_traits_are_not_summed(table):
     ],
 )
 def test_layouts_of_logs(table, text, names):
-    assert list(read_logs(table(lines(text), "logs.csv"), ReadOptions())) == names
+    assert list(read_logs(table(text, "logs.csv"), ReadOptions())) == names
 
 
 def test_a_sheet_for_each_log(tmp_path):
@@ -88,13 +84,13 @@ def test_a_sheet_for_each_log(tmp_path):
 
 
 def test_a_chamber_called_f_is_not_in_fahrenheit(table):
-    logs = read_logs(table(lines("Hour,C,F / 0,20,30 / 12,24,34"), "logs.csv"), ReadOptions())
+    logs = read_logs(table("Hour,C,F / 0,20,30 / 12,24,34", "logs.csv"), ReadOptions())
     assert logs["F"].frame[["time", "temperature"]].to_numpy().tolist() == [[0, 30], [0.5, 34]]
-    assert logs["F"].reading.warnings == []
+    assert [verdict for verdict in logs["F"].reading.verdicts if verdict.level == "warning"] == []
 
 
 def test_the_unit_of_the_times_does_not_reach_first_days(table):
-    frame = poikilo.read(table(lines("Temp,first_temperature,first_days,time / 20,5,30,240")), time_unit="hours")
+    frame = poikilo.read(table("Temp,first_temperature,first_days,time / 20,5,30,240"), time_unit="hours")
     assert frame[["first_days", "time"]].iloc[0].tolist() == [30, 10]
 
 
@@ -106,9 +102,10 @@ def test_the_unit_of_the_times_does_not_reach_first_days(table):
     ],
 )
 def test_times_that_may_hold_the_spell_must_be_confirmed(table, text, role, column):
-    with pytest.raises(poikilo.InputError, match="would then count twice"):
-        poikilo.read(table(lines(text)))
-    assert poikilo.read(table(lines(text)), columns={role: column})["time"].iloc[0] == 41
+    with refused("spell-counted-twice") as caught:
+        poikilo.read(table(text))
+    assert offered(caught.value) == [{"columns": {role: column}}]
+    assert poikilo.read(table(text), columns={role: column})["time"].iloc[0] == 41
 
 
 @pytest.mark.parametrize(
@@ -119,16 +116,24 @@ def test_times_that_may_hold_the_spell_must_be_confirmed(table, text, role, colu
         ("Temp,Min,Max,Mean days / 15,35,46,40 / 25,9,15,12", False),
     ],
 )
-def test_a_swing_that_is_not_summed_draws_a_caution(table, text, cautioned):
-    warnings = " ".join(poikilo.read(table(lines(text)), shape="rates").attrs["poikilo"]["warnings"])
-    assert ("taken as constant" in warnings) == cautioned
+def test_a_swing_that_is_not_summed_draws_a_caution(read, text, cautioned):
+    assert ("taken-as-constant" in read(text, shape="rates").warnings) == cautioned
 
 
 def test_a_running_catch_is_read_as_each_check_s_own(table):
-    path = table(lines("date,Cumulative catch,Degree days / 2024-05-15,10,90 / 2024-05-01,0,10 / 2024-05-08,6,50"))
+    path = table("date,Cumulative catch,Degree days / 2024-05-15,10,90 / 2024-05-01,0,10 / 2024-05-08,6,50")
     assert poikilo.read(path, shape="sightings")["count"].tolist() == [4, 0, 6]
 
 
 def test_one_spell_cannot_serve_the_means_of_several_stages(table):
-    with pytest.raises(poikilo.InputError, match="in which stage the first spell came"):
-        poikilo.read(table(lines("Temp,First temp,First days,Egg,Larva / 20,5,30,4.1,9.2 / 25,,,3.3,6.1")))
+    with refused("spell-without-stage"):
+        poikilo.read(table("Temp,First temp,First days,Egg,Larva / 20,5,30,4.1,9.2 / 25,,,3.3,6.1"), cells="time")
+
+
+def test_a_log_is_offered_only_the_options_that_reach_it(table):
+    with refused("bad-cells") as caught:
+        read_logs(table("Day,Temp / 0,10 / 1,warm / 2,12", "logs.csv"), ReadOptions())
+    assert offered(caught.value) == []
+    with refused("unclear-dates") as caught:
+        read_logs(table("Date,Temp / 01/02/2024,10 / 03/02/2024,12", "logs.csv"), ReadOptions())
+    assert {answer["dates"] for answer in offered(caught.value)} == {"day-first", "month-first"}

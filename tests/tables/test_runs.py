@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import poikilo
+from helpers import codes
 
 DAYS = {15: 40, 20: 24, 25: 15, 30: 11}
 
@@ -37,18 +38,18 @@ def test_labels_of_single_temperatures_or_rows_are_no_runs():
         frame, reading = read(table.assign(run=labels))
         assert "run" not in reading["columns"]
         assert "run" not in read(frame)[1]["columns"]
-        assert "run" in frame  # as released programs find it
+        assert "run" in frame  # as a label
 
 
 @pytest.mark.slow
-def test_a_run_keeps_its_own_header_too_and_can_still_make_groups():
+def test_a_run_has_one_column_and_can_still_make_groups():
     frame, _ = read(insects(each=8))
-    assert frame["Batch"].tolist() == frame["run"].tolist()
+    assert sorted(frame) == ["run", "temperature", "time"]
     again = poikilo.fit(frame, model="linear", distribution="lognormal", intervals="wald", check_interval=0)
-    assert "pooled" not in set(again.verdicts["code"])
-    apart = poikilo.fit(frame, by="Batch", model="linear", distribution="lognormal", intervals="wald")
-    assert set(apart.estimates["Batch"]) == {"1", "2", "3"}
-    assert not {"runs", "pooled"} & set(apart.verdicts["code"])
+    assert "unused-columns" not in codes(again)
+    apart = poikilo.fit(frame, by="run", model="linear", distribution="lognormal", intervals="wald")
+    assert set(apart.estimates["run"]) == {"1", "2", "3"}
+    assert not {"runs", "unused-columns"} & codes(apart)
 
 
 def test_a_column_of_groups_is_no_run_and_a_selection_still_selects():
@@ -74,7 +75,7 @@ def test_cups_that_are_numbered_again_in_each_run_are_means():
 
 def test_insects_that_are_numbered_again_in_each_run_are_not_repeats():
     table = insects().assign(id=lambda rows: rows.index % 5, status="emerged")
-    assert read(table)[1]["warnings"] == []
+    assert "warning" not in {verdict["level"] for verdict in read(table)[1]["verdicts"]}
 
 
 def test_each_run_of_a_census_counts_days_from_its_own_start():

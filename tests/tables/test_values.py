@@ -2,7 +2,8 @@
 
 import pytest
 
-from poikilo.tables.parsing.trait_names import split_header
+from helpers import offered
+from poikilo.tables.shapes.values import split_header
 
 
 @pytest.mark.parametrize(
@@ -38,7 +39,7 @@ def test_a_header_gives_the_name_and_the_unit(header, name, unit):
         "measurement",
     ],
 )
-def test_one_plain_candidate_needs_no_flag(read, header):
+def test_one_plain_candidate_needs_no_option(read, header):
     found = read(f"Temp,Female,{header} / 15,1,80 / 15,2,95 / 25,3,310 / 25,4,240 / 32,5,120")
     assert (found.shape, found.columns["value"]) == ("values", header)
     assert found.values["value"] == [80, 95, 310, 240, 120]
@@ -52,13 +53,13 @@ def test_means_keep_their_errors_and_sizes(read):
 
 
 def test_an_sd_with_no_n_draws_a_caution(read):
-    assert "SDs were not used" in read("Temp,weight,sd / 15,2.4,0.3 / 25,2.0,0.2").warnings
+    assert "sd-without-n" in read("Temp,weight,sd / 15,2.4,0.3 / 25,2.0,0.2").warnings
 
 
 def test_a_blank_is_not_measured_and_a_zero_is_kept(read):
     found = read("Temp,fecundity / 15,0 / 15, / 25,died / 25,240")
     assert (found.values["value"], found.dropped) == ([0, 240], {"not measured": "3 and 4"})
-    assert "write 0" in found.assumed and "developed" not in found.assumed
+    assert found.assumed["blank-as-unmeasured"].data["count"] == 2 and "blank-as-no-development" not in found.assumed
 
 
 def test_columns_may_name_each_rows_trait_and_unit(read):
@@ -71,13 +72,13 @@ def test_units_in_cells_are_the_traits_and_are_never_mixed(read, refusal):
     found = read("Temp,value / 15,12% / 25,9.5%")
     assert (found.values["value"], found.values["unit"]) == ([12, 9.5], ["%", "%"])
     assert read("Temp,length,unit / 15,3.1,mm. / 25,2.8,mm").values["unit"] == ["mm", "mm"]
-    assert "cm and mm" in refusal("Temp,length / 15,31 mm / 25,2.8 cm")
-    assert "g and mg" in refusal("Temp,weight,unit / 15,31,mg / 25,0.028,g")
+    assert refusal("Temp,length / 15,31 mm / 25,2.8 cm").data["units"] == ["cm", "mm"]
+    assert refusal("Temp,weight,unit / 15,31,mg / 25,0.028,g").data["units"] == ["g", "mg"]
 
 
 def test_several_candidates_are_offered(refusal):
-    message = refusal("Temp,wing length,weight / 15,3.1,2.4 / 25,2.8,2.0")
-    assert '--column "value=wing length"' in message and "--column value=weight" in message
+    error = refusal("Temp,wing length,weight / 15,3.1,2.4 / 25,2.8,2.0")
+    assert offered(error) == [{"columns": {"value": "wing length"}}, {"columns": {"value": "weight"}}]
 
 
 def test_any_column_can_be_the_value_even_beside_times(read):
@@ -115,5 +116,5 @@ def test_a_column_for_each_temperature_may_hold_values(read):
 
 def test_censored_and_repeated_insects_draw_cautions(read):
     found = read("Temp,days,status / 15,40,dead / 15,12,escaped / 25,22,dead", columns={"value": "days"})
-    assert "1 row as escaped" in found.warnings
-    assert "add up each insect's total" in read("Temp,female,fecundity / 15,1,8 / 15,1,9 / 25,2,30").warnings
+    assert found.warnings["censoring-ignored"].data == {"column": "status", "count": 1}
+    assert "repeated-insects" in read("Temp,female,fecundity / 15,1,8 / 15,1,9 / 25,2,30").warnings

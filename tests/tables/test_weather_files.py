@@ -45,7 +45,7 @@ def test_ghcns_elements_are_tenths_however_cool(read):
 
 def test_cold_tenths_are_not_taken_for_fahrenheit(read):
     found = read("STATION,DATE,TMAX,TMIN / X1,2022-01-01,89,6 / X1,2022-01-02,72,-11")
-    assert found.values["tmin"] == [0.6, -1.1] and "tenths" in found.assumed
+    assert found.values["tmin"] == [0.6, -1.1] and found.assumed["station-unit"].data == {"unit": "tenths"}
 
 
 @pytest.mark.parametrize(
@@ -64,8 +64,9 @@ def test_readings(read, text):
 
 
 def test_two_channels_are_asked_about(refusal):
-    message = refusal("Date Time,CH 1 °C,CH 2 °C / 2022-06-01 00:00,20.5,9 / 2022-06-01 01:00,21.5,8")
-    assert '--column "temperature=CH 1 °C"' in message and "20.5 to 21.5 °C" in message
+    first, second = refusal("Date Time,CH 1 °C,CH 2 °C / 2022-06-01 00:00,20.5,9 / 2022-06-01 01:00,21.5,8").answers
+    assert first.changes == {"columns": {"temperature": "CH 1 °C"}} and "20.5 to 21.5 °C" in first.gives
+    assert second.changes == {"columns": {"temperature": "CH 2 °C"}} and "8.0 to 9.0 °C" in second.gives
 
 
 def test_a_hot_summer_in_celsius_draws_no_caution(read):
@@ -74,7 +75,7 @@ def test_a_hot_summer_in_celsius_draws_no_caution(read):
 
 def test_a_loggers_dates_are_read_in_the_order_that_leaves_no_gap(read):
     found = read("time,temp / 06/01/2022 18:00,20 / 06/02/2022 00:00,18 / 06/02/2022 06:00,17")
-    assert found.values["time"][1] == DAYS[1] and "month first" in found.assumed
+    assert found.values["time"][1] == DAYS[1] and found.assumed["date-order"].data == {"order": "month-first"}
 
 
 def test_a_frost_is_no_dropout(read):
@@ -84,4 +85,4 @@ def test_a_frost_is_no_dropout(read):
 
 @pytest.mark.parametrize("text", ["year,doy,temp / 2021,365,9 / 2021,366,9", "time,temp / 2022-06-01 24:30,9"])
 def test_a_moment_that_does_not_exist(refusal, text):
-    assert "row" in refusal(text, shape="weather")
+    assert refusal(text, shape="weather").code == "bad-cells"

@@ -1,6 +1,7 @@
 import pytest
 
 import poikilo
+from helpers import offered
 
 STAGES = "Temp,Egg,Larva / 15,8.1 ± 0.2a,30.2 ± 1a / 25,3 ± 0.1b,12 ± 0.5b"
 DAYS = "Temp,n,Day 5,Day 6,Day 7,Day 8 / 20,20,1,,9,4 / 25,20,8,7,,"
@@ -15,8 +16,8 @@ def test_means_with_a_column_for_each_stage(read):
         "se": [0.2, 1, 0.1, 0.5],
         "stage": ["egg", "larva", "egg", "larva"],
     }
-    assert "--cells time" in found.warnings
-    assert read(STAGES, plus_minus="se", cells="time").warnings == ""
+    assert offered(found.warnings["cells-as-times"])[0] == {"cells": "time"}
+    assert read(STAGES, plus_minus="se", cells="time").warnings == {}
 
 
 @pytest.mark.parametrize(
@@ -34,7 +35,7 @@ def test_each_stage_keeps_its_own_unit(read):
 
 def test_cells_that_are_not_like_times_are_asked_about(read, refusal):
     text = "Temp,Egg,Larva / 15,40,35 / 25,90,80"
-    assert "--cells" in refusal(text)
+    assert offered(refusal(text)) == [{"cells": "survival"}]
     assert read(text, cells="survival").values["survival"] == [0.4, 0.35, 0.9, 0.8]
 
 
@@ -60,7 +61,7 @@ def test_codes_as_headers(read):
 def test_short_columns_of_insects_are_not_deaths(read):
     found = read("Insect,15 °C,25 °C / 1,30,12 / 2,31,died / 3,29,", cells="time")
     assert (found.shape, found.values["time"]) == ("individuals", [30, 12, 31, None, 29])
-    assert "1 empty cell" in found.warnings
+    assert found.warnings["empty-cells"].data == {"count": 1}
 
 
 def test_a_column_for_each_replicate(read):
@@ -69,7 +70,7 @@ def test_a_column_for_each_replicate(read):
 
 
 def test_a_column_for_each_day(read, refusal):
-    assert "--cells" in refusal(DAYS)
+    assert offered(refusal(DAYS)) == [{"cells": role} for role in ("events", "alive", "dead")]
     found = read(DAYS, cells="events")
     assert found.shape == "census"
     assert (found.values["day"], found.values["events"]) == ([5, 6, 7, 8, 5, 6], [1, None, 9, 4, 8, 7])
@@ -84,7 +85,7 @@ def test_a_column_for_each_week_or_date(read):
 def test_a_total_is_not_counted_again_on_each_day(read):
     found = read("Temp,Day 5,Day 6,Dead / 20,3,9,4", cells="events")
     assert "dead" not in found.values
-    assert "'Dead'" in found.warnings
+    assert found.warnings["totals-unused"].data == {"columns": ["Dead"]}
 
 
 def test_eggs_of_each_female_by_day(read):
@@ -112,34 +113,33 @@ def test_cages_with_a_column_for_each_temperature(read):
     assert found.values == {"temperature": [20, 30, 20], "day": [1, 1, 2], "alive": [10, 9, 8], "eggs": [0, 40, 5]}
 
 
-def test_a_bad_cell_is_named_once_and_by_its_own_header(read, refusal):
+def test_a_bad_cell_is_named_once_and_by_its_own_header(read, refusal, bad_cells):
     text = "Temp,Day 5,Day 6,Day 7 / hot,1,2,3 / 25,8,7?,1"
-    message = refusal(text, cells="events")
-    assert message.count("row 2") == message.count("row 3") == 1
-    assert "row 3, column 'Day 6': '7?'" in message
+    assert bad_cells(refusal(text, cells="events")) == [("2", "Temp"), ("3", "Day 6")]
     assert read(text, cells="events", skip_bad_rows=True).values["day"] == [5, 7]
 
 
 @pytest.mark.parametrize(
-    ("text", "flags", "place"),
+    ("text", "options", "cell"),
     [
-        ("Temp,Day 5,Day 6,Day 7 / 20,4,9,8", {"cells": "events", "cumulative": True}, "row 2, column 'Day 7': "),
-        ("Temp,Day,Pupae,Adults / 20,5,1,3 / 20,6,4,2", {"cumulative": True}, "row 3, column 'Adults': "),
-        ("Temp,ID,Egg,Larva / 20,1,3,9 / 20,2,4,0", {}, "row 3, column 'Larva': the event is at time 0. Give"),
+        ("Temp,Day 5,Day 6,Day 7 / 20,4,9,8", {"cells": "events", "cumulative": True}, ("2", "Day 7")),
+        ("Temp,Day,Pupae,Adults / 20,5,1,3 / 20,6,4,2", {"cumulative": True}, ("3", "Adults")),
+        ("Temp,ID,Egg,Larva / 20,1,3,9 / 20,2,4,0", {}, ("3", "Larva")),
     ],
 )
-def test_a_fit_names_the_right_column_too(table, text, flags, place):
-    with pytest.raises(poikilo.InputError, match=place):
-        poikilo.fit(table(text), **flags)
+def test_a_fit_names_the_right_column_too(table, bad_cells, text, options, cell):
+    with pytest.raises(poikilo.InputError) as caught:
+        poikilo.fit(table(text), **options)
+    assert bad_cells(caught.value) == [cell]
 
 
 def test_where_picks_a_derived_column(read, refusal):
     found = read(STAGES.replace("8.1", "8?"), cells="time", where={"stage": "Larva"})
     assert (found.values["time"], found.dropped) == ([30.2, 12], {})
     assert read("Stage,15 °C,25 °C / Egg,8.1,3", where={"temperature": 25}).values["time"] == [3]
-    assert "'egg' or 'larva'" in refusal(STAGES, where={"stage": "pupa"})
-    assert "no column 'instar'" in refusal(STAGES, where={"instar": "1"})
+    assert refusal(STAGES, where={"stage": "pupa"}).data["choices"] == ["egg", "larva"]
+    assert refusal(STAGES, where={"instar": "1"}).code == "no-such-column"
 
 
 def test_cells_is_not_ignored_in_silence(read):
-    assert "--cells had no effect" in read("Temp,Days / 15,30.5", cells="rate").warnings
+    assert read("Temp,Days / 15,30.5", cells="rate").warnings["unused-option"].data == {"option": "cells"}

@@ -12,6 +12,7 @@ import xlwt
 from openpyxl.chart import BarChart, Reference
 
 import poikilo
+from helpers import offered, refused
 from poikilo.tables.files.workbooks import Workbook
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.read import read_trial
@@ -211,14 +212,14 @@ def test_percentages_side_by_side():
 
 @pytest.mark.parametrize("header", ["Survival", "Survival (%)"])
 @pytest.mark.parametrize("shares", [[0.85, 1, 0], [0.005, 0.01, 0]])
-def test_survival_shown_as_a_percentage_needs_no_caution(tmp_path, header, shares):
+def test_survival_shown_as_a_percentage_needs_no_caution(tmp_path, read, header, shares):
     book = book_of(["temperature", "mean days", header], *zip([15, 20, 25], [30, 20, 12], shares, strict=True))
     for cell in book.active["C"]:
         cell.number_format = "0.0%"
     book.save(tmp_path / "trial.xlsx")
-    frame = poikilo.read(tmp_path / "trial.xlsx")
-    assert frame["survival"].tolist() == pytest.approx(shares)
-    assert frame.attrs["poikilo"]["warnings"] == []
+    found = read(tmp_path / "trial.xlsx")
+    assert found.values["survival"] == pytest.approx(shares)
+    assert not found.warnings
 
 
 def test_merged_cells_in_ods():
@@ -235,15 +236,15 @@ def test_the_grid_records_which_cells_repeat_a_merged_one():
     assert grid_of(saved(book)).merged == {0: [3]}
 
 
-def read_book(book, tmp_path, **flags):
+def read_book(book, tmp_path, **options):
     book.save(tmp_path / "trial.xlsx")
-    return poikilo.read(tmp_path / "trial.xlsx", **flags)
+    return poikilo.read(tmp_path / "trial.xlsx", **options)
 
 
-def test_a_merged_count_is_counted_once():
-    frame = poikilo.read(SHEETS / "merged_count.xlsx")
-    assert frame["dead"].sum() == 2
-    assert sum("counted once" in said for said in frame.attrs["poikilo"]["assumed"]) == 1
+def test_a_merged_count_is_counted_once(read):
+    found = read(SHEETS / "merged_count.xlsx")
+    assert found.frame["dead"].sum() == 2
+    assert found.codes.count("merged-count") == 1
 
 
 def test_a_merged_cohort_size_and_number_alive_hold_for_each_row(tmp_path):
@@ -299,15 +300,17 @@ def test_hidden_sheets_and_charts_are_passed_over_unless_named(state):
     data = saved(book)
     assert shown(data) == [["20", "9"]]
     assert shown(data, "old") == shown(data, "2") == [["20", "#N/A"]]
-    with pytest.raises(poikilo.InputError, match="'plot' is a chart"):
+    with refused("no-such-sheet") as caught:
         grid_of(data, "plot")
+    assert caught.value.data["is_chart"] and offered(caught.value) == [{"sheet": "old"}, {"sheet": "Sheet"}]
 
 
 def test_a_hidden_sheet_is_read_if_it_is_the_only_table():
     book = book_of(HEADER, [20, 9])
     book.active.sheet_state = "hidden"
     book.active = book.create_sheet("cover")
-    assert "The hidden sheet 'Sheet' was read" in grid_of(saved(book)).assumed[0]
+    (note,) = grid_of(saved(book)).verdicts
+    assert (note.code, note.data) == ("hidden-sheet", {"sheet": "Sheet"})
 
 
 def test_hidden_rows_are_read_with_one_note():
@@ -320,9 +323,9 @@ def test_hidden_rows_are_read_with_one_note():
     filtered = ods_row(ods_number(25), ods_number(7), more='table:visibility="filter"')
     for data in (saved(book), saved(old_book), ods_with(ods_row(ods_number(20), ods_number(9)) + filtered)):
         assert shown(data) == [["20", "9"], ["25", "7"]]
-        (note,) = grid_of(data).assumed
-        assert "(row 3)" in note
-    assert grid_of(saved(book_of(*rows))).assumed == []
+        (note,) = grid_of(data).verdicts
+        assert (note.code, note.data) == ("hidden-rows", {"rows": [3]})
+    assert grid_of(saved(book_of(*rows))).verdicts == []
 
 
 def damaged(data, chance):
@@ -343,10 +346,10 @@ def damaged(data, chance):
 def test_a_damaged_workbook_is_read_or_refused(name, part):
     whole = (SHEETS / name).read_bytes()
     chance = random.Random(1)
-    refused = 0
+    refusals = 0
     for _ in range(60):
         try:
             grid_of(rewritten(whole, part, lambda xml: damaged(xml, chance)) if part else damaged(whole, chance))
         except poikilo.InputError:
-            refused += 1
-    assert refused > 20
+            refusals += 1
+    assert refusals > 20

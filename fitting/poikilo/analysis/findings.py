@@ -87,20 +87,15 @@ class Findings:
 
 def already_reviewed(readings: Iterable[Reading]) -> list[Reading]:
     """Those of an earlier result, without the cautions and assumptions that it gave."""
-    return [replace(reading, warnings=[], assumed=[]) for reading in readings]
+    return [replace(reading, verdicts=[]) for reading in readings]
 
 
-def reading_verdicts(readings: Iterable[Reading], pooled: Iterable[str] = ()) -> Findings:
+def reading_verdicts(readings: Iterable[Reading]) -> Findings:
     whole = Findings()
     for reading in readings:
         if reading.simulated:
             text = f"{reading.source} is simulated from known parameters. It describes nothing real."
             whole.say("note", "simulated", text)
-        for text in reading.warnings:
-            whole.say("warning", "input", text)
-        for text in reading.assumed:
-            whole.say("note", "assumed", text)
-    for text in pooled:
-        whole.say("warning", "pooled", text)
+        whole.verdicts += reading.verdicts
     whole.say_each_once()
     return whole

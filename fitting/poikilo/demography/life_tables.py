@@ -442,7 +442,7 @@ def life_tables(trial: Trial, options: LifeOptions, immature_fit: Outcome | None
         groups, by_group, verdicts = _schedules(trial, options, immature_fit)
     else:
         groups, by_group, verdicts = _adult_tables(trial, options, immature_fit, workers)
-    shared = reading_verdicts([trial.reading], trial.pooled)
+    shared = reading_verdicts([trial.reading])
     shared.verdicts += verdicts
     compare_groups(by_group, trial.by, groups, options.plan.level, shared, options.same_incubators)
     described: dict[str, Any] = asdict(options) | {

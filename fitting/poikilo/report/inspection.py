@@ -4,7 +4,7 @@ from itertools import islice
 
 import pandas as pd
 
-from poikilo.core.messages import counted, listing
+from poikilo.core.messages import counted, listing, spelling
 from poikilo.report.formats.document import Block, Document, Paragraph, Section, Table, Verdicts
 from poikilo.tables.read import Trial
 from poikilo.tables.shapes.catalogue import SHAPES
@@ -98,8 +98,8 @@ def inspection_document(inspection: Inspection) -> Document:
     trial = inspection.trial
     reading = trial.reading
     shape = SHAPES[reading.shape]
-    notes = [("note", text) for text in reading.notes]
-    said = [*inspection.said, *notes]
+    notes = [("note", spelling().text(text)) for text in reading.notes]
+    said = [*((verdict.level, spelling().verdict(verdict)) for verdict in inspection.verdicts), *notes]
     blocks: list[Block] = [
         Verdicts(sorted(said, key=lambda item: item[0] != "warning")),
         *_roles(trial),

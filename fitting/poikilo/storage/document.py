@@ -3,7 +3,6 @@
 import json
 import math
 from collections import defaultdict
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from poikilo.storage.migrations import (
     from_format_1,
     from_format_2,
     options_from_format_2,
+    reading_from_format_2,
     tables_from_format_2,
     with_stage_groups,
 )
@@ -69,7 +69,7 @@ def to_json(outcome: Outcome) -> str:
         "format_version": FORMAT_VERSION,
         "package_version": outcome.version,
         "kind": outcome.kind,
-        "inputs": _encode([asdict(reading) for reading in outcome.readings]),
+        "inputs": _encode([reading.record() for reading in outcome.readings]),
         "options": _encode(outcome.options),
         "by": outcome.by,
         "groups": outcome.groups,
@@ -129,7 +129,9 @@ def from_json(name: str, data: bytes) -> Outcome:
                 code="later-format",
             )
         tables = {table: _table(columns) for table, columns in document["tables"].items()}
+        inputs = document["inputs"]
         if document["format_version"] < 3:
+            inputs = list(map(reading_from_format_2, inputs))
             tables = tables_from_format_2(tables, document["kind"], document["options"])
             tables["verdicts"] = with_stage_groups(tables["verdicts"], document["by"], document["groups"])
             document["options"] = options_from_format_2(document["options"], document["kind"], tables)
@@ -140,7 +142,7 @@ def from_json(name: str, data: bytes) -> Outcome:
             tables=tables,
             fits=_fits(document, tables["estimates"]),
             options=document["options"],
-            readings=[Reading(**entry) for entry in document["inputs"]],
+            readings=list(map(Reading.from_record, inputs)),
             version=document["package_version"],
         )
     except InputError:

@@ -12,6 +12,7 @@ from scipy.special import expit
 from poikilo.analysis.outcome import WHOLE, group_label
 from poikilo.analysis.response import RATE
 from poikilo.core.estimate import Array
+from poikilo.core.messages import Verdict
 from poikilo.curves.informed.curve import INFORMED
 from poikilo.curves.shares.fitted_hatch import FittedHatch
 from poikilo.forecast.from_fit import DEGREE_DAY, VITAL_RATES, with_curves
@@ -244,3 +245,18 @@ def tables_from_format_2(
     if kind in ("simulate", "phenology", "map"):
         return _with_one_run(tables, kind, options)
     return _with_summary_inside(tables) if kind == "fit" else tables
+
+
+def reading_from_format_2(entry: Entry) -> Entry:
+    """Bring the record of one table to format 3. Its cautions and assumptions were two lists of text, with no codes.
+
+    A season needs to know one of them: that each stage is named for its beginning. At first that was among the notes.
+    """
+    verdicts = [Verdict("warning", "input", text) for text in entry["warnings"]]
+    verdicts += [
+        Verdict("note", "assumed", text) for text in entry.get("assumed", []) if "ages on reaching" not in text
+    ]
+    said = [*entry.get("assumed", []), *entry["notes"]]
+    verdicts += [Verdict("note", "times-as-ages", text) for text in said if "ages on reaching" in text]
+    kept = {name: value for name, value in entry.items() if name not in ("warnings", "assumed")}
+    return kept | {"verdicts": [verdict.cells() for verdict in verdicts]}

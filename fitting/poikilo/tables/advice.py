@@ -97,13 +97,8 @@ def _counts_left(trial: Trial, choice: Choice) -> list[Answer]:
     """Offer each likely count that lies unused. Where roles are being guessed, a reading is not complete without it."""
     if "columns" not in choice:
         return []
-    likely = [suspect.choice.get("columns", {}) for suspect in trial.suspects if suspect.strength >= unused.LIKELY]
-    return [
-        roles.holds(role, f"column {name}" if name.isdecimal() else name, name)
-        for columns in likely
-        for role, name in columns.items()
-        if role in ("count", "n", "dead")
-    ]
+    likely = [suspect.answer for suspect in trial.suspects if suspect.strength >= unused.LIKELY]
+    return [answer for answer in likely if not {"count", "n", "dead"}.isdisjoint(answer.changes.get("columns", {}))]
 
 
 @dataclass
@@ -136,8 +131,8 @@ class _Search:
         choice = _with_stand_ins(answer.changes)
         try:
             trial = self.reader.read(with_choice(self.options, choice), sample=True)
-            if trial.doubts and not _blanks_in(answer.changes):
-                self._ask_next(trial.doubts[0].text, trial.doubts[0].answers, answer, questions)
+            if trial.implausible and not _blanks_in(answer.changes):
+                self._ask_next(trial.implausible[0].text, trial.implausible[0].answers, answer, questions)
                 return
             rows = self.further(trial, choice) if self.further else None
         except InputError as error:
@@ -224,7 +219,9 @@ def _in_one_error(
     data = dict(question.data)
     if dead_end:
         lines += dead_end.lines
-        data["then"] = {"code": dead_end.error.code, **dead_end.error.data}
+        data["then"] = dead_end.error.code
+        if "cells" in dead_end.error.data:
+            data["cells"] = [*data.get("cells", []), *dead_end.error.data["cells"]]
         remedies = [_both(dead_end.answer, answer) for answer in dead_end.error.answers]
         answers = [replace(dead_end.answer, gives="once that is mended"), *answers, *([] if answers else remedies)]
     return InputError("\n".join(lines), *answers, code=question.code, **data)

@@ -1,21 +1,22 @@
 """A table as its user wrote it, marked with what the reader made of each column, row and cell."""
 
-import re
 from dataclasses import dataclass, field
 
 import pandas as pd
 
-from poikilo.tables.layouts.wide_headers import COMPANIONS
+from poikilo.core.messages import InputError
+from poikilo.tables.layouts.wide import COMPANIONS
 from poikilo.tables.parsing.sheet import ORIGIN, Sheet
 
-MOST_MARKED = 200  # cells of each fault
-
-_PLACE = re.compile(r"(?m), row (\d+(?: \(.*?\))?), column '(.*?)': (.*)$")  # as in `Trial.place`
+MAX_MARKED = 200  # cells of each fault
 
 
 @dataclass(frozen=True)
 class AsWritten:
-    """Rows are known by their numbers as text: '5', or '5 (17C)' in a joined table."""
+    """A table's cells, with what the reader made of them.
+
+    Rows are known by their numbers as text: '5', or '5 (17C)' in a joined table.
+    """
 
     cells: pd.DataFrame
     shape: str = ""
@@ -31,32 +32,33 @@ def _stacked_roles(sheet: Sheet) -> dict[str, str]:
 
 
 def _roles(sheet: Sheet, headers: list[str]) -> dict[str, str]:
-    """Of the columns that play one alone, or are added together for it."""
-    found: dict[str, str] = {}
+    """Give the role of each column that plays one alone, or is added to others for it."""
+    by_header: dict[str, str] = {}
     for role, column in sheet.used.items():
         for name in (column, sheet.titles.get(column, column)):
             for header in [name] if name in headers else name.split(" + "):
-                found.setdefault(header, role)
-    return {header: role for header, role in found.items() if header in headers}
+                by_header.setdefault(header, role)
+    return {header: role for header, role in by_header.items() if header in headers}
 
 
 def _spanned_roles(sheet: Sheet, headers: list[str]) -> dict[str, str]:
-    """Of the columns that the record names only by the first and the last."""
-    found: dict[str, str] = {}
+    """Give the role of each column in a span that the record names only by its first and last."""
+    by_header: dict[str, str] = {}
     for role, column in sheet.used.items():
         first, _, last = sheet.titles.get(column, column).partition(" … ")
         if first in headers and last in headers and column != sheet.across:
-            found |= dict.fromkeys(headers[headers.index(first) : headers.index(last) + 1], role)
-    return found
+            by_header |= dict.fromkeys(headers[headers.index(first) : headers.index(last) + 1], role)
+    return by_header
 
 
-def _bad_cells(sheet: Sheet, message: str) -> dict[tuple[str, str], str]:
-    """All that the reader found, and those that a later step names in its message."""
-    found = {(row, header): cause for row, header, cause in _PLACE.findall(message)}
+def _bad_cells(sheet: Sheet, error: InputError | None) -> dict[tuple[str, str], str]:
+    """Gather all that the reader found, and those that a later step names in its error."""
+    named = error.data.get("cells", []) if error else []
+    faults = {(cell["row"], cell["column"]): cell["fault"] for cell in named}
     for fault in sheet.faults:
-        for row, header, _ in sheet.places_of(fault).head(MOST_MARKED).to_numpy():
-            found[str(row), header] = f"This {fault.cause}. {fault.remedy}"
-    return found
+        for row, header, _ in sheet.places_of(fault).head(MAX_MARKED).to_numpy():
+            faults[str(row), header] = f"This {fault.cause}. {fault.remedy}"
+    return faults
 
 
 @dataclass
@@ -70,8 +72,8 @@ class Watcher:
         self.sheet = sheet
         self.cells = sheet.cells[sheet.headers].copy()
 
-    def as_written(self, message: str = "") -> AsWritten | None:
-        """`message` is that of the error which stopped the work, if one did."""
+    def as_written(self, error: InputError | str | None = None) -> AsWritten | None:
+        """Mark the table, if one was found. `error` is the one that stopped the work, if any did."""
         sheet = self.sheet
         if sheet is None:
             return None
@@ -83,4 +85,11 @@ class Watcher:
             stacked |= {header: f"stage {number}" for number, header in enumerate(stages, start=1)}
         left_out = {str(row): reason for reason, rows in sheet.dropped.items() for row in rows}
         cells = self.cells.set_axis(self.cells.index.astype(str))
-        return AsWritten(cells, sheet.shape, own | stacked, list(stacked), _bad_cells(sheet, message), left_out)
+        return AsWritten(
+            cells,
+            sheet.shape,
+            own | stacked,
+            list(stacked),
+            _bad_cells(sheet, None if isinstance(error, str) else error),
+            left_out,
+        )

@@ -15,6 +15,8 @@ _FLAG_NAMES = {"columns": "column", "stage_columns": "stage-column"}
 
 @dataclass(frozen=True)
 class ReadOptions:
+    """How to read a table. `poikilo.read` describes all but the last three."""
+
     shape: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
     where: Mapping[str, Sequence[str]] = field(default_factory=dict)
@@ -40,7 +42,7 @@ class ReadOptions:
 
 
 def with_choice(options: _Options, choice: Choice) -> _Options:
-    """Any dataclass of options, with the part of the choice that is its own."""
+    """Change any dataclass of options by the part of a choice that is its own."""
     own = {item.name: getattr(options, item.name) for item in fields(options) if item.name in choice}  # type: ignore[arg-type]
     return replace(options, **joined(own, {name: choice[name] for name in own}))  # type: ignore[type-var]
 

@@ -1,28 +1,28 @@
 """From any source to a tidy frame, with the record of how it was read."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import Answer, Choice, InputError, choose, listing
+from poikilo.core.messages import Answer, Blank, Choice, InputError, Verdict, choose, listing
 from poikilo.tables import selection
-from poikilo.tables.files.grid import Grid
+from poikilo.tables.files.grid import RawTable
 from poikilo.tables.files.sources import Page, Source, bundled, load_pages, name_of
-from poikilo.tables.frequencies import signs
-from poikilo.tables.layouts import joining, vectraits, wide
+from poikilo.tables.frequencies import order
+from poikilo.tables.layouts import blocks, vectraits, wide
 from poikilo.tables.options import ReadOptions, with_choice
 from poikilo.tables.own_sheets import holds_examples, leave_out_unfilled
-from poikilo.tables.parsing import roles
-from poikilo.tables.parsing.sheet import ORIGIN, Doubt, Sheet
-from poikilo.tables.regimes import claims
+from poikilo.tables.parsing import fields, roles
+from poikilo.tables.parsing.sheet import ORIGIN, Sheet, row_numbers
 from poikilo.tables.regimes import columns as regimes
-from poikilo.tables.review import cautions, plausibility, unused
-from poikilo.tables.shapes import measures, recognition, stages
+from poikilo.tables.review import plausibility, unused
+from poikilo.tables.shapes import recognition, stages
 from poikilo.tables.shapes.catalogue import SHAPES, TRIALS, recognise
-from poikilo.tables.weather import stations
+from poikilo.tables.weather import moments
 
 # Other readings are tried on so many runs of rows, which keep a cohort's checks together.
 _RUNS = 10
@@ -32,32 +32,49 @@ _UNITS_ASSUMED = {"temperature": "temperatures as °C", "time": "times as days",
 
 @dataclass(frozen=True)
 class Reading:
+    """The record of how one table was read."""
+
     source: str
     sha256: str
     shape: str
     rows: int
-    columns: dict[str, str]
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    columns: dict[str, str]  # role -> header
+    notes: list[str] = field(default_factory=list)  # shown only in the report
+    verdicts: list[Verdict] = field(default_factory=list)  # shown with every result
     dropped: list[dict[str, Any]] = field(default_factory=list)  # each with reason, count and rows
     simulated: bool = False
-    assumed: list[str] = field(default_factory=list)  # shown with every result; `notes` are only in the report
+
+    def says(self, code: str) -> bool:
+        """Tell whether it has a verdict with this code."""
+        return any(verdict.code == code for verdict in self.verdicts)
+
+    def record(self) -> dict[str, Any]:
+        """Lay it out in JSON's types, with each verdict as its row of the table of verdicts."""
+        return copy.deepcopy(vars(self) | {"verdicts": [verdict.cells() for verdict in self.verdicts]})
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Self:
+        """Read back what `record` laid out."""
+        return cls(**{**record, "verdicts": list(map(Verdict.from_cells, record["verdicts"]))})
 
 
 @dataclass(frozen=True)
 class Trial:
-    """Role columns in °C and days, then the other columns as text, indexed by the source's row numbers."""
+    """A table that has been read.
+
+    Its frame has the role columns in °C and days, then the other columns as text, and is indexed by the source's row
+    numbers.
+    """
 
     frame: pd.DataFrame
     reading: Reading
     by: list[str]
-    pooled: list[str] = field(default_factory=list)  # the caution about columns that were not used, if there is one
     labels: list[str] = field(default_factory=list)  # the columns with no role
     measures: list[str] = field(default_factory=list)  # the columns to compare among temperatures
     across: str = ""  # of a wide table: the column of the frame that its headers became
     origins: dict[Any, str] = field(default_factory=dict)  # each value of that column -> its header
-    doubts: list[Doubt] = field(default_factory=list)
-    suspects: list[unused.Suspect] = field(default_factory=list)
+    implausible: list[Verdict] = field(default_factory=list)  # those of its cautions, with their answers untried
+    suspects: list[unused.Suspect] = field(default_factory=list)  # the unused columns that may matter
     skipped: int = 0  # rows with bad cells
     properties: list[str] = field(default_factory=list)  # the columns of those that were asked for
 
@@ -87,8 +104,9 @@ class Trial:
         return InputError(f"{self.place(row, role, values)}: {text}", *answers, code=code, cells=[cell], **facts)
 
     def public(self) -> pd.DataFrame:
+        """Copy the frame for the user, with the record of its reading in `attrs`, from which a fit takes it up."""
         frame = self.frame.copy()
-        frame.attrs["poikilo"] = asdict(self.reading)
+        frame.attrs["poikilo"] = self.reading.record()
         return frame
 
 
@@ -97,7 +115,11 @@ def _refuse_foreign_roles(sheet: Sheet, shape: str) -> None:
     if foreign:
         raise InputError(
             f"{sheet.name} was read as the '{shape}' shape, which has no role {listing(foreign, last='or')}. "
-            f"Its roles are {listing(SHAPES[shape].roles)}. For another shape, use --shape."
+            f"Its roles are {listing(SHAPES[shape].roles)}.",
+            Answer("If it has another shape", {"shape": Blank("SHAPE")}),
+            code="no-such-role",
+            shape=shape,
+            roles=foreign,
         )
 
 
@@ -107,7 +129,9 @@ def _refuse_overlong(sheet: Sheet) -> None:
     if len(rows):
         raise InputError(
             f"{sheet.name}, row {listing(rows, 5)}: there are more cells than the header has names, so the columns "
-            "may have shifted. Look for a decimal comma or an unquoted separator, or name the extra column."
+            "may have shifted. Look for a decimal comma or an unquoted separator, or name the extra column.",
+            code="overlong-rows",
+            rows=row_numbers(rows),
         )
 
 
@@ -118,32 +142,28 @@ def _columns_read(sheet: Sheet) -> set[str]:
     return read | (set(sheet.units.values()) - set(sheet.groups))
 
 
-def _labels(sheet: Sheet, found: dict[str, np.ndarray], shape: str) -> dict[str, np.ndarray]:
-    """Columns with no role are kept, renamed only if they would pass for one.
+def _labels(sheet: Sheet, by_role: dict[str, np.ndarray], shape: str) -> dict[str, np.ndarray]:
+    """Keep the columns with no role as text, renamed only if they would pass for one.
 
-    Released programs find a column of batches under its own header, so that stays too, whether or not it is the run.
-    The same goes for a column that says how the temperature changed.
+    A column is a run or a regime by its values, so those names alone pass for nothing.
     """
     by = sheet.lookup_all(sheet.options.by)
-    read = _columns_read(sheet) - {sheet.coded, sheet.used.get("run")}
-    read -= {
-        sheet.used.get(role) for role in regimes.ROLES if role != sheet.used.get(role) and not sheet.was_given(role)
-    }
-    roles_to_avoid = {role for role in SHAPES[shape].roles if role in found or role not in ("run", *regimes.ROLES)}
+    read = _columns_read(sheet) - {sheet.coded}
+    roles_to_avoid = {role for role in SHAPES[shape].roles if role in by_role or role not in ("run", *regimes.ROLES)}
     labels = {}
     for header in sheet.headers:
         if header in read:
             continue
         if header in sheet.unnamed and (shape == "two-sex" or header in sheet.aside or sheet.blank(header).all()):
             continue
-        if header in found and (header in by or header == sheet.used.get("run")):
+        if header in by_role and header in by:
             continue
         if header in roles_to_avoid and header not in by:
             labels[f"{header} (unused)"] = sheet.text(header)
         else:
             labels[header] = sheet.text(header)
     for header in by:
-        if header not in found:
+        if header not in by_role:
             labels[header] = sheet.text(header)
     return labels
 
@@ -151,7 +171,8 @@ def _labels(sheet: Sheet, found: dict[str, np.ndarray], shape: str) -> dict[str,
 def _check_cells_option(sheet: Sheet) -> None:
     added_together = any(" + " in column for column in sheet.used.values())
     if sheet.options.cells and not (sheet.across or sheet.units or added_together):
-        sheet.warnings.append("--cells had no effect: the table has no column for each temperature, day or stage.")
+        text = "`cells` had no effect: the table has no column for each temperature, day or stage."
+        sheet.warn("unused-option", text, option="cells")
 
 
 def _record(sheet: Sheet, sha256: str, shape: str, rows: int, simulated: bool) -> Reading:
@@ -161,8 +182,11 @@ def _record(sheet: Sheet, sha256: str, shape: str, rows: int, simulated: bool) -
         if numbers
     ]
     columns = {role: sheet.titles.get(column, column) for role, column in sheet.used.items()}
-    assumed = list(dict.fromkeys(sheet.assumed))
-    return Reading(sheet.name, sha256, shape, rows, columns, sheet.notes, sheet.warnings, dropped, simulated, assumed)
+    # The cautions come first, and of those, the ones that question the whole reading.
+    verdicts = sorted(
+        dict.fromkeys(sheet.verdicts), key=lambda one: (one.level != "warning", one.code not in plausibility.CODES)
+    )
+    return Reading(sheet.name, sha256, shape, rows, columns, sheet.notes, verdicts, dropped, simulated)
 
 
 def _may_be_wide(sheet: Sheet, expected: Sequence[str]) -> bool:
@@ -171,9 +195,9 @@ def _may_be_wide(sheet: Sheet, expected: Sequence[str]) -> bool:
     shapes = set(expected or SHAPES)
     if sheet.options.shape:
         shapes = {sheet.options.shape.strip().lower()}
-    if shapes == {"stages"} or (sheet.has("degree_days") and not sheet.has("temperature") and signs.suits(sheet)):
+    if shapes == {"stages"} or (sheet.has("degree_days") and not sheet.has("temperature") and order.suits(sheet)):
         return False  # numbered columns are stages
-    return not shapes.isdisjoint([*TRIALS, "adults"]) and not recognition.two_sex(sheet)
+    return not shapes.isdisjoint([*TRIALS, "adults"]) and not recognition.suits_two_sex(sheet)
 
 
 def _reshape(sheet: Sheet, expected: Sequence[str]) -> Mapping[str, Sequence[str]]:
@@ -185,8 +209,8 @@ def _reshape(sheet: Sheet, expected: Sequence[str]) -> Mapping[str, Sequence[str
     selection.set_row_numbers_aside(sheet)
     later = selection.keep_matching(sheet, where)
     if not expected or expected == TRIALS:
-        claims.claim(sheet)
-    measures.claim(sheet)
+        regimes.claim(sheet)
+    fields.claim_measures(sheet)
     stages.set_aside_thermal_sums(sheet)
     if exported:
         vectraits.prepare(sheet)
@@ -196,32 +220,37 @@ def _reshape(sheet: Sheet, expected: Sequence[str]) -> Mapping[str, Sequence[str
 
 
 def _earlier_reading(source: Source) -> Reading | None:
-    """The record that `Trial.public` left on a frame."""
+    """Return the record that `Trial.public` left on a frame."""
     if isinstance(source, pd.DataFrame) and "poikilo" in source.attrs:
-        return Reading(**source.attrs["poikilo"])
+        return Reading.from_record(source.attrs["poikilo"])
     return None
 
 
 def _continued(earlier: Reading, now: Reading) -> Reading:
-    """The record for a frame that `read` made and the user may since have changed."""
+    """Make the record for a frame that `read` made and the user may since have changed.
+
+    The earlier answers were for that call, and so are dropped. The unused columns have been looked at again.
+    """
+    said = [replace(verdict, answers=()) for verdict in earlier.verdicts if verdict.code != unused.CODE]
+    texts = {verdict.text for verdict in now.verdicts}
     return replace(
         earlier,
         rows=now.rows,
         columns={role: earlier.columns.get(column, column) for role, column in now.columns.items()},
         notes=list(dict.fromkeys([*earlier.notes, *now.notes, "The table was passed on as a DataFrame."])),
-        warnings=list(dict.fromkeys(earlier.warnings + now.warnings)),
-        assumed=list(dict.fromkeys(earlier.assumed + now.assumed)),
+        verdicts=[verdict for verdict in said if verdict.text not in texts] + now.verdicts,
         dropped=earlier.dropped + now.dropped,
     )
 
 
 def _say_units(sheet: Sheet) -> None:
-    assumed = [words for kind, words in _UNITS_ASSUMED.items() if kind in sheet.unstated]
-    if assumed:
-        sheet.assumed.insert(0, f"The table states no unit, so it was read with {listing(assumed)}.")
+    kinds = [kind for kind in _UNITS_ASSUMED if kind in sheet.unstated]
+    if kinds:
+        text = f"The table states no unit, so it was read with {listing(map(_UNITS_ASSUMED.get, kinds))}."
+        sheet.verdicts.insert(0, Verdict("note", "units-assumed", text, data={"of": kinds}))
 
 
-def _thinned(grid: Grid) -> Grid:
+def _thinned(grid: RawTable) -> RawTable:
     if len(grid.cells) <= _RUNS * _ROWS_A_RUN:
         return grid
     starts = np.linspace(0, len(grid.cells) - _ROWS_A_RUN, _RUNS).astype(int)
@@ -241,19 +270,19 @@ class Reader:
         key = (options.sheet, options.encoding)
         if not sample or key not in self._samples:
             pages = [
-                Page(title, stations.as_one_table(grid, options)) for title, grid in load_pages(self.source, options)
+                Page(title, moments.as_one_table(grid, options)) for title, grid in load_pages(self.source, options)
             ]
             self._samples[key] = [Page(title, _thinned(grid)) for title, grid in pages]
         if sample:
             pages = self._samples[key]
-        return joining.one_table(name_of(self.source), pages, options, self.expected), pages[0].grid.sha256
+        return blocks.one_table(name_of(self.source), pages, options, self.expected), pages[0].grid.sha256
 
     def unread(self, options: ReadOptions) -> Sheet:
-        """Some rows of the table, for a look at its headers."""
+        """Return some rows of the table, for a look at its headers."""
         return self._open(replace(options, columns={}), sample=True)[0]
 
     def read(self, options: ReadOptions, sample: bool = False) -> Trial:
-        """With `sample`, from only some rows of a long table."""
+        """Read the table, with no answer tried. With `sample`, a long one is read from only some of its rows."""
         columns = {choose("role", role, roles.SYNONYMS): column for role, column in options.columns.items()}
         sheet, sha256 = self._open(replace(options, columns=columns), sample)
         if self.watch and not sample:
@@ -264,19 +293,19 @@ class Reader:
 def read_trial(
     source: Source, options: ReadOptions, expected: Sequence[str] = (), watch: Callable[[Sheet], None] | None = None
 ) -> Trial:
-    """`expected` are the shapes that the caller can use. A caution names a flag only if the table reads with it."""
+    """Read a table, and try the answers of its review's cautions. `expected` are the shapes that the caller can use."""
     reader = Reader(source, expected, watch)
     trial = reader.read(options)
 
-    def doubts_left(choice: Choice) -> int | None:
+    def attempt(choice: Choice) -> int | None:
         try:
-            return len(reader.read(with_choice(options, choice), sample=True).doubts)
+            return len(reader.read(with_choice(options, choice), sample=True).implausible)
         except InputError:
             return None
 
-    doubted = [cautions.about_doubt(doubt, len(trial.doubts), doubts_left) for doubt in trial.doubts]
-    reading = replace(trial.reading, warnings=list(dict.fromkeys(doubted + trial.reading.warnings)))
-    return replace(trial, reading=reading, pooled=cautions.about_unused(trial.suspects, doubts_left))
+    tried = {one: plausibility.with_tried_answers(one, len(trial.implausible), attempt) for one in trial.implausible}
+    verdicts = [tried.get(one, one) for one in trial.reading.verdicts] + unused.cautions(trial.suspects, attempt)
+    return replace(trial, reading=replace(trial.reading, verdicts=verdicts))
 
 
 def _trial(sheet: Sheet, sha256: str, source: Source, expected: Sequence[str]) -> Trial:
@@ -288,7 +317,8 @@ def _trial(sheet: Sheet, sha256: str, source: Source, expected: Sequence[str]) -
 
     if sheet.options.elsewhere:
         names = listing(map(repr, sheet.options.elsewhere), last="or")
-        sheet.assumed.append(f"{sheet.name} has no column {names}, so what was said of that does not apply to it.")
+        text = f"{sheet.name} has no column {names}, so what was said of that does not apply to it."
+        sheet.assume("column-elsewhere", text, columns=list(sheet.options.elsewhere))
     selection.ignore(sheet)
     selection.fill_down(sheet)
     later = _reshape(sheet, expected)
@@ -296,29 +326,34 @@ def _trial(sheet: Sheet, sha256: str, source: Source, expected: Sequence[str]) -
     leave_out_unfilled(sheet)
     shape = sheet.shape = recognise(sheet, expected)
     _refuse_foreign_roles(sheet, shape)
-    claims.release(sheet, shape)
+    regimes.release(sheet, shape)
     if sheet.overlong and shape != "two-sex":  # its columns of eggs have no names
         _refuse_overlong(sheet)
 
-    found = SHAPES[shape].tidy(sheet)
-    claims.review(sheet, found, shape)
-    labels = _labels(sheet, found, shape)
-    frame = pd.DataFrame(found | labels, index=sheet.cells.index.rename("row"))
+    by_role = SHAPES[shape].tidy(sheet)
+    regimes.review(sheet, by_role, shape)
+    labels = _labels(sheet, by_role, shape)
+    frame = pd.DataFrame(by_role | labels, index=sheet.cells.index.rename("row"))
     frame = selection.keep_derived(sheet, frame, later)
     frame = sheet.settle(frame)
     _check_cells_option(sheet)
     by = selection.grouping(sheet, frame, list(labels), shape)
-    properties = [sheet.column(name, "--covariate") for name in sheet.options.properties]
+    properties = [sheet.column(name, "covariate") for name in sheet.options.properties]
     if taken := set(properties) - labels.keys():
-        raise InputError(f"{sheet.name}: '{min(taken)}' is part of the data, so --covariate cannot use it.")
+        raise InputError(
+            f"{sheet.name}: '{min(taken)}' is part of the data, so `covariate` cannot use it.",
+            code="column-has-role",
+            option="covariate",
+            column=min(taken),
+        )
 
     dataset = bundled(source)
     if dataset or earlier:
         sheet.unstated.clear()  # their units are known
-    runs = [name for name in labels if "run" in found and np.array_equal(labels[name], found["run"])]
-    doubts = plausibility.doubts(sheet, plausibility.with_roles(plausibility.sample(frame), list(labels)), shape)
-    explained = properties + runs + regimes.claimed(sheet)
-    suspects = unused.suspects(sheet, frame, by, [name for name in labels if name not in explained], shape)
+    sheet.verdicts += plausibility.cautions(
+        sheet, plausibility.with_roles(plausibility.sample(frame), [*labels]), shape
+    )
+    suspects = unused.suspects(sheet, frame, by, [name for name in labels if name not in properties], shape)
     _say_units(sheet)
     simulated = examples or (dataset is not None and dataset.simulated)
     reading = _record(sheet, sha256, shape, frame.index.nunique(), simulated)
@@ -334,10 +369,10 @@ def _trial(sheet: Sheet, sha256: str, source: Source, expected: Sequence[str]) -
         reading,
         by,
         labels=list(labels),
-        measures=measures.names(sheet),
+        measures=fields.measure_names(sheet),
         across=across,
         origins=origins,
-        doubts=doubts,
+        implausible=[verdict for verdict in sheet.verdicts if verdict.code in plausibility.CODES],
         suspects=suspects,
         skipped=sheet.skipped,
         properties=properties,

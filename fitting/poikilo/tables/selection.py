@@ -1,4 +1,7 @@
-"""Which rows are kept, and which columns divide them into groups."""
+"""Which rows are kept, and which columns divide them into groups or runs.
+
+A run is a batch that spans temperatures, so that whatever sets it apart shifts all its temperatures together.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -6,18 +9,20 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import InputError, listing
+from poikilo.core.messages import Answer, InputError, listing
 from poikilo.tables.files.workbooks import column_as_text
-from poikilo.tables.parsing import cells, roles
+from poikilo.tables.parsing import cells, roles, temperatures
 from poikilo.tables.parsing.candidates import Values
-from poikilo.tables.parsing.sheet import Sheet
+from poikilo.tables.parsing.sheet import Sheet, row_numbers
 
 _NEVER_POOLED = ("species", "species name", "sp", "spp", "stage", "life stage", "trait", "trait name")
 _GROUP_NAMES = (*_NEVER_POOLED, "treatment", "strain", "population", "line", "colony", "diet", "host", "block")
 NOT_GROUPS = re.compile(r".*\b(notes?|comments?|remarks?|reason|tukey|letters?|date|observer|units?|sex|gender)\b.*")
 
-MOST_LABELS = 30  # a column with more values holds names or free text
+MAX_LABELS = 30  # a column with more values holds names or free text
 _SAMPLE_ROWS = 20_000
+
+_SPANNING = 0.5  # of the rows, that must be in runs with more than one temperature
 
 
 def _same(text: str, wanted: str) -> bool:
@@ -42,7 +47,10 @@ def _keep(sheet: Sheet, column: str, texts: pd.Series, wanted: Sequence[str]) ->
         alike = [text for text in present if _same(text, value)]
         if not alike:
             choices = listing(map(repr, present), last="or")
-            raise InputError(f"{sheet.name}: no row has {column} = '{value}'. Give --where one of: {choices}.")
+            text = f"{sheet.name}: no row has {column} = '{value}'. Give `where` one of: {choices}."
+            raise InputError(
+                text, code="no-such-choice", option="where", given=value, choices=list(present[:MAX_LABELS])
+            )
         kept += alike
     keep = texts.isin(kept).to_numpy()
     sheet.drop(~keep, f"{column} is not {listing(wanted, last='or')}")
@@ -50,7 +58,7 @@ def _keep(sheet: Sheet, column: str, texts: pd.Series, wanted: Sequence[str]) ->
 
 
 def _column_meant(sheet: Sheet, name: str) -> str | None:
-    """The column with this header, or else the one column that could play this role."""
+    """Find the column with this header, or else the one column that could play this role."""
     offered = sheet.offers(name) if name in roles.SYNONYMS else []
     if column := sheet.lookup(name):
         return column
@@ -74,14 +82,19 @@ def keep_derived(sheet: Sheet, frame: pd.DataFrame, where: Mapping[str, Sequence
         column = next((column for column in frame if column.casefold() == name.strip().casefold()), None)
         if column is None:
             known = listing(dict.fromkeys([*sheet.positions.values(), *frame]), 30)
-            raise InputError(f"{sheet.name} has no column '{name}' for --where. Its columns are: {known}.")
+            raise InputError(
+                f"{sheet.name} has no column '{name}' for `where`. Its columns are: {known}.",
+                code="no-such-column",
+                option="where",
+                given=name,
+            )
         texts = pd.Series(column_as_text(frame[column]), dtype=object)
         frame = frame[_keep(sheet, column, texts, wanted)]
     return frame
 
 
 def named_groups(sheet: Sheet) -> list[str]:
-    """The columns that the user, or their headers, say divide the insects into groups."""
+    """List the columns that the user, or their headers, say divide the insects into groups."""
     asked = sheet.lookup_all(sheet.options.by)
     named = [header for header in sheet.spare() if roles.plain(header) in _GROUP_NAMES]
     return list(dict.fromkeys(asked + sheet.groups + named))
@@ -89,22 +102,22 @@ def named_groups(sheet: Sheet) -> list[str]:
 
 def _holds_few_words(sheet: Sheet, column: str) -> bool:
     texts = set(sheet.text(column)[:_SAMPLE_ROWS])
-    return 1 < len(texts) <= MOST_LABELS and all(text and not cells.looks_numeric(text) for text in texts)
+    return 1 < len(texts) <= MAX_LABELS and all(text and not cells.looks_numeric(text) for text in texts)
 
 
 def label_columns(sheet: Sheet) -> list[str]:
-    """The named groups, and any other column of a few words."""
-    found = named_groups(sheet)
+    """List the named groups, and any other column of a few words."""
+    columns = named_groups(sheet)
     for header in sheet.spare():
-        if header in found or roles.suits(header, "status", "id") or NOT_GROUPS.fullmatch(roles.plain(header)):
+        if header in columns or roles.suits(header, "status", "id") or NOT_GROUPS.fullmatch(roles.plain(header)):
             continue
         if _holds_few_words(sheet, header):
-            found.append(header)
-    return found
+            columns.append(header)
+    return columns
 
 
 def set_row_numbers_aside(sheet: Sheet) -> None:
-    """A column headed 'No.' may only number the rows."""
+    """Set aside a column headed 'No.' if it only numbers the rows."""
     for header in sheet.spare():
         if roles.plain(header) != "no":
             continue
@@ -114,11 +127,16 @@ def set_row_numbers_aside(sheet: Sheet) -> None:
 
 
 def ignore(sheet: Sheet) -> None:
-    columns = list(dict.fromkeys(sheet.column(name, "--ignore") for name in sheet.options.ignore))
+    """Drop the columns that the user asked to read the table without."""
+    columns = list(dict.fromkeys(sheet.column(name, "ignore") for name in sheet.options.ignore))
     if not columns:
         return
     if len(columns) == len(sheet.headers):
-        raise InputError(f"{sheet.name}: --ignore names every column. Leave those that hold the data.")
+        raise InputError(
+            f"{sheet.name}: `ignore` names every column. Leave those that hold the data.",
+            code="out-of-range",
+            option="ignore",
+        )
     sheet.cells = sheet.cells.drop(columns=columns)
     sheet.unnamed = [header for header in sheet.unnamed if header not in columns]
     sheet.past_gap = [header for header in sheet.past_gap if header not in columns]
@@ -127,8 +145,9 @@ def ignore(sheet: Sheet) -> None:
 
 
 def fill_down(sheet: Sheet) -> None:
+    """Fill the blanks from above in the columns that the user named."""
     for name in sheet.options.fill_down:
-        column = sheet.column(name, "--fill-down")
+        column = sheet.column(name, "fill_down")
         sheet.set_text(column, cells.filled_down(sheet.cells[column]))
         sheet.notes.append(f"Blanks in '{column}' were filled from the row above.")
 
@@ -142,24 +161,30 @@ def _is_never_pooled(sheet: Sheet, frame: pd.DataFrame, column: str, shape: str)
 
 def _check_group_column(sheet: Sheet, frame: pd.DataFrame, column: str) -> None:
     if column not in frame or column == "temperature":
-        raise InputError(f"{sheet.name}: '{column}' is part of the data, so --by cannot use it. Use --where instead.")
+        raise InputError(
+            f"{sheet.name}: '{column}' is part of the data, so `by` cannot use it. Use `where` instead.",
+            code="column-has-role",
+            option="by",
+            column=column,
+        )
     spellings = pd.Series(frame[column].unique()).astype(str)
     if len(spellings) > 1 and (spellings == "").any():
         rows = frame.index[frame[column] == ""].unique()
-        sheet.warnings.append(
-            f"'{column}' is blank in row {listing(rows, 6)}, which made a group of its own. "
-            f'If a blank means the same as the row above, add --fill-down "{column}".'
-        )
+        text = f"'{column}' is blank in row {listing(rows, 6)}, which made a group of its own."
+        sheet.warn("blank-group", text, sheet.fill_down_answer(column), column=column, rows=row_numbers(rows))
     twins = spellings[spellings.str.casefold().duplicated(keep=False)]
     if len(twins):
-        sheet.warnings.append(
-            f"In '{column}', {listing(map(repr, twins))} differ only in letter case, and are separate groups."
+        sheet.warn(
+            "groups-differ-in-case",
+            f"In '{column}', {listing(map(repr, twins))} differ only in letter case, and are separate groups.",
+            column=column,
+            labels=twins.tolist(),
         )
 
 
 def grouping(sheet: Sheet, frame: pd.DataFrame, labels: list[str], shape: str) -> list[str]:
-    """The user's groups, and species and stage, which it never makes sense to pool."""
-    by = [name if name in frame else sheet.column(name, "--by") for name in sheet.options.by]
+    """List the columns that make groups: the user's, and species and stage, which it never makes sense to pool."""
+    by = [name if name in frame else sheet.column(name, "by") for name in sheet.options.by]
     if shape == "values" and frame["trait"].nunique() > 1 and "trait" not in map(str.casefold, by):
         labels = [*labels, "trait"]
     for column in labels:
@@ -169,3 +194,49 @@ def grouping(sheet: Sheet, frame: pd.DataFrame, labels: list[str], shape: str) -
     for column in by:
         _check_group_column(sheet, frame, column)
     return list(dict.fromkeys(by))
+
+
+def _spans_temperatures(sheet: Sheet, column: str, temperature: np.ndarray) -> bool:
+    if sheet.blank(column).any():
+        return False
+    spanned = pd.Series(temperature).groupby(sheet.text(column))
+    return spanned.ngroups > 1 and (spanned.transform("nunique") > 1).mean() > _SPANNING
+
+
+def _run_column(sheet: Sheet, temperature: np.ndarray) -> str | None:
+    """Choose, of the columns that could be the run, the one with the surest header. The review speaks of the others."""
+    if sheet.was_given("run"):
+        return sheet.offers("run")[0]
+    named = sheet.offers("run") if sheet.exact_names else [name for name in sheet.spare() if roles.suits(name, "run")]
+    groups = [sheet.text(header) for header in sheet.lookup_all(sheet.options.by)]
+    spanning = [
+        header
+        for header in named
+        if _spans_temperatures(sheet, header, temperature)
+        and not any(np.array_equal(sheet.text(header), own) for own in groups)
+    ]
+    return next(iter(roles.candidates("run", spanning)), None)
+
+
+def likely_run_column(sheet: Sheet) -> str | None:
+    """Find the column of runs, judged before the shape is known and the temperatures are read."""
+    if not sheet.has("run"):
+        return None
+    treatments = sheet.offers("temperature") or temperatures.treatment_columns(sheet)
+    return _run_column(sheet, sheet.text(treatments[0]) if treatments else np.zeros(len(sheet.cells)))
+
+
+def read_runs(sheet: Sheet, temperature: np.ndarray) -> dict[str, np.ndarray]:
+    """Read each row's run, if a column has runs."""
+    column = _run_column(sheet, temperature)
+    if not column:
+        return {}
+    sheet.used["run"] = column
+    if not sheet.was_given("run") and not sheet.exact_names:
+        sheet.assume(
+            "column-as-runs",
+            f"'{column}' was read as runs: batches of one trial that each span temperatures.",
+            Answer("If they are treatments", {"by": [column]}),
+            column=column,
+        )
+    return {"run": sheet.text(column)}

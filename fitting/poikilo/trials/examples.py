@@ -11,7 +11,7 @@ _FIRST_LAYING_DAY = 3
 
 
 def _days(temperature: float) -> float:
-    """From egg to adult, by a Brière curve."""
+    """Give the days from egg to adult, by a Brière curve."""
     return 1 / (7.0e-5 * temperature * (temperature - 9) * math.sqrt(38 - temperature))
 
 
@@ -28,17 +28,18 @@ def _eggs_a_day(temperature: float) -> float:
 
 
 def _times(mean: float, count: int, spread: float) -> list[int]:
-    """The days of the checks that would find these insects, at even quantiles of a lognormal."""
+    """List the days of the checks that would find these insects, at even quantiles of a lognormal."""
     scores = [NormalDist().inv_cdf((i + 0.5) / count) for i in range(count)]
     return [math.ceil(mean * math.exp(spread * score)) for score in scores]
 
 
 def _wobble(i: int) -> float:
-    """A factor within 3% of 1, which stands in for noise."""
+    """Give a factor within 3% of 1, which stands in for noise."""
     return 1 + 0.03 * math.sin(2.4 * i + 1)
 
 
 def rates() -> list[Row]:
+    """Make rows of temperature, mean days, SD, n and survival."""
     rows: list[Row] = []
     for i, t in enumerate(TEMPERATURES):
         mean = round(_days(t) * _wobble(i), 1)
@@ -49,6 +50,7 @@ def rates() -> list[Row]:
 
 
 def individuals() -> list[Row]:
+    """Make rows of temperature, insect, day and status."""
     rows: list[Row] = []
     for i, t in enumerate(TEMPERATURES):
         fates = [(day, "emerged") for day in _times(_days(t) * _wobble(i), count=4, spread=0.15)]
@@ -60,6 +62,7 @@ def individuals() -> list[Row]:
 
 
 def census(replicates: str = "A") -> list[Row]:
+    """Make rows of temperature, replicate, day, number set up, emerged and dead."""
     size = 40
     rows: list[Row] = []
     for i, t in enumerate(TEMPERATURES):
@@ -76,6 +79,7 @@ def census(replicates: str = "A") -> list[Row]:
 
 
 def adults(temperatures: tuple[int, ...] = (27,)) -> list[Row]:
+    """Make rows of temperature, cage, day, females alive and eggs."""
     rows: list[Row] = []
     for i, t in enumerate(temperatures):
         deaths = _times(_lifespan(t) * _wobble(i), count=20, spread=0.3)
@@ -87,6 +91,7 @@ def adults(temperatures: tuple[int, ...] = (27,)) -> list[Row]:
 
 
 def two_sex() -> list[Row]:
+    """Make rows of insect, days in four stages, sex and daily eggs."""
     return [
         [1, 2, 7, 2, 6, "F", 0, 0, 41, 28, 12, 0],
         [2, 2, 6, 2, 5, "M"],
@@ -100,6 +105,7 @@ def two_sex() -> list[Row]:
 
 
 def schedule(temperature: int = 27) -> list[Row]:
+    """Make rows of temperature, age, lx and mx."""
     emergence = round(_days(temperature))
     deaths = _times(_lifespan(temperature), count=20, spread=0.3)
     rows: list[Row] = [[temperature, 0, 1, 0]]
@@ -111,6 +117,7 @@ def schedule(temperature: int = 27) -> list[Row]:
 
 
 def vital_rates() -> list[Row]:
+    """Make rows of trait, temperature, rate and SE."""
     traits = {
         "oviposition": _eggs_a_day,
         "female_mortality": lambda t: 1 / _lifespan(t),
@@ -125,6 +132,7 @@ def vital_rates() -> list[Row]:
 
 
 def weather() -> list[Row]:
+    """Make rows of date, minimum and maximum."""
     first = datetime.date(2024, 6, 1)
     return [
         [first + datetime.timedelta(days=i), round(20 * _wobble(i), 1), round(31 * _wobble(2 * i), 1)]

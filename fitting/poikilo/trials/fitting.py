@@ -120,7 +120,7 @@ def fit_trial(
     logged: "Logged | None" = None,
 ) -> Outcome:
     readings = [trial.reading, *(logged.readings if logged else [])]
-    whole = reading_verdicts(readings, trial.pooled)
+    whole = reading_verdicts(readings)
     if trial.reading.shape == "values":
         return _fit_traits(trial, options, workers, whole, references)
     if trial.reading.shape == "stages":

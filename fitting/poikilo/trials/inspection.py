@@ -6,7 +6,7 @@ import pandas as pd
 
 from poikilo.analysis.findings import Findings, reading_verdicts
 from poikilo.analysis.options import RecordOptions
-from poikilo.core.messages import Choice, InputError
+from poikilo.core.messages import Choice, InputError, Verdict
 from poikilo.tables.options import with_choice
 from poikilo.tables.read import Trial
 from poikilo.tables.regimes import columns as regimes
@@ -16,20 +16,26 @@ from poikilo.times.fates import CENSORED, DEAD, EVENT
 
 @dataclass(frozen=True)
 class Inspection:
+    """What a table holds, and what its records would mean."""
+
     trial: Trial
-    said: list[tuple[str, str]]  # the level and the text of each thing assumed
+    verdicts: list[Verdict]  # of the reading, and of the records
     fates: pd.DataFrame = field(default_factory=pd.DataFrame)  # insects by group and temperature
     obstacle: InputError | None = None  # what would stop a fit
     samples: pd.DataFrame = field(default_factory=pd.DataFrame)  # of stage frequencies, by group and temperature
 
+    @property
+    def said(self) -> list[tuple[str, str]]:
+        return [(verdict.level, verdict.text) for verdict in self.verdicts]
+
 
 def _by_treatment(trial: Trial) -> Trial:
-    """Treatments at one mean temperature are different cohorts."""
+    """Group the trial by its regimes too, since treatments at one mean temperature are different cohorts."""
     return replace(trial, by=[*trial.by, *(role for role in regimes.ROLES if role in trial.reading.columns)])
 
 
 def try_records(options: RecordOptions, trial: Trial, choice: Choice) -> pd.DataFrame | None:
-    """The rows whose times count under this choice. It raises as a fit would, if the records make no sense."""
+    """Return the rows whose times count under this choice. It raises as a fit would, if the records make no sense."""
     if trial.reading.shape not in ("individuals", "census"):
         return None
     frame = records_of(_by_treatment(trial), with_choice(options, choice), Findings()).frame
@@ -56,14 +62,15 @@ def _samples(trial: Trial, sampling: str | None) -> pd.DataFrame:
 
 
 def inspect(trial: Trial, options: RecordOptions) -> Inspection:
-    whole = reading_verdicts([trial.reading], trial.pooled)
+    """Tally a trial's insects or samples, and find what would stop a fit."""
+    findings = reading_verdicts([trial.reading])
     tally = pd.DataFrame()
     samples = pd.DataFrame()
     obstacle = None
     if trial.reading.shape in ("individuals", "census"):
         try:
             keyed = _by_treatment(trial)
-            frame = records_of(keyed, options, whole).frame
+            frame = records_of(keyed, options, findings).frame
             counts = {fate: frame["count"].where(frame["fate"] == fate, 0.0) for fate in (EVENT, DEAD, CENSORED)}
             keys = [
                 pd.Index(frame[key]) for key in (*keyed.by, "temperature") if key != "first_days" or key in trial.by
@@ -76,4 +83,4 @@ def inspect(trial: Trial, options: RecordOptions) -> Inspection:
             samples = _samples(trial, options.sampling)
         except InputError as error:
             obstacle = error
-    return Inspection(trial, [(verdict.level, verdict.text) for verdict in whole.verdicts], tally, obstacle, samples)
+    return Inspection(trial, findings.verdicts, tally, obstacle, samples)

@@ -153,7 +153,7 @@ def _analyse(points: pd.DataFrame, options: StrainOptions) -> Findings:
 
 def fit_strains(trials: Sequence[Trial], by: list[str], options: StrainOptions, workers: Workers) -> Outcome:
     readings = [trial.reading for trial in trials]
-    whole = reading_verdicts(readings, [text for trial in trials for text in trial.pooled])
+    whole = reading_verdicts(readings)
     by = trials[0].by[: len(by)]  # as the sheets spell them
     of_trials = [vital_points(trial, by, options.records, options.distribution) for trial in trials]
     points = pd.concat([table for table, _ in of_trials])

@@ -210,7 +210,7 @@ def _named_for_arrival(fit: Outcome, names: Iterable[str]) -> bool:
     """Tell whether 'pupa' is the time taken to reach the pupa, as with dates or ages, or that spent in it."""
     reading = fit.readings[0]
     of_dates = {"start", "stage 1"} <= reading.columns.keys()
-    of_ages = any("ages on reaching" in text for text in reading.assumed)
+    of_ages = reading.says("times-as-ages")
     return of_dates or of_ages or _of_census(fit) or _of_days_to(fit, names)
 
 
@@ -219,7 +219,7 @@ def _timed_from_day_0(fit: Outcome, links: Sequence[Link]) -> bool:
     groups = {link.name: link.group for link in links if link.is_arrival and link.group is not None}
     if len(groups) < 2 or _of_census(fit):
         return len(groups) > 1
-    if not _of_days_to(fit, groups) or any("ages on reaching" in text for text in fit.readings[0].assumed):
+    if not _of_days_to(fit, groups) or fit.readings[0].says("times-as-ages"):
         return False
     curves = [curve for group in sorted(groups.values()) if (curve := fit.fits[group].default)]
     rates = [curve.rate(np.mean(curves[0].span)) for curve in curves]

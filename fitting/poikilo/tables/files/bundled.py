@@ -7,7 +7,9 @@ from importlib.resources import files
 
 
 @dataclass(frozen=True)
-class Dataset:
+class BundledTable:
+    """A table that ships with poikilo, and where it comes from."""
+
     name: str
     title: str
     source: str
@@ -19,10 +21,11 @@ class Dataset:
 
 
 @cache
-def catalogue() -> dict[str, Dataset]:
+def catalogue() -> dict[str, BundledTable]:
+    """List the bundled tables by name."""
     listed = tomllib.loads(files("poikilo.datasets").joinpath("catalogue.toml").read_text(encoding="utf-8"))
     datasets = {}
     for name, entry in listed["tables"].items():
         described = entry | {"source": listed["sources"][entry["source"]]}
-        datasets[name] = Dataset(name, **described)
+        datasets[name] = BundledTable(name, **described)
     return datasets

@@ -5,25 +5,28 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from poikilo.core.messages import InputError
+from poikilo.core.messages import InputError, Verdict
 
-MOST_ROWS = 2_000_000
-MOST_COLUMNS = 2_000
-MOST_CELLS = 30_000_000
+MAX_ROWS = 2_000_000
+MAX_COLUMNS = 2_000
+MAX_CELLS = 30_000_000
 MOST_BYTES = 300_000_000
 
 EPOCH = datetime.datetime(1899, 12, 30)  # day 0 of most spreadsheets
 
 
 @dataclass
-class Grid:
-    """`cells` is indexed by the row numbers that a spreadsheet would show."""
+class RawTable:
+    """One sheet's or file's cells as text, with what only its format can tell.
+
+    `cells` is indexed by the row numbers that a spreadsheet would show.
+    """
 
     name: str
     cells: pd.DataFrame
     sha256: str = ""
     notes: list[str] = field(default_factory=list)
-    assumed: list[str] = field(default_factory=list)
+    verdicts: list[Verdict] = field(default_factory=list)
     delimiter: str = ""
     widths: list[int] = field(default_factory=list)  # fields on each of a text file's first lines
     header: list[str] | None = None  # known in advance for a DataFrame
@@ -33,8 +36,12 @@ class Grid:
 
 
 def check_size(name: str, rows: int, columns: int) -> None:
-    if rows > MOST_ROWS or columns > MOST_COLUMNS or rows * columns > MOST_CELLS:
+    """Refuse a table that is too large to hold."""
+    if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
         raise InputError(
-            f"{name} spans {rows:,} rows and {columns:,} columns. The limits are {MOST_ROWS:,} rows, "
-            f"{MOST_COLUMNS:,} columns and {MOST_CELLS:,} cells. Split the table, or delete stray cells far from it."
+            f"{name} spans {rows:,} rows and {columns:,} columns. The limits are {MAX_ROWS:,} rows, "
+            f"{MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells. Split the table, or delete stray cells far from it.",
+            code="too-large",
+            rows=rows,
+            columns=columns,
         )

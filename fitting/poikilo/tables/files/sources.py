@@ -1,47 +1,218 @@
-"""Where a table can come from: a file, a bundled table's name, or a DataFrame."""
+"""Where a table can come from: a file, a bundled table's name, or a DataFrame.
 
+Delimited text is read in whatever encoding, and with whatever separator, it was saved.
+"""
+
+import csv
 import hashlib
+import io
 import os
+import re
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
+import chardet
 import pandas as pd
 
-from poikilo.core.messages import InputError, listing
-from poikilo.tables.files.bundled import Dataset, catalogue
-from poikilo.tables.files.grid import MOST_BYTES, Grid, check_size
-from poikilo.tables.files.text_files import read_text
+from poikilo.core.messages import Answer, Blank, InputError, Verdict, listing
+from poikilo.tables.files.bundled import BundledTable, catalogue
+from poikilo.tables.files.grid import MOST_BYTES, RawTable, check_size
 from poikilo.tables.files.workbooks import Workbook, as_text, column_as_text, is_workbook
 from poikilo.tables.options import ReadOptions
+
+# Those that spreadsheets and loggers write. Among all that it knows, chardet cannot tell from a table's few words.
+_UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+_ONE_BYTE = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "mac-roman")
+_TWO_BYTES = ("gb18030", "big5", "cp932", "cp949")
+# Those would make one letter of °C or °F as Windows, a Mac or DOS writes it, and the unit would be lost.
+_DEGREES = re.compile(rb"[\xb0\xba\xa1\xf8](?<=[\s(\d,;].)[CF]")
+_DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_BARE_NUMBER = re.compile(r"[-+]?\d+([.,]\d+)?")
+
+# The separator is judged on the start of the file.
+_SAMPLE_CHARACTERS = 200_000
+_SAMPLE_LINES = 200
+
+_MIN_SHARE_SPLIT = 0.4  # of the lines, for a separator to be believed
+_NEAR_BEST = 0.7  # of the lines that the best separator splits
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 ALL_SHEETS = "all"
 
 
+def _decode(name: str, data: bytes, given: str | None) -> tuple[str, str]:
+    """Return the text, with plain line ends, and its encoding."""
+    usual = _UNICODE + _ONE_BYTE + (() if _DEGREES.search(data) else _TWO_BYTES)
+    encoding = given or chardet.detect(
+        data, include_encodings=usual, max_bytes=MOST_BYTES, prefer_superset=False, compat_names=False
+    ).get("encoding")
+    try:
+        text = data.decode(encoding) if encoding else None
+    except UnicodeError:
+        text = None
+    except LookupError:
+        raise InputError(
+            f"There is no encoding '{encoding}'. Try utf-8, cp1252 or shift_jis.",
+            code="no-such-choice",
+            option="encoding",
+            given=encoding,
+        ) from None
+    if text is None or "\0" in text.rstrip("\0"):
+        raise InputError(
+            f"{name} is not text in {given or 'a usual encoding'}, and not a workbook. Save it as CSV UTF-8 or xlsx.",
+            Answer("Name its code page", {"encoding": Blank("NAME")}),
+            code="not-a-table",
+        )
+    text = text.replace("\ufeff", "").rstrip("\0\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n"), str(encoding)
+
+
+def _code_page_note(name: str, text: str, encoding: str) -> list[Verdict]:
+    """Say which code page was guessed, with a word to judge it by."""
+    word = re.search(r"\w{0,20}[^\x00-\x7f]+\w{0,20}", text) if encoding not in _UNICODE else None
+    if not word:
+        return []
+    example = word[0][:60]
+    said = f"{name} does not state its code page. It was read as {encoding}, which gives '{example}'."
+    answer = Answer("If that is wrong, name another", {"encoding": Blank("NAME")})
+    return [Verdict("note", "code-page", said, answers=(answer,), data={"encoding": encoding, "example": example})]
+
+
+def _split(lines: list[str], delimiter: str) -> list[list[str]]:
+    try:
+        return [next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []) for line in lines]
+    except csv.Error:
+        return [line.split(delimiter) for line in lines]
+
+
+def _widths(lines: list[str], delimiter: str) -> list[int]:
+    """Count the fields in each row. A quoted cell may run over several lines."""
+    try:
+        return [len(row) for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True)]
+    except csv.Error:
+        return []
+
+
+def _ends_in_table(lines: list[str], delimiter: str) -> bool:
+    if len(lines) < 2:
+        return False
+    next_to_last, last = _split(lines[-2:], delimiter)
+    return len(next_to_last) == len(last) and len(last) > 2
+
+
+def _delimiter(head: list[str]) -> str:
+    uncommented = [line for line in head if line.strip() and not line.lstrip('"').startswith("# ")]
+    lines = [line for line in uncommented if re.search(r"\d", line)] or uncommented
+    spaced = [line.split() for line in lines if "\t" not in line]
+    spaced = [words for words in spaced if len(words) > 1]
+    spaced_numbers = [words for words in spaced if all(map(_BARE_NUMBER.fullmatch, words))]
+    if len(spaced_numbers) > len(lines) / 2:
+        return " "
+
+    # With decimal commas a comma splits every line too, so the other separators come first.
+    separators = ("\t", ";", "|", ",")
+    lines_split = {}
+    for separator in separators:
+        lines_split[separator] = sum(len(row) > 1 for row in _split(lines, separator))
+    most = max(lines_split.values())
+    # A logger's settings can take more lines than its readings.
+    ends_in_table = any(_ends_in_table(lines, separator) for separator in separators)
+    if most < _MIN_SHARE_SPLIT * len(lines) and not ends_in_table:
+        return " " if len(spaced) > len(lines) / 2 else ","
+    return next(separator for separator in separators if lines_split[separator] >= _NEAR_BEST * most)
+
+
+def _cells(name: str, text: str, delimiter: str, width: int) -> pd.DataFrame:
+    try:
+        cells = pd.read_csv(
+            io.BytesIO(text.encode(errors="replace")),
+            sep=delimiter,
+            names=range(width),
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        )
+    except pd.errors.EmptyDataError:
+        cells = pd.DataFrame()
+    except pd.errors.ParserError as error:
+        row = re.search(r"row (\d+)", str(error))
+        place = f", row {int(row[1]) + 1}" if row else ""
+        raise InputError(
+            f'{name}{place}: a quotation mark (") is never closed. Remove it or close it.', code="unclosed-quote"
+        ) from None
+    cells.index += 1
+    return cells
+
+
+def read_text(name: str, data: bytes, encoding: str | None) -> RawTable:
+    """Decode delimited text, and split it into cells. The separator, and any encoding not given, are judged from it."""
+    text, read_as = _decode(name, data, encoding)
+    verdicts = [] if encoding else _code_page_note(name, text, read_as)
+    check_size(name, text.count("\n"), 1)
+
+    head = text[:_SAMPLE_CHARACTERS].split("\n")[:_SAMPLE_LINES]
+    declared = re.fullmatch(r'"?sep=(.)"?', head[0])  # Excel's way to name the separator
+    if declared:
+        delimiter = declared[1]
+        text = text.removeprefix(head[0])
+        head[0] = ""
+    else:
+        delimiter = _delimiter(head)
+    if delimiter == " ":
+        text = re.sub(r"(?m)^ +| +$", "", text)
+
+    widths = _widths([line.strip(" ") for line in head], delimiter)
+    most_delimiters = max(line.count(delimiter) for line in text.split("\n"))
+    width = max([most_delimiters + 1, *widths])
+    check_size(name, text.count("\n"), width)
+    cells = _cells(name, text, delimiter, width)
+
+    separator = _DELIMITERS.get(delimiter, repr(delimiter))
+    note = f"Text in {'utf-8' if read_as in ('ascii', 'utf-8-sig') else read_as}, separated by {separator}."
+    return RawTable(name, cells, notes=[note], verdicts=verdicts, delimiter=delimiter, widths=widths)
+
+
 class Page(NamedTuple):
+    """One sheet of a workbook, or the whole of any other source."""
+
     title: str  # of a workbook's sheet
-    grid: Grid
+    grid: RawTable
 
 
 def file_bytes(path: Path, limited: bool = True) -> bytes:
+    """Read a file, and refuse one that is missing, locked or, if `limited`, too large."""
     try:
         with path.open("rb") as stream:
             data = stream.read(MOST_BYTES + 1 if limited else -1)
     except FileNotFoundError:
         raise InputError(
-            f"There is no file {path}. Check the path, or run `poikilo datasets` for the bundled tables."
+            f"There is no file {path}. Check the path, or give the name of a bundled table, which `poikilo datasets` "
+            "lists.",
+            code="no-such-file",
+            path=str(path),
         ) from None
     except IsADirectoryError:
-        raise InputError(f"{path} is a folder. Give the table inside it.") from None
+        raise InputError(
+            f"{path} is a folder. Give the table inside it.", code="unreadable-file", path=str(path)
+        ) from None
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Close it in other programs.") from None
+        raise InputError(
+            f"{path} cannot be read: {error.strerror}. Close it in other programs.",
+            code="unreadable-file",
+            path=str(path),
+        ) from None
     if limited and len(data) > MOST_BYTES:
-        raise InputError(f"{path} is larger than the limit of {MOST_BYTES / 1e6:.0f} MB. Split it.")
+        raise InputError(
+            f"{path} is larger than the limit of {MOST_BYTES / 1e6:.0f} MB. Split it.",
+            code="too-large",
+            max_bytes=MOST_BYTES,
+        )
     return data
 
 
-def _from_frame(frame: pd.DataFrame) -> Grid:
+def _from_frame(frame: pd.DataFrame) -> RawTable:
     check_size("The DataFrame", *frame.shape)
     if frame.index.name not in (None, "row") or frame.index.nlevels > 1:
         frame = frame.reset_index(allow_duplicates=True)
@@ -51,24 +222,25 @@ def _from_frame(frame: pd.DataFrame) -> Grid:
         cells = cells.reset_index(drop=True)
     row_hashes = pd.util.hash_pandas_object(cells, index=False).to_numpy()
     sha256 = hashlib.sha256(row_hashes.tobytes()).hexdigest()
-    return Grid("DataFrame", cells, sha256, header=[as_text(name) for name in frame.columns])
+    return RawTable("DataFrame", cells, sha256, header=[as_text(name) for name in frame.columns])
 
 
-def bundled(source: Source) -> Dataset | None:
-    """The bundled table that `source` names. A file of the same name comes first."""
+def bundled(source: Source) -> BundledTable | None:
+    """Find the bundled table that `source` names. A file of the same name comes first."""
     if isinstance(source, pd.DataFrame) or Path(source).is_file():
         return None
     return catalogue().get(str(source).removesuffix(".csv"))
 
 
 def _pages(workbook: Workbook, wanted: str | None) -> list[Page]:
-    """With no sheet named, all that hold data: their temperatures may join them."""
+    """Load the sheet that is wanted. With none named, load all that hold data: their temperatures may join them."""
     if wanted and wanted.strip().lower() == ALL_SHEETS and ALL_SHEETS not in map(str.lower, workbook.sheets):
         wanted = None
     if wanted is None and len(titles := workbook.data_sheets()) > 1:
         pages = [Page(title, workbook.grid(title)) for title in titles]
         if hidden := [title for title in workbook.hidden if title not in titles]:
-            pages[0].grid.assumed.append(f"Hidden sheets were passed over: {listing(hidden)}.")
+            text = f"Hidden sheets were passed over: {listing(hidden)}."
+            pages[0].grid.verdicts.append(Verdict("note", "sheets-passed-over", text, data={"sheets": hidden}))
         return pages
     return [Page(workbook.choose(wanted), workbook.grid(wanted))]
 
@@ -78,7 +250,7 @@ def name_of(source: Source) -> str:
 
 
 def sheets_of(source: Source) -> list[str]:
-    """The names of a workbook's sheets. Any other source has none."""
+    """List the names of a workbook's sheets. Any other source has none."""
     if isinstance(source, pd.DataFrame) or bundled(source):
         return []
     data = file_bytes(Path(source))
@@ -86,6 +258,7 @@ def sheets_of(source: Source) -> list[str]:
 
 
 def load_pages(source: Source, options: ReadOptions) -> list[Page]:
+    """Load a source's cells as text, with its SHA-256. Only a workbook can have several pages."""
     if isinstance(source, pd.DataFrame):
         return [Page("", _from_frame(source))]
     dataset = bundled(source)

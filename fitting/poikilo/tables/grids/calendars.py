@@ -1,4 +1,7 @@
-"""When each step of a climate is, and the whole years that its steps make."""
+"""When each step of a climate is, and the whole years that its steps make.
+
+An image is dated by its name or those of its bands, since a GeoTIFF has nowhere else to say it.
+"""
 
 import contextlib
 import datetime
@@ -7,16 +10,26 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import cftime
 import numpy as np
 import xarray as xr
 
 from poikilo.core.messages import InputError
-from poikilo.tables.grids.conventions import coordinates_of, dimension_of
-from poikilo.tables.grids.file_names import MONTHS, Date, date_in, dates_of_bands
-from poikilo.tables.grids.opening import Opened
+from poikilo.tables.grids.opening import Opened, coordinates_of, dimension_of
+
+Date = tuple[int, int, int]  # a day of 0 stands for the whole month, and a year of 0 for any year
+
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_YEAR = r"(?<!\d)(1[89]\d\d|2[0-2]\d\d)"
+_MONTH = r"(0[1-9]|1[0-2])"
+_DAY = r"(0[1-9]|[12]\d|3[01])"
+_NORMALS = re.compile(rf"(?i){_YEAR}[-_]{_YEAR}(?!\d)|normal|climatolog|30y")
+_MONTH_NAME = re.compile(rf"(?<![a-z])({'|'.join(MONTHS)})(r?uary|ch|il|e|y|ust|t|t?ember|ober)?(?![a-z])")
+TENTHS_IN_NAME = re.compile(r"(?i)(?<=chelsa_t(?:min|max))10(?=_)")  # CHELSA 1.2's tmin10 is °C × 10, not October
+_DAYS_OF_A_YEAR = (365, 366)
+_ANY_YEAR = 2001  # one with no leap day
 
 Moment = Any  # a datetime, Python's or cftime's
 
@@ -28,7 +41,91 @@ _MOSTLY_ALONE = 0.75  # of the steps, if each is a day of its own
 _LONGER_THAN_A_YEAR = datetime.timedelta(days=367)
 
 
-class Times(NamedTuple):
+def _month_in(text: str) -> Date | None:
+    """Find a month of any year, as in tmin10_16, tmin_07_bil or tmin_jul."""
+    text = TENTHS_IN_NAME.sub("", text)
+    numbers = re.findall(r"(?i)t(?:as)?(?:min|max)_?(0?[1-9]|1[0-2])(?![\da-z])", text)
+    numbers = numbers or re.findall(rf"[-_ ]{_MONTH}(?=[-_ ]|$)", text) or re.findall(r"^\D*(0?[1-9]|1[0-2])$", text)
+    if len(numbers) == 1:
+        return 0, int(numbers[0]), 0
+    month = _MONTH_NAME.search(text.lower())
+    return (0, MONTHS.index(month[1]) + 1, 0) if month else None
+
+
+def date_in(text: str) -> Date | None:
+    """Find the first date in a band's or a file's name: 20150131, 2015-01 or 01_2015.
+
+    A mean of many years is of any year.
+    """
+    if _NORMALS.search(text):
+        month = re.search(rf"{_YEAR}{_MONTH}(?!\d)", text)
+        return (0, int(month[2]), 0) if month else _month_in(text)
+    if match := re.search(rf"{_YEAR}[-_.]?{_MONTH}[-_.]?{_DAY}(?!\d)", text):
+        return int(match[1]), int(match[2]), int(match[3])
+    if match := re.search(rf"{_YEAR}(?:[-_.]?{_MONTH}|[-_]([1-9]))(?![\da-z])", text):  # but not 2015_10km
+        return int(match[1]), int(match[2] or match[3]), 0
+    if match := re.search(rf"(?<!\d){_DAY}[-_.]{_MONTH}[-_.]{_YEAR}(?!\d)", text):
+        return int(match[3]), int(match[2]), int(match[1])
+    if match := re.search(rf"(?<!\d){_MONTH}[-_.]{_YEAR}(?!\d)", text):
+        return int(match[2]), int(match[1]), 0
+    return _month_in(text)
+
+
+def _in_a_row(first: Date, count: int) -> list[Date]:
+    """List consecutive dates.
+
+    Twelve are months, and any other number are days. An average year has no leap day unless it has 366.
+    """
+    year, month, day = first
+    if count == 12:
+        return [(year and year + (month - 1 + i) // 12, (month - 1 + i) % 12 + 1, 0) for i in range(count)]
+    days = np.datetime64(f"{year or _ANY_YEAR - (count == 366)}-{month:02}-{day or 1:02}") + np.arange(count)
+    return [(year and day.year, day.month, day.day) for day in days.tolist()]
+
+
+def _spans_new_year(name: str) -> bool:
+    """Tell whether a name spans two years, as 2014-2015 or 2014_15 does. Such a stack may begin in any month."""
+    pairs = re.findall(rf"{_YEAR}[-_]?(\d{{4}}|(?<=[-_])\d\d)(?![-_.]?\d|[a-z])", name)
+    return any(str(int(first) + 1).endswith(second) for first, second in pairs)
+
+
+def _ask(file: str, cause: str) -> NoReturn:
+    raise InputError(
+        f"{file} {cause}. Put its first day or month in its name, as in tmin_2015-07-01.tif or tmin_2015-07.tif. One "
+        "file may have a band for each day, or for each of twelve months.",
+        code="undated-image",
+        file=file,
+    )
+
+
+def dates_of_bands(file: str, band_names: list[str], bands: int) -> list[Date]:
+    """Date each band by its name, or else in a row from the date in the file's."""
+    name = file.rpartition(".")[0]
+    dates = [date for date in map(date_in, band_names) if date]
+    only_numbered = dates == _in_a_row((0, 1, 0), 12)  # 'Band 1' need not be January
+    if len(set(dates)) == bands and not only_numbered and (bands in (1, 12) or all(year for year, _, _ in dates)):
+        return dates
+    first = date_in(name)
+    if bands == 1:
+        return [first] if first else _ask(file, "does not say when it is")
+    if _spans_new_year(name):
+        _ask(file, "runs over a new year, and does not say in which month it begins")
+    years = [] if _NORMALS.search(name) else re.findall(rf"{_YEAR}(?:{_MONTH}{_DAY}?)?(?!\d)", name)
+    is_whole_year = bands == 12 or bands in _DAYS_OF_A_YEAR
+    if first and first[0] and (first[2] or is_whole_year):
+        dates = _in_a_row(first, bands)
+    elif is_whole_year and len(years) < 2 and (first is None or first[1] == 1):
+        dates = _in_a_row((int(years[0][0]) if years else 0, 1, 0), bands)
+    else:
+        _ask(file, f"has {bands} bands, and does not say when they are")
+    if years and (first is None or len(years) > 1) and dates[-1][0] > int(years[-1][0]):
+        _ask(file, f"has {bands} bands, which would run past {years[-1][0]}")
+    return dates
+
+
+class StepTimes(NamedTuple):
+    """When each step of one array is."""
+
     dim: str | None  # None if the array is of one step, with no dimension for it
     dates: list[Date]
     calendar: str = "standard"
@@ -38,13 +135,14 @@ class Times(NamedTuple):
 
 
 def dates_of_year(year: int, calendar: str, first_month: int = 1) -> list[Date]:
+    """List the days of the twelve months from `first_month`. The year 0 is an average one, with no leap day."""
     start = cftime.datetime(year or 1, first_month, 1, calendar=calendar if year else "noleap")
     days = cftime.num2date(np.arange(366), f"days since {start.strftime('%Y-%m-%d')}", start.calendar)
     return [(day.year if year else 0, day.month, day.day) for day in days if day < start.replace(year=start.year + 1)]
 
 
 def _decoded(place: str, dataset: xr.Dataset, name: str) -> tuple[np.ndarray, np.ndarray | None]:
-    """The moment of each step, and its bounds (steps, 2) if it has any."""
+    """Decode the moment of each step, and its bounds (steps, 2) if it has any."""
     time = dataset[name].variable.copy(deep=False)
     bounds = time.attrs.get("bounds") or time.encoding.get("bounds")
     own = xr.Dataset({"stamps": time})
@@ -68,7 +166,8 @@ def _decoded(place: str, dataset: xr.Dataset, name: str) -> tuple[np.ndarray, np
         raise InputError(
             f"{place}: its times have the unit '{units}' and the calendar '{time.attrs.get('calendar', 'standard')}', "
             f"which give no dates. Give '{name}' a unit such as 'days since 2015-01-01', and a calendar of the CF "
-            "conventions."
+            "conventions.",
+            code="bad-times",
         )
     return moments, _moments(own[bounds]).reshape(-1, 2) if bounds in own else None
 
@@ -79,14 +178,17 @@ def _moments(array: xr.DataArray) -> np.ndarray:
 
 
 def _middle_of_normal(first: Moment, last: Moment) -> Moment:
-    """January's bounds run from the first year's January to the last year's, and their own middle may be a July."""
+    """Find the middle of a mean over many years, within the first.
+
+    January's bounds run from the first year's January to the last year's, and their own middle may be a July.
+    """
     month_start = last.replace(day=1, hour=0, minute=0, second=0)
     ends = (month_start.replace(year=first.year + later) + (last - month_start) for later in (0, 1))
     return first + (next(end for end in ends if end >= first) - first) / 2
 
 
-def _by_day(moments: np.ndarray, times: Times) -> Times:
-    """Only days that have all of their steps, since the extremes of the others would be too mild."""
+def _by_day(moments: np.ndarray, times: StepTimes) -> StepTimes:
+    """Gather steps into days, keeping only whole ones, since the others' extremes would be too mild."""
     hours_apart = round(float(np.median(np.diff(moments) / _HOUR)), 2)
     stamped_with_ends = 0 < moments[0].hour <= hours_apart and not moments[-1].hour
     if stamped_with_ends:  # so midnight closes its day
@@ -102,7 +204,7 @@ def _by_day(moments: np.ndarray, times: Times) -> Times:
 
 
 def _numbered(time: xr.DataArray) -> list[Date] | None:
-    """Where the times are bare numbers: the months or days of an average year, or dates such as 201407."""
+    """Read times that are bare numbers: the months or days of an average year, or dates such as 201407."""
     if time.dtype.kind not in "iuf" or "since" in str(time.attrs.get("units", "")):
         return None
     numbers = np.atleast_1d(time).tolist()
@@ -116,42 +218,49 @@ def _numbered(time: xr.DataArray) -> list[Date] | None:
     return dates if len(set(dates)) == len(numbers) else None
 
 
-def _of_coordinate(place: str, dataset: xr.Dataset, name: str, dim: str | None) -> Times:
+def _of_coordinate(place: str, dataset: xr.Dataset, name: str, dim: str | None) -> StepTimes:
     if numbered := _numbered(dataset[name]):
-        return Times(dim, numbered)
+        return StepTimes(dim, numbered)
     moments, bounds = _decoded(place, dataset, name)
     calendar = getattr(moments[0], "calendar", "standard").replace("proleptic_gregorian", "standard")
     if bounds is not None and (bounds[:, 1] - bounds[:, 0]).max() > _LONGER_THAN_A_YEAR:
         middles = [_middle_of_normal(first, last) for first, last in bounds]
         if len({(middle.month, middle.day) for middle in middles}) < len(middles):  # each has the whole period's
             middles = list(moments)
-        return Times(dim, [(0, middle.month, middle.day) for middle in middles], calendar)
+        return StepTimes(dim, [(0, middle.month, middle.day) for middle in middles], calendar)
     if bounds is not None:  # some models stamp a month's mean with the month's end
         moments = bounds[:, 0] + (bounds[:, 1] - bounds[:, 0]) / 2
     if str(dataset[name].attrs.get("units", "")).startswith("month"):
-        return Times(dim, [(moment.year, moment.month, 0) for moment in moments])
+        return StepTimes(dim, [(moment.year, moment.month, 0) for moment in moments])
     dates = [(moment.year, moment.month, moment.day) for moment in moments]
-    times = Times(dim, dates, calendar, of_instants=bounds is None and any(moment.hour for moment in moments))
+    times = StepTimes(dim, dates, calendar, of_instants=bounds is None and any(moment.hour for moment in moments))
     if len(set(dates)) > len(dates) * _MOSTLY_ALONE:
         return times
     if not (np.diff(moments) / _HOUR > 0).all():
-        raise InputError(f"{place} has times that repeat or are out of order. Sort it, and keep each time once.")
+        raise InputError(
+            f"{place} has times that repeat or are out of order. Sort it, and keep each time once.", code="bad-times"
+        )
     return _by_day(moments, times)
 
 
-def times_of(opened: Opened, array: xr.DataArray) -> Times:
+def times_of(opened: Opened, array: xr.DataArray) -> StepTimes:
+    """Find when each step of an array is, from its coordinate, its bands or its file's name."""
     if opened.is_image and "band" in array.dims:  # one that GDAL made from NetCDF has that file's times instead
         names = [str(name) for name in np.atleast_1d(array.attrs.get("long_name", ()))]
-        return Times("band", dates_of_bands(opened.name, names, array.sizes["band"]))
+        return StepTimes("band", dates_of_bands(opened.name, names, array.sizes["band"]))
     place = f"{opened.name}, '{array.name}'"
     dim = dimension_of(array, "T") or ("band" if "band" in array.dims else None)
     name = dim or next((name for name in coordinates_of(array, "T") if not array[name].ndim), None)
     if name is None:
         if date := date_in(opened.name.rpartition(".")[0]):
-            return Times(None, [date])
-        raise InputError(f"{place} has no dimension of time. A map needs a whole year of days or of months.")
+            return StepTimes(None, [date])
+        raise InputError(
+            f"{place} has no dimension of time. A map needs a whole year of days or of months.", code="no-whole-year"
+        )
     if not array[name].size:
-        raise InputError(f"{place} has no time steps. A map needs a whole year of days or of months.")
+        raise InputError(
+            f"{place} has no time steps. A map needs a whole year of days or of months.", code="no-whole-year"
+        )
     return _of_coordinate(place, opened.dataset, name, dim)
 
 
@@ -160,6 +269,7 @@ def is_monthly(dates: Sequence[Date]) -> bool:
 
 
 def date_text(date: Date) -> str:
+    """Write a day or a month, with no year if it is of any."""
     year, month, day = date
     if not year:
         return f"{day or ''} {MONTHS[month - 1].capitalize()}".strip()
@@ -181,7 +291,7 @@ class Year:
 
     @property
     def day_length(self) -> float:
-        """In real days. A year of 360 days stands for a whole one."""
+        """The length of its day, in real days. A year of 360 days stands for a whole one."""
         return 365 / 360 if self.days == 360 else 1.0
 
     @property
@@ -190,7 +300,10 @@ class Year:
 
 
 def whole_year(places: Mapping[str, Mapping[Date, int]], dates: list[Date], monthly: bool) -> Year | None:
-    """`places` gives the step of each date, for the minima and for the maxima. None if too many are missing."""
+    """Find the steps of one year.
+
+    `places` gives the step of each date, for the minima and for the maxima. None if too many are missing.
+    """
     months = list(dict.fromkeys(date[:2] for date in dates))
     lengths = np.array([sum(date[:2] == month for date in dates) for month in months])
     wanted = [(*month, 0) for month in months] if monthly else dates

@@ -13,7 +13,7 @@ WARMING = 0.25  # °C a year, which is far more than any real place's, so that f
 
 @lru_cache(maxsize=1)
 def _island(rows: int, columns: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's mean temperature, or NaN at sea; and how far it lies inland, where seasons and days swing most."""
+    """Make each cell's mean temperature, or NaN at sea, and its distance inland, where seasons and days swing most."""
     north, east = np.meshgrid(np.linspace(-1, 1, rows), np.linspace(-1, 1, columns), indexing="ij")
     angle, distance = np.arctan2(north, east), np.hypot(north, east)
     coast = 0.86 + 0.09 * np.sin(3 * angle) + 0.05 * np.cos(7 * angle)
@@ -23,7 +23,10 @@ def _island(rows: int, columns: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def simulated_grid(rows: int, columns: int, days: np.ndarray, made: slice = slice(None)) -> xr.Dataset:
-    """`days` are datetime64. Only those in `made` are made, since a large grid's year is too large to hold."""
+    """Simulate the island's daily minima and maxima.
+
+    `days` are datetime64. Only those in `made` are made, since a large grid's year is too large to hold.
+    """
     generator = np.random.default_rng(SEED)
     level, inland = _island(rows, columns)
     years = (days - days[0]).astype(float) / 365.25

@@ -9,8 +9,8 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from poikilo.core.messages import InputError, counted, listing
-from poikilo.tables.grids.conventions import coordinates_of, dimension_of
+from poikilo.core.messages import Answer, InputError, counted, listing
+from poikilo.tables.grids.opening import coordinates_of, dimension_of
 
 Box = Sequence[float]  # west, south, east and north, in degrees
 
@@ -21,7 +21,7 @@ _EDGE = 1e-4  # degrees, by which coordinates in single precision may miss a box
 
 @dataclass(frozen=True)
 class Space:
-    """Both axes ascend. A list of places is a grid of one column."""
+    """Where a climate's cells are. Both axes ascend. A list of places is a grid of one column."""
 
     dims: tuple[str, str | None]  # the file's own, of the rows and the columns
     rows: np.ndarray  # where each lies in the file
@@ -43,7 +43,7 @@ class Space:
         return self.dims[1] is None
 
     def degrees(self, rows: slice = slice(None), columns: slice = slice(None)) -> tuple[np.ndarray, np.ndarray] | None:
-        """The longitude and the latitude of these cells, if they can be known."""
+        """Return the longitude and the latitude of these cells, if they can be known."""
         if self.latitude is not None and self.longitude is not None:
             return self.longitude[rows, columns], self.latitude[rows, columns]
         if self.of_places or self.crs is None:
@@ -54,12 +54,14 @@ class Space:
         return pyproj.Transformer.from_crs(self.crs, WGS84, always_xy=True).transform(x, y)
 
     def only(self, rows: np.ndarray, columns: np.ndarray) -> "Space":
+        """Keep only these rows and columns, in this order."""
         known = {name: getattr(self, name) for name in ("latitude", "longitude") if getattr(self, name) is not None}
         cut = {name: values[np.ix_(rows, columns)] for name, values in known.items()}
         axes: dict[str, Any] = {"rows": self.rows[rows], "y": self.y[rows]}
         return replace(self, columns=self.columns[columns], x=self.x[columns], **axes, **cut)
 
     def matches(self, other: "Space") -> bool:
+        """Tell whether the other has the same cells, to within a small part of one."""
         if self.shape != other.shape or self.of_places != other.of_places:
             return False
         if self.of_places:
@@ -81,7 +83,7 @@ class Space:
 
 
 def _axes(array: xr.DataArray) -> tuple[str | None, str | None]:
-    """The dimensions that are known to be those of its rows and of its columns."""
+    """Find the dimensions that are known to be those of its rows and of its columns."""
     return dimension_of(array, "Y", "latitude"), dimension_of(array, "X", "longitude")
 
 
@@ -127,12 +129,12 @@ def _places(dataset: xr.Dataset, array: xr.DataArray, dim: str) -> Space:
 
 
 def _east_of(west: float, longitude: np.ndarray) -> np.ndarray:
-    """Each longitude as the one, of all that name its meridian, that lies within a turn east of `west`."""
+    """Give each longitude as the one, of all that name its meridian, that lies within a turn east of `west`."""
     return longitude - 360 * np.floor((longitude - west + _EDGE) / 360)
 
 
 def _with_longitudes(space: Space, west: float | None) -> Space:
-    """From −180, as maps are drawn, unless that would cut the grid in two."""
+    """Put the longitudes from −180, as maps are drawn, unless that would cut the grid in two."""
     x = _east_of(-180 if west is None else west, space.x)
     in_order = np.sort(x)
     gaps = np.diff(in_order)
@@ -156,11 +158,19 @@ def _cropped(space: Space, box: Box, place: str) -> Space:
         if inside.any() and not space.of_places:
             rows, columns = (np.arange(kept[0], kept[-1] + 1) for kept in (rows, columns))
     else:
-        raise InputError(f"{place} has neither a projection nor latitudes, so --bbox cannot be placed. Leave it out.")
-    if not len(rows) or not len(columns):
-        whole = _with_longitudes(space, None) if space.in_degrees else space
         raise InputError(
-            f"--bbox holds no cell of {place}, which has {whole}. Give it in degrees, as WEST,SOUTH,EAST,NORTH."
+            f"{place} has neither a projection nor latitudes, so `bbox` cannot be placed.",
+            Answer("To map it all", {"bbox": None}),
+            code="unused-option",
+            option="bbox",
+        )
+    if not len(rows) or not len(columns):
+        uncropped = _with_longitudes(space, None) if space.in_degrees else space
+        raise InputError(
+            f"`bbox` holds no cell of {place}, which has {uncropped}. Give it in degrees, as west, south, east "
+            "and north.",
+            code="out-of-range",
+            option="bbox",
         )
     space = space.only(rows, columns)
     return _with_longitudes(space, None) if space.in_degrees else space
@@ -188,20 +198,25 @@ def _grid(dataset: xr.Dataset, array: xr.DataArray, dims: list[str]) -> Space:
 
 
 def space_of(place: str, dataset: xr.Dataset, array: xr.DataArray, time: str | None, box: Box) -> Space:
-    """`array` has no dimension of length 1 but time, and those of its rows and columns."""
+    """Find where an array's cells are, within `box` if there is one.
+
+    `array` has no dimension of length 1 but time, and those of its rows and columns.
+    """
     dims = [str(dim) for dim in array.dims if dim != time]
     if len(dims) > 2:
         others = [dim for dim in dims if dim not in _axes(array)]
         raise InputError(
             f"{place} has the further dimension '{others[0]}', of length {array.sizes[others[0]]}. Choose one of them "
-            f"first, as in Python with `.isel({others[0]}=0)`."
+            f"first, as in Python with `.isel({others[0]}=0)`.",
+            code="further-dimension",
+            dimension=others[0],
         )
     space = _grid(dataset, array, dims) if len(dims) == 2 else _places(dataset, array, dims[0])
     return _cropped(space, box, place) if box else space
 
 
 def without_idle_dims(array: xr.DataArray, time: str | None) -> xr.DataArray:
-    """Without a single height or member. A series at one point becomes a list of one place."""
+    """Drop the dimension of a single height or member. A series at one point becomes a list of one place."""
     dims = [str(dim) for dim in array.dims if dim != time]
     axes = _axes(array)
     idle = [dim for dim in dims if array.sizes[dim] == 1 and dim not in axes]

@@ -1,15 +1,14 @@
 """Which arrays are the minima and the maxima, and their unit."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from poikilo.core.messages import InputError, choose, listing
-from poikilo.tables.grids.calendars import times_of
-from poikilo.tables.grids.file_names import TENTHS_IN_NAME
+from poikilo.core.messages import Answer, Blank, InputError, Verdict, choose, listing
+from poikilo.tables.grids.calendars import TENTHS_IN_NAME, times_of
 from poikilo.tables.grids.opening import Opened
 
 ROLES = {"tmin": "minima", "tmax": "maxima"}
@@ -22,8 +21,8 @@ _ALOFT = re.compile(r"(?i)pressure_level|plev|level|isobaric.*")
 _NOT_AIR = re.compile(r"(?i)dew|soil|skin|sea |wet.?bulb|anomal|error|std|count")
 
 
-class Unit(NamedTuple):
-    """°C = value × factor + offset."""
+class ClimateUnit(NamedTuple):
+    """A unit of temperature: °C = value × factor + offset."""
 
     name: str
     factor: float
@@ -31,11 +30,11 @@ class Unit(NamedTuple):
 
 
 UNITS = {
-    "C": Unit("°C", 1, 0),
-    "K": Unit("kelvin", 1, -273.15),
-    "F": Unit("°F", 5 / 9, -160 / 9),
-    "tenths": Unit("tenths of a °C", 0.1, 0),
-    "kelvin-tenths": Unit("tenths of a kelvin", 0.1, -273.15),
+    "C": ClimateUnit("°C", 1, 0),
+    "K": ClimateUnit("kelvin", 1, -273.15),
+    "F": ClimateUnit("°F", 5 / 9, -160 / 9),
+    "tenths": ClimateUnit("tenths of a °C", 0.1, 0),
+    "kelvin-tenths": ClimateUnit("tenths of a kelvin", 0.1, -273.15),
 }
 _SPELLINGS = {"C": r"c|celsius|centigrade", "K": r"k|kelvins?", "F": r"f|fahrenheit"}
 _TENTHS = re.compile(r"tenths?( of( a)?)?|0\.1|[*x/×] ?10|1/10")
@@ -72,9 +71,9 @@ def _arrays(opened: Opened) -> list[str]:
 def _found_in(opened: Opened, role: str, asked: str | None) -> list[str]:
     names = _arrays(opened)
     if asked is None:
-        found = [name for name in names if _says(role, opened, name)]
-        by_name = [name for name in found if re.fullmatch(_NAMES[role], name.lower().replace("_", " "))]
-        return by_name or found
+        saying = [name for name in names if _says(role, opened, name)]
+        by_name = [name for name in saying if re.fullmatch(_NAMES[role], name.lower().replace("_", " "))]
+        return by_name or saying
     if asked in names:
         return [asked]
     widest = [name for name in names if opened.dataset[name].ndim == max(opened.dataset[n].ndim for n in names)]
@@ -86,7 +85,7 @@ def _is_hourly(opened: Opened, name: str) -> bool:
 
 
 def _hourly_in(opened: Opened) -> list[str]:
-    """The air's temperature near the ground, if the file has it several times a day."""
+    """Find the air's temperature near the ground, if the file has it several times a day."""
     arrays = {name: opened.dataset[name] for name in _arrays(opened)}
     stated = [name for name, array in arrays.items() if array.attrs.get("standard_name") == "air_temperature"]
     names = [name for name in arrays if _AIR.fullmatch(name)] or stated
@@ -95,42 +94,49 @@ def _hourly_in(opened: Opened) -> list[str]:
 
 
 def extremes_in(files: Sequence[Opened], asked: Mapping[str, str]) -> dict[str, list[tuple[Opened, str]]]:
-    """For the minima and the maxima, each file that has them and its variable. An hourly variable gives both."""
+    """Find each file that has the minima or the maxima, and its variable. An hourly variable gives both."""
     asked = {choose("kind of variable", role, ROLES): name for role, name in asked.items()}
     has_both = all(any(_found_in(opened, role, None) for opened in files) for role in ROLES)
     hourly = {} if asked or has_both else {id(opened): _hourly_in(opened) for opened in files}
     from_hours = any(hourly.values())
-    found: dict[str, list[tuple[Opened, str]]] = {role: [] for role in ROLES}
+    arrays: dict[str, list[tuple[Opened, str]]] = {role: [] for role in ROLES}
     for opened in files:
         for role, words in ROLES.items():
             names = hourly[id(opened)] if from_hours else _found_in(opened, role, asked.get(role))
             if len(names) > 1:
                 raise InputError(
-                    f"{opened.name}: {listing(map(repr, names))} could each be the {words}. Choose with --variable "
-                    f"{role}=NAME."
+                    f"{opened.name}: {listing(map(repr, names))} could each be the {words}.",
+                    *(Answer(f"'{name}' holds the {words}", {"variable": {role: name}}) for name in names),
+                    code="unclear-variable",
+                    role=role,
                 )
-            found[role] += [(opened, name) for name in names]
-    lacking = [role for role in ROLES if not found[role]]
+            arrays[role] += [(opened, name) for name in names]
+    lacking = [role for role in ROLES if not arrays[role]]
     if lacking:
         held = listing(dict.fromkeys(repr(name) for opened in files for name in _arrays(opened)), 30)
-        flags = " ".join(f"--variable {role}=NAME" for role in lacking)
         raise InputError(
             f"{listing((opened.name for opened in files), 3)}: there are no "
             f"{listing((ROLES[role] for role in lacking), last='or')} of temperature, only {held or 'coordinates'}. A "
-            "map needs both, or hourly temperatures, since the daily swing changes development. Add their file with "
-            f"another --climate, or name the variable, or part of its file's name, with {flags}."
+            "map needs both, or hourly temperatures, since the daily swing changes development. If they are in another "
+            "file, add that to `climate`.",
+            Answer(
+                "Name the variable, or a part of its file's name", {"variable": dict.fromkeys(lacking, Blank("NAME"))}
+            ),
+            code="missing-variable",
+            roles=lacking,
         )
-    maxima = {(id(opened), name) for opened, name in found["tmax"]}
-    twice = [] if from_hours else [(opened, name) for opened, name in found["tmin"] if (id(opened), name) in maxima]
+    maxima = {(id(opened), name) for opened, name in arrays["tmax"]}
+    twice = [] if from_hours else [(opened, name) for opened, name in arrays["tmin"] if (id(opened), name) in maxima]
     if both := [name for opened, name in twice if not _is_hourly(opened, name)]:
         raise InputError(
-            f"'{both[0]}' could be the minima or the maxima. Say which is which by a part of each file's name, as "
-            "in --variable tmin=min --variable tmax=max."
+            f"'{both[0]}' could be the minima or the maxima.",
+            Answer("Tell them apart by a part of each file's name", {"variable": dict.fromkeys(ROLES, Blank("NAME"))}),
+            code="unclear-variable",
         )
-    return found
+    return arrays
 
 
-def _stated(array: xr.DataArray) -> Unit | None:
+def _stated(array: xr.DataArray) -> ClimateUnit | None:
     text = str(array.attrs.get("units", "")).lower()
     if not text and TENTHS_IN_NAME.search(str(array.name)):
         return UNITS["tenths"]
@@ -142,37 +148,46 @@ def _stated(array: xr.DataArray) -> Unit | None:
     return UNITS[name] if name else None
 
 
-def _believable(unit: Unit, sample: np.ndarray) -> bool:
+def _believable(unit: ClimateUnit, sample: np.ndarray) -> bool:
     celsius = sample * unit.factor + unit.offset
     return bool(celsius.min() >= COLDEST and celsius.max() <= WARMEST)
 
 
-def unit_of(place: str, array: xr.DataArray, sample: np.ndarray, given: str | None) -> tuple[Unit, str]:
-    """With what was assumed, if anything. `sample` has some of its values, from all seasons."""
-    unit = UNITS[choose("--temperature-unit", given, UNITS)] if given else _stated(array)
+def _unit_answers(names: Iterable[str]) -> list[Answer]:
+    return [Answer(f"They are in {UNITS[name].name}", {"temperature_unit": name}) for name in names]
+
+
+def unit_of(
+    place: str, array: xr.DataArray, sample: np.ndarray, given: str | None
+) -> tuple[ClimateUnit, list[Verdict]]:
+    """Find an array's unit, and say if it was assumed. `sample` has some of its values, from all seasons."""
+    unit = UNITS[choose("unit of temperature", given, UNITS)] if given else _stated(array)
     if not len(sample):
-        return unit or UNITS["C"], ""
+        return unit or UNITS["C"], []
     seen = f"{place} has values from {sample.min():g} to {sample.max():g}"
     possible = [name for name, other in UNITS.items() if _believable(other, sample)]
     kelvin = [name for name in possible if UNITS[name].offset == UNITS["K"].offset]
-    remedy = f"Settle it with --temperature-unit {listing(kelvin or possible or UNITS, last='or')}."
     if unit:
         for extreme in (sample.min(), sample.max()):
             rest = sample[sample != extreme]
             if len(rest) and _believable(unit, rest) and not _believable(unit, sample):
                 raise InputError(
                     f"{place} has the value {extreme:g}, which is no air temperature in {unit.name}. If it marks "
-                    "missing cells, declare it as the _FillValue."
+                    "missing cells, declare it as the _FillValue.",
+                    code="undeclared-fill",
+                    value=float(extreme),
                 )
         if not _believable(unit, sample):
-            raise InputError(f"{seen}, which cannot be air temperatures in {unit.name}. {remedy}")
-        return unit, ""
-    whole = not (sample % 1).any()
-    if kelvin and not (whole and "tenths" in possible):
-        unit = UNITS[kelvin[0]]
-    elif "C" in possible and sample.max() <= _HOTTEST_UNMARKED and not whole:
-        unit = UNITS["C"]
+            text = f"{seen}, which cannot be air temperatures in {unit.name}."
+            raise InputError(text, *_unit_answers(kelvin or possible or UNITS), code="wrong-unit")
+        return unit, []
+    in_whole_numbers = not (sample % 1).any()
+    if kelvin and not (in_whole_numbers and "tenths" in possible):
+        name = kelvin[0]
+    elif "C" in possible and sample.max() <= _HOTTEST_UNMARKED and not in_whole_numbers:
+        name = "C"
     else:
-        remedy = f"Settle it with --temperature-unit {listing(possible or UNITS, last='or')}."
-        raise InputError(f"{seen}, and states no unit that poikilo knows. {remedy}")
-    return unit, f"The climate states no unit, and was read as {unit.name}."
+        text = f"{seen}, and states no unit that poikilo knows."
+        raise InputError(text, *_unit_answers(possible or UNITS), code="unclear-unit")
+    text = f"The climate states no unit, and was read as {UNITS[name].name}."
+    return UNITS[name], [Verdict("note", "units-assumed", text, data={"temperature": name})]

@@ -1,17 +1,26 @@
-"""Tables that give the temperature outside their columns: in a title, a block's heading or a sheet's name."""
+"""One table from a source's sheets and blocks, with a column of temperatures wherever the source keeps them.
+
+That may be in a title, a block's heading or a sheet's name.
+"""
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import InputError, listing
-from poikilo.tables.layouts import wide_headers
+from poikilo.core.messages import Answer, Blank, InputError, listing
+from poikilo.tables.files.sources import ALL_SHEETS, Page
+from poikilo.tables.layouts import wide
+from poikilo.tables.options import ReadOptions
 from poikilo.tables.parsing import cells, roles, temperatures
 from poikilo.tables.parsing.candidates import Values
+from poikilo.tables.parsing.layout import find_table
 from poikilo.tables.parsing.sheet import Sheet
+from poikilo.tables.shapes import recognition
+from poikilo.tables.shapes.catalogue import SHAPES, TRIALS
 
 TEMPERATURE = "temperature"
 SHEET = "sheet"
@@ -22,37 +31,41 @@ _RANGE = re.compile(r"(?i)\d ?(°c?)? ?(-|to|/|, |and) ?\d+([.,]\d+)? ?(°|c\b|d
 _NUMBER = re.compile(r"(?<![\d.,])\d+(?:[.,]\d+)?(?![\d.,])")
 _NUMBERED = re.compile(r"(?i)(day|d|week|wk|rep|replicate|l|n|instar|stage|column|cage|cup)?")
 _STATISTIC = re.compile(r".*\b(mean|average|avg|median|sd|se|sem|stdev|variance|count|min|max)\b.*|n")
-_MOST_HEADING_CELLS = 3
+_MAX_HEADING_CELLS = 3
+
+_ELSEWHERE = re.compile(r"(?i)\b(stor(ed|age)|colony|stock|culture|before|prior|parents?|acclimat\w+|base|threshold)\b")
+_SUMMARY = re.compile(r"(?i)summary|results?|means|analysis|stats|graphs?|charts?|figures?")
+_INCUBATOR_DRIFT = 2.0  # °C, within which a column of temperatures may only be the incubator's log
 
 
 def _split(text: str) -> tuple[str, str] | None:
-    """The one temperature that a title or a name states, with its unit if it has one; and its other words."""
+    """Split a title or a name into the one temperature that it states, with any unit, and its other words."""
     text = re.sub(r"(?i)(?<=\d\d)_(?=\d ?°?c\b)", ".", cells.normal(text)).replace("_", " ")  # as in 22_5C
     text = re.sub(r"(?i)\b(temp(?:erature)?)\.? ?(\([^)]*\))?:? ", r"\1\2 ", text)
     text = re.sub(r"(?i)(?<=\d) ?deg(ree)?s?\.?( ?(?=[cf]))?", "°", text)
-    found = wide_headers.temperature_split(text)
-    if not found or _RANGE.search(text) or wide_headers.temperature_split(found.rest):
+    split = wide.temperature_split(text)
+    if not split or _RANGE.search(text) or wide.temperature_split(split.rest):
         return None
-    number, _, unit = found.key.partition(" ")
+    number, _, unit = split.key.partition(" ")
     letter = unit[-1:].upper().replace("°", "C")
-    return f"{number} °{letter}" if letter in ("C", "F") else found.key, " ".join(found.rest.split()).strip(" ,:-")
+    return f"{number} °{letter}" if letter in ("C", "F") else split.key, " ".join(split.rest.split()).strip(" ,:-")
 
 
-def temperature_in(text: str) -> str | None:
-    found = _split(text)
-    return found[0] if found else None
+def _temperature_in(text: str) -> str | None:
+    split = _split(text)
+    return split[0] if split else None
 
 
-def with_heading(sheet: Sheet, headings: np.ndarray) -> None:
+def _add_heading(sheet: Sheet, headings: np.ndarray) -> None:
     """Keep what else each row's heading says, if it differs: 'Males 25 °C' names a group as well."""
-    words = {heading: found[1] if (found := _split(heading)) else "" for heading in set(headings)}
+    words = {heading: split[1] if (split := _split(heading)) else "" for heading in set(headings)}
     if len(set(words.values())) > 1:
-        with_column(sheet, HEADING, np.array([words[heading] for heading in headings], dtype=object))
+        _add_column(sheet, HEADING, np.array([words[heading] for heading in headings], dtype=object))
         sheet.aside.append(HEADING)
 
 
-def bare_temperature(text: str) -> str | None:
-    """The one number in a name such as '24' or 'Larva_24', if it could be °C."""
+def _bare_temperature(text: str) -> str | None:
+    """Find the one number in a name such as '24' or 'Larva_24', if it could be °C."""
     numbers = _NUMBER.findall(text)
     if len(numbers) != 1:
         return None
@@ -60,8 +73,8 @@ def bare_temperature(text: str) -> str | None:
     return number if temperatures.LOWEST_UNMARKED_DEGREES <= float(number) <= _WARMEST_UNMARKED else None
 
 
-def without_temperature(header: str, temperature: str) -> str:
-    """'Larva' from 'Larva_24' or '24 °C Larva'. But 'Day 24' is left alone."""
+def _without_temperature(header: str, temperature: str) -> str:
+    """Take a temperature out of a header: 'Larva' from 'Larva_24' or '24 °C Larva'. But 'Day 24' is left alone."""
     number = re.escape(temperature.split()[0]).replace(r"\.", "[.,]")
     pattern = (
         rf"(?i)[ _.-]*\(?(?:(?<![a-z])(?:t|temp|at)[ _]?)?(?<![\d.,]){number}(?![\d,])(?: ?[°º]? ?[cf](?![a-z])|°)?\)?"
@@ -71,18 +84,19 @@ def without_temperature(header: str, temperature: str) -> str:
     return header if _NUMBERED.fullmatch(rest) else rest
 
 
-def with_column(sheet: Sheet, name: str, texts: np.ndarray | str) -> None:
+def _add_column(sheet: Sheet, name: str, texts: np.ndarray | str) -> None:
     """Add a column at the left, where no shape looks for stages or eggs."""
     sheet.cells = sheet.cells.rename(columns={name: f"{name} (as written)"})
     sheet.cells.insert(0, name, pd.Series(texts, index=sheet.cells.index, dtype=object))
 
 
-def with_temperature(sheet: Sheet, texts: np.ndarray | str) -> None:
-    with_column(sheet, TEMPERATURE, texts)
+def _add_temperature(sheet: Sheet, texts: np.ndarray | str) -> None:
+    _add_column(sheet, TEMPERATURE, texts)
     sheet.in_blocks = True
 
 
-def rename(sheet: Sheet, names: dict[str, str]) -> None:
+def _rename(sheet: Sheet, names: dict[str, str]) -> None:
+    """Give columns new headers, unless two would then have the same."""
     if len(set(names.values())) < len(names):
         return
     sheet.cells = sheet.cells.rename(columns=names)
@@ -91,24 +105,25 @@ def rename(sheet: Sheet, names: dict[str, str]) -> None:
 
 
 def _is_working(sheet: Sheet, header: str, temperature: str, values: dict[str, Values]) -> bool:
-    """Whether a column holds sums that someone worked out beside the data."""
+    """Tell whether a column holds sums that someone worked out beside the data."""
     own = values[header]
-    bare = without_temperature(header, temperature)
+    bare = _without_temperature(header, temperature)
     sparse = own.filled.mean() < 0.5
     if header in sheet.unnamed or header in sheet.past_gap:
-        beside = [without_temperature(other, temperature) for other in sheet.past_gap]
+        beside = [_without_temperature(other, temperature) for other in sheet.past_gap]
         if any(_STATISTIC.fullmatch(roles.plain(other)) for other in beside):
             return True
-        return sparse or not (roles.is_heading(bare) or wide_headers.day_split(header))
+        return sparse or not (roles.is_heading(bare) or wide.day_split(header))
     if _STATISTIC.fullmatch(roles.plain(bare)):
-        return sparse and own.filled.sum() <= _MOST_HEADING_CELLS
+        return sparse and own.filled.sum() <= _MAX_HEADING_CELLS
     if not own.numeric or (own.known >= 1).any():
         return False
     products = (own.numbers * other.numbers for other in values.values() if other is not own)
     return any(np.isfinite(product).any() and np.nanmax(np.abs(product - 1)) < 0.02 for product in products)
 
 
-def drop_working_columns(sheet: Sheet, temperature: str) -> None:
+def _drop_working_columns(sheet: Sheet, temperature: str) -> None:
+    """Leave out the sums that someone worked out beside the data, and say so."""
     asked = sheet.lookup_all([*sheet.options.by, *sheet.options.columns.values(), *sheet.options.stage_columns])
     values = {header: Values(sheet.text(header), sheet.decimal or ".") for header in sheet.headers}
     working = [
@@ -118,33 +133,40 @@ def drop_working_columns(sheet: Sheet, temperature: str) -> None:
         return
     sheet.cells = sheet.cells.drop(columns=working)
     sheet.drop((sheet.cells == "").all(axis=1).to_numpy(), "only in the working columns")
-    sheet.assumed.append(f"Passed over, as working beside the data: {listing(map(repr, working), 4)}.")
+    sheet.assume(
+        "working-columns",
+        f"Passed over, as working beside the data: {listing(map(repr, working), 4)}.",
+        columns=working,
+    )
 
 
 def _heading_rows(sheet: Sheet) -> dict[int, str]:
-    """The position and the text of each row that holds little but a temperature."""
+    """Find the position and the text of each row that holds little but a temperature."""
     filled = (sheet.cells != "").sum(axis=1).to_numpy()
-    found = {}
-    for position in np.flatnonzero(filled <= min(_MOST_HEADING_CELLS, max(1, len(sheet.headers) - 1))):
+    headings = {}
+    for position in np.flatnonzero(filled <= min(_MAX_HEADING_CELLS, max(1, len(sheet.headers) - 1))):
         text = " ".join(filter(None, sheet.cells.iloc[position]))
-        if temperature_in(text):
-            found[int(position)] = text
-    return found
+        if _temperature_in(text):
+            headings[int(position)] = text
+    return headings
 
 
 def _repeats_header(sheet: Sheet, row: list[str], temperature: str) -> bool:
     pairs = [(text, header) for text, header in zip(row, sheet.headers, strict=True) if text]
-    return all(without_temperature(text, temperature) == header for text, header in pairs)
+    return all(_without_temperature(text, temperature) == header for text, header in pairs)
 
 
-def split_down(sheet: Sheet, title: str | None) -> bool:
-    """Blocks one under another, each below its heading. The first's may be the `title` above the header."""
+def _split_down(sheet: Sheet, title: str | None) -> bool:
+    """Stack blocks that stand under their headings, and tell whether there were any.
+
+    The first's heading may be the `title` above the header.
+    """
     headings = _heading_rows(sheet)
     if not headings or len(headings) > len(sheet.cells) / 2 or (title is None and 0 not in headings):
         return False
-    temperature_of = {text: str(temperature_in(text)) for text in [*filter(None, [title]), *headings.values()]}
+    temperature_of = {text: str(_temperature_in(text)) for text in [*filter(None, [title]), *headings.values()]}
     if title:
-        rename(sheet, {header: without_temperature(header, temperature_of[title]) for header in sheet.headers})
+        _rename(sheet, {header: _without_temperature(header, temperature_of[title]) for header in sheet.headers})
     texts = pd.Series([headings.get(position, "") for position in range(len(sheet.cells))], dtype=object)
     not_data = texts.to_numpy() != ""
     for position, text in headings.items():
@@ -153,28 +175,28 @@ def split_down(sheet: Sheet, title: str | None) -> bool:
             not_data[position + 1] |= _repeats_header(sheet, following, temperature_of[text])
     sheet.cells = sheet.cells[~not_data]
     if sheet.cells.empty:
-        raise InputError(f"{sheet.name} has headings but no rows of data. Add the rows under them.")
+        raise InputError(f"{sheet.name} has headings but no rows of data. Add the rows under them.", code="empty-table")
     own = np.array([text or title for text in cells.filled_down(texts)[~not_data]], dtype=object)
     stated = [temperature_of[text] for text in own]
-    with_heading(sheet, own)
-    with_temperature(sheet, np.array(stated, dtype=object))
+    _add_heading(sheet, own)
+    _add_temperature(sheet, np.array(stated, dtype=object))
     listed = listing(dict.fromkeys(stated))
-    sheet.assumed.append(f"Each block's temperature was taken from its heading: {listed}.")
+    sheet.assume("temperature-from-headings", f"Each block's temperature was taken from its heading: {listed}.")
     return True
 
 
 def _blocks_across(sheet: Sheet) -> dict[str, dict[str, str]]:
-    """For each temperature in the headers, its columns: from the rest of the header to the whole."""
+    """Find the columns of each temperature in the headers, each under the rest of its header."""
     blocks: dict[str, dict[str, str]] = {}
     for header in sheet.headers:
-        temperature = temperature_in(header) or bare_temperature(header)
-        rest = without_temperature(header, temperature) if temperature else header
+        temperature = _temperature_in(header) or _bare_temperature(header)
+        rest = _without_temperature(header, temperature) if temperature else header
         if temperature and rest != header:
             blocks.setdefault(temperature, {})[rest] = header
     repeated = Counter(rest for block in blocks.values() for rest in block)
     kinds = [rest for rest, count in repeated.items() if count > 1]
     # A column of times or counts for each temperature is an ordinary wide table.
-    staged = any(roles.stage_name(rest) and wide_headers.role_in(rest) is None for rest in kinds)
+    staged = any(roles.stage_name(rest) and wide.role_in(rest) is None for rest in kinds)
     marked = all(" " in temperature for temperature in blocks)
     whole_tables = marked and any(
         roles.suits(rest, "day", "id", "status", "start") and roles.plain(rest) not in ("days", "time")
@@ -183,8 +205,11 @@ def _blocks_across(sheet: Sheet) -> dict[str, dict[str, str]]:
     return blocks if staged or whole_tables else {}
 
 
-def split_across(sheet: Sheet) -> bool:
-    """Blocks side by side, whose headers are the same but for the temperature."""
+def _split_across(sheet: Sheet) -> bool:
+    """Stack blocks that stand side by side, and tell whether there were any.
+
+    Their headers are the same but for the temperature.
+    """
     blocks = _blocks_across(sheet)
     if not blocks:
         return False
@@ -197,23 +222,23 @@ def split_across(sheet: Sheet) -> bool:
         part = part[(own != "").any(axis=1)]
         merged = sheet.merged | {rest: sheet.merged.get(header, []) for rest, header in block.items()}
         parts.append((temperature, replace(sheet, cells=part.copy(), merged=merged)))
-        with_column(parts[-1][1], TEMPERATURE, temperature)
-    sheet.cells = stacked(parts, sheet)
+        _add_column(parts[-1][1], TEMPERATURE, temperature)
+    sheet.cells = _stacked(parts, sheet)
     sheet.in_blocks = True
     sheet.positions = dict(enumerate(sheet.headers[1:]))
     sheet.unnamed = []
-    sheet.assumed.append(f"Each block's temperature was taken from its headers: {listing(blocks)}.")
+    sheet.assume("temperature-from-headers", f"Each block's temperature was taken from its headers: {listing(blocks)}.")
     return True
 
 
 def _spelling(header: str) -> str:
-    """The same for headers that differ only in case, spacing or number."""
+    """Spell alike the headers that differ only in case, spacing or number."""
     words = re.sub(r"[\s_.]+", " ", header.casefold()).strip()
     return re.sub(r"\b(larva|pupa)[el]\b", r"\1", words)
 
 
-def stacked(parts: list[tuple[str, Sheet]], whole: Sheet) -> pd.DataFrame:
-    """The cells of named parts, one under another. A row is then known as '5 (NAME)'."""
+def _stacked(parts: list[tuple[str, Sheet]], together: Sheet) -> pd.DataFrame:
+    """Put the cells of named parts, one under another. A row is then known as '5 (NAME)'."""
     names: dict[str, str] = {}
     frames = []
     merged: dict[str, list[int | str]] = {}
@@ -223,13 +248,222 @@ def stacked(parts: list[tuple[str, Sheet]], whole: Sheet) -> pd.DataFrame:
         frames.append(frame.set_axis([f"{row} ({name})" for row in frame.index]))
         for header, rows in part.merged.items():
             merged.setdefault(alike.get(header, header), []).extend(f"{row} ({name})" for row in rows)
-    whole.merged = merged
+    together.merged = merged
     joined = pd.concat(frames).fillna("").astype(object)
     for header in joined:
         lacking = [name for (name, _), frame in zip(parts, frames, strict=True) if header not in frame]
-        if lacking and roles.is_heading(header) and not wide_headers.day_split(header):
-            whole.warnings.append(
+        if lacking and roles.is_heading(header) and not wide.day_split(header):
+            together.warn(
+                "column-not-in-all-parts",
                 f"There is no column '{header}' in {listing(lacking, 4, 'or')}, so it was taken as blank there. "
-                "If it has another header there, give it the same one."
+                "If it has another header there, give it the same one.",
+                column=header,
+                parts=lacking,
             )
     return joined
+
+
+def _has_own_temperature(sheet: Sheet) -> bool:
+    treatments = [Values(sheet.text(header)) for header in temperatures.treatment_columns(sheet)]
+    as_treatment = any(values.numeric and not values.consecutive for values in treatments)
+    return sheet.has(TEMPERATURE) or as_treatment or bool(sheet.options.temperature_of) or wide.by_temperature(sheet)
+
+
+def _title(sheet: Sheet) -> str | None:
+    """Find the row above the header that states the table's temperature, and not that of the colony or the store."""
+    titles = [text for text in sheet.above if _temperature_in(text) and not _ELSEWHERE.search(text)]
+    return titles[-1] if len(set(map(_temperature_in, titles))) == 1 else None
+
+
+def _in_title(sheet: Sheet) -> str | None:
+    return _temperature_in(_title(sheet) or "")
+
+
+def _own_temperature(name: str, sheet: Sheet) -> str | None:
+    """Find the temperature in a sheet's name, or else in its title."""
+    by_name, by_title = _temperature_in(name), _in_title(sheet)
+    if by_name and by_title and by_name.split()[0] != by_title.split()[0]:
+        sheet.warn(
+            "title-against-name",
+            f"The sheet '{name}' was taken to be at {by_name}, but its title says {by_title}.",
+            sheet=name,
+        )
+    return by_name or by_title
+
+
+def _at_one_temperature(sheet: Sheet, temperature: str) -> None:
+    if not recognition.suits_two_sex(sheet):  # its columns of eggs have no names
+        _drop_working_columns(sheet, temperature)
+    _rename(sheet, {header: _without_temperature(header, temperature) for header in sheet.headers})
+    _add_temperature(sheet, temperature)
+
+
+def _as_given(sheet: Sheet, temperature: float) -> None:
+    """Give the user's temperature to the whole table."""
+    if sheet.was_given(TEMPERATURE) or sheet.options.temperature_of:
+        raise InputError(
+            "`temperature` is for a table with no column of temperatures.",
+            Answer("To use the column", {"temperature": None}),
+            code="conflicting-options",
+            option="temperature",
+        )
+    for header in [header for header in sheet.spare() if roles.suits(header, TEMPERATURE)]:
+        written = Values(sheet.text(header), sheet.decimal or ".").known
+        if len(written) and np.ptp(written) > _INCUBATOR_DRIFT:
+            raise InputError(
+                f"{sheet.name}, column '{header}' has temperatures from {written.min():g} to {written.max():g}, but "
+                f"`temperature` says that all are {temperature:g} °C.",
+                Answer(
+                    "To keep only the rows at that temperature",
+                    {"where": {header: [f"{temperature:g}"]}, "temperature": None},
+                ),
+                Answer("To use the column", {"temperature": None}),
+                code="conflicting-options",
+                option="temperature",
+            )
+        sheet.aside.append(header if header != TEMPERATURE else f"{header} (as written)")
+    _add_column(sheet, TEMPERATURE, f"{temperature:g} °C")
+    sheet.titles[TEMPERATURE] = "(as given)"
+
+
+def _needs_temperature(sheet: Sheet, expected: Sequence[str]) -> bool:
+    """Tell whether the table is a trial.
+
+    A life table can do without one, and a title's may then be that of the colony.
+    """
+    if sheet.options.shape:
+        return sheet.options.shape.strip().lower() in TRIALS
+    if expected:
+        return not set(expected).isdisjoint(TRIALS)
+    return not any(shape.suits(sheet) for name, shape in SHAPES.items() if name not in (*TRIALS, "field"))
+
+
+def _split_blocks(sheet: Sheet) -> bool:
+    return _split_down(sheet, _title(sheet)) or _split_across(sheet)
+
+
+def _one_page(page: Page, options: ReadOptions, expected: Sequence[str]) -> Sheet:
+    sheet = find_table(page.grid, options)
+    if options.temperature is not None or list(expected) in (["weather"], ["field"]) or _has_own_temperature(sheet):
+        return sheet
+    if _split_blocks(sheet):
+        return sheet
+    if _needs_temperature(sheet, expected) and (temperature := _own_temperature(page.title, sheet)):
+        place = "the sheet's name" if _temperature_in(page.title) else f"its title, '{_title(sheet)}'"
+        _at_one_temperature(sheet, temperature)
+        text = f"The table's temperature, {temperature}, was taken from {place}."
+        sheet.assume("temperature-from-title", text, temperature=temperature)
+    return sheet
+
+
+def _tables(pages: list[Page], options: ReadOptions) -> dict[str, Sheet]:
+    """Find each sheet's table, by its name. One that holds no table is passed over, unless none does."""
+    tables = {}
+    errors = []
+    for page in pages:
+        try:
+            tables[page.title] = find_table(page.grid, options)
+        except InputError as error:
+            errors.append(error)
+    if not tables:
+        raise errors[0]
+    return tables
+
+
+def _temperatures(sheets: dict[str, Sheet]) -> dict[str, str]:
+    """Find the temperature of each sheet that is at one.
+
+    Bare numbers count only where the names are otherwise alike.
+    """
+    stated = {title: _own_temperature(title, sheet) for title, sheet in sheets.items()}
+    if not any(stated.values()):
+        stated = {title: _bare_temperature(title) for title in sheets}
+        numbers = sorted(float(number) for number in stated.values() if number)
+        stems = {title.replace(number, "").strip().lower() for title, number in stated.items() if number}
+        if len(stems) > 1 or len(numbers) < 2 or (np.diff(numbers) == 1).all() or stems & {"sheet", "day", "rep"}:
+            return {}
+    return {title: temperature for title, temperature in stated.items() if temperature}
+
+
+def _is_at_one_temperature(sheet: Sheet) -> bool:
+    return any(len(Values(sheet.text(column)).levels) == 1 for column in sheet.offers(TEMPERATURE))
+
+
+def _ask_which(name: str, sheets: dict[str, Sheet]) -> InputError:
+    answers = [Answer(f"The table is on the sheet '{title}'", {"sheet": title}) for title in sheets]
+    if len({frozenset(map(roles.plain, sheet.headers)) for sheet in sheets.values()}) == 1:
+        answers.insert(0, Answer("The sheets are parts of one table", {"sheet": ALL_SHEETS}))
+    answers.append(Answer("Name a sheet, or join them all", {"sheet": Blank(f"NAME|{ALL_SHEETS}")}))
+    text = f"{name} has several sheets: {listing(sheets)}."
+    return InputError(text, *answers, code="unclear-sheet", sheets=list(sheets))
+
+
+def _joined(name: str, sheets: dict[str, Sheet]) -> Sheet:
+    first, *others = sheets.values()
+    together = replace(
+        first, name=name, dropped={}, notes=[f"The sheets {listing(map(repr, sheets), 20)} were joined."]
+    )
+    for title, sheet in sheets.items():
+        _add_column(sheet, SHEET, title)
+        for reason, rows in sheet.dropped.items():
+            together.dropped.setdefault(reason, []).extend(f"{row} ({title})" for row in rows)
+    for sheet in others:
+        together.verdicts += sheet.verdicts
+        together.unnamed += sheet.unnamed
+        together.positions = sheet.positions | together.positions
+    together.cells = _stacked(list(sheets.items()), together)
+    together.aside.append(SHEET)
+    if HEADING not in together.cells:
+        _add_heading(together, together.text(SHEET))
+    return together
+
+
+def _several_pages(name: str, pages: list[Page], options: ReadOptions) -> Sheet:
+    sheets = _tables(pages, options)
+    stated = _temperatures(sheets)
+    for title, sheet in sheets.items():
+        if _has_own_temperature(sheet):
+            if not _is_at_one_temperature(sheet):
+                stated.pop(title, None)
+        elif _split_blocks(sheet):
+            stated.pop(title, None)
+        elif title in stated and options.temperature is None:
+            _at_one_temperature(sheet, stated[title])
+    if not options.sheet and len(set(stated.values())) < 2:
+        raise _ask_which(name, sheets)
+    kept = {title: sheet for title, sheet in sheets.items() if title in stated or not stated}
+    together = _joined(name, kept)
+    if stated:
+        pairs = (f"'{title}' is {temperature}" for title, temperature in stated.items())
+        together.assume(
+            "temperature-from-sheets", f"Each sheet is at its own temperature: {listing(pairs)}.", temperatures=stated
+        )
+    passed = [page.title for page in pages if page.title not in kept]
+    if passed and all(map(_SUMMARY.search, passed)):
+        together.assume("sheets-passed-over", f"The sheet {listing(map(repr, passed))} was passed over.", sheets=passed)
+    elif passed:
+        together.warn(
+            "sheets-left-out",
+            f"The sheet {listing(map(repr, passed), 6)} was left out: it has no temperature, or no table. "
+            "To include it, put the temperature in its name, as in '25 C'.",
+            sheets=passed,
+        )
+    return together
+
+
+def one_table(name: str, pages: list[Page], options: ReadOptions, expected: Sequence[str]) -> Sheet:
+    """Make one table of a source's pages, with its temperatures in a column.
+
+    `expected` are the shapes that the caller can use.
+    """
+    sheet = _one_page(pages[0], options, expected) if len(pages) == 1 else _several_pages(name, pages, options)
+    if options.temperature is not None:
+        if list(expected) == ["weather"]:
+            raise InputError(
+                "`temperature` is for a trial. For steady weather, give `sinusoid` that temperature, and an amplitude "
+                "of 0.",
+                code="unused-option",
+                option="temperature",
+            )
+        _as_given(sheet, options.temperature)
+    return sheet

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from poikilo.core.messages import Answer, Blank, InputError, choose, counted, listing
-from poikilo.tables.layouts.wide_headers import MEASURES
+from poikilo.tables.layouts.wide import MEASURES
 from poikilo.tables.parsing import cells, roles
-from poikilo.tables.parsing.sheet import Sheet
+from poikilo.tables.parsing.sheet import Sheet, row_numbers
 
 _SHORT_NAMES = {
     "trait": "originaltraitname",
@@ -39,7 +39,7 @@ _ERROR_NAMES = {"sd": r"s ?d|std|st ?dev|standard deviation", "se": r"s ?e ?m?|s
 
 
 def _fields(sheet: Sheet) -> dict[str, str]:
-    """Each header, under its name in the database: in lower case, and with nothing between the words."""
+    """List each header, under its name in the database: in lower case, and with nothing between the words."""
     return {re.sub(r"[\W_]", "", header.lower()): header for header in sheet.headers}
 
 
@@ -48,7 +48,7 @@ def is_export(sheet: Sheet) -> bool:
 
 
 def full_name(sheet: Sheet, name: str) -> str:
-    """The column that a short name such as 'trait' stands for."""
+    """Find the column that a short name such as 'trait' stands for."""
     return sheet.lookup(name) or _fields(sheet).get(_SHORT_NAMES.get(name.lower(), ""), name)
 
 
@@ -61,9 +61,9 @@ def _kind(trait: str, unit: str) -> str:
 
 
 def _kind_of_values(sheet: Sheet, field: dict[str, str]) -> str:
-    """Whether the traits are times, lifespans, rates, survival or other values."""
+    """Tell whether the traits are times, lifespans, rates, survival or other values."""
     if sheet.options.cells:
-        return choose("--cells", sheet.options.cells, _ROLES)
+        return choose("kind of cell", sheet.options.cells, _ROLES)
     blank = np.full(len(sheet.cells), "")
     names = sheet.text(field["originaltraitname"]) if "originaltraitname" in field else blank
     units = sheet.text(field["originaltraitunit"]) if "originaltraitunit" in field else blank
@@ -80,15 +80,19 @@ def _kind_of_values(sheet: Sheet, field: dict[str, str]) -> str:
         )
     kind = next(iter(kinds.values()))
     if not kind:
-        sheet.assumed.append(
-            f"{traits} is not plainly a time, a rate or survival, so it was read as a trait of its own. If it is one "
-            "of those, say which with --cells."
+        sheet.assume(
+            "other-trait",
+            f"{traits} is not plainly a time, a rate or survival, so it was read as a trait of its own.",
+            Answer("If it is one of those, say which", {"cells": Blank("|".join(MEASURES))}),
         )
     return kind or "value"
 
 
 def _spreads(sheet: Sheet, field: dict[str, str]) -> None:
-    """One column holds SDs, SEs and other errors, and another says which."""
+    """Split the errors into a column of SDs and one of SEs.
+
+    The export has one column for all kinds, and another that says which.
+    """
     if "originalerrorpos" not in field or "originalerrorunit" not in field:
         return
     above = field["originalerrorpos"]
@@ -106,15 +110,17 @@ def _spreads(sheet: Sheet, field: dict[str, str]) -> None:
             sheet.used[role] = column
             unused = unused & ~rows
     if unused.any():
-        sheet.warnings.append(
+        sheet.warn(
+            "errors-unused",
             f"The errors in {counted(unused.sum(), 'row')} ({listing(sheet.cells.index[unused], 6)}) were not used: "
-            "they are not plainly one SD or one SE on each side."
+            "they are not plainly one SD or one SE on each side.",
+            rows=row_numbers(sheet.cells.index[unused]),
         )
 
 
 def _groups(sheet: Sheet, field: dict[str, str], role: str) -> list[str]:
-    """Every column that tells curves apart, but none that only repeats another."""
-    found: list[str] = []
+    """List every column that tells curves apart, but none that only repeats another."""
+    columns: list[str] = []
     curves = 1
     for name in _ALWAYS_APART + _APART:
         if name not in field:
@@ -126,11 +132,11 @@ def _groups(sheet: Sheet, field: dict[str, str], role: str) -> list[str]:
         # Values in different units belong together if they can be converted.
         if name == "originaltraitunit" and (role != "rate" or all(cells.unit_of("rate", text) for text in texts)):
             continue
-        curves_with_column = len(sheet.cells[[*found, column]].drop_duplicates())
+        curves_with_column = len(sheet.cells[[*columns, column]].drop_duplicates())
         if curves_with_column > curves or name in _ALWAYS_APART:
-            found.append(column)
+            columns.append(column)
             curves = curves_with_column
-    return found
+    return columns
 
 
 def _claim_values(sheet: Sheet, field: dict[str, str]) -> str:
@@ -146,7 +152,11 @@ def _claim_values(sheet: Sheet, field: dict[str, str]) -> str:
     sheet.used[role] = column
     sheet.drop(sheet.blank(column), "no trait value")
     if sheet.cells.empty:
-        raise InputError(f"{sheet.name}, column '{column}' holds no numbers. Choose other rows with --where.")
+        raise InputError(
+            f"{sheet.name}, column '{column}' holds no numbers. Choose other rows with `where`.",
+            code="no-numbers",
+            column=column,
+        )
     if role != "survival":
         _spreads(sheet, field)
     return role

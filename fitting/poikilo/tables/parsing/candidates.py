@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from poikilo.core.messages import Answer
-from poikilo.tables.parsing import cells, roles, stamps
+from poikilo.tables.parsing import cells, roles
 
 _SAMPLE_ROWS = 5000
 _MOSTLY = 0.9
-_MOST_TEMPERATURES = 40
+_MAX_TEMPERATURES = 40
 _RISING = 0.6  # of the steps
-_MOST_UNEVEN = 5
+_MAX_UNEVEN = 5
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Values:
 
     @property
     def dated(self) -> bool:
-        return sum(map(stamps.is_date, self.levels)) > len(self.levels) / 2
+        return sum(map(cells.is_date, self.levels)) > len(self.levels) / 2
 
     @property
     def counts(self) -> bool:
@@ -82,11 +82,11 @@ def _temperatures(values: Values) -> bool:
     if not values.numeric or values.consecutive or values.numbers_rows:
         return False
     levels = np.unique(values.known)
-    if not 1 < len(levels) <= _MOST_TEMPERATURES or levels[0] < -10 or levels[-1] > 60:
+    if not 1 < len(levels) <= _MAX_TEMPERATURES or levels[0] < -10 or levels[-1] > 60:
         return False
     # A trial's temperatures are a few degrees apart, and each comes about as often as the others.
     rows = np.bincount(np.searchsorted(levels, values.known))
-    return bool(np.median(np.diff(levels)) > 1 and rows.max() <= _MOST_UNEVEN * rows.min())
+    return bool(np.median(np.diff(levels)) > 1 and rows.max() <= _MAX_UNEVEN * rows.min())
 
 
 def _amounts(values: Values) -> bool:
@@ -98,19 +98,19 @@ def _tallies(values: Values) -> bool:
 
 
 def _checks(values: Values) -> bool:
-    """A cohort's days of checking go up from row to row."""
+    """Tell whether they could be a cohort's days of checking, which go up from row to row."""
     if values.dated:
         return True
     return values.numeric and len(values.known) > 1 and (np.diff(values.known) > 0).mean() > _RISING
 
 
 def _new_at_checks(values: Values) -> bool:
-    """Some checks find few or none."""
+    """Tell whether they could be the insects new at each check: some checks find few or none."""
     return _tallies(values) and values.known.min() <= values.known.max() / 5
 
 
 def _eggs(values: Values) -> bool:
-    """Not a yes or a no, nor the number of a block or a donor."""
+    """Tell whether they could be eggs, and not a yes or a no, nor the number of a block or a donor."""
     only_numbers_things = values.consecutive and values.known.min() == 1 and values.filled.all()
     return _tallies(values) and values.known.max() > 1 and not only_numbers_things
 
@@ -156,7 +156,7 @@ _OTHER_ROLES = [role for role in roles.SYNONYMS if role not in ("trait", "value"
 def likely_columns(wanted: list[str], spare: pd.DataFrame, decimal: str) -> list[Answer]:
     """Make an answer for each of these roles and each column that could play it, the likeliest first."""
     values = {header: Values(spare[header].to_numpy()[:_SAMPLE_ROWS], decimal) for header in spare}
-    found = []
+    ranked = []
     for role in wanted:
         if role not in _RULES:
             continue
@@ -170,5 +170,5 @@ def likely_columns(wanted: list[str], spare: pd.DataFrame, decimal: str) -> list
                 has_another_role = True
             if rule.suits(own) and (hinted or not (has_another_role or role in _ONLY_IF_HINTED)):
                 order = (not hinted, role == "value", has_another_role, not roles.names_immatures(header))
-                found.append((order, roles.holds(role, header, roles.as_named(header))))
-    return [answer for _, answer in sorted(found, key=lambda item: item[0])]
+                ranked.append((order, roles.holds(role, header, roles.as_named(header))))
+    return [answer for _, answer in sorted(ranked, key=lambda item: item[0])]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from poikilo.core.messages import Answer, InputError, choose, listing
 from poikilo.tables.files.grid import EPOCH
-from poikilo.tables.parsing import cells, roles, stamps
+from poikilo.tables.parsing import cells, roles
 from poikilo.tables.parsing.sheet import Sheet
 
 _SERIAL = re.compile(r"[2-6]\d{4}([.,]\d+)?")  # a date that lost its format in a spreadsheet
@@ -20,7 +20,7 @@ _UNIX_EPOCH = datetime.datetime(1970, 1, 1)
 DAY_DECIMALS = 9  # to which differences of dates are rounded, so that equal spans compare equal
 _SECONDS_A_DAY = 86400
 _LONGEST_LOGGER_STEP = 0.26  # days
-_FEWEST_DAYS_IN_A_ROW = 13  # twelve might be one day of each month
+_MIN_DAYS_IN_A_ROW = 13  # twelve might be one day of each month
 _NEARLY_ALL = 0.9
 _SAMPLE_ROWS = 5000
 _SAMPLE_VALUES = 50
@@ -28,12 +28,12 @@ _CLOCK_SAMPLE_ROWS = 200
 
 
 def day_written(text: str) -> frozenset[str]:
-    """The same for any two ways to write one day in figures."""
-    return frozenset(number[-2:].zfill(2) for number in re.findall(r"\d+", stamps.cut(text).day))
+    """Reduce a date to what is the same in any two ways to write its day in figures."""
+    return frozenset(number[-2:].zfill(2) for number in re.findall(r"\d+", cells.split_stamp(text).day))
 
 
 def _numbers_are_dates(sheet: Sheet, column: str) -> bool:
-    """Bare numbers are dates only under a header that leaves no doubt."""
+    """Tell whether bare numbers are dates, which they are only under a header that leaves no doubt."""
     words = roles.plain(column)
     if re.search(r"date|timestamp|unix|epoch|valid time", words):
         return True
@@ -42,7 +42,7 @@ def _numbers_are_dates(sheet: Sheet, column: str) -> bool:
 
 
 def _serial_of_number(text: str, sheet: Sheet) -> float:
-    """A spreadsheet's day number, or Unix time. NaN if it is neither."""
+    """Read a spreadsheet's day number, or Unix time. NaN if it is neither."""
     if _SERIAL.fullmatch(text):
         return float(text.replace(",", ".")) + (sheet.epoch - EPOCH).days
     if unix := _UNIX_TIME.fullmatch(text):
@@ -51,41 +51,42 @@ def _serial_of_number(text: str, sheet: Sheet) -> float:
 
 
 def holds_dates(sheet: Sheet, column: str) -> bool:
+    """Tell whether most of a column's first values are dates."""
     texts = pd.unique(sheet.text(column)[:_SAMPLE_ROWS])
     filled = (text for text in texts if not cells.gives_no_value(text))
     sample = list(islice(filled, _SAMPLE_VALUES))
     if _numbers_are_dates(sheet, column):
-        dated = [text for text in sample if stamps.cut(text).day or np.isfinite(_serial_of_number(text, sheet))]
+        dated = [text for text in sample if cells.split_stamp(text).day or np.isfinite(_serial_of_number(text, sheet))]
     else:
-        dated = [text for text in sample if stamps.is_date(text)]
+        dated = [text for text in sample if cells.is_date(text)]
     return len(dated) > len(sample) / 2
 
 
 def dated_columns(sheet: Sheet) -> list[str]:
-    """The columns of dates that have no role yet."""
+    """List the columns of dates that have no role yet."""
     return [header for header in sheet.spare() if holds_dates(sheet, header)]
 
 
 def _span(serials: np.ndarray) -> float:
-    """In days. Read the wrong way round, dates are strewn over the year, or over decades."""
+    """Measure the days that dates span. Read the wrong way round, they are strewn over the year, or over decades."""
     known = serials[~np.isnan(serials)]
     return float(np.ptp(known)) if len(known) else np.inf
 
 
 def _is_unbroken(serials: np.ndarray) -> bool:
-    """Whether they are a logger's, which runs through a midnight, or a station's, with day after day in order."""
+    """Tell whether dates are a logger's, which runs through a midnight, or a station's, with day after day in order."""
     known = serials[~np.isnan(serials)]
     days = pd.unique(known // 1)
     breaks = np.flatnonzero(np.abs(np.diff(days)) != 1)
     longest_run = np.diff([-1, *breaks, len(days) - 1]).max()
-    if longest_run >= _FEWEST_DAYS_IN_A_ROW and len(breaks) < (1 - _NEARLY_ALL) * len(days):
+    if longest_run >= _MIN_DAYS_IN_A_ROW and len(breaks) < (1 - _NEARLY_ALL) * len(days):
         return True
     return len(days) > 1 and bool(np.diff(np.sort(known)).max() <= _LONGEST_LOGGER_STEP)
 
 
 def _possible_orders(days: list[str], clock: np.ndarray) -> dict[str, np.ndarray]:
-    """The serials in each order that makes dates of the most texts, with the closest dates first."""
-    readings = {order: stamps.days_of(days, order) + clock for order in stamps.ORDERS}
+    """Read the serials in each order that makes dates of the most texts, with the closest dates first."""
+    readings = {order: cells.days_of(days, order) + clock for order in cells.ORDERS}
     read = {order: np.isfinite(serials).sum() for order, serials in readings.items()}
     # Nearly any dd/mm/yy is a yy/mm/dd too, but then its days become years.
     usual = max(("day-first", "month-first"), key=read.__getitem__)
@@ -101,15 +102,15 @@ def _possible_orders(days: list[str], clock: np.ndarray) -> dict[str, np.ndarray
 
 def _in_one_order(sheet: Sheet, days: list[str], clock: np.ndarray) -> np.ndarray:
     if sheet.options.dates:
-        return stamps.days_of(days, choose("--dates", sheet.options.dates, stamps.ORDERS)) + clock
-    clear = stamps.days_of(days, None) + clock
+        return cells.days_of(days, choose("order of dates", sheet.options.dates, cells.ORDERS)) + clock
+    clear = cells.days_of(days, None) + clock
     unclear = [day for day, serial in zip(days, clear, strict=True) if day and np.isnan(serial)]
     if not unclear:
         return clear
     possible = _possible_orders(days, clock)
     unbroken = [order for order, serials in possible.items() if _is_unbroken(serials)]
     if len(possible) > 1 and len(unbroken) != 1:
-        parts = listing((order.removesuffix("-first") for order in stamps.ORDERS if order in possible), last="or the")
+        parts = listing((order.removesuffix("-first") for order in cells.ORDERS if order in possible), last="or the")
         raise InputError(
             f"{sheet.name}: in dates such as '{unclear[0]}' the {parts} could come first.",
             *(Answer(f"The {order.removesuffix('-first')} comes first", {"dates": order}) for order in possible),
@@ -119,16 +120,16 @@ def _in_one_order(sheet: Sheet, days: list[str], clock: np.ndarray) -> np.ndarra
     (order,) = unbroken or possible
     reason = ", which leaves no gap in the readings" if len(possible) > 1 else ""
     if order == "year-first" or not re.search(r"(?i)[a-z]{3}", unclear[0]):  # 22-May-24 needs no word
-        sheet.assumed.append(f"Dates were read {order.replace('-', ' ')}{reason}.")
+        sheet.assume("date-order", f"Dates were read {order.replace('-', ' ')}{reason}.", order=order)
     return possible[order]
 
 
 def _clock_changes(zones: list[str], clock: np.ndarray) -> np.ndarray | float:
-    """The days by which each clock is ahead of the first, so that a change to summer time skips no hour.
+    """Find the days by which each clock is ahead of the first, so that a change to summer time skips no hour.
 
     Stamps that are all at one time of day only name days, and stay as they are.
     """
-    ahead = {zone: stamps.days_ahead(zone) for zone in zones if zone}
+    ahead = {zone: cells.days_ahead(zone) for zone in zones if zone}
     if len(ahead) < 2 or len({time for time, zone in zip(clock, zones, strict=True) if zone}) == 1:
         return 0.0
     first = next(iter(ahead.values()))
@@ -136,14 +137,14 @@ def _clock_changes(zones: list[str], clock: np.ndarray) -> np.ndarray | float:
 
 
 def _serials(sheet: Sheet, texts: list[str]) -> np.ndarray:
-    """Each text as days since the epoch, in the time zone of the first date. NaN if it is no date."""
+    """Read each text as days since the epoch, in the time zone of the first date. NaN if it is no date."""
     # Ten figures are Unix time unless most could be a calendar's. By chance, a few Unix times could.
     tens = [text for text in texts if _UNIX_TIME.fullmatch(text)]
-    like_dates = sum(bool(stamps.cut(text).day or _SHORT_YEAR_AND_CLOCK.fullmatch(text)) for text in tens)
+    like_dates = sum(bool(cells.split_stamp(text).day or _SHORT_YEAR_AND_CLOCK.fullmatch(text)) for text in tens)
     unix = set(tens) if like_dates <= len(tens) / 2 else set()
-    parts = (stamps.Stamp() if text in unix else stamps.cut(text) for text in texts)
+    parts = (cells.Stamp() if text in unix else cells.split_stamp(text) for text in texts)
     days, clocks, zones = map(list, zip(*parts, strict=True))
-    clock = stamps.fractions_of(clocks)
+    clock = cells.fractions_of(clocks)
     serials = _in_one_order(sheet, days, clock) - _clock_changes(zones, clock)
     for at in np.flatnonzero(np.isnan(serials)):
         if texts[at] in unix or _SERIAL.fullmatch(texts[at]):
@@ -152,7 +153,10 @@ def _serials(sheet: Sheet, texts: list[str]) -> np.ndarray:
 
 
 def read_dates(sheet: Sheet, columns: list[str]) -> list[np.ndarray]:
-    """The order of day, month and year is judged on all the columns together."""
+    """Read columns of dates as days since the epoch.
+
+    The order of day, month and year is judged on all the columns together.
+    """
     codes, texts = pd.factorize(np.concatenate([sheet.text(column) for column in columns]))
     serials = _serials(sheet, list(texts)) if len(texts) else np.empty(0)
     unreadable = np.isnan(serials)
@@ -166,16 +170,16 @@ def read_dates(sheet: Sheet, columns: list[str]) -> list[np.ndarray]:
 
 
 def read_clock(sheet: Sheet, column: str) -> np.ndarray:
-    """A column of times of day, as fractions of a day."""
+    """Read a column of times of day, as fractions of a day."""
     codes, texts = pd.factorize(sheet.text(column))
-    values = stamps.fractions_of([stamps.clock_in(text) or "no clock" for text in texts])[codes]
+    values = cells.fractions_of([cells.clock_in(text) or "no clock" for text in texts])[codes]
     sheet.complain(np.isnan(values), column, "is not a time of day", "Write it as in 14:30.")
     return values
 
 
 def holds_clock(sheet: Sheet, column: str) -> bool:
     first_filled = next((text for text in sheet.text(column)[:_CLOCK_SAMPLE_ROWS] if text), "")
-    return stamps.clock_in(first_filled) is not None
+    return cells.clock_in(first_filled) is not None
 
 
 def as_timestamps(serials: np.ndarray) -> np.ndarray:
@@ -187,19 +191,22 @@ def as_serials(timestamps: pd.Series) -> np.ndarray:
     return ((timestamps - pd.Timestamp(EPOCH)) / pd.Timedelta(days=1)).to_numpy(dtype=float)
 
 
-def serial_of(flag: str, text: str) -> float:
-    """A date given as an option, where only an unmistakable form will do."""
-    stamp = stamps.cut(text.strip())
+def serial_of(place: str, text: str) -> float:
+    """Read a date given as an option, where only an unmistakable form will do."""
+    stamp = cells.split_stamp(text.strip())
     order = "day-first" if re.search(r"(?i)[a-z]{3}", stamp.day) else None  # 22-May-24
-    serial = (stamps.days_of([stamp.day], order) + stamps.fractions_of([stamp.clock])).item()
+    serial = (cells.days_of([stamp.day], order) + cells.fractions_of([stamp.clock])).item()
     if np.isnan(serial):
         raise InputError(
-            f"{flag} '{text}' is not a clear date. Write it as YYYY-MM-DD, with HH:MM after it if need be."
+            f"{place} '{text}' is not a clear date. Write it as YYYY-MM-DD, with HH:MM after it if need be.",
+            code="bad-date",
+            given=text,
         )
     return serial
 
 
 def date_text(serial: float, clock: bool = False) -> str:
+    """Write a serial as YYYY-MM-DD, with its time of day if `clock` is set and it has one."""
     if not np.isfinite(serial):
         return ""
     moment = EPOCH + datetime.timedelta(seconds=round(serial * _SECONDS_A_DAY))

@@ -160,7 +160,7 @@ _CONTENTS = {
 
 @cache
 def plain(header: str) -> str:
-    """Lower-case words, without accents, punctuation or anything in brackets."""
+    """Reduce a header to lower-case words, without accents, punctuation or anything in brackets."""
     text = re.sub(r"\(.*?\)|\[.*?\]|(±|\+/?-).*", " ", header) or header
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text.replace("º", "°").replace("Â°", "°"))
     text = "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
@@ -168,7 +168,7 @@ def plain(header: str) -> str:
 
 
 def rank(role: str, header: str) -> int | None:
-    """0 for the role's own name, more for less certain synonyms, None for no match."""
+    """Rank a header for a role: 0 for its own name, more for less certain synonyms, and None for no match."""
     words = plain(header)
     if words == role.replace("_", " "):
         return 0
@@ -181,29 +181,29 @@ def rank(role: str, header: str) -> int | None:
 
 
 def suits(header: str, *wanted: str) -> bool:
-    """Whether the header could name any of these roles."""
+    """Tell whether the header could name any of these roles."""
     return any(rank(role, header) is not None for role in wanted)
 
 
 def first_suited(header: str, wanted: Iterable[str]) -> str | None:
-    """The first of these roles that the header could name."""
+    """Find the first of these roles that the header could name."""
     return next((role for role in wanted if suits(header, role)), None)
 
 
 def without_words(pattern: str, words: str) -> str:
-    """What is left, with single spaces, when all that matches the pattern is taken out."""
+    """Return what is left, with single spaces, when all that matches the pattern is taken out."""
     return " ".join(re.sub(pattern, " ", words).split())
 
 
 def stage_name(header: str) -> str | None:
-    """The life stage that a header such as 'Egg (days)' or 'days_to_pupa' names."""
+    """Find the life stage that a header such as 'Egg (days)' or 'days_to_pupa' names."""
     filler = rf"\b({_DAYS}|mean|time|dt|duration|period|stage|to|date|of|n|no|number|dev|development)\b(?! [1-9])"
     words = without_words(filler, plain(header))
     return words if re.fullmatch(rf"({_STAGE})( ({_STAGE}))?", words) else None
 
 
 def as_named(header: str) -> str:
-    """How a flag names the column: by its position, if it has no header."""
+    """Name a column as an option must: by its position, if it has no header."""
     return re.sub(r"^column (?=\d+$)", "", header)
 
 
@@ -212,7 +212,7 @@ def names_immatures(header: str) -> bool:
 
 
 def says_lifespan(header: str) -> bool:
-    """The 'longevity' of a nymph is how long it stays one."""
+    """Tell whether a header speaks of the length of life. The 'longevity' of a nymph is how long it stays one."""
     words = plain(header)
     if names_immatures(header):
         words = words.replace("longevity", "")
@@ -225,7 +225,7 @@ def says_time(header: str) -> bool:
 
 
 def is_tally(header: str) -> bool:
-    """Whether a header such as 'Total eggs' or 'No. of pupae' counts things, and so times no stage."""
+    """Tell whether a header such as 'Total eggs' or 'No. of pupae' counts things, and so times no stage."""
     words = plain(header)
     counting = re.search(r"^(n|no|number) \D|^total eggs|\b(laid|count)\b|^(total )?(hatched|pupated|emerged)$", words)
     counting = counting or re.fullmatch("total hatch", words)
@@ -238,13 +238,14 @@ def is_treatment(header: str) -> bool:
 
 @cache
 def is_heading(text: str) -> bool:
+    """Tell whether a cell's text names a role, a stage or a usual label."""
     if plain(text) in ("stage", "species", "strain", "date time", "timestamp", "unit", "value"):
         return True
     return stage_name(text) is not None or suits(text, *SYNONYMS)
 
 
 def candidates(role: str, headers: Iterable[str]) -> list[str]:
-    """The headers that suit a role best."""
+    """List the headers that suit a role best."""
     ranks = {}
     for header in headers:
         place = rank(role, header)
@@ -284,7 +285,7 @@ def only(place: str, role: str, headers: list[str]) -> str | None:
 
 
 def _subject(header: str) -> set[str]:
-    """The words that say what was measured: the same for 'Mean time' and 'SD of days'."""
+    """Find the words that say what was measured: the same for 'Mean time' and 'SD of days'."""
     words = without_words(rf"\b({_SD}|{_SE}|mean|median|avg|average|of)\b", plain(header))
     words = words.replace("mdr", "rate")
     words = re.sub(r"\b(time|duration|dt|day|hours)\b", "days", words)
@@ -292,7 +293,7 @@ def _subject(header: str) -> set[str]:
 
 
 def spread_of(role: str, measure: str, headers: list[str], rivals: list[str]) -> list[str]:
-    """The sd or se columns that belong to the column `measure`, and not to one of its `rivals`."""
+    """Find the sd or se columns that belong to the column `measure`, and not to one of its `rivals`."""
     subjects = {header: _subject(header) for header in headers if suits(header, role)}
     measured = _subject(measure)
     same = [header for header, subject in subjects.items() if subject and subject == measured]

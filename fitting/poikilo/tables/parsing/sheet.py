@@ -5,12 +5,12 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import Answer, Blank, InputError, choose, counted, listing
+from poikilo.core.messages import Answer, Blank, InputError, Verdict, choose, counted, listing
 from poikilo.tables.files.grid import EPOCH
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.parsing import cells, roles
@@ -25,23 +25,23 @@ _PLAIN_NUMBERS = re.compile(r"[-+0-9.eE]*")
 _UNCLEAR_COMMA = re.compile(r"[1-9]\d{0,2},\d{3}")  # 1,234
 _SAMPLE_ROWS = 2000  # for the decimal mark
 _TIME_DECIMALS = 12  # rounding keeps 290.4 hours and 12.1 days the same time
-_MOST_CELLS_NAMED = 10  # for each fault
-_MOST_TEMPERATURE_COLUMNS = 4  # that are tried, when none is headed as one
+_MAX_CELLS_NAMED = 10  # for each fault
+_MAX_ROWS_RECORDED = 20
+_MAX_TEMPERATURE_COLUMNS = 4  # that are tried, when none is headed as one
 _LONGEST_QUOTE = 60  # characters of a bad cell
 
 
 class Numbers(NamedTuple):
+    """A column of numbers, converted to °C, days, per day or a proportion."""
+
     value: np.ndarray
     spread: np.ndarray  # from cells such as '12.1 ± 0.3'
     factor: float | np.ndarray  # what the numbers were multiplied by for their unit
 
 
-class Doubt(NamedTuple):
-    """A reading that is hard to believe."""
-
-    text: str
-    answers: list[Answer]  # other readings, which are tried before any is named
-    confirmation: str = ""  # the flag that says the reading is right
+def row_numbers(rows: pd.Index) -> list[int | str]:
+    """List the first of these rows, each once, for a message's data."""
+    return rows.unique()[:_MAX_ROWS_RECORDED].tolist()
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,11 @@ class _Fault:
 
 @dataclass
 class Sheet:
+    """A table of text on its way to a tidy frame.
+
+    Each step of reading gives columns their roles, leaves out rows, and adds its verdicts and its bad cells.
+    """
+
     name: str
     cells: pd.DataFrame
     options: ReadOptions
@@ -70,9 +75,7 @@ class Sheet:
     in_blocks: bool = False  # its temperatures came from headings or the names of sheets
     exact_names: bool = False  # the table is already tidy, so synonyms are not looked for
     used: dict[str, str] = field(default_factory=dict)  # role -> column
-    assumed: list[str] = field(default_factory=list)  # what the table does not say, and the user should check
-    warnings: list[str] = field(default_factory=list)
-    doubts: list[Doubt] = field(default_factory=list)
+    verdicts: list[Verdict] = field(default_factory=list)
     dropped: dict[str, list[int | str]] = field(default_factory=dict)
     faults: list[_Fault] = field(default_factory=list)
     skipped: int = 0  # rows with bad cells that were left out
@@ -91,71 +94,82 @@ class Sheet:
     def headers(self) -> list[str]:
         return [name for name in self.cells.columns if not name.startswith(ORIGIN)]
 
+    def assume(self, code: str, text: str, *answers: Answer, **facts: Any) -> None:
+        """Record a note of something that the table does not say, and the user should check."""
+        self.verdicts.append(Verdict("note", code, text, answers=answers, data=facts))
+
+    def warn(self, code: str, text: str, *answers: Answer, **facts: Any) -> None:
+        """Record a caution about how the table was read."""
+        self.verdicts.append(Verdict("warning", code, text, answers=answers, data=facts))
+
     def lookup(self, name: str) -> str | None:
-        """The column that a user means by `name`: a header, loosely spelled, or a position from 1."""
+        """Find the column that a user means by `name`: a header, loosely spelled, or a position from 1."""
         for spelling in (str, str.casefold, roles.plain):  # from the strictest to the loosest
-            found = [header for header in self.headers if spelling(header) == spelling(name.strip())]
-            if len(found) == 1:
-                return found[0]
+            alike = [header for header in self.headers if spelling(header) == spelling(name.strip())]
+            if len(alike) == 1:
+                return alike[0]
         if not name.isdecimal():
             return None
         header = self.positions.get(int(name) - 1)
         return header if header in self.cells else None
 
     def lookup_all(self, names: Iterable[str]) -> list[str]:
-        """The columns meant by these names, passing over those that mean none."""
-        found = [self.lookup(name) for name in names]
-        return [column for column in found if column]
+        """Find the columns meant by these names, passing over those that mean none."""
+        columns = [self.lookup(name) for name in names]
+        return [column for column in columns if column]
 
-    def column(self, name: str, flag: str) -> str:
-        found = self.lookup(name)
-        if found is None:
-            raise InputError(f"{self.name} has no column '{name}' for {flag}. {self.columns_found()}")
-        return found
+    def column(self, name: str, option: str) -> str:
+        """Look up the column that an option names, and refuse a name that means none."""
+        header = self.lookup(name)
+        if header is None:
+            text = f"{self.name} has no column '{name}' for `{option}`. {self.columns_found()}"
+            raise InputError(text, code="no-such-column", option=option, given=name)
+        return header
 
     def columns_found(self) -> str:
         return f"Its columns are: {listing(self.headers, 30)}."
 
     def spare(self) -> list[str]:
-        """Columns with no role yet, and that do not name groups."""
+        """List the columns with no role yet, and that do not name groups."""
         taken = {*self.used.values(), *self.aside, *self.groups}
         taken.update(self.lookup_all([*self.options.by, *self.options.properties]))
         taken.update(self.lookup_all(self.options.columns.values()))
         return [header for header in self.headers if header not in taken]
 
     def offers(self, role: str) -> list[str]:
-        """The columns that could play a role."""
+        """List the columns that could play a role."""
         if role in self.used:
             return [self.used[role]]
         if role in self.options.columns:
-            return [self.column(self.options.columns[role], f"--column {role}")]
+            return [self.column(self.options.columns[role], "columns")]
         if self.exact_names:
             return [header for header in self.spare() if header == role]
         return roles.candidates(role, self.spare())
 
     def has(self, *wanted: str) -> bool:
-        """Whether some column could play any of these roles."""
+        """Tell whether some column could play any of these roles."""
         return any(self.offers(role) for role in wanted)
 
     def was_given(self, *wanted: str) -> bool:
-        """Whether the user named the column for any of these roles."""
+        """Tell whether the user named the column for any of these roles."""
         return any(role in self.options.columns for role in wanted)
 
     def take(self, role: str) -> str | None:
         """Give the role to the one column that offers it, if there is one."""
-        found = roles.only(self.name, role, self.offers(role))
-        if found is not None:
-            self.used[role] = found
-        return found
+        header = roles.only(self.name, role, self.offers(role))
+        if header is not None:
+            self.used[role] = header
+        return header
 
     def need(self, role: str, shape: str) -> str:
-        found = self.take(role)
-        if found is None:
+        """Give the role to the one column that offers it, and ask for one if none does."""
+        header = self.take(role)
+        if header is None:
             raise self.lacking(role, shape)
-        return found
+        return header
 
     def other_columns(self, *wanted: str) -> list[Answer]:
-        """The columns whose values could play these roles."""
+        """Offer the columns whose values could play these roles."""
         headers = self.spare()
         if "id" in wanted and "replicate" in self.used:
             headers.append(self.used["replicate"])  # a vial may hold one insect
@@ -176,7 +190,7 @@ class Sheet:
         answers = self.other_columns(*wanted, *also)
         if role == "temperature" and shape != "weather":
             throughout = Answer("The whole table is at one temperature", {"temperature": Blank("°C")})
-            answers = [*answers[:_MOST_TEMPERATURE_COLUMNS], throughout]
+            answers = [*answers[:_MAX_TEMPERATURE_COLUMNS], throughout]
             if len(several := list(filter(NUMBERED_TEMPERATURE.fullmatch, self.spare()))) > 1:
                 lines.append(
                     f"If the insects were moved between {listing(map(repr, several))}, no reading with one "
@@ -191,7 +205,10 @@ class Sheet:
         return Answer(f"A blank in '{column}' means the same as the row above", {"fill_down": [column]})
 
     def drop(self, mask: np.ndarray, reason: str, quiet: bool = False) -> None:
-        """In a stacked table, a row of the source is left out only if all that came from it is."""
+        """Leave out rows, and record why.
+
+        In a stacked table, a row of the source is left out only if all that came from it is.
+        """
         if not mask.any():
             return
         rows = self.cells.index[mask]
@@ -216,18 +233,18 @@ class Sheet:
     @cached_property
     def decimal(self) -> str | None:
         if self.options.decimal:
-            chosen = choose("--decimal", self.options.decimal, ("point", "comma"))
+            chosen = choose("decimal mark", self.options.decimal, ("point", "comma"))
             return "." if chosen == "point" else ","
         # Of a stacked table, only the cells: its headers may write numbers in another way.
         columns = [header for header in self.headers if header != self.across]
         sample = self.cells.head(_SAMPLE_ROWS)[columns].to_numpy().ravel()
         mark = cells.decimal_mark(pd.unique(sample))
         if mark == ",":
-            self.assumed.append("Commas in numbers were read as decimal marks.")
+            self.assume("decimal-comma", "Commas in numbers were read as decimal marks.")
         return mark
 
     def _decimal_in(self, column: str, kind: str, texts: np.ndarray) -> str:
-        """The decimal mark of one column, where the table as a whole may show none."""
+        """Find the decimal mark of one column, where the table as a whole may show none."""
         if self.decimal:
             return self.decimal
         if kind == "count":
@@ -244,7 +261,7 @@ class Sheet:
         return "," if any("," in text for text in texts) else "."
 
     def measure(self, column: str, kind: str, unit: Unit | None = None) -> Numbers:
-        """A column in °C, days, per day or as a proportion. A cell's own unit beats the header's."""
+        """Read a column in °C, days, per day or as a proportion. A cell's own unit beats the header's."""
         unit = unit or cells.header_unit(kind, column) or cells.AS_WRITTEN
         numbers = self._converted(column, kind, unit)
         if kind != "time":
@@ -264,7 +281,7 @@ class Sheet:
         self.complain_of_formulas(column, unreadable)
         self.complain(unreadable, column, "is not a number", "Write a number, or leave the cell blank.")
 
-        read = [cell or cells.Cell() for cell in parsed]
+        read = [cell or cells.ParsedCell() for cell in parsed]
         values = np.array([cell.value for cell in read])[codes]
         spreads = np.array([cell.spread for cell in read])[codes]
         has_own_unit = np.array([cell.unit is not None for cell in read])[codes]
@@ -277,7 +294,7 @@ class Sheet:
         return Numbers((values + offsets) * factors, spreads * factors, factors)
 
     def _plain_numbers(self, texts: np.ndarray) -> np.ndarray | None:
-        """The quick way, for a column of bare numbers and blanks."""
+        """Read a column of bare numbers and blanks quickly, or return None if it has anything else."""
         numbers = ["" if text in ("NA", "NaN", "-") else text for text in texts]
         if self.decimal == ",":
             if any("." in text for text in numbers):
@@ -292,6 +309,7 @@ class Sheet:
         return None if (np.abs(values) >= cells.LARGEST_NUMBER).any() else values
 
     def complain_of_formulas(self, column: str, unreadable: np.ndarray) -> None:
+        """Note those of the unreadable cells that are formulas with no value, or with an error."""
         if not unreadable.any():
             return
         texts = self.cells[column].str
@@ -309,7 +327,7 @@ class Sheet:
             self.faults.append(_Fault(rows, column, cause, remedy, answers))
 
     def places_of(self, fault: _Fault) -> pd.DataFrame:
-        """The row, the column and the text of each of its cells, as they stand in the user's table."""
+        """List the row, the column and the text of each of a fault's cells, as they stand in the user's table."""
         stacked = ORIGIN + fault.column in self.cells
         return pd.DataFrame(
             {
@@ -323,7 +341,7 @@ class Sheet:
         stacked = ORIGIN + fault.column in self.cells
         places = self.places_of(fault)
         lines = []
-        for row, column, text in places.head(_MOST_CELLS_NAMED).to_numpy():
+        for row, column, text in places.head(_MAX_CELLS_NAMED).to_numpy():
             shown = f"'{text[:_LONGEST_QUOTE]}'" if text else "the cell"
             lines.append(f"{self.name}, row {row}, column '{column}': {shown} {fault.cause}.")
         more = len(places) - len(lines)
@@ -339,10 +357,9 @@ class Sheet:
             self.dropped.setdefault(reason, []).extend(self.cells.index[fault.rows & unexplained].tolist())
             unexplained &= ~fault.rows
         skipped = self.cells.index[bad].unique()
-        if self.across:
-            self.warnings.append(f"Bad cells were left out of {counted(len(skipped), 'row')}: {listing(skipped)}.")
-        else:
-            self.warnings.append(f"{counted(len(skipped), 'row')} with bad cells left out: {listing(skipped)}.")
+        rows = counted(len(skipped), "row")
+        text = f"Bad cells were left out of {rows}" if self.across else f"{rows} with bad cells left out"
+        self.warn("bad-cells-skipped", f"{text}: {listing(skipped)}.", rows=row_numbers(skipped))
 
     def _ways_past_faults(self, bad: np.ndarray) -> list[Answer]:
         answers = [answer for fault in self.faults for answer in fault.answers]
@@ -356,7 +373,7 @@ class Sheet:
         return [
             {"row": str(row), "column": column, "fault": f"This {fault.cause}. {fault.remedy}"}
             for fault in self.faults
-            for row, column, _ in self.places_of(fault).head(_MOST_CELLS_NAMED).to_numpy()
+            for row, column, _ in self.places_of(fault).head(_MAX_CELLS_NAMED).to_numpy()
         ]
 
     def settle(self, frame: pd.DataFrame) -> pd.DataFrame:

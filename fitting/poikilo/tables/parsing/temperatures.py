@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from poikilo.core.messages import Answer, Blank, InputError, listing
-from poikilo.tables.parsing import cells, roles, units
+from poikilo.tables.parsing import cells, fields, roles
 from poikilo.tables.parsing.sheet import Sheet
 
 LOWEST_UNMARKED_DEGREES = 4  # with no unit, 1, 2 and 3 are more likely codes than °C
@@ -21,7 +21,7 @@ _KELVIN_ABOVE = 200
 _FAHRENHEIT_ABOVE = 50
 _FREEZING_FAHRENHEIT = 32
 _HOTTEST_FAHRENHEIT = 135
-_MOST_CODES = 20
+_MAX_CODES = 20
 _TEMPERATURE_DECIMALS = 9  # rounding keeps 77 °F and 25 °C the same temperature
 
 
@@ -36,11 +36,11 @@ def _explained_codes(codes: Iterable[str]) -> list[Answer]:
     codes = [code for code in dict.fromkeys(codes) if not cells.is_missing(code)]
     if not codes:
         return []
-    if len(codes) > _MOST_CODES:
+    if len(codes) > _MAX_CODES:
         return [Answer("They are treatment codes", {"temperature_of": {"CODE": Blank("°C for each")}})]
     numbers = [re.findall(r"\d+(?:\.\d+)?", code) for code in codes]
-    if all(len(found) == 1 and LOWEST_UNMARKED_DEGREES <= float(found[0]) <= _FAHRENHEIT_ABOVE for found in numbers):
-        stated = {code: float(found[0]) for code, found in zip(codes, numbers, strict=True)}
+    if all(len(within) == 1 and LOWEST_UNMARKED_DEGREES <= float(within[0]) <= _FAHRENHEIT_ABOVE for within in numbers):
+        stated = {code: float(within[0]) for code, within in zip(codes, numbers, strict=True)}
         return [Answer("The number in each code is its temperature", {"temperature_of": stated})]
     return [Answer("They are treatment codes", {"temperature_of": dict.fromkeys(codes, Blank("°C"))})]
 
@@ -61,7 +61,7 @@ def _mapped_temperatures(sheet: Sheet, column: str) -> np.ndarray:
 
 
 def temperature_codes(sheet: Sheet) -> set[str]:
-    """The treatment codes that the user gave temperatures for, in lower case."""
+    """List the treatment codes that the user gave temperatures for, in lower case."""
     return {code.casefold() for code in sheet.options.temperature_of}
 
 
@@ -91,9 +91,10 @@ def _possible_units(known: np.ndarray) -> list[str]:
 
 
 def in_celsius(sheet: Sheet, column: str, blank_allowed: bool = False) -> np.ndarray:
+    """Read a column of temperatures, or of the codes that stand for them, in °C. Ask where the unit is in doubt."""
     if sheet.options.temperature_of:
         return _mapped_temperatures(sheet, column)
-    unit = units.of_temperature(sheet, column)
+    unit = fields.temperature_unit(sheet, column)
     values = sheet.measure(column, "temperature", unit).value
     known = values[~np.isnan(values)]
     if not len(known) and not sheet.blank(column).all():
@@ -108,17 +109,17 @@ def in_celsius(sheet: Sheet, column: str, blank_allowed: bool = False) -> np.nda
         if known.min() > _KELVIN_ABOVE:
             unit = cells.KELVIN
             values = values + unit.offset
-            sheet.assumed.append(f"'{column}' was read as kelvin.")
+            sheet.assume("kelvin", f"'{column}' was read as kelvin.", column=column)
         else:
             _refuse_fahrenheit(sheet, column, known)
-    units.note_conversion(sheet, column, unit, "°C")
-    units.note_unit(sheet, column, "temperature", unit)
+    fields.note_conversion(sheet, column, unit, "°C")
+    fields.note_unit(sheet, column, "temperature", unit)
     hottest = _HOTTEST_WITH_UNIT if unit else _HOTTEST
     sheet.complain(
         (values < _COLDEST) | (values > hottest),
         column,
         "is not a believable temperature in °C",
-        "Correct it, or state the unit with --temperature-unit.",
+        "Correct it, or state the unit with `temperature_unit`.",
     )
     if not blank_allowed:
         sheet.complain(np.isnan(values), column, "gives no temperature", "Fill it in.", sheet.fill_down_answer(column))
@@ -126,7 +127,7 @@ def in_celsius(sheet: Sheet, column: str, blank_allowed: bool = False) -> np.nda
 
 
 def _treatment_as_temperature(sheet: Sheet) -> str | None:
-    """A 'treatment' column that holds temperatures, or any column of the codes that the user explained."""
+    """Find a 'treatment' column that holds temperatures, or any column of the codes that the user explained."""
     codes = temperature_codes(sheet)
     if codes:
         # The column may make groups as well. The one that has most of the codes is meant.
@@ -150,7 +151,7 @@ def _treatment_as_temperature(sheet: Sheet) -> str | None:
 
 
 def take_temperature(sheet: Sheet) -> str | None:
-    """The temperature column. A 'treatment' column serves if it holds temperatures or mapped codes."""
+    """Give a column the role of temperature. A 'treatment' column serves if it holds temperatures or mapped codes."""
     if not sheet.has("temperature"):
         treatment = _treatment_as_temperature(sheet)
         if treatment:
@@ -158,14 +159,17 @@ def take_temperature(sheet: Sheet) -> str | None:
     chosen = sheet.take("temperature")
     rivals = [header for header in sheet.spare() if roles.suits(header, "temperature")]
     if chosen and rivals and not sheet.was_given("temperature") and not sheet.exact_names:
-        sheet.warnings.append(
-            f"'{chosen}' was taken as the temperature, not {listing(map(repr, rivals), last='or')}. "
-            "To change that, use --column temperature=NAME."
+        sheet.warn(
+            "other-temperatures",
+            f"'{chosen}' was taken as the temperature, not {listing(map(repr, rivals), last='or')}.",
+            *(roles.holds("temperature", rival) for rival in rivals),
+            column=chosen,
         )
     return chosen
 
 
 def need_temperatures(sheet: Sheet, shape: str) -> np.ndarray:
+    """Read the temperatures in °C, and ask for them if no column has any."""
     if not take_temperature(sheet):
         coded = treatment_columns(sheet)
         if coded:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from poikilo.core.messages import InputError
+from poikilo.core.messages import Answer, InputError
 from poikilo.tables.files.sources import Source, load_pages, name_of
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.parsing import roles
@@ -28,7 +28,7 @@ def _name_column(sheet: Sheet) -> str | None:
 
 
 def _log_columns(sheet: Sheet) -> list[str]:
-    """Where each log has a column of its own, headed by its name."""
+    """List the logs' columns, where each has its own, headed by its name."""
     if sheet.has("tmin") and sheet.has("tmax"):
         return []
     clocks = [*moments.date_pieces(sheet).values(), *moments.date_columns(sheet), *sheet.offers("time")]
@@ -39,30 +39,40 @@ def _log_columns(sheet: Sheet) -> list[str]:
 
 
 def _clock(sheet: Sheet) -> dict[str, str]:
-    """Hours from the start, in a file with no other time."""
-    hours = moments.named(sheet, r"hours?|hrs?|h")
-    has_days = moments.date_columns(sheet) or moments.date_pieces(sheet) or moments.named(sheet, r"days?|doy|time")
+    """Find the column of hours from the start, in a file with no other time."""
+    hours = moments.column_named(sheet, r"hours?|hrs?|h")
+    has_days = (
+        moments.date_columns(sheet) or moments.date_pieces(sheet) or moments.column_named(sheet, r"days?|doy|time")
+    )
     return {"time": hours} if hours and not has_days else {}
 
 
-def _for_a_log(error: InputError) -> InputError:
-    """Keep only the answers whose options reach a log."""
-    answers = [answer for answer in error.answers if answer.changes.keys() <= {"dates", "temperature_unit"}]
-    text = error.text
-    if error.code in ("missing-column", "unclear-column", "unclear-extremes"):
-        text += " Head a log's columns 'time' and 'temperature'."
-    return InputError(text, *answers, code=error.code, **error.data)
+def _reaching_a_log(answers: tuple[Answer, ...]) -> tuple[Answer, ...]:
+    return tuple(answer for answer in answers if answer.changes.keys() <= {"dates", "temperature_unit"})
+
+
+def _read_log(source: Source, options: ReadOptions) -> Trial:
+    """Read weather, with only the answers whose options reach a log."""
+    try:
+        log = read_trial(source, options, ("weather",))
+    except InputError as error:
+        text = error.text
+        if error.code in ("missing-column", "unclear-column", "unclear-extremes"):
+            text += " Head a log's columns 'time' and 'temperature'."
+        raise InputError(text, *_reaching_a_log(error.answers), code=error.code, **error.data) from None
+    verdicts = [replace(verdict, answers=_reaching_a_log(verdict.answers)) for verdict in log.reading.verdicts]
+    return replace(log, reading=replace(log.reading, verdicts=verdicts))
 
 
 def read_logs(source: Source, how: ReadOptions) -> dict[str, Trial]:
-    """By name. `how` is the trial's, of which only the order of dates and the unit of temperature carry over."""
+    """Read a file of logs, by name.
+
+    `how` is the trial's, of which only the order of dates and the unit of temperature carry over.
+    """
     options = ReadOptions(dates=how.dates, temperature_unit=how.temperature_unit)
 
     def read(columns: dict[str, str], **changes: Any) -> Trial:
-        try:
-            return read_trial(source, replace(options, columns=columns, **changes), ("weather",))
-        except InputError as error:
-            raise _for_a_log(error) from None
+        return _read_log(source, replace(options, columns=columns, **changes))
 
     pages = load_pages(source, options)
     if len(pages) > 1:
@@ -71,14 +81,18 @@ def read_logs(source: Source, how: ReadOptions) -> dict[str, Trial]:
     if clock := _clock(sheet):
         options = replace(options, time_unit="hours")
     if column := _name_column(sheet):
-        whole = read(clock, by=[column])
-        return {str(name): replace(whole, frame=rows) for name, rows in whole.frame.groupby(column, sort=False)}
+        together = read(clock, by=[column])
+        return {str(name): replace(together, frame=rows) for name, rows in together.frame.groupby(column, sort=False)}
     columns = _log_columns(sheet)
     if not columns:
         return {Path(name_of(source)).stem: read(clock)}
     names = [_UNIT.sub("", column) for column in columns]
     if len(set(map(str.casefold, names))) < len(names):
-        raise InputError(f"{sheet.name}: two columns have the same name. Head each with the name of its regime.")
+        raise InputError(
+            f"{sheet.name}: two columns have the same name. Head each with the name of its regime.",
+            code="repeated-columns",
+            columns=columns,
+        )
     logs = {}
     for name, column in zip(names, columns, strict=True):
         unit = options.temperature_unit or ("C" if len(column) == 1 else None)  # chamber F is not in °F

@@ -1,16 +1,24 @@
-"""Readings that are hard to believe of insects or of weather. To add one, write a rule and list it in RULES."""
+"""Readings that are hard to believe of insects or of weather. To add one, write a rule, and list it in RULES.
+
+Its code goes in CODES.
+"""
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import Answer
+from poikilo.core.messages import Answer, Choice, Verdict
 from poikilo.tables.layouts.wide import cells_answer
 from poikilo.tables.parsing import roles
-from poikilo.tables.parsing.sheet import Doubt, Sheet
+from poikilo.tables.parsing.sheet import Sheet
 from poikilo.tables.parsing.temperatures import unit_answer
+
+# How many things are still hard to believe when the table is read under a choice. None if it cannot be read so.
+Attempt = Callable[[Choice], int | None]
 
 SLOWER_IN_COLD = 1.2  # the least ratio of the coldest temperature's time to the shortest, for development
 
@@ -33,20 +41,25 @@ _COLDEST_MEAN = -25.0
 _WIDEST_DAILY_RANGE = 25.0
 _NARROWEST_DAILY_RANGE = 2.0
 _SAMPLE_ROWS = 20_000
+_IN_CELSIUS = {"temperature_unit": "C"}
+
+# Those of the rules below, and one that the shape `individuals` finds. Such a caution's answers are other readings,
+# and its `confirmed_by` holds the options that say that this one is right.
+CODES = ("span-like-checks", "too-slow", "rates-like-times", "fastest-in-cold", "too-hot", "unlikely-weather")
 
 
 def sample(frame: pd.DataFrame) -> pd.DataFrame:
-    """Evenly spaced rows. The step is odd, since rows often alternate."""
+    """Take evenly spaced rows. The step is odd, since rows often alternate."""
     return frame.iloc[:: len(frame) // _SAMPLE_ROWS | 1]
 
 
 def with_roles(frame: pd.DataFrame, labels: list[str]) -> pd.DataFrame:
-    """Without the labels, which may have the names of another shape's roles. The stage stays."""
+    """Drop the labels, which may have the names of another shape's roles. The stage stays."""
     return frame.drop(columns=[label for label in labels if label != "stage"])
 
 
 def row_times(frame: pd.DataFrame) -> pd.Series | None:
-    """Each row's days, in a table of times or rates."""
+    """Give each row's days, in a table of times or rates."""
     if "temperature" not in frame or "day" in frame:
         return None
     if "rate" in frame:
@@ -58,7 +71,7 @@ def row_times(frame: pd.DataFrame) -> pd.Series | None:
 
 
 def typical_times(frame: pd.DataFrame) -> pd.Series:
-    """The days at each temperature, from the coldest. Empty if the table has none."""
+    """Find the days at each temperature, from the coldest. Empty if the table has none."""
     times = row_times(frame)
     if times is not None:
         return times.groupby(frame["temperature"].to_numpy()).median().dropna()
@@ -68,7 +81,11 @@ def typical_times(frame: pd.DataFrame) -> pd.Series:
     return pd.Series(dtype=float)
 
 
-def _too_slow(sheet: Sheet, frame: pd.DataFrame, shape: str) -> Doubt | None:
+def _caution(code: str, text: str, *answers: Answer, **facts: Any) -> Verdict:
+    return Verdict("warning", code, text, answers=answers, data=facts)
+
+
+def _too_slow(sheet: Sheet, frame: pd.DataFrame, shape: str) -> Verdict | None:
     if "time" not in sheet.unstated or shape not in ("rates", "individuals"):
         return None
     header = sheet.titles.get("time") or sheet.used.get("time", "")
@@ -83,11 +100,12 @@ def _too_slow(sheet: Sheet, frame: pd.DataFrame, shape: str) -> Doubt | None:
                 f"The times were taken as days, but '{name}' would then last {times.min():.0f} days even at "
                 f"{times.idxmin():g} °C."
             )
-            return Doubt(text, [Answer("The times are in hours", {"time_unit": "hours"})], "--time-unit days")
+            hours = Answer("The times are in hours", {"time_unit": "hours"})
+            return _caution("too-slow", text, hours, confirmed_by={"time_unit": "days"})
     return None
 
 
-def _days_as_rates(sheet: Sheet, frame: pd.DataFrame, shape: str) -> Doubt | None:
+def _days_as_rates(sheet: Sheet, frame: pd.DataFrame, shape: str) -> Verdict | None:
     if shape != "rates" or "rate" not in frame or _MANY_A_DAY.search(sheet.used["rate"]):
         return None
     rates = 1 / typical_times(frame)
@@ -99,11 +117,11 @@ def _days_as_rates(sheet: Sheet, frame: pd.DataFrame, shape: str) -> Doubt | Non
         f"{rates.index[0]:g} °C to {rates.min():.3g} at {rates.idxmin():g} °C, as times do."
     )
     if sheet.was_given("rate"):
-        return Doubt(f'{text} If it holds times, give --column "time={column}" instead.', [])
-    return Doubt(text, [cells_answer("time") if sheet.across else roles.holds("time", column)])
+        return _caution("rates-like-times", f"{text} If it holds times, name it as the time in `columns` instead.")
+    return _caution("rates-like-times", text, cells_answer("time") if sheet.across else roles.holds("time", column))
 
 
-def _fastest_in_the_cold(sheet: Sheet, frame: pd.DataFrame, shape: str) -> Doubt | None:
+def _fastest_in_the_cold(sheet: Sheet, frame: pd.DataFrame, shape: str) -> Verdict | None:
     if shape not in ("rates", "individuals") or "rate" in frame or "status" in frame:
         return None
     if any(map(roles.says_lifespan, [*sheet.used.values(), *sheet.titles.values()])):
@@ -117,17 +135,17 @@ def _fastest_in_the_cold(sheet: Sheet, frame: pd.DataFrame, shape: str) -> Doubt
         f"The times are shortest at the coldest temperature, {times.index[0]:g} °C, which is unlike development. "
         "Check that the column holds times, and not counts or rates."
     )
-    return Doubt(text, [])
+    return _caution("fastest-in-cold", text)
 
 
-def _too_hot_to_rear(sheet: Sheet, frame: pd.DataFrame, shape: str) -> Doubt | None:
+def _too_hot_to_rear(sheet: Sheet, frame: pd.DataFrame, shape: str) -> Verdict | None:
     if "temperature" not in sheet.unstated or shape == "weather" or frame["temperature"].min() < _HOTTEST_REARING:
         return None
     text = f"The temperatures were taken as °C, but even the coldest is {frame['temperature'].min():g}."
-    return Doubt(text, [unit_answer("F")], "--temperature-unit C")
+    return _caution("too-hot", text, unit_answer("F"), confirmed_by=_IN_CELSIUS)
 
 
-def _unearthly_weather(sheet: Sheet, frame: pd.DataFrame, shape: str) -> Doubt | None:
+def _unearthly_weather(sheet: Sheet, frame: pd.DataFrame, shape: str) -> Verdict | None:
     if shape != "weather":
         return None
     readings = frame.filter(["temperature", "tmin", "tmax"]).dropna()
@@ -137,20 +155,23 @@ def _unearthly_weather(sheet: Sheet, frame: pd.DataFrame, shape: str) -> Doubt |
     daily_range = (readings["tmax"] - readings["tmin"]).dropna().median() if "tmin" in readings else np.nan
     if "temperature" in sheet.unstated:
         # Whole numbers from 32 to 38 are a desert in summer, or in any other season a cool spell in °F.
-        whole = not (readings % 1).any(axis=None)
+        are_integers = not (readings % 1).any(axis=None)
         summer = frame["time"].dtype.kind == "M" and frame["time"].dt.month.isin([6, 7, 8]).mean() > 0.5
-        hottest_mean = _HOT_MEAN if whole and not summer else _HOTTEST_MEAN
+        hottest_mean = _HOT_MEAN if are_integers and not summer else _HOTTEST_MEAN
         odd = mean > hottest_mean or high > _HOTTEST_READING
         answers = [unit_answer(unit) for unit in ("F", "tenths")]
         text = f"The weather was taken as °C, and runs from {low:g} to {high:g}."
-        return Doubt(text, answers, "--temperature-unit C") if odd or mean < _COLDEST_MEAN else None
+        if odd or mean < _COLDEST_MEAN:
+            return _caution("unlikely-weather", text, *answers, confirmed_by=_IN_CELSIUS)
+        return None
     odd_range = daily_range > _WIDEST_DAILY_RANGE or daily_range < _NARROWEST_DAILY_RANGE
     if sheet.options.temperature_unit and (odd_range or high > _HOTTEST_READING):
-        return Doubt(f"In that unit the weather runs from {low:.1f} to {high:.1f} °C, which is unlikely.", [])
+        text = f"In that unit the weather runs from {low:.1f} to {high:.1f} °C, which is unlikely."
+        return _caution("unlikely-weather", text)
     return None
 
 
-RULES: tuple[Callable[[Sheet, pd.DataFrame, str], Doubt | None], ...] = (
+RULES: tuple[Callable[[Sheet, pd.DataFrame, str], Verdict | None], ...] = (
     _too_slow,
     _days_as_rates,
     _fastest_in_the_cold,
@@ -159,6 +180,14 @@ RULES: tuple[Callable[[Sheet, pd.DataFrame, str], Doubt | None], ...] = (
 )
 
 
-def doubts(sheet: Sheet, frame: pd.DataFrame, shape: str) -> list[Doubt]:
-    found = (rule(sheet, frame, shape) for rule in RULES)
-    return [*sheet.doubts, *filter(None, found)]
+def cautions(sheet: Sheet, frame: pd.DataFrame, shape: str) -> list[Verdict]:
+    """Apply every rule to a tidy frame, which has only the columns with roles."""
+    return list(filter(None, (rule(sheet, frame, shape) for rule in RULES)))
+
+
+def with_tried_answers(caution: Verdict, in_all: int, attempt: Attempt) -> Verdict:
+    """Keep the answers that leave fewer than `in_all` things hard to believe, and add one that confirms the reading."""
+    answers = [answer for answer in caution.answers if attempt(answer.changes) in range(in_all)]
+    if "confirmed_by" in caution.data:
+        answers.append(Answer("To confirm this reading", caution.data["confirmed_by"]))
+    return replace(caution, answers=tuple(answers))

@@ -30,23 +30,24 @@ def _cage_counts(sheet: Sheet) -> dict[str, np.ndarray]:
 
 
 def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
-    found = temperatures.optional_temperature(sheet) | fields.labels(sheet, "replicate")
+    """Read each cage's or female's eggs by day."""
+    by_role = temperatures.optional_temperature(sheet) | fields.labels(sheet, "replicate")
     by_female = sheet.has("id") and not sheet.has("alive")
     if by_female:
-        found |= _female_labels(sheet)
-    cohort = {role: values for role, values in found.items() if role not in ("status", "sex")}
-    found["day"] = check_days(sheet, cohort, "adults")
+        by_role |= _female_labels(sheet)
+    cohort = {role: values for role, values in by_role.items() if role not in ("status", "sex")}
+    by_role["day"] = check_days(sheet, cohort, "adults")
     if not by_female:
-        found |= _cage_counts(sheet)
-    found["eggs"] = fields.counts(sheet, sheet.need("eggs", "adults"))
-    if np.isnan(found["eggs"]).any():
-        sheet.assumed.append("A blank among the eggs was read as none laid.")
+        by_role |= _cage_counts(sheet)
+    by_role["eggs"] = fields.counts(sheet, sheet.need("eggs", "adults"))
+    if np.isnan(by_role["eggs"]).any():
+        sheet.assume("blank-as-zero", "A blank among the eggs was read as none laid.")
     if column := sheet.take("hatched"):
-        found["hatched"] = fields.counts(sheet, column)
-        too_many = found["hatched"] > np.nan_to_num(found["eggs"])
+        by_role["hatched"] = fields.counts(sheet, column)
+        too_many = by_role["hatched"] > np.nan_to_num(by_role["eggs"])
         remedy = "Put each hatch on the row of the day its eggs were laid."
         sheet.complain(too_many, column, "is more than the eggs", remedy)
     if column := sheet.take("fed"):
         sheet.set_text(column, sheet.cells[column].map(lambda text: _ANSWERS.get(text.lower(), text)))
-        found["fed"] = fields.counts(sheet, column)
-    return found
+        by_role["fed"] = fields.counts(sheet, column)
+    return by_role

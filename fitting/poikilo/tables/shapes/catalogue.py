@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from poikilo.core.messages import InputError, choose, listing
-from poikilo.tables.frequencies import samples, signs
+from poikilo.core.messages import Answer, Blank, InputError, choose, listing
+from poikilo.tables.frequencies import order
 from poikilo.tables.parsing.sheet import Sheet
 from poikilo.tables.regimes import columns as regimes
 from poikilo.tables.shapes import (
@@ -16,15 +16,18 @@ from poikilo.tables.shapes import (
     rates,
     recognition,
     schedule,
+    sightings,
     two_sex,
     values,
     vital_rates,
 )
-from poikilo.tables.weather import field, readings, sightings
+from poikilo.tables.weather import moments
 
 
 @dataclass(frozen=True)
 class Shape:
+    """One kind of table: its roles, how it is known, and how it is read."""
+
     row: str  # what one row stands for
     roles: tuple[str, ...]
     tidy: Callable[[Sheet], dict[str, np.ndarray]]
@@ -38,7 +41,7 @@ SHAPES = {
         row="one rate at one temperature",
         roles=vital_rates.ROLES,
         tidy=vital_rates.tidy,
-        suits=recognition.vital_rates,
+        suits=recognition.suits_vital_rates,
         command="strain",
     ),
     "schedule": Shape(
@@ -50,23 +53,23 @@ SHAPES = {
     ),
     "stages": Shape(
         row="one sample, or one stage of it",
-        roles=samples.ROLES,
-        tidy=samples.tidy,
-        suits=signs.suits,
+        roles=order.ROLES,
+        tidy=order.tidy,
+        suits=order.suits,
         command="fit",
     ),
     "adults": Shape(
         row="a cage, or one female, on one day",
         roles=adults.ROLES,
         tidy=adults.tidy,
-        suits=recognition.adults,
+        suits=recognition.suits_adults,
         command="lifetable",
     ),
     "two-sex": Shape(
         row="one insect, with its eggs by day",
         roles=two_sex.ROLES,
         tidy=two_sex.tidy,
-        suits=recognition.two_sex,
+        suits=recognition.suits_two_sex,
         command="lifetable",
     ),
     "values": Shape(
@@ -78,37 +81,37 @@ SHAPES = {
     ),
     "weather": Shape(
         row="one reading, or one day",
-        roles=readings.ROLES,
-        tidy=readings.tidy,
-        suits=recognition.weather,
+        roles=moments.ROLES,
+        tidy=moments.tidy,
+        suits=recognition.suits_weather,
         command="simulate",
     ),
     "field": Shape(
         row="a cohort observed outdoors",
-        roles=field.ROLES,
-        tidy=field.tidy,
-        suits=recognition.field,
+        roles=sightings.COHORT_ROLES,
+        tidy=sightings.tidy_cohorts,
+        suits=recognition.suits_field,
         command="simulate",
     ),
     "sightings": Shape(
         row="a date in the field, with a catch or a stage",
         roles=sightings.ROLES,
         tidy=sightings.tidy,
-        suits=lambda sheet: False,  # only a flag says that a table is one
+        suits=lambda sheet: False,  # only an option says that a table is one
         command="phenology",
     ),
     "census": Shape(
         row="a cohort at one check",
         roles=(*census.ROLES, *regimes.ROLES),
         tidy=census.tidy,
-        suits=recognition.census,
+        suits=recognition.suits_census,
         command="fit",
     ),
     "individuals": Shape(
         row="one insect, or several alike",
         roles=(*individuals.ROLES, *regimes.ROLES),
         tidy=individuals.tidy,
-        suits=recognition.individuals,
+        suits=recognition.suits_individuals,
         command="fit",
     ),
     "rates": Shape(
@@ -139,20 +142,26 @@ def _likeliest(sheet: Sheet, expected: Sequence[str]) -> str:
 
 
 def recognise(sheet: Sheet, expected: Sequence[str] = ()) -> str:
-    """`expected` are the shapes that the command can use, with the one to fall back on first."""
+    """Name a sheet's shape, and refuse one that the command cannot use.
+
+    `expected` are the shapes that the command can use, with the one to fall back on first.
+    """
     if sheet.options.shape:
-        found = choose("shape", sheet.options.shape, SHAPES)
-        if found in TRIALS and sheet.was_given("value"):
-            found = "values"  # its rows may be means or insects
+        shape = choose("shape", sheet.options.shape, SHAPES)
+        if shape in TRIALS and sheet.was_given("value"):
+            shape = "values"  # its rows may be means or insects
     elif len(expected) == 1:
-        found = expected[0]
+        shape = expected[0]
     else:
-        found = _likeliest(sheet, expected)
-        if caution := recognition.caution(sheet, found) or signs.caution(sheet, found):
-            sheet.warnings.append(caution)
-    if expected and found not in expected:
+        shape = _likeliest(sheet, expected)
+        sheet.verdicts += recognition.cautions(sheet, shape) or order.cautions(sheet, shape)
+    if expected and shape not in expected:
         raise InputError(
-            f"{sheet.name} has the '{found}' shape, which is for `poikilo {SHAPES[found].command}`. This command "
-            f"reads {listing(expected, last='or')}. If the table is one of those, say which with --shape."
+            f"{sheet.name} has the '{shape}' shape, which is for `poikilo {SHAPES[shape].command}`. Here the table "
+            f"must have the shape {listing(expected, last='or')}.",
+            Answer("If it is one of those, say which", {"shape": Blank("|".join(expected))}),
+            code="wrong-shape",
+            shape=shape,
+            expected=list(expected),
         )
-    return found
+    return shape

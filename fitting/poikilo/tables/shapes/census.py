@@ -10,7 +10,7 @@ from poikilo.tables import selection
 from poikilo.tables.parsing import dates, fields, roles
 from poikilo.tables.parsing.sheet import Sheet
 from poikilo.tables.regimes import columns as regimes
-from poikilo.tables.shapes import runs, stages
+from poikilo.tables.shapes import stages
 
 ROLES = ("temperature", "day", "events", "dead", "lost", "alive", "n", "replicate", "run", "start")
 
@@ -18,19 +18,22 @@ _SEX = re.compile(r"\b(fe)?males?\b")
 
 
 def _cohort_keys(sheet: Sheet, cohort: dict[str, np.ndarray]) -> list[np.ndarray]:
-    """What to group the rows by. The first key is constant, so that there is always one."""
+    """List what to group the rows by. The first key is constant, so that there is always one."""
     labels = [sheet.text(column) for column in selection.named_groups(sheet)]
     return [np.zeros(len(sheet.cells)), *cohort.values(), *labels]
 
 
 def _earliest(sheet: Sheet, cohort: dict[str, np.ndarray], serials: np.ndarray) -> np.ndarray:
-    """For each row, the first of these dates in its cohort."""
+    """Find, for each row, the first of these dates in its cohort."""
     cohorts = pd.Series(serials).groupby(_cohort_keys(sheet, cohort), dropna=False)
     return cohorts.transform("min").to_numpy()
 
 
 def check_days(sheet: Sheet, cohort: dict[str, np.ndarray], shape: str) -> np.ndarray:
-    """The day of each check. Dates count from a column of starting dates, or else from their cohort's first row."""
+    """Read the day of each check.
+
+    Dates count from a column of starting dates, or else from their cohort's first row.
+    """
     column = sheet.need("day", shape)
     if not dates.holds_dates(sheet, column):
         day = fields.days(sheet, column).value
@@ -38,26 +41,27 @@ def check_days(sheet: Sheet, cohort: dict[str, np.ndarray], shape: str) -> np.nd
         serials, starts = dates.read_dates(sheet, [column, start])
         starts = np.where(np.isnan(starts), _earliest(sheet, cohort, starts), starts)
         day = (serials - starts).round(dates.DAY_DECIMALS)
-        sheet.complain(day < 0, column, f"comes before '{start}'", "Correct it, or check --dates.")
+        sheet.complain(day < 0, column, f"comes before '{start}'", "Correct it, or check `dates`.")
     else:
         serials = dates.read_dates(sheet, [column])[0]
         day = (serials - _earliest(sheet, cohort, serials)).round(dates.DAY_DECIMALS)
-        sheet.warnings.append(
+        sheet.warn(
+            "days-from-first-date",
             "Days were counted from each cohort's first date. If it was set up before then, the times are too "
-            "short: add a column 'start' with the date of setting up."
+            "short: add a column 'start' with the date of setting up.",
         )
     sheet.complain(np.isnan(day), column, "gives no day", "Fill it in, or delete the row.")
     return day
 
 
 def _is_steady(sheet: Sheet, column: str, keys: list[np.ndarray]) -> bool:
-    """Whether each cohort repeats one number, other than 0, at every check."""
+    """Tell whether each cohort repeats one number, other than 0, at every check."""
     cohorts = pd.Series(sheet.text(column)).groupby(keys, dropna=False)
     return cohorts.nunique().max() == 1 and cohorts.size().min() > 1 and "0" not in set(sheet.text(column))
 
 
 def _starting_numbers(sheet: Sheet, day: np.ndarray, keys: list[np.ndarray]) -> str | None:
-    """A column that is filled only on day 0, or never changes within a cohort, holds the number that was set up."""
+    """Find the number set up, in a column that is filled only on day 0, or never changes within a cohort."""
     if sheet.options.stage_columns:
         return None
     columns = stages.stage_columns(sheet)
@@ -73,16 +77,16 @@ def _starting_numbers(sheet: Sheet, day: np.ndarray, keys: list[np.ndarray]) -> 
 
 
 def sex_columns(sheet: Sheet) -> dict[str, list[str]]:
-    """Pairs of columns for males and females, by the role that their headers name: empty if they name none."""
-    found: dict[str, list[str]] = {}
+    """Find the pairs of columns for males and females, by the role that their headers name: empty if they name none."""
+    by_role: dict[str, list[str]] = {}
     for header in sheet.spare():
         if not _SEX.search(roles.plain(header)) or not stages.holds_numbers(sheet, header):
             continue
         words = roles.without_words(rf"{_SEX.pattern}|\b(n|no|number|of|adult)\b", roles.plain(header))
         role = roles.first_suited(words, ("events", "dead", "alive")) if words else ""
         if role is not None:
-            found.setdefault(role, []).append(header)
-    return {role: headers for role, headers in found.items() if len(headers) == 2}
+            by_role.setdefault(role, []).append(header)
+    return {role: headers for role, headers in by_role.items() if len(headers) == 2}
 
 
 def _ends_in_stage(header: str) -> bool:
@@ -91,12 +95,12 @@ def _ends_in_stage(header: str) -> bool:
 
 
 def _columns_to_add(sheet: Sheet) -> dict[str, list[str]]:
-    """One count kept in several columns: by sex, or for deaths by stage."""
-    found = sex_columns(sheet)
-    if bare := found.pop("", None):
+    """Find each count that is kept in several columns: by sex, or for deaths by stage."""
+    by_role = sex_columns(sheet)
+    if bare := by_role.pop("", None):
         if sheet.options.cells:
-            role = choose("--cells", sheet.options.cells, ("events", "alive", "dead"))
-            found[role] = bare
+            role = choose("kind of cell", sheet.options.cells, ("events", "alive", "dead"))
+            by_role[role] = bare
         elif sheet.was_given("events", "alive") or sheet.has("events"):
             sheet.aside += bare
         else:
@@ -111,8 +115,8 @@ def _columns_to_add(sheet: Sheet) -> dict[str, list[str]]:
     dead = sheet.offers("dead")
     if len(dead) > 1 and all(map(_ends_in_stage, dead)):
         has_total = any("total" in roles.plain(header) for header in dead)
-        found["dead"] = [] if has_total else dead
-    return {role: headers for role, headers in found.items() if headers and not sheet.was_given(role)}
+        by_role["dead"] = [] if has_total else dead
+    return {role: headers for role, headers in by_role.items() if headers and not sheet.was_given(role)}
 
 
 def _added(sheet: Sheet, role: str, columns: list[str]) -> np.ndarray:
@@ -124,7 +128,7 @@ def _added(sheet: Sheet, role: str, columns: list[str]) -> np.ndarray:
 
 
 def only_fall(day: np.ndarray, keys: list[np.ndarray], counts: pd.DataFrame) -> bool:
-    """Whether, over several checks, the first stage starts full, and neither it nor the sum of the stages rises."""
+    """Tell whether, over several checks, the first stage starts full, and neither it nor the stages' sum rises."""
     order = np.argsort(day, kind="stable")
     series = pd.DataFrame({"first": counts.iloc[:, 0], "all": counts.sum(axis=1)}).iloc[order]
     cohorts = series.groupby([key[order] for key in keys], dropna=False)
@@ -134,9 +138,9 @@ def only_fall(day: np.ndarray, keys: list[np.ndarray], counts: pd.DataFrame) -> 
 
 
 def _refuse_standing_counts(sheet: Sheet, day: np.ndarray, keys: list[np.ndarray], counts: pd.DataFrame) -> None:
-    """Numbers present in each stage would count an insect again at every check."""
+    """Refuse the numbers present in each stage, which would count an insect again at every check."""
     if sheet.options.cells:
-        standing = choose("--cells", sheet.options.cells, ("events", "alive")) == "alive"
+        standing = choose("kind of cell", sheet.options.cells, ("events", "alive")) == "alive"
     else:
         standing = only_fall(day, keys, counts)
     if standing:
@@ -153,26 +157,28 @@ def _refuse_standing_counts(sheet: Sheet, day: np.ndarray, keys: list[np.ndarray
 
 
 def _by_stage(
-    sheet: Sheet, found: dict[str, np.ndarray], keys: list[np.ndarray], columns: list[str]
+    sheet: Sheet, by_role: dict[str, np.ndarray], keys: list[np.ndarray], columns: list[str]
 ) -> dict[str, np.ndarray]:
     stages.claim(sheet, columns)
     counts = pd.DataFrame({column: fields.counts(sheet, column) for column in columns})
-    _refuse_standing_counts(sheet, found["day"], keys, counts)
-    sheet.assumed.append(
-        "Each stage's column counts the insects that reached it, timed from day 0. If it counts those present, add "
-        "--shape stages."
+    _refuse_standing_counts(sheet, by_role["day"], keys, counts)
+    sheet.assume(
+        "counts-as-arrivals",
+        "Each stage's column counts the insects that reached it, timed from day 0.",
+        Answer("If it counts those present", {"shape": "stages"}),
     )
-    if "dead" in found or "alive" in found:
-        sheet.warnings.append(
+    if "dead" in by_role or "alive" in by_role:
+        sheet.warn(
+            "deaths-not-by-stage",
             "The deaths are not divided by stage, so each was counted against every stage. "
-            f"Only the survival to '{columns[-1]}' is sure to be right."
+            f"Only the survival to '{columns[-1]}' is sure to be right.",
         )
     events = {stages.stage_label(column): {"events": counts[column].to_numpy()} for column in columns}
-    return stages.stack(sheet, found, events)
+    return stages.stack(sheet, by_role, events)
 
 
 def _stage_columns(sheet: Sheet) -> list[str]:
-    """The columns that count each stage, without totals and percentages."""
+    """List the columns that count each stage, without totals and percentages."""
     if sheet.was_given("events"):
         return []
     columns = stages.stage_columns(sheet)
@@ -182,35 +188,36 @@ def _stage_columns(sheet: Sheet) -> list[str]:
 
 
 def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
-    found = regimes.read_temperatures(sheet, "census") | fields.labels(sheet, "replicate")
-    found |= runs.read(sheet, found["temperature"])
-    keys = _cohort_keys(sheet, found)
-    found["day"] = check_days(sheet, found, "census")
+    """Read each cohort's counts at each check, with a row for each stage if it has several."""
+    by_role = regimes.read_temperatures(sheet, "census") | fields.labels(sheet, "replicate")
+    by_role |= selection.read_runs(sheet, by_role["temperature"])
+    keys = _cohort_keys(sheet, by_role)
+    by_role["day"] = check_days(sheet, by_role, "census")
     if not sheet.has("n"):
-        size = _starting_numbers(sheet, found["day"], keys)
+        size = _starting_numbers(sheet, by_role["day"], keys)
         if size:
             sheet.used["n"] = size
     for role, columns in _columns_to_add(sheet).items():
-        found[role] = _added(sheet, role, columns)
+        by_role[role] = _added(sheet, role, columns)
     for role in ("n", "dead", "lost", "alive"):
-        if role in found:
+        if role in by_role:
             continue
         if column := sheet.take(role):
-            found[role] = fields.counts(sheet, column)
-    if "events" in found:
-        return found
+            by_role[role] = fields.counts(sheet, column)
+    if "events" in by_role:
+        return by_role
 
     columns = _stage_columns(sheet)
     # 'Emerged' beside 'Total emerged' is one stage, counted in two ways.
     stage_names = {stages.stage_label(column).removeprefix("total ") for column in columns}
     if len(stage_names) > 1:
-        return _by_stage(sheet, found, keys, columns)
+        return _by_stage(sheet, by_role, keys, columns)
     if not sheet.has("events"):
         stand_in = roles.only(sheet.name, "events", columns or sheet.offers("count"))
         if stand_in:
             sheet.used["events"] = stand_in
     if column := sheet.take("events"):
-        found["events"] = fields.counts(sheet, column)
-    elif "dead" not in found and "alive" not in found:
+        by_role["events"] = fields.counts(sheet, column)
+    elif "dead" not in by_role and "alive" not in by_role:
         raise sheet.lacking("events", "census", also=["alive"])
-    return found
+    return by_role

@@ -8,12 +8,11 @@ import pandas as pd
 
 from poikilo.core.messages import Answer, Blank, InputError, listing
 from poikilo.tables import selection
-from poikilo.tables.options import as_flags
 from poikilo.tables.parsing import dates, fields, roles
 from poikilo.tables.parsing.candidates import Values
-from poikilo.tables.parsing.sheet import Doubt, Sheet
+from poikilo.tables.parsing.sheet import Sheet, row_numbers
 from poikilo.tables.regimes import columns as regimes
-from poikilo.tables.shapes import measures, outcomes, runs, stages
+from poikilo.tables.shapes import outcomes, stages
 
 ROLES = ("temperature", "time", "start", "end", "lower", "upper", "entry", "status", "count", "replicate", "run", "id")
 
@@ -22,8 +21,8 @@ _AGE = re.compile(r"\b(to|day|pupated|emerged|emergence)\b")  # 'Days to pupa' a
 _INFINITE = r"(?i)^(\+?inf(inity)?|∞)$"
 _LAST_STAGE = re.compile(r"\b(adult|emerg|eclos)")
 _SHARED_DAYS = 0.8  # of the starts, that are also some row's end
-_MOST_SLIPS = 0.1  # of the entries, that come after their times
-_MOST_LINES = 12
+_MAX_SLIPS = 0.1  # of the entries, that come after their times
+_MAX_LINES = 12
 _DIARY_SHARE = 0.4  # of the rows; with more repeated insects than this, the repeats are no slip
 
 
@@ -34,12 +33,12 @@ def _moments(sheet: Sheet, columns: list[str]) -> list[np.ndarray]:
 
 
 def _between(sheet: Sheet, start: str, ends: list[str]) -> tuple[list[np.ndarray], np.ndarray]:
-    """The days from each of these columns to the next, and from the first to the last."""
+    """Work out the days from each of these columns to the next, and from the first to the last."""
     columns = [start, *ends]
     moments = _moments(sheet, columns)
     sheet.complain(np.isnan(moments[0]) & ~np.isnan(moments[1]), start, "gives no start", "Fill it in.")
     spans = list(np.diff(moments, axis=0).round(dates.DAY_DECIMALS))
-    remedy = "Correct the date, or check the order of day and month (--dates)."
+    remedy = "Correct the date, or check the order of day and month (`dates`)."
     for (before, column), span in zip(pairwise(columns), spans, strict=True):
         sheet.complain(span < 0, column, f"comes before '{before}'", remedy)
     total = (moments[-1] - moments[0]).round(dates.DAY_DECIMALS)
@@ -71,7 +70,10 @@ def _from_dates(sheet: Sheet) -> np.ndarray:
 
 
 def _say_how_spans_were_read(sheet: Sheet, start: str, end: str, spans: np.ndarray) -> None:
-    """Days under 'start' and 'stop' may as well be the checks between which the event happened."""
+    """Say that each time is an end minus a start.
+
+    Days under 'start' and 'stop' may as well be the checks between which the event happened.
+    """
     starts, ends = (Values(sheet.text(column), sheet.decimal or ".").known for column in (start, end))
     text = f"Each time was taken as '{end}' minus '{start}'."
     later = starts[starts > 0]
@@ -79,11 +81,14 @@ def _say_how_spans_were_read(sheet: Sheet, start: str, end: str, spans: np.ndarr
     even_steps = len(np.unique(starts)) > 3 and len(np.unique(spans[spans > 0])) == 1
     like_checks = same_days or even_steps
     if like_checks and not sheet.was_given("start", "end"):
-        bounds = Answer("They are the checks before and after", {"columns": {"lower": start, "upper": end}})
-        text += " But the two look like the checks before and after each event."
-        sheet.doubts.append(Doubt(text, [bounds], as_flags({"columns": {"start": start}})))
+        sheet.warn(
+            "span-like-checks",
+            f"{text} But the two look like the checks before and after each event.",
+            Answer("They are those checks", {"columns": {"lower": start, "upper": end}}),
+            confirmed_by={"columns": {"start": start}},
+        )
     else:
-        sheet.assumed.append(text)
+        sheet.assume("time-as-span", text, start=start, end=end)
 
 
 def _intervals(sheet: Sheet) -> dict[str, np.ndarray]:
@@ -97,7 +102,7 @@ def _intervals(sheet: Sheet) -> dict[str, np.ndarray]:
 
 
 def _one_time(sheet: Sheet, stage_columns: list[str]) -> dict[str, np.ndarray]:
-    """Each insect's time, or the bounds on it, in a table with at most one stage."""
+    """Read each insect's time, or the bounds on it, in a table with at most one stage."""
     if not sheet.was_given("time"):
         if sheet.was_given("lower", "upper") or (sheet.has("lower") and sheet.has("upper")):
             return _intervals(sheet)
@@ -124,8 +129,8 @@ def _one_time(sheet: Sheet, stage_columns: list[str]) -> dict[str, np.ndarray]:
 
 
 def _steps_between_ages(sheet: Sheet, columns: list[str], ages: list[np.ndarray]) -> list[np.ndarray]:
-    sheet.assumed.append(
-        "The times were read as ages on reaching each stage, and each stage as the step from the last."
+    sheet.assume(
+        "times-as-ages", "The times were read as ages on reaching each stage, and each stage as the step from the last."
     )
     steps = list(np.diff(ages, axis=0))
     for (before, column), step in zip(pairwise(columns), steps, strict=True):
@@ -134,7 +139,7 @@ def _steps_between_ages(sheet: Sheet, columns: list[str], ages: list[np.ndarray]
 
 
 def _stage_times(sheet: Sheet, columns: list[str], totals: list[str]) -> tuple[list[np.ndarray], np.ndarray]:
-    """The days in each stage, and in the whole of development. The columns hold dates, durations or ages."""
+    """Read the days in each stage, and in the whole of development. The columns hold dates, durations or ages."""
     dated_start = any(dates.holds_dates(sheet, start) for start in sheet.offers("start"))
     beside_durations = dated_start and not any(dates.holds_dates(sheet, column) for column in columns)
     if not beside_durations and (start := sheet.take("start")):
@@ -153,7 +158,7 @@ def _stage_times(sheet: Sheet, columns: list[str], totals: list[str]) -> tuple[l
 
 
 def _counts_in_stage(timed: np.ndarray) -> np.ndarray:
-    """For each stage and insect, whether it finished that stage or its record ends there."""
+    """Tell, for each stage and insect, whether it finished that stage or its record ends there."""
     entered = np.ones_like(timed)
     entered[1:] = timed[:-1]
     timed_here_or_later = np.logical_or.accumulate(timed[::-1])[::-1]
@@ -162,7 +167,10 @@ def _counts_in_stage(timed: np.ndarray) -> np.ndarray:
 
 
 def _by_stage(sheet: Sheet, shared: dict[str, np.ndarray], columns: list[str]) -> dict[str, np.ndarray]:
-    """An insect counts in each stage that it entered. Its status explains only the stage it did not finish."""
+    """Give each insect a row for each stage, and one for the total.
+
+    An insect counts in each stage that it entered. Its status explains only the stage it did not finish.
+    """
     stages.claim(sheet, columns)
     totals = [column for column in columns if stages.stage_label(column) in _WHOLE]
     if len(totals) == len(columns):
@@ -183,26 +191,33 @@ def _by_stage(sheet: Sheet, shared: dict[str, np.ndarray], columns: list[str]) -
     timed = ~np.isnan(spans)
     counted = _counts_in_stage(timed)
     if (~counted[:-1] & timed[1:]).any():
-        sheet.assumed.append("A blank before a later stage's time was read as a gap in the records, not as a death.")
-    found = {}
+        sheet.assume(
+            "blank-as-gap", "A blank before a later stage's time was read as a gap in the records, not as a death."
+        )
+    by_stage = {}
     if "regime" in shared:
         shared = shared | {regimes.EARLIER_DAYS: np.zeros(len(total))}
     for place, (column, span, kept) in enumerate(zip(columns, spans, counted, strict=True)):
         later = regimes.of_later_stage(shared, np.sum(spans[:place], axis=0)) if place else {}
-        found[stages.stage_label(column)] = {"time": span, "kept": kept} | later
+        by_stage[stages.stage_label(column)] = {"time": span, "kept": kept} | later
     if len(columns) > 1 or totals:
-        found[stages.TOTAL] = {"time": total, "kept": ~np.isnan(total) | ~timed[-1]}
+        by_stage[stages.TOTAL] = {"time": total, "kept": ~np.isnan(total) | ~timed[-1]}
     if "status" in shared:
-        for stage in found.values():
+        for stage in by_stage.values():
             stage["status"] = np.where(np.isnan(stage["time"]), shared["status"], "completed")
-    return stages.stack(sheet, shared, found)
+    return stages.stack(sheet, shared, by_stage)
 
 
 def _stage_columns(sheet: Sheet) -> list[str]:
-    """Not the columns that count eggs, or that only say whether a stage was reached."""
+    """List the columns that time stages: not those that count eggs, or only say whether a stage was reached."""
     if sheet.was_given("time", "end", "lower"):
         if sheet.options.stage_columns:
-            raise InputError("--stage-column times each stage, so leave out --column time, end, lower and upper.")
+            raise InputError(
+                "`stage_columns` times each stage, so leave time, end, lower and upper out of `columns`.",
+                Answer("To use only that time", {"stage_columns": None}),
+                code="conflicting-options",
+                option="stage_columns",
+            )
         return []
     columns = stages.without_subtotals(sheet, stages.stage_columns(sheet))
     if sheet.options.stage_columns:
@@ -218,7 +233,7 @@ def _stage_columns(sheet: Sheet) -> list[str]:
 
 
 def _counts(sheet: Sheet) -> dict[str, np.ndarray]:
-    """How many insects each row stands for, if a column says."""
+    """Read how many insects each row stands for, if a column says."""
     if not sheet.has("count"):
         sizes = [header for header in sheet.spare() if roles.plain(header) == "n"]
         if sizes:
@@ -234,32 +249,38 @@ def _counts(sheet: Sheet) -> dict[str, np.ndarray]:
 
 
 def _holds_ages(sheet: Sheet, column: str, last_seen: np.ndarray) -> bool:
-    """An 'entry' may also number the rows, or the lines in a trial of resistance."""
+    """Tell whether a column could be ages at entry.
+
+    An 'entry' may also number the rows, or the lines in a trial of resistance.
+    """
     values = Values(sheet.text(column), sheet.decimal or ".")
-    if not values.numeric or values.numbers_rows or (values.numbers > last_seen).mean() > _MOST_SLIPS:
+    if not values.numeric or values.numbers_rows or (values.numbers > last_seen).mean() > _MAX_SLIPS:
         return False
     numbered = values.consecutive and values.known.min() == 1 and roles.plain(column) == "entry"
-    return not numbered or len(values.levels) > _MOST_LINES
+    return not numbered or len(values.levels) > _MAX_LINES
 
 
-def _entry(sheet: Sheet, found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """The age at which each insect was first watched. A blank is 0."""
-    last_seen = found["time"] if "time" in found else found["upper"]
+def _entry(sheet: Sheet, by_role: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Read the age at which each insect was first watched. A blank is 0."""
+    last_seen = by_role["time"] if "time" in by_role else by_role["upper"]
     offered = sheet.offers("entry")
     if not offered or not (sheet.was_given("entry") or _holds_ages(sheet, offered[0], last_seen)):
         return {}
     column = sheet.need("entry", "individuals")
     entry = np.nan_to_num(fields.days(sheet, column).value)
-    sheet.assumed.append(f"'{column}' was read as each insect's age when it was first watched.")
+    sheet.assume("entry-ages", f"'{column}' was read as each insect's age when it was first watched.", column=column)
     remedy = "An insect's entry is its age when first watched, so it comes before its time. Correct one of them."
     sheet.complain(entry > last_seen, column, "comes after the insect's time", remedy)
     return {"entry": entry}
 
 
-def _check_repeated_insects(sheet: Sheet, found: dict[str, np.ndarray]) -> None:
-    """In a diary with a row for each insect on each day, every row would count as another insect."""
+def _check_repeated_insects(sheet: Sheet, by_role: dict[str, np.ndarray]) -> None:
+    """Refuse, or caution about, rows that repeat an insect.
+
+    In a diary with a row for each insect on each day, every row would count as another insect.
+    """
     identifying = ("temperature", *regimes.ROLES, "run", "replicate", "id")
-    keys = pd.DataFrame({role: found[role] for role in identifying if role in found})
+    keys = pd.DataFrame({role: by_role[role] for role in identifying if role in by_role})
     if not keys.duplicated().any():
         return
     for column in selection.label_columns(sheet):
@@ -268,20 +289,26 @@ def _check_repeated_insects(sheet: Sheet, found: dict[str, np.ndarray]) -> None:
     repeated = keys.duplicated().to_numpy() & ~sheet.blank(id_column)
     if not repeated.any():
         return
-    rows = listing(sheet.cells.index[repeated].unique(), 6)
-    if repeated.mean() > _DIARY_SHARE and "status" in found and not sheet.options.shape:
+    rows = sheet.cells.index[repeated].unique()
+    if repeated.mean() > _DIARY_SHARE and "status" in by_role and not sheet.options.shape:
+        status = sheet.used["status"]
         raise InputError(
-            f"{sheet.name}, row {rows}: '{id_column}' repeats an earlier row's, as in a diary of daily checks. "
-            "Keep only the row in which each insect's record ends, as with --where STATUS=VALUE. "
-            "If every row is another insect, add --shape individuals."
+            f"{sheet.name}, row {listing(rows, 6)}: '{id_column}' repeats an earlier row's, as in a diary of daily "
+            "checks. Keep only the row in which each insect's record ends.",
+            Answer("Keep the rows with one status", {"where": {status: [Blank("VALUE")]}}),
+            Answer("Every row is another insect", {"shape": "individuals"}),
+            code="diary",
+            rows=row_numbers(rows),
         )
-    sheet.warnings.append(
-        f"'{id_column}' repeats an earlier row's in row {rows}. Each row was counted as another insect."
+    sheet.warn(
+        "repeated-insects",
+        f"'{id_column}' repeats an earlier row's in row {listing(rows, 6)}. Each row was counted as another insect.",
+        rows=row_numbers(rows),
     )
 
 
 def _leave_out_lost_records(sheet: Sheet) -> None:
-    """Where there is a status, that says what became of the insect."""
+    """Leave out the rows whose time is unknown, unless a status says what became of the insect."""
     if sheet.has("status"):
         return
     columns = _stage_columns(sheet) or sheet.offers("time") or sheet.offers("end") or dates.dated_columns(sheet)
@@ -293,21 +320,22 @@ def _leave_out_lost_records(sheet: Sheet) -> None:
 
 
 def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
+    """Read each insect's time or the bounds on it, with a row for each stage if it has several."""
     _leave_out_lost_records(sheet)
-    found = regimes.read_temperatures(sheet, "individuals")
+    by_role = regimes.read_temperatures(sheet, "individuals")
     columns = _stage_columns(sheet)
     by_stage = len(columns) > 1 or bool(sheet.options.stage_columns)
     if not by_stage:
-        found |= _one_time(sheet, columns)
-        found |= _entry(sheet, found)
+        by_role |= _one_time(sheet, columns)
+        by_role |= _entry(sheet, by_role)
     if not sheet.has("status") and not by_stage:
         outcomes.find_status(sheet)
-    found |= _counts(sheet)
-    found |= fields.labels(sheet, "status", "replicate", "id")
-    found |= runs.read(sheet, found["temperature"])
-    found |= measures.read(sheet)
-    if "id" in found and sheet.across in ("", "temperature"):
-        _check_repeated_insects(sheet, found)
-    if "time" in found or "lower" in found:
-        return found
-    return _by_stage(sheet, found, columns)
+    by_role |= _counts(sheet)
+    by_role |= fields.labels(sheet, "status", "replicate", "id")
+    by_role |= selection.read_runs(sheet, by_role["temperature"])
+    by_role |= fields.read_measures(sheet)
+    if "id" in by_role and sheet.across in ("", "temperature"):
+        _check_repeated_insects(sheet, by_role)
+    if "time" in by_role or "lower" in by_role:
+        return by_role
+    return _by_stage(sheet, by_role, columns)

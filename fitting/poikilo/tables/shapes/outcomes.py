@@ -25,7 +25,7 @@ WORDS = {
 YES = {"1", "yes", "y", "true", "ja", "oui", "si", "sí"}
 NO = {"0", "no", "n", "false", "nein", "non"}
 
-_MOST_CODES = 4
+_MAX_CODES = 4
 _CUT_SHORT = 0.75  # of the usual time at that temperature
 _SUCCESS = r"ok|success\w*|surviv\w+|reached|completed?|viable|viability"
 _FAILURE = r"mortal\w*|dead|deaths?|died|fail\w*|not \w+|unhatched"
@@ -38,23 +38,28 @@ _ENDS = {
 }
 
 
-class Answers(NamedTuple):
+class YesAndNo(NamedTuple):
+    """The codes in a column that mean yes, and those that mean no."""
+
     yes: list[str]
     no: list[str]
 
 
 def status_code(text: str) -> str:
-    """In lower case, and with '1.0' as '1'."""
+    """Put a status in lower case, and '1.0' as '1'."""
     return re.sub(r"^(\d+)[.,]0+$", r"\1", text.strip().casefold())
 
 
-def yes_and_no(levels: list[str]) -> Answers | None:
-    """None unless the column holds nothing else. Beside blanks, any one mark is a yes."""
+def yes_and_no(levels: list[str]) -> YesAndNo | None:
+    """Sort a column's codes into yes and no, or return None if it holds anything else.
+
+    Beside blanks, any one mark is a yes.
+    """
     if len(levels) == 2 and "" in levels:
-        return Answers([text for text in levels if text], [""])
+        return YesAndNo([text for text in levels if text], [""])
     yes = [text for text in levels if status_code(text) in YES]
     no = [text for text in levels if status_code(text) in NO]
-    return Answers(yes, no) if len(yes) + len(no) == len(levels) else None
+    return YesAndNo(yes, no) if len(yes) + len(no) == len(levels) else None
 
 
 def fate_named(text: str) -> str | None:
@@ -74,7 +79,7 @@ def counts_losses(header: str) -> bool:
 
 
 def tells_survival(header: str) -> bool:
-    """Whether the numbers under this header would be those that came through, or those that did not."""
+    """Tell whether the numbers under this header would be those that came through, or those that did not."""
     tally = roles.suits(header, "events", "alive", "hatched") and not _says("females?", header)
     return tally or _says(f"{_SUCCESS}|{_FAILURE}|emergence|eclosion|hatching|hatchability|pupation", header)
 
@@ -85,7 +90,7 @@ def sounds_like_outcome(header: str, levels: list[str]) -> bool:
 
 
 def statuses_in(header: str, levels: list[str]) -> dict[str, list[str]] | None:
-    """The codes for each fate, if the column could be a status."""
+    """List the codes for each fate, if the column could be a status."""
     answers = yes_and_no(levels)
     if answers and answers.yes and answers.no:
         if _says(_LOSS, header):
@@ -94,7 +99,7 @@ def statuses_in(header: str, levels: list[str]) -> dict[str, list[str]] | None:
             return {EVENT: answers.no, DEAD: answers.yes}
         return {EVENT: answers.yes, DEAD: answers.no}
     named = {fate: [text for text in levels if fate_named(text) == fate] for fate in WORDS}
-    if len(levels) <= 2 * _MOST_CODES and len(levels) > 1 and (named[DEAD] or named[CENSORED]):
+    if len(levels) <= 2 * _MAX_CODES and len(levels) > 1 and (named[DEAD] or named[CENSORED]):
         return {fate: codes for fate, codes in named.items() if codes and fate != EVENT}
     return None
 
@@ -104,24 +109,26 @@ def _levels(sheet: Sheet, column: str) -> list[str]:
 
 
 def find_status(sheet: Sheet) -> None:
-    """A column such as 'Emerged' or 'Dead' is the status, if it holds a few codes and not days or dates."""
+    """Take a column such as 'Emerged' or 'Dead' as the status, if it holds a few codes and not days or dates."""
     coded = []
     for role in ("events", "dead", "survival"):
         for column in sheet.offers(role):
-            if len(set(sheet.text(column))) <= _MOST_CODES and not dates.holds_dates(sheet, column):
+            if len(set(sheet.text(column))) <= _MAX_CODES and not dates.holds_dates(sheet, column):
                 coded.append(column)
     if len(coded) == 1:
         sheet.used["status"] = coded[0]
     elif coded:
         sheet.aside += coded
-        sheet.warnings.append(
+        sheet.warn(
+            "status-unused",
             f"{listing(map(repr, coded))} could each be the status, so none was used and every time counts as an "
-            "event. Choose one with --column status=NAME."
+            "event.",
+            *(roles.holds("status", column) for column in coded),
         )
 
 
 def stage_spoken_of(header: str) -> str | None:
-    """'l2' from 'mortality_L2'."""
+    """Find the stage whose outcome a header gives: 'l2' from 'mortality_L2'."""
     return roles.stage_name(roles.without_words(rf"\b({_SUCCESS}|{_FAILURE}|{_LOSS})\b", roles.plain(header)))
 
 
@@ -130,7 +137,7 @@ def _root(stage: str) -> str:
 
 
 def ends(stage: str, header: str) -> bool:
-    """Whether a header such as 'pupa_ok' or 'Pupated' asks if this stage was finished."""
+    """Tell whether a header such as 'pupa_ok' or 'Pupated' asks if this stage was finished."""
     end = next((end for names, end in _ENDS.items() if re.fullmatch(names, stage)), None)
     if end is None:
         return False
@@ -139,9 +146,9 @@ def ends(stage: str, header: str) -> bool:
 
 
 def _failures(sheet: Sheet, column: str) -> np.ndarray | None:
-    """The insects that died, if this column tells."""
+    """Mark the insects that died, if this column tells."""
     levels = _levels(sheet, column)
-    if len(levels) > 2 * _MOST_CODES or not sounds_like_outcome(column, levels):
+    if len(levels) > 2 * _MAX_CODES or not sounds_like_outcome(column, levels):
         return None
     dead = (statuses_in(column, levels) or {}).get(DEAD)
     return np.isin(sheet.text(column), dead) if dead else None
@@ -153,13 +160,16 @@ def _are_cut_short(days: np.ndarray, rows: np.ndarray, others: np.ndarray, tempe
 
 
 def _is_of_another_stage(header: str) -> bool:
-    """Whatever their times, those that 'mortality_L3' marks did not die as eggs."""
+    """Tell whether a header counts the deaths of a named stage.
+
+    Whatever their times, those that 'mortality_L3' marks did not die as eggs.
+    """
     stage = stage_spoken_of(header)
     return bool(stage and place_in_life(stage) and re.search(rf"\b({_FAILURE})\b", roles.plain(header)))
 
 
 def unfinished(sheet: Sheet, stage: str, days: np.ndarray, is_last: np.ndarray, temperature: np.ndarray) -> np.ndarray:
-    """The insects whose time in this stage, the last that they have, is the time until they died.
+    """Mark the insects whose time in this stage, the last that they have, is the time until they died.
 
     A column of outcomes must say that they died. Its header, or their short times, must say that it was in this stage.
     """
@@ -178,9 +188,12 @@ def unfinished(sheet: Sheet, stage: str, days: np.ndarray, is_last: np.ndarray, 
             continue
         if not is_status:
             sheet.used[f"end of {stage}"] = column
-        sheet.assumed.append(
+        sheet.assume(
+            "died-in-stage",
             f"Where '{column}' is {listing(sorted(set(sheet.text(column)[rows])), last='or')}, the insect was taken to "
-            f"have died in the {stage} stage, so its time there is no time of development."
+            f"have died in the {stage} stage, so its time there is no time of development.",
+            column=column,
+            stage=stage,
         )
         return rows
     return np.zeros(len(days), dtype=bool)

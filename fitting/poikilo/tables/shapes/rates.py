@@ -5,22 +5,24 @@ import re
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import InputError, listing
+from poikilo.core.messages import Answer, InputError, listing
+from poikilo.tables import selection
 from poikilo.tables.layouts import wide
 from poikilo.tables.parsing import fields, roles
 from poikilo.tables.parsing.candidates import Values
-from poikilo.tables.parsing.sheet import Sheet
+from poikilo.tables.parsing.sheet import Sheet, row_numbers
 from poikilo.tables.regimes import columns as regimes
-from poikilo.tables.shapes import measures, outcomes, runs
+from poikilo.tables.shapes import outcomes
 
 ROLES = ("temperature", "rate", "time", "n", "sd", "se", "survival", "replicate", "run")
 
 _NEVER = (999, 1000, 9999)  # days
+_MAX_RIVALS_OFFERED = 3
 _FAR_LONGER = 5  # times the longest real time
 
 
 def _response_role(sheet: Sheet) -> str | None:
-    """'rate' or 'time': the one that the user or a wide table named, or else the first that has a column."""
+    """Choose 'rate' or 'time': the one that the user or a wide table named, or else the first that has a column."""
     for role in ("rate", "time"):
         if sheet.was_given(role) or role in sheet.used:
             return role
@@ -32,25 +34,35 @@ def _response_role(sheet: Sheet) -> str | None:
 
 
 def _without_codes(sheet: Sheet, column: str, days: np.ndarray) -> np.ndarray:
-    """Compilers write 1000 days where nothing developed."""
+    """Blank the 1000 days, or the like, that compilers write where nothing developed."""
     coded = np.isin(days, _NEVER)
     others = days[~coded & ~np.isnan(days)]
     if not coded.any() or not len(others) or days[coded].min() < _FAR_LONGER * others.max():
         return days
-    sheet.warnings.append(
+    sheet.warn(
+        "code-as-no-development",
         f"In '{column}', {listing(np.unique(days[coded]), last='or')} was taken to mean that nothing developed "
-        f"(row {listing(sheet.cells.index[coded].unique(), 6)})."
+        f"(row {listing(sheet.cells.index[coded].unique(), 6)}).",
+        column=column,
+        rows=row_numbers(sheet.cells.index[coded]),
     )
     return np.where(coded, np.nan, days)
+
+
+def _use_instead(header: str) -> Answer:
+    role = "rate" if roles.suits(header, "rate") else "time"
+    return Answer(f"To use '{header}'", {"columns": {role: header}})
 
 
 def _response(sheet: Sheet, role: str) -> dict[str, np.ndarray]:
     column = sheet.need(role, "rates")
     rivals = [header for header in sheet.spare() if roles.suits(header, "rate", "time")]
     if rivals and not sheet.was_given(role) and not sheet.exact_names:
-        sheet.assumed.append(
-            f"The curve uses '{column}', not {listing(map(repr, rivals), last='or')}. "
-            "To change that, use --column rate=NAME or --column time=NAME."
+        sheet.assume(
+            "other-responses",
+            f"The curve uses '{column}', not {listing(map(repr, rivals), last='or')}.",
+            *(_use_instead(rival) for rival in rivals[:_MAX_RIVALS_OFFERED]),
+            column=column,
         )
     if role == "time":
         measured = fields.days(sheet, column)
@@ -61,23 +73,35 @@ def _response(sheet: Sheet, role: str) -> dict[str, np.ndarray]:
         measured = fields.rates(sheet, column)
         negative_rows = sheet.cells.index[measured.value < 0].unique()
         if len(negative_rows):
-            sheet.warnings.append(f"Negative rates were kept as they are (row {listing(negative_rows)}). Check them.")
+            sheet.warn(
+                "negative-rates",
+                f"Negative rates were kept as they are (row {listing(negative_rows)}). Check them.",
+                rows=row_numbers(negative_rows),
+            )
     if np.isnan(measured.value).all() and not sheet.faults:
-        raise InputError(f"{sheet.name}, column '{column}' holds no numbers. Name another with --column {role}=NAME.")
-    found = {role: measured.value} | fields.spreads(sheet, column, measured, rivals + measures.names(sheet))
-    return _all_one_way_up(sheet, role, found)
+        raise InputError(
+            f"{sheet.name}, column '{column}' holds no numbers.",
+            roles.to_be_named(role),
+            code="no-numbers",
+            column=column,
+        )
+    by_role = {role: measured.value} | fields.spreads(sheet, column, measured, rivals + fields.measure_names(sheet))
+    return _all_one_way_up(sheet, role, by_role)
 
 
 def kind_of_trait(name: str) -> str | None:
-    """'time' for a label such as '1/MDR', and 'rate' for 'MDR'."""
+    """Return 'time' for a label such as '1/MDR', and 'rate' for 'MDR'."""
     inverse = re.fullmatch(r"1 ?/ ?(.+)", name)
     if not inverse:
         return roles.first_suited(name, ("rate", "time"))
     return {"rate": "time", "time": "rate", None: None}[roles.first_suited(inverse[1], ("rate", "time"))]
 
 
-def _all_one_way_up(sheet: Sheet, role: str, found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """In a compilation, a column that names each row's trait may show that some values are times, and some rates."""
+def _all_one_way_up(sheet: Sheet, role: str, by_role: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Invert the rows that are times among rates, or rates among times.
+
+    In a compilation, a column that names each row's trait may show that some values are times, and some rates.
+    """
     other = "time" if role == "rate" else "rate"
     for header in sheet.headers:
         if header == sheet.used[role] or roles.plain(header) not in ("trait", "trait name"):
@@ -85,17 +109,21 @@ def _all_one_way_up(sheet: Sheet, role: str, found: dict[str, np.ndarray]) -> di
         names = [name for name in pd.unique(sheet.text(header)) if kind_of_trait(name) == other]
         if not names:
             continue
-        value = found[role]
+        value = by_role[role]
         rows = sheet.cells[header].isin(names).to_numpy() & (value > 0)
         scale = np.ones(len(value))
         scale[rows] = value[rows] ** -2.0  # this inverts a value, and carries its error with it
-        sheet.assumed.append(f"The rows of {listing(map(repr, names))} were read as {other}s, and inverted.")
-        return {name: numbers * scale for name, numbers in found.items()}
-    return found
+        sheet.assume(
+            "inverted-rows",
+            f"The rows of {listing(map(repr, names))} were read as {other}s, and inverted.",
+            traits=names,
+        )
+        return {name: numbers * scale for name, numbers in by_role.items()}
+    return by_role
 
 
 def survivors(sheet: Sheet) -> tuple[str, str] | None:
-    """The columns of the numbers set up and of those that came through, as 'Total eggs' and 'Total hatch' are."""
+    """Find the columns of the numbers set up and of those that came through, as 'Total eggs' and 'Total hatch' are."""
     sizes = sheet.offers("n") or [header for header in sheet.offers("eggs") if not roles.says_time(header)]
     counted = sheet.offers("events") or sheet.offers("hatched") or sheet.offers("alive") or sheet.offers("dead")
     if len(sizes) != 1 or len(counted) != 1:
@@ -110,11 +138,14 @@ def _survival(sheet: Sheet, column: str, sizes: np.ndarray | None) -> np.ndarray
     shares = fields.proportions(sheet, column, sizes)
     if not outcomes.counts_failures(column):
         return shares
-    sheet.assumed.append(f"'{column}' was read as those that died, and survival as the rest.")
+    sheet.assume(
+        "mortality-as-survival", f"'{column}' was read as those that died, and survival as the rest.", column=column
+    )
     return 1 - shares
 
 
 def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
+    """Read each row's mean rate, time or survival, with its errors and its size."""
     has_stages = any(roles.stage_name(header) and not roles.is_tally(header) for header in sheet.spare())
     only_counts = not sheet.has("rate", "time", "survival") and survivors(sheet)
     if only_counts and (not has_stages or set(only_counts) >= set(filter(roles.stage_name, sheet.spare()))):
@@ -123,15 +154,20 @@ def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
     role = _response_role(sheet)
     if role and not sheet.has("survival"):
         fields.leave_out_unknown(sheet, sheet.offers(role)[:1])
-    found = regimes.read_temperatures(sheet, "rates")
+    by_role = regimes.read_temperatures(sheet, "rates")
     if role := _response_role(sheet):
-        found |= _response(sheet, role)
-        if np.isnan(found[role]).any() and not sheet.has("survival"):
-            sheet.assumed.append(f"A row with no {role} was read as one in which nothing developed.")
-    elif not sheet.has("survival") and not measures.names(sheet):
+        by_role |= _response(sheet, role)
+        if np.isnan(by_role[role]).any() and not sheet.has("survival"):
+            sheet.assume("blank-as-no-development", f"A row with no {role} was read as one in which nothing developed.")
+    elif not sheet.has("survival") and not fields.measure_names(sheet):
         raise sheet.lacking("rate or time", "rates", also=["start", "survival", "day", "value"])
     if size := sheet.take("n"):
-        found["n"] = fields.counts(sheet, size)
+        by_role["n"] = fields.counts(sheet, size)
     if survival := sheet.take("survival"):
-        found["survival"] = _survival(sheet, survival, found.get("n"))
-    return found | fields.labels(sheet, "replicate") | runs.read(sheet, found["temperature"]) | measures.read(sheet)
+        by_role["survival"] = _survival(sheet, survival, by_role.get("n"))
+    return (
+        by_role
+        | fields.labels(sheet, "replicate")
+        | selection.read_runs(sheet, by_role["temperature"])
+        | fields.read_measures(sheet)
+    )

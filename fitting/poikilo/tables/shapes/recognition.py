@@ -5,18 +5,19 @@ import re
 import numpy as np
 import pandas as pd
 
+from poikilo.core.messages import Answer, Verdict
 from poikilo.tables import selection
 from poikilo.tables.parsing import cells, dates, roles, temperatures
 from poikilo.tables.parsing.sheet import Sheet
 from poikilo.tables.regimes import columns as regimes
-from poikilo.tables.shapes import runs, stages
+from poikilo.tables.shapes import stages
 from poikilo.tables.shapes.census import sex_columns
 from poikilo.tables.shapes.rates import survivors
 from poikilo.tables.shapes.two_sex import beside_sex
 from poikilo.tables.shapes.vital_rates import trait_named
 from poikilo.tables.weather.moments import date_columns, date_pieces
 
-FEWEST_INDIVIDUALS = 8  # rows at a temperature; fewer are taken for replicate means
+MIN_INDIVIDUALS = 8  # rows at a temperature; fewer are taken for replicate means
 _SURELY_INDIVIDUALS = 20  # rows at a temperature; hardly a trial has so many replicates
 _FINEST_CHECK = 0.25  # days
 _SAMPLE_ROWS = 20_000
@@ -24,11 +25,11 @@ _TIME_SAMPLE_ROWS = 2000
 
 
 def _repeats(sheet: Sheet, *keys: str, labels: bool = False) -> float:
-    """The usual number of rows that share these roles' values and a group, or with `labels` every label."""
+    """Count the usual number of rows that share these roles' values and a group, or with `labels` every label."""
     columns = {sheet.offers(role)[0] for role in keys if role != "run" and sheet.has(role)}
     if "temperature" in keys:
         columns.update(regimes.claimed(sheet))
-    if "run" in keys and (run := runs.likely_column(sheet)):
+    if "run" in keys and (run := selection.likely_run_column(sheet)):
         columns.add(run)
     columns.update(selection.label_columns(sheet) if labels else selection.named_groups(sheet))
     head = sheet.cells.head(_SAMPLE_ROWS)
@@ -37,18 +38,21 @@ def _repeats(sheet: Sheet, *keys: str, labels: bool = False) -> float:
     return float(head.groupby(list(columns)).size().median())
 
 
-def _times(sheet: Sheet) -> list[cells.Cell]:
-    """A sample of the cells that could hold times."""
-    found = []
+def _times(sheet: Sheet) -> list[cells.ParsedCell]:
+    """Take a sample of the cells that could hold times."""
+    sample = []
     for column in sheet.offers("time")[:1] or stages.stage_columns(sheet):
         for text in pd.unique(sheet.text(column)[:_TIME_SAMPLE_ROWS]):
             if cell := cells.parse(text, "time", sheet.decimal or "."):
-                found.append(cell)
-    return found
+                sample.append(cell)
+    return sample
 
 
 def _fractional(sheet: Sheet) -> bool:
-    """Insects are timed to the check, which is seldom finer than a quarter of a day. Means are not."""
+    """Tell whether some times are finer than any check.
+
+    Insects are timed to the check, which is seldom finer than a quarter of a day. Means are not.
+    """
     return any(cell.value % _FINEST_CHECK > 0 for cell in _times(sheet))
 
 
@@ -56,7 +60,8 @@ def _times_have_spreads(sheet: Sheet) -> bool:
     return any(not np.isnan(cell.spread) for cell in _times(sheet))
 
 
-def vital_rates(sheet: Sheet) -> bool:
+def suits_vital_rates(sheet: Sheet) -> bool:
+    """Tell whether a column of traits names several of a strain's vital rates."""
     for column in sheet.offers("trait"):
         traits = {trait_named(text) for text in set(sheet.text(column))} - {""}
         if len(traits) > 1:
@@ -64,7 +69,8 @@ def vital_rates(sheet: Sheet) -> bool:
     return False
 
 
-def adults(sheet: Sheet) -> bool:
+def suits_adults(sheet: Sheet) -> bool:
+    """Tell whether the rows are days on which cages or females laid eggs."""
     if not sheet.has("day"):
         return False
     diary = sheet.has("id") and _repeats(sheet, "id", "temperature", "run", "replicate") > 1
@@ -79,7 +85,8 @@ def adults(sheet: Sheet) -> bool:
     return only_eggs and roles.plain(sheet.offers("day")[0]) in ("day", "date", "age")
 
 
-def two_sex(sheet: Sheet) -> bool:
+def suits_two_sex(sheet: Sheet) -> bool:
+    """Tell whether a column of sexes has stages and daily eggs beside it."""
     sex = sheet.offers("sex")
     if len(sex) != 1:
         return False
@@ -87,7 +94,8 @@ def two_sex(sheet: Sheet) -> bool:
     return len(spans) > 1 and len(eggs) > 2
 
 
-def weather(sheet: Sheet) -> bool:
+def suits_weather(sheet: Sheet) -> bool:
+    """Tell whether the rows are dated readings or daily extremes, with no sign of a trial."""
     dated = date_columns(sheet)
     pieces = date_pieces(sheet)
     if pieces and not dated:
@@ -107,7 +115,7 @@ def weather(sheet: Sheet) -> bool:
     return not stages.stage_columns(sheet) and not sex_columns(sheet)
 
 
-def field(sheet: Sheet) -> bool:
+def suits_field(sheet: Sheet) -> bool:
     treated = sheet.has("temperature") or temperatures.treatment_columns(sheet) or sheet.options.temperature_of
     return sheet.has("start") and not treated
 
@@ -118,12 +126,13 @@ def _counts_more_than_one(sheet: Sheet, column: str) -> bool:
 
 
 def _has_status(sheet: Sheet) -> bool:
-    """Beside the numbers that died, 'Censored' counts insects."""
+    """Tell whether a column gives each row's fate. Beside the numbers that died, 'Censored' counts insects."""
     counted = sheet.offers("lost") if sheet.has("dead", "events", "alive") and not sheet.was_given("status") else []
     return any(column not in counted or not _counts_more_than_one(sheet, column) for column in sheet.offers("status"))
 
 
-def census(sheet: Sheet) -> bool:
+def suits_census(sheet: Sheet) -> bool:
+    """Tell whether the rows are checks that counted a cohort's insects."""
     if not sheet.has("day") or _has_status(sheet) or sheet.has("rate", "sd", "se"):
         return sheet.was_given("events")
     day = sheet.offers("day")[0]
@@ -147,7 +156,7 @@ def census(sheet: Sheet) -> bool:
 
 
 def _has_signs_of_insects(sheet: Sheet) -> bool:
-    """Columns that only a table of single insects has."""
+    """Tell whether there are columns that only a table of single insects has."""
     if sheet.has("status"):
         return True
     bounded = sheet.has("lower") and sheet.has("upper")
@@ -164,7 +173,8 @@ def _has_signs_of_means(sheet: Sheet) -> bool:
     return sheet.has("sd", "se", "survival") or averaged or _times_have_spreads(sheet)
 
 
-def individuals(sheet: Sheet) -> bool:
+def suits_individuals(sheet: Sheet) -> bool:
+    """Tell whether the rows are single insects, and not means."""
     if sheet.has("rate") and not sheet.was_given("time", "end", "status", "lower"):
         return False
     if _has_signs_of_insects(sheet):
@@ -181,22 +191,22 @@ def individuals(sheet: Sheet) -> bool:
         return True  # several whole days in each box, or on each temperature's own sheet
     if sheet.has("replicate"):
         return rows > 1
-    return rows > 1 and _repeats(sheet, "temperature", labels=True) >= FEWEST_INDIVIDUALS
+    return rows > 1 and _repeats(sheet, "temperature", labels=True) >= MIN_INDIVIDUALS
 
 
-def caution(sheet: Sheet, shape: str) -> str | None:
-    """What to say where nothing but the number of rows told insects from replicate means."""
+def cautions(sheet: Sheet, shape: str) -> list[Verdict]:
+    """Say where nothing but the number of rows told insects from replicate means."""
     if shape not in ("rates", "individuals") or not _times(sheet):
-        return None
+        return []
     if sheet.has("rate", "sd", "se", "survival", "status", "id", "count", "start", "lower") or survivors(sheet):
-        return None
+        return []
     fractional = _fractional(sheet)
+    means = Answer("If the rows are means", {"shape": "rates"})
     if shape == "individuals" and fractional and _repeats(sheet, "temperature", "replicate") < _SURELY_INDIVIDUALS:
-        return "Each row was taken for one insect. If the rows are means, add --shape rates."
+        return [Verdict("warning", "rows-as-insects", "Each row was taken for one insect.", answers=(means,))]
     like_insects = not fractional and not _times_have_spreads(sheet)
     if shape == "rates" and like_insects and _repeats(sheet, "temperature", "run", "replicate", labels=True) > 1:
-        return (
-            "Each row was taken for the mean of a replicate. If it is one insect, or the insects that finished on "
-            "one day, add --shape individuals; if not, --shape rates."
-        )
-    return None
+        insects = Answer("If each is one insect, or the insects that finished on one day", {"shape": "individuals"})
+        text = "Each row was taken for the mean of a replicate."
+        return [Verdict("warning", "rows-as-means", text, answers=(insects, means))]
+    return []

@@ -7,8 +7,8 @@ import pandas as pd
 
 from poikilo.core.messages import InputError, listing
 from poikilo.tables import selection
-from poikilo.tables.parsing import cells, fields, roles, temperatures, units
-from poikilo.tables.parsing.sheet import ORIGIN, Sheet
+from poikilo.tables.parsing import cells, fields, roles, temperatures
+from poikilo.tables.parsing.sheet import ORIGIN, Sheet, row_numbers
 
 ROLES = ("age", "lx", "mx", "temperature")
 
@@ -28,7 +28,7 @@ _DECIMALS = 6  # a spreadsheet's arithmetic leaves noise beyond these
 
 
 def _words(header: str) -> list[str]:
-    """With l(x), l_x and the like written as lx."""
+    """Split a header into words, with l(x), l_x and the like written as lx."""
     text = re.sub(r"(?<![A-Za-z])([A-Za-z]) ?(\(x\)|_?x(?![A-Za-z]))", r"\1x", cells.normal(header))
     return re.findall(r"[^\W_]+", _COPY.sub("", text))
 
@@ -38,7 +38,7 @@ def _symbols(header: str) -> list[str]:
 
 
 def _headed(sheet: Sheet, symbol: str) -> list[str]:
-    """The columns under one symbol. Letter case counts where it can, since Lx is not lx."""
+    """Find the columns under one symbol. Letter case counts where it can, since Lx is not lx."""
     spare = [header for header in sheet.spare() if not roles.suits(header, "sd", "se")]
     alone = [header for header in spare if [word.lower() for word in _symbols(header)] == [symbol]]
     exact = [header for header in alone if _symbols(header) == [symbol]] or alone
@@ -46,7 +46,7 @@ def _headed(sheet: Sheet, symbol: str) -> list[str]:
 
 
 def _by_name(sheet: Sheet, role: str) -> list[str]:
-    """The columns that plainly hold lx or mx."""
+    """Find the columns that plainly hold lx or mx."""
     if sheet.was_given(role) or role in sheet.used or sheet.exact_names:
         return sheet.offers(role)
     return _headed(sheet, role) or sheet.offers(role)
@@ -66,6 +66,7 @@ def _age_offers(sheet: Sheet) -> list[str]:
 
 
 def suits(sheet: Sheet) -> bool:
+    """Tell whether a table is a schedule of lx and mx, without the counts that they came from."""
     if sheet.was_given("lx", "mx"):
         return True
     named = _by_name(sheet, "lx") or _by_name(sheet, "mx")
@@ -87,7 +88,7 @@ def _take(sheet: Sheet, role: str, offered: list[str]) -> str:
 
 
 def _by_temperature(headers: list[str]) -> dict[str, str]:
-    """Each header under the temperature in it. Empty unless they differ in that alone."""
+    """List each header under the temperature in it. Empty unless they differ in that alone."""
     texts = [cells.normal(header) for header in headers]
     degrees = [match for text in texts if (match := _DEGREES.search(text))]
     if len(degrees) < len(headers) or len({_DEGREES.sub("", text, count=1) for text in texts}) > 1:
@@ -97,16 +98,21 @@ def _by_temperature(headers: list[str]) -> dict[str, str]:
 
 
 def _stack_temperatures(sheet: Sheet, age: str) -> None:
-    """Schedules that stand side by side, with the temperature in each header, are put one under another."""
+    """Put schedules that stand side by side, with the temperature in each header, one under another."""
     offered = {role: _offers(sheet, role) for role in ("lx", "mx")}
     columns = {role: _by_temperature(headers) for role, headers in offered.items()}
     if not columns["lx"] or columns["lx"].keys() != columns["mx"].keys() or sheet.has("temperature"):
         raise InputError(
             f"{sheet.name} has several schedules side by side ({listing(map(repr, offered['lx']), 4)}). Put them one "
-            "under another with a column that tells them apart, or head the columns as in 'lx 25 °C' and 'mx 25 °C'."
+            "under another with a column that tells them apart, or head the columns as in 'lx 25 °C' and 'mx 25 °C'.",
+            code="schedules-side-by-side",
+            columns=offered["lx"],
         )
     if not all(re.search("[CF]", degrees) for degrees in columns["lx"]):
-        sheet.warnings.append(f"{listing(columns['lx'])} in the headers were taken for temperatures. If so, add °C.")
+        sheet.warn(
+            "headers-as-temperatures",
+            f"{listing(columns['lx'])} in the headers were taken for temperatures. If so, add °C.",
+        )
     for role, headers in offered.items():
         sheet.used[role] = headers[0]
         sheet.titles[headers[0]] = f"{headers[0]} … {headers[-1]}"
@@ -130,11 +136,13 @@ def _set_aside(sheet: Sheet, columns: list[str], reason: str) -> None:
 
 
 def _drop_results(sheet: Sheet, age: str, lx: str) -> None:
-    """Sums, R0 and the like, which stand under a schedule with a word or nothing for an age."""
+    """Leave out sums, R0 and the like, which stand under a schedule with a word or nothing for an age."""
     texts = sheet.cells[age]
     aged = texts.map(cells.looks_numeric).to_numpy(dtype=bool)
     if not aged.any():
-        raise InputError(f"{sheet.name}, column '{age}' holds no ages. Name the right one with --column age=NAME.")
+        raise InputError(
+            f"{sheet.name}, column '{age}' holds no ages.", roles.to_be_named("age"), code="no-numbers", column=age
+        )
     survival = pd.to_numeric(sheet.cells[lx].str.replace(",", "."), errors="coerce")
     no_age = sheet.blank(age)
     below = np.arange(len(aged)) > np.flatnonzero(aged)[-1]
@@ -154,21 +162,24 @@ def _ages(sheet: Sheet, column: str) -> np.ndarray:
             for span, text in zip(classes, sheet.text(column), strict=True)
         ]
         sheet.set_text(column, np.array(middles, dtype=object))
-        sheet.assumed.append(f"Each class of ages in '{column}' was taken at its middle.")
+        sheet.assume("middle-of-age-class", f"Each class of ages in '{column}' was taken at its middle.", column=column)
     age = fields.days(sheet, column).value
     sheet.complain(np.isnan(age), column, "gives no age", "Fill it in, or delete the row.")
     return age
 
 
-def _schedule_numbers(sheet: Sheet, found: dict[str, np.ndarray]) -> np.ndarray:
-    """Which schedule each row is in. Schedules cannot be pooled, so a label that tells two apart makes groups."""
-    table = pd.DataFrame(found)
+def _schedule_numbers(sheet: Sheet, by_role: dict[str, np.ndarray]) -> np.ndarray:
+    """Work out which schedule each row is in.
+
+    Schedules cannot be pooled, so a label that tells two apart makes groups.
+    """
+    table = pd.DataFrame(by_role)
 
     def keys(columns: list[str]) -> list[np.ndarray]:
-        return [found.get("temperature", np.zeros(len(table))), *map(sheet.text, columns)]
+        return [by_role.get("temperature", np.zeros(len(table))), *map(sheet.text, columns)]
 
     def repeats(columns: list[str]) -> np.ndarray:
-        return pd.MultiIndex.from_arrays([*keys(columns), found["age"]]).duplicated() & ~np.isnan(found["age"])
+        return pd.MultiIndex.from_arrays([*keys(columns), by_role["age"]]).duplicated() & ~np.isnan(by_role["age"])
 
     chosen = [*sheet.lookup_all(sheet.options.by), *sheet.groups]
     labels = [*selection.label_columns(sheet), *sheet.offers("replicate"), *sheet.offers("sex")]
@@ -176,7 +187,7 @@ def _schedule_numbers(sheet: Sheet, found: dict[str, np.ndarray]) -> np.ndarray:
         if repeats([*chosen, column]).sum() < repeats(chosen).sum() and roles.plain(column) != "stage":
             chosen.append(column)
             sheet.groups.append(column)
-    remedy = "A schedule has one row for each age. If the table holds several, name their column with --by."
+    remedy = "A schedule has one row for each age. If the table holds several, name their column with `by`."
     sheet.complain(repeats(chosen), sheet.used["age"], "repeats an age", remedy)
     stages = [header for header in sheet.spare() if roles.plain(header) in ("stage", "life stage")]
     _set_aside(sheet, stages, "a schedule runs through all stages")
@@ -184,7 +195,7 @@ def _schedule_numbers(sheet: Sheet, found: dict[str, np.ndarray]) -> np.ndarray:
 
 
 def _cohort_size(sheet: Sheet, column: str, age: np.ndarray, lx: np.ndarray) -> float:
-    """What one schedule's lx is out of."""
+    """Work out what one schedule's lx is out of."""
     first = lx[0]
     if round(first, _DECIMALS) <= 1:
         return 1.0
@@ -192,26 +203,34 @@ def _cohort_size(sheet: Sheet, column: str, age: np.ndarray, lx: np.ndarray) -> 
         return 1000.0
     from_the_start = age[0] <= max(1, np.diff(age).min(initial=np.inf) / 2) and len(age) > 1
     if first in _ROUND_COHORTS or from_the_start:
-        sheet.assumed.append(f"'{column}' was read as the number alive, out of those at the first age.")
+        sheet.assume(
+            "lx-as-numbers", f"'{column}' was read as the number alive, out of those at the first age.", column=column
+        )
         return first
     if first < 100 and (lx % 1).any():
-        sheet.assumed.append(f"'{column}' was read as percentages.")
+        sheet.assume("percentages", f"'{column}' was read as percentages.", column=column)
         return 100.0
-    sheet.warnings.append(
+    sheet.warn(
+        "lx-from-first-age",
         f"'{column}' was read as the number alive, out of those at the first age, so earlier deaths are not counted. "
-        "To count them, add a row for age 0 with the number of eggs, or give --immature-survival. If it is a "
-        "percentage or per 1000, write (%) or (per 1000) in its header."
+        "To count them, add a row for age 0 with the number of eggs, or give `immature_survival`. If it is a "
+        "percentage or per 1000, write (%) or (per 1000) in its header.",
+        column=column,
     )
     return first
 
 
 def _survivorship(sheet: Sheet, column: str, age: np.ndarray, schedules: list[np.ndarray]) -> np.ndarray:
-    measured = sheet.measure(column, "proportion", units.of_proportion(sheet, column))
+    measured = sheet.measure(column, "proportion", fields.proportion_unit(sheet, column))
     lx = measured.value.copy()
     in_percent = bool(np.any(measured.factor != 1))
     if in_percent and not any("%" in text for text in sheet.text(column)) and not (lx > measured.factor).any():
         lx = lx / measured.factor  # a spreadsheet shows 85% and stores 0.85
-        sheet.assumed.append(f"'{column}' never passes 1, so it was read as proportions and not as percentages.")
+        sheet.assume(
+            "proportions",
+            f"'{column}' never passes 1, so it was read as proportions and not as percentages.",
+            column=column,
+        )
     sheet.complain(np.isnan(lx), column, "gives no lx", "Fill it in, or delete the row.")
     sheet.complain(lx < 0, column, "is negative", "Correct it.")
     rises = np.zeros(len(lx), dtype=bool)
@@ -229,13 +248,13 @@ def _survivorship(sheet: Sheet, column: str, age: np.ndarray, schedules: list[np
 
 
 def _class_widths(age: np.ndarray) -> np.ndarray:
-    """The days that each row stands for: the step to the nearer of its neighbours."""
+    """Find the days that each row stands for: the step to the nearer of its neighbours."""
     steps = np.diff(age).round(_DECIMALS)
     return np.fmin(np.append(steps, np.nan), np.insert(steps, 0, np.nan)) if len(steps) else np.ones(len(age))
 
 
 def _fecundity(sheet: Sheet, column: str, age: np.ndarray, schedules: list[np.ndarray]) -> np.ndarray:
-    """Offspring in each class of ages."""
+    """Read the offspring in each class of ages."""
     written = sheet.measure(column, "number").value
     sheet.complain(written < 0, column, "is negative", "Correct it.")
     mx = np.nan_to_num(written)
@@ -250,31 +269,42 @@ def _fecundity(sheet: Sheet, column: str, age: np.ndarray, schedules: list[np.nd
         widths = _class_widths(age[rows])
         steps = set(np.diff(age[rows[fertile]]).round(_DECIMALS)) or set(widths[fertile])
         if len(steps) > 1:
-            sheet.warnings.append(
+            sheet.warn(
+                "uneven-ages",
                 f"The ages of laying go up in uneven steps ({listing(sorted(steps), 4)} days). Each row of '{column}' "
                 f"was taken to {'hold until the nearer age' if daily else 'hold all the offspring of its step'}. "
-                "If rows are missing, R0 and rm are too low."
+                "If rows are missing, R0 and rm are too low.",
+                steps=sorted(map(float, steps)),
             )
         elif steps != {1} and daily:
-            sheet.assumed.append(f"'{column}' is per day, so it was multiplied by the {min(steps):g} days of a step.")
+            sheet.assume(
+                "mx-per-day",
+                f"'{column}' is per day, so it was multiplied by the {min(steps):g} days of a step.",
+                days=float(min(steps)),
+            )
         elif steps != {1}:
-            sheet.assumed.append(
+            sheet.assume(
+                "mx-per-step",
                 f"'{column}' was taken to hold all the offspring of a step of {min(steps):g} days. If it is a daily "
-                "rate, write (per day) in its header."
+                "rate, write (per day) in its header.",
+                days=float(min(steps)),
             )
         if daily:
             mx[rows] *= widths
     if gaps:
-        sheet.warnings.append(
+        sheet.warn(
+            "mx-gaps",
             f"'{column}' is blank amid the ages of laying, in row {listing(gaps, 6)}, and was taken as 0. If offspring "
-            "went uncounted there, R0 and rm are too low."
+            "went uncounted there, R0 and rm are too low.",
+            rows=row_numbers(pd.Index(gaps)),
         )
     elif np.isnan(written).any():
-        sheet.assumed.append(f"A blank in '{column}' was taken to mean no offspring.")
+        sheet.assume("blank-as-zero", f"A blank in '{column}' was taken to mean no offspring.", column=column)
     return mx
 
 
 def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
+    """Read each age's lx as a share, and its mx as the offspring in its class of ages."""
     age = _take(sheet, "age", _age_offers(sheet))
     if len(_offers(sheet, "lx")) > 1 and len(_offers(sheet, "mx")) > 1:
         _stack_temperatures(sheet, age)
@@ -284,17 +314,17 @@ def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
     _drop_results(sheet, age, lx)
     unfilled = sheet.blank(lx) & sheet.blank(mx)
     if unfilled.all():
-        raise InputError(f"{sheet.name}: the columns '{lx}' and '{mx}' are empty. Fill them in.")
+        raise InputError(f"{sheet.name}: the columns '{lx}' and '{mx}' are empty. Fill them in.", code="empty-table")
     sheet.drop(unfilled, "no lx and no mx", quiet=True)
 
-    found = temperatures.optional_temperature(sheet)
-    found["age"] = _ages(sheet, age)
-    numbers = _schedule_numbers(sheet, found)
-    by_age = np.lexsort([found["age"], numbers])
-    by_age = by_age[~np.isnan(found["age"][by_age])]
+    by_role = temperatures.optional_temperature(sheet)
+    by_role["age"] = _ages(sheet, age)
+    numbers = _schedule_numbers(sheet, by_role)
+    by_age = np.lexsort([by_role["age"], numbers])
+    by_age = by_age[~np.isnan(by_role["age"][by_age])]
     schedules = np.split(by_age, np.flatnonzero(np.diff(numbers[by_age])) + 1)
     if sheet.faults and not sheet.options.skip_bad_rows:
-        sheet.settle(pd.DataFrame(found))  # with the ages in doubt, every lx would seem to rise
-    found["lx"] = _survivorship(sheet, lx, found["age"], schedules)
-    found["mx"] = _fecundity(sheet, mx, found["age"], schedules)
-    return found
+        sheet.settle(pd.DataFrame(by_role))  # with the ages in doubt, every lx would seem to rise
+    by_role["lx"] = _survivorship(sheet, lx, by_role["age"], schedules)
+    by_role["mx"] = _fecundity(sheet, mx, by_role["age"], schedules)
+    return by_role

@@ -38,6 +38,7 @@ def _filled_values(sheet: Sheet, column: str) -> list[str]:
 
 
 def holds_numbers(sheet: Sheet, column: str) -> bool:
+    """Tell whether a column's first values are mostly numbers, and not dates."""
     sample = _filled_values(sheet, column)[:_SAMPLE_VALUES]
     mostly_numbers = sum(map(cells.looks_numeric, sample)) > len(sample) / 2
     return mostly_numbers and not dates.holds_dates(sheet, column)
@@ -49,7 +50,10 @@ def holds_yes_or_no(sheet: Sheet, column: str) -> bool:
 
 
 def set_aside_thermal_sums(sheet: Sheet) -> None:
-    """'DT_egg' is a time of development, unless the table has other times: then it may be days × temperature."""
+    """Set aside columns that may be thermal sums.
+
+    'DT_egg' is a time of development, unless the table has other times: then it may be days × temperature.
+    """
     marked = [header for header in sheet.spare() if roles.stage_name(header) and "dt" in roles.plain(header).split()]
     others = [header for header in sheet.spare() if header not in marked]
     if any(roles.stage_name(header) or roles.suits(header, "time", "rate") for header in others):
@@ -57,16 +61,16 @@ def set_aside_thermal_sums(sheet: Sheet) -> None:
 
 
 def stage_columns(sheet: Sheet) -> list[str]:
-    """The columns that the user named as stages, or else those of numbers whose headers name one."""
+    """List the columns that the user named as stages, or else those of numbers whose headers name one."""
     if sheet.options.stage_columns:
-        return [sheet.column(name, "--stage-column") for name in sheet.options.stage_columns]
+        return [sheet.column(name, "stage_columns") for name in sheet.options.stage_columns]
     if sheet.exact_names or sheet.across:
         return []
     return [header for header in sheet.spare() if roles.stage_name(header) and holds_numbers(sheet, header)]
 
 
 def place_in_life(header: str) -> tuple[int, int] | None:
-    """The stage and the instar that a header names."""
+    """Find the stage and the instar that a header names."""
     words = roles.without_words(_FILLER, roles.plain(header))
     instar = 0
     for number, ordinal in enumerate(_ORDINALS, start=1):
@@ -83,7 +87,7 @@ def place_in_life(header: str) -> tuple[int, int] | None:
 
 
 def in_order_of_life(columns: list[str]) -> list[str]:
-    """As they stand, unless every name tells its place."""
+    """Put columns in the order of life, or leave them as they stand unless every name tells its place."""
     places = {column: place for column in columns if (place := place_in_life(column))}
     return sorted(columns, key=places.__getitem__) if len(places) == len(columns) else columns
 
@@ -93,15 +97,14 @@ def stage_label(column: str) -> str:
 
 
 def without_subtotals(sheet: Sheet, columns: list[str]) -> list[str]:
-    """'Larva' beside its instars would count their days twice."""
+    """Leave out a 'Larva' beside its instars, which would count their days twice."""
     instars = [column for column in columns if _INSTAR.search(stage_label(column))]
     if sheet.options.stage_columns or len(instars) < 2:
         return columns
     sums = [column for column in columns if _ALL_INSTARS.fullmatch(stage_label(column))]
     if sums:
-        note = f"{listing(map(repr, sums))} was taken for the sum of the instars, and left out of the stages."
-        if note not in sheet.assumed:
-            sheet.assumed.append(note)
+        text = f"{listing(map(repr, sums))} was taken for the sum of the instars, and left out of the stages."
+        sheet.assume("sum-of-instars", text, columns=sums)
     return [column for column in columns if column not in sums]
 
 
@@ -127,7 +130,7 @@ def claim(sheet: Sheet, columns: list[str]) -> None:
 def stack(
     sheet: Sheet, shared: dict[str, np.ndarray], stages: dict[str, dict[str, np.ndarray]]
 ) -> dict[str, np.ndarray]:
-    """One row for each row and stage. A stage's `kept` entry, if it has one, says which rows it has."""
+    """Make one row for each row and stage. A stage's `kept` entry, if it has one, says which rows it has."""
     positions = pd.DataFrame({"position": np.arange(len(sheet.cells))})
     good = sheet.settle(positions)["position"].to_numpy()  # the sheet itself now has only these rows
     picks = []

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from poikilo.core.messages import InputError, listing
-from poikilo.tables.parsing import cells, fields, roles, temperatures, units
+from poikilo.tables.parsing import cells, fields, roles, temperatures
 from poikilo.tables.parsing.sheet import Sheet
 from poikilo.tables.shapes import stages
 
@@ -19,17 +19,17 @@ _NOT_A_STAGE = re.compile(
 _NUMBERED = re.compile(r"(?P<stem>[a-z ]*?) ?(?P<number>\d+)( ?d| days?)?")
 _STEM_OF_EGGS = re.compile(r"|[dxv]|(.* )?(days?|eggs?|age|fecundity|offspring|ovi\w*|unnamed)( .*)?")
 _ADULTS_OF = {"F": r"(?i)(adult )?(f|♀|females?)(\W.*|_.*)?", "M": r"(?i)(adult )?(m|♂|males?)(\W.*|_.*)?"}
-_MOST_DAYS = 2000  # that the numbers over eggs could span
-_FEWEST_DAYS = 3
+_MAX_DAYS = 2000  # that the numbers over eggs could span
+_MIN_DAYS = 3
 _LONGEST_STAGE = 20 * 365  # days. A periodical cicada's nymph takes 17 years, and a date read as days over 100
 
 
 def _adults_by_sex(sheet: Sheet, sex: str) -> list[str]:
-    """TWOSEX gives females and males a column each for their adult days."""
+    """Find the two columns of adult days that TWOSEX gives females and males."""
     headers = [header for header in sheet.headers if header != sex and not _NUMBERED.fullmatch(roles.plain(header))]
     headers = [header for header in headers if not _NOT_A_STAGE.fullmatch(roles.plain(header))]
-    found = [[header for header in headers if re.fullmatch(words, header)] for words in _ADULTS_OF.values()]
-    return [columns[0] for columns in found] if all(len(columns) == 1 for columns in found) else []
+    by_sex = [[header for header in headers if re.fullmatch(words, header)] for words in _ADULTS_OF.values()]
+    return [columns[0] for columns in by_sex] if all(len(columns) == 1 for columns in by_sex) else []
 
 
 def _place_in_life(header: str, adults: list[str]) -> tuple[int, int] | None:
@@ -37,11 +37,11 @@ def _place_in_life(header: str, adults: list[str]) -> tuple[int, int] | None:
 
 
 def _series(sheet: Sheet, columns: list[str], adults: list[str]) -> list[tuple[str, list[str]]]:
-    """Sets of columns that could be days, each with the stem of its headers.
+    """Find the sets of columns that could be days, each with the stem of its headers.
 
     Days stand under no header or a numbered one. The first may have a title for them all.
     """
-    found: list[tuple[str, list[str]]] = []
+    series: list[tuple[str, list[str]]] = []
     current: list[str] | None = None
     for header, following in zip(sheet.headers, [*sheet.headers[1:], ""], strict=True):
         words = roles.plain(header)
@@ -54,23 +54,26 @@ def _series(sheet: Sheet, columns: list[str], adults: list[str]) -> list[tuple[s
             current.append(header)
         elif header in sheet.unnamed or (titles and not numbered and not _times_a_stage(sheet, header, adults)):
             current = [header]
-            found.append(("", current))
+            series.append(("", current))
         elif numbered and not names_stage:
             stem = numbered["stem"]
-            alike = [own for name, own in found if name == stem and own[0] not in sheet.unnamed]
+            alike = [own for name, own in series if name == stem and own[0] not in sheet.unnamed]
             if alike and words not in map(roles.plain, alike[-1]):
                 current = alike[-1]
                 current.append(header)
             else:
                 current = [header]
-                found.append((stem, current))
+                series.append((stem, current))
         else:
             current = None
-    return found
+    return series
 
 
 def _times_a_stage(sheet: Sheet, header: str, adults: list[str]) -> bool:
-    """'Egg' is a stage, but a second 'Eggs' counts those laid, and so does one with zeros or blanks."""
+    """Tell whether a column holds the days in a stage.
+
+    'Egg' is a stage, but a second 'Eggs' counts those laid, and so does one with zeros or blanks.
+    """
     place = _place_in_life(header, adults)
     if place is None:
         return False
@@ -82,7 +85,7 @@ def _times_a_stage(sheet: Sheet, header: str, adults: list[str]) -> bool:
 def _egg_columns(sheet: Sheet, spare: list[str], after: list[str], adults: list[str]) -> list[str]:
     def likelihood(series: tuple[str, list[str]]) -> tuple[bool, bool, bool, int]:
         stem, columns = series
-        return len(columns) >= _FEWEST_DAYS, bool(_STEM_OF_EGGS.fullmatch(stem)), columns[0] in after, len(columns)
+        return len(columns) >= _MIN_DAYS, bool(_STEM_OF_EGGS.fullmatch(stem)), columns[0] in after, len(columns)
 
     numbers = [header for header in spare if stages.holds_numbers(sheet, header) or sheet.blank(header).all()]
     series = _series(sheet, numbers, adults)
@@ -93,7 +96,10 @@ def _egg_columns(sheet: Sheet, spare: list[str], after: list[str], adults: list[
 
 
 def _stage_columns(sheet: Sheet, spare: list[str], after: list[str], adults: list[str]) -> list[str]:
-    """Any numbers before the sex are stages, if the stages start there. Elsewhere a column needs more to be one."""
+    """List the columns of stages.
+
+    Any numbers before the sex are stages, if the stages start there. Elsewhere a column needs more to be one.
+    """
     numbers = [
         header
         for header in spare
@@ -104,30 +110,33 @@ def _stage_columns(sheet: Sheet, spare: list[str], after: list[str], adults: lis
     later = [header for header in numbers if header in after and header not in sheet.unnamed]
     later = [header for header in later if not places[header] or _times_a_stage(sheet, header, adults)]
     if len(before) > 1 and not any(places[header] for header in later):
-        found = before
+        columns = before
     elif any(places[header] for header in before):
         named = {places[header] for header in before if header not in adults}
-        found = before + [header for header in later if places[header] and places[header] not in named]
+        columns = before + [header for header in later if places[header] and places[header] not in named]
     else:
         last = max((i for i, header in enumerate(later) if places[header]), default=len(later))
         ends_life = last < len(later) and places[later[last]] == (stages.ADULT, 0)
-        found = later[: last + 1] if ends_life else later
-    if sum(places[header] == (stages.ADULT, 0) for header in found) > 1:  # then 'Longevity' is the whole life
-        found = [header for header in found if roles.plain(header) != "longevity"]
-    found = stages.without_subtotals(sheet, found)
-    if all(places[header] for header in found):
-        found.sort(key=lambda header: places[header] or (0, 0))
-    return found
+        columns = later[: last + 1] if ends_life else later
+    if sum(places[header] == (stages.ADULT, 0) for header in columns) > 1:  # then 'Longevity' is the whole life
+        columns = [header for header in columns if roles.plain(header) != "longevity"]
+    columns = stages.without_subtotals(sheet, columns)
+    if all(places[header] for header in columns):
+        columns.sort(key=lambda header: places[header] or (0, 0))
+    return columns
 
 
 def _is_usual(sheet: Sheet, sex: str, spans: list[str], eggs: list[str]) -> bool:
-    """Stages in the order of life, the sex, then eggs."""
+    """Tell whether the columns are in the usual order: the stages as in life, the sex, then eggs."""
     order = [sheet.headers.index(header) for header in (*spans, sex, *eggs)]
     return order == sorted(order)
 
 
 def _only_females_lay(sheet: Sheet, sex: str, eggs: list[str]) -> bool:
-    """A few slips are let through, to be named when the sheet is read."""
+    """Tell whether the eggs are in the females' rows.
+
+    A few slips are let through, to be named when the sheet is read.
+    """
     others = np.array([_sex_of(text) != "F" for text in sheet.text(sex)])
     filled = sheet.cells.loc[others, eggs].to_numpy().tolist()
     laying = sum(any(re.match(r"[0.,]*[1-9]", text) for text in row) for row in filled)
@@ -135,7 +144,7 @@ def _only_females_lay(sheet: Sheet, sex: str, eggs: list[str]) -> bool:
 
 
 def beside_sex(sheet: Sheet, sex: str) -> tuple[list[str], list[str]]:
-    """The columns of stages, in the order of life, and of eggs by day, wherever they stand."""
+    """Find the columns of stages, in the order of life, and of eggs by day, wherever they stand."""
     adults = _adults_by_sex(sheet, sex)
     taken = {header for role in ROLES for header in sheet.offers(role)} - set(adults)
     spare = [header for header in sheet.spare() if header not in taken]
@@ -153,10 +162,10 @@ def beside_sex(sheet: Sheet, sex: str) -> tuple[list[str], list[str]]:
 
 
 def _days_of(sheet: Sheet, columns: list[str]) -> list[int]:
-    """Of each column of eggs, from 0: by its number, or else its place. An empty column is dropped, but is a day."""
+    """Number each column of eggs from 0, by its header or else its place. An empty column is dropped, but is a day."""
     headed = [_NUMBERED.fullmatch(roles.plain(column)) for column in columns if column not in sheet.unnamed]
     numbers = [int(match["number"]) for match in headed if match]
-    if len(numbers) == len(columns) and max(numbers) - min(numbers) < _MOST_DAYS:
+    if len(numbers) == len(columns) and max(numbers) - min(numbers) < _MAX_DAYS:
         return [number - min(numbers) for number in numbers]
     place = {header: position for position, header in sheet.positions.items()}
     start = place[columns[0]]
@@ -180,18 +189,21 @@ def _refuse_unordered(sheet: Sheet, spans: list[str], adults: list[str]) -> None
     if places != sorted(places) and not sheet.options.stage_columns:
         raise InputError(
             f"{sheet.name}: the stages {listing(map(repr, spans))} are not in the order of life, and their names do "
-            "not all tell it. Give --stage-column NAME for each, from the egg to the adult."
+            "not all tell it.",
+            stages.TO_BE_NAMED,
+            code="stages-out-of-order",
+            columns=spans,
         )
 
 
 def _sex_of(text: str) -> str:
-    """F, M or N. Empty if the text is none of them."""
+    """Return f, M or N. Empty if the text is none of them."""
     return "N" if cells.is_missing(text) else SEXES.get(text.lower(), "")
 
 
 def _stage_days(sheet: Sheet, columns: list[str]) -> np.ndarray:
-    """For each stage, each insect's days in it."""
-    signed = [sheet.measure(column, "time", units.of_time(sheet, column)).value for column in columns]
+    """Read the days in each stage, with shape (stages, insects)."""
+    signed = [sheet.measure(column, "time", fields.time_unit(sheet, column)).value for column in columns]
     days = np.abs(signed)  # TWOSEX marks the stage in which an insect died with a minus sign
     for i, column in enumerate(columns):
         remedy = "Write the days spent in the stage, and not a date."
@@ -203,7 +215,7 @@ def _stage_days(sheet: Sheet, columns: list[str]) -> np.ndarray:
 
 
 def _check_lives(sheet: Sheet, spans: list[str], days: np.ndarray, sex: np.ndarray, eggs: np.ndarray) -> None:
-    """Each row must start with a stage, and have eggs only within a female's adult life."""
+    """Note each row that does not start with a stage, or has eggs outside a female's adult life."""
     sheet.complain(np.nansum(days, axis=0) == 0, spans[0], "begins a row with no days in any stage", "Fill it in.")
     sheet.complain(np.isnan(days[0]), spans[0], "gives no days, so the later ages are unknown", "Fill it in.")
 
@@ -225,18 +237,22 @@ def _check_adults(sheet: Sheet, spans: list[str], adults: list[str], days: np.nd
 
 
 def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
+    """Read each insect's sex, its days as 'stage 1' and so on, and its eggs as 'eggs 1' and so on."""
     column = sheet.need("sex", "two-sex")
     spans, egg_columns = beside_sex(sheet, column)
     if not spans or not egg_columns:
         raise InputError(
             f"{sheet.name}: a two-sex sheet has days in each stage, and eggs by adult day, beside '{column}'. "
-            f"{sheet.columns_found()} `poikilo template two-sex` writes an example."
+            f"{sheet.columns_found()} `poikilo template two-sex` writes an example.",
+            code="missing-column",
+            roles=["stage", "eggs"],
+            shape="two-sex",
         )
     sheet.eggs_by_day = egg_columns
     adults = _adults_by_sex(sheet, column)
     _refuse_unordered(sheet, spans, adults)
     sheet.aside += adults  # 'Female' could otherwise pass for the id
-    found = temperatures.optional_temperature(sheet) | fields.labels(sheet, "id", "replicate")
+    by_role = temperatures.optional_temperature(sheet) | fields.labels(sheet, "id", "replicate")
     sex = np.array([_sex_of(text) for text in sheet.text(column)], dtype=object)
     sheet.complain(sex == "", column, "is not a sex", "Write F, M, or N for an insect that died immature.")
     days = _stage_days(sheet, spans)
@@ -246,14 +262,17 @@ def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
     if _is_usual(sheet, column, spans, egg_columns):
         sheet.notes.append(f"The {len(eggs)} columns after '{column}' are eggs by adult day.")
     else:
-        sheet.assumed.append(
+        sheet.assume(
+            "two-sex-columns",
             f"The stages were taken to be {listing(map(repr, spans), 20)}, in that order, and the "
-            f"{len(egg_columns)} columns from '{egg_columns[0]}' to be eggs by adult day."
+            f"{len(egg_columns)} columns from '{egg_columns[0]}' to be eggs by adult day.",
+            stages=spans,
+            first_eggs=egg_columns[0],
         )
     sheet.unnamed += egg_columns
     for stage, row in enumerate(days, start=1):
-        found[f"stage {stage}"] = row
-    found["sex"] = sex
+        by_role[f"stage {stage}"] = row
+    by_role["sex"] = sex
     for day, row in enumerate(eggs, start=1):
-        found[f"eggs {day}"] = row
-    return found
+        by_role[f"eggs {day}"] = row
+    return by_role

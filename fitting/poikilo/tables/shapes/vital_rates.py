@@ -20,7 +20,7 @@ VITAL_RATES = tuple(_TRAITS)
 
 
 def trait_named(text: str) -> str:
-    """The vital rate that the text names. Empty if it names none."""
+    """Find the vital rate that the text names. Empty if it names none."""
     for name, words in _TRAITS.items():
         if re.fullmatch(f"({words})( rate)?", roles.plain(text)):
             return name
@@ -28,15 +28,16 @@ def trait_named(text: str) -> str:
 
 
 def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
+    """Read each row's vital rate per day, with any errors and size."""
     column = sheet.need("trait", "vital-rates")
     trait = np.array([trait_named(text) for text in sheet.text(column)], dtype=object)
     sheet.complain(trait == "", column, "is not a vital rate", f"Write {listing(VITAL_RATES, last='or')}.")
-    found = {"trait": trait, "temperature": temperatures.need_temperatures(sheet, "vital-rates")}
+    by_role = {"trait": trait, "temperature": temperatures.need_temperatures(sheet, "vital-rates")}
     column = sheet.need("rate", "vital-rates")
     measured = fields.rates(sheet, column)
     sheet.complain(measured.value < 0, column, "is a negative rate", "Correct it.")
-    found["rate"] = measured.value
-    found |= fields.spreads(sheet, column, measured, rivals=[])
+    by_role["rate"] = measured.value
+    by_role |= fields.spreads(sheet, column, measured, rivals=[])
     if size := sheet.take("n"):
-        found["n"] = fields.counts(sheet, size)
-    return found
+        by_role["n"] = fields.counts(sheet, size)
+    return by_role
