@@ -6,8 +6,9 @@ from scipy.stats import binom
 from studies.equations import CurveCell
 from studies.groups import CurveTestCell
 from studies.life import LifeCell
-from studies.runner import measure
+from studies.runner import Interval, measure, run_cell
 from studies.times import TimeCell
+from study import SIMULATED
 
 pytestmark = pytest.mark.slow
 
@@ -37,3 +38,13 @@ def test_an_optimum_beyond_the_design_is_open_not_wrong():
 def test_strains_that_are_alike_are_seldom_told_apart():
     for found in measure(CurveTestCell(8, "proportional", "separate"), 100).values():
         assert (1 - found.covered) * 100 <= binom.ppf(0.995, 100, 0.07)
+
+
+CELLS = {type(cell): cell for one in SIMULATED.values() if hasattr(one, "cells") for cell, _ in reversed(one.cells)}
+
+
+@pytest.mark.parametrize("cell", CELLS.values(), ids=str)
+def test_every_kind_of_cell_still_runs(cell):
+    runs = [[one] if isinstance(one, Interval) else one for one in run_cell(cell, 1).values()]
+    intervals = [interval for run in runs for interval in run]
+    assert intervals and all(interval.lower <= interval.upper for interval in intervals)

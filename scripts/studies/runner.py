@@ -7,7 +7,6 @@ analyses it as a user would, and returns each quantity's intervals. `coverage` a
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -149,29 +148,36 @@ def _entry(quantity: str, tally: Tally) -> str:
     return "; ".join(pieces)
 
 
-def _print_cells(cells: Sequence[tuple[Cell, int]], of_tests: bool, settings: Settings) -> None:
-    tallies: dict[str, list[Tally]] = defaultdict(list)
+@dataclass(frozen=True)
+class CellStudy:
+    """A study that prints a row for each cell, from the cells and their numbers of data sets."""
 
-    def row_of(cell: Cell, count: int) -> Row:
-        row = vars(cell) | {"data sets": count}
-        for quantity, tally in measure(cell, count, settings.jobs).items():
-            row[quantity] = f"{1 - tally.covered:.1%}" if of_tests else _entry(quantity, tally)
-            tallies[quantity].append(tally)
-        return row
+    cells: Sequence[tuple[Cell, int]]
+    of_claims: bool  # it gives how often they are made, in place of coverage
 
-    print_table(row_of(cell, settings.count(full)) for cell, full in cells)
-    print("\nOver all cells:")
-    for quantity, of_cells in tallies.items():
-        counts = [tally.intervals for tally in of_cells]
-        covered = np.average([tally.covered for tally in of_cells], weights=counts)
-        print(f"- {quantity}: {1 - covered if of_tests else covered:.1%} of {sum(counts):,}")
+    def __call__(self, settings: Settings) -> None:
+        tallies: dict[str, list[Tally]] = defaultdict(list)
+
+        def row_of(cell: Cell, count: int) -> Row:
+            row = vars(cell) | {"data sets": count}
+            for quantity, tally in measure(cell, count, settings.jobs).items():
+                row[quantity] = f"{1 - tally.covered:.1%}" if self.of_claims else _entry(quantity, tally)
+                tallies[quantity].append(tally)
+            return row
+
+        print_table(row_of(cell, settings.count(full)) for cell, full in self.cells)
+        print("\nOver all cells:")
+        for quantity, of_cells in tallies.items():
+            counts = [tally.intervals for tally in of_cells]
+            covered = np.average([tally.covered for tally in of_cells], weights=counts)
+            print(f"- {quantity}: {1 - covered if self.of_claims else covered:.1%} of {sum(counts):,}")
 
 
 def coverage(cells: Iterable[tuple[Cell, int]]) -> Study:
-    """Make a study of how often intervals hold the truth, from cells and their numbers of data sets."""
-    return partial(_print_cells, list(cells), False)
+    """Make a study of how often intervals hold the truth."""
+    return CellStudy(list(cells), of_claims=False)
 
 
 def rejections(cells: Iterable[tuple[Cell, int]]) -> Study:
-    """Make a study of how often claims are made, from cells and their numbers of data sets."""
-    return partial(_print_cells, list(cells), True)
+    """Make a study of how often claims are made."""
+    return CellStudy(list(cells), of_claims=True)

@@ -139,6 +139,9 @@ def test_a_stored_function_is_found_though_its_name_has_since_been_taken(tmp_pat
     folder = fit.save(tmp_path, report=False)
     register("bell")
     pd.testing.assert_frame_equal(poikilo.load(folder, model=bell).predict([26]), fit.predict([26]))
+    weather = {"model": bell, "sinusoid": (26, 0)}
+    days = poikilo.simulate(folder, **weather).estimates.query("quantity == 'mean_time'")["estimate"].item()
+    assert days == pytest.approx(1 / fit.model().rate(26).item(), rel=0.01)
 
 
 def test_an_alias_is_not_passed_on_to_ones_own_curve():

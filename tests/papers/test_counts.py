@@ -2,8 +2,7 @@
 
 import pytest
 
-from poikilo.papers.common.parameters import Answer, ParameterTable
-from poikilo.papers.common.verdicts import (
+from poikilo.papers.verdicts import (
     AFTER_CORRECTION,
     DIFFERS,
     MATCHES,
@@ -11,6 +10,8 @@ from poikilo.papers.common.verdicts import (
     OBSERVATION,
     VERDICTS,
     Check,
+    ParameterTable,
+    Reproduces,
     as_observed,
 )
 from poikilo.report.formats.document import Table
@@ -24,14 +25,14 @@ def judged(*verdicts):
 @pytest.mark.parametrize(
     ("verdicts", "expected"),
     [
-        ([MATCHES, MATCHES], Answer.YES),
-        ([MATCHES, AFTER_CORRECTION], Answer.CORRECTED),
-        ([MATCHES, DIFFERS], Answer.IN_PART),
-        ([MATCHES, NOT_DERIVABLE], Answer.IN_PART),
-        ([MATCHES, DIFFERS, DIFFERS], Answer.NO),
-        ([MATCHES, NOT_DERIVABLE, NOT_DERIVABLE], Answer.MOSTLY_UNCHECKED),
-        ([DIFFERS, NOT_DERIVABLE, NOT_DERIVABLE], Answer.MOSTLY_UNCHECKED),
-        ([NOT_DERIVABLE], Answer.UNCHECKED),
+        ([MATCHES, MATCHES], Reproduces.YES),
+        ([MATCHES, AFTER_CORRECTION], Reproduces.CORRECTED),
+        ([MATCHES, DIFFERS], Reproduces.IN_PART),
+        ([MATCHES, NOT_DERIVABLE], Reproduces.IN_PART),
+        ([MATCHES, DIFFERS, DIFFERS], Reproduces.NO),
+        ([MATCHES, NOT_DERIVABLE, NOT_DERIVABLE], Reproduces.MOSTLY_UNCHECKED),
+        ([DIFFERS, NOT_DERIVABLE, NOT_DERIVABLE], Reproduces.MOSTLY_UNCHECKED),
+        ([NOT_DERIVABLE], Reproduces.UNCHECKED),
     ],
 )
 def test_a_tables_answer_follows_from_its_verdicts_and_ignores_observations(verdicts, expected):

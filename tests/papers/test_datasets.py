@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import poikilo
+from helpers import refused
 from poikilo.papers.common.printed import corrections
 from poikilo.papers.published import parameter_sets
 from poikilo.papers.yang_curves import TABLES
@@ -81,8 +82,9 @@ def test_a_published_set_stands_in_for_a_fit():
 
 
 def test_an_unknown_name_gets_a_suggestion():
-    with pytest.raises(poikilo.InputError, match="Did you mean lysyk1987_table1"):
+    with refused("no-such-choice") as caught:
         poikilo.dataset("lysyk1987table1")
+    assert "lysyk1987_table1" in caught.value.data["choices"]
 
 
 def test_the_instars_repeat_ruedas_table():

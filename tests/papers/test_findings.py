@@ -7,7 +7,7 @@ import pytest
 
 import poikilo
 from helpers import sharpe_demichele
-from poikilo.papers import lysyk1987, rueda_times
+from poikilo.papers import lysyk1987, rueda1990
 from poikilo.papers.common.pages import Pages
 from poikilo.papers.common.printed import printed_digits
 
@@ -86,7 +86,7 @@ def changed(name, old, new):
 
 def test_one_changed_input_changes_the_verdicts_that_rest_on_it(papers):
     before = papers["rueda1990"].parts[0].exhibits[0]
-    part = rueda_times.development_times(changed("rueda1990_table3", "0.21945", "0.22945"))
+    part = rueda1990.development_times(changed("rueda1990_table3", "0.21945", "0.22945"))
     moved = {
         new.row: new.verdict
         for old, new in zip(before.checks, part.exhibits[0].checks, strict=True)

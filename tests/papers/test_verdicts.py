@@ -4,7 +4,7 @@ import pytest
 from poikilo.models.catalogue import distribution_named
 from poikilo.papers.common.pages import Cell
 from poikilo.papers.common.rounding import Rounded, exact, half_unit, propagate
-from poikilo.papers.common.verdicts import Working, check, checks
+from poikilo.papers.verdicts import Working, check, checks
 
 
 def number(digits):

@@ -11,7 +11,7 @@ from poikilo.curves.shares.survival import proportion
 from poikilo.inference.significance import compare_means
 from poikilo.models.catalogue import distribution_named
 from poikilo.models.distribution import DISTRIBUTIONS
-from poikilo.papers.rueda_survival import fit_logistic
+from poikilo.papers.rueda1990 import fit_logistic
 from poikilo.times.likelihood import fit_times
 from poikilo.times.observed import Times, kaplan_meier, median, median_limits
 from poikilo.times.shape import heterogeneity

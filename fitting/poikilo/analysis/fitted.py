@@ -48,6 +48,11 @@ class FittedModel(ABC):
     def name(self) -> str:
         """As in the `model` column of estimates.csv."""
 
+    @property
+    def is_own_function(self) -> bool:
+        """Internal: whether it is a user's plain function."""
+        return False
+
     @abstractmethod
     def _parameters(self) -> tuple[Sequence[str], Array]:
         """The names and the values."""

@@ -7,7 +7,7 @@ from typing import TypeVar
 from poikilo.analysis.fitted import FittedModel
 from poikilo.analysis.outcome import Outcome
 from poikilo.core.messages import InputError, choose, listing
-from poikilo.models.catalogue import built_in_named
+from poikilo.models.catalogue import OWN_PREFIX, built_in_named
 
 Model = TypeVar("Model", bound=FittedModel)
 
@@ -37,6 +37,8 @@ def named(models: Sequence[Model], name: str) -> list[Model]:
     found = exact or [model for model in models if model.name.lower() == str(name).strip().lower()]
     if not found and (curve := built_in_named(str(name))):
         found = [model for model in models if model.name == curve.name]
+    if not found and str(name).startswith(OWN_PREFIX):  # a function whose name was still free when it was fitted
+        found = [model for model in models if model.is_own_function and OWN_PREFIX + model.name == name]
     if not found:
         names = dict.fromkeys(model.name for model in models)
         raise InputError(

@@ -88,6 +88,10 @@ class FittedCurve(ResponseCurve):
     def name(self) -> str:
         return self.fit.curve.name
 
+    @property
+    def is_own_function(self) -> bool:
+        return self.fit.curve.own
+
     def _parameters(self) -> tuple[Sequence[str], Array]:
         return self.fit.curve.names, self.fit.values
 

@@ -10,6 +10,7 @@ from poikilo.models.equations.linear_curves import MAX_DEGREE, polynomial
 
 DEFAULT_CURVE = "sharpe-demichele"
 MORTALITY_CURVE = "log-polynomial:2"  # death rates are lowest in the middle, which no development curve can follow
+OWN_PREFIX = "own-"  # of a function whose name is that of another model
 DEFAULT_DISTRIBUTIONS = ("weibull", "lognormal", "loglogistic")
 
 

@@ -123,12 +123,12 @@ def rate_curve(
     source: str,
     **options: Any,
 ) -> Callable[[Function], Function]:
-    """A decorator that adds a function to the catalogue, where it gets every interval method, figure and flag.
+    """A decorator that adds a function to the catalogue, where it gets every interval method, figure and option.
 
     The function takes the temperature in °C and then each parameter, as arrays that broadcast.
 
     Args:
-        name: What `model=` and `--model` call it. It takes the place of any built-in curve or alias of that name.
+        name: What the option `model` calls it. It takes the place of any built-in curve or alias of that name.
         title: What the methods paragraph calls it.
         *parameters: One for each argument after the temperature, in order.
         formula: The equation, as the report is to print it.

@@ -13,11 +13,9 @@ import numpy as np
 
 from poikilo.core.estimate import Array
 from poikilo.core.messages import Answer, Blank, InputError
-from poikilo.models.catalogue import curve_named
+from poikilo.models.catalogue import OWN_PREFIX, curve_named
 from poikilo.models.curve import BUILT_IN, CURVES, Curve, Function, form_with
 from poikilo.models.parameter import Parameter
-
-OWN_PREFIX = "own-"  # of a function whose name is that of another model
 
 _PROBE = np.linspace(5.0, 40.0, 15)
 _RESULTS = ("rss", "r2", "aicc", "rate", "time", "weight", "q10", "breadth", "chi2", "delta_aicc")

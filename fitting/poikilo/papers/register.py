@@ -8,7 +8,7 @@ from poikilo.core.messages import choose
 from poikilo.papers import lysyk1987, rueda1990, sowilem2013, suleman1979, yang2009
 from poikilo.papers.common.exhibits import Reproduction
 from poikilo.papers.common.pages import Pages
-from poikilo.papers.common.verdicts import tally
+from poikilo.papers.verdicts import tally
 from poikilo.tables.files.bundled import catalogue
 
 PAPERS = {
@@ -36,11 +36,11 @@ def reproduce_paper(paper: str, pages: Pages | None = None) -> Reproduction:
 
 def comparison_frame(papers: Sequence[Reproduction]) -> pd.DataFrame:
     rows = []
-    for found in papers:
-        for comparison in found.comparisons:
+    for reproduction in papers:
+        for comparison in reproduction.comparisons:
             rows += [
                 (
-                    found.paper,
+                    reproduction.paper,
                     comparison.table,
                     one.row,
                     one.quantity,
@@ -55,4 +55,4 @@ def comparison_frame(papers: Sequence[Reproduction]) -> pd.DataFrame:
 
 
 def count_frame(papers: Sequence[Reproduction]) -> pd.DataFrame:
-    return pd.DataFrame([{"paper": found.paper} | tally(found.checks) for found in papers])
+    return pd.DataFrame([{"paper": reproduction.paper} | tally(reproduction.checks) for reproduction in papers])

@@ -23,10 +23,9 @@ from poikilo.papers.common.exhibits import (
     Series,
 )
 from poikilo.papers.common.pages import Cell, Pages
-from poikilo.papers.common.parameters import ParameterTable
 from poikilo.papers.common.refits import CELSIUS, RATE, SHARPE_DEMICHELE, banded, refit, wald
 from poikilo.papers.common.rounding import BOTH_ENDS, Rounded, exact, gathered, propagate, variants
-from poikilo.papers.common.verdicts import DIFFERS, Check, Working, checks, matching, tally
+from poikilo.papers.verdicts import DIFFERS, Check, ParameterTable, Working, checks, matching, tally
 
 NAMES = SHARPE_DEMICHELE.names
 TESTED_RANGE = np.linspace(15, 34, 39)  # °C, in half degrees, for drawing
@@ -44,6 +43,8 @@ def _line(observed: Array, predicted: Array) -> Agreement:
 
 @dataclass(frozen=True)
 class Stage:
+    """One row of Table 3, with the medians that it was fitted to."""
+
     label: str
     temperature: Array
     medians: Rounded
@@ -66,7 +67,7 @@ class Stage:
         return bool(self.fit.space.on_bound(self.fit.z).any())
 
     def refitted_parameters(self) -> Rounded:
-        """The refits for the slack start from the optimum, and run as one batch."""
+        """Refit the parameters, with their slack. The refits for that start from the optimum, and run as one batch."""
         rates = 1 / np.array([medians for (medians,) in variants([self.medians], BOTH_ENDS)])
         starts = np.tile(self.fit.z, (len(rates), 1))
         solutions = replace(self.fit.squares, targets=rates).solve(starts, tolerance=1e-12)
@@ -77,7 +78,7 @@ class Stage:
         return SHARPE_DEMICHELE.rate(temperature, self.parameters.value)
 
     def rss_ratio(self, weights: str) -> float:
-        """The refit's residual sum of squares over that of the printed parameters."""
+        """Divide the refit's residual sum of squares by that of the printed parameters."""
         fit = self.fit if weights == "none" else self.fitted(weights)
         residuals = fit.points.rate - self.printed_curve(self.temperature)
         return fit.rss / float(fit.points.weight @ residuals**2)
@@ -112,7 +113,7 @@ def _stages(pages: Pages) -> list[Stage]:
 
 
 def _r2_both_ways(temperature: Array, medians: Array, parameters: Array) -> list[float]:
-    """The usual R², and the uncentred one."""
+    """Compute the usual R², and the uncentred one."""
     observed = 1 / medians
     predicted = SHARPE_DEMICHELE.rate(temperature, parameters)
     uncentred = 1 - ((observed - predicted) ** 2).sum() / (observed**2).sum()

@@ -9,8 +9,8 @@ from poikilo.inference.significance import compare_means
 from poikilo.papers.common.exhibits import Advice, Comparison, Entry, Listing, Panel, Part, Plot, Series
 from poikilo.papers.common.pages import Pages, Printed
 from poikilo.papers.common.rounding import Rounded, propagate
-from poikilo.papers.common.verdicts import DIFFERS, Working, along, as_observed, checks, matching, tally
 from poikilo.papers.suleman1979 import generation
+from poikilo.papers.verdicts import DIFFERS, Working, along, as_observed, checks, matching, tally
 
 TITLE = "Sowilem et al. 2013: life table of a Saudi Aedes aegypti"
 
@@ -77,12 +77,14 @@ def _table1(table: Printed) -> Comparison:
         )
     cells = table.cells(table.labels("quantity"), ["mean", "sd", "min", "max"])
     by_printed_row = {(_ROWS[name], column): working for (name, column), working in workings.items()}
-    found = as_observed(checks(cells, by_printed_row, _COUNTS), _OBSERVED)
-    return Comparison("Table 1", "Life table statistics", found, "Each recomputation is from other rows of this table.")
+    judged = as_observed(checks(cells, by_printed_row, _COUNTS), _OBSERVED)
+    return Comparison(
+        "Table 1", "Life table statistics", judged, "Each recomputation is from other rows of this table."
+    )
 
 
 def _anova(n: float, male: Array, female: Array) -> list[float]:
-    """F and P, from each sex's mean and SD."""
+    """Compute F and P, from each sex's mean and SD."""
     mean, sd = np.column_stack([male, female])
     test = compare_means(np.full(2, n), mean, sd)
     return [test.f, test.p] if test else [np.nan, np.nan]
@@ -98,11 +100,11 @@ def _tests(pages: Pages, table: Printed) -> Comparison:
         f, p = _anova(n + 1, male.value, female.value)
         remark = f"With {n + 1:g} replicates, F = {f:.2f} and P = {p:.2g}."
         workings |= along(name, ["F", "P"], propagate(partial(_anova, n), male, female), remark)
-    found = checks(text.entries() + pages.text("sowilem2013", "sex ratio").entries(), workings, _COUNTS)
+    judged = checks(text.entries() + pages.text("sowilem2013", "sex ratio").entries(), workings, _COUNTS)
     return Comparison(
         "Text",
         "Males against females",
-        as_observed(found, ["df"]),  # which only counts the replicates
+        as_observed(judged, ["df"]),  # which only counts the replicates
         "One-way ANOVA from Table 1's means and SDs, with df + 1 replicates of each sex.",
     )
 
@@ -133,12 +135,12 @@ def _other_strains(pages: Pages, table: Printed) -> Part:
     for (label,), quoted in pages.text("sowilem2013", "other strains").groups("row"):
         name, place = label.split(", ")
         saudi = table.where(quantity=_ROWS[name])
-        least, mean, most = saudi.across(["min", "mean", "max"]).value[0]
+        lowest, mean, highest = saudi.across(["min", "mean", "max"]).value[0]
         low, high = quoted.values("value")
         quoted_range = " to ".join(dict.fromkeys(quoted.labels("value")))
         rows.append([label, quoted_range, saudi.labels("mean")[0], _side(mean, low, high)])
         middles = np.array([mean, (low + high) / 2])
-        ends = (np.array([least, low]), np.array([most, high]))
+        ends = (np.array([lowest, low]), np.array([highest, high]))
         ranges = Series("points", "", np.arange(2), middles, ends=ends)
         panels.append(Panel(name, [ranges], categories=["Saudi Arabia", place]))
     note = "The quoted values are from other studies, under other conditions and with no errors, so there is no test."
@@ -164,7 +166,7 @@ def _advice(table: Printed, table1: Comparison, tests: Comparison) -> list[Advic
     convention = (
         f"The paper's equation for rm leaves out immature survival ({survival:g} from larva to adult), "
         "which its R0 includes. "
-        "That raises rm, so compare it only with one from poikilo lifetable --convention sowilem."
+        "That raises rm, so compare it only with one from a life table under the convention 'sowilem'."
     )
     sexes = (
         f"{matching(tests.of('F'))} F statistics between the sexes follow from Table 1 "

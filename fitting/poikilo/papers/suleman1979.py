@@ -8,7 +8,7 @@ from poikilo.inference.significance import compare_means
 from poikilo.papers.common.exhibits import Advice, Comparison, Entry, Listing, Panel, Part, Plot, Probability, Series
 from poikilo.papers.common.pages import Pages, Printed
 from poikilo.papers.common.rounding import Rounded, exact, propagate
-from poikilo.papers.common.verdicts import DIFFERS, Working, as_observed, checks, tally
+from poikilo.papers.verdicts import DIFFERS, Working, as_observed, checks, tally
 
 TITLE = "Suleman & Reisen 1979: life tables of Culex quinquefasciatus"
 
@@ -45,7 +45,7 @@ def _table1(table: Printed) -> Comparison:
 
 
 def _side(difference: float, half_widths: float) -> str:
-    """Where one interval lies against another, given the sum of their half-widths."""
+    """Say where one interval lies against another, given the sum of their half-widths."""
     if abs(difference) <= half_widths:
         return "overlaps"
     return "higher" if difference > 0 else "lower"
@@ -122,12 +122,15 @@ def _relations(table: Printed, text: Printed, a: float) -> Comparison:
     for column in ("mean", "ci95_half_width"):
         r0 = _mean(table, HOME, "R0", column)
         workings["R0 (a = 1)", column] = Working(propagate(np.divide, r0, exact(a)), "R0/a.")
-    found = as_observed(checks(text.entries(), workings, _COUNTS), ["eggs laid", "eggs hatched", "hatch percent"])
-    return Comparison("Text", f"Further statistics of the {HOME} strain", found)
+    judged = as_observed(checks(text.entries(), workings, _COUNTS), ["eggs laid", "eggs hatched", "hatch percent"])
+    return Comparison("Text", f"Further statistics of the {HOME} strain", judged)
 
 
 def _birth_rates(life_expectancy: float, rm: float, days: float, printed: float) -> tuple[Listing, Advice]:
-    """The survival curve is only drawn, so two very different ones with the printed life expectancy are tried."""
+    """Work out the birth rate under two very different survival curves, since the paper's is only drawn.
+
+    Both have the printed life expectancy.
+    """
     age = np.arange(1.0, 3000)  # until constant mortality has left nobody
     curves = {
         "constant mortality": np.exp(-(age - 1) / life_expectancy),

@@ -22,7 +22,7 @@ from poikilo.papers.common.exhibits import (
 from poikilo.papers.common.pages import Pages
 from poikilo.papers.common.refits import CELSIUS
 from poikilo.papers.common.rounding import BOTH_ENDS, ONE_END, gathered, propagate, variants
-from poikilo.papers.common.verdicts import DIFFERS, Check, Working, along, checks, with_correction
+from poikilo.papers.verdicts import DIFFERS, Check, Working, along, checks, with_correction
 from poikilo.papers.yang_curves import (
     BOOTSTRAP,
     TABLES,
@@ -52,7 +52,7 @@ def _printed_curves(pages: Pages) -> list[CurveFit]:
 
 
 def _traced(strain: Strain, sets: list[list[Array]]) -> Array:
-    """Q0's limits and peak for each list of the four curves' coefficients."""
+    """Find Q0's limits and peak for each list of the four curves' coefficients."""
     coefficients = dict(zip(TABLES, map(np.array, zip(*sets, strict=True)), strict=True))
 
     def q0(temperature: Array) -> Array:
@@ -72,15 +72,15 @@ def _limits(pages: Pages) -> list[Check]:
         _FROM_COEFFICIENTS: gathered(_traced(strain, printed), BOTH_ENDS),
         _FROM_TABLES: gathered(_traced(strain, refitted), ONE_END),
     }
-    found = []
+    judged = []
     for route, limits in routes.items():
         cells = [cell._replace(row=route) for cell in pages.text("yang2009", "offspring").entries()]
-        found += checks(cells, along(route, _LIMITS, limits))
-    return found
+        judged += checks(cells, along(route, _LIMITS, limits))
+    return judged
 
 
 def _cold_roots(coefficients: Array) -> Array:
-    """A polynomial's real roots within 3 °C of 10 °C, in order."""
+    """Find a polynomial's real roots within 3 °C of 10 °C, in order."""
     roots = np.polynomial.polynomial.polyroots(coefficients)
     real = np.abs(roots.imag) < 1e-9
     cold = np.abs(roots.real - 10) < 3
@@ -88,7 +88,7 @@ def _cold_roots(coefficients: Array) -> Array:
 
 
 def _transition_landmarks(points: Array) -> list[float]:
-    """The two ends of the range in which the curve is negative, and its peak."""
+    """Find the two ends of the range in which the curve is negative, and its peak."""
     fit = fitted("aquatic_transition", points)
     roots = _cold_roots(fit.values)
     if len(roots) != 2:

@@ -29,7 +29,7 @@ from poikilo.papers.common.exhibits import (
 from poikilo.papers.common.pages import Pages, Printed
 from poikilo.papers.common.refits import CELSIUS, RATE, banded, wald
 from poikilo.papers.common.rounding import ONE_END, Rounded, propagate
-from poikilo.papers.common.verdicts import AFTER_CORRECTION, Check, checks, down, matching, tally, with_correction
+from poikilo.papers.verdicts import AFTER_CORRECTION, Check, checks, down, matching, tally, with_correction
 from poikilo.tables.shapes.vital_rates import VITAL_RATES
 
 TABLES = {"female_mortality": 4, "oviposition": 5, "aquatic_mortality": 8, "aquatic_transition": 10}
@@ -42,7 +42,7 @@ def words(trait: str) -> str:
 
 
 def points_of(pages: Pages, trait: str) -> Rounded:
-    """Columns of temperature, rate and error."""
+    """Read a vital rate's columns of temperature, rate and error."""
     table = pages.table(f"yang2009_table{TABLES[trait]}")
     points = table.across(["temperature", "rate", "rate_error"])
     # Measured temperatures are rounded too. But those that several trials share must not drift apart: between
@@ -63,7 +63,7 @@ def _fitted(trait: str, points: bytes) -> CurveFit:
 
 
 def fitted(trait: str, points: Array) -> CurveFit:
-    """Kept, because the coefficients and Q0 need the same few hundred refits for their tolerances."""
+    """Fit a vital rate's polynomial. It is cached, since the coefficients and Q0 need the same few hundred refits."""
     return _fitted(trait, points.tobytes())
 
 
@@ -87,20 +87,20 @@ def _coefficients_and_errors(trait: str, points: Array) -> list[Array]:
 def _checks(trait: str, pages: Pages) -> list[Check]:
     caption = caption_of(pages, trait)
     labels = [f"b{power}" for power in caption.labels("power")]
-    found = propagate(partial(_coefficients_and_errors, trait), points_of(pages, trait), signs=ONE_END)
-    workings = down(labels, "coefficient", found[0]) | down(labels, "error", found[1])
+    refitted = propagate(partial(_coefficients_and_errors, trait), points_of(pages, trait), signs=ONE_END)
+    workings = down(labels, "coefficient", refitted[0]) | down(labels, "error", refitted[1])
     return checks(caption.cells(labels, ["coefficient", "error"]), workings)
 
 
 def _comparison(pages: Pages, trait: str) -> Comparison:
     if trait == "aquatic_mortality":
-        found = with_correction(partial(_checks, trait), pages, WEIGHT_SLIP)
+        judged = with_correction(partial(_checks, trait), pages, WEIGHT_SLIP)
     else:
-        found = _checks(trait, pages)
+        judged = _checks(trait, pages)
     return Comparison(
         f"Fig. {caption_of(pages, trait).labels('figure')[0]}",
         f"Polynomial of {words(trait)}",
-        found,
+        judged,
         f"Refitted to Table {TABLES[trait]} as printed, with weights 1/σ².",
     )
 
@@ -161,16 +161,16 @@ def _transition_advice(pages: Pages, fit: CurveFit) -> Advice:
     df = len(points.rate) - len(fit.values)
     predicted = fit.curve.rate(points.temperature, fit.values)
     worst = int((points.rate - predicted).argmax())
-    barren = points.tested[-3]  # one of the hot trials in which nothing emerged
+    lethal = points.tested[-3]  # one of the hot trials in which nothing emerged
     printed = caption_of(pages, "aquatic_transition")["coefficient"]
-    barren_rate = propagate(lambda values: fit.curve.raw(np.array([barren]), values)[0], printed)
+    lethal_rate = propagate(lambda values: fit.curve.raw(np.array([lethal]), values)[0], printed)
     return (
         "warning",
         f"The transition curve of Fig. 5 does not describe its data: χ² is {fit.rss:,.0f} on {df} df, "
         f"and at {points.temperature[worst]:g} °C the refit gives {predicted[worst]:.2f} a day "
         f"where {points.rate[worst]:.3f} was seen. "
-        f"Its coefficients also have too few digits: at {barren:g} °C, where nothing emerged, "
-        f"they give {float(barren_rate):.3f} a day, and their rounding alone is worth ±{float(barren_rate.slack):.2f}.",
+        f"Its coefficients also have too few digits: at {lethal:g} °C, where nothing emerged, "
+        f"they give {float(lethal_rate):.3f} a day, and their rounding alone is worth ±{float(lethal_rate.slack):.2f}.",
     )
 
 

@@ -32,7 +32,7 @@ class Programmes(NamedTuple):
         return np.abs(means[:, None] - self.nominal).argmin(axis=1)
 
     def steps(self, means: Array) -> tuple[Array, Array]:
-        """The shares of time, and the temperatures, by day and by night. Each keeps its trial's measured mean."""
+        """Give the shares of time, and the temperatures, by day and by night. Each keeps its trial's measured mean."""
         which = self.nearest(means)
         by_day = self.day_hours[which] / 24
         swing = (self.day - self.night)[which]
@@ -51,7 +51,10 @@ class Refit(NamedTuple):
 
 
 def summed_refit(fit: CurveFit, programmes: Programmes) -> Refit:
-    """A polynomial is linear in its coefficients, so this is a weighted regression on the averaged powers."""
+    """Refit a polynomial so that its sum over day and night gives each trial's rate.
+
+    A polynomial is linear in its coefficients, so this is a weighted regression on the averaged powers.
+    """
     points = fit.points
     shares, temperatures = programmes.steps(points.temperature)
     # Powers of raw temperatures, under weights from 1 to 1e12, would lose most of their digits.
@@ -71,8 +74,8 @@ def _percent(change: float) -> str:
     return f"{change:+.0%}".replace("-", "−")
 
 
-def _settings(programmes: Programmes, found: dict[str, Refit]) -> Listing:
-    means = np.unique(np.concatenate([refit.at_means.points.temperature for refit in found.values()]))
+def _settings(programmes: Programmes, by_rate: dict[str, Refit]) -> Listing:
+    means = np.unique(np.concatenate([refit.at_means.points.temperature for refit in by_rate.values()]))
     rows: list[list[Entry]] = []
     for i, (nominal, hours, day, night) in enumerate(zip(*programmes, strict=True)):
         measured = means[programmes.nearest(means) == i]
@@ -93,9 +96,9 @@ def _settings(programmes: Programmes, found: dict[str, Refit]) -> Listing:
     return Listing("What each nominal temperature was", header, rows, note)
 
 
-def _rates(found: dict[str, Refit]) -> Listing:
+def _rates(by_rate: dict[str, Refit]) -> Listing:
     rows: list[list[Entry]] = []
-    for trait, refit in found.items():
+    for trait, refit in by_rate.items():
         for at in _SHOWN:
             if at > refit.at_means.points.tested[-1]:
                 continue
@@ -103,7 +106,7 @@ def _rates(found: dict[str, Refit]) -> Listing:
             change = _percent(_change(refit, at)) if summed > 0 else "falls below zero"
             rows.append([words(trait), f"{at} °C", float(polyval(at, refit.at_means.values)), summed, change])
     misfits = "; ".join(
-        f"{words(trait)} {refit.at_means.rss:,.1f} and {refit.chi_squared:,.1f}" for trait, refit in found.items()
+        f"{words(trait)} {refit.at_means.rss:,.1f} and {refit.chi_squared:,.1f}" for trait, refit in by_rate.items()
     )
     note = (
         "Both columns are refits of the tables as printed, with the paper's degrees and weights. They fit about "
@@ -112,9 +115,9 @@ def _rates(found: dict[str, Refit]) -> Listing:
     return Listing("Rates per day at a constant temperature", ["Rate", "At", _AT_MEANS, _SUMMED, "Change"], rows, note)
 
 
-def _rates_figure(found: dict[str, Refit]) -> Plot:
+def _rates_figure(by_rate: dict[str, Refit]) -> Plot:
     panels = []
-    for trait, refit in found.items():
+    for trait, refit in by_rate.items():
         points = refit.at_means.points
         grid = np.linspace(points.tested[0], points.tested[-1], 81)
         series = [
@@ -146,9 +149,9 @@ def _offspring_figure(at_means: Strain, summed: Strain) -> Plot:
     return Plot("day-night-offspring", "Q0 from each set of curves.", CELSIUS, "Q0", panels)
 
 
-def _answer(found: dict[str, Refit], programmes: Programmes, before: Array, after: Array) -> str:
+def _answer(by_rate: dict[str, Refit], programmes: Programmes, before: Array, after: Array) -> str:
     swing = programmes.day - programmes.night
-    middling = [_change(refit, at) for refit in found.values() for at in (20, 25, 30)]
+    middling = [_change(refit, at) for refit in by_rate.values() for at in (20, 25, 30)]
     return (
         f"These were not constant temperatures: day and night were set {swing.min():.1f} to {swing.max():.1f} °C "
         f"apart, and the paper gives each rate to their mean. Summing the rates over day and night moves Q0's lower "
@@ -174,17 +177,17 @@ _LIMITS = (
 def day_and_night(pages: Pages) -> Part:
     programmes = programmes_of(pages)
     fits = refits(pages)
-    found = {trait: summed_refit(fit, programmes) for trait, fit in zip(TABLES, fits, strict=True)}
+    by_rate = {trait: summed_refit(fit, programmes) for trait, fit in zip(TABLES, fits, strict=True)}
     at_means = strain_of(fits)
-    summed = strain_of([replace(refit.at_means, values=refit.coefficients) for refit in found.values()])
+    summed = strain_of([replace(refit.at_means, values=refit.coefficients) for refit in by_rate.values()])
     before, after = at_means.traits()[0], summed.traits()[0]
-    answer = _answer(found, programmes, before, after)
+    answer = _answer(by_rate, programmes, before, after)
     exhibits: list[Exhibit] = [
         answer,
         _WHY,
-        _settings(programmes, found),
-        _rates(found),
-        _rates_figure(found),
+        _settings(programmes, by_rate),
+        _rates(by_rate),
+        _rates_figure(by_rate),
         _offspring(before, after),
         _offspring_figure(at_means, summed),
         _LIMITS,

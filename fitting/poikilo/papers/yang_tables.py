@@ -12,7 +12,7 @@ from poikilo.models.distribution import Distribution
 from poikilo.papers.common.exhibits import Advice, Comparison, Listing, Panel, Part, Plot, Series
 from poikilo.papers.common.pages import Pages, Printed
 from poikilo.papers.common.rounding import Rounded, exact, propagate
-from poikilo.papers.common.verdicts import (
+from poikilo.papers.verdicts import (
     AFTER_CORRECTION,
     DIFFERS,
     MATCHES,
@@ -53,7 +53,7 @@ def chamber(pages: Pages) -> Part:
     hours = table.across(settings[:2]).value
     degrees = table.across(settings[2:]).value
     means = exact(np.average(degrees, weights=hours, axis=1))
-    found = checks(
+    judged = checks(
         table.cells(labels, [*settings, "temperature"]),
         down(labels, "temperature", means),
         "the chamber's programme, since it is a setting",
@@ -63,14 +63,14 @@ def chamber(pages: Pages) -> Part:
     return Part(
         "The chamber",
         [
-            Comparison("Table 1", "Day and night settings", as_observed(found, settings), note),
+            Comparison("Table 1", "Day and night settings", as_observed(judged, settings), note),
             Comparison("Text", "Humidity", as_observed(humidity)),
         ],
     )
 
 
 def _stopped_at(days: float) -> Distribution:
-    """The same distribution, with the integral for its mean stopped early."""
+    """Make Yang's distribution, with the integral for its mean stopped early."""
     age = np.linspace(0, days, 4001)
 
     def mean(tau: Array, beta: Array) -> Array:
@@ -81,7 +81,7 @@ def _stopped_at(days: float) -> Distribution:
 
 
 def _mean_and_error(model: Distribution, variances: bool, values: Array, spread: Array) -> list[float]:
-    """`spread` holds the parameters' variances, or else their standard errors."""
+    """Compute the mean time and its error. `spread` holds the parameters' variances, or else their SEs."""
     se = np.sqrt(spread) if variances else spread
     return [model.means(values)[0], model.additive_error(values, se)]
 
@@ -91,12 +91,12 @@ def _rate_and_error(time_and_error: Array) -> list[float]:
     return [1 / time, error / time**2]
 
 
-def _within(printed: Rounded, found: Rounded) -> Array:
-    return np.abs(printed.value - found.value) <= printed.slack + found.slack
+def _within(printed: Rounded, computed: Rounded) -> Array:
+    return np.abs(printed.value - computed.value) <= printed.slack + computed.slack
 
 
 def _cut_off(printed: Rounded, values: Rounded, errors: Rounded) -> str:
-    """Whether a mean and its error both follow from an integral stopped at a round number of days."""
+    """Say so, if a mean and its error both follow from an integral stopped at a round number of days."""
     for days in _CUT_OFFS:
         stopped = propagate(partial(_mean_and_error, _stopped_at(days), False), values, errors)
         if _within(printed, stopped).all():
@@ -105,7 +105,7 @@ def _cut_off(printed: Rounded, values: Rounded, errors: Rounded) -> str:
 
 
 def _mean_times(source: int, pages: Pages) -> list[Check]:
-    """The table after `source`, from the parameters in `source`."""
+    """Check the table after `source`, from the parameters in `source`."""
     parameters = _table(pages, source)
     variances = "tau_variance" in parameters.numbers
     values = parameters.across(["tau", "beta"])
@@ -126,12 +126,12 @@ def _mean_times(source: int, pages: Pages) -> list[Check]:
     return checks(table.cells(labels, _TIME_COLUMNS + _RATE_COLUMNS), workings)
 
 
-def _derived(source: int, title: str, found: list[Check]) -> Comparison:
+def _derived(source: int, title: str, judged: list[Check]) -> Comparison:
     note = (
         f"Mean times and their errors are from Table {source}, by Equations 6 and 7. Rates and their errors are from "
         "this table's own printed times, by Equations 8 and 9."
     )
-    return Comparison(f"Table {source + 1}", title, found, note)
+    return Comparison(f"Table {source + 1}", title, judged, note)
 
 
 def _shapes_figure() -> Plot:

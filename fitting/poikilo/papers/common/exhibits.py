@@ -5,14 +5,15 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from poikilo.core.estimate import Array, Estimate
-from poikilo.papers.common.parameters import ParameterTable
-from poikilo.papers.common.verdicts import Check
+from poikilo.papers.verdicts import Check, ParameterTable
 
 OBSERVED = 6  # the style of observations: black, after the six colours of fitted lines
 
 
 @dataclass(frozen=True)
 class Comparison:
+    """One table of a paper, with a verdict on each of its numbers."""
+
     table: str  # as the paper calls it
     title: str
     checks: Sequence[Check]
@@ -48,7 +49,7 @@ class Listing:
 
 @dataclass(frozen=True)
 class Series:
-    """`ends` are a line's band, or the bars of points. Series of one `style` share a colour."""
+    """A line or some points. `ends` are the line's band, or the points' bars. Series of one `style` share a colour."""
 
     kind: Literal["line", "points"]
     label: str
@@ -82,6 +83,8 @@ Advice = tuple[Literal["ok", "note", "warning"], str]
 
 @dataclass(frozen=True)
 class Part:
+    """One section of a paper's report."""
+
     title: str
     exhibits: Sequence[Exhibit]
     advice: Sequence[Advice] = ()
@@ -94,6 +97,8 @@ class Part:
 
 @dataclass(frozen=True)
 class Reproduction:
+    """All that was recomputed of one paper."""
+
     paper: str
     title: str
     citation: str

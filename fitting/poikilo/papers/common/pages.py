@@ -24,6 +24,8 @@ class Cell(NamedTuple):
 
 @dataclass(frozen=True)
 class Printed:
+    """A table of a paper, with the precision of every cell."""
+
     digits: pd.DataFrame  # as printed
     numbers: pd.DataFrame  # after any corrections
 
@@ -45,12 +47,12 @@ class Printed:
         return Rounded(self.values(column), np.array([half_unit(digits) for digits in self.labels(column)]))
 
     def across(self, columns: Sequence[str]) -> Rounded:
-        """Rows by columns."""
+        """Take several columns, with shape (rows, columns)."""
         parts = [self[column] for column in columns]
         return Rounded(np.column_stack([p.value for p in parts]), np.column_stack([p.slack for p in parts]))
 
     def temperatures(self) -> list[str]:
-        """A label for each row. Trials at the same temperature are numbered."""
+        """Label each row by its temperature. Trials at the same temperature are numbered."""
         temperatures = self.labels("temperature")
         trials: Counter[str] = Counter()
         labels = []
@@ -63,7 +65,7 @@ class Printed:
         return labels
 
     def column_cells(self, column: str, rows: Sequence[str], quantities: Sequence[str]) -> list[Cell]:
-        """The cells of one column that are not blank, each under the row and quantity given for it."""
+        """List the cells of one column that are not blank, each under the row and quantity given for it."""
         numbers = self[column]
         cells = []
         for i, (row, quantity, digits) in enumerate(zip(rows, quantities, self.labels(column), strict=True)):
@@ -72,14 +74,14 @@ class Printed:
         return cells
 
     def cells(self, rows: Sequence[str], columns: Sequence[str]) -> list[Cell]:
-        """Of a table with a column for each quantity."""
+        """List the cells of a table that has a column for each quantity."""
         cells = []
         for column in columns:
             cells += self.column_cells(column, rows, [column] * len(rows))
         return sorted(cells, key=lambda cell: rows.index(cell.row))
 
     def entries(self) -> list[Cell]:
-        """Of a table of figures from a paper's text."""
+        """List the cells of a table of figures from a paper's text."""
         return self.column_cells("value", self.labels("row"), self.labels("quantity"))
 
     def entry(self, row: str, quantity: str) -> Rounded:

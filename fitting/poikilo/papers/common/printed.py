@@ -13,16 +13,19 @@ from poikilo.tables.files.bundled import catalogue
 
 
 def printed(name: str) -> pd.DataFrame:
+    """Read a bundled table as it was printed."""
     return pd.read_csv(io.BytesIO(catalogue()[name].content()))
 
 
 def printed_digits(name: str) -> pd.DataFrame:
-    """Every cell as text, since a trailing zero says how precise a number is."""
+    """Read every cell of a bundled table as text, since a trailing zero says how precise a number is."""
     return pd.read_csv(io.BytesIO(catalogue()[name].content()), dtype=str, keep_default_na=False)
 
 
 @dataclass(frozen=True)
 class Correction:
+    """A change that mends a copy of a table, where computation shows a slip."""
+
     name: str
     table: str
     why: str
@@ -45,8 +48,12 @@ def corrections() -> dict[str, Correction]:
 
 
 def corrections_of(table: str) -> list[Correction]:
-    """Those that make the table better."""
-    return [found for found in corrections().values() if found.table == table and not found.retraces_only]
+    """List the corrections that make a table better."""
+    return [
+        correction
+        for correction in corrections().values()
+        if correction.table == table and not correction.retraces_only
+    ]
 
 
 def corrected_copy(table: str, as_printed: pd.DataFrame) -> pd.DataFrame:

@@ -29,19 +29,19 @@ class Rounded:
 
 
 def exact(value: ArrayLike) -> Rounded:
-    """For counts, set points and constants, which were never rounded."""
+    """Wrap a count, a set point or a constant, which was never rounded."""
     return Rounded(np.array(value, dtype=float), np.zeros(np.shape(value)))
 
 
 def half_unit(digits: str) -> float:
-    """Half a unit in the last printed place: 0.005 for '13.60', 5e-10 for '3.809e-06'."""
+    """Compute half a unit in the last printed place: 0.005 for '13.60', 5e-10 for '3.809e-06'."""
     return 0.5 * 10.0 ** int(Decimal(digits).as_tuple().exponent) if digits else 0.0
 
 
 def variants(inputs: Sequence[Rounded], signs: Sequence[int]) -> list[list[Array]]:
-    """The inputs as printed; then with each entry in turn moved to the ends of its rounding range."""
+    """List the inputs as printed, and then with each entry in turn moved to the ends of its rounding range."""
     as_printed = [given.value for given in inputs]
-    found = [as_printed]
+    inputs_varied = [as_printed]
     for i, given in enumerate(inputs):
         for place in np.flatnonzero(given.slack):
             step = np.zeros(given.value.shape)
@@ -49,19 +49,22 @@ def variants(inputs: Sequence[Rounded], signs: Sequence[int]) -> list[list[Array
             for sign in signs:
                 moved = list(as_printed)
                 moved[i] = given.value + sign * step
-                found.append(moved)
-    return found
+                inputs_varied.append(moved)
+    return inputs_varied
 
 
 def gathered(results: ArrayLike, signs: Sequence[int]) -> Rounded:
-    """From a result for each of `variants`. The effects are summed, as the roundings may all have fallen one way."""
-    found = np.array(results, dtype=float)
-    as_printed = found[0]
-    effects = np.abs(found[1:] - as_printed).reshape(-1, len(signs), *found.shape[1:])  # entry, sign, result
+    """Combine a result for each of `variants` into one, with its slack.
+
+    The effects are summed, as the roundings may all have fallen one way.
+    """
+    values = np.array(results, dtype=float)
+    as_printed = values[0]
+    effects = np.abs(values[1:] - as_printed).reshape(-1, len(signs), *values.shape[1:])  # entry, sign, result
     slack = effects.max(axis=1).sum(axis=0)
     return Rounded(np.asarray(as_printed), np.asarray(slack))
 
 
 def propagate(function: Callable[..., Any], *inputs: Rounded, signs: Sequence[int] = BOTH_ENDS) -> Rounded:
-    """The function of the printed inputs, and its slack."""
+    """Apply a function to printed inputs, and find how far their rounding could move its result."""
     return gathered([function(*values) for values in variants(inputs, signs)], signs)

@@ -4,14 +4,15 @@ from collections.abc import Sequence
 
 from poikilo.core.messages import listing
 from poikilo.papers.common.exhibits import Reproduction
-from poikilo.papers.common.parameters import Answer, ParameterTable
-from poikilo.papers.common.verdicts import (
+from poikilo.papers.verdicts import (
     AFTER_CORRECTION,
     DIFFERS,
     MATCHES,
     NOT_DERIVABLE,
     OBSERVATION,
     Check,
+    ParameterTable,
+    Reproduces,
     gap_percent,
     tally,
 )
@@ -56,16 +57,16 @@ def _counts(checks: Sequence[Check]) -> list[str]:
     return [str(counts[verdict]) for verdict in _HEADINGS]
 
 
-def counts_table(found: Reproduction) -> Table:
-    rows = [[f"{one.table}. {one.title}", *_counts(one.checks)] for one in found.comparisons]
-    rows.append(["All", *_counts(found.checks)])
+def counts_table(reproduction: Reproduction) -> Table:
+    rows = [[f"{one.table}. {one.title}", *_counts(one.checks)] for one in reproduction.comparisons]
+    rows.append(["All", *_counts(reproduction.checks)])
     return Table("The printed numbers, table by table", ["Where", *_HEADINGS.values()], rows)
 
 
 def _evidence(table: ParameterTable) -> str:
     counts = tally(table.checks)
     results = len(table.checks) - counts[OBSERVATION]
-    if table.answer is Answer.UNCHECKED:
+    if table.answer is Reproduces.UNCHECKED:
         return f"None of its {results} results can be derived."
     clauses = []
     matched = counts[MATCHES] + counts[AFTER_CORRECTION]
@@ -85,28 +86,28 @@ def _evidence(table: ParameterTable) -> str:
     return f"Of {results} results, {listing(clauses)}."
 
 
-def answers_table(found: Reproduction, note: str = "") -> Table:
+def answers_table(reproduction: Reproduction, note: str = "") -> Table:
     rows = [
         [f"{one.table}. {one.title}", one.answer.value, f"{_evidence(one)} {one.remark}".strip()]
-        for one in found.parameter_tables
+        for one in reproduction.parameter_tables
     ]
     return Table("Parameter tables", ["Table", "Does it reproduce?", "Evidence"], rows, note)
 
 
-def _answers(found: Reproduction) -> str:
-    """'Yes: Fig. 2. No: Table 4, Fig. 5.'"""
+def _answers(reproduction: Reproduction) -> str:
+    """List the tables under each answer, as in 'Yes: Fig. 2. No: Table 4, Fig. 5.'"""
     sentences = []
-    for answer in Answer:
-        tables = [one.table for one in found.parameter_tables if one.answer is answer]
+    for answer in Reproduces:
+        tables = [one.table for one in reproduction.parameter_tables if one.answer is answer]
         if tables:
             sentences.append(f"{answer.value}: {', '.join(tables)}.")
     return " ".join(sentences)
 
 
-def overview_table(papers: Sequence[Reproduction]) -> Table:
+def papers_table(papers: Sequence[Reproduction]) -> Table:
     return Table(
         "The parameter tables, and counts of all the printed numbers",
         ["Paper", "Do its parameter tables reproduce?", *_HEADINGS.values()],
-        [[found.paper, _answers(found), *_counts(found.checks)] for found in papers],
+        [[reproduction.paper, _answers(reproduction), *_counts(reproduction.checks)] for reproduction in papers],
         ANSWER_RULE,
     )

@@ -10,7 +10,7 @@ from poikilo.report.formats.document import Block, Document, Figure, Heading, Pa
 from poikilo.report.formats.exports import export_files
 from poikilo.report.formats.markdown import link, to_markdown
 from poikilo.report.outputs import report_files, to_csv
-from poikilo.report.papers.paper_counts import ANSWER_RULE, answers_table, counts_table, key_table, overview_table
+from poikilo.report.papers.paper_counts import ANSWER_RULE, answers_table, counts_table, key_table, papers_table
 from poikilo.report.papers.paper_figures import figure_of
 from poikilo.report.papers.paper_tables import comparison_tables, listing_table
 
@@ -31,37 +31,37 @@ def _blocks(paper: str, exhibit: Exhibit) -> Sequence[Block]:
             return [Paragraph(exhibit)]
 
 
-def _advice(found: Reproduction) -> Verdicts:
+def _advice(reproduction: Reproduction) -> Verdicts:
     order = ("ok", "warning", "note")
-    return Verdicts(sorted(found.advice, key=lambda line: order.index(line[0])))
+    return Verdicts(sorted(reproduction.advice, key=lambda line: order.index(line[0])))
 
 
-def _verdicts_section(found: Reproduction) -> Section:
-    blocks: list[Block] = [counts_table(found), key_table()]
-    used = dict.fromkeys(check.correction for check in found.checks if check.correction)
+def _verdicts_section(reproduction: Reproduction) -> Section:
+    blocks: list[Block] = [counts_table(reproduction), key_table()]
+    used = dict.fromkeys(check.correction for check in reproduction.checks if check.correction)
     if used:
         blocks.append(Table("Corrections", ["Name", "Why"], [[name, corrections()[name].why] for name in used]))
     return Section("Verdicts", blocks)
 
 
-def paper_document(found: Reproduction) -> Document:
+def paper_document(reproduction: Reproduction) -> Document:
     sections = [
-        Section(_LEAD, [answers_table(found, ANSWER_RULE)], headline=True),
-        Section("Before you use this paper", [_advice(found)], headline=True),
-        _verdicts_section(found),
+        Section(_LEAD, [answers_table(reproduction, ANSWER_RULE)], headline=True),
+        Section("Before you use this paper", [_advice(reproduction)], headline=True),
+        _verdicts_section(reproduction),
     ]
-    for part in found.parts:
-        blocks = [block for exhibit in part.exhibits for block in _blocks(found.paper, exhibit)]
+    for part in reproduction.parts:
+        blocks = [block for exhibit in part.exhibits for block in _blocks(reproduction.paper, exhibit)]
         sections.append(Section(part.title, blocks))
-    return Document(found.title, f"{found.citation}.", sections)
+    return Document(reproduction.title, f"{reproduction.citation}.", sections)
 
 
 def summary_document(papers: Sequence[Reproduction], advice: bool = True) -> Document:
-    blocks: list[Block] = [overview_table(papers)]
-    for found in papers:
-        blocks += [Heading(found.title), answers_table(found)]
+    blocks: list[Block] = [papers_table(papers)]
+    for reproduction in papers:
+        blocks += [Heading(reproduction.title), answers_table(reproduction)]
         if advice:
-            blocks += [Paragraph("Before you use this paper:"), _advice(found)]
+            blocks += [Paragraph("Before you use this paper:"), _advice(reproduction)]
     sections = [Section(_LEAD, blocks)]
     if not advice:
         sections.append(Section("What the verdicts mean", [key_table()]))
@@ -74,11 +74,11 @@ def html_files(papers: Sequence[Reproduction], report: bool, export: Sequence[st
     files = {COMPARISON: to_csv(comparison)}
     if not report and not export:
         return files
-    documents = [paper_document(found) for found in papers]
+    documents = [paper_document(reproduction) for reproduction in papers]
     files |= export_files(documents, {"comparison": comparison}, export, report)
     if report:
-        for found, document in zip(papers, documents, strict=True):
-            files |= report_files(document, f"{found.paper}.html")
+        for reproduction, document in zip(papers, documents, strict=True):
+            files |= report_files(document, f"{reproduction.paper}.html")
     return files
 
 
@@ -88,16 +88,16 @@ def _image_path(figure: Figure) -> str:
 
 def markdown_pages(papers: Sequence[Reproduction]) -> dict[str, str]:
     pages = {}
-    for found in papers:
-        document = paper_document(found)
+    for reproduction in papers:
+        document = paper_document(reproduction)
         images = {figure.name: _image_path(figure) for figure in document.blocks(Figure)}
-        pages[f"{found.paper}.md"] = to_markdown(document, images)
-    links = "".join(f"- {link(found.title, f'{found.paper}.md')}\n" for found in papers)
+        pages[f"{reproduction.paper}.md"] = to_markdown(document, images)
+    links = "".join(f"- {link(reproduction.title, f'{reproduction.paper}.md')}\n" for reproduction in papers)
     index = to_markdown(summary_document(papers, advice=False))
-    return pages | {"README.md": f"{index}\n## Reports\n\n{links}\nWritten by `poikilo reproduce --markdown`.\n"}
+    return pages | {"README.md": f"{index}\n## Reports\n\n{links}\nWritten by `poikilo reproduce`.\n"}
 
 
 def markdown_files(papers: Sequence[Reproduction]) -> dict[str, bytes]:
-    figures = [figure for found in papers for figure in paper_document(found).blocks(Figure)]
+    figures = [figure for reproduction in papers for figure in paper_document(reproduction).blocks(Figure)]
     images = {_image_path(figure): rendered(figure, ("svg",))["svg"] for figure in figures}
     return images | {name: text.encode() for name, text in markdown_pages(papers).items()}

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from poikilo.core.estimate import Estimate
 from poikilo.papers.common.exhibits import Comparison, Entry, Listing, Probability
 from poikilo.papers.common.rounding import half_unit
-from poikilo.papers.common.verdicts import AFTER_CORRECTION, DIFFERS, MATCHES, NOT_DERIVABLE, OBSERVATION, Check
+from poikilo.papers.verdicts import AFTER_CORRECTION, DIFFERS, MATCHES, NOT_DERIVABLE, OBSERVATION, Check
 from poikilo.report.formats.document import Table
 from poikilo.report.formats.numbers import NONE, plain, probability, rounded
 
 MARKS = {MATCHES: "✓", AFTER_CORRECTION: "†", DIFFERS: "✗", NOT_DERIVABLE: "?"}
-_MOST_COLUMNS = 9
+_MAX_COLUMNS = 9
 
 _Grid = dict[str, dict[str, Check]]  # by row, then by quantity
 
@@ -21,7 +21,7 @@ def _signed(text: str) -> str:
 
 
 def _computed(check: Check) -> str:
-    """A digit more than was printed, unless the tolerance shows that digit to mean nothing."""
+    """Write the recomputed value to a digit more than was printed, unless the tolerance makes that meaningless."""
     if math.isnan(check.computed):
         return NONE
     if check.tolerance == 0 or (check.digits in ("0", "1") and check.computed in (0, 1)):
@@ -80,14 +80,14 @@ def _stacked(grid: _Grid, quantities: list[str]) -> tuple[list[str], list[list[s
 
 
 def _layout(checks: Sequence[Check]) -> tuple[list[str], list[list[str]]]:
-    """Recomputed values go beside the printed ones, or under them if that would be too wide or mostly blank."""
+    """Put recomputed values beside the printed ones, or under them if that would be too wide or mostly blank."""
     grid: _Grid = {}
     for check in checks:
         grid.setdefault(check.row, {})[check.quantity] = check
     quantities = list(dict.fromkeys(check.quantity for check in checks))
     tried = [check for check in checks if _tried(check)]
     recomputed = {check.quantity for check in tried}
-    narrow = len(quantities) + len(recomputed) <= _MOST_COLUMNS
+    narrow = len(quantities) + len(recomputed) <= _MAX_COLUMNS
     a_third_filled = len(recomputed) * len(grid) <= 3 * len(tried)
     if narrow and a_third_filled:
         return _side_by_side(grid, quantities, recomputed)
@@ -110,7 +110,7 @@ def _details(title: str, checks: Sequence[Check], note: str = "") -> Table:
 
 
 def _observed_names(checks: Sequence[Check]) -> str:
-    """The columns that hold the observations, or the rows if results share those columns."""
+    """Name the columns that hold the observations, or the rows if results share those columns."""
     observed = [check for check in checks if check.verdict == OBSERVATION]
     columns = dict.fromkeys(check.quantity for check in observed)
     if all(check.observed for check in checks if check.quantity in columns):
@@ -136,7 +136,7 @@ def _why_not_recomputed(checks: Sequence[Check]) -> list[str]:
 
 
 def comparison_tables(comparison: Comparison) -> list[Table]:
-    """The table itself; then, folded, the tolerance and verdict of each number that was recomputed."""
+    """Lay out a paper's table, and then, folded, the tolerance and verdict of each number that was recomputed."""
     title = f"{comparison.table}. {comparison.title}"
     checks = comparison.checks
     if comparison.folded:

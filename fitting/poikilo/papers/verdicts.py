@@ -1,8 +1,9 @@
-"""The one rule that gives every printed number its verdict."""
+"""The one rule that gives every printed number its verdict, and whether a table of parameters reproduces."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from enum import Enum
 
 from poikilo.papers.common.pages import Cell, Pages
 from poikilo.papers.common.rounding import Rounded, half_unit
@@ -37,6 +38,8 @@ def gap_percent(share: float) -> str:
 
 @dataclass(frozen=True)
 class Check:
+    """One printed number, with what was recomputed and its verdict."""
+
     row: str
     quantity: str
     digits: str
@@ -51,7 +54,7 @@ class Check:
 
     @property
     def gap(self) -> float:
-        """As a share of the printed value."""
+        """The difference from the printed value, as a share of it."""
         return abs(self.computed / self.published - 1)
 
     @property
@@ -74,6 +77,7 @@ class Check:
 
 
 def check(cell: Cell, working: Working | None, missing: str = "") -> Check:
+    """Give a printed number its verdict. `missing` is what it would need, if it has no working."""
     published = float(cell.number)
     unjudged = Check(cell.row, cell.quantity, cell.digits, published, NOT_DERIVABLE, missing=missing)
     if working is None:
@@ -99,7 +103,7 @@ def check(cell: Cell, working: Working | None, missing: str = "") -> Check:
 
 
 def checks(cells: Sequence[Cell], workings: Workings, missing: str = "") -> list[Check]:
-    """A verdict for each cell. `missing` is what those with no working would need."""
+    """Give each cell a verdict. `missing` is what those with no working would need."""
     places = {(cell.row, cell.quantity) for cell in cells}
     unpaired = workings.keys() - places
     if not unpaired and not missing:
@@ -114,31 +118,31 @@ def _observed(one: Check) -> Check:
     return replace(one, observed=True, verdict=OBSERVATION if one.verdict == NOT_DERIVABLE else one.verdict)
 
 
-def as_observed(found: Sequence[Check], only: Sequence[str] | None = None) -> list[Check]:
+def as_observed(judged: Sequence[Check], only: Sequence[str] | None = None) -> list[Check]:
     """Class all as raw observations, or `only` those rows and quantities.
 
     An observation was counted, measured or set, or is a plain summary of such records: a mean, a median, a share, or
     their spread. Whatever comes from a fit, a model, a life table or a test is a result.
     """
-    names = {one.row for one in found} | {one.quantity for one in found}
+    names = {one.row for one in judged} | {one.quantity for one in judged}
     chosen = names if only is None else set(only)
     if unknown := chosen - names:
         raise KeyError(f"No row or quantity is called {sorted(unknown)}")
-    return [_observed(one) if chosen & {one.row, one.quantity} else one for one in found]
+    return [_observed(one) if chosen & {one.row, one.quantity} else one for one in judged]
 
 
 def down(rows: Iterable[str], quantity: str, results: Rounded, remark: str = "") -> dict[tuple[str, str], Working]:
-    """The workings of one column."""
+    """Key the workings of one column."""
     return {(row, quantity): Working(results[i], remark) for i, row in enumerate(rows)}
 
 
 def along(row: str, quantities: Iterable[str], results: Rounded, remark: str = "") -> dict[tuple[str, str], Working]:
-    """The workings of one row."""
+    """Key the workings of one row."""
     return {(row, quantity): Working(results[i], remark) for i, quantity in enumerate(quantities)}
 
 
 def _second_look(plain: Check, mended: Check, name: str) -> Check:
-    """One verdict from two: that on the tables as printed, and that with the correction `name`."""
+    """Make one verdict of two: that on the tables as printed, and that with the correction `name`."""
     if plain.verdict != DIFFERS:
         return plain
     if mended.verdict == MATCHES:
@@ -163,11 +167,48 @@ def with_correction(recipe: Callable[[Pages], list[Check]], pages: Pages, name: 
     return [_second_look(plain, mended, name) for plain, mended in pairs]
 
 
-def tally(found: Iterable[Check]) -> dict[str, int]:
-    verdicts = [one.verdict for one in found]
+def tally(judged: Iterable[Check]) -> dict[str, int]:
+    """Count the numbers that have each verdict."""
+    verdicts = [one.verdict for one in judged]
     return {verdict: verdicts.count(verdict) for verdict in VERDICTS}
 
 
-def matching(found: Sequence[Check]) -> str:
-    """'33 of 38', for a sentence."""
-    return f"{sum(one.verdict in (MATCHES, AFTER_CORRECTION) for one in found)} of {len(found)}"
+def matching(judged: Sequence[Check]) -> str:
+    """Word how many match, as in '33 of 38'."""
+    return f"{sum(one.verdict in (MATCHES, AFTER_CORRECTION) for one in judged)} of {len(judged)}"
+
+
+class Reproduces(Enum):
+    """Whether a table of parameters reproduces."""
+
+    YES = "Yes"
+    CORRECTED = "Yes, after correction"
+    IN_PART = "In part"
+    NO = "No"
+    MOSTLY_UNCHECKED = "Most cannot be checked"
+    UNCHECKED = "Cannot be checked"
+
+
+@dataclass(frozen=True)
+class ParameterTable:
+    """Fitted or derived values that a reader might take from a paper. Raw observations among them do not count."""
+
+    table: str  # as the paper calls it
+    title: str
+    checks: Sequence[Check]
+    remark: str = ""  # what the counts alone would hide
+
+    @property
+    def answer(self) -> Reproduces:
+        counts = tally(self.checks)
+        matched = counts[MATCHES] + counts[AFTER_CORRECTION]
+        judged = matched + counts[DIFFERS]
+        if not judged:
+            return Reproduces.UNCHECKED
+        if judged < counts[NOT_DERIVABLE]:
+            return Reproduces.MOSTLY_UNCHECKED
+        if matched < counts[DIFFERS]:
+            return Reproduces.NO
+        if counts[DIFFERS] or counts[NOT_DERIVABLE]:
+            return Reproduces.IN_PART
+        return Reproduces.CORRECTED if counts[AFTER_CORRECTION] else Reproduces.YES

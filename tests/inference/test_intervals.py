@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, stats
 
 import poikilo
-from helpers import limits, row, said, sharpe_demichele, simulated_insects, simulated_rates
+from helpers import limits, offered, refused, row, said, sharpe_demichele, simulated_insects, simulated_rates, verdicts
 from poikilo.curves.fitting.fitters import fit_curve
 from poikilo.curves.fitting.points import Points
 from poikilo.inference import samplers
@@ -128,10 +128,21 @@ def test_a_fall_that_was_never_seen_is_not_counted_as_set_by_the_data():
     assert WeakPrior.of(fitted("sharpe-demichele", rising), {}).effective_parameters == pytest.approx(2, abs=0.1)
 
 
+@pytest.mark.parametrize(
+    ("option", "given"),
+    [("priors", (2e4, 1e4)), ("priors", (-2e4, -1e4)), ("bounds", (2e4, 1e4)), ("bounds", (-2e4, -1e4)), ("fix", -1e4)],
+)
+def test_an_impossible_range_or_value_names_its_option(option, given):
+    with refused("out-of-range") as caught:
+        poikilo.fit(simulated_rates(), model="sharpe-demichele", intervals="mcmc", **{option: {"ha": given}})
+    assert (caught.value.data["option"], caught.value.data["parameter"]) == (option, "ha")
+
+
 def test_anopheles_briere_by_mcmc(real):
     fit = poikilo.fit(real / "anopheles_replicate_means.csv", model="briere1", intervals="mcmc", weights="none")
     assert row(fit, "briere1", "t_min").estimate == pytest.approx(13.335, abs=0.3)
-    assert said(fit, "mcmc-converged")
+    (converged,) = verdicts(fit, "mcmc-converged")
+    assert converged.data["rhat"] <= 1.01 and converged.data["effective_size"] >= 1000
 
 
 @pytest.mark.slow
@@ -140,7 +151,9 @@ def test_a_prior_can_be_changed_and_an_unfinished_run_says_so(short_runs, monkey
     fit = poikilo.fit(simulated_rates(), intervals="mcmc", priors={"ha": (14900, 15100)})
     found = row(fit, "sharpe-demichele", "ha")
     assert (found.lower, found.upper) == pytest.approx((14900, 15100), abs=40)
-    assert "prior-driven" in found.flags and "not-converged" in found.flags and said(fit, "mcmc-not-converged")
+    assert "prior-driven" in found.flags and "not-converged" in found.flags
+    (unfinished,) = verdicts(fit, "mcmc-not-converged")
+    assert offered(unfinished) == [{"intervals": "profile", "priors": None}]
     assert len(fit.table("draws")) == 2000
     drawn = {path.stem.split("-")[0] for path in (fit.save(tmp_path) / "figures").iterdir()}
     assert drawn >= {"trace", "corner", "priors", "predictive"}

@@ -6,7 +6,7 @@ from scipy import stats
 
 from poikilo.core.estimate import Estimate
 from poikilo.inference.resampling import jackknife
-from poikilo.inference.scatter import Scatter, errors_with_scatter, widest
+from poikilo.inference.scatter import Scatter, errors_with_scatter, margin_of, widest
 from poikilo.inference.streams import Stream
 
 
@@ -14,6 +14,11 @@ def test_the_jackknife_of_means_is_their_covariance():
     sample = np.random.default_rng(1).normal(size=(9, 2)) @ [[1, 0.5], [0, 2]]
     found = jackknife(lambda counts: counts @ sample / counts.sum(axis=1, keepdims=True), np.eye(9))
     assert found == pytest.approx(np.cov(sample.T) / 9)
+
+
+def test_margins_are_students_and_open_with_no_degrees_of_freedom():
+    margins = margin_of(np.array([4.0, 4.0, 4.0]), np.array([3, np.inf, 0]), 0.9)
+    assert margins == pytest.approx([2 * stats.t.ppf(0.95, 3), 2 * stats.norm.ppf(0.95), np.inf])
 
 
 def test_the_widest_scatter_allows_for_its_degrees_of_freedom():
