@@ -5,7 +5,7 @@ import pytest
 
 import poikilo
 from helpers import offered
-from poikilo.tables.frequencies.order import stage_order
+from poikilo.tables.shapes.frequencies import stage_order
 
 COHORT = "Temp,Day,Larvae,Pupae,Adults / 20,5,18,2,0 / 20,6,8,12,0 / 20,7,2,12,6"
 PRESENT = {"Larvae": [18, 8, 2], "Pupae": [2, 12, 12], "Adults": [0, 0, 6]}

@@ -206,6 +206,12 @@ def test_a_tidy_frame_carries_its_verdicts_as_plain_json_into_a_fit(read):
     assert "unused-columns" not in codes(poikilo.fit(frame, by="diet", model="linear", intervals="none"))
 
 
+def test_a_frame_whose_record_is_damaged_is_read_as_any_other(read):
+    frame = read("temp,days / 15,40 / 20,20").frame
+    del frame.attrs["poikilo"]["verdicts"]
+    assert read(frame).values == {"temperature": [15, 20], "time": [40, 20]}
+
+
 def test_all_that_is_missing_comes_in_one_question_whose_answer_works(table):
     lines = [f"{t},0{1 + i}/03/2024,{1 + i + 200 // t:02}/03/2024,{1 + i % 2}" for t in (20, 25, 30) for i in range(2)]
     path = table(" / ".join(["heat,start,end,status", *lines]))

@@ -14,7 +14,7 @@ from poikilo.tables.files.sources import Source
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.parsing import dates
 from poikilo.tables.read import Trial, read_trial
-from poikilo.tables.weather.moments import NOT_MONTHLY
+from poikilo.tables.shapes.weather import NOT_MONTHLY
 
 STEP = 1 / 48  # days
 STEPS_A_DAY = round(1 / STEP)

@@ -9,8 +9,8 @@ import pandas as pd
 from poikilo.analysis.outcome import group_label
 from poikilo.report.formats import canvas
 from poikilo.report.formats.document import Figure
+from poikilo.tables.plausibility import with_roles
 from poikilo.tables.read import Trial
-from poikilo.tables.review.plausibility import with_roles
 from poikilo.workers.running import split
 
 if TYPE_CHECKING:

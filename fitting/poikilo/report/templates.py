@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from poikilo.core.messages import InputError, choose
-from poikilo.tables.own_sheets import EXAMPLE
+from poikilo.tables.selection import EXAMPLE
 from poikilo.trials import examples
 from poikilo.trials.stages.example import frequencies
 

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from poikilo.core.messages import Answer, Blank, Choice, InputError, counted, joined
+from poikilo.tables import plausibility, unused
 from poikilo.tables.files.sources import Source
 from poikilo.tables.options import ReadOptions, with_choice
 from poikilo.tables.parsing import roles
 from poikilo.tables.parsing.sheet import SKIP_BAD_ROWS
 from poikilo.tables.read import Reader, Trial
-from poikilo.tables.review import plausibility, unused
 
 # What a command does next with a trial, under the choices so far. It raises as the command would, and gives the rows
 # whose times count: those of the events, or None for all.

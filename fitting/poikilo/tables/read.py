@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -9,20 +10,17 @@ import numpy as np
 import pandas as pd
 
 from poikilo.core.messages import Answer, Blank, Choice, InputError, Verdict, choose, listing
-from poikilo.tables import selection
+from poikilo.tables import plausibility, selection, unused
 from poikilo.tables.files.grid import RawTable
 from poikilo.tables.files.sources import Page, Source, bundled, load_pages, name_of
-from poikilo.tables.frequencies import order
 from poikilo.tables.layouts import blocks, vectraits, wide
 from poikilo.tables.options import ReadOptions, with_choice
-from poikilo.tables.own_sheets import holds_examples, leave_out_unfilled
 from poikilo.tables.parsing import fields, roles
 from poikilo.tables.parsing.sheet import ORIGIN, Sheet, row_numbers
 from poikilo.tables.regimes import columns as regimes
-from poikilo.tables.review import plausibility, unused
-from poikilo.tables.shapes import recognition, stages
+from poikilo.tables.selection import holds_examples, leave_out_unfilled
+from poikilo.tables.shapes import frequencies, recognition, stages, weather
 from poikilo.tables.shapes.catalogue import SHAPES, TRIALS, recognise
-from poikilo.tables.weather import moments
 
 # Other readings are tried on so many runs of rows, which keep a cohort's checks together.
 _RUNS = 10
@@ -195,7 +193,7 @@ def _may_be_wide(sheet: Sheet, expected: Sequence[str]) -> bool:
     shapes = set(expected or SHAPES)
     if sheet.options.shape:
         shapes = {sheet.options.shape.strip().lower()}
-    if shapes == {"stages"} or (sheet.has("degree_days") and not sheet.has("temperature") and order.suits(sheet)):
+    if shapes == {"stages"} or (sheet.has("degree_days") and not sheet.has("temperature") and frequencies.suits(sheet)):
         return False  # numbered columns are stages
     return not shapes.isdisjoint([*TRIALS, "adults"]) and not recognition.suits_two_sex(sheet)
 
@@ -220,9 +218,10 @@ def _reshape(sheet: Sheet, expected: Sequence[str]) -> Mapping[str, Sequence[str
 
 
 def _earlier_reading(source: Source) -> Reading | None:
-    """Return the record that `Trial.public` left on a frame."""
-    if isinstance(source, pd.DataFrame) and "poikilo" in source.attrs:
-        return Reading.from_record(source.attrs["poikilo"])
+    """Return the record that `Trial.public` left on a frame. Anything else under its key is passed over."""
+    if isinstance(source, pd.DataFrame):
+        with suppress(KeyError, TypeError):
+            return Reading.from_record(source.attrs["poikilo"])
     return None
 
 
@@ -270,7 +269,7 @@ class Reader:
         key = (options.sheet, options.encoding)
         if not sample or key not in self._samples:
             pages = [
-                Page(title, moments.as_one_table(grid, options)) for title, grid in load_pages(self.source, options)
+                Page(title, weather.as_one_table(grid, options)) for title, grid in load_pages(self.source, options)
             ]
             self._samples[key] = [Page(title, _thinned(grid)) for title, grid in pages]
         if sample:

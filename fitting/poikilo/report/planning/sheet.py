@@ -5,7 +5,7 @@ import pandas as pd
 from poikilo.analysis.outcome import Outcome
 from poikilo.planning.designs import PLANNED
 from poikilo.report.templates import TEMPLATES, Form, as_workbook
-from poikilo.tables.own_sheets import TO_SET_UP
+from poikilo.tables.selection import TO_SET_UP
 from poikilo.trials.examples import Row
 
 NO_DEVELOPMENT = "no development"

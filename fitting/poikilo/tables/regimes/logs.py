@@ -13,7 +13,7 @@ from poikilo.tables.parsing.candidates import Values
 from poikilo.tables.parsing.layout import find_table
 from poikilo.tables.parsing.sheet import Sheet
 from poikilo.tables.read import Trial, read_trial
-from poikilo.tables.weather import moments
+from poikilo.tables.shapes import weather
 
 _NAMES_A_LOG = re.compile(
     r"(regime|treatment|incubator|chamber|cabinet|logger|site|place|station|location|city)( (name|id|no|number))?"
@@ -31,7 +31,7 @@ def _log_columns(sheet: Sheet) -> list[str]:
     """List the logs' columns, where each has its own, headed by its name."""
     if sheet.has("tmin") and sheet.has("tmax"):
         return []
-    clocks = [*moments.date_pieces(sheet).values(), *moments.date_columns(sheet), *sheet.offers("time")]
+    clocks = [*weather.date_pieces(sheet).values(), *weather.date_columns(sheet), *sheet.offers("time")]
     columns = [header for header in sheet.spare() if header not in clocks and not roles.suits(header, "day")]
     columns = [name for name in columns if Values(sheet.text(name)).numeric and not _NOT_A_LOG.search(name)]
     temperatures = [header for header in sheet.offers("temperature") if len(header) > 1 or len(columns) == 1]
@@ -40,9 +40,9 @@ def _log_columns(sheet: Sheet) -> list[str]:
 
 def _clock(sheet: Sheet) -> dict[str, str]:
     """Find the column of hours from the start, in a file with no other time."""
-    hours = moments.column_named(sheet, r"hours?|hrs?|h")
+    hours = weather.column_named(sheet, r"hours?|hrs?|h")
     has_days = (
-        moments.date_columns(sheet) or moments.date_pieces(sheet) or moments.column_named(sheet, r"days?|doy|time")
+        weather.date_columns(sheet) or weather.date_pieces(sheet) or weather.column_named(sheet, r"days?|doy|time")
     )
     return {"time": hours} if hours and not has_days else {}
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from poikilo.core.messages import Answer, Blank, InputError, choose, listing
-from poikilo.tables.frequencies import order
 from poikilo.tables.parsing.sheet import Sheet
 from poikilo.tables.regimes import columns as regimes
 from poikilo.tables.shapes import (
     adults,
     census,
+    frequencies,
     individuals,
     rates,
     recognition,
@@ -20,8 +20,8 @@ from poikilo.tables.shapes import (
     two_sex,
     values,
     vital_rates,
+    weather,
 )
-from poikilo.tables.weather import moments
 
 
 @dataclass(frozen=True)
@@ -53,9 +53,9 @@ SHAPES = {
     ),
     "stages": Shape(
         row="one sample, or one stage of it",
-        roles=order.ROLES,
-        tidy=order.tidy,
-        suits=order.suits,
+        roles=frequencies.ROLES,
+        tidy=frequencies.tidy,
+        suits=frequencies.suits,
         command="fit",
     ),
     "adults": Shape(
@@ -81,8 +81,8 @@ SHAPES = {
     ),
     "weather": Shape(
         row="one reading, or one day",
-        roles=moments.ROLES,
-        tidy=moments.tidy,
+        roles=weather.ROLES,
+        tidy=weather.tidy,
         suits=recognition.suits_weather,
         command="simulate",
     ),
@@ -154,7 +154,7 @@ def recognise(sheet: Sheet, expected: Sequence[str] = ()) -> str:
         shape = expected[0]
     else:
         shape = _likeliest(sheet, expected)
-        sheet.verdicts += recognition.cautions(sheet, shape) or order.cautions(sheet, shape)
+        sheet.verdicts += recognition.cautions(sheet, shape) or frequencies.cautions(sheet, shape)
     if expected and shape not in expected:
         raise InputError(
             f"{sheet.name} has the '{shape}' shape, which is for `poikilo {SHAPES[shape].command}`. Here the table "

@@ -15,7 +15,7 @@ from poikilo.tables.shapes.census import sex_columns
 from poikilo.tables.shapes.rates import survivors
 from poikilo.tables.shapes.two_sex import beside_sex
 from poikilo.tables.shapes.vital_rates import trait_named
-from poikilo.tables.weather.moments import date_columns, date_pieces
+from poikilo.tables.shapes.weather import date_columns, date_pieces
 
 MIN_INDIVIDUALS = 8  # rows at a temperature; fewer are taken for replicate means
 _SURELY_INDIVIDUALS = 20  # rows at a temperature; hardly a trial has so many replicates

@@ -10,8 +10,8 @@ from poikilo.analysis.outcome import group_label
 from poikilo.core.estimate import NAN, Estimate
 from poikilo.core.messages import Answer, Blank, InputError, Verdict
 from poikilo.inference.intervals import IntervalPlan
-from poikilo.tables.frequencies.order import stage_order
 from poikilo.tables.read import Trial
+from poikilo.tables.shapes.frequencies import stage_order
 from poikilo.times.stage_model import Samples, out_of_order
 from poikilo.times.stage_timetable import COHORT, EITHER, FRESH, Timetable, parameter_correlations, timetable
 from poikilo.times.stages.fitted import StageFrequency

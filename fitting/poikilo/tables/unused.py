@@ -14,13 +14,13 @@ import numpy as np
 import pandas as pd
 
 from poikilo.core.messages import Answer, Verdict, listing
+from poikilo.tables import plausibility
 from poikilo.tables.layouts.blocks import HEADING, SHEET
 from poikilo.tables.parsing import cells, roles
 from poikilo.tables.parsing.candidates import Values
 from poikilo.tables.parsing.sheet import Sheet
+from poikilo.tables.plausibility import Attempt
 from poikilo.tables.regimes import columns as regimes
-from poikilo.tables.review import plausibility
-from poikilo.tables.review.plausibility import Attempt
 from poikilo.tables.selection import MAX_LABELS, NOT_GROUPS
 from poikilo.tables.shapes import outcomes
 from poikilo.tables.shapes.stages import TOTAL

@@ -1,1 +1,0 @@
-"""The `stages` shape: the numbers present in each stage at each time."""
