@@ -16,6 +16,7 @@ from studies import (
     pooling,
     priors,
     published,
+    references,
     regimes,
     seasons,
     stages,
@@ -38,6 +39,7 @@ SIMULATED = {
         traits,
         groups,
         pooling,
+        references,
         seasons,
         planning,
     )

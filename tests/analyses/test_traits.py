@@ -139,7 +139,7 @@ def test_strains_are_compared_in_the_trait():
 def test_what_needs_development_refuses_a_trait(peaked):
     with refused("wrong-kind-of-result"):
         poikilo.simulate(peaked, sinusoid=(25, 5))
-    with refused("wrong-kind-of-result"):
+    with refused("unmatched-immatures"):
         poikilo.lifetable("example_strain_adults", immature_fit=peaked)
     for model in ("informed", "linear"):
         with refused("conflicting-options") as error:
