@@ -68,3 +68,31 @@ def test_survival_takes_named_equations_and_they_stay_within_one(tmp_path, no_dr
     predicted = poikilo.load(fit.save(tmp_path)).predict([18, 25], model="gaussian")
     assert predicted["survival"].tolist() == pytest.approx(survival([18, 25], 1.11)["survival"], rel=1e-3)
     assert predicted["survival_upper"].max() == 1
+
+
+def test_the_plateau_answers_for_a_table_of_survival():
+    fit = poikilo.fit(survival(range(10, 41, 3)), predict=[24])
+    assert (fit.model().name, fit.model().trait_name) == ("viability", "survival")
+    (predicted,) = fit.predict([24]).itertuples()
+    quoted = row(fit.summary, "viability", "survival", temperature=24)
+    assert [predicted.survival, predicted.survival_lower] == pytest.approx([quoted.estimate, quoted.lower])
+    with refused("wrong-kind-of-result"):
+        poikilo.simulate(fit, sinusoid=(25, 0))
+
+
+def test_survival_beside_development_is_predicted_by_name_but_drives_no_forecast():
+    fit = poikilo.fit(simulated_rates().assign(survival=[0.3, 0.7, 0.9, 0.9, 0.9, 0.8, 0.6, 0.1]), model="informed")
+    assert fit.model().name == "informed"
+    assert fit.predict([26], model="viability")["survival"].item() == pytest.approx(0.9, abs=0.03)
+    with refused("no-such-choice"):
+        poikilo.simulate(fit, sinusoid=(25, 0), model="viability")
+
+
+def test_survival_is_set_against_a_known_plateau(tmp_path, no_drawing):
+    fit = poikilo.fit(survival(NEW, level=0.8), reference=poikilo.fit(survival(range(10, 41, 3))))
+    ratio = row(fit, "reference", "ratio")
+    assert ratio.lower < 0.8 < ratio.upper < 1
+    updated = fit.model("updated")
+    assert updated.reference.name == "viability"
+    loaded = poikilo.load(fit.save(tmp_path)).model("updated")
+    np.testing.assert_allclose(loaded.draws([22]), updated.draws([22]), rtol=1e-6)

@@ -43,7 +43,9 @@ class GroupFits:
     @property
     def response_curves(self) -> list[ResponseCurve]:
         """Every curve against temperature, in the order in which they are preferred."""
-        return [one for one in (self.pooled, self.informed, self.average, *self.curves, self.updated) if one]
+        survival = self.viability if self.viability and self.viability.has_survival else None
+        of_a_fit = (self.pooled, self.informed, self.average, *self.curves, survival, self.updated)
+        return [*(one for one in of_a_fit if one), *(self.strain.models if self.strain else ())]
 
     @property
     def defaults(self) -> list[ResponseCurve]:
@@ -61,10 +63,8 @@ class GroupFits:
     @property
     def models(self) -> list[FittedModel]:
         models: list[FittedModel] = [*self.response_curves]
-        if self.viability:
+        if self.viability and not self.viability.has_survival:  # it has limits, but no curve
             models.append(self.viability)
-        if self.strain:
-            models += self.strain.models
         if self.times:
             models += self.times.distributions
         return [*models, *self.shapes, *self.frequencies]

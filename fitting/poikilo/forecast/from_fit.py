@@ -36,7 +36,8 @@ def require_development(fit: Outcome, forecast: str, or_strain: bool) -> None:
 def curve_to_run(fits: GroupFits, model: str | None) -> ResponseCurve:
     """Return the group's curve of this name, or else its default."""
     assert fits.default
-    return named([one for one in fits.models if isinstance(one, ResponseCurve)], model)[0] if model else fits.default
+    of_development = [curve for curve in fits.response_curves if curve.response == fits.response]
+    return named(of_development, model)[0] if model else fits.default
 
 
 class GroupUsed(NamedTuple):

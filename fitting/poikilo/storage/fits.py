@@ -37,7 +37,7 @@ from poikilo.storage.migrations import LogisticHatch
 from poikilo.tables.shapes.vital_rates import VITAL_RATES
 from poikilo.times.fitted import EMERGENCE, CommonShape, FittedDistribution, FittedTimes
 
-_VIABILITY_DATA = ("temperature", "completed", "total", "developed", "barren")
+_VIABILITY_DATA = ("temperature", "completed", "total", "developed")
 
 
 def _points_entry(points: Points) -> Entry:
@@ -187,6 +187,10 @@ def _standalone_entry(curve: ResponseCurve) -> Entry:
             entry, plan = informed_entry(curve), curve.plan
         case UpdatedCurve():
             entry, plan = _updated_entry(curve), curve.plan
+        case Viability():
+            entry, plan = _viability_entry(curve), curve.plan
+        case FittedHatch():
+            entry, plan = _hatch_entry(curve), curve.plan
         case _:
             raise TypeError(f"{curve!r} cannot be stored")
     return entry | {"plan": vars(plan), "response": asdict(curve.response)}
@@ -202,6 +206,8 @@ def _standalone(entry: Entry) -> ResponseCurve:
         POOLED: _pooled,
         "informed": informed_from,
         "updated": _updated,
+        "viability": _viability,
+        "hatch": _hatch,
     }
     return readers[entry["kind"]](entry, plan)
 
@@ -271,11 +277,13 @@ def informed_from(entry: Entry, plan: IntervalPlan) -> InformedCurve:
 
 
 def _viability_entry(model: Viability) -> Entry:
-    return {"kind": "viability", "counted": model.counted} | {name: getattr(model, name) for name in _VIABILITY_DATA}
+    data = {name: getattr(model, name) for name in _VIABILITY_DATA}
+    return {"kind": "viability", "counted": model.counted, **data, "barren": model.undeveloped}
 
 
 def _viability(entry: Entry, plan: IntervalPlan) -> Viability:
-    return Viability(counted=entry["counted"], plan=plan, **{name: tuple(entry[name]) for name in _VIABILITY_DATA})
+    data = {name: tuple(entry[name]) for name in _VIABILITY_DATA}
+    return Viability(counted=entry["counted"], plan=plan, undeveloped=tuple(entry["barren"]), **data)
 
 
 def _strain_entries(strain: Strain) -> Iterator[Entry]:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from poikilo.analysis.response import Response
 from poikilo.core.estimate import Array
 from poikilo.curves.shares.fitted_viability import ShareCurve
 from poikilo.curves.shares.plateau import PRIOR, Evidence, Normal
@@ -13,6 +14,7 @@ from poikilo.curves.shares.survival import among_replicates
 from poikilo.inference.streams import Stream
 
 HATCH = "hatch"
+HATCHING = Response(HATCH, "", "share")
 
 
 def hatch_evidence(temperature: Array, hatched: Array, eggs: Array) -> Evidence:
@@ -52,6 +54,11 @@ class FittedHatch(ShareCurve):
     @property
     def name(self) -> str:
         return HATCH
+
+    @property
+    def response(self) -> Response:
+        """Internal: what the curve gives."""
+        return HATCHING
 
     @cached_property
     def evidence(self) -> Evidence:

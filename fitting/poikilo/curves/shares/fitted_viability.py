@@ -2,16 +2,18 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from poikilo.analysis.fitted import FittedModel, believable
+from poikilo.analysis.response import SURVIVAL, Response
 from poikilo.core.estimate import NAN, Array, Estimate, percentiles
 from poikilo.core.messages import InputError
+from poikilo.curves.fitting.points import Points
+from poikilo.curves.response_curve import DrawnDescription, ResponseCurve
 from poikilo.curves.shares.plateau import (
     HALF,
     PARAMETERS,
@@ -34,7 +36,7 @@ VIABILITY = "viability"
 METHOD = "posterior"
 NOT_REACHED = "not-reached"
 SUMMARY_DRAWS = 1500  # behind estimates and limits, which therefore do not depend on how many draws are asked for
-MOST_OVERSHOOT = 3.0  # °C past the last tested temperature, beyond which a limit of an interval is only the prior's
+MAX_OVERSHOOT = 3.0  # °C past the last tested temperature, beyond which a limit of an interval is only the prior's
 MAX_EXACT = 500  # temperatures in one call. The median at more is interpolated among this many
 
 
@@ -62,11 +64,79 @@ def _with_unreached(covariance: Array, values: Array) -> Array:
     return covariance
 
 
+@dataclass(frozen=True)
+class Plateaus:
+    """The ensemble of a share: draws from the posterior of its plateau, and their median at each temperature."""
+
+    posterior: PlateauPosterior
+    stream: Stream
+    plan: IntervalPlan
+
+    @property
+    def has_draws(self) -> bool:
+        return self.plan.method != "none"
+
+    @property
+    def method(self) -> str:
+        return METHOD if self.has_draws else "none"
+
+    @property
+    def span(self) -> tuple[float, float]:
+        coldest, warmest = self.posterior.evidence.temperature[[0, -1]].tolist()
+        return coldest, warmest
+
+    @cached_property
+    def _sample(self) -> WeightedSample:
+        return self.posterior.sample(self.stream.generator(self.plan.seed))
+
+    @cached_property
+    def parameters(self) -> Array:
+        """The rows of parameters behind estimates and limits."""
+        return parameters_at(self._sample.resample(SUMMARY_DRAWS))
+
+    @cached_property
+    def _drawn_parameters(self) -> Array:
+        return parameters_at(self._sample.resample(self.plan.draws))
+
+    def _shares(self, parameters: Array, temperature: Array) -> Array:
+        """Evaluate rows of parameters. A share that is known at one temperature only is taken to hold at all."""
+        coldest, warmest = self.span
+        return plateau(parameters, temperature if coldest < warmest else np.full(temperature.shape, coldest))
+
+    def central(self, temperature: Array) -> Array:
+        flat = temperature.ravel()
+        grid = flat if len(flat) <= MAX_EXACT else np.linspace(np.nanmin(flat), np.nanmax(flat), MAX_EXACT)
+        median = np.median(self._shares(self.parameters, grid), axis=0)
+        return (median if grid is flat else np.interp(flat, grid, median))[None]
+
+    def draws(self, temperature: Array) -> Array:
+        return self._shares(self._drawn_parameters, temperature)
+
+    def band(self, temperature: Array) -> Estimate[Array]:
+        """Estimate the share with its limits, at a flat array of temperatures."""
+        shares = self._shares(self.parameters, temperature)
+        median = np.median(shares, axis=0)
+        if not self.has_draws:
+            unknown = np.full_like(median, NAN)
+            return Estimate(median, unknown, unknown, unknown)
+        lower, upper = percentiles(shares, self.plan.level)
+        return Estimate(median, shares.std(axis=0), lower, upper, method=METHOD)
+
+
+class ShareDescription(DrawnDescription):
+    def __init__(self, curve: "ShareCurve") -> None:
+        super().__init__(curve)
+        self._band = curve.ensemble.band
+
+    def values(self, temperature: Array) -> Estimate[Array]:
+        return self._band(temperature)
+
+
 @dataclass(frozen=True, repr=False, eq=False)
-class ShareCurve(FittedModel):
+class ShareCurve(ResponseCurve):
     """A share against temperature, as the posterior of a plateau with a cold and a warm shoulder.
 
-    A kind of share gives its priors, its stream of random numbers, and what its counts are worth as `evidence`.
+    A kind of share gives its response, its priors, its stream of random numbers, and its counts as `evidence`.
     """
 
     prior: ClassVar[Prior]
@@ -85,38 +155,42 @@ class ShareCurve(FittedModel):
         """Internal: the share at every tested temperature, mishaps included."""
 
     @property
+    def no_development(self) -> tuple[float, ...]:
+        """Internal: none, since a share of 0 is a point like any other."""
+        return ()
+
+    @cached_property
+    def points(self) -> Points:
+        """Internal: the known shares, without mishaps."""
+        seen = self.evidence.without_mishaps()
+        return Points(seen.temperature, seen.share, seen.se, "none").only(~np.isnan(seen.share))
+
+    @property
     def span(self) -> tuple[float, float]:
         """The coldest and the warmest tested temperature. Beyond them, the prior decides."""
         coldest, warmest = self.evidence.temperature[[0, -1]].tolist()
         return coldest, warmest
 
-    def without_draws(self) -> Self:
-        """Internal: a copy that makes its draws again on first use, so that thousands can be held at once."""
-        return replace(self)
+    def _posterior(self) -> PlateauPosterior:
+        return PlateauPosterior(self.evidence.without_mishaps(), self.prior, self.tail_prior)
 
     @cached_property
-    def _sample(self) -> WeightedSample:
-        posterior = PlateauPosterior(self.evidence.without_mishaps(), self.prior, self.tail_prior)
-        return posterior.sample(self.stream.generator(self.plan.seed))
+    def ensemble(self) -> Plateaus:
+        return Plateaus(self._posterior(), self.stream, self.plan)
 
-    @cached_property
-    def _curves(self) -> Array:
-        return parameters_at(self._sample.resample(SUMMARY_DRAWS))
-
-    @cached_property
-    def _drawn_curves(self) -> Array:
-        return parameters_at(self._sample.resample(self.plan.draws))
+    def describe(self) -> ShareDescription:
+        return ShareDescription(self)
 
     @cached_property
     def _peak(self) -> float:
-        return float(np.median(self._curves[:, PARAMETERS.index("peak")]))
+        return float(np.median(self.ensemble.parameters[:, PARAMETERS.index("peak")]))
 
     def _crossing(self, name: str, fraction: float, warm: bool) -> Estimate[float]:
         """Estimate where the share falls to a fraction of its peak.
 
         That was reached if the curve, or the last temperature's own share, fell so far.
         """
-        draws = self._curves[:, PARAMETERS.index(name)]
+        draws = self.ensemble.parameters[:, PARAMETERS.index(name)]
         median = float(np.median(draws))
         lower, upper = map(float, percentiles(draws, self.plan.level))
         coldest, warmest = self.span
@@ -128,9 +202,9 @@ class ShareCurve(FittedModel):
             inner = max(upper, coldest)
         if not reached:
             return _open_limit(inner, warm, METHOD)
-        if lower < coldest - MOST_OVERSHOOT:
+        if lower < coldest - MAX_OVERSHOOT:
             lower = -np.inf
-        if upper > warmest + MOST_OVERSHOOT:
+        if upper > warmest + MAX_OVERSHOOT:
             upper = np.inf
         value = min(max(median, coldest), warmest)
         return Estimate(value, float(draws.std()), min(lower, value), max(upper, value), "°C", METHOD)
@@ -150,83 +224,11 @@ class ShareCurve(FittedModel):
 
     def _parameters(self) -> tuple[Sequence[str], Array]:
         names = [*PARAMETERS, "tail"] if self.tail_prior else PARAMETERS
-        tail = np.median(self._curves[:, len(PARAMETERS) :], axis=0)
+        tail = np.median(self.ensemble.parameters[:, len(PARAMETERS) :], axis=0)
         return names, np.array([self._peak, *(limit.value for limit in self.limits.values()), *tail])
 
     def _covariance(self) -> Array:
-        return _with_unreached(np.cov(self._curves.T), self._parameters()[1])
-
-    def _shares(self, curves: Array, temperature: Array) -> Array:
-        """Evaluate rows of parameters. A share that is known at one temperature only is taken to hold at all."""
-        coldest, warmest = self.span
-        return plateau(curves, temperature if coldest < warmest else np.full(temperature.shape, coldest))
-
-    def curves(self, temperature: Array, drawn: bool) -> Array:
-        """Internal: one row of posterior medians, or a row for each draw, on whole batches and with no checks."""
-        if drawn:
-            return self._shares(self._drawn_curves, temperature)
-        flat = temperature.ravel()
-        if len(flat) <= MAX_EXACT:
-            return np.median(self._shares(self._curves, flat), axis=0, keepdims=True)
-        grid = np.linspace(np.nanmin(flat), np.nanmax(flat), MAX_EXACT)
-        return np.interp(flat, grid, self.curves(grid, drawn=False)[0])[None]
-
-    def band(self, temperature: Array) -> Estimate[Array]:
-        """Internal: the share with its limits, at a flat array of temperatures."""
-        draws = self._shares(self._curves, temperature)
-        lower, upper = percentiles(draws, self.plan.level)
-        return Estimate(np.median(draws, axis=0), draws.std(axis=0), lower, upper, method=METHOD)
-
-    def _require_curve(self) -> None:
-        """Raise an `InputError` if the records give no curve."""
-
-    def value(self, temperatures: ArrayLike) -> Array:
-        """The share, from 0 to 1. Beyond the tested temperatures it rests on the prior.
-
-        Args:
-            temperatures: In °C: a number, or an array of any shape.
-
-        Returns:
-            An array of the same shape: the posterior median at each temperature.
-
-        Raises:
-            InputError: If the trial has neither counts nor shares.
-
-        Example:
-            >>> viability = poikilo.fit("example_strain_aquatic").model("viability")
-            >>> viability.value([25]).round(1)
-            array([0.9])
-        """
-        celsius = believable(temperatures)
-        self._require_curve()
-        return self.curves(celsius, drawn=False).reshape(np.shape(temperatures))
-
-    def draws(self, temperatures: ArrayLike) -> Array:
-        """Shares on plausible curves, to carry the fit's uncertainty into a calculation of your own.
-
-        A row is one whole curve, and is the same curve in every call. The fit's `draws` and `seed` set the rows.
-
-        Args:
-            temperatures: In °C: a number, or an array of any shape.
-
-        Returns:
-            An array with a first axis of draws, and then the shape of `temperatures`.
-
-        Raises:
-            InputError: If the trial has neither counts nor shares, or was fitted with no intervals.
-
-        Example:
-            >>> viability = poikilo.fit("example_strain_aquatic").model("viability")
-            >>> viability.draws([18, 24]).shape
-            (2000, 2)
-        """
-        celsius = believable(temperatures)
-        self._require_curve()
-        if self.plan.method == "none":
-            raise InputError(
-                f"{self.name} has no draws, because it was fitted with no intervals. Fit it with them.", code="no-draws"
-            )
-        return self.curves(celsius, drawn=True).reshape(self.plan.draws, *np.shape(temperatures))
+        return _with_unreached(np.cov(self.ensemble.parameters.T), self._parameters()[1])
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -247,19 +249,24 @@ class Viability(ShareCurve):
     stream = Stream.VIABILITY
 
     counted: bool  # as in a Completion, which may be empty
-    developed: tuple[float, ...]
-    barren: tuple[float, ...]
+    developed: tuple[float, ...]  # the temperatures with a rate
+    undeveloped: tuple[float, ...]  # and those with no development
 
     @property
     def name(self) -> str:
         return VIABILITY
+
+    @property
+    def response(self) -> Response:
+        """Internal: what the curve gives."""
+        return SURVIVAL
 
     @cached_property
     def evidence(self) -> Evidence:
         completion = Completion(
             np.array(self.temperature), np.array(self.completed), np.array(self.total), self.counted
         )
-        return gather(completion, np.array(self.developed), np.array(self.barren))
+        return gather(completion, np.array(self.developed), np.array(self.undeveloped))
 
     @property
     def has_survival(self) -> bool:
@@ -275,7 +282,7 @@ class Viability(ShareCurve):
     def limit_draws(self, name: str, count: int) -> Array:
         """Internal: of one of the `limits` that the trial reached."""
         if self.has_survival:
-            return np.resize(self._curves[:, PARAMETERS.index(name)], count)
+            return np.resize(self.ensemble.parameters[:, PARAMETERS.index(name)], count)
         limit = self.limits[name]
         generator = Stream.VIABLE_LIMITS.generator(self.plan.seed, list(self.limits).index(name))
         return limit.lower + limit.width * (generator.permutation(count) + 0.5) / max(count, 1)
@@ -297,13 +304,14 @@ class Viability(ShareCurve):
             return super()._covariance()
         return _with_unreached(np.diag([limit.se**2 for limit in self.limits.values()]), self._parameters()[1])
 
-    def _require_curve(self) -> None:
+    def _posterior(self) -> PlateauPosterior:
         if not self.has_survival:
             raise InputError(
                 "This trial says only at which temperatures there was development, so it gives the viable range "
                 "but no survival. Add how many completed the stage at each temperature, or what share.",
                 code="no-survival",
             )
+        return super()._posterior()
 
     def survival(self, temperatures: ArrayLike) -> Array:
         """The share that completes the stage. Beyond the tested temperatures it rests on the prior.

@@ -19,17 +19,21 @@ from poikilo.inference.samplers import WeightedSample, adaptive_sample
 
 USUAL_COHORT = 50  # the insects taken to be behind a share, or a temperature, that comes with no count
 ASSUMED_DF = 2  # what that guess, or the binomial law, is worth beside the scatter measured among replicates
-MOST_INSECTS = 150  # at one temperature. More would pin a shoulder's foot more tightly than its form can be trusted
+MAX_INSECTS = 150  # at one temperature. More would pin a shoulder's foot more tightly than its form can be trusted
 MISHAP_CHANCE = 0.01  # a total loss that is less likely than this, given its neighbours, has some other cause
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """One entry for each temperature, from cold to warm."""
+    """What a trial says of a share, with one entry for each temperature, from cold to warm."""
 
     temperature: Array
     share: Array  # that completed; NaN where some did, but it is not known how many
     insects: Array  # how many independent insects the share is worth
+
+    @property
+    def se(self) -> Array:
+        return np.sqrt(self.share * (1 - self.share) / self.insects)
 
     @property
     def failed(self) -> Array:
@@ -56,7 +60,7 @@ class Evidence:
         return Evidence(self.temperature[kept], self.share[kept], self.insects[kept])
 
     def brackets(self) -> Array:
-        """For the cold side and the warm, the two temperatures between which development stops. Infinite if open."""
+        """Find the two temperatures between which development stops, in the cold and in the heat. Infinite if open."""
         completed = np.flatnonzero(~self.failed)
         padded = np.concatenate([[-np.inf], self.temperature, [np.inf]])
         first = completed[0] + 1
@@ -65,7 +69,7 @@ class Evidence:
 
 
 def _dispersion(completion: Completion) -> float:
-    """The variance of a replicate, as a multiple of the binomial's for its `total`."""
+    """Estimate the variance of a replicate, as a multiple of the binomial's for its `total`."""
     assumed = 1.0 if completion.counted else 1 / USUAL_COHORT
     measured = among_replicates(completion.temperature, completion.completed, completion.total)
     if measured is None:
@@ -74,9 +78,12 @@ def _dispersion(completion: Completion) -> float:
     return max(pooled, 1.0) if completion.counted else pooled
 
 
-def gather(completion: Completion, developed: Array, barren: Array) -> Evidence:
-    """Where `completion` has a temperature, it overrules the other two. A rate overrules a replicate with none."""
-    temperature = np.unique(np.concatenate([completion.temperature, developed, barren]))
+def gather(completion: Completion, developed: Array, no_development: Array) -> Evidence:
+    """Combine counts of survivors with the temperatures that had development, and those that had none.
+
+    Where `completion` has a temperature, it overrules the other two. A rate overrules a replicate with none.
+    """
+    temperature = np.unique(np.concatenate([completion.temperature, developed, no_development]))
     share = np.where(np.isin(temperature, developed), np.nan, 0.0)
     insects = np.full(len(temperature), float(USUAL_COHORT))
     if len(completion.temperature):
@@ -84,7 +91,7 @@ def gather(completion: Completion, developed: Array, barren: Array) -> Evidence:
         total = np.bincount(index, completion.total)
         places = np.searchsorted(temperature, measured)
         share[places] = np.clip(np.bincount(index, completion.completed) / total, 0, 1)
-        insects[places] = np.minimum(total / _dispersion(completion), MOST_INSECTS)
+        insects[places] = np.minimum(total / _dispersion(completion), MAX_INSECTS)
     return Evidence(temperature, share, insects)
 
 
@@ -92,9 +99,9 @@ PARAMETERS = ("peak", "viable_min", "half_min", "half_max", "viable_max")
 VIABLE = 0.05  # of the peak
 HALF = 0.5
 TAIL_DF = 7  # of Student's t, so that one wild incubator does not bend the curve
-MOST_LOG_HAZARD = 30  # far beyond any survivor, and short of overflow
-MOST_CELLS = 15_000  # temperatures by curves, in one array. Larger arrays take longer to allocate than to fill
-LEAST_SURVIVAL = 1e-5  # in the likelihood, so that a straggler far beyond a limit cannot drag the shoulder out to it
+MAX_LOG_HAZARD = 30  # far beyond any survivor, and short of overflow
+MAX_CELLS = 15_000  # temperatures by curves, in one array. Larger arrays take longer to allocate than to fill
+MIN_SHARE = 1e-5  # in the likelihood, so that a straggler far beyond a limit cannot drag the shoulder out to it
 CENTRE_SD = 10.0  # °C. The plateau may lie anywhere about the temperatures at which insects survived
 NARROWEST = 0.05  # °C, of a shoulder or of the plateau
 MIN_TAIL = 1e-6  # which is divided by
@@ -106,11 +113,13 @@ class Normal(NamedTuple):
     sd: float
 
     def log_density(self, value: Array) -> Array:
-        """Up to a constant."""
+        """Evaluate the log density, up to a constant."""
         return -0.5 * ((value - self.mean) / self.sd) ** 2
 
 
 class Prior(NamedTuple):
+    """The prior of a plateau, in the sampler's coordinates."""
+
     logit_peak: Normal
     log_breadth: Normal  # °C between the half points
     # The cube root of the °C from a half point to its viable limit. A log would allow shoulders of 20 °C and more.
@@ -142,7 +151,7 @@ def _log_share(parameters: Array, temperature: Array) -> Array:
     distance = (np.atleast_2d(temperature).T - centre) / half_distance
     with np.errstate(divide="ignore"):
         log_hazard = np.where(distance < 0, cold_power, warm_power) * np.log(np.abs(distance))
-    hazard = at_half * np.exp(np.clip(log_hazard, -MOST_LOG_HAZARD, MOST_LOG_HAZARD))
+    hazard = at_half * np.exp(np.clip(log_hazard, -MAX_LOG_HAZARD, MAX_LOG_HAZARD))
     return np.log(peak) - (np.log1p(hazard) / tail[0] if tail else hazard)
 
 
@@ -165,7 +174,7 @@ def parameters_at(z: Array) -> Array:
 
 
 def _share_likelihood(share: Array, insects: Array, flank: Array, log_expected: Array, scatter: Array) -> Array:
-    """The log of a quasi-likelihood: the binomial deviance, over the variance of sampling plus that of incubators.
+    """Compute a log quasi-likelihood: the binomial deviance, over the variance of sampling and of incubators.
 
     It stands in for an integral over each incubator's error in logits, which would be many times slower.
     """
@@ -222,7 +231,7 @@ class PlateauPosterior:
     def log_likelihood(self, z: Array) -> Array:
         evidence = self.evidence
         known = ~np.isnan(evidence.share)
-        log_expected = np.maximum(_log_share(parameters_at(z), evidence.temperature), np.log(LEAST_SURVIVAL))
+        log_expected = np.maximum(_log_share(parameters_at(z), evidence.temperature), np.log(MIN_SHARE))
         scatter = np.exp(z[:, SCATTER])
         of_shares = _share_likelihood(
             evidence.share[known, None],
@@ -235,13 +244,13 @@ class PlateauPosterior:
         return of_shares.sum(axis=0) + np.log(some_complete).sum(axis=0)
 
     def log_density(self, z: Array) -> Array:
-        pieces = np.array_split(z, 1 + len(z) * len(self.evidence.temperature) // MOST_CELLS)
+        pieces = np.array_split(z, 1 + len(z) * len(self.evidence.temperature) // MAX_CELLS)
         with np.errstate(all="ignore"):
             density = self.log_prior(z) + np.concatenate([self.log_likelihood(piece) for piece in pieces])
         return np.where(np.isnan(density), -np.inf, density)
 
     def _start(self) -> tuple[Array, Array]:
-        """A rough mean and SD of each coordinate. The half points start just outside the temperatures that did well."""
+        """Guess each coordinate's mean and SD. The half points start just outside the temperatures that did well."""
         best = np.nanmax(self.evidence.share)
         good = self.evidence.temperature[~self.evidence.flanks]
         margin = 3.0  # °C, about half of a usual step between temperatures

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from poikilo.analysis.findings import Findings
-from poikilo.core.estimate import NAN, Array, Estimate, Numbers
+from poikilo.core.estimate import NAN, Array, Estimate
 from poikilo.core.messages import Verdict, listing
 from poikilo.curves.shares.fitted_viability import VIABILITY, Viability
 from poikilo.curves.shares.survival import Completion
@@ -23,11 +23,11 @@ def _distinct(temperatures: Array) -> tuple[float, ...]:
 
 
 def fit_viability(
-    completion: Completion | None, developed: Array, barren: Array, plan: IntervalPlan
+    completion: Completion | None, developed: Array, undeveloped: Array, plan: IntervalPlan
 ) -> Viability | None:
     """Fit the viable range, and survival if there are shares of survivors.
 
-    `developed` and `barren` are the tested temperatures with a rate, and with no development.
+    `developed` and `undeveloped` are the tested temperatures with a rate, and with no development.
     Returns None with fewer than two temperatures, or if no insect completed the stage at any.
     """
     replicates = np.empty((0, 3))
@@ -42,7 +42,7 @@ def fit_viability(
         total=tuple(total),
         counted=completion is not None and completion.counted,
         developed=_distinct(developed),
-        barren=_distinct(barren),
+        undeveloped=_distinct(undeveloped),
         plan=plan,
     )
     if len(model.evidence.temperature) < 2 or model.evidence.failed.all():
@@ -50,33 +50,15 @@ def fit_viability(
     return model
 
 
-def _as_planned(estimate: Estimate[Numbers], plan: IntervalPlan) -> Estimate[Numbers]:
+def _as_planned(estimate: Estimate[float], plan: IntervalPlan) -> Estimate[float]:
     if plan.method == "none":
         return replace(estimate, se=NAN, lower=NAN, upper=NAN, method="")
     return estimate
 
 
-def _record_survival(model: Viability, asked: Array, findings: Findings) -> None:
-    tested = model.evidence.temperature
-    temperatures = np.union1d(tested, asked)
-    survival = _as_planned(model.band(temperatures), model.plan)
-    for i, at in enumerate(temperatures):
-        estimate = survival.at(i)
-        if not tested[0] <= at <= tested[-1]:
-            estimate = estimate.flagged("extrapolated")
-        findings.add(VIABILITY, "survival", estimate, at)
-    grid = np.linspace(tested[0], tested[-1], GRID_POINTS)
-    band = _as_planned(model.band(grid), model.plan)
-    findings.rows(
-        "curves",
-        model=VIABILITY,
-        quantity="survival",
-        temperature=grid,
-        estimate=band.value,
-        lower=band.lower,
-        upper=band.upper,
-        flags="",
-    )
+def _survival(model: Viability, asked: Array) -> Findings:
+    listed = np.union1d(model.evidence.temperature, asked)
+    return model.describe().tabulated({}, listed, np.linspace(*model.span, GRID_POINTS))
 
 
 def _off_the_curve(model: Viability) -> Array:
@@ -113,5 +95,5 @@ def record_viability(model: Viability, asked: Array, findings: Findings) -> None
     for name, limit in model.limits.items():
         findings.add(VIABILITY, name, _as_planned(limit, model.plan))
     if model.has_survival:
-        _record_survival(model, asked, findings)
+        findings.extend(_survival(model, asked))
     findings.verdicts += _verdicts(model)

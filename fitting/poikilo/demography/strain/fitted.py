@@ -5,14 +5,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from poikilo.analysis.response import Response
 from poikilo.core.estimate import Array
 from poikilo.core.messages import InputError
 from poikilo.curves.average import AveragedCurve
-from poikilo.curves.shares.fitted_hatch import HATCH, FittedHatch
+from poikilo.curves.shares.fitted_hatch import HATCH, HATCHING, FittedHatch
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.models.population import Flows, leading_eigenvalue, offspring_number, q0_landmarks
 
 USUAL_HATCH = 0.5  # Yang's k, for a strain whose hatch is neither recorded nor given
+
+
+def vital_response(name: str) -> Response:
+    """Say what the curve of a vital rate, or of hatch, gives."""
+    return HATCHING if name == HATCH else Response(name.replace("_", " "), "per day", "counts")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -33,6 +39,10 @@ class VitalRate(AveragedCurve):
     @property
     def name(self) -> str:
         return self.vital_rate
+
+    @property
+    def response(self) -> Response:
+        return vital_response(self.vital_rate)
 
 
 @dataclass(frozen=True)
@@ -130,12 +140,12 @@ class Strain:
 
     def flows(self, temperature: Array, drawn: Collection[str] = ()) -> Flows:
         """Compute the flows: one row at the estimates, or a row for each draw of the models named in `drawn`."""
-        eggs, female_deaths, aquatic_deaths, emergence = (
-            rate.ensemble.draws(temperature) if rate.name in drawn else rate.ensemble.central(temperature)
-            for rate in self.rates
+        return self.demography.flows(
+            *(
+                model.ensemble.draws(temperature) if model.name in drawn else model.ensemble.central(temperature)
+                for model in self.models
+            )
         )
-        hatch = self.hatch.curves(temperature, HATCH in drawn) if self.hatch else None
-        return self.demography.flows(eggs, female_deaths, aquatic_deaths, emergence, hatch)
 
     def q0(self, temperature: Array, drawn: Collection[str] = ()) -> Array:
         return offspring_number(self.flows(temperature, drawn))

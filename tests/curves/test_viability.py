@@ -24,14 +24,14 @@ STEPS = (10, 15, 20, 25, 30, 35, 40)
 HUMP = (0, 40, 85, 90, 88, 60, 0)
 
 
-def counts(temperatures, completed, total=100, developed=(), barren=(), **plan):
+def counts(temperatures, completed, total=100, developed=(), undeveloped=(), **plan):
     temperatures = np.array(temperatures, dtype=float)
     completion = Completion(temperatures, np.array(completed, dtype=float), np.full(len(temperatures), total))
-    return fit_viability(completion, np.array(developed), np.array(barren), IntervalPlan(**plan))
+    return fit_viability(completion, np.array(developed), np.array(undeveloped), IntervalPlan(**plan))
 
 
-def presence(developed, barren, **plan):
-    return fit_viability(None, np.array(developed), np.array(barren), IntervalPlan(**plan))
+def presence(developed, undeveloped, **plan):
+    return fit_viability(None, np.array(developed), np.array(undeveloped), IntervalPlan(**plan))
 
 
 def recorded(model, asked=()):
@@ -106,7 +106,7 @@ def test_a_straggler_does_not_drag_the_shoulder():
     assert model.survival(25) == pytest.approx(0.9, abs=0.05)
 
 
-def test_a_barren_temperature_between_good_ones_is_a_mishap():
+def test_a_undeveloped_temperature_between_good_ones_is_a_mishap():
     bare = presence([15, 20, 30], [25, 35])
     counted = counts(STEPS, [0, 40, 85, 0, 88, 60, 0])
     assert bare.viable_range == (-np.inf, 32.5)
@@ -126,7 +126,7 @@ def test_survival_with_no_plateau_is_cautioned():
 
 
 def test_temperatures_with_no_count_still_tell():
-    model = counts([20, 25, 30], [90, 90, 90], developed=[15, 20, 25, 30, 34], barren=[37])
+    model = counts([20, 25, 30], [90, 90, 90], developed=[15, 20, 25, 30, 34], undeveloped=[37])
     assert 33 < model.viable_range[1] < 37
     assert model.viable_range[0] == -np.inf
 
@@ -160,7 +160,7 @@ def test_replicates_that_disagree_widen_the_band():
     alike = counts(temperatures, [14, 15, 15, 16] * 3, 25)
     unlike = counts(temperatures, [5, 10, 21, 24] * 3, 25)
     middle = np.array([25.0])
-    assert unlike.band(middle).width > 1.3 * alike.band(middle).width
+    assert unlike.describe().values(middle).width > 1.3 * alike.describe().values(middle).width
 
 
 def test_row_order_and_storage_change_nothing():
@@ -182,7 +182,7 @@ def test_rows_and_draws():
     findings = recorded(model, [22, 25, 45])
     survival = {row.temperature: row.estimate for row in findings.estimates if row.quantity == "survival"}
     assert list(survival) == [10, 15, 20, 22, 25, 30, 35, 40, 45]
-    assert [at for at, estimate in survival.items() if estimate.flags] == [45]
+    assert [at for at, estimate in survival.items() if "extrapolated" in estimate.flags] == [45]
     assert survival[22].value == model.survival(22) == counts(STEPS, HUMP).survival(22)
     (band,) = findings.blocks["curves"]
     assert (band["lower"] <= band["estimate"]).all() and (band["estimate"] <= band["upper"]).all()
