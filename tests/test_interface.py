@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import poikilo
-from poikilo.api.arguments import Reading
+from poikilo.api.options import Reading
 from poikilo.api.papers import Reproductions
 from poikilo.models.curve import CURVES, rate_curve
 from poikilo.models.parameter import Parameter

@@ -92,7 +92,7 @@ def test_app(tmp_path):
         fields = [("source", source), ("where", "stage=preadult"), ("intervals", "wald")]
         form = server.post("/form/fit", *fields).text
         assert "8 rows were read" in form and 'name="weights"' in form and 'name="pool"' in form
-        assert "Invalid value" in server.post("/run/fit", *fields, ("seed", "one")).text
+        assert "not a whole number" in server.post("/run/fit", *fields, ("seed", "one")).text
         result = server.run("fit", *fields)
         assert "0.0666" in server.ask(f"{result}/files/report.html").text
         assert server.ask(f"{result}/folder.zip").data.startswith(b"PK")

@@ -28,8 +28,8 @@ if TYPE_CHECKING:
     from poikilo.api.maps import risk_map
     from poikilo.api.papers import dataset, reproduce
     from poikilo.api.plans import plan
-    from poikilo.api.results import Fit, Result, RiskMap, load
-    from poikilo.api.trials import fit, read
+    from poikilo.api.results import Fit, Result, RiskMap
+    from poikilo.api.trials import fit, load, read
 
 __all__ = [
     "Answer",
@@ -72,8 +72,8 @@ _HOMES = {
     "poikilo.api.maps": ("risk_map",),
     "poikilo.api.papers": ("dataset", "reproduce"),
     "poikilo.api.plans": ("plan",),
-    "poikilo.api.results": ("Fit", "Result", "RiskMap", "load"),
-    "poikilo.api.trials": ("fit", "read"),
+    "poikilo.api.results": ("Fit", "Result", "RiskMap"),
+    "poikilo.api.trials": ("fit", "load", "read"),
 }
 
 

@@ -1,26 +1,22 @@
-"""From the commands' flags to forms and back, with no server."""
+"""From the declared options to forms and back, with no server."""
 
 import inspect
+import re
 from pathlib import Path
 
 import pytest
 
-import poikilo
-from poikilo.app.forms.commands import Kind
+from poikilo import Answer, Blank, InputError
+from poikilo.api.commands import ANALYSES
 from poikilo.app.forms.form_view import form_view
-from poikilo.app.forms.offers import Offer, Offering
-from poikilo.app.forms.settings import Settings, flags_in
+from poikilo.app.forms.offers import Labels, Offering
+from poikilo.app.forms.settings import COMMANDS, Settings
 from poikilo.app.opening import for_new_table, settings_for
 from poikilo.app.routes import page
-from poikilo.app.tasks import EXAMPLES, LABELS, TASKS
+from poikilo.app.tasks import EXAMPLES, TASKS
 from poikilo.app.workspace import Workspace
-from poikilo.cli import with_commands
-from poikilo.cli.described import described
-from poikilo.tables.options import as_flags
 
 SHEETS = Path(__file__).parent.parent / "fixtures/sheets"
-
-COMMANDS = described(with_commands())
 
 
 @pytest.fixture
@@ -30,7 +26,7 @@ def workspace(tmp_path, monkeypatch):
 
 
 def settings(command, *pairs):
-    return Settings.of(COMMANDS[command], pairs)
+    return Settings.of(command, pairs)
 
 
 def view_of(workspace, text, *pairs, command="fit"):
@@ -49,12 +45,11 @@ def html_of(view):
 def test_the_page_names_only_options_that_the_commands_have():
     assert TASKS.keys() == COMMANDS.keys()
     assert [name for key, task in TASKS.items() for name in task.first if name not in COMMANDS[key].options] == []
-    assert LABELS.keys() <= {name for command in COMMANDS.values() for name in command.options}
 
 
 def test_every_option_of_fit_has_a_control_but_those_that_are_withheld(workspace, run):
-    flags = {word[2:] for word in run("fit", "--help").out.split() if word.startswith("--") and word[-1].isalpha()}
-    withheld = {"help", "out", "jobs", "scheduler", "no-report"}
+    flags = set(re.findall(r"--([a-z-]+)", run("fit", "--help").out))
+    withheld = {"out", "jobs", "scheduler", "no-report"}
     by_menus = {"by", "column", "ignore", "stage-column", "compare", "no-cumulative"}
     html = html_of(form_view(settings("fit", ("source", "lysyk1987_table1")), workspace))
     assert {name for name in flags if f'name="{name}"' not in html} == withheld | by_menus | {"sheet"}
@@ -62,28 +57,26 @@ def test_every_option_of_fit_has_a_control_but_those_that_are_withheld(workspace
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_every_argument_that_is_a_path_is_kept_to_the_work_folder(name):
-    function = getattr(poikilo, {"map": "risk_map"}.get(name, name.replace("-", "_")))
-    options = COMMANDS[name].options
-    for place, parameter in enumerate(inspect.signature(function).parameters.values()):
-        flag = parameter.name.replace("_", "-")
-        option = options.get(flag) or (options["source"] if place == 0 else None)
-        if option and any(word in str(parameter.annotation) for word in ("PathLike", "Climate")):
-            assert option.kind in (Kind.FILE, Kind.SAVED), flag
+    parameters = inspect.signature(ANALYSES[name].function).parameters
+    for option in COMMANDS[name].options.values():
+        annotation = str(getattr(parameters.get(option.keyword), "annotation", ""))
+        assert option.is_path == any(word in annotation for word in ("PathLike", "Source", "Saved", "Climate"))
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.title)
 def test_every_example_reads_with_no_question(example, workspace):
-    [table] = form_view(settings(example.command, *example.flags), workspace).tables
+    [table] = form_view(settings(example.command, *example.fields), workspace).tables
     assert table.problem is None and table.picture and table.rows
 
 
 @pytest.mark.parametrize("sheet", sorted(SHEETS.iterdir()), ids=lambda path: path.name)
 def test_every_untidy_sheet_is_shown_with_no_flag_left_to_type(sheet, workspace):
     (workspace.root / "data" / sheet.name).write_bytes(sheet.read_bytes())
-    view = form_view(settings_for(f"data/{sheet.name}", COMMANDS), workspace)
+    view = form_view(settings_for(f"data/{sheet.name}"), workspace)
     [table] = view.tables
-    sentences = [pieces for _, pieces in table.said] + (table.problem.lines if table.problem else [])
-    assert [piece for pieces in sentences for piece in pieces if isinstance(piece, str) and "--" in piece] == []
+    messages = [*table.said, *filter(None, [table.problem])]
+    texts = [text for one in messages for text in (*one.lines, *(offer.label for offer in one.offers))]
+    assert [text for text in texts if re.search(r"--[a-z]|`\w+`", text)] == []
     assert table.rows and (table.problem or table.picture) and sheet.name in html_of(view)
 
 
@@ -103,36 +96,55 @@ def test_the_python_shown_has_the_commands_arguments(workspace):
 
 
 @pytest.mark.parametrize("header", ["Mean days", "it's", 'a "b"', "$x's", "a=b", "--by", "-5", "a\\", "Größe (µm)"])
-def test_any_header_survives_the_flags(header):
-    assert list(flags_in(COMMANDS["fit"], as_flags({"by": header, "columns": {"time": header}}))) == [
-        ("by", header),
-        ("column", f"time={header}"),
-    ]
+def test_any_header_survives_a_button(header):
+    offer = Offering(settings("fit")).offer(Answer("Take it", {"by": [header], "columns": {"time": header}}))
+    assert settings("fit", ("take", offer.take)).values == {"by": [header], "column": [f"time={header}"]}
+
+
+BEFORE = {"by": ["diet"], "model": ["informed"], "column": ["time=a", "n=b"], "pool": ["yes"], "level": ["0.9"]}
 
 
 @pytest.mark.parametrize(
-    ("text", "offers"),
+    ("changes", "after", "focus"),
     [
-        ("To keep them apart, add --by year.", [Offer("Group by year", "--by year")]),
-        ("So --by cannot use it.", [Offer("Compare groups by…", focus="by")]),
-        ("Add --check-interval 0.125, or not.", [Offer("Check interval: 0.125", "--check-interval 0.125")]),
-        ("Give --temperature °C.", [Offer("Temperature of the whole table…", focus="temperature")]),
-        ("Add --no-cumulative.", [Offer("Counts are running totals: no", "--no-cumulative")]),
-        (
-            'Add --column lower=a --column "upper=b c".',
-            [Offer("“a” is: Last check before; “b c” is: First check after", '--column lower=a --column "upper=b c"')],
-        ),
-        ("Choose another --out.", []),
+        ({"by": ["year"]}, {"by": ["diet", "year"]}, ""),
+        ({"model": "briere1"}, {"model": ["briere1"]}, ""),
+        ({"model": None, "pool": False}, {"model": [], "pool": []}, ""),
+        ({"check_interval": 0.125, "cumulative": False}, {"check-interval": ["0.125"], "cumulative": ["no"]}, ""),
+        ({"columns": {"time": "c d"}}, {"column": ["n=b", "time=c d"]}, ""),
+        ({"level": Blank("NUMBER")}, {}, "level"),
+        ({"columns": {"time": Blank("COLUMN")}, "shape": "rates"}, {"shape": ["rates"]}, "column"),
+        ({"temperature_of": {"cool": Blank("°C")}}, {"temperature-of": ["cool="]}, "temperature-of"),
     ],
 )
-def test_flags_in_a_message_become_offers(text, offers):
-    pieces = Offering(settings("fit"), known={"year"}).sentence(text)
-    assert [piece for piece in pieces if isinstance(piece, Offer)] == offers
+def test_a_button_applies_its_answer(changes, after, focus):
+    fields = [(name, value) for name, values in BEFORE.items() for value in values]
+    offer = Offering(settings("fit", *fields)).offer(Answer("Take it", changes))
+    taken = settings("fit", *fields, ("take", offer.take))
+    assert taken.values == {name: values for name, values in (BEFORE | after).items() if values}
+    assert offer.focus == focus
+
+
+def test_an_option_is_called_by_the_label_of_its_control(workspace):
+    view = form_view(settings("fit", ("source", "lysyk1987_table1")), workspace)
+    controls = [
+        control for folded in view.folds.values() for control in folded if control.option.syntax.pattern != "°C"
+    ]
+    labels = Labels(COMMANDS["fit"])
+    assert controls and all(labels.option(control.option.keyword) == f"“{control.label}”" for control in controls)
+    assert labels.text("`nonsense` stays") == "`nonsense` stays"
+
+
+def test_an_answer_for_another_analysis_is_said_and_has_no_button():
+    error = InputError("It has no draws.", Answer("Fit again", {"intervals": "wald"}), Answer("Stop", {"days": 9}))
+    message = Offering(settings("simulate")).message(error)
+    assert message.lines[1:] == ["Fit again: set “Intervals” to wald."]
+    assert [offer.settings.values for offer in message.offers] == [{"days": ["9"]}]
 
 
 def test_a_column_has_one_role_and_a_role_one_column():
     before = [("column", "time=a"), ("by", "b")]
-    after = settings("fit", ("role:b", "--column time=b"), *before)
+    after = settings("fit", ("role:b", "column=time%3Db"), *before)
     assert after.values == {"column": ["time=b"]}
 
 
@@ -152,8 +164,8 @@ def test_the_eggs_of_a_two_sex_sheet_show_their_role(workspace):
 def test_a_further_stage_joins_those_that_were_recognised(workspace):
     text = "temp,egg,grub,pupa / " + " / ".join(f"{t},{60 / t:.1f},{200 / t:.1f},{99 / t:.1f}" for t in (15, 20, 25))
     [menu] = [menu for menu in view_of(workspace, text).tables[0].menus if menu.header == "grub"]
-    [flags] = [entry.flags for entry in menu.likely if entry.label == "One life stage"]
-    assert "3 groups by stage" in view_of(workspace, text, ("role:grub", flags)).tables[0].headline
+    [fields] = [entry.fields for entry in menu.likely if entry.label == "One life stage"]
+    assert "3 groups by stage" in view_of(workspace, text, ("role:grub", fields)).tables[0].headline
 
 
 def test_counts_by_stage_show_each_column_as_a_stage(workspace):
@@ -168,7 +180,7 @@ def test_a_strain_takes_its_two_trials_as_two_files(workspace):
 
 def test_only_one_column_is_shown_as_what_is_fitted(workspace):
     text = "temp,DT,MDR / 15,40,0.025 / 20,20,0.05 / 25,12.5,0.08"
-    view = view_of(workspace, text, ("column", "time=DT"), ("role:MDR", "--column rate=MDR"))
+    view = view_of(workspace, text, ("column", "time=DT"), ("role:MDR", "column=rate%3DMDR"))
     assert roles(view) == {"temp": "Temperature", "DT": "Not used", "MDR": "Rate"}
     assert view.settings.get("column") == ["rate=MDR"]
 
@@ -179,7 +191,7 @@ def test_a_column_headed_by_a_number_can_be_left_out_and_brought_back(workspace)
     without = view_of(workspace, text, ("ignore", "20"))
     assert roles(without) == before | {"20": "Not used"}
     [entry] = [entry for entry in without.tables[0].menus[2].likely if entry.label == "Let poikilo decide"]
-    assert roles(view_of(workspace, text, ("ignore", "20"), ("role:20", entry.flags))) == before
+    assert roles(view_of(workspace, text, ("ignore", "20"), ("role:20", entry.fields))) == before
 
 
 @pytest.mark.parametrize(("header", "kept"), [("temp,wait", ["hours"]), ("temp,days", [])])

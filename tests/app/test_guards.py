@@ -101,13 +101,13 @@ def test_no_option_reaches_outside_the_work_folder(server):
             for command, option in [("fit", "source"), ("fit", "reference"), ("fit", "regimes"), ("map", "climate")]:
                 for address in (f"/form/{command}", f"/run/{command}"):
                     assert server.post(address, (option, name)).status == 403
-            assert server.post("/run/simulate", ("source", "yang2009"), ("take", f"--weather {name}")).status == 403
+            assert server.post("/run/simulate", ("source", "yang2009"), ("take", f"weather={name}")).status == 403
         assert server.ask("/results/linked/folder.zip").status == 403
         assert "link.csv" not in server.ask("/").text
     finally:
         (server.folder / "data/link.csv").unlink()
         (server.folder / "results/linked/fit.json").unlink()
-    for field in [("out", "../out"), ("take", "--out ../out"), ("jobs", "2"), ("scheduler", "x"), ("scratch", "..")]:
+    for field in [("out", "../out"), ("take", "out=../out"), ("jobs", "2"), ("scheduler", "x"), ("scratch", "..")]:
         assert server.post("/run/map", ("climate", "example_grid"), field).status == 403
 
 
@@ -126,7 +126,7 @@ def test_an_uploaded_curve_is_never_run(server):
     disguised = server.upload("curve.py.txt", code)
     (server.folder / "data/placed.py").write_bytes(code)
     for command, source in (("fit", "lysyk1987_table1"), ("simulate", "yang2009"), ("map", "yang2009")):
-        for field in (("model", "data/placed.py:f"), ("take", "--model data/placed.py:f")):
+        for field in (("model", "data/placed.py:f"), ("take", "model=data/placed.py:f")):
             reply = server.post(f"/run/{command}", ("source", source), field)
             assert reply.status == 403 and "never runs a curve" in reply.text
     job = server.start("fit", ("source", "lysyk1987_table1"), ("model", f"{disguised}:f"))

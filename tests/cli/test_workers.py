@@ -297,7 +297,7 @@ def test_help_imports_nothing_heavy():
         "import sys, poikilo.cli\ntry: poikilo.cli.main(['--help'])\nfinally: print(*sys.modules, file=sys.stderr)"
     )
     loaded = set(subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stderr.split())
-    assert "typer" in loaded and not loaded & {"numpy", "pandas", "scipy", "lmfit", "matplotlib"}
+    assert "click" in loaded and not loaded & {"numpy", "pandas", "scipy", "lmfit", "matplotlib"}
 
 
 @pytest.mark.slow

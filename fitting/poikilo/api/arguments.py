@@ -1,11 +1,13 @@
 """From the loose arguments of the Python functions to checked options."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING, Any
 
-from poikilo.core.messages import InputError
+from poikilo.api.options import Reading
+from poikilo.api.syntax import several
+from poikilo.core.messages import Answer, InputError
 from poikilo.tables.files.sources import Source
 from poikilo.tables.files.workbooks import as_text
 from poikilo.tables.options import ReadOptions
@@ -13,47 +15,13 @@ from poikilo.tables.options import ReadOptions
 if TYPE_CHECKING:
     from poikilo.trials.regimes.histories import Logged
 
-Model = str | Callable[..., Any]
-Names = str | Sequence[str]
-
-
-class Reading(TypedDict, total=False):
-    """How to read a table. Each is the flag of the same name; docs/tables.md describes them."""
-
-    shape: str | None
-    columns: Mapping[str, str | int]
-    where: Mapping[str, object]
-    by: Names
-    sheet: str | int | None
-    encoding: str | None
-    decimal: str | None
-    dates: str | None
-    temperature_unit: str | None
-    time_unit: str | None
-    temperature_of: Mapping[str, float]
-    stage_columns: Names
-    cells: str | None
-    compare: Names
-    plus_minus: str | None
-    fill_down: Names
-    skip_bad_rows: bool
-    temperature: float | None
-    ignore: Names
-
-
-def several(value: Any) -> list[Any]:
-    """One value or many, as a list."""
-    if value is None:
-        return []
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-
 
 def texts(value: object) -> list[str]:
     return [as_text(item) for item in several(value)]
 
 
 def conditions(given: Mapping[str, object] | None) -> dict[str, list[str]]:
-    """The labels wanted in each column."""
+    """List the labels wanted in each column."""
     return {as_text(column): texts(labels) for column, labels in (given or {}).items()}
 
 
@@ -75,7 +43,7 @@ def read_options(reading: Reading) -> ReadOptions:
 def trial_options(
     reading: Reading, covariate: str | None, regimes: Source | None
 ) -> tuple[ReadOptions, "Logged | None"]:
-    """How `fit` reads its table, and the logs that the table may name."""
+    """Settle how a fit reads its table, and read the logs that the table may name."""
     how = replace(read_options(reading), properties=texts(covariate))
     if regimes is None:
         return how, None
@@ -86,16 +54,42 @@ def trial_options(
     return replace(how, regimes=logged.means), logged
 
 
-def stage_lengths(name: str, given: Mapping[str, object] | None) -> dict[str, list[float]]:
+def _wrong_type(keyword: str, wanted: str, given: object, *answers: Answer) -> InputError:
+    return InputError(
+        f"`{keyword}` takes {wanted}, and was given {given!r}.", *answers, code="bad-value", option=keyword
+    )
+
+
+def number(keyword: str, given: Any) -> float:
     try:
-        return {str(stage).strip(): list(map(float, several(length))) for stage, length in (given or {}).items()}
-    except (AttributeError, TypeError, ValueError):
-        raise InputError(
-            f"{name} takes numbers for each stage, as in {{'egg': (2, 27)}}, and was given {given!r}."
-        ) from None
+        return float(given)
+    except (TypeError, ValueError):
+        raise _wrong_type(keyword, "a number", given) from None
 
 
-def count(flag: str, given: object) -> int | None:
-    if given is not None and not isinstance(given, Integral):
-        raise InputError(f"{flag} is a count, and was given {given!r}.")
-    return None if given is None else int(given)
+def numbers(keyword: str, given: object, how_many: int | None = None) -> list[float]:
+    try:
+        values = [float(value) for value in several(given)]
+    except (TypeError, ValueError):
+        raise _wrong_type(keyword, "numbers", given) from None
+    if how_many and len(values) != how_many:
+        raise _wrong_type(keyword, f"{how_many} numbers", given)
+    return values
+
+
+def count(keyword: str, given: object, *answers: Answer) -> int:
+    if not isinstance(given, Integral):
+        raise _wrong_type(keyword, "a count", given, *answers)
+    return int(given)
+
+
+def ranges(keyword: str, given: Mapping[str, tuple[float, float]] | None) -> dict[str, tuple[float, float]]:
+    """Check the range of each parameter."""
+    ends = {name.lower(): numbers(keyword, own, 2) for name, own in (given or {}).items()}
+    return {name: (low, high) for name, (low, high) in ends.items()}
+
+
+def stage_lengths(keyword: str, given: Mapping[str, object] | None) -> dict[str, list[float]]:
+    if given and not isinstance(given, Mapping):
+        raise _wrong_type(keyword, "numbers for each stage, as in {'egg': (2, 27)}", given)
+    return {str(stage).strip(): numbers(keyword, length) for stage, length in (given or {}).items()}

@@ -1,7 +1,6 @@
 """Calls of the public functions: what every one is checked for, and one that is kept to be made later."""
 
 import functools
-import inspect
 import json
 import math
 from collections.abc import Callable, Mapping
@@ -45,29 +44,18 @@ def answerable(function: Callable[_Arguments, _Returned]) -> Callable[_Arguments
 
 @dataclass(frozen=True)
 class Call:
+    """A call that a command or a form spells out, with the further forms in which to save its tables."""
+
     function: Callable[..., Any]
     source: str | list[str] | None
     keywords: dict[str, Any]
     export: list[str]
 
-    @classmethod
-    def of(
-        cls, function: Callable[..., Any], source: str | list[str] | None, given: Mapping[str, Any], export: list[str]
-    ) -> "Call":
-        """With only the keywords that say something. A switch that is off does, if its default is to find out."""
-        parameters = inspect.signature(function).parameters
-        keywords = {}
-        for name, value in given.items():
-            undecided = name in parameters and parameters[name].default is None
-            if value not in (None, [], {}) and (value is not False or undecided):
-                keywords[name] = value
-        return cls(function, source, keywords, export)
-
     def result(self) -> Any:
         return self.function(self.source, **self.keywords)
 
     def as_python(self, folder: str) -> str:
-        """Statements that make the result, print it and save it in `folder`."""
+        """Write statements that make the result, print it and save it in `folder`."""
         arguments = [] if self.source is None else [literal(self.source)]
         arguments += [f"{name}={literal(value)}" for name, value in self.keywords.items()]
         opening = f"result = poikilo.{self.function.__name__}("
@@ -79,7 +67,7 @@ class Call:
 
 
 def literal(value: object) -> str:
-    """As it is written in Python."""
+    """Write a value as it is typed in Python."""
     if isinstance(value, str):
         return json.dumps(value, ensure_ascii=False)
     if isinstance(value, float) and math.isinf(value):

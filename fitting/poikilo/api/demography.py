@@ -1,72 +1,121 @@
 """The public functions for life tables and for a strain's population growth."""
 
 from collections.abc import Mapping, Sequence
-from typing import Unpack
+from typing import TYPE_CHECKING, Annotated, Unpack
 
-from poikilo.analysis.options import (
-    MOST_RESAMPLES,
-    RecordOptions,
-    make_plan,
+from poikilo.api.options import (
+    OR_FRAME,
+    OR_RESULT,
+    STATUSES,
+    Censored,
+    CheckInterval,
+    ConfidenceLevel,
+    Cumulative,
+    Dead,
+    Event,
+    Jobs,
+    Option,
+    Reading,
+    SameIncubators,
+    Scheduler,
+    Seed,
+    Topic,
+    interval_methods,
+    public,
 )
-from poikilo.api.arguments import Reading, read_options, texts
-from poikilo.api.calls import answerable
-from poikilo.api.results import Result, Saved, outcome_of
+from poikilo.api.syntax import (
+    COUNT,
+    FILE,
+    SAVED,
+    SHARE,
+    SWITCH,
+    ByTemperature,
+    Number,
+    OneOf,
+    Repeated,
+)
 from poikilo.core.messages import choose
-from poikilo.models.catalogue import distribution_named
-from poikilo.tables.advice import advising
-from poikilo.tables.files.sources import Source
-from poikilo.tables.read import read_trial
-from poikilo.tables.shapes.catalogue import LIFE_TABLES
-from poikilo.workers.running import Workers
+
+if TYPE_CHECKING:
+    from poikilo.api.results import Result, Saved
+    from poikilo.tables.files.sources import Source
 
 TWO_SEX_DRAWS = 100_000  # as is usual for that table
 ADULT_DRAWS = 5000
 
 
-@answerable
+@public
 def lifetable(
-    source: Source,
+    source: Annotated[
+        "Source",
+        Option(
+            "Daily survivors and eggs, a two-sex sheet, or a schedule of age, lx and mx.",
+            FILE,
+            python=OR_FRAME,
+            label="Table of adults",
+        ),
+    ],
     *,
-    convention: str = "suleman",
-    immature_survival: float | Mapping[float, float] | None = None,
-    development_days: float | Mapping[float, float] | None = None,
-    immature_fit: Saved | None = None,
-    female_fraction: float | None = None,
-    hatch: float | None = None,
-    event: object = (),
-    same_incubators: bool = False,
-    intervals: str = "auto",
-    level: float = 0.95,
-    seed: int = 1,
-    draws: int | None = None,
-    jobs: int = 1,
-    scheduler: str | None = None,
+    convention: Annotated[
+        str, Option("Whose equations.", OneOf("suleman|sowilem|birch"), Topic.POPULATION)
+    ] = "suleman",
+    immature_survival: Annotated[
+        float | Mapping[float, float] | None,
+        Option(
+            "The share that reaches adulthood, or one for each °C. Without it, 1 is taken, with a caution.",
+            ByTemperature("SHARE"),
+            Topic.POPULATION,
+            example={20: 0.7, 25: 0.8},
+        ),
+    ] = None,
+    development_days: Annotated[
+        float | Mapping[float, float] | None,
+        Option(
+            "The days from egg to adult, or those at each °C. Without it, 0 is taken, with a caution.",
+            ByTemperature("DAYS"),
+            Topic.POPULATION,
+        ),
+    ] = None,
+    immature_fit: Annotated[
+        "Saved | None",
+        Option(
+            "A saved fit, from which to take the survival and the days to adulthood, with their errors.",
+            SAVED,
+            Topic.POPULATION,
+            python=OR_RESULT,
+            label="Fit of the immature stages",
+        ),
+    ] = None,
+    female_fraction: Annotated[
+        float | None, Option("The share of offspring that are female. Default: 0.5.", SHARE, Topic.POPULATION)
+    ] = None,
+    hatch: Annotated[
+        float | None, Option("The share of eggs that hatch. Default: as recorded, or else 1.", SHARE, Topic.POPULATION)
+    ] = None,
+    event: Annotated[
+        object, Option("A status that means dead.", STATUSES, Topic.READING, label="Fate that means death")
+    ] = (),
+    same_incubators: SameIncubators = False,
+    intervals: Annotated[
+        str,
+        interval_methods(
+            "bootstrap", text="They come from replicates where there are any. The bootstrap resamples the insects."
+        ),
+    ] = "auto",
+    level: ConfidenceLevel = 0.95,
+    seed: Seed = 1,
+    draws: Annotated[
+        int | None,
+        Option("How many resamples. Default: 5,000, or 100,000 for a two-sex table.", COUNT, Topic.INTERVALS),
+    ] = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
     **reading: Unpack[Reading],
-) -> Result:
-    """The adult or two-sex life table of each group at each temperature.
+) -> "Result":
+    """Make the adult or two-sex life table of each group at each temperature, with R0, rm and the rest.
 
-    A two-sex sheet holds the whole life, so it takes none of the arguments from `convention` to `event`.
-    A schedule of age, lx and mx is taken as written, unless those from `immature_survival` to `hatch` add to it.
-
-    Args:
-        source: A file's path, a bundled table's name, or a DataFrame.
-        convention: Whose equations: "suleman", "sowilem" or "birch".
-        immature_survival: The share that reaches adulthood, or one for each °C, as in {20: 0.7, 25: 0.8}. The default
-            is 1, with a caution.
-        development_days: From egg to adult, or one for each °C. The default is 0, with a caution.
-        immature_fit: A `Fit`, or a saved one, to take those two from, with their errors.
-        female_fraction: Of the offspring. The default is 0.5.
-        hatch: The share of eggs that hatch. The default is as recorded, or else 1.
-        event: The status, or statuses, that mean dead.
-        same_incubators: Whether the groups were reared side by side in the same incubators, which sharpens their
-            differences at single temperatures. The default holds for any design.
-        intervals: "auto" takes them from replicates where there are any. "bootstrap" resamples the insects. Or "none".
-        level: Of every interval.
-        seed: Of the random numbers. The same seed gives the same result.
-        draws: How many resamples. The default is 5,000, or 100,000 for a two-sex table.
-        jobs: How many processes share the groups; -1 for every core.
-        scheduler: The address of a dask.distributed cluster to share them among instead.
-        **reading: How to read the table and group its rows, as for `read`.
+    A two-sex sheet holds the whole life, so it needs no convention, and nothing about immatures, sex or hatch. A
+    schedule of age, lx and mx is taken as written, unless those are given to add to it.
 
     Raises:
         InputError: For bad input, with the place, the cause and the remedy.
@@ -78,8 +127,15 @@ def lifetable(
         >>> adults.estimates.query("quantity == 'rm'")["unit"].item()
         'per day'
     """
+    from poikilo.analysis.options import MOST_RESAMPLES, RecordOptions, make_plan
+    from poikilo.api.arguments import read_options, texts
+    from poikilo.api.results import Result, outcome_of
     from poikilo.demography.life_statistics import CONVENTIONS
     from poikilo.demography.life_tables import LifeOptions, life_tables
+    from poikilo.tables.advice import advising
+    from poikilo.tables.read import read_trial
+    from poikilo.tables.shapes.catalogue import LIFE_TABLES
+    from poikilo.workers.running import Workers
 
     how = read_options(reading)
     with advising(source, how, LIFE_TABLES):
@@ -101,52 +157,70 @@ def lifetable(
     return Result(life_tables(trial, options, immatures, Workers(jobs, scheduler)))
 
 
-@answerable
-def strain(
-    source: Source | Sequence[Source],
-    *,
-    polynomials: bool = False,
-    distribution: str | None = None,
-    hatch: float | None = None,
-    female_fraction: float = 0.5,
-    aquatic_control: float = 0.0,
-    adult_control: float = 0.0,
-    event: object = (),
-    dead: object = (),
-    censored: object = (),
-    check_interval: float | None = None,
-    cumulative: bool | None = None,
-    intervals: str = "auto",
-    level: float = 0.95,
-    seed: int = 1,
-    draws: int = 2000,
-    jobs: int = 1,
-    scheduler: str | None = None,
-    **reading: Unpack[Reading],
-) -> Result:
-    """A strain's four vital rates, and Q0, against temperature.
+def _distributions() -> list[str]:
+    from poikilo.models.catalogue import DISTRIBUTIONS
 
-    Args:
-        source: Its aquatic and adult trials: a workbook, a folder, or a list of tables. Or one table of vital rates.
-        polynomials: Whether to fit Yang's polynomials, in place of averages of curves that cannot go negative.
-        distribution: Take each rate as 1/mean of this distribution. "yang" is the paper's way.
-        hatch: The share of eggs that hatch. The default is a curve through the recorded hatch, or else 0.5.
-        female_fraction: Of the offspring.
-        aquatic_control: Deaths a day that control adds among aquatic forms.
-        adult_control: Deaths a day that control adds among females.
-        event: The status, or statuses, that count as the event.
-        dead: Those that mean death before the event.
-        censored: Those that mean escaped, or alive at the end.
-        check_interval: Days between checks. An event recorded at day t then happened since the check before.
-            0 says that the times are exact.
-        cumulative: Whether a census's counts are running totals. The default is to tell from the table, or to ask.
-        intervals: "auto", "wald", "bootstrap", "mcmc" or "none".
-        level: Of every interval.
-        seed: Of the random numbers. The same seed gives the same result.
-        draws: How many of each rate's curve.
-        jobs: How many processes share the groups; -1 for every core.
-        scheduler: The address of a dask.distributed cluster to share them among instead.
-        **reading: How to read the table and group its rows, as for `read`.
+    return list(DISTRIBUTIONS)
+
+
+@public
+def strain(
+    source: Annotated[
+        "Source | Sequence[Source]",
+        Option(
+            "The aquatic and the adult trial: two tables, a workbook or a folder. Or one table of vital rates.",
+            Repeated(FILE),
+            example="example_strain",
+            python=OR_FRAME,
+            label="Immature and adult trials",
+        ),
+    ],
+    *,
+    polynomials: Annotated[
+        bool,
+        Option(
+            "Fit Yang's polynomials, of degrees 4, 4, 4 and 7, in place of averages of curves that cannot go negative.",
+            SWITCH,
+            Topic.CURVES,
+        ),
+    ] = False,
+    distribution: Annotated[
+        str | None,
+        Option(
+            'Take each rate as 1/mean of this distribution. "yang" is the paper\'s way.',
+            OneOf("NAME", _distributions),
+            Topic.CURVES,
+        ),
+    ] = None,
+    hatch: Annotated[
+        float | None,
+        Option(
+            "The share of eggs that hatch. Default: a curve through the recorded hatch, or else 0.5.",
+            SHARE,
+            Topic.POPULATION,
+        ),
+    ] = None,
+    female_fraction: Annotated[float, Option("The share of offspring that are female.", SHARE, Topic.POPULATION)] = 0.5,
+    aquatic_control: Annotated[
+        float, Option("Deaths a day that control adds among aquatic forms.", Number("RATE"), Topic.POPULATION)
+    ] = 0.0,
+    adult_control: Annotated[
+        float, Option("Deaths a day that control adds among females.", Number("RATE"), Topic.POPULATION)
+    ] = 0.0,
+    event: Event = (),
+    dead: Dead = (),
+    censored: Censored = (),
+    check_interval: CheckInterval = None,
+    cumulative: Cumulative = None,
+    intervals: Annotated[str, interval_methods("wald", "bootstrap", "mcmc")] = "auto",
+    level: ConfidenceLevel = 0.95,
+    seed: Seed = 1,
+    draws: Annotated[int, Option("How many draws of each rate's curve.", COUNT, Topic.INTERVALS)] = 2000,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    **reading: Unpack[Reading],
+) -> "Result":
+    """Fit a strain's four vital rates, and Q0, against temperature.
 
     Raises:
         InputError: For bad input, with the place, the cause and the remedy.
@@ -156,9 +230,14 @@ def strain(
         >>> mosquito.model("oviposition").span
         (10.54, 33.41)
     """
+    from poikilo.analysis.options import RecordOptions, make_plan
+    from poikilo.api.arguments import read_options, texts
+    from poikilo.api.results import Result
     from poikilo.demography.strain.fitted import USUAL_HATCH, Demography
     from poikilo.demography.strain.strains import StrainOptions, fit_strains
     from poikilo.demography.vital_points import strain_trials
+    from poikilo.models.catalogue import distribution_named
+    from poikilo.workers.running import Workers
 
     method = choose("interval method for a strain", intervals, ("auto", "wald", "bootstrap", "mcmc", "none"))
     options = StrainOptions(

@@ -1,57 +1,127 @@
 """The public functions that run on weather: emergence, seasons and degree-days."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Annotated, Unpack
 
-from poikilo.api.arguments import Model, Names, Reading, conditions, count, read_options, several, stage_lengths, texts
-from poikilo.api.calls import answerable
-from poikilo.api.results import Result, Saved, outcome_of
-from poikilo.core.messages import InputError, choose
-from poikilo.models.own_curves import own_curves
-from poikilo.tables.files.sources import Source
-from poikilo.tables.options import ReadOptions
-from poikilo.tables.read import read_trial
+from poikilo.api.options import (
+    DAILY_METHODS,
+    FOR_SAVED,
+    OR_FRAME,
+    OR_RESULT,
+    Cutoff,
+    CutoffType,
+    Option,
+    Reading,
+    StageDays,
+    StageDegreeDays,
+    Stages,
+    SumUnit,
+    Topic,
+    WhichCurve,
+    WhichGroups,
+    public,
+)
+from poikilo.api.syntax import (
+    CELSIUS,
+    COUNT,
+    DATE,
+    DAYS,
+    FILE,
+    NAME,
+    SAVED,
+    SWITCH,
+    Kind,
+    NamedSums,
+    NameOrNumbers,
+    Number,
+    Numbers,
+    OneOf,
+    Repeated,
+    Syntax,
+    several,
+)
+from poikilo.core.messages import Answer, Blank, InputError, choose
 
 if TYPE_CHECKING:
+    from poikilo.api.results import Result, Saved
     from poikilo.forecast.options import DegreeDayOptions
+    from poikilo.tables.files.sources import Source
 
 Targets = float | Sequence[float] | Mapping[str, float]
 
 
-@answerable
-def simulate(
-    fit: Saved,
-    *,
-    weather: Source | None = None,
-    sinusoid: Sequence[float] = (),
-    start: object = (),
-    every: float | None = None,
-    days: float | None = None,
-    microclimate: str | Sequence[float] = (),
-    observed: Source | None = None,
-    model: Model | None = None,
-    group: Mapping[str, object] | None = None,
-    initial: tuple[float, float] = (0.01, 0.01),
-    **reading: Unpack[Reading],
-) -> Result:
-    """Emergence dates from a fit, or a population from a strain, under changing temperature.
+FOR_DATES = "Write a date as YYYY-MM-DD."
+_WEATHER = "A table of hourly or logger readings, or of daily minima and maxima."
 
-    Args:
-        fit: A result of `fit` or `strain`, its fit.json or folder, or a published set's name.
-        weather: A table of hourly or logger readings, or of daily minima and maxima.
-        sinusoid: In place of weather: the mean and the amplitude in °C, and optionally the period in days.
-        start: When development begins: a date or a day number, or several. The default is when the weather does.
-        every: Days after which to start again.
-        days: How long to run. The default is to the end of the weather, or 730 for a sinusoid.
-        microclimate: From the recorded temperature to the one felt: "lysyk-soil", "lysyk-air", or a polynomial's
-            coefficients from the constant up.
-        observed: A table of field cohorts, with start and time, to regress on the simulation.
-        model: Which of the fit's curves: its name, or your own function again. The default is each group's own:
-            the pooled curve, else the informed one, else the average, else the one equation.
-        group: Which of the fit's groups, as in {"stage": "pupa"}. The default is all.
-        initial: A strain's aquatic forms and females at the start, as shares of the carrying capacity.
-        **reading: How to read the weather, as for `read`.
+Weather = Annotated["Source | None", Option(_WEATHER, FILE, Topic.WEATHER, "example_weather", OR_FRAME)]
+Sinusoid = Annotated[
+    Sequence[float],
+    Option(
+        "A wave in place of weather: its mean and amplitude in °C, and its period if that is not one day.",
+        Numbers("MEAN,AMPLITUDE[,DAYS]"),
+        Topic.WEATHER,
+    ),
+]
+Microclimate = Annotated[
+    str | Sequence[float],
+    Option(
+        'From the recorded temperature to the one felt: "lysyk-soil", "lysyk-air", or a polynomial\'s coefficients '
+        "from the constant up.",
+        NameOrNumbers("NAME"),
+        Topic.WEATHER,
+        terminal="Write those as c0,c1,...",
+    ),
+]
+DaysToRun = Annotated[
+    float | None,
+    Option("How long to run. Default: to the end of the weather, or 730 for a sinusoid.", DAYS, Topic.START),
+]
+
+
+@public
+def simulate(
+    fit: Annotated[
+        "Saved",
+        Option("A saved fit or strain, or a published set.", SAVED, python=OR_RESULT, terminal=FOR_SAVED, label="Fit"),
+    ],
+    *,
+    weather: Weather = None,
+    sinusoid: Sinusoid = (),
+    start: Annotated[
+        object,
+        Option(
+            "When development begins: a date or a day number. Default: when the weather does.",
+            Repeated(DATE),
+            Topic.START,
+            python="A list gives several.",
+            terminal=FOR_DATES,
+        ),
+    ] = (),
+    every: Annotated[float | None, Option("Start again after this many days.", DAYS, Topic.START)] = None,
+    days: DaysToRun = None,
+    microclimate: Microclimate = (),
+    observed: Annotated[
+        "Source | None",
+        Option(
+            "Field cohorts, with start and time, to regress on the simulation.", FILE, Topic.VALIDATION, python=OR_FRAME
+        ),
+    ] = None,
+    model: WhichCurve = None,
+    group: WhichGroups = None,
+    initial: Annotated[
+        tuple[float, float],
+        Option(
+            "A strain's aquatic forms and females at the start, as shares of the carrying capacity.",
+            Numbers("A,M"),
+            Topic.INSECT,
+        ),
+    ] = (0.01, 0.01),
+    **reading: Unpack[Reading],
+) -> "Result":
+    """Forecast emergence from a fit, or a population from a strain, under changing temperature.
+
+    The options for reading a table apply to the weather.
 
     Raises:
         InputError: For bad input, with the place, the cause and the remedy.
@@ -62,9 +132,14 @@ def simulate(
         ['mean_time', 't05', 't50', 't95']
     """
     from poikilo.analysis.climate import read_weather
+    from poikilo.api.arguments import conditions, read_options, texts
+    from poikilo.api.results import Result, outcome_of
     from poikilo.forecast.options import SimulationOptions
     from poikilo.forecast.simulation import simulate_fit
     from poikilo.models.microclimate import MICROCLIMATES
+    from poikilo.models.own_curves import own_curves
+    from poikilo.tables.options import ReadOptions
+    from poikilo.tables.read import read_trial
 
     if isinstance(microclimate, str):
         microclimate = MICROCLIMATES[choose("microclimate", microclimate, MICROCLIMATES)]
@@ -85,59 +160,102 @@ def simulate(
     return Result(simulate_fit(outcome_of(fit).with_functions(own), series, cohorts, options))
 
 
-@answerable
+@public
 def phenology(
-    fit: Saved,
+    fit: Annotated[
+        "Saved", Option("A saved fit, or a published set.", SAVED, python=OR_RESULT, terminal=FOR_SAVED, label="Fit")
+    ],
     *,
-    weather: Source | None = None,
-    sinusoid: Sequence[float] = (),
-    start: object = None,
-    start_stage: str | None = None,
-    catches: Source | None = None,
-    days: float | None = None,
-    generations: int | None = None,
-    stages: Names = (),
-    stage_days: Mapping[str, float | tuple[float, float]] | None = None,
-    stage_degree_days: Mapping[str, tuple[float, float]] | None = None,
-    lifetable: Saved | None = None,
-    cv: float | None = None,
-    critical_day_length: float | None = None,
-    latitude: float | None = None,
-    diapause_stage: str | None = None,
-    microclimate: str | Sequence[float] = (),
-    observed: Source | None = None,
-    model: str | Callable[..., Any] | None = None,
-    group: Mapping[str, object] | None = None,
-    draws: int | None = None,
+    weather: Weather = None,
+    sinusoid: Sinusoid = (),
+    start: Annotated[
+        object,
+        Option(
+            "When the first insects begin: a date or a day number. Default: when the weather does.",
+            DATE,
+            Topic.START,
+            terminal=FOR_DATES,
+        ),
+    ] = None,
+    start_stage: Annotated[
+        str | None,
+        Option(
+            'The stage that they begin then. "adult" makes the start a biofix. Default: the first.', NAME, Topic.START
+        ),
+    ] = None,
+    catches: Annotated[
+        "Source | None",
+        Option(
+            "In place of a start: a trap's catches by date. They are new adults, or are of `start_stage`.",
+            FILE,
+            Topic.START,
+            python=OR_FRAME,
+        ),
+    ] = None,
+    days: DaysToRun = None,
+    generations: Annotated[
+        int | None,
+        Option("The most generations to give dates for. Default: all that the weather allows.", COUNT, Topic.START),
+    ] = None,
+    stages: Stages = (),
+    stage_days: StageDays = None,
+    stage_degree_days: StageDegreeDays = None,
+    lifetable: Annotated[
+        "Saved | None",
+        Option(
+            "A saved life table, from which to take the schedule of laying.",
+            Syntax("RESULT", Kind.SAVED),
+            Topic.LIFE_CYCLE,
+            python=OR_RESULT,
+            label="Life table",
+        ),
+    ] = None,
+    cv: Annotated[
+        float | None,
+        Option(
+            "The SD of insects' times over their mean, in stages with no fitted distribution. Default: from the "
+            "table's SDs, or else as in the other stages, or else 0.15.",
+            Number("SD"),
+            Topic.LIFE_CYCLE,
+            label="Spread among insects",
+        ),
+    ] = None,
+    critical_day_length: Annotated[
+        float | None,
+        Option("The hours from sunrise to sunset below which insects enter diapause.", Number("HOURS"), Topic.DIAPAUSE),
+    ] = None,
+    latitude: Annotated[
+        float | None,
+        Option("For the day length, in degrees. It is negative in the south.", Number("DEGREES"), Topic.DIAPAUSE),
+    ] = None,
+    diapause_stage: Annotated[
+        str | None,
+        Option(
+            "The stage that is sensitive to short days, and waits. Default: the last immature one.",
+            NAME,
+            Topic.DIAPAUSE,
+        ),
+    ] = None,
+    microclimate: Microclimate = (),
+    observed: Annotated[
+        "Source | None",
+        Option(
+            "Dates seen, by stage and generation, or cohorts with start and time, to give the errors of.",
+            FILE,
+            Topic.VALIDATION,
+            python=OR_FRAME,
+        ),
+    ] = None,
+    model: WhichCurve = None,
+    group: WhichGroups = None,
+    draws: Annotated[
+        int | None, Option("How many of the fit's draws give the intervals. Default: 500.", COUNT, Topic.INTERVALS)
+    ] = None,
     **reading: Unpack[Reading],
-) -> Result:
-    """When each stage of each generation comes, from a fit's stages and the weather.
+) -> "Result":
+    """Forecast when each stage of each generation comes, from a fit's stages and the weather.
 
-    Args:
-        fit: A result of `fit`, its fit.json or folder, or a published set's name.
-        weather: A table of hourly or logger readings, or of daily minima and maxima.
-        sinusoid: In place of weather: the mean and the amplitude in °C, and optionally the period in days.
-        start: When the first insects begin: a date or a day number. The default is when the weather does.
-        start_stage: The stage that they begin then. The default is the first. "adult" makes the start a biofix.
-        catches: In place of a start: a table of a trap's catches by date. They are new adults, or `start_stage`.
-        days: How long to run. The default is to the end of the weather, or 730 for a sinusoid.
-        generations: The most generations to give dates for. The default is all that the weather allows.
-        stages: The stages to chain, in order. The default is the fit's, without totals and adult longevity.
-        stage_days: For a stage that the fit lacks, its days, or its days and their °C, as in {"egg": (2, 27)}.
-            "pre-oviposition" and "oviposition" are the adult's.
-        stage_degree_days: The same, as degree-days and their base in °C, as in {"egg": (35, 10)}.
-        lifetable: A result of `lifetable`, or a saved one, to take the laying schedule from.
-        cv: The SD of insects' times over their mean, in stages with no fitted distribution. The default is from the
-            table's SDs, or else as in the other stages, or else 0.15.
-        critical_day_length: The hours from sunrise to sunset below which insects enter diapause.
-        latitude: In degrees, negative in the south, for the day length.
-        diapause_stage: The stage that is sensitive to short days, and waits. The default is the last immature one.
-        microclimate: From the recorded temperature to the one felt, as for `simulate`.
-        observed: A table of dates by stage and generation, or of cohorts with start and time, to give the errors of.
-        model: Which of the fit's curves, as for `simulate`.
-        group: Which of the fit's groups, as in {"species": "Aedes aegypti"}. The default is a season for each.
-        draws: How many of the fit's draws give the intervals. The default is 500.
-        **reading: How to read the weather, as for `read`.
+    Each group of the fit gets its own season. The options for reading a table apply to the weather.
 
     Returns:
         A `Result`. Its `summary` and `estimates` have days from the start by `generation` and `stage`.
@@ -151,21 +269,31 @@ def phenology(
         ['1', '2']
     """
     from poikilo.analysis.climate import read_weather
+    from poikilo.api.arguments import conditions, count, read_options, stage_lengths, texts
+    from poikilo.api.results import Result, outcome_of
     from poikilo.forecast.options import PhenologyOptions
     from poikilo.forecast.phenology.forecast import Inputs, forecast_seasons
     from poikilo.models.microclimate import MICROCLIMATES
+    from poikilo.models.own_curves import own_curves
+    from poikilo.tables.options import ReadOptions
+    from poikilo.tables.read import read_trial
 
     if isinstance(microclimate, str):
         microclimate = MICROCLIMATES[choose("microclimate", microclimate, MICROCLIMATES)]
     starts = texts(start)
     if len(starts) > 1:
-        raise InputError("A season has one start. For insects that begin on several dates, give --catches.")
+        raise InputError(
+            "A season has one start.",
+            Answer("For insects that begin on several dates", {"catches": Blank("FILE"), "start": None}),
+            code="several-starts",
+            option="start",
+        )
     names, own = own_curves(several(model))
     options = PhenologyOptions(
         start=next(iter(starts), None),
         start_stage=start_stage,
         days=days,
-        generations=count("--generations", generations),
+        generations=None if generations is None else count("generations", generations),
         sinusoid=list(map(float, sinusoid)),
         microclimate=list(map(float, microclimate)),
         model=next(iter(names), None),
@@ -177,7 +305,7 @@ def phenology(
         critical_day_length=critical_day_length,
         latitude=latitude,
         diapause_stage=diapause_stage,
-        draws=count("--draws", draws),
+        draws=None if draws is None else count("draws", draws),
     )
     how = read_options(reading)
     series = None if weather is None else read_weather(weather, how)
@@ -191,33 +319,31 @@ def phenology(
     return Result(forecast_seasons(outcome_of(fit).with_functions(own), inputs, options))
 
 
-def _number(flag: str, given: Any) -> float:
-    try:
-        return float(given)
-    except (TypeError, ValueError):
-        raise InputError(f"{flag} takes a number, and was given {given!r}.") from None
-
-
 def _targets(given: Targets) -> dict[str, float]:
-    """In the order in which they are reached. One with no name is known by its sum."""
+    """Put the targets in the order in which they are reached. One with no name is known by its sum."""
+    from poikilo.api.arguments import number
+
     if isinstance(given, Mapping):
-        named = {str(name).strip(): _number("--target", total) for name, total in given.items()}
+        named = {str(name).strip(): number("target", total) for name, total in given.items()}
     else:
-        totals = [_number("--target", total) for total in several(given)]
+        totals = [number("target", total) for total in several(given)]
         named = {f"{total:.10g}": total for total in totals}
     if "" in named:
-        raise InputError('A target has a blank name. Write it as in --target "first flight=250", or give only its sum.')
+        raise InputError(
+            "A `target` has a blank name. Name it, or give only its sum.", code="bad-value", option="target"
+        )
     return dict(sorted(named.items(), key=lambda target: target[1]))
 
 
 def published_sum(
     base: float, cutoff: float | None, cutoff_type: str, method: str | None, unit: str | None, target: Targets
 ) -> "DegreeDayOptions":
+    from poikilo.api.arguments import number
     from poikilo.forecast.options import CUTOFF_TYPES, METHOD_NAMES, UNITS, DegreeDayOptions
 
     return DegreeDayOptions(
-        base=_number("--base", base),
-        cutoff=None if cutoff is None else _number("--cutoff", cutoff),
+        base=number("base", base),
+        cutoff=None if cutoff is None else number("cutoff", cutoff),
         cutoff_type=choose("kind of cut-off", cutoff_type, CUTOFF_TYPES),
         method=None if method is None else choose("method", method, METHOD_NAMES),
         unit=None if unit is None else choose("unit", str(unit).removeprefix("°"), UNITS),
@@ -225,38 +351,56 @@ def published_sum(
     )
 
 
-@answerable
+@public
 def degree_days(
-    weather: Source,
+    weather: Annotated["Source", Option(_WEATHER, FILE, Topic.WEATHER, "example_weather", OR_FRAME, flag="weather")],
     *,
-    base: float,
-    cutoff: float | None = None,
-    cutoff_type: str = "horizontal",
-    method: str | None = None,
-    unit: str | None = None,
-    target: Targets = (),
-    start: object = (),
-    end: object = (),
-    each_year: bool = False,
+    base: Annotated[float, Option("The lower threshold, in `unit`.", CELSIUS, Topic.DEGREE_DAYS)],
+    cutoff: Cutoff = None,
+    cutoff_type: CutoffType = "horizontal",
+    method: Annotated[
+        str | None,
+        Option(
+            'How a day is summed. Default: "single-sine" for minima and maxima, and "readings" for a logger\'s.',
+            OneOf(f"{DAILY_METHODS}|readings"),
+            Topic.DEGREE_DAYS,
+        ),
+    ] = None,
+    unit: SumUnit = None,
+    target: Annotated[
+        Targets,
+        Option(
+            "A sum to find the date of, which may have a name.",
+            NamedSums(),
+            Topic.DEGREE_DAYS,
+            example={"hatch": 250},
+            python="A number or a list needs no names.",
+        ),
+    ] = (),
+    start: Annotated[
+        object,
+        Option(
+            "The first day that counts, such as a biofix: a date or a day number. Default: the first of the weather.",
+            Repeated(DATE),
+            Topic.START,
+            python="A list gives several.",
+            terminal=FOR_DATES,
+        ),
+    ] = (),
+    end: Annotated[
+        object, Option("The last day that counts. Default: the last of the weather.", Repeated(DATE), Topic.START)
+    ] = (),
+    each_year: Annotated[
+        bool,
+        Option(
+            "Sum between the same dates in every year, by default from 1 January, and compare the years.",
+            SWITCH,
+            Topic.START,
+        ),
+    ] = False,
     **reading: Unpack[Reading],
-) -> Result:
+) -> "Result":
     """Sum degree-days above a published base, and find the date of each target. It needs no fit.
-
-    Args:
-        weather: A table of daily minima and maxima, or of hourly or logger readings.
-        base: The lower threshold, in `unit`.
-        cutoff: The upper threshold, in `unit`. The default is to have none.
-        cutoff_type: Above a "horizontal" cut-off development goes on at its top rate. Above a "vertical" one it stops.
-        method: "single-sine", "double-sine", "single-triangle", "double-triangle", "average", "modified-average" or
-            "readings". The default is "single-sine" for minima and maxima, and "readings" for a logger's.
-        unit: "C" (the default) or "F", for the base, the cut-off, the targets and every sum. The weather's own unit
-            is `temperature_unit`.
-        target: The sums to find the dates of: one, several, or with names, as in {"first flight": 250}.
-        start: The first day that counts, such as a biofix: a date or a day number, or several. The default is the
-            first of the weather.
-        end: The last day that counts, or several. The default is the last of the weather.
-        each_year: Whether to sum between the same dates in every year of the weather, by default from 1 January.
-        **reading: How to read the weather, as for `read`.
 
     Returns:
         A `Result`. Its `estimates` have each total, its table "running_total" every day, and "targets" the dates.
@@ -270,6 +414,8 @@ def degree_days(
         '2025-03-15'
     """
     from poikilo.analysis.climate import read_weather
+    from poikilo.api.arguments import read_options, texts
+    from poikilo.api.results import Result
     from poikilo.forecast.degree_days import sum_degree_days
 
     options = published_sum(base, cutoff, cutoff_type, method, unit, target)

@@ -2,42 +2,70 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated
 
-from poikilo.api.arguments import Names, conditions, count, several, stage_lengths, texts
-from poikilo.api.calls import answerable
 from poikilo.api.forecasts import published_sum
-from poikilo.api.results import RiskMap, Saved, outcome_of, require_maps_extra
-from poikilo.core.messages import InputError, choose
-from poikilo.models.own_curves import own_curves
+from poikilo.api.options import (
+    DAILY_METHODS,
+    FOR_SAVED,
+    OR_RESULT,
+    Cutoff,
+    CutoffType,
+    Option,
+    Scheduler,
+    StageDays,
+    StageDegreeDays,
+    Stages,
+    SumUnit,
+    Topic,
+    WhichCurve,
+    WhichGroups,
+    public,
+)
+from poikilo.api.syntax import (
+    CELSIUS,
+    COUNT,
+    FILE,
+    NAME,
+    SAVED,
+    Number,
+    Numbers,
+    OneOf,
+    Pairs,
+    Repeated,
+    Syntax,
+    several,
+)
+from poikilo.core.messages import Answer, Blank, InputError, choose
 
 if TYPE_CHECKING:
+    from poikilo.api.results import RiskMap, Saved
     from poikilo.forecast.options import DegreeDayOptions
     from poikilo.tables.grids.opening import Climate
 
 Years = int | str | Sequence[int | str]
 
-_MOST_YEARS = 1000
+_MAX_YEARS = 1000
+_YEARS = Repeated(Syntax("YEAR"), commas=True)
 
 
-def _years(flag: str, given: Years) -> list[int]:
+def _years(keyword: str, given: Years) -> list[int]:
+    from poikilo.api.arguments import texts
+
     years: list[int] = []
     for text in texts(given):
-        found = re.fullmatch(r"(\d{1,4})(?: ?[-:–] ?(\d{1,4}))?", text.strip())
-        first, last = (int(found[1]), int(found[2] or found[1])) if found else (1, 0)
-        if not 0 <= last - first < _MOST_YEARS:
-            raise InputError(f"{flag} {text} is no year. Give one, as in 2015, or the first and last, as in 2015:2024.")
+        match = re.fullmatch(r"(\d{1,4})(?: ?[-:–] ?(\d{1,4}))?", text.strip())
+        first, last = (int(match[1]), int(match[2] or match[1])) if match else (1, 0)
+        if not 0 <= last - first < _MAX_YEARS:
+            raise InputError(
+                f"`{keyword}` is {text}, which is no year. Give one, as in 2015, or a range, as in 2015:2024.",
+                code="bad-value",
+                option=keyword,
+            )
         years += range(first, last + 1)
     return years
-
-
-def _box(given: Sequence[float]) -> list[float]:
-    try:
-        return [float(side) for side in several(given)]
-    except (TypeError, ValueError):
-        raise InputError(f"bbox takes four numbers, as in (-10, 35, 30, 60), and was given {given!r}.") from None
 
 
 def _climates(given: "Climate | Sequence[Climate]") -> "list[Climate]":
@@ -56,69 +84,126 @@ def _published(
 
     if base is None:
         if any(given is not None for given in (cutoff, method, unit, target)):
-            raise InputError("--cutoff, --method, --unit and --target belong to a published sum, so they need --base.")
+            raise InputError(
+                "`cutoff`, `method`, `unit` and `target` belong to a published sum, which needs its base.",
+                Answer("Give the base", {"base": Blank("°C")}),
+                code="missing-option",
+                option="base",
+            )
         return None
     if len(several(target)) > 1:
-        raise InputError("A map takes one --target: the degree-days of a generation.")
+        raise InputError(
+            "A map takes one `target`: the degree-days of a generation.", code="bad-value", option="target"
+        )
     return published_sum(base, cutoff, cutoff_type, method and choose("method", method, METHODS), unit, several(target))
 
 
-@answerable
+@public
 def risk_map(
-    fit: Saved | None = None,
+    fit: Annotated[
+        "Saved | None",
+        Option(
+            "A saved fit or strain, or a published set. With none, give `base`.",
+            SAVED,
+            python=OR_RESULT,
+            terminal=FOR_SAVED,
+            label="Fit",
+        ),
+    ] = None,
     *,
-    climate: "Climate | Sequence[Climate]",
-    year: Years = (),
-    change_to: Years = (),
-    change_climate: "Climate | Sequence[Climate] | None" = None,
-    year_start: str | None = None,
-    bbox: Sequence[float] = (),
-    base: float | None = None,
-    cutoff: float | None = None,
-    cutoff_type: str = "horizontal",
-    method: str | None = None,
-    unit: str | None = None,
-    target: float | None = None,
-    model: str | Callable[..., Any] | None = None,
-    group: Mapping[str, object] | None = None,
-    stages: Names = (),
-    stage_days: Mapping[str, float | tuple[float, float]] | None = None,
-    stage_degree_days: Mapping[str, tuple[float, float]] | None = None,
-    variable: Mapping[str, str] | None = None,
-    temperature_unit: str | None = None,
-    draws: int | None = None,
-    jobs: int = -1,
-    scheduler: str | None = None,
-    scratch: str | os.PathLike[str] | None = None,
-) -> RiskMap:
-    """Where and when an insect can develop, in every cell of a climate. It needs the extra `maps`.
+    climate: Annotated[
+        "Climate | Sequence[Climate]",
+        Option(
+            "Daily or monthly minima and maxima, as NetCDF, Zarr or GeoTIFF, or a table of places.",
+            Repeated(FILE),
+            Topic.CLIMATE,
+            example="example_grid",
+            python="Give a file, a folder or a pattern of them, an xarray Dataset, or a list of those.",
+            terminal="A folder, or a quoted pattern, gives many files.",
+        ),
+    ],
+    year: Annotated[
+        Years, Option("A year, or a range as in 2015:2024. Default: every whole year.", _YEARS, Topic.CLIMATE)
+    ] = (),
+    change_to: Annotated[
+        Years, Option("The years of a second period, to which the change is mapped.", _YEARS, Topic.CLIMATE)
+    ] = (),
+    change_climate: Annotated[
+        "Climate | Sequence[Climate] | None",
+        Option(
+            "The second period's climate, if it is another. By default all its whole years are used.",
+            Repeated(FILE),
+            Topic.CLIMATE,
+        ),
+    ] = None,
+    year_start: Annotated[
+        str | None,
+        Option(
+            "When a year begins. Default: January in the north, and July in the south.",
+            OneOf("january|july"),
+            Topic.CLIMATE,
+        ),
+    ] = None,
+    bbox: Annotated[
+        Sequence[float],
+        Option(
+            "The west, south, east and north edges to crop to, in degrees.",
+            Numbers("W,S,E,N"),
+            Topic.CLIMATE,
+            label="Box",
+        ),
+    ] = (),
+    base: Annotated[
+        float | None,
+        Option("The lower threshold of degree-days, in `unit`. Default: the fit's own.", CELSIUS, Topic.DEGREE_DAYS),
+    ] = None,
+    cutoff: Cutoff = None,
+    cutoff_type: CutoffType = "horizontal",
+    method: Annotated[
+        str | None, Option('How a day is summed. Default: "single-sine".', OneOf(DAILY_METHODS), Topic.DEGREE_DAYS)
+    ] = None,
+    unit: SumUnit = None,
+    target: Annotated[
+        float | None, Option("With no fit, the degree-days of a generation.", Number("SUM"), Topic.DEGREE_DAYS)
+    ] = None,
+    model: WhichCurve = None,
+    group: WhichGroups = None,
+    stages: Stages = (),
+    stage_days: StageDays = None,
+    stage_degree_days: StageDegreeDays = None,
+    variable: Annotated[
+        Mapping[str, str] | None,
+        Option(
+            "The name of the minima (tmin) or the maxima (tmax), or a part of their files' names.",
+            Pairs("ROLE", NAME),
+            Topic.CLIMATE,
+            example={"tmin": "Tn"},
+        ),
+    ] = None,
+    temperature_unit: Annotated[
+        str | None, Option("Of the climate, if it does not say.", OneOf("C|K|F|tenths|kelvin-tenths"), Topic.CLIMATE)
+    ] = None,
+    draws: Annotated[
+        int | None, Option("How many of the fit's draws give the limits. Default: 200.", COUNT, Topic.INTERVALS)
+    ] = None,
+    jobs: Annotated[
+        int,
+        Option("How many of this machine's cores to use; -1 for all, up to eight.", COUNT, Topic.WORKERS, in_app=False),
+    ] = -1,
+    scheduler: Scheduler = None,
+    scratch: Annotated[
+        str | os.PathLike[str] | None,
+        Option(
+            "A folder for working files, which a cluster's workers must share. Default: the system's.",
+            Syntax("DIR"),
+            Topic.WORKERS,
+            in_app=False,
+        ),
+    ] = None,
+) -> "RiskMap":
+    """Map degree-days, generations, first emergence and establishment over a climate, with intervals.
 
-    Args:
-        fit: A result of `fit` or `strain`, its fit.json or folder, or a published set's name. With none, give `base`.
-        climate: Daily or monthly minima and maxima: a NetCDF, Zarr or GeoTIFF file, a folder or pattern of them, a
-            table of places, an xarray Dataset, or a list of those.
-        year: The year, several, or a range as in "2015:2024". The default is every whole year.
-        change_to: The years of a second period, to which the change is mapped.
-        change_climate: The second period's climate, if it is another. By default all its whole years are used.
-        year_start: "january" or "july". The default is January in the north, and July in the south.
-        bbox: The west, south, east and north edges to crop to, in degrees.
-        base: The lower threshold of degree-days, in `unit`. The default is the fit's own.
-        cutoff: Their upper threshold, in `unit`.
-        cutoff_type: "horizontal" or "vertical", as for `degree_days`.
-        method: Of the degree-days, as for `degree_days`. The default is "single-sine".
-        unit: "C" (the default) or "F", for the base, the cut-off, the target and the sums.
-        target: With no fit, the degree-days of a generation.
-        model: Which of the fit's curves, as for `simulate`.
-        group: Which of the fit's groups, as in {"strain": "North"}.
-        stages: The stages to chain, as for `phenology`.
-        stage_days: The days of a stage that the fit lacks, as for `phenology`.
-        stage_degree_days: The same in degree-days.
-        variable: The name of the minima or the maxima, or a part of their files' names, as in {"tmin": "Tn"}.
-        temperature_unit: Of the climate, if it does not say: "C", "K", "F", "tenths" or "kelvin-tenths".
-        draws: How many of the fit's draws give the limits. The default is 200.
-        jobs: How many of this machine's cores to use. The default, -1, is all, up to eight.
-        scheduler: The address of a dask.distributed cluster to use instead.
-        scratch: A folder for working files, which a cluster's workers must share. The default is the system's.
+    It needs the extra "maps".
 
     Raises:
         InputError: For bad input, with the place, the cause and the remedy.
@@ -128,6 +213,10 @@ def risk_map(
         >>> list(flies.dataset)
         ['degree_days', 'generations', 'first_emergence', 'share_outside_range']
     """
+    from poikilo.api.arguments import conditions, count, numbers, stage_lengths, texts
+    from poikilo.api.results import RiskMap, outcome_of, require_maps_extra
+    from poikilo.models.own_curves import own_curves
+
     require_maps_extra()
     from poikilo.forecast.maps.mapping import Inputs, Where, make_map
     from poikilo.forecast.options import YEAR_STARTS, MapOptions
@@ -135,20 +224,25 @@ def risk_map(
     from poikilo.workers.running import Workers
 
     if fit is None and base is None:
-        raise InputError("A map needs an insect. Give a fit or a published set, or a base temperature with --base.")
+        raise InputError(
+            "A map needs an insect: a fit, a published set, or a base temperature.",
+            Answer("To map degree-days above a base", {"base": Blank("°C")}),
+            code="missing-option",
+            option="base",
+        )
     published = _published(base, cutoff, cutoff_type, method, unit, target)
     names, own = own_curves(several(model))
     options = MapOptions(
-        years=_years("--year", year),
-        change_to=_years("--change-to", change_to),
+        years=_years("year", year),
+        change_to=_years("change_to", change_to),
         year_start=year_start and choose("start of the year", year_start, YEAR_STARTS),
-        bbox=_box(bbox),
+        bbox=numbers("bbox", bbox),
         model=next(iter(names), None),
         group=conditions(group),
         stages=[name.strip() for name in texts(stages)],
         stage_days=stage_lengths("stage_days", stage_days),
         stage_degree_days=stage_lengths("stage_degree_days", stage_degree_days),
-        draws=count("--draws", draws),
+        draws=None if draws is None else count("draws", draws),
     )
     where = Where(Workers(jobs, scheduler), None if scratch is None else Path(scratch))
     fitted = None if fit is None else outcome_of(fit).with_functions(own)

@@ -3,23 +3,28 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
-import pandas as pd
-
-from poikilo.api.arguments import Names, several
 from poikilo.api.calls import answerable
+from poikilo.api.options import (
+    Names,
+    Option,
+    public,
+)
+from poikilo.api.syntax import (
+    OneOf,
+    several,
+)
 from poikilo.core.messages import choose
-from poikilo.papers.common.printed import corrected_copy, corrections_of, printed
-from poikilo.report.formats.folder import write_folder
-from poikilo.tables.files.bundled import catalogue
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from poikilo.papers.common.exhibits import Reproduction
 
 
 @answerable
-def dataset(name: str, corrected: bool = False) -> pd.DataFrame:
+def dataset(name: str, corrected: bool = False) -> "pd.DataFrame":
     """A bundled table, such as one from a paper.
 
     Args:
@@ -33,6 +38,9 @@ def dataset(name: str, corrected: bool = False) -> pd.DataFrame:
         >>> poikilo.dataset("lysyk1987_table1").shape[0]
         16
     """
+    from poikilo.papers.common.printed import corrected_copy, corrections_of, printed
+    from poikilo.tables.files.bundled import catalogue
+
     entry = catalogue()[choose("bundled table", name, catalogue())]
     frame = printed(entry.name)
     if corrected:
@@ -58,14 +66,14 @@ class Reproductions:
     _papers: tuple["Reproduction", ...]
 
     @property
-    def comparison(self) -> pd.DataFrame:
+    def comparison(self) -> "pd.DataFrame":
         """Every printed number with its verdict, as in comparison.csv."""
         from poikilo.papers.register import comparison_frame
 
         return comparison_frame(self._papers)
 
     @property
-    def counts(self) -> pd.DataFrame:
+    def counts(self) -> "pd.DataFrame":
         """How many numbers of each paper have each verdict."""
         from poikilo.papers.register import count_frame
 
@@ -86,6 +94,7 @@ class Reproductions:
             >>> (poikilo.reproduce("suleman1979").save("papers", report=False) / "comparison.csv").exists()
             True
         """
+        from poikilo.report.formats.folder import write_folder
         from poikilo.report.papers.paper_report import html_files
 
         write_folder(Path(folder), html_files(self._papers, report, several(export)))
@@ -104,6 +113,7 @@ class Reproductions:
             >>> (poikilo.reproduce("suleman1979").save_markdown("pages") / "suleman1979.md").exists()
             True
         """
+        from poikilo.report.formats.folder import write_folder
         from poikilo.report.papers.paper_report import markdown_files
 
         write_folder(Path(folder), markdown_files(self._papers))
@@ -122,12 +132,24 @@ class Reproductions:
         return to_html(summary_document(self._papers), {}, page=False)
 
 
-@answerable
-def reproduce(paper: str | None = None) -> Reproductions:
-    """Recompute what a paper prints, and give each number a verdict.
+def _papers() -> list[str]:
+    from poikilo.papers.register import PAPERS
 
-    Args:
-        paper: "rueda1990", "lysyk1987", "yang2009", "suleman1979" or "sowilem2013". The default is all five.
+    return list(PAPERS)
+
+
+@public
+def reproduce(
+    paper: Annotated[
+        str | None,
+        Option(
+            '"rueda1990", "lysyk1987", "yang2009", "suleman1979" or "sowilem2013". Default: all five.',
+            OneOf("PAPER", _papers),
+            label="Paper",
+        ),
+    ] = None,
+) -> "Reproductions":
+    """Recompute what a paper prints, and give each number a verdict.
 
     Example:
         >>> "verdict" in poikilo.reproduce("suleman1979").comparison

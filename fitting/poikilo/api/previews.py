@@ -7,8 +7,10 @@ from functools import partial
 from typing import Any, cast
 
 from poikilo.analysis.options import RecordOptions
-from poikilo.api.arguments import Reading, several, texts, trial_options
+from poikilo.api.arguments import texts, trial_options
 from poikilo.api.calls import Call
+from poikilo.api.options import Reading
+from poikilo.api.syntax import several
 from poikilo.core.messages import InputError
 from poikilo.demography import vital_points as strain_sources
 from poikilo.tables.advice import advising

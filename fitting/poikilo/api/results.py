@@ -4,7 +4,7 @@ Every frame handed out is a copy, so a result cannot be changed.
 """
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -16,11 +16,12 @@ from numpy.typing import ArrayLike
 from poikilo.analysis.attachments import Attachments
 from poikilo.analysis.fitted import believable
 from poikilo.analysis.outcome import Outcome
-from poikilo.api.arguments import Model, Names, conditions, several
+from poikilo.api.arguments import conditions
 from poikilo.api.calls import answerable
+from poikilo.api.options import Names
+from poikilo.api.syntax import several
 from poikilo.core.messages import InputError, choose, listing
 from poikilo.curves.prediction import predict
-from poikilo.models.own_curves import own_curves
 from poikilo.report import outputs
 from poikilo.report.formats import canvas
 from poikilo.report.formats.document import Figure
@@ -119,7 +120,9 @@ class Result:
         """
         if group is not None and not isinstance(group, Mapping):
             example = self._outcome.labels(0) or {"strain": "North"}
-            raise InputError(f"group must give each column's label, as in {example}.")
+            raise InputError(
+                f"`group` must give each column's label, as in {example}.", code="bad-value", option="group"
+            )
         return one_model(self._outcome.with_functions({}), name, conditions(group), temperature)
 
     def plot(self, name: str | None = None) -> "matplotlib.figure.Figure":
@@ -134,7 +137,7 @@ class Result:
         """
         figures = {figure.name: figure for figure in outputs.document_of(self._outcome).blocks(Figure)}
         if not figures:
-            raise InputError("This result has nothing to draw. Its verdicts say why.")
+            raise InputError("This result has nothing to draw. Its verdicts say why.", code="nothing-to-draw")
         return canvas.drawn(figures[choose("figure", name, figures) if name else next(iter(figures))])
 
     def save(self, folder: str | os.PathLike[str], *, report: bool = True, export: Names = ()) -> Path:
@@ -205,7 +208,9 @@ def has_maps_extra() -> bool:
 
 def require_maps_extra() -> None:
     if not has_maps_extra():
-        raise InputError("Maps need the extra `maps`. In a clone of poikilo, run: pip install '.[maps]'")
+        raise InputError(
+            "Maps need further libraries. In a clone of poikilo, run: pip install '.[maps]'", code="missing-extra"
+        )
 
 
 class RiskMap(Result):
@@ -230,7 +235,10 @@ class RiskMap(Result):
 
         files = self._outcome.attachments.files if self._outcome.attachments else {}
         if NETCDF not in files:
-            raise InputError(f"This map's {NETCDF} was not beside its fit.json, or has been changed. Put it back.")
+            raise InputError(
+                f"This map's {NETCDF} was not beside its fit.json, or has been changed. Put it back.",
+                code="missing-file",
+            )
         return xarray.load_dataset(files[NETCDF], engine="netcdf4", decode_coords="all", decode_timedelta=False)
 
 
@@ -258,27 +266,6 @@ def outcome_of(saved: Saved) -> Outcome:
         return outcome
     raise InputError(
         f"There is no file {path}. Give a fit.json, or a published parameter set: "
-        f"{listing(parameter_sets(), 20, 'or')}."
+        f"{listing(parameter_sets(), 20, 'or')}.",
+        code="no-such-file",
     )
-
-
-@answerable
-def load(path: str | os.PathLike[str], *, model: Model | Sequence[Model] = ()) -> Result:
-    """Open a saved result, or a published parameter set.
-
-    Args:
-        path: A fit.json, the folder that holds one, or a name from `poikilo datasets`.
-        model: Your own functions again. A fit.json holds no code, so they are needed to predict from their curves.
-
-    Returns:
-        A `Fit` if `fit` made it, a `RiskMap` if `risk_map` did, and otherwise a `Result`.
-
-    Raises:
-        InputError: For bad input, with the place, the cause and the remedy.
-
-    Example:
-        >>> poikilo.load("lysyk1987-preadult").model().rate([26]).round(3)
-        array([0.069])
-    """
-    outcome = outcome_of(path).with_functions(own_curves(several(model))[1])
-    return {"fit": Fit, "map": RiskMap}.get(outcome.kind, Result)(outcome)

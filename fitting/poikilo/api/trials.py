@@ -1,64 +1,59 @@
-"""The public functions that read a trial and fit it."""
+"""The public functions that read a trial, fit it, and open a saved result."""
 
+import os
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Unpack
+from typing import TYPE_CHECKING, Annotated, Unpack
 
-import pandas as pd
-
-from poikilo.analysis.fitted import believable
-from poikilo.analysis.options import (
-    DEFAULT_WEIGHTS,
-    FitOptions,
-    RecordOptions,
-    distributions_named,
-    make_plan,
+from poikilo.api.options import (
+    OR_FRAME,
+    OR_RESULT,
+    Censored,
+    CheckInterval,
+    ConfidenceLevel,
+    Cumulative,
+    Dead,
+    Event,
+    Jobs,
+    Model,
+    Names,
+    Option,
+    Reading,
+    SameIncubators,
+    Scheduler,
+    Seed,
+    Topic,
+    TrialTable,
+    interval_methods,
+    public,
 )
-from poikilo.api.arguments import Model, Names, Reading, read_options, several, texts, trial_options
-from poikilo.api.calls import answerable
-from poikilo.api.results import Fit, Saved, outcome_of
-from poikilo.core.messages import Answer, InputError, choose
-from poikilo.curves.fitting.points import WEIGHTINGS
-from poikilo.curves.reference import references_in
-from poikilo.models.own_curves import own_curves
-from poikilo.tables.advice import advising
-from poikilo.tables.files.sources import Source
-from poikilo.tables.read import read_trial
-from poikilo.tables.shapes.catalogue import TRIALS
-from poikilo.trials.fitting import fit_trial
-from poikilo.trials.inspection import try_records
-from poikilo.workers.running import Workers
+from poikilo.api.syntax import (
+    CELSIUS,
+    COLUMN,
+    COUNT,
+    FILE,
+    SAVED,
+    SWITCH,
+    Ends,
+    Number,
+    OneOf,
+    Pairs,
+    Repeated,
+    Syntax,
+    several,
+)
+from poikilo.core.messages import Answer, Blank, InputError, choose
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from poikilo.api.results import Fit, Result, Saved
+    from poikilo.tables.files.sources import Source
 
 
-@answerable
-def read(source: Source, **reading: Unpack[Reading]) -> pd.DataFrame:
-    """A table as a tidy frame, in °C and days.
-
-    Args:
-        source: A file's path, a bundled table's name, or a DataFrame.
-        **reading: Any of those below. Most tables need none.
-
-    Keyword Args:
-        shape: "rates", "individuals", "census" and so on, if it is not recognised.
-        columns: The column for each role, by name or by position from 1, as in {"time": "DT"}.
-        ignore: The column, or columns, to read the table without.
-        where: The rows to keep, as in {"stage": "pupa"}. A list keeps any of its values.
-        by: The column, or columns, whose values make the groups.
-        sheet: The sheet of a workbook, or "all" to join them.
-        temperature: The °C of the whole table, if it does not say.
-        encoding: The code page of a text file, such as "cp1250".
-        decimal: "point" or "comma", if it is unclear.
-        dates: "day-first", "month-first" or "year-first", if it is unclear.
-        temperature_unit: "C", "F", "K" or "tenths" (of a °C), if the table does not say.
-        time_unit: "days", "hours", "minutes" or "weeks", if the table does not say.
-        temperature_of: The °C of each treatment code, as in {"cool": 18}.
-        stage_columns: The columns that each hold one life stage, in order.
-        cells: What a wide table's cells hold: "time", "rate", "value", "survival", "events", "alive", "dead" or
-            "eggs".
-        compare: Measurements, such as body size, to compare among temperatures.
-        plus_minus: What the second number is in "12.1 ± 0.3": "sd" or "se".
-        fill_down: Columns in which a blank repeats the row above.
-        skip_bad_rows: Whether to go on without rows that have bad cells.
+@public
+def read(source: TrialTable, **reading: Unpack[Reading]) -> "pd.DataFrame":
+    """Read a table into a tidy frame, in °C and days.
 
     Returns:
         A DataFrame whose index holds the source's row numbers. Columns with no role are kept as text.
@@ -70,90 +65,186 @@ def read(source: Source, **reading: Unpack[Reading]) -> pd.DataFrame:
         >>> poikilo.read("lysyk1987_table1", where={"stage": "prepupal"})["temperature"].tolist()[:3]
         [16.0, 19.0, 22.0]
     """
+    from poikilo.api.arguments import read_options
+    from poikilo.tables.advice import advising
+    from poikilo.tables.read import read_trial
+
     how = read_options(reading)
     with advising(source, how):
         return read_trial(source, how).public()
 
 
-def _ranges(given: Mapping[str, tuple[float, float]] | None) -> dict[str, tuple[float, float]]:
-    return {name.lower(): (float(low), float(high)) for name, (low, high) in (given or {}).items()}
+_RANGES = Pairs("NAME", Ends(optional=True))
+_USUAL_DEGREES = (1, 2, 3, 4)  # of the polynomials
 
 
-@answerable
+def _curves() -> list[str]:
+    from poikilo.models.catalogue import CURVES
+
+    polynomials = [f"{kind}:{degree}" for kind in ("polynomial", "log-polynomial") for degree in _USUAL_DEGREES]
+    return ["all", "informed", *sorted(CURVES), *polynomials]
+
+
+def _distributions() -> list[str]:
+    from poikilo.models.catalogue import DISTRIBUTIONS
+
+    return ["all", *DISTRIBUTIONS, "probit"]
+
+
+@public
 def fit(
-    source: Source,
+    source: TrialTable,
     *,
-    model: Model | Sequence[Model] = (),
-    distribution: Names = (),
-    weights: str = DEFAULT_WEIGHTS,
-    fix: Mapping[str, float] | None = None,
-    bounds: Mapping[str, tuple[float, float]] | None = None,
-    predict: float | Sequence[float] = (),
-    event: object = (),
-    dead: object = (),
-    censored: object = (),
-    check_interval: float | None = None,
-    cumulative: bool | None = None,
-    deaths: str = "exclude",
-    summary: str = "mean",
-    additive_errors: bool = False,
-    sampling: str | None = None,
-    regimes: Source | None = None,
-    reference: Saved | None = None,
-    strain_variation: float | None = None,
-    same_incubators: bool = False,
-    pool: bool = False,
-    covariate: str | None = None,
-    intervals: str = "auto",
-    priors: Mapping[str, tuple[float, float]] | None = None,
-    level: float = 0.95,
-    seed: int = 1,
-    draws: int = 2000,
-    jobs: int = 1,
-    scheduler: str | None = None,
+    model: Annotated[
+        Model | Sequence[Model],
+        Option(
+            'The curve. Several, or "all", are ranked and averaged. Default: "informed", with the parameters of '
+            '"sharpe-demichele" beside it; or "log-polynomial:2" for lifespans.',
+            Repeated(OneOf("NAME", _curves)),
+            Topic.CURVES,
+            python='Each is a name from the manual, a function of your own, or "FILE.py:FUNCTION".',
+            terminal="`poikilo models` lists them. FILE.py:FUNCTION is your own.",
+            label="Curve",
+        ),
+    ] = (),
+    distribution: Annotated[
+        Names,
+        Option(
+            'The distribution of the times. Several, or "all", are ranked. Default: Weibull, log-normal and '
+            "log-logistic.",
+            Repeated(OneOf("NAME", _distributions)),
+            Topic.TIMES,
+        ),
+    ] = (),
+    weights: Annotated[
+        str,
+        Option(
+            "Of the rates: none, 1/rate (wagner), 1/rate² (relative) or 1/SE² (se).",
+            OneOf("none|wagner|relative|se"),
+            Topic.CURVES,
+        ),
+    ] = "wagner",
+    fix: Annotated[
+        Mapping[str, float] | None,
+        Option(
+            "Hold a parameter at a value.",
+            Pairs("NAME", Number("VALUE")),
+            Topic.CURVES,
+            example={"hh": 60000},
+            label="Fixed parameters",
+        ),
+    ] = None,
+    bounds: Annotated[
+        Mapping[str, tuple[float, float]] | None,
+        Option(
+            "Keep a parameter in a range.",
+            _RANGES,
+            Topic.CURVES,
+            example={"th": (300, 315)},
+            terminal="Either end may be left out.",
+            flag="bound",
+            label="Bounds on parameters",
+        ),
+    ] = None,
+    predict: Annotated[
+        float | Sequence[float],
+        Option(
+            "Further temperatures, in °C, at which to give the rate and the days.",
+            Repeated(CELSIUS, commas=True),
+            Topic.CURVES,
+            terminal="Write them as 18,24.",
+            label="Predict at",
+        ),
+    ] = (),
+    event: Event = (),
+    dead: Dead = (),
+    censored: Censored = (),
+    check_interval: CheckInterval = None,
+    cumulative: Cumulative = None,
+    deaths: Annotated[
+        str,
+        Option("Whether deaths count only in survival, or censor the times too.", OneOf("exclude|censor"), Topic.TIMES),
+    ] = "exclude",
+    summary: Annotated[
+        str, Option("Which time gives the rate.", OneOf("mean|median"), Topic.TIMES, label="Rate from")
+    ] = "mean",
+    additive_errors: Annotated[
+        bool,
+        Option("Add the errors of τ and β, as Yang does. It needs his `distribution`.", SWITCH, Topic.TIMES),
+    ] = False,
+    sampling: Annotated[
+        str | None,
+        Option(
+            "Whether each sample of stages is of other insects (fresh), or of the same ones again (cohort). Default: "
+            "tell from the table.",
+            OneOf("fresh|cohort"),
+            Topic.RECORDS,
+            reads=True,
+        ),
+    ] = None,
+    regimes: Annotated[
+        "Source | None",
+        Option(
+            'Logged temperatures, for rows whose column "regime" names a log.',
+            FILE,
+            Topic.RECORDS,
+            python=OR_FRAME,
+            reads=True,
+        ),
+    ] = None,
+    reference: Annotated[
+        "Saved | None",
+        Option(
+            "A saved fit or a published set, to test these rates against and to update.",
+            SAVED,
+            Topic.GROUPS,
+            python=OR_RESULT,
+        ),
+    ] = None,
+    strain_variation: Annotated[
+        float | None,
+        Option("The relative SD of strains about the reference. Default: 0.15.", Number("SD"), Topic.GROUPS),
+    ] = None,
+    same_incubators: SameIncubators = False,
+    pool: Annotated[
+        bool,
+        Option(
+            "Fit the groups' informed curves together too, so that they share strength.",
+            SWITCH,
+            Topic.GROUPS,
+            label="Pool the groups",
+        ),
+    ] = False,
+    covariate: Annotated[
+        str | None,
+        Option(
+            "A column with one number for each group, such as latitude, on which to find the slopes of level, optimum "
+            "and base temperature. It implies `pool`.",
+            COLUMN,
+            Topic.GROUPS,
+        ),
+    ] = None,
+    intervals: Annotated[str, interval_methods("wald", "profile", "bootstrap", "mcmc", "all")] = "auto",
+    priors: Annotated[
+        Mapping[str, tuple[float, float]] | None,
+        Option(
+            "For MCMC, the range that holds 95% of a parameter's prior.",
+            _RANGES,
+            Topic.INTERVALS,
+            example={"t_min": (5, 15)},
+            flag="prior",
+        ),
+    ] = None,
+    level: ConfidenceLevel = 0.95,
+    seed: Seed = 1,
+    draws: Annotated[int, Option("How many bootstrap or posterior draws.", COUNT, Topic.INTERVALS)] = 2000,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
     **reading: Unpack[Reading],
-) -> Fit:
+) -> "Fit":
     """Fit all that a trial table supports, for each group: distributions of times, survival and the rate curve.
 
     A table of any other trait, such as eggs per female or body size, gets the curve of that trait.
-
-    Args:
-        source: A file's path, a bundled table's name, or a DataFrame.
-        model: The rate curve, or several to rank and average. Each is a name from `poikilo models`, "all", a function
-            of your own, or "FILE.py:FUNCTION". The default is "informed" for the summary, with "sharpe-demichele" for
-            the estimates; or "log-polynomial:2" for lifespans.
-        distribution: Of the times, or several to rank, or "all". The default is Weibull, log-normal and log-logistic.
-        weights: Of the rates: "none", "wagner" (1/rate), "relative" (1/rate²) or "se" (1/SE²).
-        fix: Parameters to hold at a value, as in {"hh": 60000}.
-        bounds: Parameters to keep in a range, as in {"th": (300, 315)}.
-        predict: Further temperatures, in °C, at which the estimates give rate and days.
-        event: The status, or statuses, that count as the event.
-        dead: Those that mean death before the event.
-        censored: Those that mean escaped, or alive at the end.
-        check_interval: Days between checks. An event recorded at day t then happened since the check before.
-            0 says that the times are exact.
-        cumulative: Whether a census's counts are running totals. The default is to tell from the table, or to ask.
-        deaths: "exclude" counts deaths in survival only. "censor" lets them censor the times too.
-        summary: Which time gives the rate: "mean" or "median".
-        additive_errors: Whether to add the errors of τ and β, as Yang does. It needs distribution="yang".
-        sampling: Of the numbers present in each stage: "fresh" if each sample is of other insects, or "cohort" if the
-            same ones were counted again. The default is to tell from the table.
-        regimes: A table of logged temperatures, for rows whose column `regime` names a log.
-        reference: A result, a saved fit or a published set's name, to test these rates against and to update.
-        strain_variation: The relative SD of strains about the reference. The default is 0.15.
-        same_incubators: Whether the groups were reared side by side in the same incubators, which sharpens their
-            differences at single temperatures. The default holds for any design.
-        pool: Whether to fit the groups' informed curves together too, so that they share strength.
-        covariate: A column with one number for each group, such as latitude, on which to find the slopes of level,
-            optimum and base temperature. It implies `pool`.
-        intervals: "auto", "wald", "profile", "bootstrap", "mcmc", "all" or "none".
-        priors: For MCMC, the range that holds 95% of a parameter's prior, as in {"t_min": (5, 15)}.
-        level: Of every interval.
-        seed: Of the random numbers. The same seed gives the same result.
-        draws: How many bootstrap or posterior draws.
-        jobs: How many processes share the groups; -1 for every core.
-        scheduler: The address of a dask.distributed cluster to share them among instead.
-        **reading: How to read the table and group its rows, as for `read`.
 
     Raises:
         InputError: For bad input, with the place, the cause and the remedy.
@@ -163,6 +254,20 @@ def fit(
         >>> float(fit.model(group={"stage": "preadult"}).parameters["rho25"].round(4))
         0.0666
     """
+    from poikilo.analysis.fitted import believable
+    from poikilo.analysis.options import FitOptions, RecordOptions, distributions_named, make_plan
+    from poikilo.api.arguments import ranges, texts, trial_options
+    from poikilo.api.results import Fit, outcome_of
+    from poikilo.curves.fitting.points import WEIGHTINGS
+    from poikilo.curves.reference import references_in
+    from poikilo.models.own_curves import own_curves
+    from poikilo.tables.advice import advising
+    from poikilo.tables.read import read_trial
+    from poikilo.tables.shapes.catalogue import TRIALS
+    from poikilo.trials.fitting import fit_trial
+    from poikilo.trials.inspection import try_records
+    from poikilo.workers.running import Workers
+
     distributions, probit = distributions_named(several(distribution))
     if additive_errors and "yang" not in distributions:
         raise InputError(
@@ -172,7 +277,13 @@ def fit(
             option="distribution",
         )
     if strain_variation is not None and reference is None:
-        raise InputError("--strain-variation is about a reference, so it needs --reference.")
+        raise InputError(
+            "`strain_variation` is about a reference, and there is none.",
+            Answer("Name the reference", {"reference": Blank("FIT")}),
+            Answer("To fit with none", {"strain_variation": None}),
+            code="missing-option",
+            option="reference",
+        )
     records = RecordOptions(
         event=texts(event),
         dead=texts(dead),
@@ -186,7 +297,7 @@ def fit(
     )
     names, own = own_curves(several(model))
     options = FitOptions(
-        plan=make_plan(intervals, level, seed, draws, _ranges(priors)),
+        plan=make_plan(intervals, level, seed, draws, ranges("priors", priors)),
         models=names,
         with_summary=True,
         pool=pool or covariate is not None,
@@ -195,7 +306,7 @@ def fit(
         own_curves=own,
         weights=choose("weighting", weights, WEIGHTINGS),
         fix={name.lower(): float(value) for name, value in (fix or {}).items()},
-        bounds=_ranges(bounds),
+        bounds=ranges("bounds", bounds),
         predict=believable(several(predict)).tolist(),
         distributions=distributions,
         probit=probit,
@@ -207,3 +318,43 @@ def fit(
     how, logged = trial_options(reading, covariate, regimes)
     with advising(source, how, TRIALS, partial(try_records, records)):
         return Fit(fit_trial(read_trial(source, how, TRIALS), options, Workers(jobs, scheduler), references, logged))
+
+
+@public
+def load(
+    path: Annotated[
+        str | os.PathLike[str],
+        Option(
+            "A fit.json, the folder that holds one, or the name of a published set.",
+            SAVED,
+            terminal="`poikilo datasets` lists those.",
+            label="Saved result",
+        ),
+    ],
+    *,
+    model: Annotated[
+        Model | Sequence[Model],
+        Option(
+            "Your own curves again. A fit.json holds no code, so they are needed to predict from them.",
+            Repeated(Syntax("FILE.py:FUNCTION")),
+            in_app=False,
+        ),
+    ] = (),
+) -> "Result":
+    """Open a saved result, or a published parameter set.
+
+    Returns:
+        A `Fit` if `fit` made it, a `RiskMap` if `risk_map` did, and otherwise a `Result`.
+
+    Raises:
+        InputError: For bad input, with the place, the cause and the remedy.
+
+    Example:
+        >>> poikilo.load("lysyk1987-preadult").model().rate([26]).round(3)
+        array([0.069])
+    """
+    from poikilo.api.results import Fit, Result, RiskMap, outcome_of
+    from poikilo.models.own_curves import own_curves
+
+    outcome = outcome_of(path).with_functions(own_curves(several(model))[1])
+    return {"fit": Fit, "map": RiskMap}.get(outcome.kind, Result)(outcome)

@@ -35,7 +35,7 @@ class Refused(InputError):
     """A request that the page would never make. `status` is that of the reply."""
 
     def __init__(self, message: str, status: int = 403) -> None:
-        super().__init__(message)
+        super().__init__(message, code="refused")
         self.status = status
 
 

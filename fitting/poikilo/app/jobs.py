@@ -59,7 +59,10 @@ def _await_worker(job: Job, scratch: Path) -> Ending | None:
                 job.progress = message
     except (EOFError, OSError):
         return Ending(
-            InputError("The analysis stopped before it finished, perhaps for lack of memory. Try less at once.")
+            InputError(
+                "The analysis stopped before it finished, perhaps for lack of memory. Try less at once.",
+                code="lost-worker",
+            )
         )
     finally:
         process.kill()
@@ -89,7 +92,9 @@ class Jobs:
         except InputError as error:
             job.error = error
         except OSError as error:
-            job.error = InputError(f"The result could not be kept in {self._workspace.root}: {error.strerror}.")
+            job.error = InputError(
+                f"The result could not be kept in {self._workspace.root}: {error.strerror}.", code="cannot-write"
+            )
         except Exception as error:  # which the thread would otherwise swallow
             job.error = worker.fault(error)
 

@@ -1,16 +1,16 @@
 """The page of a result: its report, its downloads, where to go on from it, and how to repeat it."""
 
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from poikilo.analysis.outcome import Outcome
+from poikilo.analysis.outcome import Outcome, verdicts_in
 from poikilo.api.calls import literal
+from poikilo.api.commands import quoted
+from poikilo.api.options import SOURCE
 from poikilo.api.results import has_maps_extra, outcome_of
-from poikilo.app.forms.commands import SOURCE, Command
-from poikilo.app.forms.offers import Offer, Offering
-from poikilo.app.forms.settings import SHOW, TAKE, Settings, flags_in
+from poikilo.app.forms.offers import Labels, Offering
+from poikilo.app.forms.settings import COMMANDS, SHOW, Settings
 from poikilo.app.records import REPEATED, Record, fingerprint, program
 from poikilo.app.results import FIGURES, SavedResult, address_of
 from poikilo.app.workspace import RESULTS, Workspace
@@ -19,10 +19,9 @@ from poikilo.curves.informed.curve import INFORMED
 from poikilo.forecast.maps import NETCDF
 from poikilo.report.formats.exports import WORKBOOK
 from poikilo.report.outputs import SHEET
-from poikilo.tables.options import quoted
 
-MOST_SUGGESTED = 6
-_MOST_CAUTIONS = 200
+MAX_SUGGESTED = 6
+_MAX_VERDICTS = 200
 _OTHER_FILES = {
     WORKBOOK: "Workbook",
     SHEET: "Sheet to fill in",
@@ -37,6 +36,15 @@ class Link(NamedTuple):
     address: str
 
 
+class Suggestion(NamedTuple):
+    """An answer to a verdict, which leads to the form with its changes made."""
+
+    label: str
+    address: str
+    sets: str
+    why: str  # the verdict
+
+
 class Repeat(NamedTuple):
     command: str
     python: str
@@ -46,7 +54,7 @@ class Repeat(NamedTuple):
 class ResultView:
     result: SavedResult
     downloads: list[Link]
-    suggested: list[Link]  # forms with a flag that the report names
+    suggested: list[Suggestion]
     onward: list[Link]
     change: str  # the address of its form
     repeat: Repeat | None
@@ -78,17 +86,15 @@ def _for_comparing(settings: Settings) -> Settings:
     return replace(settings, shown=("pool", "covariate", "reference"))
 
 
-def _onward(
-    result: SavedResult, outcome: Outcome, settings: Settings | None, commands: Mapping[str, Command]
-) -> Iterator[Link]:
+def _onward(result: SavedResult, outcome: Outcome, settings: Settings | None) -> Iterator[Link]:
     def form(command: str, *pairs: tuple[str, str]) -> str:
-        return Settings.of(commands[command], pairs).address()
+        return Settings.of(command, pairs).address()
 
     itself = (SOURCE, result.source)
     tables = []
-    if settings and settings.command.table_option == SOURCE:
+    if settings and settings.table_option == SOURCE:
         tables = [(SOURCE, name) for name in settings.get(SOURCE)]
-        shared = commands["strain"].options.keys() - {"shape"}
+        shared = COMMANDS["strain"].options.keys() - {"shape"}
         tables += [(name, value) for name, value in settings.of_table() if name in shared]
     shapes = {reading.shape for reading in outcome.readings}
     of_development = outcome.kind == "fit" and "values" not in shapes
@@ -114,20 +120,21 @@ def _onward(
         yield Link("Draw a map", form("map", itself))
 
 
-def _suggested(outcome: Outcome, settings: Settings) -> list[Link]:
+def _suggested(outcome: Outcome, settings: Settings) -> list[Suggestion]:
+    """Offer the verdicts' answers, with those of the cautions first. Groups that share an answer share its button."""
     verdicts = outcome.tables["verdicts"]
-    cautions = verdicts.loc[verdicts["level"] == "warning", "text"].unique()[:_MOST_CAUTIONS]
-    # A word in quotation marks is a column or a label, so it may be a flag's value.
-    offers = [Offering(settings, re.findall(r"'(.+?)'", text)).sentence(text) for text in cautions]
-    links = {}
-    for offer in (piece for pieces in offers for piece in pieces if isinstance(piece, Offer)):
-        if offer.flags:
-            changed = Settings.of(settings.command, [*settings.pairs(), (TAKE, offer.flags)])
-            names = tuple(name for name, _ in flags_in(settings.command, offer.flags))
-            links[offer.label] = replace(changed, shown=names).address()
-        elif offer.label.endswith("…"):
-            links[offer.label] = replace(settings, shown=(offer.focus,)).address()
-    return [Link(*link) for link in links.items()][:MOST_SUGGESTED]
+    verdicts = verdicts[verdicts["answers"] != ""].drop_duplicates("answers").head(_MAX_VERDICTS)
+    offering = Offering(settings)
+    suggestions: dict[str, Suggestion] = {}
+    for verdict in sorted(verdicts_in(verdicts), key=lambda verdict: verdict.level != "warning"):
+        message = offering.message(verdict)
+        for offer in message.offers:
+            changed = [name for name in settings.command.options if offer.settings.get(name) != settings.get(name)]
+            shown = tuple(dict.fromkeys(filter(None, [offer.focus, *changed])))
+            address = replace(offer.settings, shown=shown).address() + (f"#{offer.focus}" if offer.focus else "")
+            if shown:
+                suggestions.setdefault(address, Suggestion(offer.label, address, offer.sets, message.lines[0]))
+    return list(suggestions.values())[:MAX_SUGGESTED]
 
 
 def _repeat(settings: Settings, workspace: Workspace) -> Repeat:
@@ -143,12 +150,12 @@ def _changes(record: Record, workspace: Workspace) -> list[str]:
     ]
 
 
-def result_view(result: SavedResult, workspace: Workspace, commands: Mapping[str, Command]) -> ResultView:
+def result_view(result: SavedResult, workspace: Workspace) -> ResultView:
     record = result.record
     settings = None
     repeat = None
     cautions = []
-    if record is None or record.command not in commands:
+    if record is None or record.command not in COMMANDS:
         cautions.append("This folder was not made on this page, so its command is not known.")
     elif record.result != fingerprint(result.folder):
         cautions.append("This folder was written again outside this page, so its command is not known.")
@@ -156,19 +163,19 @@ def result_view(result: SavedResult, workspace: Workspace, commands: Mapping[str
         cautions += record.notes
         try:
             pairs = [(name, value) for name, values in record.settings.items() for value in values]
-            recorded = Settings.of(commands[record.command], pairs)
+            recorded = Settings.of(record.command, pairs)
             repeat = _repeat(recorded, workspace)
             cautions += _changes(record, workspace)
             settings = recorded
         except InputError as error:
-            cautions.append(f"This result cannot be repeated. {error}")
+            cautions.append(f"This result cannot be repeated. {Labels(COMMANDS[record.command]).text(error.text)}")
     suggested = []
     onward = []
     if result.has("fit.json"):
         try:
             outcome = outcome_of(result.folder)
             suggested = _suggested(outcome, settings) if settings else []
-            onward = list(_onward(result, outcome, settings, commands))
+            onward = list(_onward(result, outcome, settings))
         except InputError as error:
             cautions.append(str(error))
     change = settings.address() if settings and settings.command.name not in ("reproduce", "load") else ""

@@ -2,7 +2,6 @@
 
 import contextlib
 import time
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 from urllib.parse import parse_qsl
@@ -12,9 +11,9 @@ from fastapi import APIRouter, Depends, Request
 from fastapi.responses import FileResponse, HTMLResponse, JSONResponse, RedirectResponse, Response
 from starlette.background import BackgroundTask
 
+from poikilo.api.options import SOURCE
 from poikilo.api.results import has_maps_extra
 from poikilo.app import uploads
-from poikilo.app.forms.commands import SOURCE, Command
 from poikilo.app.forms.form_view import form_view
 from poikilo.app.forms.settings import SAID_OF, Settings
 from poikilo.app.guard import RESULT_POLICY, Refused
@@ -46,15 +45,12 @@ router = APIRouter()
 class Bench:
     """All that the addresses share."""
 
-    def __init__(self, commands: Mapping[str, Command], workspace: Workspace) -> None:
-        self.commands = commands
+    def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
         self.jobs = Jobs(workspace)
 
     def settings(self, command: str, pairs: list[tuple[str, str]]) -> Settings:
-        if command not in self.commands:
-            raise Refused(f"There is no analysis called '{command}'.", 404)
-        settings = Settings.of(self.commands[command], pairs)
+        settings = Settings.of(command, pairs)
         if before := dict(pairs).get(SAID_OF):
             settings.check(self.workspace)
             self.workspace.check_input(before)
@@ -89,10 +85,10 @@ def _go_to(address: str) -> Response:
 
 def _form(bench: Bench, settings: Settings, error: InputError | None = None, cancelled: bool = False) -> Response:
     view = form_view(settings, bench.workspace, error)
-    tables = settings.get(settings.command.table_option or "")
+    tables = settings.get(settings.table_option or "")
     others = {}
     if settings.command.name in OF_A_TABLE and len(tables) == 1 and tables[0].startswith(f"{DATA}/"):
-        others = {name: on_table(bench.commands[name], tables[0]).address() for name in OF_A_TABLE}
+        others = {name: on_table(name, tables[0]).address() for name in OF_A_TABLE}
     return page("form", view=view, others=others, cancelled=cancelled, maps=has_maps_extra())
 
 
@@ -110,7 +106,7 @@ def home(bench: TheBench) -> Response:
     workspace = bench.workspace
     return page(
         "home",
-        examples=[(example, bench.settings(example.command, list(example.flags)).address()) for example in EXAMPLES],
+        examples=[(example, bench.settings(example.command, list(example.fields)).address()) for example in EXAMPLES],
         running=bench.jobs.running(),
         results=saved_results(workspace),
         files=[workspace.name_of(path) for path in workspace.listed(DATA) if path.is_file()],
@@ -143,7 +139,7 @@ async def upload(bench: TheBench, request: Request, name: str) -> Response:
 def open_file(bench: TheBench, fields: Fields) -> Response:
     name = dict(fields).get(SOURCE, "")
     bench.workspace.check_input(name)
-    settings = settings_for(name, bench.commands)
+    settings = settings_for(name)
     return _start(bench, settings) if settings.command.name == "load" else _go_to(settings.address())
 
 
@@ -193,7 +189,7 @@ def cancel(bench: TheBench, key: str) -> Response:
 
 @router.get("/results/{name}")
 def result_page(bench: TheBench, name: str) -> Response:
-    return page("result", view=result_view(saved_result(bench.workspace, name), bench.workspace, bench.commands))
+    return page("result", view=result_view(saved_result(bench.workspace, name), bench.workspace))
 
 
 @router.get("/results/{name}/files/{file:path}")

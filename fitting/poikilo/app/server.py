@@ -8,7 +8,6 @@ import socket
 import tempfile
 import threading
 import webbrowser
-from collections.abc import Mapping
 from pathlib import Path
 
 import uvicorn
@@ -17,7 +16,6 @@ from fastapi.responses import JSONResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.requests import ClientDisconnect
 
-from poikilo.app.forms.commands import Command
 from poikilo.app.guard import LOOPBACK, Guard, Refused
 from poikilo.app.routes import Bench, page, router
 from poikilo.app.workspace import UNFINISHED, Workspace
@@ -63,10 +61,12 @@ def _listening(port: int) -> socket.socket:
     try:
         return socket.create_server((LOOPBACK, port))
     except (OSError, OverflowError):
-        raise InputError(f"Port {port} is in use, or is not allowed. Leave out --port to take any free one.") from None
+        raise InputError(
+            f"Port {port} is in use, or is not allowed. Leave out --port to take any free one.", code="port-in-use"
+        ) from None
 
 
-def serve(commands: Mapping[str, Command], folder: Path, port: int, open_browser: bool) -> None:
+def serve(folder: Path, port: int, open_browser: bool) -> None:
     """Until Ctrl+C."""
     with _listening(port) as listener:
         workspace = Workspace.at(folder)
@@ -79,7 +79,7 @@ def serve(commands: Mapping[str, Command], folder: Path, port: int, open_browser
 
         os.chdir(workspace.root)  # commands name their files from there
         tempfile.tempdir = str(workspace.root / UNFINISHED)
-        bench = Bench(commands, workspace)
+        bench = Bench(workspace)
         config = uvicorn.Config(
             Guard(_application(bench), port, token),
             interface="asgi3",

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from poikilo.app.forms.commands import SOURCE
+from poikilo.api.options import SOURCE
 from poikilo.app.forms.settings import Settings
-from poikilo.tables.shapes.catalogue import SHAPES
 
 
 @dataclass(frozen=True)
@@ -13,7 +12,6 @@ class Task:
     title: str
     verb: str  # on its button
     about: tuple[str, ...]  # a heading and paragraphs, shown until there is a table to show
-    source: str = ""  # the label of its argument
     first: tuple[str, ...] = ()  # options that stay out of the folds
     takes: tuple[str, ...] = ()  # the kinds of result that its argument may be; with none, any
 
@@ -32,7 +30,6 @@ TASKS = {
             "It may hold means, single insects, daily counts or samples by stage, or any other trait against "
             "temperature. Add it on the left, or drop it on this page.",
         ),
-        source="Trial table",
         first=("by",),
     ),
     "lifetable": Task(
@@ -44,7 +41,6 @@ TASKS = {
             "lx and mx. Add it on the left, or drop it on this page.",
             "A fit of the immature stages supplies their survival and time of development, with their errors.",
         ),
-        source="Table of adults",
         first=("by", "immature-fit"),
     ),
     "strain": Task(
@@ -55,7 +51,6 @@ TASKS = {
             "Q0 needs two trials: the emergences and deaths of the immature stages, and the survival and eggs of the "
             "adults. Give both files, a workbook with a sheet for each, or one table of the four vital rates.",
         ),
-        source="Immature and adult trials",
         first=("by",),
     ),
     "simulate": Task(
@@ -66,7 +61,6 @@ TASKS = {
             "A fit gives the dates of emergence from each start, and a Q0 gives the population through time.",
             _WEATHER,
         ),
-        source="Fit",
         first=("group", "weather", "start"),
         takes=("fit", "strain"),
     ),
@@ -79,7 +73,6 @@ TASKS = {
             "days before an adult lays.",
             _WEATHER,
         ),
-        source="Fit",
         first=("group", "weather", "start", "stage-days"),
         takes=("fit",),
     ),
@@ -98,7 +91,6 @@ TASKS = {
             "the temperatures, the insects to set up at each, the intervals to expect, and a sheet to fill in.",
             "A pilot trial makes the plan fit your insect. With none, it rests on what published insects are like.",
         ),
-        source="Pilot trial",
         first=("group", "goal", "temperatures", "range"),
         takes=("fit",),
     ),
@@ -110,7 +102,6 @@ TASKS = {
             "The climate is daily or monthly minima and maxima, as NetCDF or GeoTIFF. If they are in separate files, "
             "tick both. With no fit, give a base temperature to map degree-days.",
         ),
-        source="Fit",
         first=("group", "climate", "base"),
         takes=("fit", "strain"),
     ),
@@ -118,49 +109,13 @@ TASKS = {
         "Published paper",
         "Recompute it",
         ("Choose a paper", "Its printed numbers are set beside recomputed ones."),
-        source="Paper",
     ),
     "load": Task(
         "Saved result",
         "Open",
         ("Open a saved result", "Choose the fit.json from its folder. Its report is written again, with no refitting."),
-        source="Saved result",
     ),
 }
-
-# Where the name of the flag would not do as a label.
-LABELS = {
-    "by": "Compare groups by",
-    "where": "Keep only",
-    "model": "Curve",
-    "column": "Role",
-    "shape": "Each row is",
-    "cells": "The cells hold",
-    "temperature": "Temperature of the whole table",
-    "temperature-of": "Temperatures of codes",
-    "plus-minus": "The number after ± is",
-    "skip-bad-rows": "Leave out rows with bad cells",
-    "cumulative": "Counts are running totals",
-    "event": "Fate that is the event",
-    "dead": "Fate that means death",
-    "censored": "Fate that means lost or still alive",
-    "fix": "Fixed parameters",
-    "bound": "Bounds on parameters",
-    "predict": "Predict at",
-    "summary": "Rate from",
-    "pool": "Pool the groups",
-    "immature-fit": "Fit of the immature stages",
-    "stage-days": "Stages that the fit lacks",
-    "lifetable": "Life table",
-    "try": "Your own temperatures",
-    "temperatures": "Number of temperatures",
-    "cv": "Spread among insects",
-    "bbox": "Box",
-    "cutoff": "Cut-off",
-    "cutoff-type": "Kind of cut-off",
-    "level": "Confidence level",
-}
-_UNITS = {"C": "°C", "F": "°F", "K": "kelvin", "tenths": "tenths of a °C"}
 
 
 @dataclass(frozen=True)
@@ -168,7 +123,7 @@ class Example:
     title: str
     credit: str
     command: str
-    flags: tuple[tuple[str, str], ...]
+    fields: tuple[tuple[str, str], ...]
 
 
 EXAMPLES = (
@@ -209,22 +164,9 @@ EXAMPLES = (
         (("weather", "example_weather"), ("base", "10")),
     ),
 )
-# Simulated files to try, for options that no example has.
-SAMPLES = {"weather": "example_weather", "climate": "example_grid"}
-
-
-def label_of(name: str) -> str:
-    return LABELS.get(name) or name.replace("-", " ").capitalize()
 
 
 def subject_of(settings: Settings) -> str:
     """The name of what is analysed."""
     names = settings.get(SOURCE) or settings.get("weather") or settings.get("climate")
     return Path(names[0]).name if names else ""
-
-
-def value_words(name: str, value: str) -> str:
-    """One choice for an option, as its menu shows it."""
-    if name == "shape" and value in SHAPES:
-        return SHAPES[value].row
-    return _UNITS.get(value, value) if name in ("unit", "temperature-unit") else value

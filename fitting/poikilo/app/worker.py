@@ -13,7 +13,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from poikilo.api.calls import Call
-from poikilo.core.messages import OUT_OF_MEMORY, InputError
+from poikilo.api.commands import ANALYSES
+from poikilo.api.results import Result
+from poikilo.app.forms.offers import Labels
+from poikilo.core.messages import OUT_OF_MEMORY, InputError, spelt_as
 from poikilo.workers.running import LISTENER
 
 NOTE = "Note: "
@@ -34,7 +37,9 @@ class Ending(NamedTuple):
 def fault(error: Exception) -> InputError:
     """What the page says of an error that no input should cause. The terminal gets the rest."""
     traceback.print_exception(error)
-    return InputError(f"This is a fault in poikilo ({error!r}). The terminal has the details, if you would report it.")
+    return InputError(
+        f"This is a fault in poikilo ({error!r}). The terminal has the details, if you would report it.", code="fault"
+    )
 
 
 def _end_with_the_server() -> None:
@@ -55,11 +60,13 @@ def work(call: Call, folder: Path, pipe: Connection) -> None:
             pipe.send(Progress("Working"))
             result = call.result()
             pipe.send(Progress("Writing the report"))
-            result.save(folder / OUTPUT, export=call.export)
+            kind = result._outcome.kind if isinstance(result, Result) else "reproduce"
+            with spelt_as(Labels(ANALYSES[kind].command)):
+                result.save(folder / OUTPUT, export=call.export)
     except InputError as error:
         pipe.send(Ending(error))
     except MemoryError:
-        pipe.send(Ending(InputError(OUT_OF_MEMORY)))
+        pipe.send(Ending(InputError(OUT_OF_MEMORY, code="too-large")))
     except Exception as error:
         pipe.send(Ending(fault(error)))
     else:

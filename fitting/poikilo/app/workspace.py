@@ -49,7 +49,9 @@ class Workspace:
             for name in (DATA, RESULTS, UNFINISHED):
                 (workspace.root / name).mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise InputError(f"Cannot keep files in {folder}: {error.strerror}. Choose another --folder.") from None
+            raise InputError(
+                f"Cannot keep files in {folder}: {error.strerror}. Choose another --folder.", code="cannot-write"
+            ) from None
         for left in (workspace.root / UNFINISHED).iterdir():
             if time.time() - left.lstat().st_mtime > _STALE_SECONDS:
                 shutil.rmtree(left, ignore_errors=True)

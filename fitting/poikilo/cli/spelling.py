@@ -1,50 +1,47 @@
 """Options as they are typed at a terminal."""
 
-import re
-import shlex
-from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from poikilo.core.messages import Blank, Choice, Spelling
-
-_FLAG_NAMES = {
-    "columns": "column",
-    "stage_columns": "stage-column",
-    "bounds": "bound",
-    "priors": "prior",
-}
+from poikilo.api.commands import Command, Words, arguments_for, option_named, quoted
+from poikilo.api.options import SOURCE
+from poikilo.core.messages import Answer, Choice, InputError, Spelling
 
 
-def quoted(word: str) -> str:
-    """Quote a word for any shell. Double quotes serve in all, but do not keep a few characters from being expanded."""
-    if re.search(r'["$`!]', word) or word.endswith("\\"):
-        return shlex.quote(word)
-    return f'"{word}"' if not re.fullmatch(r"[\w°.,:=/\\@+-]+", word) else word
-
-
-def _words(value: object) -> list[str]:
-    """Write a value as one word for each time that its flag is given."""
-    if isinstance(value, Mapping):
-        return [f"{key}={word}" for key, own in value.items() for word in _words(own)]
-    if isinstance(value, list):
-        return [word for item in value for word in _words(item)]
-    if isinstance(value, Blank):
-        return [value.kind]
-    return [f"{value:g}" if isinstance(value, float) else str(value)]
-
-
+@dataclass(frozen=True)
 class Flags(Spelling):
+    """Spells each option as its flag in a command. `typed` is what the user gave that command."""
+
+    command: Command
+    typed: Words = field(default_factory=dict)
+
     def option(self, keyword: str) -> str:
-        return "--" + _FLAG_NAMES.get(keyword, keyword.replace("_", "-"))
+        option = option_named(keyword, self.command)
+        if option is None or option.name == SOURCE:
+            return super().option(keyword)
+        return f"--no-{option.name}" if option.default is True else f"--{option.name}"
 
     def setting(self, keyword: str, value: Any) -> str:
-        flag = self.option(keyword)
-        if isinstance(value, bool):
-            return flag if value else flag.replace("--", "--no-")
-        return " ".join(f"{flag} {quoted(word)}" for word in _words(value))
+        option = option_named(keyword, self.command)
+        if option is None:
+            return super().setting(keyword, value)
+        return " ".join(quoted(argument) for word in option.write(value) for argument in arguments_for(option, word))
 
     def settings(self, choice: Choice) -> str:
-        return " ".join(self.setting(keyword, value) for keyword, value in choice.items())
+        return " ".join(filter(None, (self.setting(keyword, value) for keyword, value in choice.items())))
 
+    def answer(self, answer: Answer) -> str:
+        # A switch is turned off by leaving it out.
+        changes = {name: value if self.setting(name, value) else None for name, value in answer.changes.items()}
+        return super().answer(replace(answer, changes=changes))
 
-FLAGS = Flags()
+    def error(self, error: InputError) -> str:
+        """Write an error. An answer that was tried comes with the user's whole command, to copy."""
+        lines = [self.text(error.text)]
+        for answer in error.answers:
+            if answer.gives and self.command.takes(answer.changes):
+                lines.append(f"  {self.text(answer.text)} ({answer.gives}):")
+                lines.append(f"      {self.command.line(self.command.changed(self.typed, answer.changes))}")
+            else:
+                lines.append(f"  {self.answer(answer)}")
+        return "\n".join(lines)

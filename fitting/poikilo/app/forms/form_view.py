@@ -1,21 +1,20 @@
 """The page on which an analysis is set up: a control for each option, beside the table that it reads."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from poikilo.api.options import SOURCE, Option, Topic
 from poikilo.api.previews import Preview, previews
-from poikilo.app.forms.commands import SOURCE, Kind, Option
+from poikilo.api.syntax import Kind
 from poikilo.app.forms.menus import Choice, Menus, endings
-from poikilo.app.forms.offers import Offering, Problem, in_words
+from poikilo.app.forms.offers import Labels, Message, Offering, in_words, label_of
 from poikilo.app.forms.settings import BY_ROLE_MENUS, SAID_OF, Settings
 from poikilo.app.forms.table_view import TableView, table_view
-from poikilo.app.tasks import TASKS, Task, label_of
+from poikilo.app.tasks import TASKS, Task
 from poikilo.app.workspace import Workspace
 from poikilo.core.messages import InputError
 
-OWN_HEADING = "More options"
-_TERMINAL_ONLY = re.compile(r"Repeatable\.|`poikilo |FILE\.py|quoted pattern")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
@@ -44,7 +43,7 @@ class FormView:
     settings: Settings
     task: Task
     tables: list[TableView]
-    problem: Problem | None
+    problem: Message | None
     chips: list[Chip]
     first: list[Control] = field(default_factory=list)
     above_table: list[Control] = field(default_factory=list)
@@ -52,10 +51,11 @@ class FormView:
     carried: list[tuple[str, str]] = field(default_factory=list)  # values that have no control of their own
 
 
-def _help(option: Option) -> str:
-    sentences = [text for text in re.split(r"(?<=\.) +(?=[A-Z`])", option.help) if not _TERMINAL_ONLY.search(text)]
-    text = " ".join(sentences).replace("`", "").replace(", as YYYY-MM-DD", "")
-    return re.sub(r"--([a-z-]+)", lambda flag: f"“{label_of(flag[1])}”", text)
+def _help(option: Option, labels: Labels) -> str:
+    if option.name == SOURCE:
+        return ""
+    shown = replace(option, example=None) if option.is_path else option  # whose menu has the example
+    return labels.text(shown.described(option.as_typed))
 
 
 def _counts_days(found: list[Preview]) -> bool:
@@ -64,16 +64,16 @@ def _counts_days(found: list[Preview]) -> bool:
     return any("time" in frame and frame["time"].dtype.kind != "M" for frame in frames)
 
 
-def _control(option: Option, task: Task, menus: Menus) -> Control:
+def _control(option: Option, menus: Menus) -> Control:
     values = menus.settings.get(option.name)
     dated = option.kind == Kind.DATE and all(map(_ISO_DATE.fullmatch, values)) and not _counts_days(menus.previews)
-    label = task.source if option.name == SOURCE else label_of(option.name)
-    if option.pattern == "°C":
+    label = label_of(option)
+    if option.syntax.pattern == "°C":
         label += " (°F)" if menus.settings.get("unit") == ["F"] and not option.reads else " (°C)"
     return Control(
         option,
         label=label,
-        help="" if option.name == SOURCE else _help(option),
+        help=_help(option, Labels(menus.settings.command)),
         values=values,
         choices=menus.of(option),
         live=option.reads or option.is_path or option.kind == Kind.COLUMN or option.name == "unit",
@@ -107,7 +107,7 @@ def _arrange(view: FormView, menus: Menus) -> None:
     above = _above_table(menus)
     controls = {}
     for name, option in options.items():
-        control = _control(option, view.task, menus)
+        control = _control(option, menus)
         nothing_to_choose = control.choices == [] and not control.accepts
         if name in BY_ROLE_MENUS or nothing_to_choose:
             view.carried += [(name, value) for value in control.values]
@@ -115,13 +115,13 @@ def _arrange(view: FormView, menus: Menus) -> None:
             controls[name] = control
     view.above_table = [controls.pop(name) for name in above if name in controls]
     view.first = [controls.pop(name) for name in first if name in controls]
-    for control in controls.values():
-        view.folds.setdefault(control.option.heading or OWN_HEADING, []).append(control)
+    folds = {topic: [one for one in controls.values() if one.option.topic == topic] for topic in Topic}
+    view.folds = {topic: folded for topic, folded in folds.items() if folded}
 
 
 def _previews(settings: Settings, workspace: Workspace) -> list[Preview]:
     """A number that the command needs has no bearing on its table, which is shown before the number is given."""
-    table = settings.command.table_option
+    table = settings.table_option
     if not table or not settings.get(table):
         return []
     required = [option for option in settings.command.options.values() if option.required]
@@ -139,18 +139,21 @@ def form_view(settings: Settings, workspace: Workspace, error: InputError | None
     except InputError as stopped:
         found = []
         error = stopped
-    if any(str(preview.error) == str(error) for preview in found):
+    if error and any(one.error and (one.error.code, one.error.text) == (error.code, error.text) for one in found):
         error = None  # it is shown with its table
     menus = Menus(settings, workspace, found)
     shape = found[0].written.shape if found and found[0].written else ""
-    offering = Offering(settings, menus.known, shape)
+    offering = Offering(settings, shape)
     view = FormView(
         settings,
         TASKS[settings.command.name],
         [table_view(settings, preview, offering) for preview in found],
-        offering.problem(error) if error else None,
-        [Chip(in_words(name, value, shape), name, value) for name, value in settings.of_table()],
+        offering.message(error) if error else None,
+        [
+            Chip(in_words(settings.command.options[name], value, shape), name, value)
+            for name, value in settings.of_table()
+        ],
     )
     _arrange(view, menus)
-    view.carried += [(SAID_OF, name) for name in settings.get(settings.command.table_option or "")]
+    view.carried += [(SAID_OF, name) for name in settings.get(settings.table_option or "")]
     return view

@@ -9,13 +9,15 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from poikilo.api.options import SOURCE, Option
 from poikilo.api.previews import Preview
 from poikilo.api.results import outcome_of
+from poikilo.api.syntax import Kind
 from poikilo.app import uploads
-from poikilo.app.forms.commands import SOURCE, Kind, Option
+from poikilo.app.forms.offers import value_words
 from poikilo.app.forms.settings import Settings
 from poikilo.app.results import saved_results
-from poikilo.app.tasks import EXAMPLES, SAMPLES, TASKS, value_words
+from poikilo.app.tasks import EXAMPLES, TASKS
 from poikilo.app.workspace import DATA, Workspace
 from poikilo.core.messages import InputError
 from poikilo.papers.published import parameter_sets
@@ -23,7 +25,6 @@ from poikilo.tables.as_written import AsWritten
 from poikilo.tables.files.sources import ALL_SHEETS, sheets_of
 from poikilo.tables.parsing.roles import as_named, plain, suits
 from poikilo.tables.selection import NOT_GROUPS
-from poikilo.tables.shapes.catalogue import SHAPES
 
 MOST_LEVELS = 12  # of a column whose values are offered one by one
 MOST_FATES = 40
@@ -70,12 +71,6 @@ class Menus:
             columns |= {name: trial.frame[name].astype(str) for name in trial.by if name not in columns}
         return {name: list(filter(None, pd.unique(column))) for name, column in columns.items()}
 
-    @cached_property
-    def known(self) -> set[str]:
-        """Words that a message may give as the value of a flag."""
-        words = {*self._levels, *self.sheets, *SHAPES, ALL_SHEETS}
-        return words.union(*(values for values in self._levels.values() if len(values) <= MOST_LEVELS))
-
     def _files(self, option: Option) -> list[Choice]:
         paths = [path for path in self.workspace.listed(DATA) if path.suffix.lower() in endings(option)]
         if "climate" in option.name:  # a table of places can be added, but most tables are trials
@@ -83,8 +78,8 @@ class Menus:
         return [Choice(self.workspace.name_of(path), path.name, "Your files") for path in paths]
 
     def _tables(self, option: Option) -> list[Choice]:
-        own = [dict(example.flags) for example in EXAMPLES if example.command == self.settings.command.name]
-        names = [flags[option.name] for flags in own if option.name in flags] + [SAMPLES.get(option.name, "")]
+        own = [dict(example.fields) for example in EXAMPLES if example.command == self.settings.command.name]
+        names = [fields[option.name] for fields in own if option.name in fields] + [option.example]
         labels = {name: f"{name} (simulated)" if name.startswith("example_") else name for name in names if name}
         return self._files(option) + [Choice(name, label, "Examples") for name, label in labels.items()]
 
@@ -155,8 +150,8 @@ class Menus:
             return self._saved(option)
         if option.kind == Kind.COLUMN:
             return self._columns(option)
-        if option.choices:
-            return [Choice(choice, value_words(option.name, choice)) for choice in option.choices]
+        if choices := option.choices():
+            return [Choice(choice, value_words(option.name, choice)) for choice in choices]
         if option.name == "sheet":
             joined = [Choice(ALL_SHEETS, "All, joined")] if len(self.sheets) > 1 else []
             return [Choice(title, title) for title in self.sheets] + joined

@@ -1,146 +1,205 @@
-"""The flags that a message suggests, as things to click. Messages are written once, for the terminal."""
+"""Messages as the page shows them: an option is its control's label, and an answer is a button."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from poikilo.app.forms.commands import NO, YES, Kind, Option
-from poikilo.app.forms.roles import role_words
-from poikilo.app.forms.settings import WORD, Settings, flags_in, unquoted
-from poikilo.app.tasks import SAMPLES, label_of, value_words
-from poikilo.cli.spelling import FLAGS
-from poikilo.core.messages import InputError
-from poikilo.tables.options import quoted
+from poikilo.api.calls import blanks_in
+from poikilo.api.commands import Command, option_named
+from poikilo.api.options import Option
+from poikilo.api.syntax import YES, Kind
+from poikilo.app.forms.settings import Settings, may_be_unfinished
+from poikilo.core.messages import Answer, Blank, Choice, InputError, Spelling, Verdict, listing
+from poikilo.tables.shapes.catalogue import SHAPES
 
-_FLAG = re.compile(r"(?<![\w-])--([a-z]+(?:-[a-z]+)*)")
-_NEXT_WORD = re.compile(f" {WORD}")
-_PLACEHOLDER = re.compile(r"°C|NAME|COLUMN|VALUE|DAYS|FILE|FIT|DATE|SHAPE|ROLE|CODE|SUM|HOURS|LOW|\|")
-_ADD = re.compile(r"\b[Aa]dd $")  # one adds a flag, but chooses a button
-_NUMBER = re.compile(r"-?\d+(\.\d+)?")
+STAGE = "One life stage"
+MEASUREMENT = "Measurement to compare"
+
+_UNITS = {"C": "°C", "F": "°F", "K": "kelvin", "tenths": "tenths of a °C"}
+
+# Where the name of the role would not do. A shape before a role narrows it.
+_ROLES = {
+    "time": "Time taken",
+    "weather time": "Date or time",
+    "n": "Number of insects (n)",
+    "sd": "SD",
+    "se": "SE",
+    "lower": "Last check before",
+    "upper": "First check after",
+    "stage": "Name of the stage",
+    "first_temperature": "Temperature before transfer",
+    "first_days": "Days before transfer",
+    "entry": "Age at entry",
+    "status": "Fate",
+    "count": "Insects on the row",
+    "id": "Insect's ID",
+    "day": "Day of the check",
+    "events": "Number completing",
+    "dead": "Number dead",
+    "lost": "Number lost",
+    "alive": "Number alive",
+    "males": "Males alive",
+    "two-sex eggs": "Eggs on one day",
+    "hatched": "Eggs hatched",
+    "value": "Other trait",
+    "trait": "Name of the trait",
+    "degree_days": "Degree-days",
+    "tmin": "Minimum",
+    "tmax": "Maximum",
+    "lx": "lx",
+    "mx": "mx",
+}
+
+
+def role_words(role: str, shape: str = "") -> str:
+    if re.fullmatch(r"stage \d+", role):
+        return STAGE
+    if role.startswith("measure "):
+        return MEASUREMENT
+    words = role.replace("_", " ")
+    return _ROLES.get(f"{shape} {role}") or _ROLES.get(role) or words[:1].upper() + words[1:]
+
+
+def value_words(name: str, value: str) -> str:
+    """Put one choice for an option as its menu shows it."""
+    if name == "shape" and value in SHAPES:
+        return SHAPES[value].row
+    return _UNITS.get(value, value) if name in ("unit", "temperature-unit") else value
+
+
+def label_of(option: Option) -> str:
+    return option.label or option.name.replace("-", " ").capitalize()
+
+
+def _role_and_column(word: str, shape: str) -> tuple[str, str]:
+    role, _, column = word.partition("=")
+    return role_words(role, shape), f"column {column}" if column.isdecimal() else f"“{column}”"
+
+
+def in_words(option: Option, word: str, shape: str = "") -> str:
+    """Say what one setting means, for someone who has never seen its flag."""
+    if option.name == "column":
+        role, column = _role_and_column(word, shape)
+        return f"{column[0].upper()}{column[1:]} is: {role}"
+    if option.name == "by":
+        return f"Group by {word}"
+    if option.name == "ignore":
+        return f"“{word}” is not used"
+    if option.name == "where":
+        return f"Keep rows where {word.replace('=', ' is ', 1)}"
+    if option.kind == Kind.SWITCH and word == YES:
+        return label_of(option)
+    return f"{label_of(option)}: {value_words(option.name, word)}"
+
+
+@dataclass(frozen=True)
+class Labels(Spelling):
+    """Spells each option as its control's label, in the form for a command and in the reports that it makes."""
+
+    command: Command
+
+    def option(self, keyword: str) -> str:
+        option = option_named(keyword, self.command)
+        return f"“{label_of(option)}”" if option else super().option(keyword)
+
+    def _words(self, keyword: str, value: Any) -> str:
+        option = option_named(keyword, self.command)
+        return listing(value_words(option.name, word) for word in option.write(value)) if option else str(value)
+
+    def setting(self, keyword: str, value: Any) -> str:
+        if value is True:
+            return self.option(keyword)
+        return f"{self.option(keyword)} set to {self._words(keyword, value)}"
+
+    def settings(self, choice: Choice) -> str:
+        return listing(self.setting(keyword, value) for keyword, value in choice.items())
+
+    def _step(self, keyword: str, value: Any) -> str:
+        """Say what to do to one control."""
+        control = self.option(keyword)
+        if keyword == "columns" and isinstance(value, Mapping):
+            named = {role: "its column" if blanks_in(name) else f"“{name}”" for role, name in value.items()}
+            return listing(f"give {column} the role “{role_words(role)}”" for role, column in named.items())
+        if blanks_in(value):
+            return f"fill in {control}"
+        if value is True:
+            return f"choose {control}"
+        words = "" if value is None else self._words(keyword, value)
+        if not words:
+            return f"clear {control}"
+        return f"add {words} to {control}" if isinstance(value, list) else f"set {control} to {words}"
+
+    def answer(self, answer: Answer) -> str:
+        return f"{self.text(answer.text)}: {listing(self._step(*change) for change in answer.changes.items())}"
 
 
 @dataclass(frozen=True)
 class Offer:
+    """An answer, as a button."""
+
     label: str
-    flags: str = ""  # to take
-    focus: str = ""  # the option that the user must then fill in
-
-    def joined(self, other: "Offer") -> "Offer":
-        """Flags that stand together make sense only together."""
-        label = self.label if self.label.endswith(other.label) else f"{self.label}; {other.label}"
-        return Offer(label, f"{self.flags} {other.flags}".strip(), self.focus or other.focus)
+    settings: Settings  # as they are once it is taken
+    take: str  # the fields that make that change
+    focus: str  # the control that the user must then fill in, if any
+    sets: str  # what it sets, in words
+    gives: str
 
 
-Sentence = list[str | Offer]
+class Message(NamedTuple):
+    """An error or a verdict, with a button for each answer that this form can apply."""
+
+    lines: list[str]
+    offers: list[Offer]
+    level: str = "warning"
 
 
-class Problem(NamedTuple):
-    lines: list[Sentence]
-    answers: list[tuple[Offer, str]]  # each with what it makes of the table
-
-
-def _choose(add: re.Match[str]) -> str:
-    return "Choose " if add[0].istitle() else "choose "
-
-
-def in_words(name: str, value: str, shape: str = "") -> str:
-    """One flag, for someone who has never seen it."""
-    if name == "column":
-        role, _, column = value.partition("=")
-        column = f"Column {column}" if column.isdecimal() else f"“{column}”"
-        return f"{column} is: {role_words(role, shape)}"
-    if name == "by":
-        return f"Group by {value}"
-    if name == "ignore":
-        return f"“{value}” is not used"
-    if name == "where":
-        return f"Keep rows where {value.replace('=', ' is ', 1)}"
-    if value == YES:
-        return label_of(name)
-    return f"{label_of(name)}: {value_words(name, value)}"
+def _known_part(option: Option, value: Any) -> Any:
+    """Take the blanks out of a value. A key stays if its number can then be typed after it."""
+    if isinstance(value, Mapping):
+        known = {key: own for key, own in value.items() if not blanks_in(key)}
+        if may_be_unfinished(option):
+            return {key: Blank("") if blanks_in(own) else own for key, own in known.items()}
+        return {key: own for key, own in known.items() if not blanks_in(own)}
+    if isinstance(value, list) and option.syntax.repeatable:
+        return [item for item in value if not blanks_in(item)]
+    return []
 
 
 @dataclass(frozen=True)
 class Offering:
+    """Turns messages into what a form with these settings shows. `shape` is that of its table."""
+
     settings: Settings
-    known: Collection[str] = ()  # the table's headers, sheets and labels
     shape: str = ""
 
-    def _is_value(self, option: Option, word: str) -> bool:
-        """Or else the sentence simply goes on, as in '--by cannot use it'."""
-        if option.kind in (Kind.NUMBER, Kind.COUNT):
-            return bool(_NUMBER.fullmatch(word))
-        if option.kind == Kind.CHOICE:
-            return word in option.choices
-        if option.is_path:
-            return word in SAMPLES.values()
-        if "=" in option.pattern and "[" not in option.pattern:
-            return bool(re.fullmatch(r".+=.+", word))
-        return word in self.known or bool(re.search(r"\d", word))
+    @property
+    def labels(self) -> Labels:
+        return Labels(self.settings.command)
 
-    def _offer(self, name: str, value: str) -> Offer:
-        option = self.settings.command.options[name]
-        if value in self.settings.get(name):
-            return Offer(in_words(name, value, self.shape), focus=name)
-        return Offer(in_words(name, value, self.shape), " ".join(map(quoted, option.words(value))))
+    def offer(self, answer: Answer) -> Offer:
+        command = self.settings.command
+        options = {option.keyword: option for option in command.options.values()}
+        unfilled = [options[keyword] for keyword, value in answer.changes.items() if blanks_in(value)]
+        known = {option.keyword: _known_part(option, answer.changes[option.keyword]) for option in unfilled}
+        # Where nothing is known, what the control holds stays for the user to change.
+        changes = {keyword: value for keyword, value in {**answer.changes, **known}.items() if known.get(keyword, True)}
+        after = Settings(command, command.changed(self.settings.values, changes))
+        added = [(command.options[name], word) for name, word in after.pairs() if word not in self.settings.get(name)]
+        sets = [in_words(option, word, self.shape) for option, word in added if not word.endswith("=")]
+        return Offer(
+            label=self.labels.text(answer.text) + ("…" if unfilled else ""),
+            settings=after,
+            take=self.settings.fields_for(after),
+            focus=unfilled[0].name if unfilled else "",
+            sets="; ".join(sets),
+            gives=answer.gives,
+        )
 
-    def _at(self, text: str, flag: re.Match[str]) -> tuple[Offer, int] | None:
-        """The offer that begins with this flag, and where it ends."""
-        options = self.settings.command.options
-        name = flag[1] if flag[1] in options else flag[1].removeprefix("no-")
-        if name not in options:
-            return None
-        if options[name].kind == Kind.SWITCH:
-            return self._offer(name, YES if name == flag[1] else NO), flag.end()
-        following = _NEXT_WORD.match(text, flag.end())
-        written = following[1] if following else ""
-        if written[:1] not in "\"'" and written not in self.known:
-            written = re.sub(r"[.,;:)]+$", "", written)
-        word = unquoted(written)
-        end = flag.end() + 1 + len(written)
-        if word and (word == options[name].pattern or _PLACEHOLDER.search(word)) and word not in self.known:
-            role = word.partition("=")[0]
-            if name == "column" and role.islower():
-                return Offer(f"Role: {role_words(role, self.shape)}…", focus=name), end
-            return Offer(f"{label_of(name)}…", focus=name), end
-        if word and self._is_value(options[name], word):
-            return self._offer(name, word), end
-        return Offer(f"{label_of(name)}…", focus=name), flag.end()
-
-    def sentence(self, text: str) -> Sentence:
-        pieces: Sentence = []
-        at = 0
-        while flag := _FLAG.search(text, at):
-            offer, end = self._at(text, flag) or (flag[0], flag.end())
-            before = text[at : flag.start()]
-            last = pieces[-1] if pieces else ""
-            if before == " " and isinstance(last, Offer) and isinstance(offer, Offer):
-                pieces[-1] = last.joined(offer)
-            else:
-                pieces += [_ADD.sub(_choose, before), offer]
-            at = end
-        return [*pieces, text[at:]]
-
-    def _answer(self, flags: str) -> Offer:
-        """Of flags that were tried together. The user must supply any temperature that stands as °C."""
-        offers = []
-        for name, value in flags_in(self.settings.command, flags):
-            if name.startswith("temperature") and value.endswith("°C"):
-                begun = value.removesuffix("°C")
-                offers.append(Offer(f"{label_of(name)}…", f"--{name} {quoted(begun)}" if begun else "", name))
-            else:
-                offers.append(self._offer(name, value))
-        return reduce(Offer.joined, offers)
-
-    def problem(self, error: InputError) -> Problem:
-        answers = []
-        for answer in error.answers:
-            flags = FLAGS.settings(answer.changes)
-            if re.search(r"\b(COLUMN|SHEET|CODE|VALUE)\b", flags):
-                offer = next(piece for piece in self.sentence(flags) if isinstance(piece, Offer))
-            else:
-                offer = self._answer(flags)
-            answers.append((offer, "you then give the temperature" if offer.focus and answer.gives else answer.gives))
-        return Problem([self.sentence(line) for line in FLAGS.text(error.text).splitlines()], answers)
+    def message(self, said: InputError | Verdict) -> Message:
+        """An answer that is for another analysis, such as the fit behind a forecast, stays as a sentence."""
+        takes = self.settings.command.takes
+        lines = self.labels.text(said.text).splitlines()
+        lines += [f"{self.labels.answer(answer)}." for answer in said.answers if not takes(answer.changes)]
+        offers = [self.offer(answer) for answer in said.answers if takes(answer.changes)]
+        return Message(lines, offers, said.level if isinstance(said, Verdict) else "warning")

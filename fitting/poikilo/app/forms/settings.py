@@ -1,51 +1,39 @@
-"""What a form holds: a command, and the values of its flags. Every state of the page is one of these."""
+"""What a form holds: a command, and what was typed for its options. Every state of the page is one of these."""
 
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from urllib.parse import urlencode
+from urllib.parse import parse_qsl, urlencode
 
 from poikilo.api.calls import Call
-from poikilo.app.forms.commands import NO, SOURCE, YES, Command, Kind
+from poikilo.api.commands import ANALYSES, Command
+from poikilo.api.options import SOURCE, Option
+from poikilo.api.syntax import Kind, Number, Numbers, Pairs
 from poikilo.app.guard import Refused
 from poikilo.app.workspace import Workspace
 from poikilo.models.own_curves import names_a_file
-from poikilo.tables.options import quoted
 
-Pairs = Iterable[tuple[str, str]]
+Fields = Iterable[tuple[str, str]]
 
-# Fields of a form that are no flag, but change the flags.
-TAKE = "take"  # flags to add, as a message offers them
+COMMANDS = {
+    name: Command.of(name, [option for option in analysis.command.options.values() if option.in_app])
+    for name, analysis in ANALYSES.items()
+}
+
+# Fields of a form that are no option, but change the options.
+TAKE = "take"  # more fields, as a query string: those of an answer's button
 DROP = "drop"  # NAME=VALUE to remove
-ROLE = "role:"  # before a column's name: free that column, then take these flags
-SAID_OF = "said-of"  # the table that the flags for reading were chosen for
+ROLE = "role:"  # before a column's name: free that column, then take these fields
+SAID_OF = "said-of"  # the table that the options for reading were chosen for
 SHOW = "show"  # an option to bring out of its fold
 
-WORD = r"""("[^"]*"|'[^']*'(?:"'"'[^']*')*|\S+)"""  # as `quoted` writes one
 _RESPONSES = ("rate", "time", "value")  # a curve is fitted to only one
 BY_ROLE_MENUS = ("column", "ignore", "stage-column", "compare")
 _ONE_FOR_EACH_KEY = ("column", "temperature-of")
 
 
-def unquoted(word: str) -> str:
-    if len(word) > 1 and word[0] == word[-1] == '"':
-        return word[1:-1]
-    if len(word) > 1 and word[0] == word[-1] == "'":
-        return word[1:-1].replace("""'"'"'""", "'")
-    return word
-
-
-def flags_in(command: Command, text: str) -> Iterator[tuple[str, str]]:
-    """The name and the value of each flag."""
-    words = map(unquoted, re.findall(WORD, text))
-    for flag in words:
-        name = flag.removeprefix("--")
-        if name not in command.options and name.removeprefix("no-") in command.options:
-            yield name.removeprefix("no-"), NO
-        elif name in command.options and command.options[name].kind == Kind.SWITCH:
-            yield name, YES
-        else:
-            yield name, next(words, "")
+def may_be_unfinished(option: Option) -> bool:
+    """Tell whether 'KEY=' can only be a word whose number the user has still to type."""
+    return isinstance(option.syntax, Pairs) and isinstance(option.syntax.value, Number | Numbers)
 
 
 @dataclass(frozen=True)
@@ -55,23 +43,34 @@ class Settings:
     shown: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, command: Command, pairs: Pairs) -> "Settings":
-        """From a form's fields. Its changes come after its flags, wherever they stand."""
+    def of(cls, command: str, pairs: Fields) -> "Settings":
+        """Gather a form's fields. Its changes come after its options, wherever they stand."""
+        if command not in COMMANDS:
+            raise Refused(f"There is no analysis called '{command}'.", 404)
         fields = list(pairs)
-        settings = cls(command, shown=tuple(dict.fromkeys(value for name, value in fields if name == SHOW)))
+        shown = tuple(dict.fromkeys(value for name, value in fields if name == SHOW))
         changes = [(name, value) for name, value in fields if name in (TAKE, DROP) or name.startswith(ROLE)]
+        settings = cls(COMMANDS[command], shown=shown)
         settings = settings.adding(pair for pair in fields if pair not in changes and pair[0] not in (SHOW, SAID_OF))
         for name, value in changes:
-            if name == DROP:
-                option, _, dropped = value.partition("=")
-                settings = settings.without(option, dropped)
-                continue
             if name.startswith(ROLE):
                 settings = settings._freeing(name.removeprefix(ROLE))
-            settings = settings.adding(flags_in(command, value))
+            settings = settings._taking([(name, value)] if name == DROP else parse_qsl(value))
         return settings
 
-    def adding(self, pairs: Pairs) -> "Settings":
+    def _taking(self, fields: Fields) -> "Settings":
+        settings = self
+        for name, value in fields:
+            option, _, dropped = value.partition("=")
+            settings = settings.without(option, dropped) if name == DROP else settings.adding([(name, value)])
+        return settings
+
+    def fields_for(self, other: "Settings") -> str:
+        """Write the value of a field `take` that turns these settings into the others."""
+        dropped = [(DROP, f"{name}={value}") for name, value in self.pairs() if value not in other.get(name)]
+        return urlencode(dropped + [(name, value) for name, value in other.pairs() if value not in self.get(name)])
+
+    def adding(self, pairs: Fields) -> "Settings":
         values = dict(self.values)
         for name, value in pairs:
             option = self.command.options.get(name)
@@ -79,7 +78,7 @@ class Settings:
                 raise Refused(f"The page has no option '{name}' for `poikilo {self.command.name}`.")
             if not value.strip():
                 continue
-            kept = [old for old in values.get(name, []) if old != value] if option.repeatable else []
+            kept = [old for old in values.get(name, []) if old != value] if option.syntax.repeatable else []
             if name in _ONE_FOR_EACH_KEY:
                 key = value.partition("=")[0]
                 rivals = _RESPONSES if name == "column" and key in _RESPONSES else (key,)
@@ -100,32 +99,37 @@ class Settings:
                 settings = settings.without("column", value)
         return settings
 
-    def of_table(self) -> list[tuple[str, str]]:
-        """What the user has said of how the table is read."""
+    @property
+    def table_option(self) -> str | None:
+        """The option that names the table which the options for reading apply to."""
         options = self.command.options
-        return [(name, value) for name, value in self.pairs() if options[name].reads or name in BY_ROLE_MENUS]
+        return next((name for name in (SOURCE, "weather") if name in options and options[name].kind == Kind.FILE), None)
+
+    def of_table(self) -> list[tuple[str, str]]:
+        """List what the user has said of how the table is read."""
+        return [(name, value) for name, value in self.pairs() if self.command.options[name].reads]
 
     def get(self, name: str) -> list[str]:
         return self.values.get(name, [])
 
     def pairs(self) -> list[tuple[str, str]]:
-        """In the order of the command's help."""
+        """List every value, in the order in which the options are declared."""
         return [(name, value) for name in self.command.options for value in self.get(name)]
 
     def address(self) -> str:
-        """Of the form with these settings."""
+        """Give the address of the form with these settings."""
         query = urlencode([*self.pairs(), *((SHOW, name) for name in self.shown)])
         return f"/form/{self.command.name}?{query}".removesuffix("?")
 
-    def words(self) -> list[str]:
-        """Those after the command's name. 'A=' is a value that the user has still to finish."""
-        options = self.command.options
-        unfinished = [("temperature-of", value) for value in self.get("temperature-of") if value.endswith("=")]
-        given = [pair for pair in self.pairs() if pair not in unfinished]
-        return [word for name, value in given for word in options[name].words(value)]
+    def _finished(self) -> dict[str, list[str]]:
+        words: dict[str, list[str]] = {}
+        for name, value in self.pairs():
+            if not (value.endswith("=") and may_be_unfinished(self.command.options[name])):
+                words.setdefault(name, []).append(value)
+        return words
 
     def command_line(self, program: str) -> str:
-        return " ".join(map(quoted, [program, self.command.name, *self.words()]))
+        return self.command.line(self._finished(), program)
 
     def check(self, workspace: Workspace) -> None:
         """Refuse whatever would reach outside the work folder, or run code."""
@@ -135,9 +139,9 @@ class Settings:
                 raise Refused("The page never runs a curve from a file. Use the terminal or Python for your own curve.")
             if option.is_path:
                 workspace.check_input(value)
-            elif (option.kind == Kind.SWITCH or name == SOURCE) and value not in option.choices:
+            elif (option.kind == Kind.SWITCH or name == SOURCE) and value not in option.choices():
                 raise Refused(f"'{value}' is no choice for {name}.")
 
     def call(self, workspace: Workspace) -> Call:
         self.check(workspace)
-        return self.command.call_of(self.words())
+        return ANALYSES[self.command.name].call(self._finished())

@@ -4,13 +4,13 @@ import base64
 import threading
 from collections import Counter
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from poikilo.api.previews import Preview
-from poikilo.app.forms.offers import Offering, Problem, Sentence
+from poikilo.app.forms.offers import Message, Offering
 from poikilo.app.forms.roles import RoleMenu, role_menus
 from poikilo.app.forms.settings import Settings
-from poikilo.core.messages import counted, listing
+from poikilo.core.messages import Level, Verdict, counted, listing
 from poikilo.report.formats import canvas
 from poikilo.report.points_as_read import points_figure
 from poikilo.tables.as_written import AsWritten
@@ -45,11 +45,11 @@ class Picture(NamedTuple):
 class TableView:
     name: str
     headline: str
-    problem: Problem | None
+    problem: Message | None
     menus: list[RoleMenu]
     rows: list[Row]
     not_shown: str
-    said: list[tuple[str, Sentence]]  # with the level of each
+    said: list[Message]
     picture: Picture | None
 
 
@@ -59,7 +59,7 @@ def _rows(written: AsWritten, headers: list[str]) -> list[Row]:
     seldom_left_out = [row for row, reason in written.left_out.items() if often[reason] <= MOST_BAD_ROWS]
     bad_rows = list(dict.fromkeys(row for row, _ in written.bad))
     marked = cells.index.isin(bad_rows[:MOST_BAD_ROWS] + seldom_left_out)
-    # A filter such as --where may leave out all the first rows, so those that it keeps are shown too.
+    # A filter on rows may leave out all the first rows, so those that it keeps are shown too.
     kept = ~cells.index.isin(list(written.left_out))
     wanted = (kept & (kept.cumsum() <= FIRST_ROWS)) | marked
     wanted[:FIRST_ROWS] = True
@@ -97,14 +97,16 @@ def _picture(trial: Trial) -> Picture | None:
     return Picture(base64.b64encode(png).decode(), figure.caption)
 
 
-def _said(preview: Preview) -> list[tuple[str, str]]:
+def _said(preview: Preview) -> list[Verdict]:
     if not preview.inspection:
         return []
     reading = preview.inspection.trial.reading
-    said = sorted(preview.inspection.said, key=lambda item: item[0] != "warning")
+    said = [Verdict(cast(Level, level), "", text) for level, text in preview.inspection.said]
+    said.sort(key=lambda verdict: verdict.level != "warning")
     for entry in reading.dropped:
-        said.append(("note", f"Left out, {counted(entry['count'], 'row')} ({entry['reason']}): {entry['rows']}."))
-    return said + [("note", text) for text in reading.notes]
+        text = f"Left out, {counted(entry['count'], 'row')} ({entry['reason']}): {entry['rows']}."
+        said.append(Verdict("note", "left-out", text))
+    return said + [Verdict("note", "reading", text) for text in reading.notes]
 
 
 def _headline(preview: Preview) -> str:
@@ -130,10 +132,10 @@ def table_view(settings: Settings, preview: Preview, offering: Offering) -> Tabl
     return TableView(
         preview.name,
         _headline(preview),
-        offering.problem(preview.error) if preview.error else None,
+        offering.message(preview.error) if preview.error else None,
         menus,
         rows,
         not_shown,
-        [(level, offering.sentence(text)) for level, text in _said(preview)],
+        list(map(offering.message, _said(preview))),
         _picture(preview.inspection.trial) if preview.inspection else None,
     )

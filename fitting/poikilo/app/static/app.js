@@ -198,11 +198,13 @@ function offerAnother(field) {
 }
 
 function setUpForm() {
+  const unfilled = location.hash.slice(1); // as a result's page asks
   history.replaceState(null, "", byId("settings").dataset.address);
   showTicks();
   showRowsKept();
   showBadCell();
   document.querySelector(".problem")?.focus({ preventScroll: true });
+  if (document.getElementsByName(unfilled).length) focusOn(unfilled);
 
   document.addEventListener("change", ({ target }) => {
     if (!target.isConnected) return;

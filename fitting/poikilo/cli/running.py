@@ -8,16 +8,18 @@ from typing import TextIO
 
 from poikilo.analysis.outcome import Outcome, verdicts_in
 from poikilo.api.calls import Call
+from poikilo.api.commands import ANALYSES
 from poikilo.api.results import Result
-from poikilo.core.messages import InputError, listing, spelling
+from poikilo.cli.spelling import Flags
+from poikilo.core.messages import InputError, listing, spelling, spelt_as
 from poikilo.forecast.maps import NETCDF
 from poikilo.report import outputs
 from poikilo.report.formats import terminal
 from poikilo.report.formats.exports import WORKBOOK, export_names
 from poikilo.report.formats.folder import check_free, taken
 
-MOST_WARNINGS = 8
-MOST_GROUPS_NAMED = 4
+MAX_WARNINGS = 8
+MAX_GROUPS_NAMED = 4
 
 
 def _is_terminal(stream: TextIO) -> bool:
@@ -37,13 +39,13 @@ def _warn(outcome: Outcome) -> None:
     cautions = verdicts[verdicts["level"] == "warning"]
     cautions = cautions.assign(text=list(map(spelling().verdict, verdicts_in(cautions))))
     alike = list(cautions.groupby(["model", "text"], sort=False)["group"])  # groups that share a cause share a line
-    for (model, text), groups in alike[:MOST_WARNINGS]:
-        labels = listing(filter(None, map(outcome.label, groups)), MOST_GROUPS_NAMED)
+    for (model, text), groups in alike[:MAX_WARNINGS]:
+        labels = listing(filter(None, map(outcome.label, groups)), MAX_GROUPS_NAMED)
         place = ", ".join(filter(None, [labels, model]))
         opening = f"Warning ({place})" if place else "Warning"
         print(terminal.printable(f"{opening}: {text}"), file=sys.stderr)
-    if len(alike) > MOST_WARNINGS:
-        print(f"Warning: {len(alike) - MOST_WARNINGS:,} more are in tables/verdicts.csv.", file=sys.stderr)
+    if len(alike) > MAX_WARNINGS:
+        print(f"Warning: {len(alike) - MAX_WARNINGS:,} more are in tables/verdicts.csv.", file=sys.stderr)
 
 
 def _default_folder(command: str, source: str | None) -> Path:
@@ -63,10 +65,12 @@ def _protect_fit(folder: Path, source: str) -> None:
     """Refuse to write over a saved fit that is read, whether it is named by its file or by its folder."""
     written = (folder / "fit.json").resolve()
     if written in (Path(source).resolve(), (Path(source) / "fit.json").resolve()):
-        raise InputError(f"{folder} holds the fit that this run reads, and would lose it. Choose another --out.")
+        raise InputError(
+            f"{folder} holds the fit that this run reads, and would lose it. Choose another --out.", code="folder-taken"
+        )
 
 
-def exports_written(folder: Path, export: Sequence[str], report: bool) -> list[str]:
+def _exports_written(folder: Path, export: Sequence[str], report: bool) -> list[str]:
     """The files of tables that a run has left in the folder. The workbook may have given way to the user's."""
     names = export_names(export)
     if report and WORKBOOK not in names and not taken(folder, [WORKBOOK]):
@@ -74,11 +78,11 @@ def exports_written(folder: Path, export: Sequence[str], report: bool) -> list[s
     return names
 
 
-def run(call: Call, out: Path | None, report: bool) -> None:
-    command = call.function.__name__.removeprefix("risk_").replace("_", "-")
+def analyse(command: str, call: Call, out: str | None, report: bool) -> None:
+    """Make the call, save its result in `out`, and show its summary."""
     source = call.source[0] if isinstance(call.source, list) else call.source
     export = call.export
-    folder = out or _default_folder(command, source)
+    folder = Path(out) if out else _default_folder(command, source)
     needed = list(outputs.MAIN_FILES)
     if command == "plan":
         needed.append(outputs.DESIGN)
@@ -94,10 +98,11 @@ def run(call: Call, out: Path | None, report: bool) -> None:
             _protect_fit(folder, call.keywords[name])
 
     result: Result = call.result()
-    result.save(folder, report=report, export=export)
-
-    _warn(result._outcome)
-    terminal.show(outputs.document_of(result._outcome).headlines())
+    # A result that was loaded names the options of the command that made it.
+    with spelt_as(Flags(ANALYSES[result._outcome.kind].command)):
+        result.save(folder, report=report, export=export)
+        _warn(result._outcome)
+        terminal.show(outputs.document_of(result._outcome).headlines())
     print()
     if "summary" in result._outcome.tables and not taken(folder, [outputs.SUMMARY]):
         print(f"Summary: {folder / outputs.SUMMARY}")
@@ -110,7 +115,43 @@ def run(call: Call, out: Path | None, report: bool) -> None:
     if command == "map":
         print(f"Layers: {folder / NETCDF}")
     print(f"Estimates: {folder / 'estimates.csv'}")
-    for name in exports_written(folder, export, report):
+    for name in _exports_written(folder, export, report):
         print(f"Tables: {folder / name}")
     if report:
         print(f"Report: {(folder / outputs.REPORT).resolve()}")
+
+
+def reproduce(call: Call, out: str | None, report: bool, markdown: bool) -> None:
+    """Recompute the papers, save their reports in `out`, and show the counts of verdicts."""
+    from poikilo.papers.register import papers_named
+    from poikilo.report.papers import paper_report
+
+    if markdown and (not report or call.export):
+        raise InputError(
+            "--markdown writes only the reports, so it goes with neither --no-report nor --export.",
+            code="conflicting-options",
+            option="markdown",
+        )
+    names = papers_named(str(call.source) if call.source else None)
+    formats = call.export
+    stem = names[0] if call.source else "papers"
+    folder = Path(out or f"{stem}_results")
+    if markdown:
+        files = [f"{name}.md" for name in names] + ["README.md"]
+    elif not report:
+        files = [paper_report.COMPARISON]
+    else:
+        files = [f"{name}.html" for name in names] + [paper_report.COMPARISON]
+    check_free(folder, files + export_names(formats))
+
+    result = call.result()
+    if markdown:
+        result.save_markdown(folder)
+    else:
+        result.save(folder, report=report, export=formats)
+        files += _exports_written(folder, formats, report=report)
+
+    terminal.show(paper_report.summary_document(result._papers))
+    print("\nWritten:")
+    for name in files:
+        print((folder / name).resolve())
