@@ -282,7 +282,7 @@ def test_a_plateau_at_the_warmest_temperature_is_no_cliff(plateau):
     assert time.lower < 15.6 and 16.8 < time.upper < 24.8
     named = poikilo.simulate(plateau, sinusoid=(27, 6), model="sharpe-demichele")
     assert row(named, "simulation", "mean_time").estimate == pytest.approx(24.8, abs=0.1)
-    assert f"{time.estimate:.1f}" in sections(result)[0].blocks[0].text
+    assert f"takes {time.estimate:.1f} days" in repr(result)
     assert "not-reached" in row(result.summary, "simulation", "days_above_viable").flags
 
 

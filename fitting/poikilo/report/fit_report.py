@@ -13,11 +13,11 @@ from poikilo.report.common.view import View, views
 from poikilo.report.curves import figures, tables
 from poikilo.report.curves.methods import curve_methods
 from poikilo.report.curves.sentences import development_answer, trend_answer
+from poikilo.report.curves.treatments import free_rate_table, summation_methods, treatment_table
 from poikilo.report.formats.document import Block, Document, Paragraph
 from poikilo.report.groups import group_tables
 from poikilo.report.groups.compared import compared_blocks
 from poikilo.report.groups.pool_report import pooled_blocks
-from poikilo.report.regimes.treatment_tables import free_rate_table, summation_methods, treatment_table
 from poikilo.report.times import time_figures, time_tables
 from poikilo.times.fitted import FittedTimes
 from poikilo.trials.regimes.names import SUMMATION

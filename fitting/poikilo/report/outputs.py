@@ -27,10 +27,10 @@ _DOCUMENTS = {
     "stages": ("stages.stage_report", "stage_document"),
     "lifetable": ("life.life_report", "life_document"),
     "strain": ("strain.strain_report", "strain_document"),
-    "simulate": ("field.simulation_report", "simulation_document"),
-    "phenology": ("phenology.phenology_report", "phenology_document"),
-    "degree-days": ("field.degree_day_report", "degree_day_document"),
-    "map": ("maps.map_report", "map_document"),
+    "simulate": ("forecast.simulation", "simulation_document"),
+    "phenology": ("forecast.seasons", "phenology_document"),
+    "degree-days": ("forecast.degree_days", "degree_day_document"),
+    "map": ("forecast.maps", "map_document"),
     "plan": ("planning.plan_report", "plan_document"),
 }
 _FORMULA = re.compile(r"[=+\-@\t\r]")

@@ -1,4 +1,4 @@
-"""From treatments to the rates that a curve is fitted to: one for each replicate, with the temperatures behind it."""
+"""From treatments to the rates that a curve is fitted to, and whether changing temperatures do more than add up."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from poikilo.analysis.findings import Findings
 from poikilo.analysis.options import FitOptions
-from poikilo.core.estimate import Array
-from poikilo.core.messages import InputError
+from poikilo.core.estimate import Array, Estimate, percentiles
+from poikilo.core.messages import Answer, Blank, InputError, Verdict, counted, p_value
 from poikilo.curves.fitting.exposure import Exposure, SummedPoints
 from poikilo.curves.informed.degree_days import straight_stretch
 from poikilo.curves.informed.likelihood import LogRates
@@ -19,13 +20,14 @@ from poikilo.curves.informed.prior import literature_prior
 from poikilo.curves.rates import Rates, rates_of
 from poikilo.curves.summary import FEWEST_TEMPERATURES
 from poikilo.inference.intervals import IntervalPlan
+from poikilo.inference.streams import Stream
 from poikilo.tables.shapes.outcomes import EVENT
 from poikilo.times import time_samples
 from poikilo.times.records import entry_ages, unaccounted_at
 from poikilo.times.time_samples import Sample
 from poikilo.trials import time_trials
-from poikilo.trials.regimes.courses import Rate
-from poikilo.trials.regimes.treatments import Treatment
+from poikilo.trials.regimes.histories import Rate, Treatment
+from poikilo.trials.regimes.names import SUMMATION
 
 GUIDE_PARTICLES = 600
 SLOWEST = 0.005  # of the guide's peak. An insect that finished must have aged, wherever it was
@@ -33,7 +35,7 @@ SLOWEST = 0.005  # of the guide's peak. An insect that finished must have aged, 
 
 @dataclass(frozen=True)
 class SummedRates(Rates):
-    """A row's `temperature` is its treatment's mean."""
+    """Rates of treatments whose temperatures may change. A row's `temperature` is its treatment's mean."""
 
     treatment: Array  # each row's place in `exposure`
     exposure: Exposure
@@ -53,7 +55,7 @@ class SummedRates(Rates):
         return Rates(self.temperature[kept], self.rate[kept], self.se[kept])
 
 
-class _Part(NamedTuple):
+class _TreatmentRates(NamedTuple):
     """One treatment: its typical insect's days at each temperature, and its replicates' rates over their mean."""
 
     temperature: Array
@@ -63,7 +65,7 @@ class _Part(NamedTuple):
     labels: pd.DataFrame
 
 
-def _gathered(treatments: Sequence[Treatment], parts: Sequence[_Part]) -> SummedRates:
+def _gathered(treatments: Sequence[Treatment], parts: Sequence[_TreatmentRates]) -> SummedRates:
     names = [treatment.course.name for treatment in treatments]
     exposure = Exposure.of([(part.temperature, part.days) for part in parts], names)
     # From the coldest to the warmest, as constant temperatures are.
@@ -81,41 +83,43 @@ def _labels(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[rows.columns.intersection(["replicate", "run"])]
 
 
-def _of_means(treatment: Treatment) -> _Part:
+def _of_means(treatment: Treatment) -> _TreatmentRates:
     rows, course = treatment.rows, treatment.course
     recorded = rates_of(rows)
     developed = recorded.rate > 0
     if not developed.any():
         temperature, days = course.days_at(np.ones(len(rows)), np.ones(len(rows)))
-        return _Part(temperature, days, recorded.rate, recorded.se, _labels(rows))
+        return _TreatmentRates(temperature, days, recorded.rate, recorded.se, _labels(rows))
     temperature, days = course.only(developed).days_at(1 / recorded.rate[developed], np.ones(developed.sum()))
     share_after_move = 1 / (1 + course.first_days * recorded.rate)
     rate, se = recorded.rate * share_after_move, recorded.se * share_after_move**2
-    return _Part(temperature, days, rate * days.sum(), se * days.sum(), _labels(rows))
+    return _TreatmentRates(temperature, days, rate * days.sum(), se * days.sum(), _labels(rows))
 
 
 def from_means(treatments: Sequence[Treatment]) -> SummedRates:
+    """Take each treatment's rates from its mean times."""
     return _gathered(treatments, [_of_means(treatment) for treatment in treatments])
 
 
-def _roughly(treatment: Treatment) -> _Part:
-    """From the middles of the events' intervals."""
+def _roughly(treatment: Treatment) -> _TreatmentRates:
+    """Time a treatment from the middles of its events' intervals."""
     rows = treatment.rows
     done = ((rows["fate"] == EVENT) & (rows["count"] > 0)).to_numpy()
     if not done.any():
         temperature, days = treatment.course.days_at(rows["lower"].fillna(0).to_numpy() + 1, np.ones(len(rows)))
-        return _Part(temperature, days, np.full(1, np.nan), np.full(1, np.nan), _labels(rows.head(1)))
+        return _TreatmentRates(temperature, days, np.full(1, np.nan), np.full(1, np.nan), _labels(rows.head(1)))
     middle = ((rows["lower"] + rows["upper"]) / 2).to_numpy()[done]
     temperature, days = treatment.course.only(done).days_at(middle, rows["count"].to_numpy()[done])
-    return _Part(temperature, days, np.ones(1), np.full(1, np.nan), _labels(rows.head(1)))
+    return _TreatmentRates(temperature, days, np.ones(1), np.full(1, np.nan), _labels(rows.head(1)))
 
 
 def rough_rates(treatments: Sequence[Treatment]) -> SummedRates:
+    """Take a rough rate from the records of each treatment, for the guide."""
     return _gathered(treatments, [_roughly(treatment) for treatment in treatments])
 
 
 def guide_through(rates: SummedRates) -> InformedPosterior | None:
-    """A first curve. It need only be roughly right, so it is the same whatever the options."""
+    """Fit a first curve. It need only be roughly right, so it is the same whatever the options."""
     points = rates.points("none")
     points = points.only(points.rate > 0)
     if len(points.tested) < FEWEST_TEMPERATURES:
@@ -129,6 +133,7 @@ def guide_through(rates: SummedRates) -> InformedPosterior | None:
 
 
 def with_straight(rates: SummedRates, guide: InformedPosterior | None) -> SummedRates:
+    """Note the guide's straight stretch, to which a line is fitted."""
     stretch = straight_stretch(guide) if guide else np.empty(0)
     return replace(rates, straight=(stretch[0], stretch[-1])) if len(stretch) else rates
 
@@ -138,12 +143,12 @@ def _guided(guide: InformedPosterior, temperature: Array) -> Array:
 
 
 def rate_of(guide: InformedPosterior | None) -> Rate:
-    """With no guide, an insect's age is its time."""
+    """Return the guide's rate, kept above zero. With no guide, an insect's age is its time."""
     return partial(_guided, guide) if guide else np.ones_like
 
 
 def _in_ages(treatment: Treatment, rate: Rate, number: int) -> pd.DataFrame:
-    """Its records with developmental ages for days, and its number for a temperature."""
+    """Give a treatment's records developmental ages for days, and its number for a temperature."""
     rows, course = treatment.rows, treatment.course
     aged = {end: course.ages(rate, rows[end].to_numpy()) for end in ("lower", "upper")}
     if not np.isnan(unaccounted_at(rows)).all():
@@ -153,14 +158,14 @@ def _in_ages(treatment: Treatment, rate: Rate, number: int) -> pd.DataFrame:
     return rows.assign(temperature=float(number), **aged)
 
 
-class Ages(NamedTuple):
+class FittedAges(NamedTuple):
     rates: SummedRates
     samples: list[Sample]  # one for each treatment, in the order given
     best: str | None
 
 
-def from_records(treatments: Sequence[Treatment], rate: Rate, options: FitOptions) -> Ages:
-    """Each treatment's ages at completion get a distribution, as each constant temperature's times do.
+def from_records(treatments: Sequence[Treatment], rate: Rate, options: FitOptions) -> FittedAges:
+    """Fit a distribution to each treatment's ages at completion, as to each constant temperature's times.
 
     Its typical age is then turned back into days. The guide's level cancels, and its shape matters only to how
     insects with different histories are lined up.
@@ -180,5 +185,94 @@ def from_records(treatments: Sequence[Treatment], rate: Rate, options: FitOption
         typical = 1 / np.nanmean(per_age.rate)
         temperature, days = treatment.course.days_by_age(rate, typical, frame["count"].to_numpy() + 1e-9)
         labels = _labels(time_trials.replicates_of(frame, [sample]))
-        parts.append(_Part(temperature, days, per_age.rate * typical, per_age.se * typical, labels))
-    return Ages(replace(_gathered(treatments, parts), ended_early=tuple(ended_early)), samples, best)
+        parts.append(_TreatmentRates(temperature, days, per_age.rate * typical, per_age.se * typical, labels))
+    return FittedAges(replace(_gathered(treatments, parts), ended_early=tuple(ended_early)), samples, best)
+
+
+# A treatment is tested only if the constant ones cover it. Beyond them, a surprise would be the curve's fault.
+MARGIN = 2.0  # °C
+MAX_OUTSIDE = 0.05  # of its time
+
+
+class _Effect(NamedTuple):
+    ratio: Estimate[float]  # of the observed rates to the summed ones
+    p: float
+
+
+def _covered(changing: LogRates, span: tuple[float, float]) -> Array:
+    assert changing.exposure
+    return changing.exposure.share_outside(span[0] - MARGIN, span[1] + MARGIN) <= MAX_OUTSIDE
+
+
+def _effect(constant: InformedPosterior, changing: LogRates) -> _Effect:
+    """Foretell each changing treatment from the curve of the constant ones. Its incubator has its own error."""
+    curves = constant.drawn
+    foretold = curves.level + changing.log_heights(curves.z)
+    variance = changing.incubator_variance(curves.z) + changing.variance[:, None]
+    errors = np.sqrt(variance) * Stream.BEYOND_SUMMATION.generator(constant.plan.seed).standard_normal(variance.shape)
+    draws = (changing.value[:, None] - foretold - errors).mean(axis=0)
+    lower, upper = map(float, percentiles(draws, constant.plan.level))
+    centre = constant.centre
+    best = float((changing.value[:, None] - centre.level - changing.log_heights(centre.z)).mean())
+    rarer_side = min((draws > 0).sum(), (draws < 0).sum())
+    ratio = Estimate(best, float(draws.std()), min(lower, best), max(upper, best), unit="ratio", method="posterior")
+    return _Effect(ratio.exponentiated(), min(2 * (rarer_side + 1) / (len(draws) + 1), 1.0))
+
+
+_UNTESTED = "Whether changing temperatures do more than add up the rates was not tested"
+
+
+def _percent(ratio: float) -> str:
+    return f"{ratio - 1:+.0%}".replace("-", "−")
+
+
+def _effect_verdict(effect: _Effect, tested: SummedPoints, left_out: int) -> Verdict:
+    ratio = effect.ratio
+    change = abs(ratio.value - 1)
+    size = f"{change:.0%} {'faster' if ratio.value > 1 else 'slower'} than" if change >= 0.005 else "as fast as"
+    which = tested.listed() if len(tested.tested) < 3 else counted(len(tested.tested), "changing treatment")
+    measured = (
+        f"In {which}, development was {size} the constant temperatures foretell ({_percent(ratio.lower)} to "
+        f"{_percent(ratio.upper)}; {p_value(effect.p)})"
+    )
+    if effect.p < 0.05:
+        text = (
+            f"Changing temperatures had an effect beyond summation. {measured}. The curve is a compromise between the "
+            "two kinds of treatment."
+        )
+    else:
+        text = f"Changing temperatures showed no effect beyond summation. {measured}."
+    if left_out:
+        text += f" The test leaves out {counted(left_out, 'treatment')} that went beyond the constant temperatures."
+    if effect.p >= 0.05:
+        return Verdict("note", SUMMATION, text, data={"p": effect.p})
+    answer = Answer("To fit one kind alone", {"where": {"COLUMN": [Blank("VALUE")]}})
+    return Verdict("warning", SUMMATION, text, answers=(answer,), data={"p": effect.p})
+
+
+def record_summation_test(points: SummedPoints, plan: IntervalPlan, findings: Findings) -> None:
+    """Test whether the changing treatments took as long as the constant ones foretell. `points` are those above 0."""
+    constant = points.constant
+    changing = points.only(~points.exposure.constant[points.index])
+    if plan.method == "none" or not len(constant.rate) or not len(changing.rate):
+        return
+    if len(constant.tested) < FEWEST_TEMPERATURES:
+        findings.say("note", SUMMATION, f"{_UNTESTED}: that needs {FEWEST_TEMPERATURES} constant temperatures.")
+        return
+    within = _covered(LogRates.of(changing), constant.span)
+    if not within.any():
+        low, high = constant.span
+        text = f"{_UNTESTED}: every changing treatment went beyond the constant ones, {low:g} to {high:g} °C."
+        findings.say("note", SUMMATION, text)
+        return
+    tested = changing.only(within[changing.index])
+    prior = literature_prior().for_trial(constant.span[1])
+    # Enough draws to tell a P of 0.001 from less.
+    posterior = InformedPosterior(LogRates.of(constant), prior, replace(plan, draws=max(plan.draws, 4000)))
+    try:
+        effect = _effect(posterior, LogRates.of(tested))
+    except InputError:
+        return  # the informed curve says so
+    findings.add(SUMMATION, "rate_ratio", effect.ratio)
+    findings.add(SUMMATION, "p", effect.p)
+    findings.verdicts.append(_effect_verdict(effect, tested, int((~within).sum())))

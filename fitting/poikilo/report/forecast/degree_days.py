@@ -10,20 +10,20 @@ from poikilo.analysis.outcome import Outcome
 from poikilo.core.messages import counted, listing
 from poikilo.forecast.from_fit import DEGREE_DAY
 from poikilo.forecast.options import rule_in_words
-from poikilo.report.common import parts
+from poikilo.report.common.skeleton import Part, Report, laid_out
 from poikilo.report.common.view import View, views
 from poikilo.report.formats.canvas import COLOURS, colour, legend, line, one_panel
-from poikilo.report.formats.document import Block, Document, Figure, Paragraph, Section, Table
+from poikilo.report.formats.document import Block, Document, Figure, Paragraph, Table
 from poikilo.report.formats.numbers import NONE, flag_words, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure as Canvas
 
-_MOST_DAYS_LISTED = 732
-_MOST_TARGETS_IN_WORDS = 4
-_MOST_TARGETS_DRAWN = 8
-_MOST_TARGETS_ACROSS = 3
+_MAX_DAYS_LISTED = 732
+_MAX_TARGETS_IN_WORDS = 4
+_MAX_TARGETS_DRAWN = 8
+_MAX_TARGETS_ACROSS = 3
 _METHOD_SENTENCES = {
     "readings": "Temperature was joined by straight lines between the readings.",
     "average": "Each day was taken to stay at its mean temperature.",
@@ -69,14 +69,14 @@ def _target_words(name: str, target: Any) -> str:
     return amount if name == f"{target.sum:.10g}" else f"{name} ({amount})"
 
 
-def _one_answer(found: _Sum, options: dict[str, Any]) -> str:
-    total = f"{_tenths(found.total.estimate)} {found.total.unit}"
-    text = f"From {found.start} to {found.last} the total is {total} {rule_in_words(options)}."
-    if found.gap_days >= 1:
-        text += f" It includes an estimate for {counted(found.gap_days, 'day')} with no weather."
-    reached = [f"{_target_words(name, row)} on {row.date}" for name, row in found.targets.items() if row.date]
+def _one_answer(one: _Sum, options: dict[str, Any]) -> str:
+    total = f"{_tenths(one.total.estimate)} {one.total.unit}"
+    text = f"From {one.start} to {one.last} the total is {total} {rule_in_words(options)}."
+    if one.gap_days >= 1:
+        text += f" It includes an estimate for {counted(one.gap_days, 'day')} with no weather."
+    reached = [f"{_target_words(name, row)} on {row.date}" for name, row in one.targets.items() if row.date]
     if reached:
-        text += f" It reached {listing(reached, _MOST_TARGETS_IN_WORDS)}."
+        text += f" It reached {listing(reached, _MAX_TARGETS_IN_WORDS)}."
     return text
 
 
@@ -92,7 +92,7 @@ def _years_answer(sums: list[_Sum], years: pd.DataFrame, options: dict[str, Any]
             f" The sum from {latest.start} stood at {_tenths(latest.total.estimate)} on {latest.last}, against a mean "
             f"of {_tenths(usual.mean)} after as many days in those years."
         )
-    for row in years[years["unit"] == "days"].head(_MOST_TARGETS_IN_WORDS).itertuples():
+    for row in years[years["unit"] == "days"].head(_MAX_TARGETS_IN_WORDS).itertuples():
         text += (
             f" Reaching {_target_words(row.name, sums[0].targets[row.name])} took {_tenths(row.mean)} days on average, "
             f"and from {_tenths(row.lowest)} to {_tenths(row.highest)}."
@@ -108,9 +108,7 @@ def _answer(sums: list[_Sum], whole: View) -> Paragraph:
     if len(sums) == 1:
         return Paragraph(_one_answer(sums[0], options), leading=True)
     totals = (f"{_tenths(one.total.estimate)} from {one.start} to {one.last}" for one in sums)
-    text = (
-        f"In {sums[0].total.unit} {rule_in_words(options)}, the totals are {listing(totals, _MOST_TARGETS_IN_WORDS)}."
-    )
+    text = f"In {sums[0].total.unit} {rule_in_words(options)}, the totals are {listing(totals, _MAX_TARGETS_IN_WORDS)}."
     return Paragraph(text, leading=True)
 
 
@@ -145,7 +143,7 @@ def _tables(sums: list[_Sum]) -> list[Block]:
     names = list(sums[0].targets)
     if len(sums) == 1:
         return [_targets_table(sums)] if names else []
-    if len(names) <= _MOST_TARGETS_ACROSS:
+    if len(names) <= _MAX_TARGETS_ACROSS:
         return [_totals_table(sums, names)]
     return [_totals_table(sums, []), _targets_table(sums)]
 
@@ -159,7 +157,7 @@ def _date_axis(axes: "Axes") -> None:
 
 
 def _draw_targets(axes: "Axes", targets: dict[str, Any]) -> None:
-    for name, row in list(targets.items())[:_MOST_TARGETS_DRAWN]:
+    for name, row in list(targets.items())[:_MAX_TARGETS_DRAWN]:
         axes.axhline(row.sum, color="grey", linewidth=0.6)
         axes.annotate(
             name,
@@ -202,7 +200,7 @@ def _figure(sums: list[_Sum], options: dict[str, Any]) -> Figure:
 
 def _day_by_day(sums: list[_Sum], options: dict[str, Any]) -> list[Block]:
     daily = sums[0].daily
-    if len(sums) > 1 or len(daily) > _MOST_DAYS_LISTED:
+    if len(sums) > 1 or len(daily) > _MAX_DAYS_LISTED:
         return [Paragraph("Every day's degree-days and running total are in tables/running_total.csv.")]
     degrees = f"°{options['unit']}"
     header = ["Date", f"Minimum ({degrees})", f"Maximum ({degrees})", f"{degrees} days", "Running total", "Remarks"]
@@ -213,7 +211,7 @@ def _day_by_day(sums: list[_Sum], options: dict[str, Any]) -> list[Block]:
     return [Table("Running total", header, rows, folded=True)]
 
 
-def _methods(outcome: Outcome) -> str:
+def _methods(outcome: Outcome) -> list[str]:
     options = outcome.options
     sentences = [
         f"Degree-days (°{options['unit']} days) were accumulated {rule_in_words(options)}, counting the day of the "
@@ -223,8 +221,7 @@ def _methods(outcome: Outcome) -> str:
     if options["cutoff"] is not None:
         above = "stop" if options["cutoff_type"] == "vertical" else "go on at its top rate"
         sentences.append(f"Above the cut-off, development was taken to {above}.")
-    sentences.append(f"Analyses used poikilo {outcome.version}.")
-    return " ".join(sentences)
+    return [*sentences, f"Analyses used poikilo {outcome.version}."]
 
 
 def _limits(options: dict[str, Any]) -> Paragraph:
@@ -237,14 +234,19 @@ def _limits(options: dict[str, Any]) -> Paragraph:
 
 
 def degree_day_document(outcome: Outcome) -> Document:
-    whole, groups = views(outcome)
-    sums = _sums(outcome, groups)
+    """Lay out the report of a sum of degree-days."""
+    sums = _sums(outcome, views(outcome)[1])
     options = outcome.options
-    results = [_answer(sums, whole), *_tables(sums), *parts.verdicts(whole), _figure(sums, options)]
-    body = [
-        Section("Summary", results, headline=True),
-        Section("Day by day", _day_by_day(sums, options)),
-        Section("Using these sums", [_limits(options)]),
-    ]
-    # Starts and targets are no groups of the input, so the subtitle does not count them.
-    return parts.document("Degree-days", replace(outcome, by=[]), body, _methods(outcome))
+    # Starts and targets are no groups of the input, so the report does not count them or take them one by one.
+    whole, _ = views(replace(outcome, by=[], groups=[]))
+    report = Report(
+        "Degree-days",
+        _methods(outcome),
+        lead=[_answer(sums, whole), *_tables(sums)],
+        parts=[
+            Part("Running total", of_all=[_figure(sums, options)], headline=True),
+            Part("Day by day", of_all=_day_by_day(sums, options)),
+            Part("Using these sums", of_all=[_limits(options)]),
+        ],
+    )
+    return laid_out(report, whole, [])

@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize, stats
 
 import poikilo
-from helpers import row, rows, said, values
+from helpers import codes, refused, row, rows, said, values, verdicts
 
 MINUTE = 1 / 1440
 DAY = (np.arange(1440) + 0.5) * MINUTE
@@ -212,7 +212,7 @@ def test_a_treatment_that_ended_early_is_not_one_with_no_development():
     waiting = table.index[table["temperature"] == 14][1:]
     table.loc[waiting, ["days", "status"]] = [table["days"][0], "alive"]
     fit = poikilo.fit(table, model="briere1", distribution="lognormal", **QUICK)
-    assert "14 °C ended too early" in said(fit, "ended-early")
+    assert verdicts(fit, "ended-early")[0].data["treatments"] == ["14 °C"]
     assert 14 not in fit.table("points")["temperature"].tolist()
 
 
@@ -252,7 +252,7 @@ def test_every_interval_method_works_on_treatments(method):
 def test_an_effect_beyond_summation_is_found_only_if_it_is_there():
     none, fast = (poikilo.fit(mixed(speed), model="informed", draws=400) for speed in (1.0, 1.25))
     assert row(none, "summation", "p").estimate > 0.2
-    assert "no effect beyond summation" in said(none, "summation")
+    assert "summation" in codes(none, "note")
     ratio = row(fast, "summation", "rate_ratio")
     assert 1 < ratio.lower < 1.25 < ratio.upper
     assert fast.verdicts.query("code == 'summation'")["level"].item() == "warning"
@@ -263,7 +263,7 @@ def test_a_changing_treatment_says_nothing_of_the_viable_range():
     table.loc[len(table)] = [30, 10, np.nan, 0.0]
     fit = poikilo.fit(table, model="informed", draws=400)
     assert row(fit, "observed", "survival", temperature=30).estimate == 0.9
-    assert "30 ± 10 °C" in said(fit, "no-development")
+    assert verdicts(fit, "no-development")[0].data["treatments"] == ["30 ± 10 °C"]
 
 
 def test_strains_are_compared_treatment_by_treatment():
@@ -303,27 +303,37 @@ def test_the_report_draws_and_explains_the_treatments(run, tmp_path):
 @pytest.mark.parametrize(
     ("table", "options", "message"),
     [
-        (outdoors(), {"regimes": log(150)}, r"ends too soon: its last reading is at 2024-08-29.*until 2024-09"),
-        (outdoors().assign(start="2024-03-01"), {"regimes": log()}, "set up on 2024-03-01, but the log"),
-        (outdoors().assign(start=3), {"regimes": log()}, "runs by date"),
         (outdoors().assign(regime=["a", "b"] * 87 + ["a"]), {"regimes": log().assign(regime="a")}, "'b' is not among"),
-        (outdoors().assign(stage=["egg", "pupa"] * 87 + ["egg"]), {"regimes": log()}, "does not say when each began"),
         (waves(), {"columns": {"regime": "amplitude"}}, "needs their file"),
-        (waves().assign(strain=["A", "B"] * 3 + ["A"]), {"by": "strain", "pool": True}, "--pool is for constant"),
         (waves().assign(night_temperature=10), {}, "stands beside an amplitude"),
         (waves(amplitude=-3), {}, "not a believable amplitude"),
         (mixed().assign(first_temperature=5, first_days=[3] * 8 + [None]), {}, "gives no days at the first"),
     ],
 )
-def test_what_cannot_be_summed_is_refused(table, options, message):
+def test_a_history_that_cannot_be_read_is_refused(table, options, message):
     with pytest.raises(poikilo.InputError, match=message):
+        poikilo.fit(table, **options)
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "code"),
+    [
+        (outdoors(), {"regimes": log(150)}, "log-ends-early"),
+        (outdoors().assign(start="2024-03-01"), {"regimes": log()}, "log-starts-late"),
+        (outdoors().assign(start=3), {"regimes": log()}, "mixed-dates"),
+        (outdoors().assign(stage=["egg", "pupa"] * 87 + ["egg"]), {"regimes": log()}, "no-stage-start"),
+        (waves().assign(strain=["A", "B"] * 3 + ["A"]), {"by": "strain", "pool": True}, "conflicting-options"),
+    ],
+)
+def test_what_cannot_be_summed_is_refused(table, options, code):
+    with refused(code):
         poikilo.fit(table, **options)
 
 
 def test_a_long_gap_in_a_log_draws_a_caution():
     readings = log().drop(range(60 * 24, 66 * 24))
     fit = poikilo.fit(outdoors(), regimes=readings, model="briere1", distribution="lognormal", **QUICK)
-    assert "long gap of 6 days" in said(fit, "gaps")
+    assert verdicts(fit, "gaps")[0].data["longest"] == pytest.approx(6)
 
 
 def test_budworm_transfers(real):

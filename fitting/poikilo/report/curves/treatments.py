@@ -16,6 +16,7 @@ def _days(rate: float) -> str:
 
 
 def treatment_table(view: View) -> list[Block]:
+    """Tabulate each treatment's days beside those that the curve gives it."""
     table = view.table("treatments")
     if not len(table):
         return []
@@ -44,6 +45,7 @@ def treatment_table(view: View) -> list[Block]:
 
 
 def free_rate_table(view: View) -> list[Block]:
+    """Tabulate the free rates of a trial of transfers."""
     temperatures = view.temperatures(FREE_RATES, "rate")
     if not temperatures:
         return []
@@ -62,6 +64,7 @@ def free_rate_table(view: View) -> list[Block]:
 
 
 def summation_methods(outcome: Outcome) -> list[str]:
+    """Write the sentences of the methods on changing temperatures, if there were any."""
     if "treatments" not in outcome.tables:
         return []
     sentences = [

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,19 +10,19 @@ from poikilo.analysis.outcome import Outcome
 from poikilo.core.messages import listing
 from poikilo.forecast.from_fit import curves_in
 from poikilo.report.common import parts
+from poikilo.report.common.skeleton import Overview, Part, Report, are_many, laid_out, overview_table
 from poikilo.report.common.view import View, views
 from poikilo.report.curves.sentences import stated
 from poikilo.report.formats.canvas import colour, legend, line, marker, one_panel
-from poikilo.report.formats.document import Block, Document, Figure, Paragraph, Section, Table
+from poikilo.report.formats.document import Block, Document, Figure, Paragraph, Table
 from poikilo.report.formats.numbers import NONE, flag_words, percent, plain, probability, with_interval
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
 
 MODEL = "simulation"
-MOST_DRAWN = 7
-_MOST_WITH_VERDICTS = 4  # runs; the cautions of more are tallied
-_MOST_UNFOLDED = 16  # rows
+MAX_DRAWN = 7
+_MAX_UNFOLDED = 16  # rows
 _TIMES = {"mean_time": "Summed rate reaches 1", "t05": "5% emerged", "t50": "50% emerged", "t95": "95% emerged"}
 _NUMBERS = {
     "peak_females": "Peak females",
@@ -34,13 +34,13 @@ _NUMBERS = {
 
 
 def _spread_out(total: int, most: int) -> np.ndarray:
-    """Up to `most` positions, evenly from the first to the last."""
+    """Choose up to `most` positions, evenly from the first to the last."""
     return np.unique(np.linspace(0, total - 1, most).astype(int))
 
 
 def _series_figure(groups: list[View], table: str, column: str, axis: str, caption: str) -> list[Block]:
     shown = []
-    for i in _spread_out(len(groups), MOST_DRAWN):
+    for i in _spread_out(len(groups), MAX_DRAWN):
         rows = groups[i].table(table)
         if len(rows) and rows[column].notna().any():
             shown.append((groups[i].label, rows))
@@ -60,20 +60,20 @@ def _series_figure(groups: list[View], table: str, column: str, axis: str, capti
             axes.axhline(1, color="black", linewidth=0.7)
         legend(canvas, axes, columns=2)
 
-    if len(groups) > MOST_DRAWN:
+    if len(groups) > MAX_DRAWN:
         caption += f" {len(shown)} of {len(groups)} runs are drawn."
     return [Figure(column, caption, draw)]
 
 
 def _starts_figure(outcome: Outcome, groups: list[View]) -> list[Block]:
-    """A run's last label is its start, and the runs of one fit come together."""
+    """Draw the time against the start, which is a run's last label. The runs of one group of the fit come together."""
     starts = list(dict.fromkeys(labels[-1] for labels in outcome.groups))
     if len(starts) <= 2:
         return []
 
     def draw(canvas: "Canvas") -> None:
         axes = one_panel(canvas, "", "Start", "Days until the summed rate reaches 1")
-        for i in range(min(len(groups) // len(starts), MOST_DRAWN)):
+        for i in range(min(len(groups) // len(starts), MAX_DRAWN)):
             runs = groups[i * len(starts) : (i + 1) * len(starts)]
             times = [view.get(MODEL, "mean_time") for view in runs]
             estimate, lower, upper = np.array([(time.estimate, time.lower, time.upper) for time in times]).T
@@ -94,32 +94,15 @@ def _outside(view: View) -> str:
     return f"{sum(row.estimate for row in shares):.0%}" if shares else NONE
 
 
-def _has(view: View, quantity: str) -> bool:
-    row = view.get(MODEL, quantity)
-    return row is not None and "no-distribution" not in row.flags
-
-
-def _runs_table(groups: list[View], title: str, names: dict[str, str]) -> Table:
-    present = [name for name in names if any(_has(view, name) for view in groups)]
-    has_viability = any(view.get(MODEL, "share_outside_viable") for view in groups)
-    rows = []
-    for view in groups:
-        cells = [with_interval(view.get(MODEL, name)) for name in present]
-        first = view.pick(MODEL, present[:1])
-        remarks = flag_words(first[0].flags) if first else ""
-        cells.append(_outside(view))
-        if has_viability:
-            share = view.get(MODEL, "share_outside_viable")
-            cells.append(f"{share.estimate:.0%}" if share else NONE)
-        rows.append([view.label, *cells, remarks])
-    header = ["Run", *(names[name] for name in present), "Time outside tested range"]
-    if has_viability:
-        header.append("Outside viable range")
-    header.append("Remarks")
-    note = ""
-    if groups[0].outcome.options["plan"]["method"] != "none":
-        note = f"In brackets: {groups[0].level} intervals, from the fit's uncertainty alone."
-    return Table(title, header, rows, note)
+def _run_row(view: View) -> dict[str, str]:
+    """Give one run's times, or a population's numbers, and how far its weather lay from the trial's."""
+    names = _NUMBERS if view.outcome.options["of"] == "strain" else _TIMES
+    rows = [row for row in view.pick(MODEL, names) if "no-distribution" not in row.flags]
+    cells = {names[row.quantity]: with_interval(row) for row in rows}
+    cells["Time outside tested range"] = _outside(view)
+    if share := view.get(MODEL, "share_outside_viable"):
+        cells["Outside viable range"] = f"{share.estimate:.0%}"
+    return cells | {"Remarks": flag_words(rows[0].flags) if rows else ""}
 
 
 def _dates_table(groups: list[View]) -> list[Block]:
@@ -130,10 +113,10 @@ def _dates_table(groups: list[View]) -> list[Block]:
     ]
     if not rows:
         return []
-    return [Table("Dates", ["Run", "Event", "Date", "Earliest", "Latest"], rows, folded=len(rows) > _MOST_UNFOLDED)]
+    return [Table("Dates", ["Run", "Event", "Date", "Earliest", "Latest"], rows, folded=len(rows) > _MAX_UNFOLDED)]
 
 
-def _field(whole: View) -> list[Block]:
+def _field_figure(whole: View) -> list[Block]:
     pairs = whole.table("observed")
     if pairs.empty:
         return []
@@ -144,13 +127,16 @@ def _field(whole: View) -> list[Block]:
         middle = pairs["observed"].mean()
         axes.axline((middle, middle), slope=1, color="grey", linewidth=0.8)
 
-    blocks: list[Block] = [Figure("field", "Observed against simulated times, with the 1:1 line.", draw)]
+    return [Figure("field", "Observed against simulated times, with the 1:1 line.", draw)]
+
+
+def _regression_table(whole: View) -> list[Block]:
     regression = whole.pick("observed-on-simulated", ("intercept", "slope", "r2", "p_one_to_one"))
-    if regression:
-        intercept, slope, r2, p = regression
-        note = f"r² = {plain(r2.estimate)}; P for slope 1 and intercept 0: {probability(p.estimate)}."
-        blocks.append(parts.estimate_table(whole, "Observed regressed on simulated", [intercept, slope], {}, note))
-    return blocks
+    if not regression:
+        return []
+    intercept, slope, r2, p = regression
+    note = f"r² = {plain(r2.estimate)}; P for slope 1 and intercept 0: {probability(p.estimate)}."
+    return [parts.estimate_table(whole, "Observed regressed on simulated", [intercept, slope], {}, note)]
 
 
 def _what_was_run(outcome: Outcome) -> str:
@@ -179,7 +165,7 @@ def _under_what(outcome: Outcome) -> str:
 
 
 def how_run(outcome: Outcome, what: str) -> list[str]:
-    """Sentences of the methods: `what` was done, and under which temperatures."""
+    """Write the sentences of the methods on `what` was done, and under which temperatures."""
     sentences = [f"{what}, {_under_what(outcome)}."]
     if outcome.options["microclimate"]:
         coefficients = listing(map(float, outcome.options["microclimate"]))
@@ -189,7 +175,7 @@ def how_run(outcome: Outcome, what: str) -> list[str]:
     return sentences
 
 
-def _methods(outcome: Outcome) -> str:
+def _methods(outcome: Outcome) -> list[str]:
     options = outcome.options
     sentences = how_run(outcome, _what_was_run(outcome))
     if "emergence" in outcome.tables and outcome.tables["emergence"]["emerged"].notna().any():
@@ -199,8 +185,7 @@ def _methods(outcome: Outcome) -> str:
             f"Intervals ({percent(options['plan']['level'])}) repeat the run for draws of the fitted curves. "
             "They leave out error in the temperatures, and any effect of fluctuation itself."
         )
-    sentences.append(parts.software(outcome))
-    return " ".join(sentences)
+    return [*sentences, parts.software(outcome)]
 
 
 def _population(groups: list[View]) -> list[Block]:
@@ -208,18 +193,15 @@ def _population(groups: list[View]) -> list[Block]:
         *_series_figure(groups, "population", "females", "Females (share of capacity)", "Females."),
         *_series_figure(groups, "population", "aquatic", "Aquatic forms (share of capacity)", "Aquatic forms."),
         *_series_figure(groups, "population", "celsius", "Temperature (°C)", "Daily mean temperature."),
-        _runs_table(groups, "Population, as shares of the carrying capacity", _NUMBERS),
     ]
 
 
-def _emergence(outcome: Outcome, groups: list[View], title: str) -> list[Block]:
+def _emergence(outcome: Outcome, groups: list[View]) -> list[Block]:
     return [
         *_series_figure(groups, "emergence", "emerged", "Share emerged", "The emergence curve."),
         *_series_figure(groups, "emergence", "age", "Summed rate", "Physiological age."),
         *_series_figure(groups, "emergence", "celsius", "Temperature (°C)", "The temperature that the insects met."),
         *_starts_figure(outcome, groups),
-        _runs_table(groups, title, _TIMES),
-        *_dates_table(groups),
     ]
 
 
@@ -236,33 +218,52 @@ def _viability_sentence(view: View) -> str:
     return " The weather passed no viable limit that the trial reached, but it did leave the tested range."
 
 
-def _answer(view: View) -> list[Block]:
-    """Give one run in a few sentences."""
-    mean = view.get(MODEL, "mean_time")
-    if mean is None:
-        return []
-    by = by_curves([mean.curve])
+def _cohort_sentences(view: View, mean: Any) -> str:
+    start, by = view.outcome.groups[view.group][-1], by_curves([mean.curve])
     if math.isnan(mean.estimate):
-        return [Paragraph(f"{view.label}: {by}, the series ends before development is complete.", leading=True)]
-    text = f"From {view.label}, development takes {stated(mean, 'days', view.level)} {by}"
+        return f"From {start}, the series ends before development is complete, {by}."
+    text = f"From {start}, development takes {stated(mean, 'days', view.level)} {by}"
     for row in view.table("dates", quantity="mean_time").itertuples():
         text += f", and is complete on {row.date}"
-    return [Paragraph(f"{text}.{_viability_sentence(view)}", leading=True)]
+    return f"{text}.{_viability_sentence(view)}"
+
+
+def _population_sentence(view: View, peak: Any) -> str:
+    day, final = view.pick(MODEL, ("peak_day", "final_females"))
+    return (
+        f"Females peak on day {day.estimate:,.0f}, at {with_interval(peak)} times the carrying capacity of the aquatic "
+        f"forms, and end at {with_interval(final)}."
+    )
+
+
+def _answer(view: View) -> list[Block]:
+    """Give one run in a few sentences, with its verdicts."""
+    blocks: list[Block] = []
+    if mean := view.get(MODEL, "mean_time"):
+        blocks.append(Paragraph(_cohort_sentences(view, mean), leading=True))
+    elif peak := view.get(MODEL, "peak_females"):
+        blocks.append(Paragraph(_population_sentence(view, peak), leading=True))
+    return [*blocks, *parts.verdicts(view)]
 
 
 def simulation_document(outcome: Outcome) -> Document:
+    """Lay out the report of a simulation, in which each run is a group."""
     whole, groups = views(outcome)
-    few = len(groups) <= _MOST_WITH_VERDICTS
-    verdicts = whole.table("verdicts")
-    first = verdicts["code"] == "not-chained"  # without it, the answers would be misread
-    summary = parts.verdict_list(verdicts[first])
-    if few:
-        summary += [block for view in groups for block in _answer(view)]
     if outcome.options["of"] == "strain":
-        summary += _population(groups)
+        title, figures = "Population, as shares of the carrying capacity", _population(groups)
     else:
-        summary += _emergence(outcome, groups, f"Days from the start, {by_curves(curves_in(outcome))}")
-    summary += parts.verdict_list(verdicts[~first])
-    summary += parts.for_each(groups, parts.verdicts) if few else parts.verdict_tally(outcome)
-    body = [Section("Summary", summary, headline=True), Section("Field observations", _field(whole), headline=True)]
-    return parts.document("Simulation", outcome, body, _methods(outcome))
+        title, figures = f"Days from the start, {by_curves(curves_in(outcome))}", _emergence(outcome, groups)
+    overview = Overview(_run_row, title, "They carry the fit's uncertainty alone.")
+    table = [] if are_many(groups) else [overview_table(overview, groups)]
+    report = Report(
+        "Simulation",
+        _methods(outcome),
+        lead=_regression_table(whole),
+        answer=_answer,
+        overview=overview,
+        parts=[
+            Part("The runs", of_all=[*table, *_dates_table(groups), *figures], headline=True),
+            Part("Field observations", of_all=_field_figure(whole), headline=True),
+        ],
+    )
+    return laid_out(report, whole, groups)

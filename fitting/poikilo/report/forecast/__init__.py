@@ -1,0 +1,1 @@
+"""The reports of simulations, seasons, degree-days and maps."""

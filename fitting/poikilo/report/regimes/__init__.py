@@ -1,1 +1,0 @@
-"""What a fit adds to its report when temperatures changed."""
