@@ -7,8 +7,7 @@ from poikilo.analysis.findings import Findings
 from poikilo.analysis.runs import keep_replicates
 from poikilo.core.estimate import NAN, Array, Estimate
 from poikilo.core.messages import listing
-from poikilo.curves.shares.survival import Completion, incidence, proportion
-from poikilo.curves.shares.survival_curve import record_survival
+from poikilo.curves.shares.survival import Completion, incidence, proportion, record_survival
 from poikilo.times.fates import CENSORED, DEAD, EVENT
 from poikilo.times.likelihood import Developing, still_developing
 from poikilo.times.observed import Times

@@ -12,8 +12,7 @@ from poikilo.analysis.runs import keep_replicates
 from poikilo.core.messages import listing
 from poikilo.curves.driver import fit_curves, search
 from poikilo.curves.rates import Rates, observed_rates, rate_curves, rates_of
-from poikilo.curves.shares.survival import Completion
-from poikilo.curves.shares.survival_curve import record_survival
+from poikilo.curves.shares.survival import Completion, record_survival
 from poikilo.curves.summary import record_summary
 from poikilo.curves.traits.trait_tables import survival_observations
 

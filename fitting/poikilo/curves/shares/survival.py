@@ -1,9 +1,11 @@
-"""The share that survives at one temperature, and the scatter of its replicates."""
+"""The share that was seen to complete a stage at each temperature, and the scatter of its replicates."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from poikilo.analysis.comparisons import compare_rows, compare_summaries
+from poikilo.analysis.findings import Findings
 from poikilo.core.estimate import NAN, Array, Estimate, critical
 from poikilo.inference.scatter import Scatter, widest
 
@@ -27,7 +29,7 @@ def dispersion_about(successes: Array, trials: Array, expected: Array, df: int) 
 
 
 def among_replicates(temperature: Array, successes: Array, trials: Array) -> Scatter | None:
-    """The dispersion of replicates about their own temperature's share, pooled over temperatures."""
+    """Measure the dispersion of replicates about their own temperature's share, pooled over temperatures."""
     index = np.unique(temperature, return_inverse=True)[1]
     share = np.bincount(index, successes) / np.bincount(index, trials)
     informative = (share > 0) & (share < 1)
@@ -37,7 +39,7 @@ def among_replicates(temperature: Array, successes: Array, trials: Array) -> Sca
 
 
 def incidence(day: Array, completed: Array, died: Array, censored: Array) -> tuple[float, float]:
-    """The shares that completed, and that were still waiting when the records end (Aalen and Johansen).
+    """Estimate the shares that completed, and that still waited when the records end (Aalen and Johansen).
 
     The last three are counts on each `day`. A death with no day is put first, and a loss with none left out.
     """
@@ -52,7 +54,7 @@ def incidence(day: Array, completed: Array, died: Array, censored: Array) -> tup
 def proportion(
     successes: Array, trials: Array, level: float, counted: bool = True, dispersion: Scatter | None = None
 ) -> Estimate[float]:
-    """With Wilson limits over replicates, widened if they differ by more than chance.
+    """Estimate a share over replicates, with Wilson limits that are widened if they differ by more than chance.
 
     Without `counted`, each replicate is a bare proportion, and only their scatter gives an error.
     """
@@ -71,3 +73,22 @@ def proportion(
     variance = max(scatter.variance, BINOMIAL.variance) if counted else scatter.variance
     se = np.sqrt(variance * share * (1 - share) / total) if 0 < share < 1 else NAN
     return Estimate(share, float(se), lower, min(float(centre + margin), 1.0), method="wilson")
+
+
+def record_survival(completion: Completion, level: float, findings: Findings) -> None:
+    """Add the observed survival at each temperature, and compare the temperatures."""
+    temperature, alive, total = completion.temperature, completion.completed, completion.total
+    counted = completion.counted
+    tested = np.unique(temperature)
+    if not len(tested):
+        return
+    dispersion = among_replicates(temperature, alive, total)
+    for at in tested:
+        here = temperature == at
+        findings.add("observed", "survival", proportion(alive[here], total[here], level, counted, dispersion), at)
+    if len(temperature) > len(tested) + 1:
+        compare_rows("survival", "", "replicates", temperature, alive / total, level, findings)
+    elif counted and len(temperature) == len(tested):
+        shares = alive / total
+        sd = np.sqrt(shares * (1 - shares) * total / np.maximum(total - 1, 1))
+        compare_summaries("survival", "", "insects", np.array([temperature, total, shares, sd]), level, findings)
