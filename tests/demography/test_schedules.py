@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize
 
 import poikilo
-from helpers import codes, offered, refused, row, said, values, verdicts
+from helpers import codes, offered, refused, row, values, verdicts
 
 SHEET = Path(__file__).parents[1] / "fixtures" / "sheets" / "lx_mx.csv"
 AGE, LX, MX = pd.read_csv(SHEET).to_numpy().T
@@ -37,7 +37,7 @@ def test_a_schedule_needs_no_flag_and_says_what_it_assumed():
     assert values(result, "lifetable", "grr") == [29]
     wanting = [option for verdict in verdicts(result, "assumed") for option in verdict.data.get("options", ())]
     assert wanting == ["development_days", "female_fraction", "immature_survival"]
-    assert "times as days" in said(result, "assumed")
+    assert [note.data for note in verdicts(result, "units-assumed")] == [{"of": ["time"]}]
     assert "no-intervals" in codes(result) and not cautions(result)
     assert result.estimates["lower"].isna().all()
 
@@ -83,7 +83,8 @@ def test_lx_that_starts_below_the_whole_cohort():
 def test_steps_of_several_days():
     age = 3 * AGE + 1.5
     result = poikilo.lifetable(schedule(age=age))
-    assert growth(result) == pytest.approx(truth(age)) and "step of 3 days" in said(result, "assumed")
+    assert growth(result) == pytest.approx(truth(age))
+    assert [note.data for note in verdicts(result, "mx-per-step")] == [{"days": 3}]
     daily = schedule(age=age).rename(columns={"mx": "mx (daughters/female/day)"})
     assert growth(poikilo.lifetable(daily)) == pytest.approx(truth(age, mx=3 * MX))
     assert "uneven steps" in cautions(poikilo.lifetable(schedule().drop(4)))

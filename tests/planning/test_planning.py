@@ -174,7 +174,7 @@ def test_the_sheet_is_fitted_once_filled_and_never_replaced(run, few_trials, no_
     fit = poikilo.fit(path, intervals="none")
     assert fit.estimates.query("quantity == 'n'")["estimate"].tolist() == design["n"].tolist()
     assert fit.model("informed").rate(25) == pytest.approx(briere(25), rel=0.1)
-    assert not said(fit, "pooled") and not said(fit, "input") and not said(fit, "assumed")
+    assert fit._outcome.readings[0].verdicts == []
 
     again = run("plan", "--goal", "optimum")
     assert path.read_bytes() == filled
@@ -190,7 +190,7 @@ def test_an_added_sheet_holds_the_pilot_and_a_saved_plan_gives_the_same_report(p
     assert loaded.plot().axes[0].get_ylabel() == "Rate (per day)"
 
     unfilled = poikilo.fit(tmp_path / "trial.xlsx", model="informed", intervals="none")
-    assert "not filled in" in said(unfilled, "input")
+    assert verdicts(unfilled, "plan-unfilled")
     assert unfilled.table("points")["temperature"].tolist() == pilot.table("points")["temperature"].tolist()
 
     book = load_workbook(tmp_path / "trial.xlsx")

@@ -1,6 +1,7 @@
 """Which rows are kept, and which columns divide them into groups or runs.
 
-A run is a batch that spans temperatures, so that whatever sets it apart shifts all its temperatures together.
+Some rows of poikilo's own sheets hold no data: a template's examples, and a plan's rows to fill in. A run is a batch
+that spans temperatures, so that whatever sets it apart shifts all its temperatures together.
 """
 
 import re
@@ -15,13 +16,15 @@ from poikilo.tables.parsing import cells, roles, temperatures
 from poikilo.tables.parsing.candidates import Values
 from poikilo.tables.parsing.sheet import Sheet, row_numbers
 
+EXAMPLE = "simulated example"  # the note on each of a template's example rows
+TO_SET_UP = "set up {} insects"  # that on each of a plan's new rows
+
 _NEVER_POOLED = ("species", "species name", "sp", "spp", "stage", "life stage", "trait", "trait name")
 _GROUP_NAMES = (*_NEVER_POOLED, "treatment", "strain", "population", "line", "colony", "diet", "host", "block")
 NOT_GROUPS = re.compile(r".*\b(notes?|comments?|remarks?|reason|tukey|letters?|date|observer|units?|sex|gender)\b.*")
 
 MAX_LABELS = 30  # a column with more values holds names or free text
 _SAMPLE_ROWS = 20_000
-
 _SPANNING = 0.5  # of the rows, that must be in runs with more than one temperature
 
 
@@ -240,10 +243,6 @@ def read_runs(sheet: Sheet, temperature: np.ndarray) -> dict[str, np.ndarray]:
             column=column,
         )
     return {"run": sheet.text(column)}
-
-
-EXAMPLE = "simulated example"  # the note on each of a template's example rows
-TO_SET_UP = "set up {} insects"  # that on each of a plan's new rows
 
 
 def holds_examples(sheet: Sheet) -> bool:
