@@ -8,7 +8,7 @@ import pytest
 
 from poikilo.inference import samplers
 from poikilo.models.curve import BUILT_IN, CURVES
-from poikilo.models.distribution import DISTRIBUTIONS
+from poikilo.models.distributions import DISTRIBUTIONS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

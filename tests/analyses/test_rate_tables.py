@@ -5,7 +5,7 @@ from scipy import stats
 
 import poikilo
 from helpers import offered, row, rows, said, sharpe_demichele, simulated_rates, values, verdicts
-from poikilo.papers.common.printed import printed
+from poikilo.papers.printed import printed
 
 SD = "sharpe-demichele"
 PARAMETERS = ("rho25", "ha", "th", "hh")

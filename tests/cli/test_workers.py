@@ -20,7 +20,7 @@ from distributed import LocalCluster
 import poikilo
 from helpers import offered, refused, simulated_insects, simulated_rates
 from poikilo.models.curve import CURVES
-from poikilo.models.distribution import DISTRIBUTIONS, register
+from poikilo.models.distributions import DISTRIBUTIONS, register
 from poikilo.workers import cluster as cluster_module
 from poikilo.workers.cluster import edition_of
 from poikilo.workers.packing import carry_out, pack, unpack

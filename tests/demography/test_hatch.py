@@ -11,7 +11,7 @@ import poikilo
 import simulated_strain
 from helpers import row, said
 from poikilo.inference.intervals import IntervalPlan
-from poikilo.papers.common.printed import printed
+from poikilo.papers.printed import printed
 
 IN_HEAT = simulated_strain.HATCH_IN_HEAT["logistic"]
 AQUATIC = printed("example_strain_aquatic")

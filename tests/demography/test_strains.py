@@ -7,7 +7,7 @@ import poikilo
 import simulated_strain
 from helpers import row, said
 from poikilo.models.population import Flows, equilibrium, leading_eigenvalue, offspring_number, trajectory
-from poikilo.papers.common.printed import printed
+from poikilo.papers.printed import printed
 
 
 @pytest.fixture(scope="module")

@@ -16,7 +16,7 @@ from poikilo.inference.methods import uncertainty
 from poikilo.inference.posterior import Posterior, WeakPrior
 from poikilo.models.catalogue import curve_named, distribution_named
 from poikilo.models.curve import BUILT_IN
-from poikilo.models.distribution import DISTRIBUTIONS
+from poikilo.models.distributions import DISTRIBUTIONS
 from poikilo.times.likelihood import fit_times
 from poikilo.times.observed import Times
 

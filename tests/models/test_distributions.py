@@ -3,8 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 from poikilo.models.catalogue import distribution_named
-from poikilo.models.distribution import DISTRIBUTIONS
-from poikilo.models.stinner import stinner, stinner_constant
+from poikilo.models.distributions import DISTRIBUTIONS, stinner, stinner_constant
 
 EVERY = pytest.mark.parametrize("model", DISTRIBUTIONS.values(), ids=DISTRIBUTIONS)
 

@@ -9,8 +9,7 @@ from scipy.optimize import brentq
 
 from poikilo.models.catalogue import built_in_named, curve_named, distribution_named
 from poikilo.models.curve import BUILT_IN
-from poikilo.models.distribution import DISTRIBUTIONS
-from poikilo.models.stinner import stinner, stinner_constant
+from poikilo.models.distributions import DISTRIBUTIONS, stinner, stinner_constant
 
 FROZEN_CURVES = tomllib.loads(Path(__file__).with_name("curve_values.toml").read_text(encoding="utf-8"))
 FROZEN_DISTRIBUTIONS = tomllib.loads(Path(__file__).with_name("distribution_values.toml").read_text(encoding="utf-8"))

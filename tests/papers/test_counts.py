@@ -15,7 +15,7 @@ from poikilo.papers.verdicts import (
     as_observed,
 )
 from poikilo.report.formats.document import Table
-from poikilo.report.papers.paper_report import paper_document
+from poikilo.report.reproductions import paper_document
 
 
 def judged(*verdicts):

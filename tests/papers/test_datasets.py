@@ -6,7 +6,7 @@ import pytest
 
 import poikilo
 from helpers import refused
-from poikilo.papers.common.printed import corrections
+from poikilo.papers.printed import corrections
 from poikilo.papers.published import parameter_sets
 from poikilo.papers.yang_curves import TABLES
 from poikilo.tables.files.bundled import catalogue

@@ -8,8 +8,7 @@ import pytest
 import poikilo
 from helpers import sharpe_demichele
 from poikilo.papers import lysyk1987, rueda1990
-from poikilo.papers.common.pages import Pages
-from poikilo.papers.common.printed import printed_digits
+from poikilo.papers.printed import Pages, printed_digits
 
 
 def verdicts(rows):

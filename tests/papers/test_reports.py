@@ -11,7 +11,7 @@ import pytest
 from poikilo.papers.register import PAPERS
 from poikilo.report import outputs
 from poikilo.report.formats import canvas
-from poikilo.report.papers.paper_report import markdown_pages
+from poikilo.report.reproductions import markdown_pages
 
 REPORTS = Path(__file__).parents[2] / "reports"
 REMEDY = "reports/ is out of date. Run: poikilo reproduce --markdown --out reports"

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from poikilo.models.catalogue import distribution_named
-from poikilo.papers.common.pages import Cell
-from poikilo.papers.common.rounding import Rounded, exact, half_unit, propagate
+from poikilo.papers.printed import Cell, Rounded, exact, half_unit, propagate
 from poikilo.papers.verdicts import Working, check, checks
 
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.polynomial.polynomial import polyval
 from scipy.optimize import brentq
 
-from poikilo.papers.common.pages import Pages
+from poikilo.papers.printed import Pages
 from poikilo.papers.yang_curves import refits
 from poikilo.papers.yang_day_night import day_and_night, programmes_of, summed_refit
 

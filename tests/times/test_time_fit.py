@@ -10,7 +10,7 @@ from helpers import limits
 from poikilo.curves.shares.survival import proportion
 from poikilo.inference.significance import compare_means
 from poikilo.models.catalogue import distribution_named
-from poikilo.models.distribution import DISTRIBUTIONS
+from poikilo.models.distributions import DISTRIBUTIONS
 from poikilo.papers.rueda1990 import fit_logistic
 from poikilo.times.likelihood import fit_times
 from poikilo.times.observed import Times, kaplan_meier, median, median_limits

@@ -10,7 +10,7 @@ from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.methods import METHODS
 from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS, curve_named, first_of_its_kind
 from poikilo.models.curve import Curve, form_with
-from poikilo.models.distribution import DISTRIBUTIONS
+from poikilo.models.distributions import DISTRIBUTIONS
 
 if TYPE_CHECKING:
     from poikilo.curves.reference import Reference

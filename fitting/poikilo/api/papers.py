@@ -20,7 +20,7 @@ from poikilo.core.messages import choose
 if TYPE_CHECKING:
     import pandas as pd
 
-    from poikilo.papers.common.exhibits import Reproduction
+    from poikilo.papers.exhibits import Reproduction
 
 
 @answerable
@@ -38,7 +38,7 @@ def dataset(name: str, corrected: bool = False) -> "pd.DataFrame":
         >>> poikilo.dataset("lysyk1987_table1").shape[0]
         16
     """
-    from poikilo.papers.common.printed import corrected_copy, corrections_of, printed
+    from poikilo.papers.printed import corrected_copy, corrections_of, printed
     from poikilo.tables.files.bundled import catalogue
 
     entry = catalogue()[choose("bundled table", name, catalogue())]
@@ -95,7 +95,7 @@ class Reproductions:
             True
         """
         from poikilo.report.formats.folder import write_folder
-        from poikilo.report.papers.paper_report import html_files
+        from poikilo.report.reproductions import html_files
 
         write_folder(Path(folder), html_files(self._papers, report, several(export)))
         return Path(folder)
@@ -114,20 +114,20 @@ class Reproductions:
             True
         """
         from poikilo.report.formats.folder import write_folder
-        from poikilo.report.papers.paper_report import markdown_files
+        from poikilo.report.reproductions import markdown_files
 
         write_folder(Path(folder), markdown_files(self._papers))
         return Path(folder)
 
     def __repr__(self) -> str:
         from poikilo.report.formats.terminal import to_text
-        from poikilo.report.papers.paper_report import summary_document
+        from poikilo.report.reproductions import summary_document
 
         return to_text(summary_document(self._papers))
 
     def _repr_html_(self) -> str:
         from poikilo.report.formats.html import to_html
-        from poikilo.report.papers.paper_report import summary_document
+        from poikilo.report.reproductions import summary_document
 
         return to_html(summary_document(self._papers), {}, page=False)
 

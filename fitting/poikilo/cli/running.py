@@ -124,7 +124,7 @@ def analyse(command: str, call: Call, out: str | None, report: bool) -> None:
 def reproduce(call: Call, out: str | None, report: bool, markdown: bool) -> None:
     """Recompute the papers, save their reports in `out`, and show the counts of verdicts."""
     from poikilo.papers.register import papers_named
-    from poikilo.report.papers import paper_report
+    from poikilo.report import reproductions
 
     if markdown and (not report or call.export):
         raise InputError(
@@ -139,9 +139,9 @@ def reproduce(call: Call, out: str | None, report: bool, markdown: bool) -> None
     if markdown:
         files = [f"{name}.md" for name in names] + ["README.md"]
     elif not report:
-        files = [paper_report.COMPARISON]
+        files = [reproductions.COMPARISON]
     else:
-        files = [f"{name}.html" for name in names] + [paper_report.COMPARISON]
+        files = [f"{name}.html" for name in names] + [reproductions.COMPARISON]
     check_free(folder, files + export_names(formats))
 
     result = call.result()
@@ -151,7 +151,7 @@ def reproduce(call: Call, out: str | None, report: bool, markdown: bool) -> None
         result.save(folder, report=report, export=formats)
         files += _exports_written(folder, formats, report=report)
 
-    terminal.show(paper_report.summary_document(result._papers))
+    terminal.show(reproductions.summary_document(result._papers))
     print("\nWritten:")
     for name in files:
         print((folder / name).resolve())

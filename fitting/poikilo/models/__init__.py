@@ -1,7 +1,6 @@
 """Pure maths: rate curves and time distributions. Knows no pandas and no optimiser."""
 
 # Importing these registers their models.
-from poikilo.models import time_distributions
 from poikilo.models.equations import (
     empirical_curves,
     enzyme_curves,
@@ -20,5 +19,4 @@ __all__ = [
     "peak_curves",
     "sigmoid_curves",
     "threshold_curves",
-    "time_distributions",
 ]

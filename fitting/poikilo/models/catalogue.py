@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from poikilo.core.messages import InputError, choose
 from poikilo.models.curve import BUILT_IN, CURVES, Curve
-from poikilo.models.distribution import DISTRIBUTIONS, Distribution
+from poikilo.models.distributions import DISTRIBUTIONS, Distribution
 from poikilo.models.equations.linear_curves import MAX_DEGREE, polynomial
 
 DEFAULT_CURVE = "sharpe-demichele"

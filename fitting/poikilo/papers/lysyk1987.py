@@ -10,8 +10,11 @@ from poikilo.forecast.options import SimulationOptions
 from poikilo.forecast.simulation import simulate_fit
 from poikilo.inference.significance import Agreement, agreement
 from poikilo.models.catalogue import distribution_named
-from poikilo.papers.common.exhibits import (
+from poikilo.papers.exhibits import (
+    CELSIUS,
     OBSERVED,
+    RATE,
+    SHARPE_DEMICHELE,
     Advice,
     Comparison,
     Entry,
@@ -20,10 +23,11 @@ from poikilo.papers.common.exhibits import (
     Part,
     Plot,
     Series,
+    banded,
+    refit,
+    wald,
 )
-from poikilo.papers.common.pages import Cell, Pages, Printed
-from poikilo.papers.common.refits import CELSIUS, RATE, SHARPE_DEMICHELE, banded, refit, wald
-from poikilo.papers.common.rounding import Rounded, propagate
+from poikilo.papers.printed import Cell, Pages, Printed, Rounded, propagate
 from poikilo.papers.published import published
 from poikilo.papers.verdicts import (
     AFTER_CORRECTION,

@@ -13,8 +13,8 @@ from poikilo.analysis.outcome import WHOLE, Outcome
 from poikilo.core.messages import Verdict
 from poikilo.demography.strain.strains import StrainOptions, fit_strains
 from poikilo.inference.intervals import IntervalPlan
-from poikilo.models.stinner import stinner_constant
-from poikilo.papers.common.printed import corrected_copy, corrections_of, printed
+from poikilo.models.distributions import stinner_constant
+from poikilo.papers.printed import corrected_copy, corrections_of, printed
 from poikilo.tables.files.bundled import catalogue
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.read import Trial, read_trial

@@ -6,8 +6,8 @@ import pandas as pd
 
 from poikilo.core.messages import choose
 from poikilo.papers import lysyk1987, rueda1990, sowilem2013, suleman1979, yang2009
-from poikilo.papers.common.exhibits import Reproduction
-from poikilo.papers.common.pages import Pages
+from poikilo.papers.exhibits import Reproduction
+from poikilo.papers.printed import Pages
 from poikilo.papers.verdicts import tally
 from poikilo.tables.files.bundled import catalogue
 

@@ -12,10 +12,13 @@ from scipy.special import expit
 from poikilo.core.estimate import Array, Estimate, critical
 from poikilo.curves.shares.survival import dispersion_about
 from poikilo.inference.significance import Anova, compare_means
+from poikilo.models.distributions import stinner, stinner_constant
 from poikilo.models.equations.linear_curves import polynomial
-from poikilo.models.stinner import stinner, stinner_constant
-from poikilo.papers.common.exhibits import (
+from poikilo.papers.exhibits import (
+    CELSIUS,
     OBSERVED,
+    SHARPE_DEMICHELE,
+    WALD,
     Advice,
     Comparison,
     Entry,
@@ -25,10 +28,10 @@ from poikilo.papers.common.exhibits import (
     Part,
     Plot,
     Series,
+    refit,
+    wald,
 )
-from poikilo.papers.common.pages import Cell, Pages, Printed
-from poikilo.papers.common.refits import CELSIUS, SHARPE_DEMICHELE, WALD, refit, wald
-from poikilo.papers.common.rounding import Rounded, exact, propagate
+from poikilo.papers.printed import Cell, Pages, Printed, Rounded, exact, propagate
 from poikilo.papers.rueda_curves import NAMES, TESTED_RANGE, curves, genus
 from poikilo.papers.verdicts import (
     AFTER_CORRECTION,

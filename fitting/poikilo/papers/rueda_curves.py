@@ -10,8 +10,11 @@ from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.curves.fitting.fitters import fit_curve
 from poikilo.inference.optimiser import Constraints
 from poikilo.inference.significance import Agreement, agreement
-from poikilo.papers.common.exhibits import (
+from poikilo.papers.exhibits import (
+    CELSIUS,
     OBSERVED,
+    RATE,
+    SHARPE_DEMICHELE,
     Advice,
     Comparison,
     Entry,
@@ -21,10 +24,11 @@ from poikilo.papers.common.exhibits import (
     Plot,
     Probability,
     Series,
+    banded,
+    refit,
+    wald,
 )
-from poikilo.papers.common.pages import Cell, Pages
-from poikilo.papers.common.refits import CELSIUS, RATE, SHARPE_DEMICHELE, banded, refit, wald
-from poikilo.papers.common.rounding import BOTH_ENDS, Rounded, exact, gathered, propagate, variants
+from poikilo.papers.printed import BOTH_ENDS, Cell, Pages, Rounded, exact, gathered, propagate, variants
 from poikilo.papers.verdicts import DIFFERS, Check, ParameterTable, Working, checks, matching, tally
 
 NAMES = SHARPE_DEMICHELE.names

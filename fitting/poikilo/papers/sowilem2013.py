@@ -6,9 +6,8 @@ import numpy as np
 
 from poikilo.core.estimate import Array, Estimate
 from poikilo.inference.significance import compare_means
-from poikilo.papers.common.exhibits import Advice, Comparison, Entry, Listing, Panel, Part, Plot, Series
-from poikilo.papers.common.pages import Pages, Printed
-from poikilo.papers.common.rounding import Rounded, propagate
+from poikilo.papers.exhibits import Advice, Comparison, Entry, Listing, Panel, Part, Plot, Series
+from poikilo.papers.printed import Pages, Printed, Rounded, propagate
 from poikilo.papers.suleman1979 import generation
 from poikilo.papers.verdicts import DIFFERS, Working, along, as_observed, checks, matching, tally
 

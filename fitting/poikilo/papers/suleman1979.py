@@ -5,9 +5,8 @@ import numpy as np
 from poikilo.core.estimate import Array, critical
 from poikilo.demography.life_statistics import generation_time, lived
 from poikilo.inference.significance import compare_means
-from poikilo.papers.common.exhibits import Advice, Comparison, Entry, Listing, Panel, Part, Plot, Probability, Series
-from poikilo.papers.common.pages import Pages, Printed
-from poikilo.papers.common.rounding import Rounded, exact, propagate
+from poikilo.papers.exhibits import Advice, Comparison, Entry, Listing, Panel, Part, Plot, Probability, Series
+from poikilo.papers.printed import Pages, Printed, Rounded, exact, propagate
 from poikilo.papers.verdicts import DIFFERS, Working, as_observed, checks, tally
 
 TITLE = "Suleman & Reisen 1979: life tables of Culex quinquefasciatus"

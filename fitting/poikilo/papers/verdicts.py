@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
 
-from poikilo.papers.common.pages import Cell, Pages
-from poikilo.papers.common.rounding import Rounded, half_unit
+from poikilo.papers.printed import Cell, Pages, Rounded, half_unit
 
 MATCHES = "matches"
 AFTER_CORRECTION = "matches-after-correction"

@@ -9,7 +9,8 @@ from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.demography.strain.fitted import Strain
 from poikilo.models.landmarks import Outline
 from poikilo.models.population import offspring_number, q0_landmarks
-from poikilo.papers.common.exhibits import (
+from poikilo.papers.exhibits import (
+    CELSIUS,
     OBSERVED,
     Advice,
     Comparison,
@@ -19,9 +20,7 @@ from poikilo.papers.common.exhibits import (
     Plot,
     Series,
 )
-from poikilo.papers.common.pages import Pages
-from poikilo.papers.common.refits import CELSIUS
-from poikilo.papers.common.rounding import BOTH_ENDS, ONE_END, gathered, propagate, variants
+from poikilo.papers.printed import BOTH_ENDS, ONE_END, Pages, gathered, propagate, variants
 from poikilo.papers.verdicts import DIFFERS, Check, Working, along, checks, with_correction
 from poikilo.papers.yang_curves import (
     BOOTSTRAP,

@@ -13,8 +13,10 @@ from poikilo.demography.strain.fitted import Demography, Strain, VitalRate
 from poikilo.demography.strain.vital_curves import YANG_DEGREES, yang_curve
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.models.equations.linear_curves import polynomial
-from poikilo.papers.common.exhibits import (
+from poikilo.papers.exhibits import (
+    CELSIUS,
     OBSERVED,
+    RATE,
     Advice,
     Comparison,
     Entry,
@@ -25,10 +27,10 @@ from poikilo.papers.common.exhibits import (
     Plot,
     Probability,
     Series,
+    banded,
+    wald,
 )
-from poikilo.papers.common.pages import Pages, Printed
-from poikilo.papers.common.refits import CELSIUS, RATE, banded, wald
-from poikilo.papers.common.rounding import ONE_END, Rounded, propagate
+from poikilo.papers.printed import ONE_END, Pages, Printed, Rounded, propagate
 from poikilo.papers.verdicts import AFTER_CORRECTION, Check, checks, down, matching, tally, with_correction
 from poikilo.tables.shapes.vital_rates import VITAL_RATES
 

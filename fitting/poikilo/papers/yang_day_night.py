@@ -10,9 +10,8 @@ from numpy.polynomial.polynomial import polyval, polyvander
 from poikilo.core.estimate import Array
 from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.demography.strain.fitted import Strain
-from poikilo.papers.common.exhibits import OBSERVED, Entry, Exhibit, Listing, Panel, Part, Plot, Series
-from poikilo.papers.common.pages import Pages
-from poikilo.papers.common.refits import CELSIUS, RATE
+from poikilo.papers.exhibits import CELSIUS, OBSERVED, RATE, Entry, Exhibit, Listing, Panel, Part, Plot, Series
+from poikilo.papers.printed import Pages
 from poikilo.papers.yang_curves import TABLES, refits, strain_of, words
 
 _AT_MEANS = "Fitted to the mean"

@@ -8,10 +8,9 @@ from scipy.integrate import simpson
 
 from poikilo.core.estimate import Array
 from poikilo.models.catalogue import distribution_named
-from poikilo.models.distribution import Distribution
-from poikilo.papers.common.exhibits import Advice, Comparison, Listing, Panel, Part, Plot, Series
-from poikilo.papers.common.pages import Pages, Printed
-from poikilo.papers.common.rounding import Rounded, exact, propagate
+from poikilo.models.distributions import Distribution
+from poikilo.papers.exhibits import Advice, Comparison, Listing, Panel, Part, Plot, Series
+from poikilo.papers.printed import Pages, Printed, Rounded, exact, propagate
 from poikilo.papers.verdicts import (
     AFTER_CORRECTION,
     DIFFERS,

@@ -3,7 +3,7 @@
 from poikilo.core.messages import listing
 from poikilo.models.catalogue import DEFAULT_CURVE
 from poikilo.models.curve import BUILT_IN, CURVES, Curve
-from poikilo.models.distribution import DISTRIBUTIONS
+from poikilo.models.distributions import DISTRIBUTIONS
 from poikilo.models.equations.linear_curves import MAX_DEGREE
 from poikilo.report.formats.document import Block, Document, Heading, Paragraph, Section, Table
 from poikilo.tables.files import bundled

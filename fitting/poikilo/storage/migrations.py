@@ -18,7 +18,7 @@ from poikilo.curves.informed.curve import INFORMED
 from poikilo.curves.shares.fitted_hatch import FittedHatch
 from poikilo.curves.shares.fitted_viability import Plateaus
 from poikilo.forecast.from_fit import DEGREE_DAY, VITAL_RATES, with_curves
-from poikilo.models.distribution import DISTRIBUTIONS
+from poikilo.models.distributions import DISTRIBUTIONS
 from poikilo.times.fitted import EMERGENCE, SHAPE_PARAMETERS, STINNER, WEIBULL
 from poikilo.times.stages.fitted import STAGE_FREQUENCY
 from poikilo.trials.group_differences import ANY_DESIGN, OF_ONE_INCUBATOR, SAME_INCUBATORS

@@ -10,8 +10,8 @@ from poikilo.analysis.fitted import FittedModel
 from poikilo.core.estimate import Array
 from poikilo.core.messages import InputError
 from poikilo.models.catalogue import distribution_named
+from poikilo.models.distributions import stinner
 from poikilo.models.parameter import read_only
-from poikilo.models.stinner import stinner
 
 WEIBULL = "common-weibull3"
 STINNER = "stinner"

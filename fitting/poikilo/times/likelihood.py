@@ -12,7 +12,7 @@ from poikilo.inference.model_choice import aicc, akaike_weights
 from poikilo.inference.optimiser import SearchSpace, central_jacobian, half_derivatives, minimise
 from poikilo.inference.scatter import Scatter, sigma_ratios, widest
 from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS, distribution_named
-from poikilo.models.distribution import Distribution
+from poikilo.models.distributions import Distribution
 from poikilo.times.observed import Times
 
 TINY = 1e-300

@@ -13,7 +13,7 @@ from poikilo.core.messages import listing, p_value
 from poikilo.inference.intervals import delta_method
 from poikilo.inference.resampling import jackknife
 from poikilo.models.catalogue import distribution_named
-from poikilo.models.stinner import stinner, stinner_constant
+from poikilo.models.distributions import stinner, stinner_constant
 from poikilo.times.fitted import EMERGENCE, STINNER, WEIBULL, CommonShape
 from poikilo.times.likelihood import TimeFit, fit_times
 from poikilo.times.observed import Times, kaplan_meier

@@ -12,7 +12,7 @@ from poikilo.analysis.posteriors import mcmc_failed
 from poikilo.core.estimate import NAN, Array, Estimate, critical
 from poikilo.inference.intervals import IntervalPlan, Logged, Profile, Quantities, delta_method, parameter_covariance
 from poikilo.inference.methods import uncertainty
-from poikilo.models.distribution import Distribution
+from poikilo.models.distributions import Distribution
 from poikilo.times.fitted import FittedDistribution
 from poikilo.times.likelihood import MIN_WEIGHT, TimeFit
 

@@ -16,7 +16,7 @@ import cloudpickle
 
 from poikilo.core.messages import Answer, InputError
 from poikilo.models.curve import CURVES
-from poikilo.models.distribution import DISTRIBUTIONS
+from poikilo.models.distributions import DISTRIBUTIONS
 
 _REGISTERS: tuple[dict[str, Any], ...] = (CURVES, DISTRIBUTIONS)
 _WORK_HERE = Answer("To work in this process", {"jobs": None, "scheduler": None})

@@ -1,1 +1,0 @@
-"""What the five reproductions share: printed numbers, corrections, verdicts and exhibits."""
