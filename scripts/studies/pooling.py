@@ -13,8 +13,7 @@ from poikilo.core.estimate import percentiles
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.informed.curve import InformedCurve
 from poikilo.curves.informed.prior import literature_prior
-from poikilo.curves.pooling.fitted import pooled
-from poikilo.curves.pooling.traits import PoolTraits
+from poikilo.curves.pooled import PoolTraits, pooled
 from poikilo.inference.intervals import IntervalPlan
 from studies.runner import SEED, Array, Row, Settings, Study, each, print_table
 from studies.species import FORMS, Curve

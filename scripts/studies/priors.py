@@ -16,7 +16,6 @@ import pandas as pd
 from scipy import optimize
 from scipy.special import expit
 
-from poikilo.curves.design.species import Offset, base_temperatures
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.informed.likelihood import COLD, COORDINATES, HOT, OPTIMUM, RISE, SCATTER, LogRates
 from poikilo.curves.informed.posterior import InformedPosterior
@@ -25,6 +24,7 @@ from poikilo.curves.response_curve import no_development_edges
 from poikilo.curves.shares import plateau
 from poikilo.curves.shares.plateau import Evidence, gather
 from poikilo.curves.shares.survival import Completion
+from poikilo.curves.trial_design import Offset, base_temperatures
 from poikilo.inference.intervals import IntervalPlan
 from studies.runner import (
     Array,

@@ -14,7 +14,7 @@ from poikilo.core.estimate import percentiles
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.informed.curve import InformedCurve
 from poikilo.curves.informed.prior import Prior, literature_prior
-from poikilo.curves.pooling.fitted import pooled
+from poikilo.curves.pooled import pooled
 from poikilo.inference.intervals import IntervalPlan
 from studies.priors import Series, learn_curves, series_in, vague_draws
 from studies.runner import Row, Settings, Study, each, print_table

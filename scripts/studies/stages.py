@@ -13,7 +13,7 @@ from poikilo.core.estimate import Estimate
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.times.stage_model import Samples
 from poikilo.times.stage_timetable import COHORT, EITHER, FRESH, Source, timetable, wald_estimates
-from poikilo.trials.stages.series import DAYS, Series
+from poikilo.trials.stage_series import DAYS, Series
 from studies.runner import Array, Interval, coverage, new_seed
 
 STAGES = ("egg", "young larva", "old larva", "pupa", "adult")

@@ -3,11 +3,9 @@
 import numpy as np
 import pytest
 
-from poikilo.curves.design.criteria import GOALS, Bench
-from poikilo.curves.design.search import shared_insects
-from poikilo.curves.design.species import Species, base_temperatures
 from poikilo.curves.informed.posterior import Curves
 from poikilo.curves.informed.prior import literature_prior
+from poikilo.curves.trial_design import GOALS, Bench, Species, base_temperatures, shared_insects
 
 TEMPERATURE = np.arange(6.0, 43.0)
 # Fastest at 32 °C and zero at 8 and 40; half survive at 12 and 36, and 5% at 10.05 and 37.95.

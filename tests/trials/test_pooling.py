@@ -7,11 +7,11 @@ from scipy import stats
 
 import poikilo
 from helpers import briere, refused, row, rows, verdicts
+from poikilo.curves import pooled as posterior
 from poikilo.curves.informed.likelihood import LogRates, log_height, log_height_gradient
 from poikilo.curves.informed.posterior import Curves
 from poikilo.curves.informed.prior import Prior, literature_prior
 from poikilo.curves.pool_sampler import PRIOR_DF, USUAL_SPREAD, Chains, Layout, PoolErrors
-from poikilo.curves.pooling import posterior
 
 T = np.array([15.0, 20, 25, 30, 35])
 OPTIMUM = 32.6  # of `briere`

@@ -168,6 +168,18 @@ def test_bare_shares_are_tested_across_temperatures_only():
     assert "survival" not in set(fit.table("differences")["quantity"])
 
 
+def test_curves_of_survival_are_compared_as_those_of_rates_are():
+    shares = in_runs([[0.0], [0.0]]).drop(columns="rate")
+    shares["survival"] = [0.42, 0.7, 0.86, 0.88, 0.7, 0.45, 0.3, 0.55, 0.63, 0.68, 0.5, 0.35]
+    fit, as_rates = (
+        poikilo.fit(table, by="strain", model="polynomial:2", weights="none", intervals="wald")
+        for table in (shares, shares.rename(columns={"survival": "rate"}))
+    )
+    assert p_of(fit, ONE_LEVEL) == pytest.approx(p_of(as_rates, ONE_LEVEL))
+    tests = fit.table("group_tests").query("hypothesis == 'the same survival'")
+    assert tests["model"].tolist() == ["observed"]
+
+
 def test_runs_that_differ_in_survival_are_its_units():
     survivors = np.array([[18, 14, 9], [15, 8, 11]])[..., None] + np.random.default_rng(1).integers(
         0, 2, (2, 3, len(T))

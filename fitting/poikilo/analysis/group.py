@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from poikilo.curves.average import AveragedCurve
     from poikilo.curves.equation import FittedCurve
     from poikilo.curves.informed.curve import InformedCurve
-    from poikilo.curves.pooling.fitted import PooledCurve
+    from poikilo.curves.pooled import PooledCurve
     from poikilo.curves.reference import UpdatedCurve
     from poikilo.curves.response_curve import ResponseCurve
     from poikilo.curves.shares.fitted_viability import Viability

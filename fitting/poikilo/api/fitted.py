@@ -3,7 +3,7 @@
 from poikilo.curves.average import AveragedCurve as AveragedCurve
 from poikilo.curves.equation import FittedCurve as FittedCurve
 from poikilo.curves.informed.curve import InformedCurve as InformedCurve
-from poikilo.curves.pooling.fitted import PooledCurve as PooledCurve
+from poikilo.curves.pooled import PooledCurve as PooledCurve
 from poikilo.curves.reference import UpdatedCurve as UpdatedCurve
 from poikilo.curves.shares.fitted_hatch import FittedHatch as FittedHatch
 from poikilo.curves.shares.fitted_viability import Viability as Viability

@@ -162,7 +162,7 @@ def plan(
     from poikilo.analysis.options import make_plan
     from poikilo.api.arguments import conditions, count, numbers
     from poikilo.api.results import Result, outcome_of
-    from poikilo.curves.design.criteria import GOALS
+    from poikilo.curves.trial_design import GOALS
     from poikilo.inference.intervals import IntervalPlan
     from poikilo.planning.options import PlanOptions, usual_count
     from poikilo.planning.pilot import pilot_in

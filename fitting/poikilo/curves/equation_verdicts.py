@@ -7,10 +7,10 @@ import numpy as np
 
 from poikilo.core.estimate import Array
 from poikilo.core.messages import Answer, Blank, Verdict, listing, p_value
-from poikilo.curves.design.next_temperature import next_temperature
 from poikilo.curves.equation import EquationDescription, row_name
 from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.curves.informed.likelihood import LogRates, tail
+from poikilo.curves.trial_design import next_temperature
 
 POOR_R2 = 0.5
 MIN_RATES = 3  # temperatures, for advice on the next

@@ -7,9 +7,8 @@ import numpy as np
 
 from poikilo.core.estimate import Array
 from poikilo.core.messages import Answer, Blank, InputError, counted
-from poikilo.curves.design.criteria import CURVE_POINTS, Bench
-from poikilo.curves.design.search import ExchangeSearch, clear_of, shared_insects, zones_of
 from poikilo.curves.informed.likelihood import LogRates
+from poikilo.curves.trial_design import CURVE_POINTS, Bench, ExchangeSearch, clear_of, shared_insects, zones_of
 from poikilo.planning.options import ANY_RANGE, ROUGH_OPTIMUM, WARMEST_INCUBATOR, PlanOptions, unit_hint
 from poikilo.planning.pilot import Pilot, PlausibleInsect
 

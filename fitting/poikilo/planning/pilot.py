@@ -10,8 +10,6 @@ from poikilo.analysis.outcome import Outcome
 from poikilo.analysis.selection import described, matching_groups
 from poikilo.core.estimate import Array
 from poikilo.core.messages import Answer, InputError, Verdict, listing
-from poikilo.curves.design.criteria import USUAL_CV
-from poikilo.curves.design.species import Species, WeightedSpecies, prior_curves, with_survival, with_usual_survival
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.informed.curve import INFORMED, InformedCurve
 from poikilo.curves.informed.likelihood import OPTIMUM, SCATTER, LogRates, log_height, tail
@@ -20,6 +18,14 @@ from poikilo.curves.informed.prior import Prior, literature_prior
 from poikilo.curves.rates import Rates
 from poikilo.curves.shares.plateau import Evidence, gather
 from poikilo.curves.shares.survival import Completion
+from poikilo.curves.trial_design import (
+    USUAL_CV,
+    Species,
+    WeightedSpecies,
+    prior_curves,
+    with_survival,
+    with_usual_survival,
+)
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.streams import Stream
 from poikilo.planning.options import ROUGH_OPTIMUM, PlanOptions

@@ -15,10 +15,23 @@ from poikilo.report.curves.methods import curve_methods
 from poikilo.report.curves.sentences import development_answer, trend_answer
 from poikilo.report.curves.treatments import free_rate_table, summation_methods, treatment_table
 from poikilo.report.formats.document import Block, Document, Paragraph
-from poikilo.report.groups import group_tables
-from poikilo.report.groups.compared import compared_blocks
-from poikilo.report.groups.pool_report import pooled_blocks
-from poikilo.report.times import time_figures, time_tables
+from poikilo.report.group_report import compared_blocks, comparison_methods
+from poikilo.report.pool_report import pooled_blocks
+from poikilo.report.time_report import (
+    distribution_figure,
+    fitted_table,
+    measure_figure,
+    observed_table,
+    parameter_table,
+    probit_table,
+    ranking_table,
+    shape_figure,
+    shape_tables,
+    survival_figure,
+    survival_table,
+    time_methods,
+    tukey_table,
+)
 from poikilo.times.fitted import FittedTimes
 from poikilo.trials.regimes.names import SUMMATION
 
@@ -27,11 +40,11 @@ _MAX_IN_TITLE = 3  # traits
 
 def _observed_times(view: View, times: FittedTimes) -> list[Block]:
     blocks: list[Block] = [
-        *time_figures.distribution_figure(view, times.best, times.lifespan),
-        time_tables.observed_table(view, times.lifespan),
+        *distribution_figure(view, times.best, times.lifespan),
+        observed_table(view, times.lifespan),
     ]
     if times.best:
-        blocks.append(time_tables.fitted_table(view, times.best, f"Fitted times ({times.best})"))
+        blocks.append(fitted_table(view, times.best, f"Fitted times ({times.best})"))
     return blocks
 
 
@@ -42,22 +55,22 @@ def _times(view: View) -> list[Block]:
     blocks: list[Block] = []
     names = view.outcome.options["distributions"]
     if times.best and len(names) > 1:
-        blocks.append(time_tables.ranking_table(view, names))
+        blocks.append(ranking_table(view, names))
     for name in names:
         chosen = name == (times.best or names[0])
         if view.temperatures(name, "loglik"):
-            blocks.append(time_tables.parameter_table(view, name, folded=not chosen))
+            blocks.append(parameter_table(view, name, folded=not chosen))
         of_deaths = f"{name}-death"
         if view.temperatures(of_deaths, "loglik"):
             if chosen:
                 title = f"Time to death, with emergence censored ({of_deaths})"
-                blocks.append(time_tables.fitted_table(view, of_deaths, title))
-            blocks.append(time_tables.parameter_table(view, of_deaths, folded=not chosen))
+                blocks.append(fitted_table(view, of_deaths, title))
+            blocks.append(parameter_table(view, of_deaths, folded=not chosen))
     if view.temperatures("probit"):
-        blocks.append(time_tables.probit_table(view))
+        blocks.append(probit_table(view))
     if view.fits.shapes:
         shape = view.fits.shapes[0]
-        blocks += [time_figures.shape_figure(view, shape.normalised_by), *time_tables.shape_tables(view, shape)]
+        blocks += [shape_figure(view, shape.normalised_by), *shape_tables(view, shape)]
     return blocks
 
 
@@ -66,13 +79,13 @@ def _survival(view: View) -> list[Block]:
         return [tables.survival_table(view)]  # its figure is in the summary
     if len(view.temperatures("observed", "survival")) < 2:
         return []
-    return [time_figures.survival_figure(view), time_tables.survival_table(view)]
+    return [survival_figure(view), survival_table(view)]
 
 
 def _comparisons(view: View) -> list[Block]:
     tests = list(view.table("anova").itertuples())
-    drawn = [time_figures.measure_figure(view, t.trait) for t in tests if t.trait not in ("time", "rate", "survival")]
-    return [*drawn, *(time_tables.tukey_table(view, test) for test in tests)]
+    drawn = [measure_figure(view, t.trait) for t in tests if t.trait not in ("time", "rate", "survival")]
+    return [*drawn, *(tukey_table(view, test) for test in tests)]
 
 
 def _has_summary(view: View) -> bool:
@@ -205,11 +218,11 @@ def _methods(outcome: Outcome) -> list[str]:
         for fits in outcome.fits
         if fits.times and (fits.times.distributions or "treatments" not in outcome.tables)
     ]:
-        methods.append(time_tables.time_methods(outcome.options, times, set(outcome.tables)))
+        methods.append(time_methods(outcome.options, times, set(outcome.tables)))
     methods += summation_methods(outcome) + curve_methods(outcome)
     if "anova" in outcome.tables:
         methods.append("Temperatures were compared by one-way ANOVA and the Tukey-Kramer test.")
-    return [*methods, *group_tables.methods(outcome), parts.software(outcome)]
+    return [*methods, *comparison_methods(outcome), parts.software(outcome)]
 
 
 def fit_report(whole: View, groups: list[View]) -> Report:

@@ -24,14 +24,14 @@ SHEET = "trial.xlsx"
 # For each kind of result, the module of report/ and its function. A command imports only its own.
 _DOCUMENTS = {
     "fit": ("fit_report", "fit_document"),
-    "stages": ("stages.stage_report", "stage_document"),
+    "stages": ("stage_report", "stage_document"),
     "lifetable": ("life.life_report", "life_document"),
     "strain": ("strain.strain_report", "strain_document"),
     "simulate": ("forecast.simulation", "simulation_document"),
     "phenology": ("forecast.seasons", "phenology_document"),
     "degree-days": ("forecast.degree_days", "degree_day_document"),
     "map": ("forecast.maps", "map_document"),
-    "plan": ("planning.plan_report", "plan_document"),
+    "plan": ("plan_report", "plan_document"),
 }
 _FORMULA = re.compile(r"[=+\-@\t\r]")
 _NUMBER = re.compile(r"-\d+(\.\d+)?")
@@ -93,7 +93,7 @@ def output_files(outcome: Outcome, report: bool, export: Sequence[str] = ()) -> 
         else:
             files[path] = data
     if outcome.kind == "plan":
-        from poikilo.report.planning.sheet import sheet_to_fill_in
+        from poikilo.report.plan_sheet import sheet_to_fill_in
 
         files[SHEET] = Unasked(sheet_to_fill_in(outcome))  # once it is filled in, it is the user's
     if not report and not export:

@@ -19,8 +19,7 @@ from poikilo.curves.fitting.points import Points
 from poikilo.curves.informed.curve import InformedCurve
 from poikilo.curves.informed.likelihood import LogRates
 from poikilo.curves.informed.prior import Normal, Prior
-from poikilo.curves.pooling.fitted import POOLED, PooledCurve
-from poikilo.curves.pooling.posterior import PoolPosterior
+from poikilo.curves.pooled import POOLED, PooledCurve, PoolPosterior
 from poikilo.curves.reference import UpdatedCurve
 from poikilo.curves.response_curve import ResponseCurve
 from poikilo.curves.shares.fitted_hatch import FittedHatch

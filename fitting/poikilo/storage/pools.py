@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 
 from poikilo.analysis.group import GroupFits
-from poikilo.curves.pooling.fitted import POOLED, pooled
+from poikilo.curves.pooled import POOLED, pooled
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.scatter import Scatter
 from poikilo.storage.fits import Entry, informed_entry, informed_from

@@ -321,7 +321,8 @@ def _compare_family(family: Family, level: float, same_incubators: bool, whole: 
     changed = 0
     with np.errstate(all="ignore"):
         for (model, quantity), rows in contrasts_by_quantity(family).items():
-            if quantity in _ACROSS_TEMPERATURES and (at_temperatures := rows[:, 0] != WHOLE_CURVE).any():
+            at_temperatures = rows[:, 0] != WHOLE_CURVE
+            if model in OF_ONE_INCUBATOR and quantity in _ACROSS_TEMPERATURES and at_temperatures.any():
                 _compare_values(model, quantity, rows[at_temperatures], family, whole)
             if not (assumed := difference_rows(model, quantity, rows, family, level, same_incubators)):
                 continue

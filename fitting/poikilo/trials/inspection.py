@@ -44,7 +44,7 @@ def try_records(options: RecordOptions, trial: Trial, choice: Choice) -> pd.Data
 
 
 def _samples(trial: Trial, sampling: str | None) -> pd.DataFrame:
-    from poikilo.trials.stages.series import series_in  # no other table needs it
+    from poikilo.trials.stage_series import series_in  # no other table needs it
 
     rows = [
         {

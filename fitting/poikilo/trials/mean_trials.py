@@ -44,6 +44,9 @@ def record_shares(frame: pd.DataFrame, level: float, findings: Findings) -> Comp
         return None
     known = frame.dropna(subset="survival").sort_values(["temperature", "survival"])
     completion = Completion(column(known, "temperature"), column(known, "survival"), np.ones(len(known)), False)
+    keep_replicates("survival", known, completion.completed, findings)
+    if _role(frame) not in frame:  # the curve is then of survival, and its level is what runs would shift
+        keep_replicates("rate", known, completion.completed, findings)
     record_survival(completion, level, findings)
     return completion
 

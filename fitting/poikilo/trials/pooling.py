@@ -14,8 +14,7 @@ from poikilo.core.estimate import NAN, Array, Estimate, percentiles
 from poikilo.core.messages import Answer, Blank, InputError, listing
 from poikilo.curves.informed.curve import INFORMED, POOR_SCATTER, InformedCurve
 from poikilo.curves.informed.prior import USUAL_RUNS, literature_prior
-from poikilo.curves.pooling.fitted import POOLED, PooledCurve, pooled
-from poikilo.curves.pooling.traits import TRAITS, PoolTraits
+from poikilo.curves.pooled import POOLED, TRAITS, PooledCurve, PoolTraits, pooled
 from poikilo.curves.rates import Rates
 from poikilo.curves.response_curve import grid_for, listed_for, no_development_edges
 from poikilo.curves.shares.fitted_viability import VIABILITY

@@ -24,8 +24,7 @@ from poikilo.times.stage_timetable import EXTRAPOLATED
 from poikilo.times.stages.fitted import STAGE_FREQUENCY
 from poikilo.trials.choices import choose_curves
 from poikilo.trials.mean_trials import analyse_rates
-from poikilo.trials.stages.series import DAYS, Series, Timed, series_in, time_stages
-from poikilo.trials.stages.stage_verdicts import stage_verdicts
+from poikilo.trials.stage_series import DAYS, Series, Timed, series_in, stage_verdicts, time_stages
 from poikilo.workers.running import Workers, run_each
 
 MAX_RELATIVE_SE = 0.25  # the relative SE of a duration; with more, it gives no rate

@@ -12,13 +12,13 @@ from poikilo.analysis.group import GroupFits
 from poikilo.analysis.response import RATE, Response
 from poikilo.core.estimate import NAN, Array, Estimate, percentiles
 from poikilo.core.messages import Answer, Blank, Verdict
-from poikilo.curves.design.next_temperature import next_temperature
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.informed.degree_days import degree_day_lines
 from poikilo.curves.informed.likelihood import LogRates, inflation
 from poikilo.curves.informed.posterior import PARAMETERS, InformedPosterior
 from poikilo.curves.informed.prior import Prior
 from poikilo.curves.response_curve import Baseline, DrawnDescription, Estimates, ResponseCurve
+from poikilo.curves.trial_design import next_temperature
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.scatter import Scatter
 from poikilo.inference.significance import RunScatter

@@ -8,7 +8,7 @@ import pandas as pd
 from poikilo.analysis.outcome import Outcome, verdicts_in
 from poikilo.core.messages import Verdict, counted, listing, spelling
 from poikilo.curves.informed.curve import INFORMED
-from poikilo.curves.pooling.fitted import POOLED
+from poikilo.curves.pooled import POOLED
 from poikilo.curves.shares.fitted_viability import VIABILITY
 from poikilo.report.common.view import View
 from poikilo.report.formats.document import Block, Document, Heading, Paragraph, Section, Table, Verdicts

@@ -15,7 +15,7 @@ from poikilo.inference import model_choice
 from poikilo.models.catalogue import curve_named
 from poikilo.report.curves.tables import WEIGHTING_WORDS
 from poikilo.report.formats.numbers import percent
-from poikilo.report.groups.pool_report import pool_methods
+from poikilo.report.pool_report import pool_methods
 
 _INTERVAL_METHODS = {
     "wald": "from the delta method with Student's t",

@@ -6,7 +6,7 @@ from poikilo.report.common import parts
 from poikilo.report.common.view import MOST_DETAILED, MOST_LISTED, View, views
 from poikilo.report.formats.document import Block, Document, Paragraph, Section, Table
 from poikilo.report.formats.numbers import NONE, percent, plain
-from poikilo.report.groups import group_figures, group_tables
+from poikilo.report.group_report import comparison_methods, difference_tables, survivorship_figure, tests_table
 from poikilo.report.life.life_figures import schedule_figure, stage_figure, trend_figure
 from poikilo.report.life.life_names import MAIN, is_schedule, names_of, place, temperatures_of
 from poikilo.report.life.life_tables import cohorts_table, schedule_tables, statistics_tables, value_cell
@@ -124,7 +124,7 @@ def _methods(outcome: Outcome) -> str:
         )
     if "wilson" in used:
         sentences.append("Preadult survival has Wilson's limits.")
-    return " ".join([*sentences, *group_tables.methods(outcome), parts.software(outcome)])
+    return " ".join([*sentences, *comparison_methods(outcome), parts.software(outcome)])
 
 
 def _every_group(groups: list[View]) -> Table:
@@ -138,9 +138,9 @@ def _every_group(groups: list[View]) -> Table:
 
 def _groups_compared(whole: View, groups: list[View]) -> list[Block]:
     return [
-        *group_figures.survivorship_figure(groups, "life_table", "age", "lx", number=1),
-        *group_tables.tests_table(whole),
-        *group_tables.difference_tables(whole, names_of(whole), unfolded=_HEADLINE),
+        *survivorship_figure(groups, "life_table", "age", "lx", number=1),
+        *tests_table(whole),
+        *difference_tables(whole, names_of(whole), unfolded=_HEADLINE),
     ]
 
 

@@ -1,4 +1,4 @@
-"""A plan's sheet to fill in, which `fit` reads as it stands."""
+"""A plan's sheet to fill in, which a fit reads as it stands."""
 
 import pandas as pd
 
@@ -31,7 +31,10 @@ def _of_insects(design: pd.DataFrame) -> Form:
 
 
 def _pilot_rows(outcome: Outcome) -> list[Row]:
-    """None if the pilot has replicates: a fit keeps neither their labels, nor which time goes with which survival."""
+    """List the pilot's means. There are none if it has replicates.
+
+    A fit keeps neither their labels, nor which time goes with which survival.
+    """
     rates, shares = (outcome.tables[name].drop(columns="group") for name in ("pilot_rates", "pilot_survival"))
     if rates["temperature"].duplicated().any() or shares["temperature"].duplicated().any():
         return []
@@ -51,7 +54,7 @@ def _of_means(outcome: Outcome, design: pd.DataFrame) -> Form:
 
 
 def sheet_to_fill_in(outcome: Outcome) -> bytes:
-    """A row for each insect; or, to add to a table of means, that table with a row for each new temperature."""
+    """Make a workbook with a row for each insect; or, to add to a table of means, one for each new temperature."""
     designs = outcome.tables["design"]
     design = designs[designs["design"] == PLANNED]
     if outcome.options["add"] and not outcome.options["pilot"]["of_insects"]:

@@ -1,19 +1,26 @@
-"""Tables of the differences between groups."""
+"""The comparison of groups in a report: their figures, the tests and the differences."""
 
+import math
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from poikilo.analysis.outcome import Outcome
+from poikilo.analysis.outcome import Outcome, families
 from poikilo.core.messages import listing
 from poikilo.report.common.view import MOST_LISTED, View
-from poikilo.report.formats.document import Block, Table
+from poikilo.report.curves.figures import groups_figure
+from poikilo.report.curves.tables import landmark_names
+from poikilo.report.formats.canvas import legend, line, panels, panels_size
+from poikilo.report.formats.document import Block, Figure, Table
 from poikilo.report.formats.numbers import NONE, plain, probability, rounded
-from poikilo.trials.group_differences import ANY_DESIGN, OF_ONE_INCUBATOR, THE_OTHERS
+from poikilo.trials.group_differences import ANY_DESIGN, MOST_PAIRED, OF_ONE_INCUBATOR, THE_OTHERS
 
-_MOST_UNFOLDED = 30  # rows
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure as Canvas
+
+_MAX_UNFOLDED = 30  # rows
 
 
 def _difference_row(row: Any) -> list[str]:
@@ -42,7 +49,7 @@ def difference_tables(
     unfolded: Collection[str],
     by_model: Mapping[str, Mapping[str, str]] | None = None,
 ) -> list[Block]:
-    """A table for each quantity, with the folded ones last. `by_model` has the names that depend on the model."""
+    """Make a table for each quantity, with the folded ones last. `by_model` has names that depend on the model."""
     differences = whole.table("differences")
     if differences.empty:
         return []
@@ -64,7 +71,7 @@ def difference_tables(
             note += f" {_design_note(rows, whole.outcome)}"
         if (rows["second"] == THE_OTHERS).any():
             note += " Each group is compared with the mean of the others."
-        folded = quantity not in unfolded or len(body) > _MOST_UNFOLDED
+        folded = quantity not in unfolded or len(body) > _MAX_UNFOLDED
         tables.append(Table(title, header, body, note, folded))
     tables.sort(key=lambda table: table.folded)
     return list(tables)
@@ -90,7 +97,7 @@ def tests_table(whole: View) -> list[Block]:
     return [Table("Tests", ["Groups", "Model", "Hypothesis", "Test", "P"], rows, note)]
 
 
-def methods(outcome: Outcome) -> list[str]:
+def comparison_methods(outcome: Outcome) -> list[str]:
     said = {
         "group_tests": "Groups were compared by F tests with temperatures as blocks.",
         "differences": (
@@ -116,3 +123,67 @@ def methods(outcome: Outcome) -> list[str]:
     if (differences["quantity"] == "survival").any():
         sentences.append("Survival was compared on the angular scale, with sampling errors from Wilson's limits.")
     return sentences
+
+
+_MAX_TEMPERATURES = 12
+_COLUMNS = 4
+_NO_TEMPERATURE = math.inf  # unlike NaN, it equals itself and sorts last
+
+
+def _without_males(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[rows["sex"] != "male"] if "sex" in rows else rows
+
+
+def survivorship_figure(groups: list[View], table: str, x: str, y: str, number: int) -> list[Block]:
+    """Draw a panel for each temperature, with each group's share still waiting, or still alive."""
+    shown = []
+    for view in groups:
+        rows = view.table(table)
+        if len(rows):
+            shown.append((view, _without_males(rows).fillna({"temperature": _NO_TEMPERATURE})))
+    if len(shown) < 2:
+        return []
+    temperatures = sorted({at for _, rows in shown for at in rows["temperature"]})[:_MAX_TEMPERATURES]
+
+    def draw(canvas: "Canvas") -> None:
+        grid = panels(canvas, len(temperatures), _COLUMNS, "Days", "Share left")
+        for axes, at in zip(grid, temperatures, strict=True):
+            axes.set_title("" if at == _NO_TEMPERATURE else f"{at:g} °C", fontsize=9)
+            for i, (view, rows) in enumerate(shown):
+                here = rows[rows["temperature"] == at]
+                axes.step(here[x], here[y], where="post", **line(i), linewidth=1.1, label=f" {view.label}")
+        legend(canvas, grid[0], columns=3 if len(grid) > 1 else 2)
+
+    size = panels_size(len(temperatures), _COLUMNS)
+    return [Figure(f"groups-times-{number}", "The groups' observed times.", draw, size)]
+
+
+def compared_blocks(whole: View, groups: list[View]) -> list[Block]:
+    blocks: list[Block] = []
+    for number, members in enumerate(families(whole.outcome.by, whole.outcome.groups), 1):
+        if len(members) > MOST_PAIRED:
+            continue  # so many would hide one another
+        own = [groups[i] for i in members]
+        blocks += groups_figure(own, number)
+        blocks += survivorship_figure(own, "kaplan_meier", "day", "waiting", number)
+    names = {
+        "rate": "rate along the curve",
+        "median": "median days",
+        "survival": "survival",
+        "relative_spread": "interquartile range over median",
+    }
+    leading = ["t_opt", "r_max", "rate", "median", "survival"]
+    responses = {view.response for view in groups}
+    landmarks = {}
+    if any(response.quantity == "value" for response in responses):
+        along = groups[0].response.axis if len(responses) == 1 else "along the curve"
+        names = {"value": along, "t_opt": "temperature of the peak", "r_max": "peak", "slope": "mean slope"}
+        leading = list(names)
+    else:
+        equations = {curve.name for view in groups for curve in view.fits.curves}
+        landmarks = {model: landmark_names(groups, model) for model in equations}
+    return [
+        *blocks,
+        *tests_table(whole),
+        *difference_tables(whole, names, leading, landmarks),
+    ]

@@ -1,21 +1,161 @@
-"""The pooled fit, which leads the report where there is one."""
+"""The pooled fit, which leads the report where there is one: its sentences, tables and figures."""
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
 
 from poikilo.analysis.outcome import Outcome, families, family_group
 from poikilo.core.messages import listing
-from poikilo.curves.pooling.fitted import POOLED
+from poikilo.curves.informed.curve import DEGREE_DAY, INFORMED
+from poikilo.curves.pooled import POOLED
 from poikilo.report.common import parts
+from poikilo.report.common.drawing import draw_band, error_bars
 from poikilo.report.common.view import MOST_LISTED, View
 from poikilo.report.curves.sentences import DECIMALS, stated
-from poikilo.report.formats.document import Block, Heading, Paragraph, Table
+from poikilo.report.formats.canvas import TEMPERATURE, colour, legend, line, marker, one_panel
+from poikilo.report.formats.document import Block, Figure, Heading, Paragraph, Table
 from poikilo.report.formats.numbers import NONE, flag_words, rounded, with_interval
-from poikilo.report.groups import pool_figures
 from poikilo.trials.pooling import COMPARED
 
-MOST_IN_TERMINAL = 60  # groups
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure as Canvas
+
+AXES = {"t_opt": "Optimum (°C)", "t_base": "Base temperature (°C)", "r_max": "Peak rate (per day)"}
+MAX_NAMED = 50  # groups in a forest plot
+MAX_IN_LEGEND = 12
+LABEL_END = 17  # letters
+WIDTH = 8.4  # inches
+
+
+def _rows(groups: list[View], model: str, quantity: str) -> pd.DataFrame:
+    """Collect one estimate of each group, blank where it has none."""
+    rows = [view.get(model, quantity) for view in groups]
+    cells = [(row.estimate, row.lower, row.upper) if row else (np.nan,) * 3 for row in rows]
+    return pd.DataFrame(cells, columns=["estimate", "lower", "upper"]).replace([np.inf, -np.inf], np.nan)
+
+
+def _shortened(label: str) -> str:
+    """Cut the middle out of a long label, since such labels often differ only at the end."""
+    return label if len(label) <= 2 * LABEL_END + 1 else f"{label[:LABEL_END]}…{label[-LABEL_END:]}"
+
+
+def _shown(among: View) -> list[str]:
+    return [quantity for quantity in AXES if np.isfinite(among.get(POOLED, quantity).estimate)]
+
+
+def _forest_panel(axes: "Axes", among: View, groups: list[View], quantity: str) -> None:
+    place = np.arange(len(groups))
+    crowded = len(groups) > MAX_NAMED
+    typical = among.get(POOLED, quantity)
+    if np.isfinite(typical.upper - typical.lower):
+        axes.axvspan(typical.lower, typical.upper, color=colour(1), alpha=0.15, linewidth=0)
+    axes.axvline(typical.estimate, color=colour(1), linewidth=1, label="Typical")
+    rows = _rows(groups, POOLED, quantity)
+    size, width = (1.5, 0.5) if crowded else (4, 1.3)
+    style = {"fmt": "o", "markersize": size, "elinewidth": width}
+    axes.errorbar(rows["estimate"], place, xerr=error_bars(rows), color=colour(0), label="Pooled", zorder=3, **style)  # type: ignore[arg-type]
+    if not crowded:
+        # One vague group must not set the scale.
+        low, high = axes.get_xlim()
+        alone = _rows(groups, DEGREE_DAY if quantity == "t_base" else INFORMED, quantity)
+        axes.errorbar(
+            alone["estimate"],
+            place + 0.3,
+            xerr=error_bars(alone),
+            fmt="o",
+            color="grey",
+            markerfacecolor="white",
+            markersize=3,
+            elinewidth=0.7,
+            label="Fitted alone",
+        )
+        axes.set_xlim(np.clip(axes.get_xlim(), 1.5 * low - high / 2, 1.5 * high - low / 2))  # type: ignore[arg-type]
+    axes.set_xlabel(AXES[quantity])
+
+
+def _covariates(groups: list[View]) -> np.ndarray:
+    return np.array([view.table("covariate")["value"].iloc[0] for view in groups])
+
+
+def forest_figure(among: View, groups: list[View], number: int) -> Figure:
+    covariate = among.outcome.options["covariate"]
+    caption = f"Each group's optimum, base temperature and peak rate, with {among.level} intervals."
+    if covariate:
+        groups = [groups[i] for i in np.argsort(_covariates(groups), kind="stable")]
+        caption += f" They are in order of {covariate}, with the least at the top."
+    elif len(groups) > MAX_NAMED:
+        groups = [groups[i] for i in np.argsort(_rows(groups, POOLED, "t_opt")["estimate"])]
+        caption += " They are in order of their optima."
+    shown = _shown(among)
+
+    def draw(canvas: "Canvas") -> None:
+        grid = canvas.subplots(1, len(shown), sharey=True, squeeze=False)[0]
+        for axes, quantity in zip(grid, shown, strict=True):
+            _forest_panel(axes, among, groups, quantity)
+        named = groups if len(groups) <= MAX_NAMED else []
+        grid[0].set_yticks(range(len(named)), [_shortened(view.label) for view in named])
+        grid[0].set_ylim(len(groups) - 0.3, -0.7)
+        legend(canvas, grid[0])
+
+    height = 1.4 + 0.26 * len(groups) if len(groups) <= MAX_IN_LEGEND else min(2.6 + 0.16 * len(groups), 9)
+    return Figure(f"forest-{number}", among.titled(caption), draw, (WIDTH, height))
+
+
+def curves_figure(among: View, groups: list[View], number: int) -> Figure:
+    named = len(groups) <= MAX_IN_LEGEND
+
+    def tested(view: View) -> pd.DataFrame:
+        curve = view.table("curves", model=POOLED, quantity="rate")
+        return curve[~curve["flags"].str.contains("extrapolated")]
+
+    def draw(canvas: "Canvas") -> None:
+        axes = one_panel(canvas, among.label, TEMPERATURE, "Rate (per day)")
+        top = 1.15 * max(view.table("points")["rate"].max() for view in groups)
+        for i, view in enumerate(groups):
+            curve, points = tested(view), view.table("points")
+            style = line(i) | {"label": f" {_shortened(view.label)}"} if named else {"color": colour(0), "alpha": 0.3}
+            axes.plot(curve["temperature"], curve["estimate"], linewidth=0.9, **style)
+            if named:
+                axes.plot(points["temperature"], points["rate"], marker(i), color=colour(i), markersize=2.5)
+        typical = tested(among)
+        draw_band(axes, typical, 0, top)
+        axes.plot(typical["temperature"], typical["estimate"], color="black", linewidth=2, label="Typical")
+        axes.set_ylim(0, top)
+        legend(canvas, axes, columns=3 if max(len(view.label) for view in groups) < 16 else 1)
+
+    caption = f"the pooled curves over the tested temperatures, and the typical curve with its {among.level} band."
+    return Figure(f"pooled-{number}", among.titled(caption), draw, (4.8, 3.8 + 0.07 * len(groups) * named))
+
+
+def covariate_figure(among: View, groups: list[View], number: int) -> list[Figure]:
+    lines = among.table("summary_slopes")
+    if lines.empty:
+        return []
+    name = among.outcome.options["covariate"]
+    shown = [quantity for quantity in AXES if quantity in set(lines["quantity"])]
+
+    def draw(canvas: "Canvas") -> None:
+        for axes, quantity in zip(canvas.subplots(1, len(shown), squeeze=False)[0], shown, strict=True):
+            rows, own = _rows(groups, POOLED, quantity), lines[lines["quantity"] == quantity]
+            bars = error_bars(rows)
+            axes.errorbar(
+                _covariates(groups), rows["estimate"], bars, fmt="o", color=colour(0), markersize=3, elinewidth=0.7
+            )
+            axes.plot(own["covariate"], own["estimate"], color=colour(1))
+            axes.set(xlabel=name, ylabel=AXES[quantity])
+
+    caption = (
+        f"the groups against {name}. Pooling draws the points together and the line allows for that, so the line may "
+        "be the steeper."
+    )
+    return [Figure(f"covariate-{number}", among.titled(caption), draw, (WIDTH, 2.9))]
+
+
+MAX_IN_TERMINAL = 60  # groups
 _HEADERS = {
     "t_opt": "Optimum (°C)",
     "r_max": "Peak rate (per day)",
@@ -30,7 +170,7 @@ def _decimals(quantity: str) -> int | None:
 
 
 def _amount(row: Any, trait: str, sign: int = 1, most: int | None = None) -> str:
-    """'0.8 °C (0.3 to 1.4)', or for the level '10% (6 to 17%)'."""
+    """Write a spread or a slope, as in '0.8 °C (0.3 to 1.4)', or for the level '10% (6 to 17%)'."""
     factor, unit = (100 * sign, "%") if trait == "level" else (sign, " °C")
     lower, upper = (factor * limit for limit in (row.lower, row.upper)[::sign])
     number, _, interval = rounded(factor * row.estimate, math.nan, lower, upper, most)
@@ -100,8 +240,8 @@ def _among_table(among: View) -> Table:
         columns["slope"] = f"Change for each unit of {name}"
     rows = []
     for trait, words in _TRAITS.items():
-        found = [among.get(POOLED, f"{trait}_{column}") for column in columns]
-        rows.append([words.capitalize(), *(_amount(row, trait) if row else NONE for row in found)])
+        estimates = [among.get(POOLED, f"{trait}_{column}") for column in columns]
+        rows.append([words.capitalize(), *(_amount(row, trait) if row else NONE for row in estimates)])
     note = f"In brackets: {among.level} intervals. The SD is that of the true curves, without their errors."
     if name:
         note += f" It includes what {name} explains. Groups are the units of each slope."
@@ -146,11 +286,11 @@ def _family(among: View, groups: list[View], number: int) -> list[Block]:
         *([Heading(among.label)] if among.label else []),
         Paragraph(" ".join([_typical(among), _spread(among, len(groups)), *_slopes(among)]), leading=True),
         *parts.verdicts(among),
-        pool_figures.forest_figure(among, groups, number),
-        *pool_figures.covariate_figure(among, groups, number),
-        pool_figures.curves_figure(among, groups, number),
+        forest_figure(among, groups, number),
+        *covariate_figure(among, groups, number),
+        curves_figure(among, groups, number),
         _among_table(among),
-        *(replace(table, folded=table.folded or len(groups) > MOST_IN_TERMINAL) for table in tables),
+        *(replace(table, folded=table.folded or len(groups) > MAX_IN_TERMINAL) for table in tables),
     ]
 
 

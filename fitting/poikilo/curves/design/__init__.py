@@ -1,1 +1,0 @@
-"""How much a set of temperatures would tell about a curve."""

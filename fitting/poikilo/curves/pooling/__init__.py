@@ -1,1 +1,0 @@
-"""The informed curves of several groups, fitted together."""

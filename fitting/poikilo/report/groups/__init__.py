@@ -1,1 +1,0 @@
-"""Several groups together: tests, differences, and the pooled fit."""

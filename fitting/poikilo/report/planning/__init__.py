@@ -1,1 +1,0 @@
-"""The report of a plan, and its sheet to fill in."""

@@ -1,1 +1,0 @@
-"""The report of `fit` on the numbers present in each stage."""
