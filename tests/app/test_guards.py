@@ -145,7 +145,7 @@ def test_an_upload_past_the_limit_is_refused_before_it_is_sent(server):
 
 
 def test_an_upload_of_unstated_size_stops_at_the_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(uploads, "MOST_BYTES", 2500)
+    monkeypatch.setattr(uploads, "MAX_BYTES", 2500)
     chunks = iter([b"1" * 1000] * 10)
 
     async def arriving():

@@ -7,7 +7,7 @@ import pytest
 
 import poikilo
 from helpers import refused
-from poikilo.tables.files import grid, sources
+from poikilo.tables.files import raw, sources
 
 
 def rewritten(path, part, change):
@@ -28,7 +28,7 @@ def test_too_many_columns(refusal):
 
 
 def test_too_many_bytes(refusal, monkeypatch):
-    monkeypatch.setattr(sources, "MOST_BYTES", 20)
+    monkeypatch.setattr(sources, "MAX_BYTES", 20)
     assert refusal("temperature,days / 20,9 / 25,7").data == {"max_bytes": 20}
 
 
@@ -61,7 +61,7 @@ def test_the_sheets_of_a_workbook_count_together(tmp_path):
     ],
 )
 def test_repeats_in_an_ods_file_count(tmp_path, old, new, monkeypatch):
-    monkeypatch.setattr(grid, "MAX_ROWS", 100_000)
+    monkeypatch.setattr(raw, "MAX_ROWS", 100_000)
     pd.DataFrame({"temperature": [20], "days": [9]}).to_excel(path := tmp_path / "far.ods", index=False, engine="odf")
     rewritten(path, "content.xml", lambda xml: xml.replace(old, new))
     with refused("too-large"):

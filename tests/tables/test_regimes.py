@@ -5,8 +5,8 @@ import pytest
 
 import poikilo
 from helpers import offered, refused
+from poikilo.tables.logs import read_logs
 from poikilo.tables.options import ReadOptions
-from poikilo.tables.regimes.logs import read_logs
 
 
 @pytest.mark.parametrize(

@@ -47,7 +47,7 @@ def trial_options(
     how = replace(read_options(reading), properties=texts(covariate))
     if regimes is None:
         return how, None
-    from poikilo.tables.regimes.logs import read_logs
+    from poikilo.tables.logs import read_logs
     from poikilo.trials.regimes.histories import Logged
 
     logged = Logged.of(read_logs(regimes, how))

@@ -76,7 +76,7 @@ def _preview(source: Source, how: ReadOptions, records: RecordOptions, shapes: S
     watcher = Watcher()
     inspection, error = inspected(source, how, records, shapes, watcher)
     name = inspection.trial.reading.source if inspection else name_of(source)
-    return Preview(source, name, shapes, watcher.as_written(str(error or "")), inspection, error)
+    return Preview(source, name, shapes, watcher.as_written(error), inspection, error)
 
 
 def shape_of(source: Source) -> str:

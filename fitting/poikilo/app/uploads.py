@@ -7,7 +7,7 @@ from pathlib import Path
 from poikilo.app.guard import Refused
 from poikilo.app.workspace import DATA, Workspace, numbered, safe_name
 from poikilo.core.messages import listing
-from poikilo.tables.files.grid import MOST_BYTES
+from poikilo.tables.files.raw import MAX_BYTES
 
 TABLES = (".xlsx", ".xlsm", ".xls", ".ods", ".csv", ".tsv", ".txt", ".dat", ".tab", ".prn")
 CLIMATES = (".nc", ".nc4", ".cdf", ".tif", ".tiff")
@@ -16,7 +16,7 @@ MOST_CLIMATE_BYTES = 4_000_000_000
 
 
 def _limit(name: str) -> int:
-    return MOST_CLIMATE_BYTES if Path(name).suffix.lower() in CLIMATES else MOST_BYTES
+    return MOST_CLIMATE_BYTES if Path(name).suffix.lower() in CLIMATES else MAX_BYTES
 
 
 def check(name: str, size: int) -> None:

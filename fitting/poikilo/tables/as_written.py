@@ -72,7 +72,7 @@ class Watcher:
         self.sheet = sheet
         self.cells = sheet.cells[sheet.headers].copy()
 
-    def as_written(self, error: InputError | str | None = None) -> AsWritten | None:
+    def as_written(self, error: InputError | None = None) -> AsWritten | None:
         """Mark the table, if one was found. `error` is the one that stopped the work, if any did."""
         sheet = self.sheet
         if sheet is None:
@@ -90,6 +90,6 @@ class Watcher:
             sheet.shape,
             own | stacked,
             list(stacked),
-            _bad_cells(sheet, None if isinstance(error, str) else error),
+            _bad_cells(sheet, error),
             left_out,
         )

@@ -11,7 +11,7 @@ import pandas as pd
 
 from poikilo.core.messages import Answer, Blank, Choice, InputError, Verdict, choose, listing
 from poikilo.tables import plausibility, selection, unused
-from poikilo.tables.files.grid import RawTable
+from poikilo.tables.files.raw import RawTable
 from poikilo.tables.files.sources import Page, Source, bundled, load_pages, name_of
 from poikilo.tables.layouts import blocks, vectraits, wide
 from poikilo.tables.options import ReadOptions, with_choice

@@ -4,13 +4,13 @@ import base64
 import threading
 from collections import Counter
 from dataclasses import dataclass
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 from poikilo.api.previews import Preview
 from poikilo.app.forms.offers import Message, Offering
 from poikilo.app.forms.roles import RoleMenu, role_menus
 from poikilo.app.forms.settings import Settings
-from poikilo.core.messages import Level, Verdict, counted, listing
+from poikilo.core.messages import Verdict, counted, listing
 from poikilo.report.formats import canvas
 from poikilo.report.points_as_read import points_figure
 from poikilo.tables.as_written import AsWritten
@@ -101,8 +101,7 @@ def _said(preview: Preview) -> list[Verdict]:
     if not preview.inspection:
         return []
     reading = preview.inspection.trial.reading
-    said = [Verdict(cast(Level, level), "", text) for level, text in preview.inspection.said]
-    said.sort(key=lambda verdict: verdict.level != "warning")
+    said = sorted(preview.inspection.verdicts, key=lambda verdict: verdict.level != "warning")
     for entry in reading.dropped:
         text = f"Left out, {counted(entry['count'], 'row')} ({entry['reason']}): {entry['rows']}."
         said.append(Verdict("note", "left-out", text))

@@ -27,7 +27,7 @@ from poikilo.forecast.maps.tiles import CHANGE, ClimatePeriod, LayerTotal, Tile,
 from poikilo.forecast.maps.variables import LAYERS, untested_by_time, words_of
 from poikilo.forecast.options import DegreeDayOptions, MapOptions
 from poikilo.inference.intervals import IntervalPlan
-from poikilo.tables.grids.calendars import MOST_MISSING, Year
+from poikilo.tables.grids.calendars import MAX_MISSING, Year
 from poikilo.tables.grids.gridded import Gridded, require_one_grid
 from poikilo.tables.grids.space import Space
 from poikilo.tables.grids.variables import ROLES
@@ -199,7 +199,7 @@ def _record_places(path: Path, space: Space, whole: Findings) -> None:
 def _judge(counts: Counter[str], totals: Mapping[str, LayerTotal], about: Mapping[str, Any], whole: Findings) -> None:
     land, source = counts["land"], about["climate"]
     unit = "place" if about["of_places"] else "cell"
-    too_many = "a month" if about["monthly"] else f"more than {MOST_MISSING} days"
+    too_many = "a month" if about["monthly"] else f"more than {MAX_MISSING} days"
     if not land:
         cause = (
             f"every {unit} lacks {too_many} of some year" if counts["data"] else f"every {unit} is missing, as at sea"
@@ -225,7 +225,7 @@ def _judge(counts: Counter[str], totals: Mapping[str, LayerTotal], about: Mappin
         whole.say(
             "note",
             "gaps",
-            f"Straight lines bridge up to {MOST_MISSING} days a year in {counted(counts['bridged'], unit)}.",
+            f"Straight lines bridge up to {MAX_MISSING} days a year in {counted(counts['bridged'], unit)}.",
         )
     if counts["hatched"]:
         low, high = about["span"]

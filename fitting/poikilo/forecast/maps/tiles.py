@@ -9,7 +9,7 @@ import numpy as np
 
 from poikilo.core.estimate import Array, tail_rank
 from poikilo.forecast.maps.layers import Layer, MappedInsect, daily_from_monthly, year_layers
-from poikilo.tables.grids.calendars import MOST_MISSING, Year
+from poikilo.tables.grids.calendars import MAX_MISSING, Year
 from poikilo.tables.grids.series import MISSING, PER_DEGREE
 
 CELLS_AT_ONCE = 1024  # so that a batch's days stay in the processor's cache
@@ -110,7 +110,7 @@ def _through_years(
             for role, source in period.sources.items()
         ]
         missing = ((extremes[0] == MISSING) | (extremes[1] == MISSING)).sum(axis=0, dtype="int16")
-        usable = wanted & (missing <= (0 if year.monthly else MOST_MISSING))
+        usable = wanted & (missing <= (0 if year.monthly else MAX_MISSING))
         flagged["data"] |= wanted & (missing < len(extremes[0]))
         flagged["bridged"] |= usable & (missing > year.missing_days)
         cells = np.flatnonzero(usable)

@@ -16,7 +16,7 @@ import pandas as pd
 
 from poikilo.core.messages import Answer, Blank, InputError, Verdict, listing
 from poikilo.tables.files.bundled import BundledTable, catalogue
-from poikilo.tables.files.grid import MOST_BYTES, RawTable, check_size
+from poikilo.tables.files.raw import MAX_BYTES, RawTable, check_size
 from poikilo.tables.files.workbooks import Workbook, as_text, column_as_text, is_workbook
 from poikilo.tables.options import ReadOptions
 
@@ -45,7 +45,7 @@ def _decode(name: str, data: bytes, given: str | None) -> tuple[str, str]:
     """Return the text, with plain line ends, and its encoding."""
     usual = _UNICODE + _ONE_BYTE + (() if _DEGREES.search(data) else _TWO_BYTES)
     encoding = given or chardet.detect(
-        data, include_encodings=usual, max_bytes=MOST_BYTES, prefer_superset=False, compat_names=False
+        data, include_encodings=usual, max_bytes=MAX_BYTES, prefer_superset=False, compat_names=False
     ).get("encoding")
     try:
         text = data.decode(encoding) if encoding else None
@@ -185,7 +185,7 @@ def file_bytes(path: Path, limited: bool = True) -> bytes:
     """Read a file, and refuse one that is missing, locked or, if `limited`, too large."""
     try:
         with path.open("rb") as stream:
-            data = stream.read(MOST_BYTES + 1 if limited else -1)
+            data = stream.read(MAX_BYTES + 1 if limited else -1)
     except FileNotFoundError:
         raise InputError(
             f"There is no file {path}. Check the path, or give the name of a bundled table, which `poikilo datasets` "
@@ -203,11 +203,11 @@ def file_bytes(path: Path, limited: bool = True) -> bytes:
             code="unreadable-file",
             path=str(path),
         ) from None
-    if limited and len(data) > MOST_BYTES:
+    if limited and len(data) > MAX_BYTES:
         raise InputError(
-            f"{path} is larger than the limit of {MOST_BYTES / 1e6:.0f} MB. Split it.",
+            f"{path} is larger than the limit of {MAX_BYTES / 1e6:.0f} MB. Split it.",
             code="too-large",
-            max_bytes=MOST_BYTES,
+            max_bytes=MAX_BYTES,
         )
     return data
 

@@ -20,7 +20,7 @@ import pandas as pd
 from python_calamine import CalamineSheet, CalamineWorkbook, CellError, SheetTypeEnum, SheetVisibleEnum
 
 from poikilo.core.messages import Answer, InputError, Verdict, listing
-from poikilo.tables.files.grid import EPOCH, MAX_CELLS, MOST_BYTES, RawTable, check_size
+from poikilo.tables.files.raw import EPOCH, MAX_BYTES, MAX_CELLS, RawTable, check_size
 
 Address = tuple[int, int]  # row and column
 
@@ -34,7 +34,7 @@ _LONG_DURATION = re.compile(r"PT(\d{1,6})H(\d\d)M(\d\d(?:\.\d+)?)S")
 
 _ZIP_SIGNATURE = b"PK\x03\x04"  # xlsx and ods
 _XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
-_MAX_UNPACKED_BYTES = 2 * MOST_BYTES
+_MAX_UNPACKED_BYTES = 2 * MAX_BYTES
 _SHARED_STRINGS = 2**16
 _MAX_ROWS_NAMED = 5
 

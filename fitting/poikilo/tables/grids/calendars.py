@@ -34,7 +34,7 @@ _ANY_YEAR = 2001  # one with no leap day
 Moment = Any  # a datetime, Python's or cftime's
 
 NO_STEP = -1
-MOST_MISSING = 10  # days of a year
+MAX_MISSING = 10  # days of a year
 _HOUR = datetime.timedelta(hours=1)
 _ROUNDING = datetime.timedelta(seconds=30)  # by which a midnight that is stored as a fraction of days may come early
 _MOSTLY_ALONE = 0.75  # of the steps, if each is a day of its own
@@ -309,6 +309,6 @@ def whole_year(places: Mapping[str, Mapping[Date, int]], dates: list[Date], mont
     wanted = [(*month, 0) for month in months] if monthly else dates
     steps = {role: np.array([place.get(date, NO_STEP) for date in wanted]) for role, place in places.items()}
     missing = np.logical_or.reduce([own == NO_STEP for own in steps.values()])
-    if missing.sum() > (0 if monthly else MOST_MISSING):
+    if missing.sum() > (0 if monthly else MAX_MISSING):
         return None
     return Year(steps, lengths, monthly)

@@ -19,11 +19,11 @@ import xarray as xr
 from poikilo.core.messages import InputError, Verdict, listing
 from poikilo.tables.files.sources import Source, name_of
 from poikilo.tables.grids import example
+from poikilo.tables.logs import read_logs
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.parsing import roles
 from poikilo.tables.parsing.sheet import row_numbers
 from poikilo.tables.read import Trial
-from poikilo.tables.regimes.logs import read_logs
 
 # By these names alone. cf_xarray's own guesses go by the first letters, and take 'id' for an axis.
 _IMPLIED = {

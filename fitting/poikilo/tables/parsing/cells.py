@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from poikilo.tables.files.grid import EPOCH
+from poikilo.tables.files.raw import EPOCH
 
 NAN = float("nan")
 LARGEST_NUMBER = 1e100  # no measurement is larger, and sums of squares stay finite below it

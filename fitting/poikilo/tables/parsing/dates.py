@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from poikilo.core.messages import Answer, InputError, choose, listing
-from poikilo.tables.files.grid import EPOCH
+from poikilo.tables.files.raw import EPOCH
 from poikilo.tables.parsing import cells, roles
 from poikilo.tables.parsing.sheet import Sheet
 

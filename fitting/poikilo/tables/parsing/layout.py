@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from poikilo.core.messages import InputError
-from poikilo.tables.files.grid import RawTable
+from poikilo.tables.files.raw import RawTable
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.parsing import cells, roles
 from poikilo.tables.parsing.candidates import Values

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from poikilo.core.messages import Answer, Blank, InputError, Verdict, choose, counted, listing
-from poikilo.tables.files.grid import EPOCH
+from poikilo.tables.files.raw import EPOCH
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.parsing import cells, roles
 from poikilo.tables.parsing.candidates import NUMBERED_TEMPERATURE, likely_columns

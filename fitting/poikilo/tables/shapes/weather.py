@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from poikilo.core.messages import Answer, InputError, Verdict, counted, listing
-from poikilo.tables.files.grid import RawTable
+from poikilo.tables.files.raw import RawTable
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.parsing import cells, dates, fields, roles, temperatures
 from poikilo.tables.parsing.candidates import Values

@@ -10,7 +10,7 @@ from poikilo.core.messages import InputError, Verdict
 MAX_ROWS = 2_000_000
 MAX_COLUMNS = 2_000
 MAX_CELLS = 30_000_000
-MOST_BYTES = 300_000_000
+MAX_BYTES = 300_000_000
 
 EPOCH = datetime.datetime(1899, 12, 30)  # day 0 of most spreadsheets
 
