@@ -80,16 +80,16 @@ def fitted(table: pd.DataFrame, predict: Any = ()) -> poikilo.Fit:
 
 def widths(table: pd.DataFrame, curve_at: Array) -> dict[str, float]:
     """Measure the width of each goal's interval. One that is open or missing is infinite."""
-    found = dict.fromkeys([name for names in GOALS.values() for name in names], np.inf)
+    by_quantity = dict.fromkeys([name for names in GOALS.values() for name in names], np.inf)
     try:
         summary = fitted(table, curve_at).summary
     except poikilo.InputError:
-        return found
+        return by_quantity
     summary["width"] = (summary["upper"] - summary["lower"]).fillna(np.inf)
-    found |= summary[summary["quantity"].isin(found)].set_index("quantity")["width"].to_dict()
+    by_quantity |= summary[summary["quantity"].isin(by_quantity)].set_index("quantity")["width"].to_dict()
     rates = summary[(summary["quantity"] == "rate") & summary["temperature"].isin(curve_at)]
-    found["rate"] = (100 * rates["width"] / rates["estimate"]).fillna(np.inf).mean() if len(rates) else np.inf
-    return found
+    by_quantity["rate"] = (100 * rates["width"] / rates["estimate"]).fillna(np.inf).mean() if len(rates) else np.inf
+    return by_quantity
 
 
 @cache
@@ -118,14 +118,14 @@ def compared(label: str, pilot: poikilo.Fit | None, goal: str, truths: tuple[Tru
     }
     if goal == "limits":
         del designs["tried"]  # the usual temperatures reach no limit
-    found = {name: realised(truths, design, curve_range, goal == "limits") for name, design in designs.items()}
+    by_design = {name: realised(truths, design, curve_range, goal == "limits") for name, design in designs.items()}
     for quantity in GOALS[goal]:
         row: Row = {"truth": label, "quantity": quantity}
         for name in designs:
             row[f"{name} expected"] = expected[name, f"{quantity}_width"].item()
-            row[f"{name} realised"] = found[name][quantity]
-        if "tried" in found:
-            row["gain %"] = 100 * (1 - found["planned"][quantity] / found["tried"][quantity])
+            row[f"{name} realised"] = by_design[name][quantity]
+        if "tried" in by_design:
+            row["gain %"] = 100 * (1 - by_design["planned"][quantity] / by_design["tried"][quantity])
         yield row | {"°C": " ".join(f"{at:g}" for at, _ in designs["planned"])}
 
 

@@ -67,20 +67,20 @@ def _death_days(generator: np.random.Generator, moulted: Array, hazard: Array) -
 def _results(samples: Samples, sampling: str, insects: str, seed: int) -> dict[str, list[Interval]]:
     if not samples.counts.any(axis=0).all():  # a stage was never seen, so the times beside it are flagged
         return {}
-    found = timetable(samples, sampling, IntervalPlan(seed=seed))
+    table = timetable(samples, sampling, IntervalPlan(seed=seed))
     truth = true_times(insects)
 
     def beside(name: str, estimates: list[Estimate[float]]) -> list[Interval]:
         pairs = zip(truth[name], estimates, strict=True)
         return [Interval(true, one.lower, one.upper, bool(one.flags)) for true, one in pairs]
 
-    naive = found.thresholds
-    if found.fit:
-        naive = wald_estimates(found.fit, [Source(found.fit.covariance, np.inf)], 0.95)[: len(DURATIONS)]
+    naive = table.thresholds
+    if table.fit:
+        naive = wald_estimates(table.fit, [Source(table.fit.covariance, np.inf)], 0.95)[: len(DURATIONS)]
     return {
-        "threshold": beside("threshold", found.thresholds),
-        "duration": beside("duration", found.durations[1:]),
-        "peak": beside("peak", found.peaks),
+        "threshold": beside("threshold", table.thresholds),
+        "duration": beside("duration", table.durations[1:]),
+        "peak": beside("peak", table.peaks),
         "naive threshold": beside("threshold", naive),
     }
 
