@@ -218,8 +218,8 @@ def test_an_interrupted_run_loses_nothing(transect, tmp_path, monkeypatch):
     ("arguments", "message"),
     [
         (["--climate", "example_grid"], "needs an insect"),
-        (["--base", "10"], "needs a climate"),
-        (["yang2009", "--climate", "example_grid", "--cutoff", "30"], "need --base"),
+        (["--base", "10"], "--climate example_grid"),
+        (["yang2009", "--climate", "example_grid", "--cutoff", "30"], "--base °C"),
         (["yang2009", "--climate", "example_grid", "--base", "10", "--target", "300"], "leave out --target"),
         (["--climate", "example_grid", "--base", "10", "--year", "last"], "is no year"),
         (["--climate", "example_grid", "--base", "10", "--scratch", "nowhere"], "folder that exists"),
@@ -266,3 +266,9 @@ def test_a_cluster_gives_the_same_file_though_a_worker_is_stopped(run, tmp_path,
             next(nanny for nanny in cluster.workers.values() if nanny.worker_address == busy[0]).process.process.kill()
         assert child.returncode == 0
     assert (tmp_path / "spread/map.nc").read_bytes() == (tmp_path / "here/map.nc").read_bytes()
+
+
+def test_a_map_names_its_curve(transect, one_stage):
+    result = poikilo.risk_map(one_stage, climate=transect.sel(time="2021"))
+    assert set(result.summary["curve"]) == {one_stage.model().name} == {result.dataset.attrs["curves"]}
+    pd.testing.assert_frame_equal(result.summary, result.estimates)

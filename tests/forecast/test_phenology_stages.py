@@ -134,6 +134,7 @@ def test_a_gap_is_refused_until_its_length_is_given():
     ]
     mended = season(fit, stage_degree_days={"instar 3": (30, 10)})
     assert values(mended, "phenology", "t50", generation="1") == pytest.approx([3, 5, 7, 10, 14, 19])
+    assert season(fit, stage_degree_days={"instar 3": "30@10"}).estimates.equals(mended.estimates)
     assert "missing-stage" in codes(season(fit, **offered(error.value)[-1]), "warning")
 
 
@@ -221,3 +222,14 @@ def test_the_life_table_that_is_read_is_not_written_over(run):
     run("lifetable", "example_strain_adults", "--where", "temperature=26", "--no-report", "--out", "adults")
     arguments = ("phenology", "lysyk1987-preadult", "--sinusoid", "25,3", "--lifetable", "adults", "--out", "adults")
     assert "would lose it" in run(*arguments, status=2).err
+
+
+def test_each_stage_runs_on_its_own_default_curve_unless_one_is_named():
+    """Two temperatures are too few for an informed curve."""
+    frame = table({"egg": 3, "larva": 9, "pupa": 5})
+    frame = frame[(frame["stage"] != "egg") | frame["temperature"].isin(TESTED[[0, -1]])]
+    fit = poikilo.fit(frame, by="stage", model=["informed", "linear"], intervals="none")
+    by_default, named = season(fit), season(fit, model="linear")
+    assert by_default.table("stages")["curve"].tolist() == ["linear", "informed", "informed"]
+    assert set(by_default.summary["curve"]) == {"linear + informed"} and set(named.summary["curve"]) == {"linear"}
+    assert values(named, "phenology", "mean_time") == pytest.approx([3, 12, 17], abs=0.01)

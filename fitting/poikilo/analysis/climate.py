@@ -43,7 +43,7 @@ def to_day_numbers(column: pd.Series) -> DayNumbers:
     return DayNumbers(dates.as_serials(column) if dated else column.to_numpy(dtype=float), dated)
 
 
-class Record(NamedTuple):
+class WeatherRecord(NamedTuple):
     """A weather table in order, with one row for each moment. A reading is its own minimum and maximum."""
 
     moments: Array
@@ -207,7 +207,7 @@ def _check_steps(source: str, moments: Array, dated: bool) -> None:
         raise InputError(text, code="monthly-weather")
 
 
-def record_of(trial: Trial) -> Record:
+def record_of(trial: Trial) -> WeatherRecord:
     """Put a weather table in order of time, and average any readings that repeat a moment."""
     _refuse_blank_columns(trial)
     frame = trial.frame
@@ -236,7 +236,7 @@ def record_of(trial: Trial) -> Record:
     _check_steps(trial.reading.source, moments, dated)
     coldest = series["tmin" if "tmin" in frame else "temperature"].to_numpy()
     warmest = series["tmax" if "tmin" in frame else "temperature"].to_numpy()
-    return Record(moments, coldest, warmest, "tmin" in frame, dated, verdicts)
+    return WeatherRecord(moments, coldest, warmest, "tmin" in frame, dated, verdicts)
 
 
 def _try_record(trial: Trial, choice: Choice) -> None:
@@ -250,7 +250,7 @@ def read_weather(source: Source, how: ReadOptions) -> Trial:
         return read_trial(source, how, ("weather",))
 
 
-def from_record(record: Record) -> Climate:
+def from_record(record: WeatherRecord) -> Climate:
     """Join a record's extremes by daily waves, or its readings by straight lines."""
     if record.of_extremes:
         return _from_extremes(record.moments, record.coldest, record.warmest, record.dated, record.verdicts)

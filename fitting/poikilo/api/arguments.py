@@ -92,4 +92,7 @@ def ranges(keyword: str, given: Mapping[str, tuple[float, float]] | None) -> dic
 def stage_lengths(keyword: str, given: Mapping[str, object] | None) -> dict[str, list[float]]:
     if given and not isinstance(given, Mapping):
         raise _wrong_type(keyword, "numbers for each stage, as in {'egg': (2, 27)}", given)
-    return {str(stage).strip(): numbers(keyword, length) for stage, length in (given or {}).items()}
+    return {
+        str(stage).strip(): numbers(keyword, length.split("@") if isinstance(length, str) else length)
+        for stage, length in (given or {}).items()
+    }

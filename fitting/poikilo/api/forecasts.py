@@ -272,7 +272,7 @@ def phenology(
     from poikilo.api.arguments import conditions, count, read_options, stage_lengths, texts
     from poikilo.api.results import Result, outcome_of
     from poikilo.forecast.options import PhenologyOptions
-    from poikilo.forecast.phenology.forecast import Inputs, forecast_seasons
+    from poikilo.forecast.phenology.forecast import SeasonInputs, forecast_seasons
     from poikilo.models.microclimate import MICROCLIMATES
     from poikilo.models.own_curves import own_curves
     from poikilo.tables.options import ReadOptions
@@ -315,7 +315,7 @@ def phenology(
         else read_trial(table, ReadOptions(dates=how.dates, skip_bad_rows=how.skip_bad_rows), ("sightings",))
         for table in (catches, observed)
     )
-    inputs = Inputs(series, caught, seen, None if lifetable is None else outcome_of(lifetable))
+    inputs = SeasonInputs(series, caught, seen, None if lifetable is None else outcome_of(lifetable))
     return Result(forecast_seasons(outcome_of(fit).with_functions(own), inputs, options))
 
 

@@ -218,7 +218,7 @@ def risk_map(
     from poikilo.models.own_curves import own_curves
 
     require_maps_extra()
-    from poikilo.forecast.maps.mapping import Inputs, Where, make_map
+    from poikilo.forecast.maps.mapping import MapInputs, WorkPlace, make_map
     from poikilo.forecast.options import YEAR_STARTS, MapOptions
     from poikilo.tables.grids.gridded import GridOptions, read_climate
     from poikilo.workers.running import Workers
@@ -244,9 +244,9 @@ def risk_map(
         stage_degree_days=stage_lengths("stage_degree_days", stage_degree_days),
         draws=None if draws is None else count("draws", draws),
     )
-    where = Where(Workers(jobs, scheduler), None if scratch is None else Path(scratch))
+    where = WorkPlace(Workers(jobs, scheduler), None if scratch is None else Path(scratch))
     fitted = None if fit is None else outcome_of(fit).with_functions(own)
     reading = GridOptions(variable or {}, temperature_unit, options.bbox)
     first = read_climate(_climates(climate), reading)
     second = None if change_climate is None else read_climate(_climates(change_climate), reading)
-    return RiskMap(make_map(Inputs(fitted, published, first, second), options, where))
+    return RiskMap(make_map(MapInputs(fitted, published, first, second), options, where))

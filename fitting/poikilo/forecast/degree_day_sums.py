@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from poikilo.analysis.climate import ABOUT_A_DAY, Climate, Record, from_record
+from poikilo.analysis.climate import ABOUT_A_DAY, Climate, WeatherRecord, from_record
 from poikilo.analysis.findings import Findings
 from poikilo.core.estimate import Array
 from poikilo.core.messages import Answer, InputError, counted, listing
@@ -46,7 +46,7 @@ def _by_day(moments: Array, coldest: Array, warmest: Array) -> pd.DataFrame:
     return pd.DataFrame({"minimum": minimum, "maximum": maximum})
 
 
-def _of_days(record: Record, climate: Climate, method: str, options: DegreeDayOptions) -> HeatTotal:
+def _of_days(record: WeatherRecord, climate: Climate, method: str, options: DegreeDayOptions) -> HeatTotal:
     recorded = np.floor(record.moments + INSTANT)
     edges = np.arange(recorded[0], recorded[-1] + 2)
     days = edges[:-1]
@@ -56,7 +56,7 @@ def _of_days(record: Record, climate: Climate, method: str, options: DegreeDayOp
     return HeatTotal(method, climate, edges, daily, _by_day(days, tmin, tmax))
 
 
-def _of_readings(record: Record, usual: float, options: DegreeDayOptions) -> HeatTotal:
+def _of_readings(record: WeatherRecord, usual: float, options: DegreeDayOptions) -> HeatTotal:
     """Take the exact area under straight lines between the readings. The last one holds until the next was due."""
     moments = record.moments
     end = min(moments[-1] + usual, np.ceil(moments[-1] - INSTANT))
@@ -77,7 +77,7 @@ def _fully_read_days(moments: Array) -> Array:
     return between.index.to_numpy()[unseen <= _LONGEST_UNSEEN + INSTANT]
 
 
-def _extremes_of_readings(record: Record, method: str, whole: Findings) -> Record:
+def _extremes_of_readings(record: WeatherRecord, method: str, whole: Findings) -> WeatherRecord:
     """Find each day's minimum and maximum. A day that was only partly read is a gap, since they would be too mild."""
     extremes = _by_day(record.moments, record.coldest, record.warmest)
     days = _fully_read_days(record.moments)
@@ -100,7 +100,7 @@ def _extremes_of_readings(record: Record, method: str, whole: Findings) -> Recor
     )
 
 
-def _of_daily_means(record: Record, usual: float, options: DegreeDayOptions, whole: Findings) -> HeatTotal:
+def _of_daily_means(record: WeatherRecord, usual: float, options: DegreeDayOptions, whole: Findings) -> HeatTotal:
     if options.method not in (None, "average", READINGS):
         raise InputError(
             f"{options.method} needs each day's minimum and maximum, and the weather has at most one "
@@ -122,7 +122,7 @@ def _of_daily_means(record: Record, usual: float, options: DegreeDayOptions, who
     return _of_days(record, from_record(record), "average", options)
 
 
-def heat_total(record: Record, options: DegreeDayOptions, whole: Findings) -> HeatTotal:
+def heat_total(record: WeatherRecord, options: DegreeDayOptions, whole: Findings) -> HeatTotal:
     """Sum a record by the method that was named, or else by the one that suits the weather."""
     whole.verdicts += record.verdicts
     if not record.of_extremes:

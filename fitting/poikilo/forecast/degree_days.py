@@ -327,14 +327,14 @@ def sum_degree_days(weather: Trial, options: DegreeDayOptions) -> Outcome:
     sums = heat_total(record_of(weather), options, whole)
     periods = _periods_of(sums, options, whole)
     groups = []
-    found = []
+    of_groups = []
     for period in periods:
         start = sums.climate.name(period.start, True)
         groups.append([start, ""])
-        found.append(_whole_period(sums, period, options))
+        of_groups.append(_whole_period(sums, period, options))
         for name, target in options.targets.items():
             groups.append([start, name])
-            found.append(_target(sums, period, target, options))
+            of_groups.append(_target(sums, period, target, options))
     if options.each_year:
         _compare_years(sums, periods, options, whole)
     _say_gaps(sums, periods, whole)
@@ -346,4 +346,4 @@ def sum_degree_days(weather: Trial, options: DegreeDayOptions) -> Outcome:
         "dated": sums.climate.dated,
         "plan": asdict(IntervalPlan("none")),
     }
-    return Outcome.gathered("degree-days", ["start", "target"], groups, found, whole, settings, [weather.reading])
+    return Outcome.gathered("degree-days", ["start", "target"], groups, of_groups, whole, settings, [weather.reading])

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from poikilo.analysis.climate import HOTTEST, LONGEST
-from poikilo.core.messages import Answer, Blank, InputError, listing
+from poikilo.core.messages import Answer, Blank, InputError
 from poikilo.models.degree_days import METHODS, Thresholds
 
 SHORTEST_STAGE = 0.1  # days, or degree-days
@@ -81,10 +81,9 @@ def _is_stage_length(name: str, numbers: Sequence[float]) -> bool:
 
 def stage_length_answers(*names: str) -> list[Answer]:
     """Offer the two ways of giving the lengths of stages that a fit lacks."""
-    stages = listing(names)
     return [
-        Answer(f"To give the days of {stages}", {"stage_days": dict.fromkeys(names, Blank("DAYS@°C"))}),
-        Answer(f"To give the degree-days of {stages}", {"stage_degree_days": dict.fromkeys(names, Blank("SUM@BASE"))}),
+        Answer("Give the length in days", {"stage_days": dict.fromkeys(names, Blank("DAYS@°C"))}),
+        Answer("Give it in degree-days", {"stage_degree_days": dict.fromkeys(names, Blank("SUM@BASE"))}),
     ]
 
 

@@ -248,7 +248,7 @@ _ROWS_AT_ONCE = 64
 _FROM_JANUARY = Answer("To start every year in January", {"year_start": "january"})
 
 
-class Inputs(NamedTuple):
+class MapInputs(NamedTuple):
     """The insect, as a fit or a published sum or both, and its climates."""
 
     fit: Outcome | None
@@ -257,7 +257,7 @@ class Inputs(NamedTuple):
     change_climate: Gridded | None
 
 
-class Where(NamedTuple):
+class WorkPlace(NamedTuple):
     """Where the work is done, and where its files are kept."""
 
     workers: Workers
@@ -286,7 +286,7 @@ def _from_july(space: Space, options: MapOptions, whole: Findings) -> Array:
     return from_july
 
 
-def _periods(inputs: Inputs, options: MapOptions, starts: Sequence[bool], whole: Findings) -> list[_ChosenYears]:
+def _periods(inputs: MapInputs, options: MapOptions, starts: Sequence[bool], whole: Findings) -> list[_ChosenYears]:
     climate, other = inputs.climate, inputs.change_climate
     periods = [_choose_years(climate, options.years, starts, () if other else options.change_to, whole)]
     if other:
@@ -353,7 +353,7 @@ def _write_layers(
     insect: MappedInsect,
     periods: Sequence[_ChosenYears],
     from_july: Array,
-    where: Where,
+    where: WorkPlace,
     path: Path,
     about: dict[str, Any],
 ) -> tuple[dict[str, LayerTotal], Counter[str]]:
@@ -374,7 +374,7 @@ def _write_layers(
     return totals, counts
 
 
-def make_map(inputs: Inputs, options: MapOptions, where: Where) -> Outcome:
+def make_map(inputs: MapInputs, options: MapOptions, where: WorkPlace) -> Outcome:
     """Map an insect over a climate. The layers go to files, and their means and ranges to the result."""
     fit, climate = inputs.fit, inputs.climate
     earlier = already_reviewed(fit.readings) if fit else []

@@ -19,7 +19,7 @@ UNEVEN = 0.1  # of a cell, by which a GeoTIFF may misplace one
 VALUES_A_WRITE = 1_000_000
 
 
-def dims_of(space: Space) -> tuple[str, ...]:
+def _dims_of(space: Space) -> tuple[str, ...]:
     if space.of_places:
         return ("place",)
     return ("lat", "lon") if space.in_degrees else ("y", "x")
@@ -37,12 +37,14 @@ class MapFile:
 
     def __init__(self, path: Path, space: Space, tile: tuple[int, int], about: Mapping[str, Any]) -> None:
         self.space, self.about = space, about
-        self.dims = dims_of(space)
+        self.dims = _dims_of(space)
         self.tile = tile[: len(self.dims)]
         self.file = netCDF4.Dataset(path, "w")
         title = "MappedInsect development and climate" + (" (simulated data)" if about["simulated"] else "")
         self.file.setncatts({"Conventions": "CF-1.10", "title": title, "source": f"poikilo {VERSION}"})
         self.file.setncatts({"period": about["period"], "climate": about["climate"]})
+        if "models" in about:
+            self.file.setncatts({"curves": ", ".join(about["models"])})
         self._write_coordinates()
 
     def __enter__(self) -> "MapFile":
@@ -102,6 +104,7 @@ def _step(axis: Array, other: Array) -> float | None:
 
 
 def why_no_geotiff(space: Space) -> str:
+    """Say why a grid cannot be written as GeoTIFFs, or nothing if it can."""
     if space.crs is None:
         return "the climate states no projection"
     if space.shape == (1, 1):

@@ -18,16 +18,22 @@ NEVER = 367  # days. In a mean over cells, it stands for a draw with no emergenc
 
 
 class TileSource(Protocol):
+    """A climate's minima or maxima, from which a tile can be read."""
+
     def read(self, steps: Array, rows: slice, columns: slice) -> Array:
         """Read temperatures in hundredths of a °C: (steps, rows, columns)."""
 
 
 class ClimatePeriod(NamedTuple):
+    """The years of one period, and where to read them."""
+
     sources: Mapping[str, TileSource]  # the minima and the maxima
     years: Sequence[Mapping[bool, Year]]  # each year, from July (True) or from January, as some cell needs it
 
 
 class Tile(NamedTuple):
+    """A block of cells that are worked out together."""
+
     rows: slice
     columns: slice
     from_july: Array  # (rows, columns)
@@ -51,6 +57,8 @@ class LayerTotal:
 
 @dataclass
 class TileResult:
+    """One tile's values, and its part of the map's totals and counts."""
+
     values: dict[str, Array] = field(default_factory=dict)  # (rows, columns) for each variable of the file
     totals: dict[str, LayerTotal] = field(default_factory=dict)
     counts: Counter[str] = field(default_factory=Counter)

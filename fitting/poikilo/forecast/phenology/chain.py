@@ -141,7 +141,7 @@ _DAYS_TO = re.compile(r"((mean )?(days?|hours?|time) )?(to|until) ")
 _STAGE_COLUMNS = ("stage", "life stage", "instar", "stadium")
 
 
-class Link(NamedTuple):
+class ChainLink(NamedTuple):
     """One stage of a chain, which is one of the fit's groups or has a length that the user gave."""
 
     name: str
@@ -214,7 +214,7 @@ def _named_for_arrival(fit: Outcome, names: Iterable[str]) -> bool:
     return of_dates or of_ages or _of_census(fit) or _of_days_to(fit, names)
 
 
-def _timed_from_day_0(fit: Outcome, links: Sequence[Link]) -> bool:
+def _timed_from_day_0(fit: Outcome, links: Sequence[ChainLink]) -> bool:
     """Tell whether each time holds the ones before it: in a census always, and in means if they keep growing."""
     groups = {link.name: link.group for link in links if link.is_arrival and link.group is not None}
     if len(groups) < 2 or _of_census(fit):
@@ -226,7 +226,7 @@ def _timed_from_day_0(fit: Outcome, links: Sequence[Link]) -> bool:
     return bool((np.diff(rates) < 0).all())
 
 
-def _is_adult_life(fit: Outcome, link: Link) -> bool:
+def _is_adult_life(fit: Outcome, link: ChainLink) -> bool:
     if link.group is None:
         return is_longevity(link.name)
     times = fit.fits[link.group].times
@@ -235,12 +235,12 @@ def _is_adult_life(fit: Outcome, link: Link) -> bool:
     return roles.says_lifespan(link.name) if link.is_arrival else is_longevity(link.name)
 
 
-def _candidates(fit: Outcome, groups: dict[str, int], options: StageOptions) -> list[Link]:
+def _candidates(fit: Outcome, groups: dict[str, int], options: StageOptions) -> list[ChainLink]:
     """List the fit's stages in the table's order, then the user's. A length that is given replaces a curve."""
     names = [*groups, *options.given]
-    links: list[Link] = []
+    links: list[ChainLink] = []
     for i, (name, span) in enumerate(zip(names, spans_of(names), strict=True)):
-        link = Link(name, groups[name] if i < len(groups) else None, span)
+        link = ChainLink(name, groups[name] if i < len(groups) else None, span)
         if link.group is not None and _named_for_arrival(fit, groups) and span != IMMATURE_LIFE:
             link = link._replace(span=None, is_arrival=True)
         same = [j for j, other in enumerate(links) if _alike(link, other) and other.group is not None]
@@ -251,22 +251,22 @@ def _candidates(fit: Outcome, groups: dict[str, int], options: StageOptions) -> 
     return links
 
 
-def _alike(link: Link, other: Link) -> bool:
+def _alike(link: ChainLink, other: ChainLink) -> bool:
     return link.name.casefold() == other.name.casefold() or (link.span is not None and link.span == other.span)
 
 
 class Chain(NamedTuple):
     """The stages of one life, in order."""
 
-    links: list[Link]
-    totals: list[Link]  # that were left out for their parts
+    links: list[ChainLink]
+    totals: list[ChainLink]  # that were left out for their parts
 
 
-def _to_list_stages(text: str, links: Iterable[Link]) -> Answer:
+def _to_list_stages(text: str, links: Iterable[ChainLink]) -> Answer:
     return Answer(text, {"stages": [link.name for link in links]})
 
 
-def _parts(total: Link, links: Sequence[Link]) -> list[Link]:
+def _parts(total: ChainLink, links: Sequence[ChainLink]) -> list[ChainLink]:
     """List the stages within a total. One of unknown name is taken to lie within the whole of development."""
     if total.span is None:
         return []
@@ -275,7 +275,7 @@ def _parts(total: Link, links: Sequence[Link]) -> list[Link]:
     return [link for link in others if (total.span.holds(link.span) if link.span else of_all)]
 
 
-def _without_totals(links: list[Link], findings: Findings) -> Chain:
+def _without_totals(links: list[ChainLink], findings: Findings) -> Chain:
     """Leave out each total that has two or more of its parts. One part alone cannot fill it, and is left out."""
     totals = []
     for total in sorted(links, key=lambda link: len(_parts(link, links))):
@@ -296,7 +296,7 @@ def _without_totals(links: list[Link], findings: Findings) -> Chain:
     return Chain(links, totals)
 
 
-def _in_order(links: list[Link], findings: Findings) -> list[Link]:
+def _in_order(links: list[ChainLink], findings: Findings) -> list[ChainLink]:
     """Put the stages in the order of life if every name tells its place, or else keep the table's.
 
     Adults come last, and the user's stages where they fit.
@@ -321,16 +321,16 @@ def _in_order(links: list[Link], findings: Findings) -> list[Link]:
     return ordered
 
 
-def _place(link: Link) -> Span:
+def _place(link: ChainLink) -> Span:
     assert link.span
     return link.span
 
 
-def _is_egg(link: Link) -> bool:
+def _is_egg(link: ChainLink) -> bool:
     return link.span == span_of("egg")
 
 
-def _as_asked(fit: Outcome, links: list[Link], options: StageOptions) -> list[Link]:
+def _as_asked(fit: Outcome, links: list[ChainLink], options: StageOptions) -> list[ChainLink]:
     by_name = {link.name: link for link in links}
     chosen = []
     for name in options.stages:
@@ -364,12 +364,12 @@ def _as_asked(fit: Outcome, links: list[Link], options: StageOptions) -> list[Li
     return sorted(chosen, key=lambda link: (link.lays, link.of_adults))
 
 
-def egg_before_total(egg: Link, total: Link) -> bool:
+def egg_before_total(egg: ChainLink, total: ChainLink) -> bool:
     """Tell whether an egg that the user adds comes before a 'total', which often counts from hatching."""
     return egg.added and _is_egg(egg) and total.span == IMMATURE_LIFE and "egg" not in roles.plain(total.name)
 
 
-def _refuse_overlaps(links: Sequence[Link]) -> None:
+def _refuse_overlaps(links: Sequence[ChainLink]) -> None:
     for i, link in enumerate(links):
         for other in links[:i]:
             if egg_before_total(other, link):
@@ -384,7 +384,7 @@ def _refuse_overlaps(links: Sequence[Link]) -> None:
                 )
 
 
-def _check_gaps(links: Sequence[Link], options: StageOptions, findings: Findings) -> None:
+def _check_gaps(links: Sequence[ChainLink], options: StageOptions, findings: Findings) -> None:
     for before, after in pairwise(links):
         missing = before.span and after.span and missing_between(before.span, after.span)
         if not missing:
@@ -415,7 +415,7 @@ def _refuse_unfitted(fit: Outcome, chain: Chain) -> None:
             )
 
 
-def _of_development(fit: Outcome, links: list[Link], findings: Findings) -> list[Link]:
+def _of_development(fit: Outcome, links: list[ChainLink], findings: Findings) -> list[ChainLink]:
     """Leave out adult life, and any times that a later one holds."""
     for link in links:
         if _is_adult_life(fit, link):

@@ -145,7 +145,7 @@ class _Season(NamedTuple):
     curves: list[str]
 
 
-class Inputs(NamedTuple):
+class SeasonInputs(NamedTuple):
     """The tables and the results that a season may be given, besides the fit."""
 
     weather: Trial | None
@@ -194,7 +194,7 @@ def _before_long_gap(climate: Climate, start: float, days: float, whole: Finding
     return days
 
 
-def _shared(fit: Outcome, inputs: Inputs, options: PhenologyOptions, whole: Findings) -> _Shared:
+def _shared(fit: Outcome, inputs: SeasonInputs, options: PhenologyOptions, whole: Findings) -> _Shared:
     given = [] if options.start is None else [moment_of("start", options.start)]
     entries = ALL_AT_ONCE
     start_stage = options.start_stage
@@ -256,7 +256,7 @@ def _one_season(
     fit: Outcome,
     labels: Mapping[str, str],
     groups: dict[str, int],
-    inputs: Inputs,
+    inputs: SeasonInputs,
     shared: _Shared,
     options: PhenologyOptions,
 ) -> _Season:
@@ -289,7 +289,7 @@ def _with_labels(outcome: Outcome, labels: Sequence[Labels]) -> Outcome:
     return replace(outcome, tables=outcome.tables | {"estimates": table})
 
 
-def forecast_seasons(fit: Outcome, inputs: Inputs, options: PhenologyOptions) -> Outcome:
+def forecast_seasons(fit: Outcome, inputs: SeasonInputs, options: PhenologyOptions) -> Outcome:
     """Run a season for each set of a fit's groups that differ only in their stage."""
     require_development(fit, "Phenology", or_strain=False)
     earlier = [*fit.readings, *(inputs.life_table.readings if inputs.life_table else [])]

@@ -19,7 +19,7 @@ from poikilo.core.messages import Answer, InputError, listing
 from poikilo.curves.shares.fitted_viability import Viability
 from poikilo.forecast.development import Development, TestedRange
 from poikilo.forecast.options import StageOptions
-from poikilo.forecast.phenology.chain import EGG, NYMPH, PREPUPA, PUPA, Link, is_adult, span_of
+from poikilo.forecast.phenology.chain import EGG, NYMPH, PREPUPA, PUPA, ChainLink, is_adult, span_of
 from poikilo.forecast.phenology.generations import even_shares
 from poikilo.times.fitted import EMERGENCE, CommonShape
 
@@ -273,7 +273,7 @@ Timing = Development | GivenDays | GivenDegreeDays
 class StageModel:
     """One stage, with how fast it goes, how much its insects differ, and how many survive it."""
 
-    link: Link
+    link: ChainLink
     timing: Timing
     spread: Spread
     viability: Viability | None = None  # only one that has a curve of survival
@@ -419,7 +419,7 @@ def _given(name: str, options: StageOptions) -> GivenDays | GivenDegreeDays:
     return GivenDays([days], celsius)
 
 
-def _own_spread(fit: Outcome, link: Link, timing: Timing) -> Spread | None:
+def _own_spread(fit: Outcome, link: ChainLink, timing: Timing) -> Spread | None:
     if link.group is None or not isinstance(timing, Development):
         return None
     if timing.shape:
@@ -427,7 +427,7 @@ def _own_spread(fit: Outcome, link: Link, timing: Timing) -> Spread | None:
     return _spread_in_estimates(fit, link.group)
 
 
-def _timing(fit: Outcome, link: Link, options: StageOptions) -> Timing:
+def _timing(fit: Outcome, link: ChainLink, options: StageOptions) -> Timing:
     if link.group is None:
         return _given(link.name, options)
     try:
@@ -436,7 +436,7 @@ def _timing(fit: Outcome, link: Link, options: StageOptions) -> Timing:
         raise error.reworded(f"Stage '{link.name}': {error.text}" if fit.by else error.text) from None
 
 
-def _cycle(fit: Outcome, links: Sequence[Link], timings: Sequence[Timing], cv: float | None) -> LifeCycle:
+def _cycle(fit: Outcome, links: Sequence[ChainLink], timings: Sequence[Timing], cv: float | None) -> LifeCycle:
     own = [_own_spread(fit, link, timing) for link, timing in zip(links, timings, strict=True)]
     stages = []
     for link, timing, spread in zip(links, timings, _completed_spreads(own, cv), strict=True):
@@ -466,7 +466,7 @@ def with_laying(cycle: LifeCycle, table: Outcome, labels: Mapping[str, str], fin
     immature = replace(cycle, stages=cycle.stages[: cycle.emergence + 1])
     laying = _laying_in(table, labels, immature.immature_days, findings)
     timing = GivenDays(laying.days.tolist(), laying.celsius.tolist())
-    cycle = LifeCycle([*immature.stages, StageModel(Link(_LAYING, None, span_of(_LAYING)), timing, laying.spread)])
+    cycle = LifeCycle([*immature.stages, StageModel(ChainLink(_LAYING, None, span_of(_LAYING)), timing, laying.spread)])
     _check_temperatures(cycle)
     return cycle
 
@@ -484,7 +484,7 @@ def _check_temperatures(cycle: LifeCycle) -> None:
             )
 
 
-def life_cycle(fit: Outcome, links: Sequence[Link], options: StageOptions, cv: float | None = None) -> LifeCycle:
+def life_cycle(fit: Outcome, links: Sequence[ChainLink], options: StageOptions, cv: float | None = None) -> LifeCycle:
     """Give each stage of a chain its rate, its spread and its survival."""
     cycle = _cycle(fit, links, [_timing(fit, link, options) for link in links], cv)
     _check_temperatures(cycle)

@@ -406,11 +406,11 @@ def _season(view: View) -> list[Block]:
     return [
         Paragraph(_sentences(season), leading=True),
         *_generations_table(season),
+        *parts.verdicts(view),
         _shares_figure(season),
         *_generations_figure(season),
         *_first_generation_table(season),
         *_errors_table(season),
-        *parts.verdicts(view),
     ]
 
 

@@ -255,14 +255,16 @@ def simulation_document(outcome: Outcome) -> Document:
         title, figures = f"Days from the start, {by_curves(curves_in(outcome))}", _emergence(outcome, groups)
     overview = Overview(_run_row, title, "They carry the fit's uncertainty alone.")
     table = [] if are_many(groups) else [overview_table(overview, groups)]
+    # Several runs are best compared in the table, and one is best given in its sentences.
+    first, later = (table, []) if len(groups) > 1 else ([], table)
     report = Report(
         "Simulation",
         _methods(outcome),
-        lead=_regression_table(whole),
+        lead=[*_regression_table(whole), *first],
         answer=_answer,
         overview=overview,
         parts=[
-            Part("The runs", of_all=[*table, *_dates_table(groups), *figures], headline=True),
+            Part("The runs", of_all=[*later, *_dates_table(groups), *figures], headline=True),
             Part("Field observations", of_all=_field_figure(whole), headline=True),
         ],
     )

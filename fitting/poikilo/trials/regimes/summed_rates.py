@@ -159,6 +159,8 @@ def _in_ages(treatment: Treatment, rate: Rate, number: int) -> pd.DataFrame:
 
 
 class FittedAges(NamedTuple):
+    """The treatments' rates from records, with the distributions of age behind them."""
+
     rates: SummedRates
     samples: list[Sample]  # one for each treatment, in the order given
     best: str | None
