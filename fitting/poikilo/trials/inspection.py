@@ -24,10 +24,6 @@ class Inspection:
     obstacle: InputError | None = None  # what would stop a fit
     samples: pd.DataFrame = field(default_factory=pd.DataFrame)  # of stage frequencies, by group and temperature
 
-    @property
-    def said(self) -> list[tuple[str, str]]:
-        return [(verdict.level, verdict.text) for verdict in self.verdicts]
-
 
 def _by_treatment(trial: Trial) -> Trial:
     """Group the trial by its regimes too, since treatments at one mean temperature are different cohorts."""

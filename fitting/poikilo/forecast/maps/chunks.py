@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from poikilo.core.estimate import Array
 from poikilo.core.messages import Answer, Blank, InputError
 from poikilo.tables.grids.calendars import NO_STEP
-from poikilo.tables.grids.series import MISSING, Piece, Series
+from poikilo.tables.grids.series import MISSING, ClimateSeries, Piece
 from poikilo.workers.running import EVERY_CORE, Workers, on_workers, with_progress
 
 CELLS_A_TILE = 16_384
@@ -49,12 +49,12 @@ def _chunk_cells(piece: Piece) -> int:
     return min(piece.chunks[1], len(piece.rows)) * min(piece.chunks[2], len(piece.columns))
 
 
-def needs_unpacking(series: Series) -> bool:
+def needs_unpacking(series: ClimateSeries) -> bool:
     """Tell whether a series' chunks are too large to be read a tile at a time."""
     return any(_chunk_cells(piece) > LARGEST_READ_IN_PLACE for piece in series.pieces)
 
 
-def tiles_of(in_place: Sequence[Series], shape: tuple[int, int]) -> list[tuple[slice, slice]]:
+def tiles_of(in_place: Sequence[ClimateSeries], shape: tuple[int, int]) -> list[tuple[slice, slice]]:
     """Cut the grid into tiles, which follow the largest chunks of the files that are read in place."""
     if not in_place:
         return _tiles(np.arange(shape[0]), np.arange(shape[1]), (1, 1), CELLS_A_TILE)
@@ -110,7 +110,7 @@ class Unpacked:
         return values
 
 
-def _slabs(series: Series, steps: Array) -> Iterator[tuple[Piece, Array]]:
+def _slabs(series: ClimateSeries, steps: Array) -> Iterator[tuple[Piece, Array]]:
     for number in np.unique(series.piece_of[steps]):
         piece, own = series.pieces[number], steps[series.piece_of[steps] == number]
         at_once = VALUES_A_READ // (len(piece.rows) * len(piece.columns))
@@ -118,7 +118,7 @@ def _slabs(series: Series, steps: Array) -> Iterator[tuple[Piece, Array]]:
             yield piece, own[part]
 
 
-def to_unpack(series: Series, steps: Array, prefix: Path) -> tuple[list[Slab], Unpacked]:
+def to_unpack(series: ClimateSeries, steps: Array, prefix: Path) -> tuple[list[Slab], Unpacked]:
     """Plan the unpacking of these steps into files whose names begin so, and return what will read them."""
     slabs = []
     where: dict[int, tuple[int, int]] = {}

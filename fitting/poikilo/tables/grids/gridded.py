@@ -11,7 +11,7 @@ from poikilo.core.messages import InputError, Verdict, counted, listing
 from poikilo.tables.grids import calendars
 from poikilo.tables.grids.calendars import Date, Year
 from poikilo.tables.grids.opening import Climate, Opened, open_all, valid_limits
-from poikilo.tables.grids.series import Piece, Series, without_fill
+from poikilo.tables.grids.series import ClimateSeries, Piece, without_fill
 from poikilo.tables.grids.space import Box, Space, space_of, without_idle_dims
 from poikilo.tables.grids.variables import ROLES, ClimateUnit, extremes_in, unit_of
 from poikilo.tables.read import Reading
@@ -40,7 +40,7 @@ class GridOptions:
 class Gridded:
     """A climate's minima and maxima on one grid, to be read as they are needed."""
 
-    series: Mapping[str, Series]  # the minima and the maxima
+    series: Mapping[str, ClimateSeries]  # the minima and the maxima
     steps: Mapping[str, Mapping[Date, int]]  # of each date, in those
     space: Space
     calendar: str
@@ -292,7 +292,9 @@ def read_climate(sources: Sequence[Climate], options: GridOptions) -> Gridded:
         verdicts += assumed
         counts = [len(part.times.dates) for part in own]
         pieces = [replace(part.piece, unit=unit) for part, unit in zip(own, units, strict=True)]
-        series[role] = Series(pieces, np.repeat(np.arange(len(own)), counts), np.concatenate([*map(np.arange, counts)]))
+        series[role] = ClimateSeries(
+            pieces, np.repeat(np.arange(len(own)), counts), np.concatenate([*map(np.arange, counts)])
+        )
     _require_daily_swing(parts["tmax"][0], samples)
     first = parts["tmin"][0]
     verdicts += _about_steps(first)

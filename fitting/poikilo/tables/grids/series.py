@@ -110,7 +110,7 @@ class Piece:
 
 
 @dataclass(frozen=True)
-class Series:
+class ClimateSeries:
     """The minima or the maxima, in as many pieces as there are files."""
 
     pieces: Sequence[Piece]

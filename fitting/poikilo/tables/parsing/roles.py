@@ -132,7 +132,7 @@ _CONTENTS = {
     "temperature": "the temperatures",
     "time": "the times",
     "rate": "the rates",
-    "survival": "the survival",
+    "survival": "the survival or the mortality",
     "value": "a trait to fit",
     "day": "the day of each check",
     "degree_days": "the degree-days",
