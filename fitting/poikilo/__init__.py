@@ -65,7 +65,7 @@ __all__ = [
     "strain",
 ]
 
-# Each is imported on first use, so that `poikilo --help` need not wait for numpy, pandas and the rest.
+# Each is imported on first use, so that the help at a terminal need not wait for numpy, pandas and the rest.
 _HOMES = {
     "poikilo.api.demography": ("lifetable", "strain"),
     "poikilo.api.forecasts": ("degree_days", "phenology", "simulate"),

@@ -8,11 +8,10 @@ import pytest
 
 from poikilo import Answer, Blank, InputError
 from poikilo.api.commands import ANALYSES
-from poikilo.app.forms.form_view import form_view
-from poikilo.app.forms.offers import Labels, Offering
-from poikilo.app.forms.settings import COMMANDS, Settings
-from poikilo.app.opening import for_new_table, settings_for
+from poikilo.app.form_view import form_view
+from poikilo.app.labels import Labels
 from poikilo.app.routes import page
+from poikilo.app.settings import COMMANDS, Offering, Settings, for_new_table, settings_for
 from poikilo.app.tasks import EXAMPLES, TASKS
 from poikilo.app.workspace import Workspace
 

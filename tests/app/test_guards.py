@@ -14,9 +14,8 @@ from pathlib import Path
 import pytest
 
 from helpers import simulated_rates
-from poikilo.app import uploads
 from poikilo.app.guard import Refused
-from poikilo.app.workspace import Workspace, safe_name
+from poikilo.app.workspace import Workspace, receive_upload, safe_name
 from workbench import PATIENCE, serving
 
 RATES = simulated_rates().to_csv(index=False).encode()
@@ -145,7 +144,7 @@ def test_an_upload_past_the_limit_is_refused_before_it_is_sent(server):
 
 
 def test_an_upload_of_unstated_size_stops_at_the_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(uploads, "MAX_BYTES", 2500)
+    monkeypatch.setattr("poikilo.app.workspace.MAX_BYTES", 2500)
     chunks = iter([b"1" * 1000] * 10)
 
     async def arriving():
@@ -154,7 +153,7 @@ def test_an_upload_of_unstated_size_stops_at_the_limit(tmp_path, monkeypatch):
 
     workspace = Workspace.at(tmp_path)
     with ThreadPoolExecutor(1) as thread, pytest.raises(Refused, match="larger than the limit"):
-        thread.submit(asyncio.run, uploads.receive(workspace, "big.csv", 0, arriving())).result()
+        thread.submit(asyncio.run, receive_upload(workspace, "big.csv", 0, arriving())).result()
     assert len(list(chunks)) == 7 and [path for path in tmp_path.rglob("*") if path.is_file()] == []
 
 

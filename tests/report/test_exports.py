@@ -116,6 +116,6 @@ def test_awkward_values_in_a_workbook(monkeypatch):
         return list(sheet.values)
 
     assert cells() == [("label", "x"), ("#N/A", 0.30000000000000004), ("a??", "-inf"), ("007", None)]
-    monkeypatch.setattr(workbook, "MOST_ROWS", 2)
+    monkeypatch.setattr(workbook, "MAX_ROWS", 2)
     ((advice,),) = cells()
     assert "3 rows are in estimates.csv" in advice

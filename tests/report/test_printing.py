@@ -8,11 +8,10 @@ import pytest
 
 import poikilo
 from helpers import simulated_rates
-from poikilo.report.formats.columns import page_parts
+from poikilo.report.formats.columns import page_parts, pieces
 from poikilo.report.formats.document import Document, Section, Table
 from poikilo.report.formats.html import PRINTED_EMS, to_html
 from poikilo.report.formats.latex import to_latex
-from poikilo.report.formats.words import pieces
 
 PRINTABLE_PIXELS = 672  # A4 within its margins; Letter is wider
 LABEL = "Laboratory_colony_F12_<b>Wolbachia</b>_infected_2019"

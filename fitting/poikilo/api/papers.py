@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 @answerable
 def dataset(name: str, corrected: bool = False) -> "pd.DataFrame":
-    """A bundled table, such as one from a paper.
+    """Give a bundled table, such as one from a paper.
 
     Args:
         name: One that `poikilo datasets` lists.
@@ -45,7 +45,7 @@ def dataset(name: str, corrected: bool = False) -> "pd.DataFrame":
     frame = printed(entry.name)
     if corrected:
         frame = corrected_copy(entry.name, frame)
-    applied = {found.name: found.why for found in corrections_of(entry.name) if corrected}
+    applied = {correction.name: correction.why for correction in corrections_of(entry.name) if corrected}
     frame.attrs = {"title": entry.title, "source": entry.source, "units": entry.units, "corrections": applied}
     return frame
 

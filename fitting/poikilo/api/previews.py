@@ -43,7 +43,7 @@ class Preview:
 
 
 def options_in(keywords: Mapping[str, Any]) -> tuple[ReadOptions, RecordOptions]:
-    """Those of a call's keywords that say how its table is read, and what its records mean."""
+    """Pick out those of a call's keywords that say how its table is read, and what its records mean."""
     reading = {name: value for name, value in keywords.items() if name in Reading.__annotations__}
     how, _ = trial_options(cast(Reading, reading), keywords.get("covariate"), keywords.get("regimes"))
     records = RecordOptions(
@@ -60,7 +60,7 @@ def options_in(keywords: Mapping[str, Any]) -> tuple[ReadOptions, RecordOptions]
 def inspected(
     source: Source, how: ReadOptions, records: RecordOptions, shapes: Sequence[str] = (), watcher: Watcher | None = None
 ) -> tuple[Inspection | None, InputError | None]:
-    """A table may be read, and still have records that would stop a fit."""
+    """Read a table, and return what it holds and what would stop a fit. There may be both."""
     inspection = None
     try:
         with advising(source, how, shapes, partial(try_records, records)):
@@ -80,7 +80,7 @@ def _preview(source: Source, how: ReadOptions, records: RecordOptions, shapes: S
 
 
 def shape_of(source: Source) -> str:
-    """As far as the table tells with no options. It is blank if the table does not."""
+    """Name a table's shape, as far as it tells with no options. It is blank if the table does not."""
     watcher = Watcher()
     with contextlib.suppress(InputError):
         Reader(source, watch=watcher).read(ReadOptions())
@@ -88,7 +88,7 @@ def shape_of(source: Source) -> str:
 
 
 def are_alike(first: Source, second: Source) -> bool:
-    """Whether two tables have the same sheets and headers, as when one is the other with a cell mended."""
+    """Tell whether two tables have the same sheets and headers, as when one is the other with a cell mended."""
 
     def outline(source: Source) -> tuple[list[str], list[str]]:
         return sheets_of(source), Reader(source).unread(ReadOptions(sheet=ALL_SHEETS)).headers
@@ -100,7 +100,7 @@ def are_alike(first: Source, second: Source) -> bool:
 
 
 def previews(call: Call) -> list[Preview]:
-    """One for each table of the call's own. A strain may have several, and a plan has none."""
+    """Preview each table of the call's own. A strain may have several, and a plan has none."""
     name = call.function.__name__
     if name not in _TABLES:
         return []

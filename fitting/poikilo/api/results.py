@@ -25,7 +25,7 @@ from poikilo.curves.prediction import predict
 from poikilo.report import outputs
 from poikilo.report.formats import canvas
 from poikilo.report.formats.document import Figure
-from poikilo.report.formats.folder import whole, write_folder
+from poikilo.report.formats.folder import held_still, write_folder
 from poikilo.storage.document import from_json
 from poikilo.tables.files.sources import file_bytes
 from poikilo.trials.chosen_model import one_model
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     import matplotlib.figure
     import xarray
 
-MOST_IN_NOTEBOOK = 4  # figures
+MAX_IN_NOTEBOOK = 4  # figures
 _MAP_LIBRARIES = ("xarray", "cf_xarray", "netCDF4", "cftime", "dask", "rioxarray", "threadpoolctl", "zarr")
 
 
@@ -45,9 +45,9 @@ class Result:
     Results come from the analyses and from `load`, and are not made directly.
 
     Attributes:
-        summary: A DataFrame of what to quote: from the informed curve, degree-days and viability, or a trait's.
-        estimates: A DataFrame of every number from the named equations.
-        curves: A DataFrame of the curves and their bands on a grid.
+        estimates: A DataFrame of every number, each with the model that it is from.
+        summary: The part of the estimates that we advise people to quote.
+        curves: A DataFrame of each group's default curve and its band, on a grid.
         verdicts: A DataFrame of how far to trust the numbers.
 
     Example:
@@ -79,7 +79,7 @@ class Result:
         return self.table("verdicts")
 
     def table(self, name: str) -> pd.DataFrame:
-        """One of the result's tables.
+        """Give one of the result's tables.
 
         Args:
             name: That of its file in the output folder, without ".csv".
@@ -94,15 +94,15 @@ class Result:
     def model(
         self, name: str | None = None, *, group: Mapping[str, object] | None = None, temperature: float | None = None
     ) -> Any:
-        """One fitted model, with its parameters, their covariance and its predictions.
+        """Give one fitted model, with its parameters, their covariance and its predictions.
 
         Any argument may be left out if that leaves only one choice.
 
         Args:
-            name: As in the `model` column of the estimates: a curve such as "sharpe-demichele", "average", "updated",
-                a distribution such as "weibull", "common-weibull3" or "stinner"; or one of a strain's vital rates,
-                such as "oviposition"; "stage-frequency"; or from the summary, "informed" or "viability". With no name
-                and no temperature, the rate curve of the estimates is meant, or a trait's "average".
+            name: As in the `model` column of the estimates: a curve such as "informed", "sharpe-demichele", "average"
+                or "updated"; "viability"; a distribution such as "weibull", "common-weibull3" or "stinner"; one of a
+                strain's vital rates, such as "oviposition"; or "stage-frequency". With no name and no temperature,
+                the group's default curve is meant: the one in its summary.
             group: The group's label in each `by` column, as in {"strain": "North"}.
             temperature: Of a distribution or of stage frequencies, in °C.
 
@@ -126,7 +126,7 @@ class Result:
         return one_model(self._outcome.with_functions({}), name, conditions(group), temperature)
 
     def plot(self, name: str | None = None) -> "matplotlib.figure.Figure":
-        """One of the report's figures. A notebook shows it; in a script, call its `show()` or `savefig()`.
+        """Draw one of the report's figures. A notebook shows it; in a script, call its `show()` or `savefig()`.
 
         Args:
             name: That of its file in figures/, without the ending. The default is the first.
@@ -168,7 +168,7 @@ class Result:
         from poikilo.report.formats.html import to_html
 
         document = outputs.document_of(self._outcome).headlines()
-        figures = list(document.blocks(Figure))[:MOST_IN_NOTEBOOK]
+        figures = list(document.blocks(Figure))[:MAX_IN_NOTEBOOK]
         return to_html(document, {f.name: canvas.rendered(f, ("svg",))["svg"] for f in figures}, page=False)
 
 
@@ -183,13 +183,13 @@ class Fit(Result):
 
     @answerable
     def predict(self, temperatures: ArrayLike, *, model: str | None = None) -> pd.DataFrame:
-        """Rate (per day) and time (days), with confidence limits, prediction limits and flags.
+        """Predict the rate (per day) and the time (days), with confidence limits, prediction limits and flags.
 
         For another trait, `value` and its `unit` take the place of both.
 
         Args:
             temperatures: In °C: one number or several.
-            model: The name of one of the fit's curves, or "informed". The default is all those of the estimates.
+            model: The name of one of the fit's curves. The default is each group's own, as in its summary.
 
         Returns:
             A row for each group, curve and temperature.
@@ -257,7 +257,7 @@ def outcome_of(saved: Saved) -> Outcome:
         return saved._outcome
     path = Path(saved)
     folder = path if path.is_dir() else path.parent
-    with whole(folder):
+    with held_still(folder):
         if path.exists():
             return _stored(folder / "fit.json" if path.is_dir() else path)
     from poikilo.papers.published import parameter_sets, published

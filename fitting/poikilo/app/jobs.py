@@ -10,9 +10,9 @@ from pathlib import Path
 
 from poikilo.api.calls import Call
 from poikilo.app import worker
-from poikilo.app.forms.settings import Settings
 from poikilo.app.guard import Refused
-from poikilo.app.records import Record, keep
+from poikilo.app.results import Record, keep
+from poikilo.app.settings import Settings
 from poikilo.app.worker import Ending, Progress
 from poikilo.app.workspace import Workspace
 from poikilo.core.messages import InputError
@@ -43,7 +43,7 @@ class Job:
 
 
 def _await_worker(job: Job, scratch: Path) -> Ending | None:
-    """None if the job was cancelled."""
+    """Run a job in a new process, and return how it ended, or None if it was cancelled."""
     job.progress = Progress("Starting")
     spawning = multiprocessing.get_context("spawn")  # a fork would copy the locks of the server's threads
     ours, theirs = spawning.Pipe(duplex=False)

@@ -9,10 +9,9 @@ from poikilo.api.calls import literal
 from poikilo.api.commands import quoted
 from poikilo.api.options import SOURCE
 from poikilo.api.results import has_maps_extra, outcome_of
-from poikilo.app.forms.offers import Labels, Offering
-from poikilo.app.forms.settings import COMMANDS, SHOW, Settings
-from poikilo.app.records import REPEATED, Record, fingerprint, program
-from poikilo.app.results import FIGURES, SavedResult, address_of
+from poikilo.app.labels import Labels
+from poikilo.app.results import FIGURES, REPEATED, Record, SavedResult, address_of, fingerprint, program
+from poikilo.app.settings import COMMANDS, SHOW, Offering, Settings
 from poikilo.app.workspace import RESULTS, Workspace
 from poikilo.core.messages import InputError
 from poikilo.curves.informed.curve import INFORMED
@@ -73,14 +72,14 @@ def _downloads(result: SavedResult) -> Iterator[Link]:
 
 
 def _for_other_curves(settings: Settings, outcome: Outcome) -> Settings:
-    """Naming any curve drops the summary, unless the informed one is named too."""
+    """Open the menu of curves, with the informed one named, since naming any other would drop it."""
     if "summary" in outcome.tables and (outcome.tables["summary"]["model"] == INFORMED).any():
         settings = settings.adding([("model", INFORMED)])
     return replace(settings, shown=("model",))
 
 
 def _for_comparing(settings: Settings) -> Settings:
-    """The tests between whole curves need a named equation, which the default has."""
+    """Open the options for groups. The tests between whole curves need a named equation, which the default has."""
     if settings.get("model") == [INFORMED]:
         settings = settings.without("model", INFORMED)
     return replace(settings, shown=("pool", "covariate", "reference"))

@@ -13,22 +13,20 @@ from starlette.background import BackgroundTask
 
 from poikilo.api.options import SOURCE
 from poikilo.api.results import has_maps_extra
-from poikilo.app import uploads
-from poikilo.app.forms.form_view import form_view
-from poikilo.app.forms.settings import SAID_OF, Settings
+from poikilo.app.form_view import form_view
 from poikilo.app.guard import RESULT_POLICY, Refused
 from poikilo.app.jobs import Jobs
-from poikilo.app.opening import OF_A_TABLE, for_new_table, on_table, settings_for
 from poikilo.app.result_view import result_view
 from poikilo.app.results import FIGURES, address_of, saved_result, saved_results, write_zip
+from poikilo.app.settings import OF_A_TABLE, SAID_OF, Settings, for_new_table, on_table, settings_for
 from poikilo.app.tasks import EXAMPLES, TASKS, subject_of
-from poikilo.app.workspace import DATA, RESULTS, Workspace
+from poikilo.app.workspace import DATA, RESULTS, Workspace, check_upload, receive_upload
 from poikilo.core.messages import InputError
 from poikilo.papers.register import PAPERS, citation_of
 from poikilo.report.formats.document import LEVEL_WORDS
 from poikilo.version import VERSION
 
-MOST_FORM_BYTES = 1_000_000
+MAX_FORM_BYTES = 1_000_000
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("poikilo.app"),
@@ -66,7 +64,7 @@ async def _fields(request: Request) -> list[tuple[str, str]]:
     body = b""
     async for chunk in request.stream():
         body += chunk
-        if len(body) > MOST_FORM_BYTES:
+        if len(body) > MAX_FORM_BYTES:
             raise Refused("The form is too large.", 413)
     return parse_qsl(body.decode(errors="replace"), keep_blank_values=True)
 
@@ -121,9 +119,9 @@ def papers() -> Response:
 
 @router.get("/uploads")
 def would_accept(name: str, size: int) -> Response:
-    """The page asks first, so that a file is not sent only to be refused."""
+    """Say whether an upload would be accepted, so that a file is not sent only to be refused."""
     try:
-        uploads.check(name, size)
+        check_upload(name, size)
     except Refused as refusal:
         return JSONResponse({"refusal": str(refusal)})
     return JSONResponse({})
@@ -132,7 +130,7 @@ def would_accept(name: str, size: int) -> Response:
 @router.put("/uploads")
 async def upload(bench: TheBench, request: Request, name: str) -> Response:
     stated_size = int(request.headers.get("content-length", 0))
-    return JSONResponse({SOURCE: await uploads.receive(bench.workspace, name, stated_size, request.stream())})
+    return JSONResponse({SOURCE: await receive_upload(bench.workspace, name, stated_size, request.stream())})
 
 
 @router.post("/open")

@@ -39,7 +39,7 @@ def _refusal(request: Request, error: Exception) -> Response:
 
 
 def _fault(request: Request, error: Exception) -> Response:
-    """uvicorn then prints the traceback."""
+    """Apologise for an error that no request should cause. uvicorn then prints the traceback."""
     if isinstance(error, OSError):
         return _apology(request, f"The work folder cannot be used: {error.strerror}. Your results are untouched.", 500)
     return _apology(request, f"This is a fault in poikilo ({error!r}). The terminal has details to report.", 500)
@@ -67,7 +67,7 @@ def _listening(port: int) -> socket.socket:
 
 
 def serve(folder: Path, port: int, open_browser: bool) -> None:
-    """Until Ctrl+C."""
+    """Serve the workbench until Ctrl+C."""
     with _listening(port) as listener:
         workspace = Workspace.at(folder)
         port = listener.getsockname()[1]

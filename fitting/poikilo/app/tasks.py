@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from poikilo.api.options import SOURCE
-from poikilo.app.forms.settings import Settings
+from poikilo.app.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -167,6 +167,6 @@ EXAMPLES = (
 
 
 def subject_of(settings: Settings) -> str:
-    """The name of what is analysed."""
+    """Name what is analysed."""
     names = settings.get(SOURCE) or settings.get("weather") or settings.get("climate")
     return Path(names[0]).name if names else ""

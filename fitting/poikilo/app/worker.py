@@ -15,7 +15,7 @@ from typing import NamedTuple
 from poikilo.api.calls import Call
 from poikilo.api.commands import ANALYSES
 from poikilo.api.results import Result
-from poikilo.app.forms.offers import Labels
+from poikilo.app.labels import Labels
 from poikilo.core.messages import OUT_OF_MEMORY, InputError, spelt_as
 from poikilo.workers.running import LISTENER
 
@@ -35,7 +35,7 @@ class Ending(NamedTuple):
 
 
 def fault(error: Exception) -> InputError:
-    """What the page says of an error that no input should cause. The terminal gets the rest."""
+    """Word an error that no input should cause, for the page. The terminal gets its traceback."""
     traceback.print_exception(error)
     return InputError(
         f"This is a fault in poikilo ({error!r}). The terminal has the details, if you would report it.", code="fault"
@@ -49,7 +49,7 @@ def _end_with_the_server() -> None:
 
 
 def work(call: Call, folder: Path, pipe: Connection) -> None:
-    """Sends `Progress` any number of times, and then an `Ending`."""
+    """Make the call and save its result. It sends `Progress` any number of times, and then an `Ending`."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is for the server, which stops its jobs
     threading.Thread(target=_end_with_the_server, daemon=True).start()
     tempfile.tempdir = str(folder)  # for a map's working files

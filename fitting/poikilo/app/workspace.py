@@ -1,19 +1,21 @@
 """The work folder: the user's files in data/, and ordinary output folders in results/. The page touches no other."""
 
 import contextlib
+import filecmp
 import itertools
 import re
 import secrets
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import AsyncIterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from poikilo.app.guard import Refused
-from poikilo.core.messages import InputError
+from poikilo.core.messages import InputError, listing
 from poikilo.papers.published import parameter_sets
 from poikilo.tables.files.bundled import catalogue
+from poikilo.tables.files.raw import MAX_BYTES
 
 DATA = "data"
 RESULTS = "results"
@@ -26,14 +28,14 @@ _RESERVED = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?")  # on Window
 
 
 def safe_name(text: str) -> str:
-    """A name that every system accepts, and that no command takes for a flag."""
+    """Make a name that every system accepts, and that no command takes for a flag."""
     name = re.sub(r'[<>:"/\\|?*\x00-\x1f\x7f]', "_", text).strip(" .").lstrip("- .")
     name = name.encode(errors="replace")[:_LONGEST_NAME].decode(errors="ignore").rstrip(" .")
     return f"_{name}" if _RESERVED.fullmatch(name) else name or "table"
 
 
 def numbered(stem: str, ending: str = "") -> Iterator[str]:
-    """trial.csv, trial-2.csv and so on."""
+    """Yield trial.csv, trial-2.csv and so on."""
     yield stem + ending
     yield from (f"{stem}-{number}{ending}" for number in itertools.count(2))
 
@@ -58,21 +60,21 @@ class Workspace:
         return workspace
 
     def holds(self, path: Path) -> bool:
-        """Whether it lies in the work folder, once links are followed."""
+        """Tell whether a path lies in the work folder, once links are followed."""
         return path.resolve().is_relative_to(self.root)
 
     def path(self, name: str) -> Path:
-        """Of something in data/ or results/, named as commands name it."""
+        """Find something in data/ or results/, from the name by which commands know it."""
         room, *parts = name.split("/")
         plain = parts and all(re.fullmatch(r"[^.\\:\x00][^\\:\x00]*", part) for part in parts)
         path = self.root.joinpath(room, *parts)
         try:
             if room not in (DATA, RESULTS) or not plain or not self.holds(path):
                 raise Refused(f"'{name}' is not in the work folder. Add the file from the first page.")
-            found = path.exists()
+            exists = path.exists()
         except (OSError, RuntimeError):  # a name too long for any file, or a loop of links
-            found = False
-        if not found:
+            exists = False
+        if not exists:
             raise Refused(f"'{name}' is no longer in the work folder. Add it again, or choose another.", 404)
         return path
 
@@ -84,7 +86,7 @@ class Workspace:
             raise Refused(f"'{name}' holds a link that leads out of the work folder. Replace it with a copy.")
 
     def listed(self, room: str) -> list[Path]:
-        """The newest first."""
+        """List what is in data/ or results/, the newest first."""
         paths = [path for path in (self.root / room).glob("[!.~]*") if path.exists() and self.holds(path)]
         return sorted(paths, key=lambda path: path.stat().st_mtime_ns, reverse=True)
 
@@ -93,10 +95,55 @@ class Workspace:
 
     @contextlib.contextmanager
     def scratch(self) -> Iterator[Path]:
-        """A folder on the same disk, so that what is finished there moves into place in one step."""
+        """Make a working folder on the same disk, so that what is finished there moves into place in one step."""
         folder = self.root / UNFINISHED / secrets.token_hex(8)
         folder.mkdir(parents=True)
         try:
             yield folder
         finally:
             shutil.rmtree(folder, ignore_errors=True)
+
+
+TABLE_ENDINGS = (".xlsx", ".xlsm", ".xls", ".ods", ".csv", ".tsv", ".txt", ".dat", ".tab", ".prn")
+CLIMATE_ENDINGS = (".nc", ".nc4", ".cdf", ".tif", ".tiff")
+SAVED_ENDINGS = (".json",)
+MAX_CLIMATE_BYTES = 4_000_000_000
+
+
+def _limit(name: str) -> int:
+    return MAX_CLIMATE_BYTES if Path(name).suffix.lower() in CLIMATE_ENDINGS else MAX_BYTES
+
+
+def check_upload(name: str, size: int) -> None:
+    if "/" in name or "\\" in name:
+        raise Refused(f"'{name}' is a path. Give the name of a file, which goes in the work folder.")
+    if Path(name).suffix.lower() not in (*TABLE_ENDINGS, *CLIMATE_ENDINGS, *SAVED_ENDINGS):
+        raise Refused(
+            f"{name} is not a kind of file that poikilo reads. Save the table as an Excel workbook or as CSV. "
+            f"Its name must end in {listing((*TABLE_ENDINGS, *SAVED_ENDINGS, *CLIMATE_ENDINGS), 20, 'or')}.",
+            415,
+        )
+    if size > _limit(name):
+        raise Refused(f"{name} is larger than the limit of {_limit(name) / 1e6:,.0f} MB. Split it.", 413)
+
+
+async def receive_upload(workspace: Workspace, name: str, stated_size: int, chunks: AsyncIterable[bytes]) -> str:
+    """Keep a file, and return its name for commands. None replaces another, since earlier results name theirs."""
+    check_upload(name, stated_size)
+    with workspace.scratch() as scratch:
+        arriving = scratch / "upload"
+        with arriving.open("wb") as stream:
+            async for chunk in chunks:
+                check_upload(name, stream.tell() + len(chunk))  # a request need not state its size
+                stream.write(chunk)
+        places = (workspace.root / DATA / own for own in numbered(safe_name(Path(name).stem), Path(name).suffix))
+        for place in places:
+            if place.is_symlink():
+                continue
+            if not place.exists():
+                place.parent.mkdir(exist_ok=True)
+                arriving.rename(place)
+                break
+            if filecmp.cmp(place, arriving, shallow=False):
+                break
+    return workspace.name_of(place)

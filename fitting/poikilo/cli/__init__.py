@@ -10,7 +10,7 @@ OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Python's own is 700
 
 
 def _collect_garbage_seldom() -> None:
-    """A short job otherwise spends a fifth of its time searching the imported libraries for garbage."""
+    """Collect garbage seldom. A short job otherwise spends a fifth of its time searching the libraries for it."""
     gc.set_threshold(OBJECTS_BEFORE_FIRST_COLLECTION)
     gc.callbacks.append(lambda phase, counts: gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS))
     atexit.register(gc.freeze)  # which skips the last search

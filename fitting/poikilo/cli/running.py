@@ -23,7 +23,7 @@ MAX_GROUPS_NAMED = 4
 
 
 def _is_terminal(stream: TextIO) -> bool:
-    """`isatty` will not do: on Windows it is true of NUL, where the summary would go unseen."""
+    """Tell whether a stream is seen. `isatty` will not do: on Windows it is true of NUL."""
     try:
         os.get_terminal_size(stream.fileno())
     except (OSError, ValueError):
@@ -32,7 +32,7 @@ def _is_terminal(stream: TextIO) -> bool:
 
 
 def _warn(outcome: Outcome) -> None:
-    """Cautions go to stderr too, so that a script which hides the summary still sees them."""
+    """Print the cautions to stderr too, so that a script which hides the summary still sees them."""
     if _is_terminal(sys.stdout) and _is_terminal(sys.stderr):
         return  # the summary shows them, on the same screen
     verdicts = outcome.tables["verdicts"]
@@ -49,7 +49,7 @@ def _warn(outcome: Outcome) -> None:
 
 
 def _default_folder(command: str, source: str | None) -> Path:
-    """Each command has its own, so that a simulation never replaces the fit that it was run from."""
+    """Name the output folder. Each command has its own, so that a simulation never replaces its fit."""
     if source is None:
         return Path(f"{command}_results")
     namesake = Path(source).resolve()
@@ -71,7 +71,7 @@ def _protect_fit(folder: Path, source: str) -> None:
 
 
 def _exports_written(folder: Path, export: Sequence[str], report: bool) -> list[str]:
-    """The files of tables that a run has left in the folder. The workbook may have given way to the user's."""
+    """List the files of tables that a run has left in the folder. The workbook may have given way to the user's."""
     names = export_names(export)
     if report and WORKBOOK not in names and not taken(folder, [WORKBOOK]):
         names.append(WORKBOOK)

@@ -1,6 +1,6 @@
 """The lists of models and of bundled tables."""
 
-from poikilo.core.messages import listing
+from poikilo.core.messages import listing, spelling
 from poikilo.models.catalogue import DEFAULT_CURVE
 from poikilo.models.curve import BUILT_IN, CURVES, Curve
 from poikilo.models.distributions import DISTRIBUTIONS
@@ -23,7 +23,7 @@ def _curve_blocks(curve: Curve) -> list[Block]:
     if curve.same_as:
         lines.append(f"This is {curve.same_as} in other parameters, so a ranking or an average counts it once.")
     if curve.usual_names:
-        lines.append(f"--fix also takes {listing(curve.usual_names)}.")
+        lines.append(spelling().text(f"`fix` also takes {listing(curve.usual_names)}."))
     return [
         Heading(f"{curve.name} (the default)" if curve.name == DEFAULT_CURVE else curve.name),
         Paragraph("\n".join(lines)),
@@ -52,7 +52,7 @@ def _curves_section() -> Section:
 def _distributions_section() -> Section:
     rows = [[model.name, ", ".join(model.names), model.formula] for model in DISTRIBUTIONS.values()]
     rows.append(["probit", "intercept, slope", "1 − Φ(intercept + slope ln t), by regression on the cumulative shares"])
-    table = Table("For --distribution", ["Name", "Parameters", "Share with no event by day t"], rows)
+    table = Table(spelling().text("For `distribution`"), ["Name", "Parameters", "Share with no event by day t"], rows)
     return Section("Distributions", [Heading("Distributions of times"), table])
 
 
@@ -65,7 +65,7 @@ def datasets_document() -> Document:
     from poikilo.papers.published import parameter_sets
 
     rows = [[dataset.name, dataset.title, dataset.source] for dataset in bundled.catalogue().values()]
-    rows.append(["example_grid", "Four years of daily climate on an island, for `map`", "Simulated"])
+    rows.append(["example_grid", "Four years of daily climate on an island, for maps", "Simulated"])
     table = Table("Tables", ["Name", "What it holds", "Source"], rows)
     names = parameter_sets()
     published = Paragraph(f"Published parameter sets, to give in place of a fit.json: {listing(names, len(names))}.")

@@ -11,9 +11,9 @@ from poikilo.tables.shapes.catalogue import SHAPES
 from poikilo.trials.inspection import Inspection
 
 FIRST_ROWS = 8
-MOST_COLUMNS = 12
-MOST_LINES = 30
-MOST_TEMPERATURES = 12  # more are given as a range
+MAX_COLUMNS = 12
+MAX_LINES = 30
+MAX_TEMPERATURES = 12  # more are given as a range
 
 
 def _cell(value: object) -> str:
@@ -40,7 +40,7 @@ def _temperatures(rows: pd.DataFrame) -> str:
     if "temperature" not in rows:
         return ""
     values = sorted(rows["temperature"].dropna().unique().tolist())
-    return f"{values[0]:g} to {values[-1]:g}" if len(values) > MOST_TEMPERATURES else listing(values)
+    return f"{values[0]:g} to {values[-1]:g}" if len(values) > MAX_TEMPERATURES else listing(values)
 
 
 def _groups(trial: Trial) -> list[Block]:
@@ -50,7 +50,7 @@ def _groups(trial: Trial) -> list[Block]:
     groups = trial.frame.groupby(trial.by, sort=False)
     rows = [
         [*map(_cell, labels), f"{part.index.nunique():,}", _temperatures(part)]
-        for labels, part in islice(groups, MOST_LINES)
+        for labels, part in islice(groups, MAX_LINES)
     ]
     return [_cut("Groups", [*trial.by, "Rows", "Temperatures (°C)"], rows, groups.ngroups)]
 
@@ -62,8 +62,8 @@ def _dropped(trial: Trial) -> Block:
 
 def _first_rows(trial: Trial) -> Table:
     shown = [name for name in trial.frame if name not in trial.labels or name in (*trial.by, trial.across)]
-    head = trial.frame[shown[:MOST_COLUMNS]].head(FIRST_ROWS)
-    more = ["..."] if len(shown) > MOST_COLUMNS else []
+    head = trial.frame[shown[:MAX_COLUMNS]].head(FIRST_ROWS)
+    more = ["..."] if len(shown) > MAX_COLUMNS else []
     rows = [[*map(_cell, row), *more] for row in head.itertuples(name=None)]
     units = "°C" if trial.reading.shape == "values" or "degree_days" in shown else "°C and days"
     return _cut(f"Tidy rows, in {units}", ["Row", *head.columns, *more], rows, len(trial.frame))
@@ -73,7 +73,7 @@ def _fates(inspection: Inspection) -> list[Block]:
     if inspection.fates.empty:
         return []
     rows = []
-    for index, *counts in inspection.fates.head(MOST_LINES).itertuples(name=None):
+    for index, *counts in inspection.fates.head(MAX_LINES).itertuples(name=None):
         labels = index if isinstance(index, tuple) else (index,)
         row = [_cell(label) for label in labels]
         row += [f"{count:,.0f}" for count in (sum(counts), *counts)]
@@ -86,7 +86,7 @@ def _samples(inspection: Inspection) -> list[Block]:
     if inspection.samples.empty:
         return []
     rows = []
-    for one in inspection.samples.head(MOST_LINES).itertuples():
+    for one in inspection.samples.head(MAX_LINES).itertuples():
         recounts = "no" if one.sampling == "fresh" else "perhaps"
         counts = [f"{one.samples:,}", f"{one.insects:,.0f}"]
         rows.append([*map(_cell, (*one.labels, one.temperature)), *counts, recounts, ", ".join(one.stages)])
@@ -110,7 +110,7 @@ def inspection_document(inspection: Inspection) -> Document:
         *_samples(inspection),
     ]
     if not inspection.obstacle:
-        blocks.append(Paragraph(f"If this is right, run `poikilo {shape.command}` with the same flags."))
+        blocks.append(Paragraph(f"If this is right, run `poikilo {shape.command}` with the same options."))
     return Document(
         f"{reading.source} (simulated)" if reading.simulated else reading.source,
         f"{counted(reading.rows, 'row')} read as the '{reading.shape}' shape, in which a row is {shape.row}.",

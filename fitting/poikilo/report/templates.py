@@ -1,4 +1,4 @@
-"""`template`: a sheet to fill in for each table shape, with its columns explained."""
+"""Templates: a sheet to fill in for each table shape, with its columns explained."""
 
 import csv
 import io
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from poikilo.core.messages import InputError, choose
+from poikilo.core.messages import InputError, choose, spelling
 from poikilo.tables.selection import EXAMPLE
 from poikilo.trials import examples
 from poikilo.trials.stages.example import frequencies
@@ -34,7 +34,7 @@ _CENSUS = {
     "replicate": "A label for each cup or tray at that temperature.",
     "day": "Days since the cohort was set up. Include the checks that found nothing.",
     "n": "The number set up: the same in all of a cohort's rows.",
-    "events": "How many completed the stage since the check before. For running totals, add --cumulative.",
+    "events": "How many completed the stage since the check before. For running totals, give `cumulative`.",
     "dead": "How many died since the check before. Delete this column if deaths were not counted.",
 }
 _ADULTS = {
@@ -61,7 +61,7 @@ _FORMS = {
         {
             "temperature": _TEMPERATURE,
             "id": "A label for the insect. Optional.",
-            "time": "Days until it emerged, died or was last seen. If it was checked daily, add --check-interval 1.",
+            "time": "Days until it emerged, died or was last seen. If it was checked daily, set `check_interval` to 1.",
             "status": "emerged, dead, escaped, or alive (at the end of the trial).",
         },
         examples.individuals,
@@ -75,7 +75,7 @@ _FORMS = {
             "egg": "The number alive in this stage. Add or rename stages as needed, in the order of life.",
             "larva": "The number alive in this stage. Write 0 if there were none.",
             "pupa": "The number alive in this stage.",
-            "adult": "All that have reached the last stage. If the same insects were counted, add --sampling cohort.",
+            "adult": "All that have reached the last stage. If the same ones were counted, set `sampling` to cohort.",
         },
         frequencies,
     ),
@@ -98,9 +98,9 @@ _FORMS = {
         "one age of a life table that is already worked out",
         {
             "temperature": "The constant temperature, in °C. Optional.",
-            "age (days)": "Days since the egg was laid. For ages since emergence, add --development-days.",
+            "age (days)": "Days since the egg was laid. For ages since emergence, give `development_days`.",
             "lx": "The share of the eggs that are alive at that age, from 1 down to 0.",
-            "mx": "Daughters per living female, in that step of age. For eggs of both sexes, add --female-fraction.",
+            "mx": "Daughters per living female, in that step of age. For all eggs, give `female_fraction`.",
         },
         examples.schedule,
     ),
@@ -140,7 +140,7 @@ _ADVICE = (
 
 def _as_csv(form: Form) -> bytes:
     notes = [*_ADVICE, f"One row is {form.row}."]
-    notes += [f"{header}: {text}" for header, text in form.columns.items()]
+    notes += [f"{header}: {spelling().text(text)}" for header, text in form.columns.items()]
     buffer = io.StringIO()
     writer = csv.writer(buffer)
     writer.writerows([f"# {line}"] for line in notes)
@@ -174,7 +174,7 @@ def as_workbook(forms: dict[str, Form], advice: Sequence[str]) -> bytes:
             cell.font = bold
             wide = cell.value in ("note", "trait", "temperature (°C)")
             sheet.column_dimensions[cell.column_letter].width = 19 if wide else 13
-            if text := form.columns.get(cell.value):
+            if text := spelling().text(form.columns.get(cell.value, "")):
                 cell.comment = Comment(text, "poikilo", height=110, width=260)
                 notes.append([cell.value, text])
     buffer = io.BytesIO()
@@ -182,21 +182,34 @@ def as_workbook(forms: dict[str, Form], advice: Sequence[str]) -> bytes:
     return undated(buffer)
 
 
-def write_template(shape: str, out: Path | None) -> Path:
+def write_template(shape: str, path: Path | None) -> Path:
+    """Write a new template, by default named after its shape. No file is ever replaced."""
     shape = choose("template", shape, TEMPLATES)
     forms = TEMPLATES[shape]
-    path = out or Path(f"{shape}.xlsx")
+    path = path or Path(f"{shape}.xlsx")
     suffix = path.suffix.lower()
     if suffix not in (".xlsx", ".csv"):
-        raise InputError(f"{path} ends in neither .xlsx nor .csv. Give --out a file such as {shape}.xlsx.")
+        raise InputError(
+            f"{path} ends in neither .xlsx nor .csv. Give `path` a file such as {shape}.xlsx.",
+            code="bad-value",
+            option="path",
+        )
     if suffix == ".csv" and len(forms) > 1:
-        raise InputError(f"The {shape} template has several sheets, so it cannot be CSV. Give --out a .xlsx file.")
+        raise InputError(
+            f"The {shape} template has several sheets, so it cannot be CSV. Give `path` a .xlsx file.",
+            code="bad-value",
+            option="path",
+        )
     data = _as_csv(forms[shape]) if suffix == ".csv" else as_workbook(forms, _ADVICE)
     try:
         with path.open("xb") as stream:
             stream.write(data)
     except FileExistsError:
-        raise InputError(f"{path} already exists, and was left as it is. Give --out another name.") from None
+        raise InputError(
+            f"{path} already exists, and was left as it is. Give `path` another name.", code="file-exists"
+        ) from None
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Give --out a file in an existing folder.") from None
+        raise InputError(
+            f"Cannot write {path}: {error.strerror}. Give `path` a file in an existing folder.", code="cannot-write"
+        ) from None
     return path

@@ -66,7 +66,7 @@ def panels_size(count: int, columns: int) -> tuple[float, float]:
 
 
 def legend(canvas: "Canvas", axes: "Axes", columns: int = 3) -> None:
-    """Under the plot, where it can hide no data."""
+    """Put the legend outside the plot, where it can hide no data."""
     handles, labels = axes.get_legend_handles_labels()
     if handles:
         place: Any = "outside upper right" if canvas.get_supxlabel() else "outside lower center"

@@ -1,21 +1,75 @@
-"""Fitting a table to the width of a printed page: first by wrapping its cells, then by splitting it."""
+"""Fitting a table to a printed page: how wide its text is, where a line may end, and where the table is split."""
 
+import re
+import unicodedata
 from collections.abc import Sequence
 from itertools import zip_longest
 
 from poikilo.report.formats.document import Table
-from poikilo.report.formats.words import ems, words
+
+LONGEST_WORD = 20  # characters; no number is longer
+
+# In ems of DejaVu Sans, the widest font that a page is likely to be set in.
+_NARROW = dict.fromkeys(" \u00a0fijlrtI.,:;'()[]/-", 0.42)
+_BROAD = dict.fromkeys("mwMW%@", 1.0)
+_SIGNS = dict.fromkeys("+<=>#&^~−±×≤≥≈∞✓✗↳", 0.84)
+_EMS = _NARROW | _BROAD | _SIGNS
+_SMALL_EMS = 0.64  # a digit too
+_CAPITAL_EMS = 0.78
+_UNKNOWN_EMS = 1.1
+_END_OF_GREEK = 0x400
+
+_NUMBER = r"[-−+]?\d+(?:[-.,:/]\d+)*(?:e[-−+]?\d+)?"  # or a date, or a time
+_TOKEN = re.compile(rf"\(?[A-Za-z]?{_NUMBER}[%),;._–]*|[^\W\d_]+[_\-/.,;)]?|.", re.DOTALL)
+
+
+def _character_ems(character: str) -> float:
+    if character in _EMS:
+        return _EMS[character]
+    if unicodedata.combining(character):
+        return 0
+    if character.isupper():
+        return _CAPITAL_EMS
+    return _SMALL_EMS if ord(character) < _END_OF_GREEK or character == "–" else _UNKNOWN_EMS
+
+
+def ems(text: str) -> float:
+    """Estimate the width of text. It errs on the wide side, since the reader's fonts are unknown."""
+    return sum(map(_character_ems, text))
+
+
+def pieces(word: str) -> list[str]:
+    """Cut a long word into pieces between which a line may end. No cut falls inside a number."""
+    cut = [""]
+    for token in _TOKEN.findall(word):
+        for start in range(0, len(token), LONGEST_WORD):
+            run = token[start : start + LONGEST_WORD]
+            if len(cut[-1]) + len(run) > LONGEST_WORD:
+                cut.append("")
+            cut[-1] += run
+    return cut
+
+
+def words(text: str) -> list[list[str]]:
+    """Split text into words, and each word into its pieces."""
+    return [pieces(word) for word in text.split(" ")]
+
+
+def has_dashed_number(piece: str) -> bool:
+    """Tell whether it holds the dash of a date, a range or an exponent, at which browsers and TeX would end a line."""
+    return re.search(r"[-–][-−]?\d", piece) is not None
+
 
 # All widths are in ems.
 GAP = 0.8  # after each column
 _BOLD = 1.14  # a heading's width over that of the same text in a cell
 _LINES = 3  # a column is kept wide enough to hold a cell in about so many lines,
 _PROSE = 11  # unless that is wider than this
-_MOST_LABELS = 3  # columns that each part repeats
+_MAX_LABELS = 3  # columns that each part repeats
 
 
 def _columns(table: Table) -> list[tuple[str, ...]]:
-    """Each with its heading first."""
+    """List a table's columns, each with its heading first."""
     return list(zip_longest(table.header, *table.rows, fillvalue=""))
 
 
@@ -37,10 +91,10 @@ def _span(widths: Sequence[float]) -> float:
 
 
 def column_widths(table: Table, room: float) -> list[float]:
-    """The spare room goes first to the columns that need least to stay unwrapped, so prose wraps before numbers."""
+    """Share the room among the columns. Those that need least come first, so prose wraps before numbers."""
     widths = _least_widths(table)
     unwrapped = [max(map(ems, column)) for column in _columns(table)]
-    wanted = [max(whole - width, 0) for whole, width in zip(unwrapped, widths, strict=True)]
+    wanted = [max(full - width, 0) for full, width in zip(unwrapped, widths, strict=True)]
     spare = max(room - _span(widths), 0)
     for served, column in enumerate(sorted(range(len(widths)), key=wanted.__getitem__)):
         more = min(wanted[column], spare / (len(widths) - served))
@@ -50,8 +104,8 @@ def column_widths(table: Table, room: float) -> list[float]:
 
 
 def _label_count(table: Table, widths: Sequence[float], room: float) -> int:
-    """The fewest first columns that tell the rows apart, if they leave half of the room. Otherwise one."""
-    for count in range(1, min(_MOST_LABELS + 1, len(widths))):
+    """Count the fewest first columns that tell the rows apart, if they leave half of the room. Otherwise one."""
+    for count in range(1, min(_MAX_LABELS + 1, len(widths))):
         distinct = len({tuple(row[:count]) for row in table.rows}) == len(table.rows)
         if distinct and _span(widths[:count]) <= room / 2:
             return count
@@ -59,7 +113,7 @@ def _label_count(table: Table, widths: Sequence[float], room: float) -> int:
 
 
 def _packed(widths: Sequence[float], first: int, room: float) -> list[list[int]]:
-    """The columns from `first` on, in runs that each fit the room."""
+    """Pack the columns from `first` on into runs that each fit the room."""
     runs = [[first]]
     for column in range(first + 1, len(widths)):
         if _span(widths[runs[-1][0] : column + 1]) > room:
@@ -69,7 +123,7 @@ def _packed(widths: Sequence[float], first: int, room: float) -> list[list[int]]
 
 
 def page_parts(table: Table, room: float) -> list[Table]:
-    """The table itself if it fits. Otherwise parts that repeat its first columns, with the note on the last."""
+    """Split a table that is too wide into parts that repeat its first columns, with the note on the last."""
     widths = _least_widths(table)
     if _span(widths) <= room:
         return [table]

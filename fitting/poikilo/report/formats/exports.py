@@ -18,7 +18,7 @@ _OTHER_NAMES = {"excel": "xlsx", "markdown": "md", "latex": "tex"}
 
 
 def _tables(document: Document) -> Iterator[Table]:
-    """Each titled with its group, which on the page is a heading above it."""
+    """Yield each table, titled with its group, which on the page is a heading above it."""
     for section in document.sections:
         group = ""
         for block in section.blocks:
@@ -36,7 +36,7 @@ def export_names(formats: Sequence[str]) -> list[str]:
 def export_files(
     documents: Sequence[Document], numbers: Mapping[str, pd.DataFrame], formats: Sequence[str], report: bool
 ) -> dict[str, bytes]:
-    """The files for these formats. A report always has the workbook, since Excel garbles the symbols of a CSV file."""
+    """Make the files for these formats. A report always has the workbook, since Excel garbles a CSV file's symbols."""
     asked = export_names(formats)
     tables = [table for document in documents for table in _tables(document)]
     files = {}

@@ -50,17 +50,18 @@ def _manifest(folder: Path) -> Manifest:
         return {}
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(
-            f"{path} is damaged, so poikilo cannot tell which files are its own. Choose another --out."
+            f"{path} is damaged, so poikilo cannot tell which files are its own. Choose another `folder`.",
+            code="damaged-folder",
         ) from None
 
 
 def _is_inside(folder: Path, name: str) -> bool:
-    """Neither its name nor a link leads elsewhere."""
+    """Tell whether a file lies in the folder: neither its name nor a link leads elsewhere."""
     return (folder / name).resolve().is_relative_to(folder.resolve()) and not (folder / name).is_symlink()
 
 
 def _is_ours(folder: Path, name: str, manifest: Manifest) -> bool:
-    """Whether nothing of the user's would go with it. A file that a crash has emptied or cut short holds nothing."""
+    """Tell whether a file can go with nothing of the user's. One that a crash emptied or cut short holds nothing."""
     path = folder / name
     if not _is_inside(folder, name) or not path.is_file():
         return False
@@ -75,7 +76,7 @@ def _taken(folder: Path, names: Iterable[str]) -> list[str]:
 
 
 def _move_all(moves: list[tuple[Path, Path]]) -> None:
-    """If that fails or is interrupted, they are all moved back."""
+    """Move the files. If that fails or is interrupted, they are all moved back."""
     begun = []
     try:
         for source, target in moves:
@@ -90,7 +91,7 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
 
 
 def _swap(folder: Path) -> None:
-    """Steps 2 and 3, or what is left of them."""
+    """Do steps 2 and 3, or what is left of them."""
     staging = folder / STAGING
     old, new = _manifest(folder), _manifest(staging)
     waiting = [name for name in new if (staging / "new" / name).is_file() and _is_inside(staging, f"new/{name}")]
@@ -118,7 +119,7 @@ def _finish_killed_run(folder: Path) -> None:
 
 @contextlib.contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    """While it holds, the folder has one whole result or none. The system frees the lock of a process that dies."""
+    """Lock the folder, which then has one whole result or none. The system frees the lock of a process that dies."""
     from filelock import FileLock, Timeout
 
     lock = FileLock(folder / LOCK, mode=0o666)  # colleagues may share the folder
@@ -141,13 +142,14 @@ def _explaining_failure(folder: Path) -> Iterator[None]:
     except OSError as error:
         raise InputError(
             f"Cannot write to {folder}: {error.strerror}. Earlier results are untouched. "
-            "Close any of its files that are open in Excel, or choose another --out."
+            "Close any of its files that are open in Excel, or choose another `folder`.",
+            code="cannot-write",
         ) from None
 
 
 @contextlib.contextmanager
-def whole(folder: Path) -> Iterator[None]:
-    """Around the reading of a result: no run changes it meanwhile, and one that was killed is finished first."""
+def held_still(folder: Path) -> Iterator[None]:
+    """Keep any run from changing a result while it is read. One that was killed is finished first."""
     with contextlib.ExitStack() as held:
         with contextlib.suppress(OSError):  # a folder that cannot be written to is read as it is
             if (folder / LOCK).exists() or (folder / STAGING).exists():
@@ -156,8 +158,8 @@ def whole(folder: Path) -> Iterator[None]:
 
 
 def taken(folder: Path, names: Iterable[str]) -> list[str]:
-    """Those of `names` that are someone else's files."""
-    with whole(folder):
+    """List those of `names` that are someone else's files."""
+    with held_still(folder):
         return _taken(folder, names)
 
 
@@ -165,31 +167,35 @@ def _refuse(folder: Path, theirs: list[str]) -> None:
     if theirs:
         raise InputError(
             f"{folder} holds {listing(theirs, 4)}, which poikilo did not write or which was edited since. "
-            "Nothing was changed. Move it, or choose another --out."
+            "Nothing was changed. Move it, or choose another `folder`.",
+            code="folder-taken",
+            files=theirs,
         )
 
 
 def _check_writable(folder: Path) -> None:
-    """By trying, since permissions do not show a disk that is read-only."""
+    """Refuse a folder that cannot be written to. It is tried, since permissions do not show a read-only disk."""
     try:
         nearest = next(path for path in (folder, *folder.parents) if path.exists() or path.is_symlink())
         if nearest.is_file():
-            raise InputError(f"{folder} is a file, or lies inside one. Give --out a folder.")
+            raise InputError(f"{folder} is a file, or lies inside one. Choose another `folder`.", code="cannot-write")
         os.scandir(nearest).close()
         tempfile.TemporaryFile(dir=nearest).close()
     except OSError as error:
-        raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another --out.") from None
+        raise InputError(
+            f"Cannot write to {folder}: {error.strerror}. Choose another `folder`.", code="cannot-write"
+        ) from None
 
 
 def check_free(folder: Path, names: list[str]) -> None:
-    """Before the work: refuse a folder that cannot be written to, or in which one of `names` is someone else's."""
+    """Refuse, before the work, a folder that cannot be written to, or in which one of `names` is someone else's."""
     _check_writable(folder)
     with _explaining_failure(folder):
         _refuse(folder, taken(folder, names))
 
 
 def _write_to_disk(path: Path, data: Content) -> None:
-    """And not only to its cache, where a power cut would lose it after the old file had gone."""
+    """Write a file through to the disk. From its cache, a power cut would lose it after the old file had gone."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("wb") as file:
         if isinstance(data, Path):
@@ -220,11 +226,14 @@ def _replace_files(folder: Path, files: Mapping[str, Content]) -> None:
 
 
 def _check_inside(names: Iterable[str]) -> None:
-    """The names of a saved result's tables become those of files."""
+    """Refuse a name that leads out of the folder. Those of a saved result's tables become those of files."""
     for name in names:
         path = PureWindowsPath(name)  # which splits at either kind of slash
         if path.anchor or ".." in path.parts:
-            raise InputError(f"This result names a file outside its folder ({name}), so it is damaged. Run it again.")
+            raise InputError(
+                f"This result names a file outside its folder ({name}), so it is damaged. Run it again.",
+                code="damaged-result",
+            )
 
 
 def write_folder(folder: Path, files: Mapping[str, Content]) -> None:

@@ -39,7 +39,7 @@ _FILE = ("savefig.dpi", "savefig.format", "savefig.bbox", "savefig.pad_inches", 
 
 
 def _settings_except(prefixes: tuple[str, ...]) -> dict[Any, Any]:
-    """matplotlib's own defaults, with ours on top."""
+    """Gather matplotlib's own defaults, with ours on top."""
     names = [name for name in matplotlib.rcParamsDefault if not name.startswith(prefixes)]
     return {name: _OUR_SETTINGS.get(name, matplotlib.rcParamsDefault[name]) for name in names}
 
@@ -54,7 +54,7 @@ class NoFontWarning(UserWarning):
 
 @contextlib.contextmanager
 def _without_glyph_warnings() -> Iterator[None]:
-    """matplotlib warns of each letter that it cannot draw, and names no remedy."""
+    """Silence matplotlib's warning of each letter that it cannot draw, which names no remedy."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support .* natively")
         yield
@@ -62,7 +62,7 @@ def _without_glyph_warnings() -> Iterator[None]:
 
 @contextlib.contextmanager
 def report_style() -> Iterator[None]:
-    """What is drawn and saved in here has the same bytes for every user, unless a label needs a system font."""
+    """Draw and save with the same bytes for every user, unless a label needs a system font."""
     with matplotlib.rc_context(_REPORT), _without_glyph_warnings():
         warnings.simplefilter("ignore", NoFontWarning)  # a report says it once, for all its figures
         yield
@@ -104,7 +104,7 @@ class StyledFigure(matplotlib.figure.Figure):
             super().savefig(*args, **kwargs)
 
     def _typeset_powers(self) -> None:
-        """matplotlib labels a logarithmic axis in math text, which is otherwise turned off."""
+        """Turn math text on for the labels of a logarithmic axis, which matplotlib writes in it."""
         for axes in self.axes:
             for axis in (axes.xaxis, axes.yaxis):
                 if isinstance(axis.get_major_formatter(), LogFormatter):
@@ -112,7 +112,7 @@ class StyledFigure(matplotlib.figure.Figure):
                         label.set_parse_math(True)
 
     def _repr_png_(self) -> bytes:
-        """What a notebook shows, until pyplot has given it a way of its own."""
+        """Give what a notebook shows, until pyplot has given it a way of its own."""
         buffer = io.BytesIO()
         self.savefig(buffer, format="png", dpi=NOTEBOOK_DPI)
         return buffer.getvalue()

@@ -7,20 +7,19 @@ from importlib.resources import files
 
 import jinja2
 
-from poikilo.report.formats.columns import page_parts
+from poikilo.report.formats.columns import has_dashed_number, page_parts, words
 from poikilo.report.formats.document import LEVEL_WORDS, Block, Document, Figure
-from poikilo.report.formats.words import has_dashed_number, words
 
 PRINTED_EMS = 63  # A4, which is narrower than Letter, within the margins and at the tables' size in page.css
 
 
 def _runs(blocks: Sequence[Block]) -> list[list[Block]]:
-    """Neighbouring figures go together, so that the page can set them side by side."""
+    """Gather neighbouring figures into runs, so that the page can set them side by side."""
     return [list(run) for _, run in itertools.groupby(blocks, key=lambda block: isinstance(block, Figure))]
 
 
 def to_html(document: Document, svgs: Mapping[str, bytes], page: bool = True) -> str:
-    """With `page` false, a fragment for a notebook, which has styles of its own."""
+    """Write a document as a page; or, with `page` false, as a fragment for a notebook, which has its own styles."""
     here = files("poikilo.report.formats")
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined

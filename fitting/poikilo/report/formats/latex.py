@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import pandas as pd
 from pylatexenc.latexencode import RULE_DICT, UnicodeToLatexConversionRule, UnicodeToLatexEncoder
 
-from poikilo.report.formats.columns import GAP, column_widths, page_parts
+from poikilo.report.formats.columns import GAP, column_widths, ems, has_dashed_number, page_parts, words
 from poikilo.report.formats.document import Table
 from poikilo.report.formats.terminal import printable
-from poikilo.report.formats.words import ems, has_dashed_number, words
 
 LINE_EMS = 47  # what a line of the article class holds in \footnotesize, at 10 to 12 pt
 _EM = 0.97 / LINE_EMS  # as a share of the line; the rest is for cells that come out wider than estimated
@@ -44,12 +43,12 @@ def _piece(piece: str) -> str:
 
 
 def _with_breaks(text: str) -> str:
-    """Marked so that a long word can wrap and a number cannot."""
+    """Mark text so that a long word can wrap and a number cannot."""
     return " ".join(r"\hspace{0pt}".join(map(_piece, word)) for word in words(text))
 
 
 def _cell(text: str, width: float) -> str:
-    """A box for each cell that must wrap, since a ragged p column would need another package."""
+    """Write a cell, in a box if it must wrap, since a ragged p column would need another package."""
     if ems(text) <= width + _FLOAT_ERROR:
         return _text(text)
     return rf"\parbox[t]{{{width * _EM:.3f}\linewidth}}{{\raggedright {_with_breaks(text)}\strut}}"

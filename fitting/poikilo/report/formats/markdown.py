@@ -13,7 +13,7 @@ _LIST_MARK = re.compile(r"^(\d*)([-+=]|(?<=\d)[.)](?= |$))")
 
 
 def escaped(text: str) -> str:
-    """On one line, and with no markup."""
+    """Put text on one line, with no markup."""
     return _MARKUP.sub(r"\\\g<0>", " ".join(text.split())).translate(_ENTITIES)
 
 
@@ -30,7 +30,7 @@ def _line(cells: Sequence[str]) -> str:
 
 
 def markdown_table(table: Table) -> str:
-    """The table with its title and note."""
+    """Write a table with its title and note."""
     rule = "|" + " --- |" * len(table.header)
     grid = "\n".join([_line(table.header), rule, *map(_line, table.rows)])
     title = f"**{escaped(table.title)}**" if table.title.strip() else ""
@@ -61,7 +61,7 @@ def _block(block: Block, images: Mapping[str, str]) -> str:
 
 
 def to_markdown(document: Document, images: Mapping[str, str] | None = None) -> str:
-    """`images` gives the path of each figure by its name. Figures with none are left out."""
+    """Write a document. `images` gives the path of each figure by its name, and those with none are left out."""
     parts = [f"# {escaped(document.title)}", _paragraph(document.subtitle)]
     for section in document.sections:
         parts.append(f"## {escaped(section.title)}")

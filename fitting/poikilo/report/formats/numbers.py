@@ -8,13 +8,13 @@ from poikilo.core.messages import SMALLEST_P
 NONE = "–"
 
 # A number that needs more decimals, or is at least this large, gets an exponent.
-MOST_DECIMALS = 6
+MAX_DECIMALS = 6
 LARGEST_FIXED = 1e7
 # Significant digits
 USUAL_DIGITS = 3
 UNCERTAINTY_DIGITS = 2
-FEWEST_DIGITS = 2
-MOST_DIGITS = 6
+MIN_DIGITS = 2
+MAX_DIGITS = 6
 
 FLAG_WORDS = {
     "at-bound": "on a bound",
@@ -26,7 +26,7 @@ FLAG_WORDS = {
 
 
 def _magnitude(value: float) -> int:
-    """The power of ten of the first digit."""
+    """Find the power of ten of the first digit."""
     return math.floor(math.log10(abs(value)))
 
 
@@ -35,25 +35,25 @@ def _fixed(value: float, decimals: int) -> str:
         return NONE
     if math.isinf(value):
         return "∞" if value > 0 else "−∞"
-    if value and (decimals > MOST_DECIMALS or abs(value) >= LARGEST_FIXED):
-        digits = min(max(decimals + _magnitude(value) + 1, FEWEST_DIGITS), MOST_DIGITS)
+    if value and (decimals > MAX_DECIMALS or abs(value) >= LARGEST_FIXED):
+        digits = min(max(decimals + _magnitude(value) + 1, MIN_DIGITS), MAX_DIGITS)
         text = f"{value:.{digits - 1}e}"
     else:
         nearest = round(value, decimals) + 0.0  # adding zero takes the sign off −0.0
-        shown = min(max(decimals, 0), MOST_DECIMALS)
+        shown = min(max(decimals, 0), MAX_DECIMALS)
         text = f"{nearest:,.{shown}f}"
     return text.replace("-", "−")
 
 
 def _decimals(value: float, digits: int) -> int:
-    """The decimals that show `digits` significant digits."""
+    """Count the decimals that show `digits` significant digits."""
     if value == 0 or not math.isfinite(value):
         return 0
     return digits - 1 - _magnitude(value)
 
 
 def plain(value: float, digits: int = USUAL_DIGITS) -> str:
-    """A number that has no interval. Whole numbers are shown whole."""
+    """Write a number that has no interval. Whole numbers are shown whole."""
     if float(value).is_integer():
         return _fixed(value, 0)
     return _fixed(value, max(_decimals(value, digits), 0))
@@ -76,7 +76,7 @@ def _supported_decimals(estimate: float, se: float, lower: float, upper: float) 
     spans_zero = -math.inf < lower < 0 < upper
     if estimate == 0 or spans_zero:
         return decimals
-    return min(max(decimals, _decimals(estimate, FEWEST_DIGITS)), _decimals(estimate, MOST_DIGITS))
+    return min(max(decimals, _decimals(estimate, MIN_DIGITS)), _decimals(estimate, MAX_DIGITS))
 
 
 def _interval(lower: float, upper: float, decimals: int) -> str:
@@ -100,7 +100,7 @@ def _interval(lower: float, upper: float, decimals: int) -> str:
 def rounded(
     estimate: float, se: float = math.nan, lower: float = math.nan, upper: float = math.nan, most: int | None = None
 ) -> tuple[str, str, str]:
-    """Estimate, SE and interval, to the second digit of the uncertainty, or to `most` decimals if that is fewer."""
+    """Round an estimate, its SE and its interval to the uncertainty's second digit, within `most` decimals."""
     decimals = _supported_decimals(estimate, se, lower, upper)
     if most is not None:
         decimals = min(decimals, most)
@@ -109,7 +109,7 @@ def rounded(
 
 
 def with_interval(row: Any, most: int | None = None) -> str:
-    """'12.3 (11.9–12.8)' for a row of estimates."""
+    """Write a row of estimates as '12.3 (11.9–12.8)'."""
     if row is None:
         return NONE
     estimate, _, interval = rounded(row.estimate, row.se, row.lower, row.upper, most)

@@ -23,7 +23,7 @@ _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]"
 
 
 def printable(text: str) -> str:
-    """Without the control characters that could move the cursor or reverse the text."""
+    """Replace the control characters that could move the cursor or reverse the text."""
     return _CONTROL.sub("?", text)
 
 
@@ -70,7 +70,7 @@ def show(document: Document) -> None:
 
 
 def to_text(document: Document) -> str:
-    """For `repr`. A script's output may be redirected in a code page, and `print` must not fail on a symbol."""
+    """Write a document for `repr`. Output may be redirected in a code page, so no symbol may make `print` fail."""
     stream = io.TextIOWrapper(io.BytesIO(), getattr(sys.stdout, "encoding", None) or "utf-8", "backslashreplace")
     _print(document, Console(file=stream, width=REPR_WIDTH, highlight=False, force_jupyter=False, color_system=None))
     stream.seek(0)

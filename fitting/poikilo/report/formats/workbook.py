@@ -16,7 +16,7 @@ from openpyxl.utils import get_column_letter
 from poikilo.report.formats.document import Table
 from poikilo.report.formats.terminal import printable
 
-MOST_ROWS = 10_000  # of numbers in a sheet; more would noticeably slow every report of many groups
+MAX_ROWS = 10_000  # of numbers in a sheet; more would noticeably slow every report of many groups
 LONGEST_SHEET_NAME = 31  # Excel's limit
 WIDEST_COLUMN = 60
 NUMBERS_WIDTH = 16
@@ -61,7 +61,7 @@ def _add_table(book: Workbook, number: int, table: Table) -> None:
 
 def _add_numbers(book: Workbook, name: str, frame: pd.DataFrame) -> None:
     sheet = book.create_sheet(name)
-    if len(frame) > MOST_ROWS:
+    if len(frame) > MAX_ROWS:
         advice = (
             f"The {len(frame):,} rows are in {name}.csv. To read its symbols rightly in Excel, "
             "choose Data > From Text/CSV, and UTF-8 as the file origin."
@@ -77,7 +77,7 @@ def _add_numbers(book: Workbook, name: str, frame: pd.DataFrame) -> None:
 
 
 def undated(workbook: io.BytesIO) -> bytes:
-    """A workbook is a zip file, and openpyxl puts the time on each member and in the document's properties."""
+    """Remove the time that openpyxl puts in a workbook's properties, and on each member of its zip file."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(workbook) as dated, zipfile.ZipFile(buffer, "w") as copy:
         for name in dated.namelist():
@@ -89,7 +89,7 @@ def undated(workbook: io.BytesIO) -> bytes:
 
 
 def to_workbook(tables: Sequence[Table], numbers: Mapping[str, pd.DataFrame]) -> bytes:
-    """A sheet for each table, rounded as in the report. Then one for each of `numbers`, named after its CSV file."""
+    """Write a sheet for each table, rounded as in the report, then one for each of `numbers`, named after its CSV."""
     book = Workbook(write_only=True)
     for number, table in enumerate(tables, 1):
         _add_table(book, number, table)

@@ -1,16 +1,15 @@
-"""Messages as the page shows them: an option is its control's label, and an answer is a button."""
+"""Options in the page's words: each is called by the label of its control."""
 
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from poikilo.api.calls import blanks_in
 from poikilo.api.commands import Command, option_named
 from poikilo.api.options import Option
 from poikilo.api.syntax import YES, Kind
-from poikilo.app.forms.settings import Settings, may_be_unfinished
-from poikilo.core.messages import Answer, Blank, Choice, InputError, Spelling, Verdict, listing
+from poikilo.core.messages import Answer, Choice, Spelling, listing
 from poikilo.tables.shapes.catalogue import SHAPES
 
 STAGE = "One life stage"
@@ -132,74 +131,3 @@ class Labels(Spelling):
 
     def answer(self, answer: Answer) -> str:
         return f"{self.text(answer.text)}: {listing(self._step(*change) for change in answer.changes.items())}"
-
-
-@dataclass(frozen=True)
-class Offer:
-    """An answer, as a button."""
-
-    label: str
-    settings: Settings  # as they are once it is taken
-    take: str  # the fields that make that change
-    focus: str  # the control that the user must then fill in, if any
-    sets: str  # what it sets, in words
-    gives: str
-
-
-class Message(NamedTuple):
-    """An error or a verdict, with a button for each answer that this form can apply."""
-
-    lines: list[str]
-    offers: list[Offer]
-    level: str = "warning"
-
-
-def _known_part(option: Option, value: Any) -> Any:
-    """Take the blanks out of a value. A key stays if its number can then be typed after it."""
-    if isinstance(value, Mapping):
-        known = {key: own for key, own in value.items() if not blanks_in(key)}
-        if may_be_unfinished(option):
-            return {key: Blank("") if blanks_in(own) else own for key, own in known.items()}
-        return {key: own for key, own in known.items() if not blanks_in(own)}
-    if isinstance(value, list) and option.syntax.repeatable:
-        return [item for item in value if not blanks_in(item)]
-    return []
-
-
-@dataclass(frozen=True)
-class Offering:
-    """Turns messages into what a form with these settings shows. `shape` is that of its table."""
-
-    settings: Settings
-    shape: str = ""
-
-    @property
-    def labels(self) -> Labels:
-        return Labels(self.settings.command)
-
-    def offer(self, answer: Answer) -> Offer:
-        command = self.settings.command
-        options = {option.keyword: option for option in command.options.values()}
-        unfilled = [options[keyword] for keyword, value in answer.changes.items() if blanks_in(value)]
-        known = {option.keyword: _known_part(option, answer.changes[option.keyword]) for option in unfilled}
-        # Where nothing is known, what the control holds stays for the user to change.
-        changes = {keyword: value for keyword, value in {**answer.changes, **known}.items() if known.get(keyword, True)}
-        after = Settings(command, command.changed(self.settings.values, changes))
-        added = [(command.options[name], word) for name, word in after.pairs() if word not in self.settings.get(name)]
-        sets = [in_words(option, word, self.shape) for option, word in added if not word.endswith("=")]
-        return Offer(
-            label=self.labels.text(answer.text) + ("…" if unfilled else ""),
-            settings=after,
-            take=self.settings.fields_for(after),
-            focus=unfilled[0].name if unfilled else "",
-            sets="; ".join(sets),
-            gives=answer.gives,
-        )
-
-    def message(self, said: InputError | Verdict) -> Message:
-        """An answer that is for another analysis, such as the fit behind a forecast, stays as a sentence."""
-        takes = self.settings.command.takes
-        lines = self.labels.text(said.text).splitlines()
-        lines += [f"{self.labels.answer(answer)}." for answer in said.answers if not takes(answer.changes)]
-        offers = [self.offer(answer) for answer in said.answers if takes(answer.changes)]
-        return Message(lines, offers, said.level if isinstance(said, Verdict) else "warning")

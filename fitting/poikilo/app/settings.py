@@ -1,16 +1,22 @@
-"""What a form holds: a command, and what was typed for its options. Every state of the page is one of these."""
+"""What a form holds, how a file opens one, and how an answer changes it. Every state of the page is a `Settings`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple
 from urllib.parse import parse_qsl, urlencode
 
-from poikilo.api.calls import Call
+from poikilo.api.calls import Call, blanks_in
 from poikilo.api.commands import ANALYSES, Command
 from poikilo.api.options import SOURCE, Option
+from poikilo.api.previews import are_alike, shape_of
 from poikilo.api.syntax import Kind, Number, Numbers, Pairs
 from poikilo.app.guard import Refused
-from poikilo.app.workspace import Workspace
+from poikilo.app.labels import Labels, in_words
+from poikilo.app.workspace import CLIMATE_ENDINGS, SAVED_ENDINGS, Workspace
+from poikilo.core.messages import Answer, Blank, InputError, Verdict
 from poikilo.models.own_curves import names_a_file
+from poikilo.tables.shapes.catalogue import SHAPES
 
 Fields = Iterable[tuple[str, str]]
 
@@ -145,3 +151,108 @@ class Settings:
     def call(self, workspace: Workspace) -> Call:
         self.check(workspace)
         return ANALYSES[self.command.name].call(self._finished())
+
+
+# The analyses of a table that need no earlier result.
+OF_A_TABLE = ("fit", "lifetable", "strain", "degree-days")
+
+
+def on_table(command: str, name: str) -> Settings:
+    empty = Settings.of(command, [])
+    return empty.adding([(empty.table_option or SOURCE, name)])
+
+
+def for_new_table(settings: Settings, before: str) -> Settings:
+    """Drop what was said of the table before, such as its unit, unless the new one has the same headers."""
+    name = settings.table_option
+    if not name or settings.command.options[name].syntax.repeatable or settings.get(name) == [before]:
+        return settings
+    if settings.get(name) and are_alike(before, settings.get(name)[0]):
+        return settings
+    for option, value in settings.of_table():
+        settings = settings.without(option, value)
+    return settings
+
+
+def settings_for(name: str) -> Settings:
+    ending = Path(name).suffix.lower()
+    if ending in SAVED_ENDINGS:
+        return Settings.of("load", [(SOURCE, name)])
+    if ending in CLIMATE_ENDINGS:
+        return Settings.of("map", [("climate", name)])
+    shape = shape_of(name)
+    if shape == "weather":
+        return on_table("degree-days", name)
+    command = SHAPES[shape].command if shape else "fit"
+    return on_table(command if command in OF_A_TABLE else "fit", name)
+
+
+@dataclass(frozen=True)
+class Offer:
+    """An answer, as a button."""
+
+    label: str
+    settings: Settings  # as they are once it is taken
+    take: str  # the fields that make that change
+    focus: str  # the control that the user must then fill in, if any
+    sets: str  # what it sets, in words
+    gives: str
+
+
+class Message(NamedTuple):
+    """An error or a verdict, with a button for each answer that this form can apply."""
+
+    lines: list[str]
+    offers: list[Offer]
+    level: str = "warning"
+
+
+def _known_part(option: Option, value: Any) -> Any:
+    """Take the blanks out of a value. A key stays if its number can then be typed after it."""
+    if isinstance(value, Mapping):
+        known = {key: own for key, own in value.items() if not blanks_in(key)}
+        if may_be_unfinished(option):
+            return {key: Blank("") if blanks_in(own) else own for key, own in known.items()}
+        return {key: own for key, own in known.items() if not blanks_in(own)}
+    if isinstance(value, list) and option.syntax.repeatable:
+        return [item for item in value if not blanks_in(item)]
+    return []
+
+
+@dataclass(frozen=True)
+class Offering:
+    """Turns messages into what a form with these settings shows. `shape` is that of its table."""
+
+    settings: Settings
+    shape: str = ""
+
+    @property
+    def labels(self) -> Labels:
+        return Labels(self.settings.command)
+
+    def offer(self, answer: Answer) -> Offer:
+        command = self.settings.command
+        options = {option.keyword: option for option in command.options.values()}
+        unfilled = [options[keyword] for keyword, value in answer.changes.items() if blanks_in(value)]
+        known = {option.keyword: _known_part(option, answer.changes[option.keyword]) for option in unfilled}
+        # Where nothing is known, what the control holds stays for the user to change.
+        changes = {keyword: value for keyword, value in {**answer.changes, **known}.items() if known.get(keyword, True)}
+        after = Settings(command, command.changed(self.settings.values, changes))
+        added = [(command.options[name], word) for name, word in after.pairs() if word not in self.settings.get(name)]
+        sets = [in_words(option, word, self.shape) for option, word in added if not word.endswith("=")]
+        return Offer(
+            label=self.labels.text(answer.text) + ("…" if unfilled else ""),
+            settings=after,
+            take=self.settings.fields_for(after),
+            focus=unfilled[0].name if unfilled else "",
+            sets="; ".join(sets),
+            gives=answer.gives,
+        )
+
+    def message(self, said: InputError | Verdict) -> Message:
+        """Word a message for this form. An answer that is for another analysis stays as a sentence."""
+        takes = self.settings.command.takes
+        lines = self.labels.text(said.text).splitlines()
+        lines += [f"{self.labels.answer(answer)}." for answer in said.answers if not takes(answer.changes)]
+        offers = [self.offer(answer) for answer in said.answers if takes(answer.changes)]
+        return Message(lines, offers, said.level if isinstance(said, Verdict) else "warning")
