@@ -17,7 +17,7 @@ def digest_of(path: Path) -> str:
 
 
 def scratch_folder(within: Path | None) -> Path:
-    """A new one, which the caller removes."""
+    """Make a new folder, which the caller removes."""
     try:
         return Path(tempfile.mkdtemp(prefix="poikilo-", dir=within)).resolve()
     except OSError as error:
@@ -29,7 +29,7 @@ def scratch_folder(within: Path | None) -> Path:
 
 
 class Attachments:
-    """A folder of its own, which goes when the last result that holds it does."""
+    """A result's large files, in a folder that goes when the last result that holds it does."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -41,18 +41,18 @@ class Attachments:
 
     @classmethod
     def beside(cls, folder: Path, digests: Mapping[str, str]) -> "Attachments":
-        """Copies of those of a saved result's files that are still as it wrote them."""
-        found = cls.temporary()
+        """Copy those of a saved result's files that are still as it wrote them."""
+        attachments = cls.temporary()
         for name, digest in digests.items():
-            source, copy = folder / name, found.folder / name
-            if copy.resolve().is_relative_to(found.folder) and source.is_file() and digest_of(source) == digest:
+            source, copy = folder / name, attachments.folder / name
+            if copy.resolve().is_relative_to(attachments.folder) and source.is_file() and digest_of(source) == digest:
                 copy.parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(source, copy)
-        return found
+        return attachments
 
     @property
     def files(self) -> dict[str, Path]:
-        """By their names in an output folder."""
+        """The files, by their names in an output folder."""
         paths = sorted(path for path in self.folder.rglob("*") if path.is_file())
         return {path.relative_to(self.folder).as_posix(): path for path in paths}
 
@@ -64,8 +64,8 @@ class Attachments:
 
 
 def _unpickled(contents: Mapping[str, bytes]) -> Attachments:
-    found = Attachments.temporary()
+    attachments = Attachments.temporary()
     for name, data in contents.items():
-        (found.folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (found.folder / name).write_bytes(data)
-    return found
+        (attachments.folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (attachments.folder / name).write_bytes(data)
+    return attachments

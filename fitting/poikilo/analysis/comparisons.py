@@ -11,10 +11,13 @@ MOST_TEMPERATURES = 30
 
 
 def compare_summaries(trait: str, unit: str, units: str, columns: Array, level: float, findings: Findings) -> bool:
-    """`columns` are temperature, n, mean and SD. `units` says what n counts."""
+    """Compare temperatures from their summaries, and return whether that could be done.
+
+    `columns` are temperature, n, mean and SD. `units` says what n counts.
+    """
     temperature, n, mean, sd = columns
-    found = compare_means(n, mean, sd, level) if len(n) <= MOST_TEMPERATURES else None
-    if found is None:
+    anova = compare_means(n, mean, sd, level) if len(n) <= MOST_TEMPERATURES else None
+    if anova is None:
         return False
     findings.rows(
         "tukey",
@@ -23,10 +26,10 @@ def compare_summaries(trait: str, unit: str, units: str, columns: Array, level: 
         n=n,
         mean=mean,
         se=sd / np.sqrt(n),
-        letters=np.array(found.letters),
+        letters=np.array(anova.letters),
     )
     i, j = np.triu_indices(len(n), 1)
-    difference, margin = found.difference[i, j], found.margin[i, j]
+    difference, margin = anova.difference[i, j], anova.margin[i, j]
     findings.rows(
         "tukey_pairs",
         trait=trait,
@@ -42,10 +45,10 @@ def compare_summaries(trait: str, unit: str, units: str, columns: Array, level: 
         trait=trait,
         unit=unit,
         units=units,
-        f=found.f,
-        df_between=found.df[0],
-        df_within=found.df[1],
-        p=found.p,
+        f=anova.f,
+        df_between=anova.df[0],
+        df_within=anova.df[1],
+        p=anova.p,
         sd_ratio=spreads.max() / spreads.min(),
     )
     return True
@@ -54,6 +57,7 @@ def compare_summaries(trait: str, unit: str, units: str, columns: Array, level: 
 def compare_rows(
     trait: str, unit: str, units: str, temperature: Array, value: Array, level: float, findings: Findings
 ) -> bool:
+    """Compare temperatures from single values, and return whether that could be done."""
     order = np.lexsort((value, temperature))
     order = order[~np.isnan(value[order])]
     tested, index, n = np.unique(temperature[order], return_inverse=True, return_counts=True)
@@ -68,7 +72,10 @@ def compare_rows(
 def compare_table(
     trait: str, unit: str, temperature: Array, mean: Array, n: Array, se: Array, level: float, findings: Findings
 ) -> bool:
-    """Rows of means: the rows are the units if temperatures repeat, and otherwise the insects behind them."""
+    """Compare temperatures from rows of means.
+
+    The rows are the units if temperatures repeat, and otherwise the insects behind them.
+    """
     known = ~np.isnan(mean)
     if len(np.unique(temperature[known])) < known.sum():
         return compare_rows(trait, unit, "rows", temperature, mean, level, findings)
@@ -79,17 +86,19 @@ def compare_table(
 
 
 def column(frame: pd.DataFrame, name: str) -> Array:
+    """Take a column as numbers, or NaN if there is none."""
     return frame[name].to_numpy(dtype=float) if name in frame else np.full(len(frame), np.nan)
 
 
 def standard_errors(frame: pd.DataFrame, prefix: str = "") -> Array:
+    """Take each row's SE, or work it out from its SD and n."""
     se = column(frame, f"{prefix}se")
     n = column(frame, "n")
     return np.where(np.isnan(se), column(frame, f"{prefix}sd") / np.sqrt(np.where(n > 0, n, np.nan)), se)
 
 
 def record_measures(frame: pd.DataFrame, names: list[str], level: float, findings: Findings, rows: str) -> None:
-    """`rows` says what one row of the frame is."""
+    """Compare each of these measurements among temperatures. `rows` says what one row of the frame is."""
     for name in names:
         known = frame.dropna(subset=name)
         if rows != "insects":

@@ -32,6 +32,8 @@ class Replicates(NamedTuple):
 
 @dataclass
 class Findings:
+    """What an analysis, or a part of one, has found: estimates, verdicts, further tables and fitted models."""
+
     estimates: list[Row] = field(default_factory=list)
     contrasts: list[Row] = field(default_factory=list)  # what other groups can be compared on, with SE and df
     replicates: dict[str, Replicates] = field(default_factory=dict)  # by quantity
@@ -62,7 +64,7 @@ class Findings:
         self.verdicts.append(Verdict(level, code, text, model, tuple(answers), data))
 
     def demote(self, code: str, model: str = "") -> None:
-        """One cause gets one caution, so this one becomes a note beside the caution that speaks for it."""
+        """Turn a caution into a note, because another caution speaks for the same cause."""
         self.verdicts = [
             replace(verdict, level="note") if (verdict.code, verdict.model) == (code, model) else verdict
             for verdict in self.verdicts
@@ -86,11 +88,12 @@ class Findings:
 
 
 def already_reviewed(readings: Iterable[Reading]) -> list[Reading]:
-    """Those of an earlier result, without the cautions and assumptions that it gave."""
+    """Strip an earlier result's readings of the verdicts that it gave already."""
     return [replace(reading, verdicts=[]) for reading in readings]
 
 
 def reading_verdicts(readings: Iterable[Reading]) -> Findings:
+    """Gather the verdicts on how the tables were read."""
     whole = Findings()
     for reading in readings:
         if reading.simulated:

@@ -14,7 +14,7 @@ WARMEST = 100
 
 
 def believable(temperatures: object) -> Array:
-    """As a flat array of °C. Kelvin, text and gaps are refused."""
+    """Convert temperatures to a flat array of °C. Kelvin, text and gaps are refused."""
     try:
         values = np.asarray(temperatures, dtype=float).ravel()
     except (TypeError, ValueError):
@@ -55,7 +55,7 @@ class FittedModel(ABC):
 
     @abstractmethod
     def _parameters(self) -> tuple[Sequence[str], Array]:
-        """The names and the values."""
+        """Return the names and the values."""
 
     @abstractmethod
     def _covariance(self) -> Array: ...
@@ -68,7 +68,7 @@ class FittedModel(ABC):
 
     @property
     def covariance(self) -> pd.DataFrame:
-        """Of the parameters.
+        """The covariance of the parameters.
 
         A fixed parameter has zeros, and one that the data do not determine has an infinite variance. NaN stands for
         what was not estimated, as for a parameter on a bound.

@@ -29,6 +29,7 @@ def make_plan(
     priors: Mapping[str, Sequence[float]] | None = None,
     most_draws: int = MOST_DRAWS,
 ) -> IntervalPlan:
+    """Check how intervals are to be made."""
     if 50 <= level < 100:  # a percentage
         level /= 100
     if not 0.5 <= level < 1:
@@ -62,7 +63,7 @@ def make_plan(
 
 
 def distributions_named(names: Sequence[str]) -> tuple[list[str], bool]:
-    """The distributions to fit, and whether the probit line was asked for by name."""
+    """List the distributions to fit, and say whether the probit line was asked for by name."""
     chosen = [choose("distribution", name, [*DISTRIBUTIONS, "probit", "all"]) for name in names]
     fitted = DISTRIBUTIONS if "all" in chosen else dict.fromkeys(name for name in chosen if name != "probit")
     return list(fitted or DEFAULT_DISTRIBUTIONS), "probit" in chosen or "all" in chosen
@@ -94,6 +95,8 @@ class RecordOptions:
 
 @dataclass(frozen=True)
 class FitOptions:
+    """What a fit is to do, with every name and number checked."""
+
     plan: IntervalPlan = field(default_factory=IntervalPlan)
     models: Sequence[str] = ()
     weights: str = DEFAULT_WEIGHTS
@@ -113,7 +116,7 @@ class FitOptions:
     own_curves: Mapping[str, Curve] = field(default_factory=dict)
 
     def curve(self, name: str) -> Curve:
-        """In the form that has the parameters which are to be fixed or bounded."""
+        """Look up an equation, in the form that has the parameters which are to be fixed or bounded."""
         if name in self.own_curves:
             return self.own_curves[name]
         curve = first_of_its_kind(curve_named(name), (other for other in self.models if other not in self.own_curves))
@@ -121,7 +124,7 @@ class FitOptions:
         return form_with(curve, [*held, *(given for given in self.plan.priors if given in curve.names)])
 
     def described(self) -> dict[str, Any]:
-        """As fit.json keeps them."""
+        """Lay out the options as fit.json keeps them."""
         plain = asdict(replace(self, own_curves={}, reference=None))
         del plain["own_curves"]
         return plain | {"reference": self.reference and self.reference.name}

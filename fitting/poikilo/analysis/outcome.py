@@ -43,18 +43,18 @@ def verdicts_in(table: pd.DataFrame) -> list[Verdict]:
 
 
 def group_label(by: Sequence[str], labels: Sequence[str]) -> str:
-    """A bare number or letter needs its column's name to mean anything."""
+    """Name a group. A bare number or letter gets its column's name, without which it would mean nothing."""
     pairs = zip(by, labels, strict=True)
     return ", ".join(text if re.match(r"\D..|\d{4}-", text) else f"{name} {text or '(blank)'}" for name, text in pairs)
 
 
 def _kind(by: Sequence[str], labels: Sequence[str]) -> tuple[str, ...]:
-    """A group's labels, with blanks for all but those that set its family apart."""
+    """Blank all of a group's labels but those that set its family apart."""
     return tuple(text if name.casefold() in _NEVER_COMPARED else "" for name, text in zip(by, labels, strict=True))
 
 
 def families(by: Sequence[str], groups: Sequence[Sequence[str]]) -> list[list[int]]:
-    """Sets of groups worth comparing. One stage is never compared with another."""
+    """List the sets of groups that are worth comparing. One stage is never compared with another."""
     found = defaultdict(list)
     for i, labels in enumerate(groups):
         found[_kind(by, labels)].append(i)
@@ -62,13 +62,16 @@ def families(by: Sequence[str], groups: Sequence[Sequence[str]]) -> list[list[in
 
 
 def family_group(number: int) -> int:
-    """The `group` of a row that is about one of the `families`, counted from 0."""
+    """Give the `group` of a row that is about one of the `families`, counted from 0."""
     return WHOLE - 1 - number
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """Every table has a `group` column: a position in `groups` and in `fits`, or WHOLE, or a `family_group`."""
+    """A finished analysis: plain tables, and each group's fitted models.
+
+    Every table has a `group` column: a position in `groups` and in `fits`, or WHOLE, or a `family_group`.
+    """
 
     kind: str
     by: list[str]
@@ -92,14 +95,14 @@ class Outcome:
         readings: list[Reading],
         among: Sequence[Findings] = (),
     ) -> "Outcome":
-        """From what was `found` in each group, about the `whole` table, and `among` the groups of each family."""
+        """Gather the findings of each group, of the whole table, and `among` the groups of each family."""
         of_families = {family_group(number): findings for number, findings in enumerate(among)}
         tables = _tables({WHOLE: whole} | of_families | dict(enumerate(found)))
         return cls(kind, by, groups, tables, tuple(findings.fits for findings in found), options, readings)
 
     @cached_property
     def _labels(self) -> list[Sequence[str]]:
-        """By `group`, of which the negative ones count from the end."""
+        """The labels by `group`, of which the negative ones count from the end."""
         kinds = [_kind(self.by, self.groups[members[0]]) for members in families(self.by, self.groups)]
         return [*self.groups, *reversed(kinds), [""] * len(self.by)]
 
@@ -117,18 +120,18 @@ class Outcome:
         return verdicts_in(table[table["group"] == group])
 
     def with_functions(self, own: Mapping[str, Curve]) -> "Outcome":
-        """With the user's functions, or the curves registered since it was loaded, where they were missing."""
+        """Restore the user's functions, or curves registered since it was loaded, where they were missing."""
         return replace(self, fits=tuple(fits.with_functions(own) for fits in self.fits))
 
     def labelled(self, table: pd.DataFrame) -> pd.DataFrame:
-        """The table as users see it, with one column for each `by` column in place of `group`."""
+        """Give a table as users see it, with one column for each `by` column in place of `group`."""
         names = [f"{name}_group" if name in table.columns.drop("group") else name for name in self.by]
         labels = pd.DataFrame(self._labels, columns=names, dtype="str").iloc[table["group"]]
         return pd.concat([labels.reset_index(drop=True), table.drop(columns="group").reset_index(drop=True)], axis=1)
 
 
 def _length(block: dict[str, Any]) -> int:
-    """That of its arrays, or 1 if it has only single values."""
+    """Count a block's rows: the length of its arrays, or 1 if it has only single values."""
     lengths = [len(value) for value in block.values() if np.ndim(value)]
     return 0 if 0 in lengths else max(lengths, default=1)
 
@@ -149,7 +152,7 @@ def _stacked(blocks: list[dict[str, Any]]) -> pd.DataFrame:
 
 
 def _cells(row: Row) -> tuple[float | str, ...]:
-    """In the order of ESTIMATE_COLUMNS."""
+    """Lay out a row in the order of ESTIMATE_COLUMNS."""
     found = row.estimate
     numbers = map(float, (found.value, found.se, found.lower, found.upper))
     flags = ";".join(dict.fromkeys(flag for flag in found.flags if flag))

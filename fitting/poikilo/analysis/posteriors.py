@@ -11,6 +11,7 @@ PRIOR_DRIVEN = 0.6  # the posterior's SD over the prior's, beyond which the data
 
 
 def prior_driven(uncertainty: Uncertainty) -> list[str]:
+    """List the parameters whose posterior is hardly narrower than their prior."""
     if not isinstance(uncertainty, Posterior):
         return []
     space = uncertainty.optimum.space
@@ -25,6 +26,7 @@ def mcmc_failed(uncertainty: Uncertainty) -> bool:
 def record_posterior(
     uncertainty: Uncertainty, model: str, temperature: float, findings: Findings, traced: bool = True
 ) -> None:
+    """Record a posterior's diagnostics, its draws and, if `traced`, the paths of some walkers."""
     if not isinstance(uncertainty, Posterior):
         return
     space, chains = uncertainty.optimum.space, uncertainty.chains

@@ -13,7 +13,10 @@ LIKE_RUNS = 0.05  # the P below which replicates plainly behave like runs
 
 
 def keep_replicates(quantity: str, rows: pd.DataFrame, value: Array, findings: Findings) -> None:
-    """`rows` has the temperature and the labels of each value."""
+    """Keep each replicate's value, in case the replicates are runs.
+
+    `rows` has the temperature and the labels of each.
+    """
     role = "run" if "run" in rows else "replicate"
     if role in rows:
         labels = rows[role].to_numpy(dtype=str)
@@ -21,25 +24,25 @@ def keep_replicates(quantity: str, rows: pd.DataFrame, value: Array, findings: F
 
 
 def run_effects(groups: Sequence[Replicates], logged: bool = True, below: float = LIKE_RUNS) -> RunEffects | None:
-    """None unless the table has runs that can be measured, or its replicates differ as runs do with a P `below` this.
+    """Measure the effects of runs, if the table has runs, or its replicates differ as runs do with a P `below` this.
 
-    Replicates are numbered afresh in each group, so only the labels of a column `run` say that groups shared a run.
+    Replicates are numbered afresh in each group, so only the labels of a column of runs say that groups shared one.
     """
-    found = []
+    layouts = []
     for one in groups:
         known = one.value > 0 if logged else np.isfinite(one.value)
         value = np.log(one.value[known]) if logged else one.value[known]
         if two_way := TwoWay.of(one.temperature[known], one.label[known], value):
-            found.append(two_way)
-    if not found:
+            layouts.append(two_way)
+    if not layouts:
         return None
     declared = groups[0].declared
-    effects = RunEffects(found, declared and len(found) > 1 and len({one.labels for one in found}) == 1)
+    effects = RunEffects(layouts, declared and len(layouts) > 1 and len({one.labels for one in layouts}) == 1)
     return effects if declared or effects.p < below else None
 
 
 def without_shifts(replicates: Replicates, effects: RunEffects) -> Array:
-    """The factors that bring each value to the mean of the group's runs."""
+    """Give the factors that bring each value to the mean of the group's runs."""
     (group,) = effects.groups
     shifts = dict(zip(group.labels, group.shifts, strict=True))
     return np.exp([-shifts.get(label, 0.0) for label in replicates.label])

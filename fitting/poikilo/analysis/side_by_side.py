@@ -21,12 +21,15 @@ def _disagree(limits: Array, lower: Array, upper: Array) -> bool:
 def record_side_by_side(
     runs: Mapping[str, Findings], model: str, temperature: float, quantities: Sequence[str], findings: Findings
 ) -> None:
-    """Each run holds one method's estimates of the model. The temperature is NaN for a curve."""
+    """Set the methods' intervals side by side, and say whether they agree.
+
+    Each run holds one method's estimates of the model. The temperature is NaN for a curve.
+    """
     compared = []
     disputed = []
     for quantity in quantities:
-        found = [run.get(model, quantity) for run in runs.values()]
-        with_limits = [one for one in found if one and not np.isnan(one.lower)]
+        estimates = [run.get(model, quantity) for run in runs.values()]
+        with_limits = [one for one in estimates if one and not np.isnan(one.lower)]
         if len(with_limits) < len(runs):
             continue
         value, se, lower, upper = np.array([(one.value, one.se, one.lower, one.upper) for one in with_limits]).T

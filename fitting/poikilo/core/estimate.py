@@ -19,17 +19,17 @@ Numbers = TypeVar("Numbers", float, Array)
 
 @cache
 def critical(df: float, level: float) -> float:
-    """Student's t for a two-sided interval; infinite with no degrees of freedom."""
+    """Give Student's t for a two-sided interval; infinite with no degrees of freedom."""
     return float(stdtrit(min(df, MOST_DF), (1 + level) / 2)) if df > 0 else np.inf
 
 
 def tail_rank(draws: int, level: float) -> int:
-    """The place of the lower limit among draws in order, and of the upper from the other end."""
+    """Give the place of the lower limit among draws in order, and of the upper from the other end."""
     return max(int((draws + 1) * (1 - level) / 2 + 1e-9) - 1, 0)
 
 
 def percentiles(values: Array, level: float) -> tuple[Array, Array]:
-    """Central limits down the first axis. An undefined draw counts against both limits."""
+    """Take central limits down the first axis. An undefined draw counts against both limits."""
     rank = tail_rank(len(values), level)
     undefined = np.isnan(values)
     lower = np.partition(np.where(undefined, -np.inf, values), rank, axis=0)[rank]
@@ -56,36 +56,36 @@ class Estimate(Generic[Numbers]):
         return Estimate(value, se, value - margin, value + margin, method=method, df=df)
 
     def at(self: "Estimate[Array]", index: Any) -> "Estimate[float]":
-        """One quantity of an array."""
+        """Pick one quantity of an array."""
         value, se, lower, upper = (
             float(part[index] if np.ndim(part) else part) for part in (self.value, self.se, self.lower, self.upper)
         )
         return Estimate(value, se, lower, upper, self.unit, self.method, self.flags, self.df)
 
     def named(self: "Estimate[Array]", units: dict[str, str]) -> dict[str, "Estimate[float]"]:
-        """The quantities of an array under these names, each with its unit."""
+        """Split an array's quantities under these names, each with its unit."""
         return {name: replace(self.at(i), unit=unit) for i, (name, unit) in enumerate(units.items())}
 
     def flagged(self, *flags: str) -> Self:
         return replace(self, flags=(*self.flags, *flags))
 
     def spanning(self: "Estimate[Array]") -> "Estimate[Array]":
-        """With the limits moved out to the value, which percentiles of skewed draws can miss."""
+        """Move the limits out to the value, which percentiles of skewed draws can miss."""
         return replace(self, lower=np.minimum(self.lower, self.value), upper=np.maximum(self.upper, self.value))
 
     def times(self, factor: float) -> Self:
-        """In a unit that is `factor` times smaller."""
+        """Convert to a unit that is `factor` times smaller."""
         value, se, lower, upper = (factor * part for part in (self.value, self.se, self.lower, self.upper))
         return replace(self, value=value, se=se, lower=lower, upper=upper)
 
     def exponentiated(self) -> Self:
-        """From the log scale."""
+        """Convert from the log scale."""
         with np.errstate(over="ignore"):
             value = np.exp(self.value)
             return replace(self, value=value, se=value * self.se, lower=np.exp(self.lower), upper=np.exp(self.upper))
 
     def reciprocal(self) -> Self:
-        """Days from a rate, or a rate from days. What is not above zero gives infinity."""
+        """Convert a rate to days, or days to a rate. What is not above zero gives infinity."""
         with np.errstate(all="ignore"):
             value, lower, upper = (1 / np.maximum(part, 0.0) for part in (self.value, self.upper, self.lower))
             return replace(self, value=value, se=self.se * value**2, lower=lower, upper=upper)

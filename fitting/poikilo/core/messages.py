@@ -245,7 +245,7 @@ def spelt_as(chosen: Spelling) -> Iterator[None]:
 
 
 def listing(items: Iterable[object], most: int = 12, last: str = "and") -> str:
-    """'a, b and c', cut short after `most`."""
+    """Write 'a, b and c', cut short after `most`."""
     words = [f"{item:g}" if isinstance(item, float) else str(item) for item in items]
     if len(words) > most:
         return f"{', '.join(words[:most])} and {len(words) - most:,} more"
@@ -255,13 +255,13 @@ def listing(items: Iterable[object], most: int = 12, last: str = "and") -> str:
 
 
 def counted(count: float, noun: str) -> str:
-    """'1 row' or '2,000 rows'."""
+    """Write '1 row' or '2,000 rows'."""
     ending = "" if count == 1 else "s"
     return f"{count:,.0f} {noun}{ending}"
 
 
 def choose(what: str, given: str, choices: Collection[str]) -> str:
-    """The choice that `given` names, in any letter case."""
+    """Find the choice that `given` names, in any letter case."""
     for choice in choices:
         if choice.lower() == str(given).strip().lower():
             return choice

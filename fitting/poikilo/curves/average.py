@@ -12,7 +12,7 @@ from poikilo.analysis.findings import Findings
 from poikilo.analysis.response import Response
 from poikilo.core.estimate import NAN, Array, Estimate
 from poikilo.core.messages import Verdict, counted, listing
-from poikilo.curves.equation import FittedCurve, MixtureBaseline
+from poikilo.curves.equation import FittedCurve, mixture_baseline
 from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.curves.fitting.mixture import Mixture
 from poikilo.curves.fitting.points import Points
@@ -93,7 +93,7 @@ class AveragedCurve(ResponseCurve):
         return AverageDescription(self)
 
     def baseline(self, plan: IntervalPlan) -> Baseline:
-        return MixtureBaseline.of(self.ensemble, plan)
+        return mixture_baseline(self.ensemble, self.response, plan)
 
     def with_functions(self, own: Mapping[str, Curve]) -> Self:
         members = tuple(member.with_functions(own) for member in self.members)

@@ -16,7 +16,7 @@ from poikilo.curves.fitting.curve_fit import CurveFit, LackOfFit
 from poikilo.curves.fitting.fitters import fit_at
 from poikilo.curves.fitting.mixture import Mixture
 from poikilo.curves.fitting.points import Points
-from poikilo.curves.response_curve import VAGUE_DEGREES, Baseline, Description, Estimates, ResponseCurve
+from poikilo.curves.response_curve import TINY, VAGUE_DEGREES, Baseline, Description, Estimates, ResponseCurve
 from poikilo.inference.intervals import IntervalPlan, Uncertainty, delta_method, parameter_covariance
 from poikilo.inference.methods import uncertainty
 from poikilo.inference.scatter import sigma_ratios
@@ -43,24 +43,42 @@ def _freed(fit: CurveFit) -> CurveFit:
 
 
 @dataclass(frozen=True)
-class MixtureBaseline(Baseline):
-    """Equations as a reference. The leading one's leverage gives their error, so that the test is an exact F."""
+class _RateBaseline(Baseline):
+    """Equations of development as a reference. The leader's leverage gives their error, so the test is an exact F."""
 
     ensemble: Mixture
 
-    @classmethod
-    def of(cls, known: Mixture, plan: IntervalPlan) -> Self:
-        ensemble = Mixture(tuple(map(_freed, known.fits)), known.weights, replace(plan, method=AUTO))
-        leader = ensemble.fits[0]
-        if not ensemble.has_draws:
-            raise InputError(
-                "The reference has as many parameters as temperatures, so its uncertainty is unknown. Choose another.",
-                code="reference-without-errors",
-            )
-        return cls.from_residuals(ensemble, leader.points, len(leader.z))
-
     def curve_covariance(self, temperature: Array) -> Array:
         return self.ensemble.fits[0].relative_leverage(temperature) * self.scatter.variance
+
+
+@dataclass(frozen=True)
+class _TraitBaseline(Baseline):
+    """Equations of another trait as a reference, with the errors of their own fit.
+
+    The residuals would understate the scatter, since the best of many shapes follows it. `scatter` is here that of a
+    point of weight 1.
+    """
+
+    ensemble: Mixture
+
+    def incubator_variance(self, temperature: Array) -> Array:
+        value = np.maximum(self.ensemble.central(temperature)[0], TINY)
+        return self.ensemble.fits[0].points.new_row_variance(self.scatter.variance, temperature, value) / value**2
+
+
+def mixture_baseline(known: Mixture, response: Response, plan: IntervalPlan) -> Baseline:
+    """Prepare one equation, or an average, as the reference for a fit that has this plan."""
+    ensemble = Mixture(tuple(map(_freed, known.fits)), known.weights, replace(plan, method=AUTO))
+    leader = ensemble.fits[0]
+    if not ensemble.has_draws:
+        raise InputError(
+            "The reference has as many parameters as temperatures, so its uncertainty is unknown. Choose another.",
+            code="reference-without-errors",
+        )
+    if response.is_trait:
+        return _TraitBaseline(ensemble, leader.scatter)
+    return _RateBaseline.from_residuals(ensemble, leader.points, len(leader.z))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -114,7 +132,7 @@ class FittedCurve(ResponseCurve):
         return EquationDescription(self, self.uncertainty)
 
     def baseline(self, plan: IntervalPlan) -> Baseline:
-        return MixtureBaseline.of(self.ensemble, plan)
+        return mixture_baseline(self.ensemble, self.response, plan)
 
     def with_functions(self, own: Mapping[str, Curve]) -> Self:
         fit = self.fit

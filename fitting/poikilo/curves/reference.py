@@ -96,6 +96,16 @@ def matching_reference(references: list[Reference], labels: Mapping[str, str], r
     return matches[0]
 
 
+@dataclass(frozen=True)
+class _UpdatedBaseline(Baseline):
+    """An updated curve as a reference. Its few points cannot show a scatter, so that is still its own reference's."""
+
+    ensemble: Update
+
+    def incubator_variance(self, temperature: Array) -> Array:
+        return self.ensemble.baseline.incubator_variance(temperature)
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class UpdatedCurve(ResponseCurve):
     """A known strain's curve, updated to a new strain's rates: level × exp(tilt (T − middle)) × reference(T − shift).
@@ -145,8 +155,7 @@ class UpdatedCurve(ResponseCurve):
         return UpdatedDescription(self)
 
     def baseline(self, plan: IntervalPlan) -> Baseline:
-        """Internal: its few points cannot show a scatter, so that is still the first reference's."""
-        return Baseline(self.ensemble, self.ensemble.baseline.scatter)
+        return _UpdatedBaseline(self.ensemble, self.ensemble.baseline.scatter)
 
     def with_functions(self, own: Mapping[str, Curve]) -> Self:
         reference = self.reference.with_functions(own)

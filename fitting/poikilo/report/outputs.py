@@ -45,7 +45,7 @@ def document_of(outcome: Outcome) -> Document:
 
 
 def _inert(text: str) -> str:
-    """A spreadsheet would run a label such as '=A1' or '+Wolbachia'. A leading apostrophe keeps it text."""
+    """Keep a label such as '=A1' or '+Wolbachia' as text, by a leading apostrophe. A spreadsheet would run it."""
     if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
         return f"'{text}"
     return text

@@ -31,7 +31,10 @@ _TYPES = {"number": "float64", "integer": "int64", "boolean": "bool", "text": "s
 
 
 def _encode(value: Any) -> Any:
-    """JSON has no NaN or infinity. A wrapper keeps them apart from a label that reads 'inf'."""
+    """Make a value plain for JSON, which has no NaN or infinity.
+
+    A wrapper keeps those apart from a label that reads 'inf'.
+    """
     if isinstance(value, dict):
         return {key: _encode(item) for key, item in value.items()}
     if isinstance(value, np.ndarray):
@@ -118,6 +121,7 @@ def is_cut_short(data: bytes) -> bool:
 
 
 def from_json(name: str, data: bytes) -> Outcome:
+    """Open a fit.json of any released format."""
     try:
         document = json.loads(data, object_hook=_decode)
         if document["format"] != "poikilo":

@@ -37,5 +37,5 @@ def _model(entry: Entry) -> StageFrequency:
 
 
 def with_frequencies(fits: GroupFits, entries: Sequence[Entry]) -> GroupFits:
-    """From one group's entries."""
+    """Add the models of stage frequencies among one group's entries."""
     return replace(fits, frequencies=tuple(_model(entry) for entry in entries if entry["kind"] == STAGE_FREQUENCY))

@@ -38,7 +38,7 @@ def _analyse_trait(task: tuple[pd.DataFrame, FitOptions, Response], measures: li
 
 
 def _groups_of(frame: pd.DataFrame, trial: Trial) -> tuple[list[list[str]], list[pd.DataFrame]]:
-    """A group's rows have a column `run` only if that is its role."""
+    """Split the rows into groups. They keep a column of runs only if that is its role."""
     groups, frames = split(frame, trial.by)
     if "run" in frame and not has_runs(trial):
         frames = [rows.drop(columns="run") for rows in frames]
@@ -66,7 +66,7 @@ def _fit_traits(
 
 
 def _changes(trial: Trial, logged: "Logged | None", options: FitOptions, whole: Findings) -> "Changes | None":
-    """None if every temperature was constant, as in most trials, which then import no more."""
+    """Find the changing temperatures. Most trials have none, and then import no more."""
     if trial.reading.columns.keys().isdisjoint(regimes.ROLES):
         return None
     from poikilo.trials.regimes.changes import changes_in
@@ -119,6 +119,7 @@ def fit_trial(
     references: list[Reference] | None = None,
     logged: "Logged | None" = None,
 ) -> Outcome:
+    """Fit all that a trial supports, for each of its groups."""
     readings = [trial.reading, *(logged.readings if logged else [])]
     whole = reading_verdicts(readings)
     if trial.reading.shape == "values":

@@ -41,7 +41,10 @@ class _LikelihoodTerm(NamedTuple):
 
     @classmethod
     def of(cls, model: ErrorModel, residuals: Array, directions: Array) -> "_LikelihoodTerm":
-        """`directions` are orthonormal columns, along which the parameters can move the fitted means."""
+        """Make the term of one error model.
+
+        `directions` are orthonormal columns, along which the parameters can move the fitted means.
+        """
         errors = model.scatter.sd * model.spread
         basis, triangle = np.linalg.qr(directions / errors[:, None])
         scaled = residuals / errors
@@ -59,6 +62,7 @@ class _LikelihoodTerm(NamedTuple):
 
 
 def squares_of(curve: Curve, space: SearchSpace, points: Points) -> Squares:
+    """Set up the least squares of a curve on these points."""
     root = np.sqrt(points.total_weight)
     exposure = points.exposure if isinstance(points, SummedPoints) else None
     return Squares(curve, space, points.met, root, (root * points.mean)[None], exposure=exposure)
@@ -66,6 +70,8 @@ def squares_of(curve: Curve, space: SearchSpace, points: Points) -> Squares:
 
 @dataclass(frozen=True)
 class CurveFit:
+    """An equation at its best fit to some points, as an `Optimum` for the interval methods."""
+
     curve: Curve
     points: Points
     constraints: Constraints
@@ -90,7 +96,7 @@ class CurveFit:
         return squares_of(self.curve, self.space, self.points)
 
     def expected(self, values: Array) -> Array:
-        """The formula at the tested temperatures, or summed over each treatment's."""
+        """Evaluate the formula at the tested temperatures, or summed over each treatment's."""
         return self.points.summed(self.curve.raw(self.points.met, values))
 
     @cached_property
@@ -114,7 +120,7 @@ class CurveFit:
 
     @property
     def aicc(self) -> float:
-        """From the normal likelihood of the temperature means, with σ counted as a parameter."""
+        """AICc, from the normal likelihood of the temperature means, with σ counted as a parameter."""
         size = len(self.points.tested)
         unweighted = size * (np.log(2 * np.pi * max(self.misfit, 1e-300) / size) + 1)
         log_likelihood = (np.log(self.points.total_weight).sum() - unweighted) / 2
@@ -141,7 +147,7 @@ class CurveFit:
 
     @cached_property
     def jacobian(self) -> Array:
-        """Of the weighted means. At a corner it is taken from the smooth side."""
+        """The Jacobian of the weighted means. At a corner it is taken from the smooth side."""
         lower, upper = self.squares.smooth_cell(self.z, 1e-5)
         _, jacobian = central_jacobian(self.squares.predict, self.z, lower, upper)
         return jacobian
@@ -151,20 +157,20 @@ class CurveFit:
         return Covariance.from_jacobian(self.jacobian, self.scatter.variance)
 
     def jacobian_at(self, temperature: Array) -> Array:
-        """Of the unclipped rate, with a row for each temperature and a column for each free parameter."""
+        """Differentiate the unclipped rate, shape (temperatures, free parameters)."""
         _, jacobian = linearised(self, lambda values: self.curve.raw(temperature, values))
         return jacobian
 
     def relative_leverage(self, temperature: Array) -> Array:
-        """The covariance of ln(rate) at these temperatures, if each tested mean had a relative error of 1."""
+        """Give the covariance of ln(rate) at these temperatures, if each tested mean had a relative error of 1."""
         hat = self.jacobian_at(temperature) @ np.linalg.pinv(self.jacobian, rcond=MIN_SINGULAR_VALUE)
         influence = hat * np.sqrt(self.points.total_weight) * self.fitted
         influence /= np.maximum(self.curve.raw(temperature, self.values), 1e-12)[:, None]
         return influence @ influence.T
 
     def refit(self, targets: Array) -> tuple[Array, Array]:
-        found = replace(self.squares, targets=targets).solve(np.tile(self.z, (len(targets), 1)), tolerance=1e-5)
-        return found.z, found.converged
+        solved = replace(self.squares, targets=targets).solve(np.tile(self.z, (len(targets), 1)), tolerance=1e-5)
+        return solved.z, solved.converged
 
     @cached_property
     def error_models(self) -> list[ErrorModel]:
@@ -173,7 +179,7 @@ class CurveFit:
         return [ErrorModel(1.0, self.scatter, 1 / self.squares.root_weight)]
 
     def refits(self, generator: np.random.Generator, count: int) -> tuple[Array, Array]:
-        """A parametric bootstrap, in which each error model has its share of the refits."""
+        """Run a parametric bootstrap, in which each error model has its share of the refits."""
         models = self.error_models
         chosen = np.searchsorted(np.cumsum([model.probability for model in models]), (np.arange(count) + 0.5) / count)
         ratios = sigma_ratios(np.array([model.scatter.df for model in models])[chosen], generator, count)
@@ -192,7 +198,7 @@ class CurveFit:
         return [_LikelihoodTerm.of(model, residuals, directions) for model in self.error_models if model.probability]
 
     def log_likelihood(self, z: Array) -> Array:
-        """Summed over the same error models that the bootstrap draws from, with σ integrated out of each."""
+        """Sum the likelihood over the error models that the bootstrap draws from, with σ integrated out of each."""
         if len(self.error_models) == 1:
             return student_log_likelihood(self.deviance(z), self.df, len(self.z))
         residuals = self.points.mean - self.expected(self.space.to_values(z))
@@ -203,7 +209,7 @@ class CurveFit:
         return gradient / self.scatter.variance, hessian / self.scatter.variance
 
     def lack_of_fit(self) -> LackOfFit | None:
-        """None if the rates have no errors of their own to judge by."""
+        """Test the means' distance from the curve against their own errors, if they have any."""
         df = len(self.points.tested) - len(self.z)
         sampling = self.points.sampling
         if sampling is None or df <= 0:

@@ -25,7 +25,7 @@ class ErrorModel(NamedTuple):
 
 
 def _restricted_fit(points: Points, residuals: Array, contrasts: Array, size: Array) -> tuple[float, Scatter, Array]:
-    """If each row's error is in proportion to its temperature's `size`: the log-likelihood, scatter and spread."""
+    """Fit errors in proportion to each temperature's `size`. Return the log-likelihood, the scatter and the spread."""
     rows = np.bincount(points.index)
     spread = size / np.sqrt(rows)
     covariance = (contrasts.T * spread**2) @ contrasts
@@ -42,7 +42,7 @@ def _restricted_fit(points: Points, residuals: Array, contrasts: Array, size: Ar
 
 
 def error_models(points: Points, fitted: Array, jacobian: Array) -> list[ErrorModel]:
-    """Constant errors, then proportional ones. `jacobian` is the weighted one at the tested temperatures."""
+    """Weigh constant errors against proportional ones. `jacobian` is the weighted one at the tested temperatures."""
     unweighted = jacobian / np.sqrt(points.total_weight)[:, None]
     contrasts = np.linalg.svd(unweighted)[0][:, jacobian.shape[1] :]  # what no change of the curve can absorb
     sizes = [np.ones(len(fitted)), np.maximum(np.abs(fitted), points.floor)]

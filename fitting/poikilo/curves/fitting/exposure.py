@@ -16,9 +16,7 @@ from poikilo.curves.fitting.points import Points
 from poikilo.models.curve import Curve
 from poikilo.models.parameter import read_only
 
-RARE = (
-    0.01  # of a treatment's time: what it spent beyond a temperature for less than this does not test the curve there
-)
+RARE = 0.01  # of a treatment's time: a shorter spell beyond a temperature does not test the curve there
 MOST_STEPS = 3  # temperatures, in a treatment that moves among set ones: a spell, then days and nights
 MOST_PAST_STRAIGHT = 0.25  # of its time, for a treatment that a line is fitted to
 
@@ -39,7 +37,7 @@ class Exposure:
 
     @classmethod
     def of(cls, parts: Sequence[tuple[Array, Array]], names: Sequence[str]) -> "Exposure":
-        """From each treatment's temperatures, and its days at them."""
+        """Make one from each treatment's temperatures, and its days at them."""
         temperature = np.unique(np.concatenate([met[days > 0] for met, days in parts]))
         shares = np.zeros((len(parts), len(temperature)))
         for row, (met, days) in zip(shares, parts, strict=True):
@@ -48,6 +46,7 @@ class Exposure:
 
     @classmethod
     def joined(cls, exposures: Sequence["Exposure"]) -> "Exposure":
+        """Join several sets of treatments into one."""
         parts = [(exposure.temperature, row) for exposure in exposures for row in exposure.shares]
         return cls.of(parts, [name for exposure in exposures for name in exposure.names])
 
@@ -66,7 +65,7 @@ class Exposure:
 
     @cached_property
     def stepped(self) -> Array:
-        """Those that moved among a few set temperatures, or stayed at one."""
+        """Whether each treatment moved among a few set temperatures, or stayed at one."""
         return np.count_nonzero(self.shares, axis=1) <= MOST_STEPS
 
     @cached_property
@@ -78,19 +77,24 @@ class Exposure:
         return self.temperature[coldest], self.temperature[::-1][warmest]
 
     def share_outside(self, low: float, high: float) -> Array:
+        """Give the share of each treatment's time that was spent outside a range."""
         return self.shares @ ((self.temperature < low) | (self.temperature > high))
 
     def summed(self, heights: Array) -> Array:
-        """From heights (..., temperatures) to rates (..., treatments). Development does not run backwards.
+        """Sum heights (..., temperatures) to rates (..., treatments).
 
-        At a constant temperature the formula is not cut off, so that a fit can find its way back from below zero.
+        Development does not run backwards. But at a constant temperature the formula is not cut off, so that a fit can
+        find its way back from below zero.
         """
         return np.where(self.constant, heights @ self.shares.T, np.maximum(heights, 0.0) @ self.shares.T)
 
 
 @dataclass(frozen=True)
 class SummedPoints(Points):
-    """The units are treatments. A row's `temperature` is its treatment's mean, which two treatments may share."""
+    """Points whose units are treatments.
+
+    A row's `temperature` is its treatment's mean, which two treatments may share.
+    """
 
     treatment: Array  # each row's place in `exposure`
     exposure: Exposure
@@ -139,7 +143,10 @@ class SummedPoints(Points):
         return Points(self.temperature[kept], self.rate[kept], self.se[kept], self.weighting)
 
     def on_line(self, curve: Curve) -> Array:
-        """Their mean temperatures would mislead the choice, so it goes by how long they spent past the bend."""
+        """Choose the treatments for a line, by how long they spent past the bend.
+
+        Their mean temperatures would mislead.
+        """
         low, high = self.straight
         return (self.tested >= low) & (self.exposure.share_outside(-np.inf, high) <= MOST_PAST_STRAIGHT)
 
@@ -148,7 +155,7 @@ class SummedPoints(Points):
 
 
 def one_row_each(groups: Sequence[Points], rate: Array, se: Array) -> Points:
-    """The units of several groups as the rows of one, with these rates and errors."""
+    """Join the units of several groups as the rows of one, with these rates and errors."""
     temperature = np.concatenate([points.tested for points in groups])
     if not any(isinstance(points, SummedPoints) for points in groups):
         return Points(temperature, rate, se, "se")
@@ -161,13 +168,14 @@ def constant_name(temperature: float) -> str:
 
 
 def exposure_of(points: Points) -> Exposure:
+    """Give the exposure of any points. Constant temperatures are treatments that stay at one."""
     if isinstance(points, SummedPoints):
         return points.exposure
     return Exposure(points.tested, np.eye(len(points.tested)), tuple(map(constant_name, points.tested)))
 
 
 def shared_units(groups: Sequence[Points]) -> Array:
-    """A number for each unit of each group, the same where groups share a temperature or a treatment."""
+    """Number the units of several groups, alike where groups share a temperature or a treatment."""
     if any(isinstance(points, SummedPoints) for points in groups):
         keys = np.array([name for points in groups for name in exposure_of(points).names])
     else:

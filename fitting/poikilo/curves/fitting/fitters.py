@@ -20,7 +20,7 @@ FAR_BETTER = 2
 
 
 def _best_of(fits: list[CurveFit]) -> CurveFit:
-    """The first of those that are as good as any."""
+    """Pick the first fit that is as good as any."""
     least = min(np.nan_to_num(fit.misfit, nan=np.inf) for fit in fits)
     return next((fit for fit in fits if fit.misfit <= least * AS_GOOD), fits[0])
 
@@ -35,7 +35,11 @@ def _has_limits_in_order(fit: CurveFit) -> bool:
 
 
 def _best_signs(curve: Curve, points: Points, constraints: Constraints) -> CurveFit:
-    """With a negative level, many formulas have a mirror image that fits as well, with its limits changed over."""
+    """Fit with each choice of signs, and pick the best.
+
+    With a negative level, many formulas have a mirror image that fits as well, with its limits changed over. That is
+    taken only if it fits far better.
+    """
     fits = [fit_curve(signed, points, constraints) for signed in sign_choices(curve, constraints)]
     upright = [fit for fit in fits if not _has_negative_level(fit)]
     if not upright:
@@ -54,14 +58,14 @@ def _fit_with_unknown_signs(curve: Curve, points: Points, constraints: Constrain
     if not best.space.free or not np.isfinite(best.misfit):
         return best
     # The log scale stops short of zero, where the optimum may lie.
-    found = best.squares.solve(best.z[None], tolerance=1e-12)
-    if found.value[0] * AS_GOOD < best.misfit:
-        return replace(best, values=best.space.to_values(found.z[0]), converged=bool(found.converged[0]))
+    solved = best.squares.solve(best.z[None], tolerance=1e-12)
+    if solved.value[0] * AS_GOOD < best.misfit:
+        return replace(best, values=best.space.to_values(solved.z[0]), converged=bool(solved.converged[0]))
     return best
 
 
 def fit_together(curve: Curve, trials: Sequence[Points], constraints: Constraints) -> list[CurveFit]:
-    """A fit for each trial. It is the one that the trial would get alone, but found sooner."""
+    """Fit one equation to several trials. Each gets the fit that it would get alone, but sooner."""
     check_optimum(curve, constraints.fixed)
     if curve.unsigned:
         return [_fit_with_unknown_signs(curve, points, constraints) for points in trials]
@@ -78,11 +82,12 @@ def fit_together(curve: Curve, trials: Sequence[Points], constraints: Constraint
 
 
 def fit_curve(curve: Curve, points: Points, constraints: Constraints | None = None) -> CurveFit:
+    """Fit one equation to one set of points."""
     return fit_together(curve, [points], constraints or Constraints())[0]
 
 
 def fit_at(curve: Curve, points: Points, constraints: Constraints, values: Array, converged: bool) -> CurveFit:
-    """A fit whose optimum was found before."""
+    """Rebuild a fit whose optimum was found before."""
     if curve.link:
         return PolynomialFit(curve, points, constraints, values, converged)
     if curve.fitted_by == "major axis":

@@ -17,7 +17,10 @@ from poikilo.models.curve import Curve
 
 
 def _axis(curve: Curve, fixed: Mapping[str, float], temperature: Array, rates: Array) -> Array:
-    """The line's parameters for each row of rates. They minimise Σ(D T − k − t D)²/|t|, with either held or neither."""
+    """Work out the line's parameters for each row of rates.
+
+    They minimise Σ(D T − k − t D)²/|t|, with either held or neither.
+    """
     days = 1 / np.maximum(rates, 1e-3 * rates.max())
     sums = days * temperature
     by_slope = curve.names[0] == "slope"
@@ -38,7 +41,7 @@ def _axis(curve: Curve, fixed: Mapping[str, float], temperature: Array, rates: A
 
 @dataclass(frozen=True)
 class _AxisSquares(Squares):
-    """The axis minimises squared relative errors of the rate, times k²/|t|."""
+    """What the axis minimises: squared relative errors of the rate, times k²/|t|."""
 
     best: Array
 
@@ -64,7 +67,7 @@ class MajorAxisFit(CurveFit):
 
 
 def fit_major_axis(curve: Curve, points: Points, constraints: Constraints) -> MajorAxisFit:
-    """The method has its own weights, and one mean time for each temperature."""
+    """Fit the line by the reduced major axis, which has its own weights and one mean time for each temperature."""
     if isinstance(points, SummedPoints):
         if not points.exposure.constant.all():
             raise InputError(

@@ -13,7 +13,7 @@ from poikilo.inference.methods import uncertainty
 from poikilo.inference.streams import Stream
 
 
-class _Share(NamedTuple):
+class _Portion(NamedTuple):
     """The draws that one model gives."""
 
     fit: CurveFit
@@ -23,7 +23,10 @@ class _Share(NamedTuple):
 
 @dataclass(frozen=True)
 class Mixture:
-    """Each model gives its weight's share of the draws. One model with weight 1 is a mixture too."""
+    """Fits as one `Ensemble`, in which each gives its weight's share of the draws.
+
+    One fit with weight 1 is a mixture too.
+    """
 
     fits: tuple[CurveFit, ...]
     weights: tuple[float, ...]
@@ -32,12 +35,12 @@ class Mixture:
 
     @property
     def has_draws(self) -> bool:
-        """There must be scatter left to measure."""
+        """Whether draws were asked for, and there is scatter left to measure."""
         return self.plan.method != "none" and all(fit.df > 0 and fit.space.free for fit in self.fits)
 
     @property
     def method(self) -> str:
-        """A profile gives limits but no draws, so the bootstrap stands in for it."""
+        """The source of the draws. A profile gives limits but no draws, so the bootstrap stands in for it."""
         return self.plan.method if self.plan.method in ("wald", "mcmc", "none") else "bootstrap"
 
     @property
@@ -45,23 +48,23 @@ class Mixture:
         return self.fits[0].points.span
 
     @cached_property
-    def _shares(self) -> list[_Share]:
+    def _portions(self) -> list[_Portion]:
         order = Stream.ORDER_OF_MODELS.generator(self.plan.seed, self.place).permutation(self.plan.draws)
         ends = np.round(np.cumsum(self.weights)[:-1] * len(order)).astype(int)
-        shares = []
+        portions = []
         for fit, rows in zip(self.fits, np.split(order, ends), strict=True):
             if len(rows):
                 plan = replace(self.plan, draws=len(rows), method="auto")
-                shares.append(_Share(fit, rows, uncertainty(fit, plan, self.method, self.place).draws))
-        return shares
+                portions.append(_Portion(fit, rows, uncertainty(fit, plan, self.method, self.place).draws))
+        return portions
 
     def central(self, temperature: Array) -> Array:
-        """The weighted mean curve."""
+        """Evaluate the weighted mean curve."""
         rates = [fit.curve.rate(temperature, fit.values[None]) for fit in self.fits]
         return np.tensordot(self.weights, rates, 1)
 
     def draws(self, temperature: Array) -> Array:
-        found = np.empty((self.plan.draws, temperature.shape[-1]))
-        for fit, rows, values in self._shares:
-            found[rows] = fit.curve.rate(temperature[rows] if temperature.ndim > 1 else temperature, values)
-        return found
+        heights = np.empty((self.plan.draws, temperature.shape[-1]))
+        for fit, rows, values in self._portions:
+            heights[rows] = fit.curve.rate(temperature[rows] if temperature.ndim > 1 else temperature, values)
+        return heights

@@ -23,7 +23,10 @@ _POWERS = {"none": 0, "wagner": 1, "relative": 2}
 
 @dataclass(frozen=True)
 class Points:
-    """One entry for each row of the table. `se` is NaN where none is known."""
+    """The points under a curve, with one entry for each row of the table.
+
+    `rate` holds the response, whatever that is. `se` is NaN where none is known.
+    """
 
     temperature: Array
     rate: Array
@@ -77,28 +80,33 @@ class Points:
 
     @property
     def met(self) -> Array:
-        """The temperatures that the insects met. The rest of this group of methods differs for changing ones too."""
+        """The temperatures that the insects experienced.
+
+        This and the next few members differ for changing temperatures.
+        """
         return self.tested
 
     def summed(self, heights: Array) -> Array:
-        """From a curve's heights at `met` to what it expects of each unit."""
+        """Turn a curve's heights at `experienced` into what it expects of each unit."""
         return heights
 
     @property
     def landmarks(self) -> Array:
-        """Where a fit's rates are listed."""
+        """The temperatures at which a fit's values are listed."""
         return self.tested
 
     @property
     def constant(self) -> "Points":
+        """The points at constant temperatures."""
         return self
 
     def on_line(self, curve: Curve) -> Array:
-        """The units that a curve which `selects` is fitted to."""
+        """Choose the units that a curve which `selects` is fitted to."""
         assert curve.selects
         return curve.selects(self.tested, self.mean)
 
     def listed(self, units: Array | slice = slice(None)) -> str:
+        """Name some units, for a message."""
         return f"{listing(self.tested[units])} °C"
 
     @cached_property
@@ -112,12 +120,12 @@ class Points:
 
     @cached_property
     def mean(self) -> Array:
-        """Least squares on these means and total weights has the same optimum as on the rows."""
+        """The weighted mean at each temperature. Least squares on these has the same optimum as on the rows."""
         return np.bincount(self.index, self.weight * self.rate) / self.total_weight
 
     @cached_property
     def deviations(self) -> Array:
-        """Of each row from its temperature's mean."""
+        """Each row's deviation from its temperature's mean."""
         return self.rate - self.mean[self.index]
 
     @cached_property
@@ -130,7 +138,7 @@ class Points:
         return len(self.rate) - len(self.tested)
 
     def sampling_scatters(self, weight: Array) -> list[Scatter]:
-        """What the replicates show, and what the SEs state, for rows of these weights."""
+        """List what the replicates show, and what the SEs state, for rows of these weights."""
         found = []
         if self.df_within > 0 and self.within > 0:
             found.append(Scatter.about(self.deviations, weight, self.df_within))
@@ -144,7 +152,7 @@ class Points:
         return max(self.sampling_scatters(self.weight), key=lambda scatter: scatter.variance, default=None)
 
     def scatter(self, fitted: Array, parameters: int) -> Scatter:
-        """The scatter of temperature means about a curve, with their sampling error as a floor.
+        """Measure the scatter of temperature means about a curve, with their sampling error as a floor.
 
         Replicates share an incubator, so they add no degrees of freedom.
         """
@@ -156,7 +164,7 @@ class Points:
         return widest([among_incubators, self.sampling.times(floor)])
 
     def new_row_variance(self, variance: float, temperature: Array, rate: Array) -> Array:
-        """Of one more row, reared at `temperature`, where the curve gives `rate`. `variance` is that of the scatter."""
+        """Give the variance of one more row, reared where the curve gives `rate`. `variance` is that of the scatter."""
         rows = len(self.rate) / len(self.tested)
         within = self.within / max(self.df_within, 1)
         unit = variance / rows + within * (1 - 1 / rows)

@@ -41,9 +41,9 @@ def _by_trust_region(squares: Squares, z: Array) -> tuple[Array, bool]:
     size = np.abs(squares.targets).max()  # the solver's gradient tolerance is absolute
 
     def point(values: Array) -> Array:
-        found = z.copy()
-        found[varying] = values
-        return found
+        moved = z.copy()
+        moved[varying] = values
+        return moved
 
     def residuals(values: Array) -> Array:
         scaled = (squares.predict(point(values)) - squares.targets[0]) / size
@@ -63,10 +63,13 @@ def _by_trust_region(squares: Squares, z: Array) -> tuple[Array, bool]:
     return point(result.x), bool(result.success)
 
 
-def polished(squares: Squares, found: Solutions) -> tuple[Array, bool]:
-    """The best point, and whether it is an optimum. In any doubt, scipy's solver tries to better it."""
-    best = int(found.value.argmin())
-    z, value, converged = found.z[best], found.value[best], bool(found.converged[best])
+def polished(squares: Squares, solutions: Solutions) -> tuple[Array, bool]:
+    """Return the best point of a search, and whether it is an optimum.
+
+    In any doubt, SciPy's solver tries to better it.
+    """
+    best = int(solutions.value.argmin())
+    z, value, converged = solutions.z[best], solutions.value[best], bool(solutions.converged[best])
     if not np.isfinite(value):
         return z, False
     if converged and is_plain_optimum(squares, z):

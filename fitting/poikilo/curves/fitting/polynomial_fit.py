@@ -17,12 +17,15 @@ from poikilo.models.curve import Curve
 
 
 def _unit_means(points: Points, heights: Array) -> Array:
-    """Of rows at each temperature that was met, with no cut at zero."""
+    """Average rows, one for each temperature experienced, over each unit. There is no cut at zero."""
     return points.exposure.shares @ heights if isinstance(points, SummedPoints) else heights
 
 
 def _is_linear(curve: Curve, points: Points) -> bool:
-    """In its coefficients. A sum is not, since it takes nothing from where the polynomial is negative."""
+    """Whether the fit is linear in its coefficients.
+
+    A sum is not, since it takes nothing from where the polynomial is negative.
+    """
     return curve.link == "identity" and not isinstance(points, SummedPoints)
 
 
@@ -89,6 +92,7 @@ class PolynomialFit(CurveFit):
 
 
 def fit_polynomial(curve: Curve, points: Points, constraints: Constraints) -> PolynomialFit:
+    """Fit a polynomial by weighted least squares, or on the log link from that as a start."""
     from statsmodels.regression.linear_model import WLS
 
     space = PolynomialSpace(curve, points, constraints)
@@ -108,5 +112,5 @@ def fit_polynomial(curve: Curve, points: Points, constraints: Constraints) -> Po
     if _is_linear(curve, points):
         return fit
     # That fit is only a start: the squares that count are those of the rates.
-    found = fit.squares.solve(z[None], tolerance=1e-12, max_steps=500)
-    return replace(fit, values=space.to_values(found.z[0]), converged=bool(found.converged[0]))
+    solved = fit.squares.solve(z[None], tolerance=1e-12, max_steps=500)
+    return replace(fit, values=space.to_values(solved.z[0]), converged=bool(solved.converged[0]))

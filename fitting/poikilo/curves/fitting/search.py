@@ -20,14 +20,14 @@ MOST_TEMPERATURES_STACKED = 50  # with more, one trial's starts are a large enou
 
 @cache
 def _even_points(dimensions: int) -> Array:
-    """Sobol's, in the unit cube and half a step in from its faces."""
+    """Lay out Sobol's points in the unit cube, half a step in from its faces."""
     from scipy.stats import qmc
 
     return qmc.Sobol(dimensions, scramble=False).random(CANDIDATES) + 0.5 / CANDIDATES
 
 
 def _starts(squares: Squares) -> Array:
-    """The best candidate in each slice of each parameter's likely range, so that no basin is left out."""
+    """Pick the best candidate in each slice of each parameter's likely range, so that no basin is left out."""
     low, high = squares.space.typical()
     margin = (high - low) / 5
     low, high = np.maximum(low - margin, squares.space.lower), np.minimum(high + margin, squares.space.upper)
@@ -45,7 +45,7 @@ def _starts(squares: Squares) -> Array:
 
 
 def _other_cells(squares: Squares, z: Array) -> Array:
-    """`z` with each threshold moved in turn between each pair of tested temperatures: each is a basin."""
+    """Move each threshold of `z` in turn between each pair of tested temperatures, since each is a basin."""
     tested = squares.temperature
     places = np.concatenate([tested[:1] - 1, (tested[1:] + tested[:-1]) / 2, tested[-1:] + 1])
     moved = [z[None]]
@@ -56,8 +56,8 @@ def _other_cells(squares: Squares, z: Array) -> Array:
     return np.vstack(moved)
 
 
-def _best(found: Solutions, count: int) -> Array:
-    return found.z[np.argsort(found.value, kind="stable")[:count]]
+def _best(solutions: Solutions, count: int) -> Array:
+    return solutions.z[np.argsort(solutions.value, kind="stable")[:count]]
 
 
 def _solve(trials: Sequence[Squares], starts: list[Array], tolerance: float, max_steps: int) -> list[Solutions]:
@@ -73,9 +73,9 @@ def _solve_within_cells(trials: Sequence[Squares], starts: list[Array]) -> list[
 
 
 def _search(trials: Sequence[Squares]) -> list[Solutions]:
-    """Each stage is one batch, of the points of all the trials."""
+    """Search in stages, each of which is one batch of the points of all the trials."""
     rough = _solve(trials, [_starts(squares) for squares in trials], tolerance=1e-6, max_steps=60)
-    leaders = [_best(found, LEADERS) for found in rough]
+    leaders = [_best(solutions, LEADERS) for solutions in rough]
     moved = [_other_cells(squares, own[0]) for squares, own in zip(trials, leaders, strict=True)]
     if len(moved[0]) > 1:
         for i, boxed in enumerate(_solve_within_cells(trials, moved)):
@@ -84,7 +84,10 @@ def _search(trials: Sequence[Squares]) -> list[Solutions]:
 
 
 def _stackable(trials: Sequence[Squares]) -> list[list[int]]:
-    """Sets of trials whose sums come out the same together as alone, to the last digit. Padding would change them."""
+    """Sort trials into sets whose sums come out the same together as alone, to the last digit.
+
+    Padding would change them.
+    """
     alone = []
     by_size = defaultdict(list)
     for i, squares in enumerate(trials):
@@ -98,10 +101,13 @@ def _stackable(trials: Sequence[Squares]) -> list[list[int]]:
 
 
 def global_optima(trials: Sequence[Squares]) -> list[tuple[Array, bool]]:
-    """For each trial of one curve in one space: the best point found, and whether the search converged there."""
+    """Find each trial's best point, and whether the search converged there.
+
+    The trials share one curve and one space.
+    """
     if not any(squares.space.free for squares in trials):
         return [(np.empty(0), True) for _ in trials]
-    found: dict[int, Solutions] = {}
+    solutions: dict[int, Solutions] = {}
     for members in _stackable(trials):
-        found.update(zip(members, _search([trials[i] for i in members]), strict=True))
-    return [polished(squares, found[i]) for i, squares in enumerate(trials)]
+        solutions.update(zip(members, _search([trials[i] for i in members]), strict=True))
+    return [polished(squares, solutions[i]) for i, squares in enumerate(trials)]

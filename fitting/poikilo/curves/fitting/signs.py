@@ -26,13 +26,14 @@ def _negated(parameter: Parameter) -> Parameter:
 
 
 def of_any_sign(parameter: Parameter, value: float = 0.0, scale: float = 1.0) -> Parameter:
+    """Put a parameter on a plain scale about this value, so that it can cross zero."""
     most = parameter.bounds[1]
     typical = (value - PRIOR_SCALES * scale, value + PRIOR_SCALES * scale)
     return replace(parameter, kind="plain", typical=typical, bounds=(-most, most), scale=scale)
 
 
 def sign_choices(curve: Curve, constraints: Constraints) -> list[Curve]:
-    """The curve with each choice of signs that the constraints allow, those with the fewest minus signs first."""
+    """List the curve with each choice of signs that the constraints allow, those with the fewest minus signs first."""
     negative = []
     either = []
     for name in curve.unsigned:
@@ -57,7 +58,10 @@ def sign_choices(curve: Curve, constraints: Constraints) -> list[Curve]:
 
 
 def _change_that_matters(curve: Curve, values: Array, i: int, temperature: Array) -> float:
-    """To the nearest power of ten. The value itself is no guide, since it may be all but zero."""
+    """Find the power of ten by which a parameter must change to matter.
+
+    Its value is no guide, since that may be all but zero.
+    """
     size = abs(values[i]) or 1.0
     changes = size * 10.0 ** np.arange(-2, 9)
     moved = np.tile(values, (len(changes), 1))
@@ -69,13 +73,13 @@ def _change_that_matters(curve: Curve, values: Array, i: int, temperature: Array
 
 
 def parameters_near(curve: Curve, values: Array, constraints: Constraints, temperature: Array) -> tuple[Parameter, ...]:
-    """The curve's parameters as they are to be treated near these fitted values."""
-    found = []
+    """Give the curve's parameters as they are to be treated near these fitted values."""
+    parameters = []
     for i, parameter in enumerate(curve.parameters):
         if parameter.name not in curve.unsigned:
-            found.append(parameter)
+            parameters.append(parameter)
         elif parameter.kind == "level" and parameter.name not in constraints.fixed:  # at zero there would be no curve
-            found.append(_negated(parameter) if values[i] < 0 else parameter)
+            parameters.append(_negated(parameter) if values[i] < 0 else parameter)
         else:
-            found.append(of_any_sign(parameter, values[i], _change_that_matters(curve, values, i, temperature)))
-    return tuple(found)
+            parameters.append(of_any_sign(parameter, values[i], _change_that_matters(curve, values, i, temperature)))
+    return tuple(parameters)

@@ -57,17 +57,17 @@ class Squares:
         return z, ((targets - fitted) ** 2).sum(axis=1)
 
     def derivatives(self, z: Array, rows: Array, upper: Array) -> tuple[Array, Array]:
-        """The Hessian is Gauss and Newton's."""
+        """Give the gradient, and Gauss and Newton's Hessian."""
         fitted, jacobians = forward_jacobians(lambda at: self._predict_rows(at, rows), z, upper, self.space.step / 100)
         gradient = np.einsum("bpn,bn->bp", jacobians, fitted - self._targets(rows))
         return gradient, jacobians @ jacobians.transpose(0, 2, 1)
 
     def total(self, z: Array) -> Array:
-        """The sum of squares from the first row of targets."""
+        """Sum the squares from the first row of targets."""
         return ((self.predict(z) - self.targets[0]) ** 2).sum(axis=-1)
 
     def smooth_cell(self, z: Array, margin: float = 0.0) -> tuple[Array, Array]:
-        """Bounds that keep each threshold between two tested temperatures, where the fit is smooth.
+        """Give bounds that keep each threshold between two tested temperatures, where the fit is smooth.
 
         A threshold up to `margin` above a tested temperature is put in the cell below it.
         """
@@ -84,20 +84,21 @@ class Squares:
         return lower, upper
 
     def solve(self, start: Array, tolerance: float, max_steps: int = 300) -> Solutions:
+        """Minimise from each start."""
         if not any(parameter.kind == "threshold" for parameter in self.space.free):
             return minimise(self, start, self.space.lower, self.space.upper, tolerance, max_steps)
         # An optimum often sits on a corner, with a threshold exactly at a tested temperature. A free
         # search stalls beside it; a search of the cell has it as a bound, and settles there.
-        found = minimise(self, start, self.space.lower, self.space.upper, tolerance, max_steps // 5)
+        solved = minimise(self, start, self.space.lower, self.space.upper, tolerance, max_steps // 5)
         for margin in (0.01, 0.0):
-            lower, upper = self.smooth_cell(found.z, margin)
-            found = found.or_better(minimise(self, found.z, lower, upper, tolerance, max_steps))
-        return found
+            lower, upper = self.smooth_cell(solved.z, margin)
+            solved = solved.or_better(minimise(self, solved.z, lower, upper, tolerance, max_steps))
+        return solved
 
 
 @dataclass(frozen=True)
 class _Stack(Squares):
-    """`temperature` and `root_weight` have a row for each row of the batch, as `targets` has."""
+    """Several trials as one batch. `temperature` and `root_weight` have a row for each row of it, as `targets` has."""
 
     trials: Sequence[Squares]
     sizes: Sequence[int]  # how many rows each trial has
@@ -114,7 +115,10 @@ class _Stack(Squares):
 
 
 def stacked(trials: Sequence[Squares], sizes: Sequence[int]) -> Squares:
-    """For a batch with this many rows of each trial. They share a curve, a space and a number of temperatures."""
+    """Stack trials for a batch with this many rows of each.
+
+    They share a curve, a space and a number of temperatures.
+    """
     first = trials[0]
     if len(trials) == 1:
         return first

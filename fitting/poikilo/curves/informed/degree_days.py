@@ -19,7 +19,10 @@ class Lines(NamedTuple):
 
 
 def base_and_sum(temperature: Array, rates: Array) -> Array:
-    """For each row of rates. A line that does not rise has no base, and an infinite sum."""
+    """Regress each row of rates on temperature, for its base and its degree-days.
+
+    A line that does not rise has no base, and an infinite sum.
+    """
     centred = temperature - temperature.mean()
     slope = np.maximum(rates @ centred / (centred @ centred), 0.0)
     with np.errstate(divide="ignore"):
@@ -27,7 +30,7 @@ def base_and_sum(temperature: Array, rates: Array) -> Array:
 
 
 def straight_stretch(posterior: InformedPosterior) -> Array:
-    """The whole degrees, among those that the insects met, over which the central curve is nearly a line."""
+    """Find the whole degrees, among those experienced, over which the central curve is nearly a line."""
     low, high = posterior.span
     rising = np.arange(np.ceil(low), min(high, posterior.optimum) + 1e-9)
     if len(rising) < 2:
@@ -36,7 +39,7 @@ def straight_stretch(posterior: InformedPosterior) -> Array:
 
 
 def _lines_along_curve(posterior: InformedPosterior) -> Lines | None:
-    """A changing treatment has a rate at no one temperature, so the line goes through the curve itself."""
+    """Draw the lines through the curve itself, since a changing treatment has a rate at no one temperature."""
     temperature = straight_stretch(posterior)
     if len(temperature) < 2:
         return None
@@ -45,7 +48,7 @@ def _lines_along_curve(posterior: InformedPosterior) -> Lines | None:
 
 
 def degree_day_lines(posterior: InformedPosterior) -> Lines | None:
-    """None unless two rates lie on the rise.
+    """Fit the degree-day line and its draws, if two rates lie on the rise.
 
     The informed curve chooses the straight stretch, since noise would mislead the choice. It also gives the scatter
     among incubators, which the residuals of three or four points cannot.

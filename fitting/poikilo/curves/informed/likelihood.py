@@ -33,7 +33,7 @@ LEVELLED = 0.5  # of the slope of the collapse
 
 @dataclass(frozen=True)
 class LogRates:
-    """One entry for each temperature, or each treatment, in which some rate is above zero."""
+    """The logs of the mean rates, for each temperature or treatment in which some rate is above zero."""
 
     temperature: Array
     value: Array
@@ -64,25 +64,28 @@ class LogRates:
         return float(coldest.min()), float(warmest.max())
 
     def log_heights(self, z: Array) -> Array:
-        """What each curve (column) of level 0 expects of each entry (row)."""
+        """Work out what each curve (column) of level 0 expects of each entry (row)."""
         if self.exposure is None:
             return log_height(z, self.temperature[:, None])
         with np.errstate(divide="ignore"):
             return np.log(self.exposure.shares @ np.exp(log_height(z, self.exposure.temperature[:, None])))
 
     def incubator_variance(self, z: Array) -> Array:
-        """A treatment is as steep as its summed rate is, when all its temperatures are off together."""
+        """Give each entry's variance among incubators.
+
+        A treatment is as steep as its summed rate is, when all its temperatures are off together.
+        """
         if self.exposure is None:
             return incubator_variance(z, self.temperature[:, None])
-        met, shares = self.exposure.temperature[:, None], self.exposure.shares
-        height = np.exp(log_height(z, met))
+        experienced, shares = self.exposure.temperature[:, None], self.exposure.shares
+        height = np.exp(log_height(z, experienced))
         with np.errstate(invalid="ignore"):
-            steepness = shares @ np.where(height > 0, height * _steepness(z, met), 0.0) / (shares @ height)
+            steepness = shares @ np.where(height > 0, height * _steepness(z, experienced), 0.0) / (shares @ height)
         return flat_variance(z) * _inflated(steepness)
 
 
 def tail(rates: LogRates) -> Array:
-    """The temperatures at which rates linger after they have collapsed in the heat.
+    """Find the temperatures at which rates linger after they have collapsed in the heat.
 
     The curve falls to zero and has no tail. On the log scale it would widen to reach one, and lose its optimum.
     """
@@ -100,21 +103,21 @@ def tail(rates: LogRates) -> Array:
 
 
 def _distances(z: Array, temperature: Array) -> tuple[Array, Array, Array, Array]:
-    """To the cold and the hot limit, each over its span; and the powers that go with them."""
+    """Give the distances to the cold and the hot limit, each over its span, and the powers that go with them."""
     cold, hot, rise = np.exp(z[:, COLD]), np.exp(z[:, HOT]), np.exp(z[:, RISE])
     offset = temperature - z[:, OPTIMUM]
     return np.maximum(1 + offset / cold, 0), np.maximum(1 - offset / hot, 0), rise, rise * hot / cold
 
 
 def log_height(z: Array, temperature: Array) -> Array:
-    """At temperatures (n, 1), or at each curve's own (n, curves)."""
+    """Evaluate ln(rate/r_max) at temperatures (n, 1), or at each curve's own (n, curves)."""
     to_cold, to_hot, rise, fall = _distances(z, temperature)
     with np.errstate(divide="ignore"):
         return rise * np.log(to_cold) + fall * np.log(to_hot)
 
 
 def log_height_gradient(z: Array, temperature: Array) -> tuple[Array, Array, Array]:
-    """By the optimum, and by the logs of the cold and the hot span. It holds only between the limits."""
+    """Differentiate by the optimum, and by the logs of the cold and the hot span. It holds only between the limits."""
     to_cold, to_hot, rise, fall = _distances(z, temperature)
     of_fall = fall * np.log(to_hot)
     by_optimum = rise * np.exp(-z[:, COLD]) * (1 / to_hot - 1 / to_cold)
@@ -122,7 +125,7 @@ def log_height_gradient(z: Array, temperature: Array) -> tuple[Array, Array, Arr
 
 
 def _steepness(z: Array, temperature: Array) -> Array:
-    """The slope of ln(rate)."""
+    """Give the slope of ln(rate)."""
     to_cold, to_hot, rise, _ = _distances(z, temperature)
     with np.errstate(divide="ignore"):
         return rise * np.exp(-z[:, COLD]) * (1 / to_cold - 1 / to_hot)
@@ -137,7 +140,7 @@ def flat_variance(z: Array) -> Array:
 
 
 def inflation(z: Array, temperature: Array) -> Array:
-    """An incubator's variance here, over its variance where the curve is flat."""
+    """Give an incubator's variance here, over its variance where the curve is flat."""
     return _inflated(_steepness(z, temperature))
 
 
@@ -155,6 +158,7 @@ class Levels(NamedTuple):
 
 
 def levels(z: Array, rates: LogRates) -> Levels:
+    """Integrate each curve's level out of its likelihood, allowing for one wild point."""
     with np.errstate(all="ignore"):
         residual = rates.value[:, None] - rates.log_heights(z)
         weight = 1 / (rates.incubator_variance(z) + rates.variance[:, None])

@@ -41,7 +41,7 @@ FEWEST_MEMBERS = 0.02  # of the particles: fewer say nothing of a kind's covaria
 
 
 class Curves(NamedTuple):
-    """Each has a point `z` and a level, which is ln(r_max)."""
+    """A batch of informed curves. Each has a point `z` and a level, which is ln(r_max)."""
 
     z: Array
     level: Array
@@ -50,7 +50,7 @@ class Curves(NamedTuple):
         return Curves(self.z[rows], self.level[rows])
 
     def rate(self, temperature: Array) -> Array:
-        """A row for each curve, at temperatures (n) or at each curve's own (curves, n)."""
+        """Evaluate each curve (row) at temperatures (n), or at its own (curves, n)."""
         return np.exp(self.level + log_height(self.z, np.atleast_2d(temperature).T)).T
 
     @property
@@ -69,7 +69,7 @@ class Curves(NamedTuple):
 
 
 def _features(curves: Curves, temperature: Array) -> Array:
-    """What the central curve is matched on: its rates, its peak and its coordinates."""
+    """List what the central curve is matched on: its rates, its peak and its coordinates."""
     return np.column_stack([curves.rate(temperature), np.exp(curves.level), curves.z])
 
 
@@ -96,7 +96,7 @@ class _Match:
 
 @dataclass(frozen=True)
 class InformedPosterior:
-    """An `Ensemble`."""
+    """The posterior of the informed curve, as an `Ensemble`."""
 
     rates: LogRates
     prior: Prior
@@ -117,7 +117,10 @@ class InformedPosterior:
         return self.rates.span
 
     def densities(self, z: Array) -> tuple[Array, Array]:
-        """Each kind of curve has an equal share of the starts, so that a rare kind is found too."""
+        """Give the log density of the starts, and the log weight that leads from it to the posterior.
+
+        Each kind of curve has an equal share of the starts, so that a rare kind is found too.
+        """
         log_densities = self.prior.log_densities(z)
         top = log_densities.max(axis=0)
         densities = np.exp(log_densities - top)
@@ -139,7 +142,7 @@ class InformedPosterior:
         )
 
     def run_errors(self, count: int) -> Array:
-        """Draws of how far the mean of these few runs lies from that of all runs, in ln(rate)."""
+        """Draw how far the mean of these few runs lies from that of all runs, in ln(rate)."""
         if not self.runs:
             return np.zeros(count)
         return self.runs.of_level.errors(Stream.RUNS.generator(self.plan.seed), count)
@@ -149,10 +152,10 @@ class InformedPosterior:
         generator = Stream.INFORMED_CURVES.generator(self.plan.seed)
         count = max(self.plan.draws, self.fewest_particles)
         z = sequential_monte_carlo(self.densities, self._starts(generator), count, generator)
-        found = levels(z, self.rates)
-        case = (np.cumsum(found.chance, axis=0)[:-1] < generator.random(count)).sum(axis=0), np.arange(count)
-        level = found.mean[case] + np.sqrt(found.variance[case]) * generator.standard_normal(count)
-        return Curves(z, level + self.run_errors(count)), found.chance[1:].mean(axis=1)
+        cases = levels(z, self.rates)
+        case = (np.cumsum(cases.chance, axis=0)[:-1] < generator.random(count)).sum(axis=0), np.arange(count)
+        level = cases.mean[case] + np.sqrt(cases.variance[case]) * generator.standard_normal(count)
+        return Curves(z, level + self.run_errors(count)), cases.chance[1:].mean(axis=1)
 
     @property
     def particles(self) -> Curves:
@@ -211,12 +214,12 @@ class InformedPosterior:
         return np.column_stack([optimum, self.draws(optimum[:, None])[:, 0] if self._ripples else rate])
 
     def incubator_errors(self, temperature: Array, sampling_variance: Array | float, stream: Stream) -> Array:
-        """For each draw, the errors of ln(rate) in incubators at these temperatures."""
+        """Draw the errors of ln(rate) in incubators at these temperatures, shape (draws, n)."""
         variance = incubator_variance(self.drawn.z, temperature[:, None]).T + sampling_variance
         return np.sqrt(variance) * stream.generator(self.plan.seed).standard_normal(variance.shape)
 
     def new_rows(self, temperature: Array) -> Array:
-        """Draws of one more sound row at each temperature. All share their random numbers, so bands are smooth."""
+        """Draw one more sound row at each temperature. All share their random numbers, so bands are smooth."""
         generator = Stream.NEW_ROWS.generator(self.plan.seed)
         count = self.plan.draws
         # Evenly spaced shares, since the tails of a few thousand random ones are rough.
@@ -229,7 +232,7 @@ class InformedPosterior:
 
     @property
     def scatter(self) -> float:
-        """Among incubators, as a share of the rate, where the curve is flat."""
+        """The scatter among incubators, as a share of the rate, where the curve is flat."""
         return float(np.exp(np.median(self.particles.z[:, SCATTER])))
 
     @property
@@ -254,7 +257,7 @@ class InformedPosterior:
         return bool(self._memberships[-1].mean() > 0.5)
 
     def prior_shares(self, draws: Array) -> Array:
-        """For each column of draws, the share of what is known of it that comes from the prior.
+        """Give, for each column of draws, the share of what is known of it that comes from the prior.
 
         In a normal model, this is the part of a quantity's posterior variance that the prior's information accounts
         for, and for one parameter it is the weight of the prior mean. Ranks stand in for values, to tame long tails.

@@ -36,7 +36,7 @@ class Normal:
         return np.linalg.inv(self._root).T
 
     def scores(self, z: Array) -> Array:
-        """Coordinates in which it is the unit normal."""
+        """Transform points to coordinates in which this is the unit normal."""
         return (z - self.mean) @ self._whitening
 
     def log_density(self, z: Array) -> Array:
@@ -61,11 +61,11 @@ class Prior:
     species: int = 0
 
     def log_densities(self, z: Array) -> Array:
-        """A row for each kind."""
+        """Evaluate each kind's log density, shape (kinds, points)."""
         return np.array([kind.log_density(z) for kind in self.kinds])
 
     def for_trial(self, warmest: float) -> "Prior":
-        """Only the vague kind, if there was development at a temperature far beyond any in the published trials.
+        """Keep only the vague kind, if there was development at a temperature far beyond any in the published trials.
 
         The likelihood cannot tell this, since those trials say little of where their curves end.
         """
@@ -76,7 +76,7 @@ class Prior:
 
 @cache
 def literature_prior() -> Prior:
-    """As `python scripts/study.py curve-prior` derived it."""
+    """Load the prior that `python scripts/study.py curve-prior` derived."""
     figures = tomllib.loads(files("poikilo.curves.informed").joinpath("literature.toml").read_text("utf-8"))
     return Prior(
         kinds=tuple(Normal.of(kind["mean"], kind["covariance"]) for kind in figures["kinds"]),

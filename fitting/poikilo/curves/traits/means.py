@@ -13,7 +13,7 @@ MOST_DECIMALS = 6
 
 
 def rounding_variance(values: Array) -> float:
-    """Of one number, as printed: 0.31 may be anything from 0.305 to 0.315."""
+    """Give the variance of one number as printed: 0.31 may be anything from 0.305 to 0.315."""
     for decimals in range(MOST_DECIMALS):
         if np.allclose(values, values.round(decimals), rtol=1e-12, atol=0):
             return 10.0 ** (-2 * decimals) / 12
@@ -22,7 +22,7 @@ def rounding_variance(values: Array) -> float:
 
 @dataclass(frozen=True)
 class Means:
-    """One entry for each replicate, or for each temperature that has none."""
+    """A trait's means, one for each replicate, or for each temperature that has none."""
 
     temperature: Array
     value: Array
@@ -61,7 +61,7 @@ class Means:
 
     @cached_property
     def _among_replicates(self) -> tuple[Array, Array]:
-        """The same, as the scatter of the replicates' means implies."""
+        """The variance of one insect and its df, as the scatter of the replicates' means implies."""
         df = np.bincount(self._index) - 1.0
         return self._sum(self.size * (self.value - self.mean[self._index]) ** 2) / np.maximum(df, 1), df
 
@@ -74,7 +74,7 @@ class Means:
             return self.mean * (1 - self.mean)
         if self.kind != "counts":
             return self.mean**2
-        variance, df = max(self._among_insects, self._among_replicates, key=lambda found: found[1].sum())
+        variance, df = max(self._among_insects, self._among_replicates, key=lambda pair: pair[1].sum())
         some = (self.mean > 0) & (df > 0)
         if not some.any():
             return self.mean
@@ -82,7 +82,10 @@ class Means:
         return self.mean + max(excess, 0.0) * self.mean**2
 
     def _steadied(self, variance: Array, df: Array) -> Array:
-        """A few insects can agree by luck, and their mean must not then pin the curve."""
+        """Draw each variance towards the law of all.
+
+        A few insects can agree by luck, and their mean must not then pin the curve.
+        """
         usable = (df > 0) & (self._law > 0)
         if not usable.any():
             return np.zeros(len(df))
@@ -100,7 +103,7 @@ class Means:
         return np.sqrt(np.maximum(variance, self.rounding) / self.total)
 
     def _none_seen(self, i: int, level: float) -> Estimate[float]:
-        """The share that could still lay, times the mean at the nearest temperature at which some did."""
+        """Limit a mean of zero: the share that could still lay, times the nearest temperature's mean that is not.."""
         others = np.flatnonzero(self.mean > 0)
         if self.total[i] < 2 or not len(others):
             return Estimate(0.0)
@@ -109,20 +112,20 @@ class Means:
         return Estimate(0.0, NAN, 0.0, share * max(self.mean[nearest], 1.0), method="zeros")
 
     def _sources(self, i: int) -> dict[Scatter, float]:
-        """Each error that this mean may have, for its limits; and the SE that its own data give in that way."""
-        found = {}
+        """List each error that this mean may have, for its limits, with the SE that its own data give in that way."""
+        sources = {}
         variance, df = self._among_insects
         if df[i]:
-            found[Scatter(variance[i] / self.total[i], df[i])] = np.sqrt(variance[i] / self.total[i])
+            sources[Scatter(variance[i] / self.total[i], df[i])] = np.sqrt(variance[i] / self.total[i])
         variance, df = self._among_replicates
         if df[i]:
             # Two replicates alone would give limits of 13 SEs, so the other temperatures' help.
             steadied = Scatter(self._steadied(variance, df)[i] / self.total[i], min(df[i] + POOLED_DF, df.sum()))
-            found[steadied] = np.sqrt(variance[i] / self.total[i])
-        return found
+            sources[steadied] = np.sqrt(variance[i] / self.total[i])
+        return sources
 
     def observed(self, i: int, level: float) -> Estimate[float]:
-        """One temperature's mean. Unless it can be negative, its limits are set on the log scale."""
+        """Estimate one temperature's mean. Unless it can be negative, its limits are set on the log scale."""
         mean = float(self.mean[i])
         if mean == 0 and self.kind == "counts":
             return self._none_seen(i, level)
@@ -131,7 +134,7 @@ class Means:
             return Estimate(mean)
         error = widest(sources)
         if self.kind == "signed":
-            found = Estimate.by_t(mean, error.sd, error.df, level)
+            estimate = Estimate.by_t(mean, error.sd, error.df, level)
         else:
-            found = Estimate.by_t(np.log(mean), error.sd / mean, error.df, level, method="log-t").exponentiated()
-        return replace(found, value=mean, se=sources[error])
+            estimate = Estimate.by_t(np.log(mean), error.sd / mean, error.df, level, method="log-t").exponentiated()
+        return replace(estimate, value=mean, se=sources[error])

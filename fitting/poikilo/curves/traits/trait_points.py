@@ -33,7 +33,7 @@ _MARGINS = np.geomspace(0.5, 200, 200)  # in SDs: where the 95% limit is looked 
 
 
 def _as_student(variances: Array, chances: Array) -> Scatter:
-    """The Student's t that is nearest to this mixture of normals, and has the same 95% limits."""
+    """Find the Student's t that is nearest to this mixture of normals, and has the same 95% limits."""
     logs = np.log(variances)
     centre = chances @ logs
     df = 1 + 2 / max(chances @ (logs - centre) ** 2, 1e-6)
@@ -45,7 +45,7 @@ def _as_student(variances: Array, chances: Array) -> Scatter:
 
 @dataclass(frozen=True)
 class TraitPoints(Points):
-    """One entry for each temperature: `rate` is the trait's mean, and `se` its sampling error."""
+    """A trait's points, one for each temperature. `rate` is the trait's mean, and `se` its sampling error."""
 
     kind: str = "positive"  # as for a Response
 
@@ -66,17 +66,17 @@ class TraitPoints(Points):
 
     @cached_property
     def sampling(self) -> None:
-        """Incubators are expected to differ by more than the sampling error, so that is no lack of fit."""
+        """None, since incubators are expected to differ by more than the sampling error, and that is no lack of fit."""
         return None
 
     @cached_property
     def variances(self) -> Array:
-        """Of each mean, with a row for each scatter on the prior's grid."""
+        """The variance of each mean, with a row for each scatter on the prior's grid."""
         return self.se**2 + (np.exp(SCATTER_LOG_SD * _PRIOR_SCORES)[:, None] * self.usual_scatter) ** 2
 
     @cached_property
     def unit_variances(self) -> Array:
-        """The same, of a mean of weight 1."""
+        """The variance of a mean of weight 1, for each scatter on that grid."""
         return (self.variances * self.weight).mean(axis=1)
 
     def chi2(self, fitted: Array) -> Array:
@@ -88,13 +88,13 @@ class TraitPoints(Points):
         return _as_student(self.unit_variances, softmax(_LOG_PRIOR - deviances / 2))
 
     def new_row_variance(self, variance: float, temperature: Array, rate: Array) -> Array:
-        """Of the mean in one more incubator."""
+        """Give the variance of the mean in one more incubator."""
         return variance * np.interp(temperature, self.tested, 1 / self.weight) * np.ones_like(rate)
 
 
 @dataclass(frozen=True)
 class TraitEvidence:
-    """As `Evidence`, with this prior on the scatter, and with a parameter priced by how much the trait varies."""
+    """The `Evidence` for a trait's curve, with this prior, and a parameter priced by how much the trait varies.."""
 
     points: TraitPoints
     fitted: Array
@@ -126,6 +126,7 @@ class TraitEvidence:
 
 
 def evidence_of(fit: CurveFit) -> Evidence | TraitEvidence:
+    """Give the evidence by which a fit is ranked, as suits its points."""
     if isinstance(fit.points, TraitPoints):
         return TraitEvidence(fit.points, fit.fitted, len(fit.z))
     return fit.evidence

@@ -68,13 +68,13 @@ def survival_observations(frame: pd.DataFrame, options: FitOptions) -> Observati
 def _record_observed(means: Means, counted: bool, response: Response, options: FitOptions, findings: Findings) -> None:
     errors = []
     for i, at in enumerate(means.tested):
-        found = replace(means.observed(i, options.plan.level), unit=response.unit)
+        estimate = replace(means.observed(i, options.plan.level), unit=response.unit)
         if options.plan.method == "none":
-            found = replace(found, lower=NAN, upper=NAN, method="")
+            estimate = replace(estimate, lower=NAN, upper=NAN, method="")
         if counted:
             findings.add("observed", "n", means.total[i], at)
-        findings.add("observed", "value", found, at)
-        errors.append(found.se)
+        findings.add("observed", "value", estimate, at)
+        errors.append(estimate.se)
     findings.rows("points", temperature=means.tested, value=means.mean, se=np.array(errors))
 
 
@@ -95,7 +95,7 @@ def _say_if_over_whole(means: Means, response: Response, findings: Findings) -> 
     """Caution if a percentage's curve passes 100, since the shapes know nothing of a ceiling."""
     fitted = [row.estimate for row in findings.summary or findings.estimates if row.quantity in ("value", "r_max")]
     is_share = response.unit.startswith("%") and means.mean.max() <= WHOLE_PERCENT
-    if is_share and any(max(found.value, found.upper) > WHOLE_PERCENT for found in fitted):
+    if is_share and any(max(estimate.value, estimate.upper) > WHOLE_PERCENT for estimate in fitted):
         text = (
             f"The curve or its interval passes 100%, which {response.words} cannot, so quote the observed means there."
         )
@@ -106,6 +106,7 @@ def _say_if_over_whole(means: Means, response: Response, findings: Findings) -> 
 
 
 def analyse_values(frame: pd.DataFrame, options: FitOptions, response: Response, measures: list[str]) -> Findings:
+    """Analyse one group of a table of a trait: its observed means, and its curves."""
     findings = Findings(fits=GroupFits(response=response))
     means = means_of(frame, response)
     counted = frame["n"].notna().all() if "n" in frame else "se" not in frame and (means.total > 1).any()

@@ -26,14 +26,14 @@ def _fill(axes: "Axes", curve: pd.DataFrame, prefix: str, i: int, top: float, al
 
 
 def draw_band(axes: "Axes", curve: pd.DataFrame, i: int, top: float, label: str = "", prediction: str = "") -> None:
-    """The confidence band, and the prediction band if that has a label. An open-ended one runs off the plot."""
+    """Draw the confidence band, and the prediction band if that has a label. An open-ended one runs off the plot."""
     if prediction:
         _fill(axes, curve, "prediction_", i, top, alpha=0.12, label=prediction)
     _fill(axes, curve, "", i, top, alpha=0.25, label=label)
 
 
 def draw_line(axes: "Axes", curve: pd.DataFrame, i: int, top: float, label: str = "") -> None:
-    """Solid within the tested range, dotted beyond it."""
+    """Draw a curve, solid within the tested range and dotted beyond it."""
     height = curve["estimate"].clip(upper=OFF_PLOT * top)
     extrapolated = curve["flags"].str.contains("extrapolated")
     axes.plot(curve["temperature"], height.mask(extrapolated), **line(i), label=label)
@@ -41,7 +41,7 @@ def draw_line(axes: "Axes", curve: pd.DataFrame, i: int, top: float, label: str 
 
 
 def _mark_no_development(axes: "Axes", temperatures: np.ndarray, quantity: str) -> None:
-    """On the top edge of a plot of times, and the bottom edge of one of rates."""
+    """Mark temperatures on the top edge of a plot of times, or the bottom edge of one of rates."""
     edge = 1.0 if quantity == "time" else 0.0
     axes.plot(
         temperatures,
@@ -58,7 +58,7 @@ def _mark_no_development(axes: "Axes", temperatures: np.ndarray, quantity: str) 
 
 
 def draw_points(axes: "Axes", points: pd.DataFrame, quantity: str, size: float = 4) -> float:
-    """Returns the height that the plot needs for them."""
+    """Draw rates or their times, and return the height that the plot needs for them."""
     if quantity == "time":
         known = points[points["rate"] > 0]
         height = 1 / known["rate"]
@@ -90,7 +90,7 @@ def draw_points(axes: "Axes", points: pd.DataFrame, quantity: str, size: float =
 
 
 def _draw_changing(axes: "Axes", treatments: pd.DataFrame, quantity: str, size: float = 4) -> float:
-    """Hollow points at their mean temperatures, with their ranges. Returns the height that the plot needs for them."""
+    """Draw hollow points at their mean temperatures, with their ranges. Return the height that the plot needs."""
     height = 1 / treatments["rate"] if quantity == "time" else treatments["rate"]
     mean = treatments["mean_temperature"]
     ranges = np.maximum([mean - treatments["coldest"], treatments["warmest"] - mean], 0)
@@ -100,7 +100,10 @@ def _draw_changing(axes: "Axes", treatments: pd.DataFrame, quantity: str, size: 
 
 
 def draw_observed(axes: "Axes", view: View, quantity: str, size: float = 4, zeros: bool = True) -> float:
-    """A fit's points, of constant temperatures and of changing ones. Without `zeros`, those mean no development."""
+    """Draw a fit's points, of constant temperatures and of changing ones.
+
+    Without `zeros`, those mean no development.
+    """
     points = view.table("points")
     if not zeros:
         points = points.assign(rate=points["rate"].where(points["rate"] > 0))
@@ -112,14 +115,14 @@ def draw_observed(axes: "Axes", view: View, quantity: str, size: float = 4, zero
 
 
 def error_bars(rows: pd.DataFrame, longest: float | None = None) -> np.ndarray:
-    """How far each estimate's interval goes below it and above it; 0 where it has none."""
+    """Work out how far each estimate's interval goes below it and above it; 0 where it has none."""
     below = rows["estimate"] - rows["lower"]
     above = rows["upper"] - rows["estimate"]
     return np.nan_to_num([below, above]).clip(0, longest)
 
 
 def about_changing(view: View) -> str:
-    """What a caption needs to say of the points."""
+    """Say what a caption needs to say of the points."""
     text = ""
     if view.temperatures(FREE_RATES):
         text += " Where no treatment stayed at a temperature, its point is the free rate, which is inferred."

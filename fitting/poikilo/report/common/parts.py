@@ -29,7 +29,7 @@ _Group = TypeVar("_Group", bound=_Labelled)
 
 
 def for_each(groups: Iterable[_Group], part: Callable[[_Group], list[Block]]) -> list[Block]:
-    """Each group's blocks under its heading, if it has any."""
+    """Put each group's blocks under its heading, if it has any."""
     blocks: list[Block] = []
     for view in groups:
         own = part(view)
@@ -40,7 +40,7 @@ def for_each(groups: Iterable[_Group], part: Callable[[_Group], list[Block]]) ->
 
 
 def verdicts(view: View, models: Iterable[str] | None = None) -> list[Block]:
-    """The view's verdicts; of those about a model, only the ones about `models`."""
+    """List the view's verdicts; of those about a model, only the ones about `models`."""
     table = view.table("verdicts")
     if models is not None:
         table = table[table["model"].isin(["", *models])]
@@ -48,7 +48,7 @@ def verdicts(view: View, models: Iterable[str] | None = None) -> list[Block]:
 
 
 def leading_cautions(view: View) -> pd.DataFrame:
-    """Those that bear on the summary: about the data, or about its own models."""
+    """Pick the cautions that bear on the summary: about the data, or about its own models."""
     table = view.table("verdicts", level="warning")
     return table[table["model"].isin(LEADING)]
 
@@ -64,6 +64,7 @@ def other_verdicts(view: View) -> pd.DataFrame:
 
 
 def verdict_list(table: pd.DataFrame) -> list[Block]:
+    """Show some rows of the table of verdicts, with their options spelt for the reader."""
     table = table.sort_values("level", key=lambda levels: levels.map(_LEVEL_ORDER), kind="stable")
     several_models = table.loc[table["model"] != "", "model"].nunique() > 1
     items = []
@@ -74,7 +75,7 @@ def verdict_list(table: pd.DataFrame) -> list[Block]:
 
 
 def verdict_tally(outcome: Outcome, models: Iterable[str] | None = None) -> list[Block]:
-    """For many groups: each kind of caution once, with the groups that drew it. Or only those about `models`."""
+    """Give each kind of caution once, with the groups that drew it; or only those about `models`."""
     table = outcome.tables["verdicts"]
     cautions = table[(table["level"] == "warning") & (table["group"] >= 0)]
     if models is not None:
@@ -127,7 +128,7 @@ def input_section(outcome: Outcome) -> Section:
 
 
 def subtitle(outcome: Outcome) -> str:
-    """One line on what was read, for the top of the terminal and of the page."""
+    """Say in one line what was read, for the top of the terminal and of the page."""
     sentences = []
     for reading in outcome.readings:
         source = f"{reading.source} (simulated)" if reading.simulated else reading.source

@@ -124,7 +124,7 @@ class View:
         return sorted({t for m, q, t in self._index if m == model and quantity in (None, q) and t is not None})
 
     def name(self, what: str) -> str:
-        """A file name that is safe whatever the label. The number keeps alike labels apart."""
+        """Make a file name that is safe whatever the label. The number keeps alike labels apart."""
         return "-".join(filter(None, [f"{self.group + 1:02d}" if self.label else "", slug(self.label), slug(what)]))
 
     def titled(self, text: str) -> str:
@@ -136,7 +136,7 @@ class View:
 
 
 def views(outcome: Outcome) -> tuple[View, list[View]]:
-    """The view of the whole table, and one for each group."""
+    """Make the view of the whole table, and one for each group."""
     tables = dict(outcome.tables)
     if OTHER_CURVES in tables:  # a report may draw any curve
         tables["curves"] = pd.concat([tables["curves"], tables[OTHER_CURVES]], ignore_index=True)
