@@ -7,4 +7,4 @@ from poikilo.cli.spelling import Flags
 def test_flags_are_quoted_for_the_shell():
     choice = {"columns": {"time": "Dev time"}, "by": ["$x"], "cumulative": False, "where": {"a": ["1", "2"]}}
     typed = """--column "time=Dev time" --by '$x' --no-cumulative --where a=1 --where a=2"""
-    assert Flags(ANALYSES["fit"]).settings(choice) == typed
+    assert Flags(ANALYSES["fit"].command).settings(choice) == typed

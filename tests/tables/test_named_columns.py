@@ -62,7 +62,7 @@ def test_a_named_column_is_for_the_tables_of_a_strain_that_have_it():
     tables = [marked, adults.rename(columns={"eggs": "E"})]
     found = poikilo.strain(tables, columns={"eggs": "E"}, where={"excluded": "no"}, intervals="none")
     pd.testing.assert_frame_equal(found.estimates, expected)
-    assert [note.data for note in verdicts(found, "column-elsewhere")] == [{"columns": ["excluded"]}]
+    assert [note.data["columns"] for note in verdicts(found, "column-elsewhere")] == [["E"], ["excluded"]]
     with refused("no-such-column"):
         poikilo.strain(tables, columns={"eggs": "E"}, where={"exclooded": "no"})
 
