@@ -112,7 +112,7 @@ def _numbers(path: Path, other: Path) -> pd.DataFrame:
     """Read the columns that a record shares with the other, with all that says what a number is of as its index."""
     table = pd.read_csv(path, keep_default_na=False, na_values={name: [""] for name in NUMBERS}, dtype={"flags": str})
     table = table.filter(pd.read_csv(other, nrows=0).columns).astype({"temperature": str})
-    keys = [name for name in table if name not in (*NUMBERS, "unit", "method", "flags", "quoted")]
+    keys = [name for name in table if name not in (*NUMBERS, "unit", "method", "flags", "quoted", "curve")]
     of = table[sorted(set(keys) - {"model", "quantity"})].astype(str).agg("|".join, axis=1)
     table = table.assign(of=of, repeat=table.groupby(keys).cumcount())
     return table.set_index(["model", "quantity", "of", "repeat"]).sort_index()

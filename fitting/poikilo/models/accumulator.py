@@ -1,5 +1,7 @@
 """Rate summation: the running total of a rate, and the moment at which it reaches a goal."""
 
+from functools import cached_property
+
 import numpy as np
 
 from poikilo.core.estimate import Array
@@ -34,15 +36,19 @@ class Accumulator:
             totals += self._offset
         self._totals = totals.ravel()
 
+    @cached_property
+    def _edge_positions(self) -> Array:
+        return np.arange(self._count + 1.0)
+
     def _position(self, moment: Array | float) -> Array:
         """Convert moments to the number of steps that have passed."""
         if isinstance(self._steps, np.ndarray):
-            return np.asarray(np.interp(moment, self._steps, np.arange(self._count + 1.0)))
+            return np.asarray(np.interp(moment, self._steps, self._edge_positions))
         return np.clip(moment / self._steps, 0, self._count)
 
     def _moment(self, position: Array) -> Array:
         if isinstance(self._steps, np.ndarray):
-            return np.interp(position, np.arange(self._count + 1.0), self._steps)
+            return np.interp(position, self._edge_positions, self._steps)
         return position * self._steps
 
     def at(self, moment: Array | float) -> Array:
