@@ -1,6 +1,6 @@
 """`degree-days`: the periods to sum over, the running total in each, and the date of each target."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import NamedTuple
 
@@ -30,6 +30,9 @@ class _Period(NamedTuple):
     start: float
     end: float
     cut_short: bool  # the weather stopped before the end that was asked for
+
+
+_DaysToTargets = Mapping[_Period, Mapping[str, float]]
 
 
 def _last_day(end: float) -> float:
@@ -221,15 +224,15 @@ def _whole_period(sums: HeatTotal, period: _Period, options: DegreeDayOptions) -
     return findings
 
 
-def _days_to(sums: HeatTotal, period: _Period, target: float) -> float:
-    """Find the days from the start to a target, or NaN if the period ends first."""
-    moment = float(sums.running.after(period.start, target, _TRACE))
-    return max(moment - period.start, 2 * INSTANT) if moment <= period.end + INSTANT else NAN
+def _days_to_targets(sums: HeatTotal, period: _Period, targets: Mapping[str, float]) -> dict[str, float]:
+    """Find the days from the start to each target, or NaN if the period ends first."""
+    moments = sums.running.after(period.start, np.array(list(targets.values()), dtype=float), _TRACE)
+    days = np.where(moments <= period.end + INSTANT, np.maximum(moments - period.start, 2 * INSTANT), NAN)
+    return dict(zip(targets, days.tolist(), strict=True))
 
 
-def _target(sums: HeatTotal, period: _Period, target: float, options: DegreeDayOptions) -> Findings:
+def _target(sums: HeatTotal, period: _Period, target: float, days: float, options: DegreeDayOptions) -> Findings:
     findings = Findings()
-    days = _days_to(sums, period, target)
     if np.isnan(days):
         time = Estimate(NAN, lower=period.end - period.start, upper=np.inf, unit="days", flags=("not-reached",))
         date = ""
@@ -249,8 +252,9 @@ def _record_spread(name: str, values: Array, unit: str, whole: Findings) -> None
     )
 
 
-def _compare_years(sums: HeatTotal, periods: list[_Period], options: DegreeDayOptions, whole: Findings) -> None:
+def _compare_years(sums: HeatTotal, days_to: _DaysToTargets, options: DegreeDayOptions, whole: Findings) -> None:
     """Compare the years that are complete. A target has a mean only if it was reached in all of them."""
+    periods = list(days_to)
     complete = [period for period in periods if not period.cut_short]
     if len(complete) < 2:
         return
@@ -260,8 +264,8 @@ def _compare_years(sums: HeatTotal, periods: list[_Period], options: DegreeDayOp
     if latest.cut_short:
         so_far = np.array([_total(sums, period.start, period.start + latest.end - latest.start) for period in complete])
         _record_spread("total so far", so_far, options.sum_unit, whole)
-    for name, target in options.targets.items():
-        days = np.array([_days_to(sums, period, target) for period in complete])
+    for name in options.targets:
+        days = np.array([days_to[period][name] for period in complete])
         if not np.isnan(days).any():
             _record_spread(name, days, "days", whole)
 
@@ -292,17 +296,14 @@ def _say_endings(sums: HeatTotal, periods: list[_Period], options: DegreeDayOpti
         whole.say("note", "last-day", text)
 
 
-def _say_unreached(sums: HeatTotal, periods: list[_Period], options: DegreeDayOptions, whole: Findings) -> None:
-    missed = {
-        name: [period for period in periods if np.isnan(_days_to(sums, period, target))]
-        for name, target in options.targets.items()
-    }
+def _say_unreached(sums: HeatTotal, days_to: _DaysToTargets, options: DegreeDayOptions, whole: Findings) -> None:
+    missed = {name: [period for period, days in days_to.items() if np.isnan(days[name])] for name in options.targets}
     names = [f"'{name}'" for name in missed if missed[name]]
     if not names:
         return
     short = sorted({period for periods in missed.values() for period in periods})
     subject = f"The target {names[0]} was" if len(names) == 1 else f"The targets {listing(names, 6)} were"
-    if len(periods) == 1:
+    if len(days_to) == 1:
         text = f"{subject} not reached by {sums.climate.name(_last_day(short[0].end))}."
     else:
         starts = listing((sums.climate.name(period.start) for period in short), 4)
@@ -326,6 +327,7 @@ def sum_degree_days(weather: Trial, options: DegreeDayOptions) -> Outcome:
     whole = reading_verdicts([weather.reading])
     sums = heat_total(record_of(weather), options, whole)
     periods = _periods_of(sums, options, whole)
+    days_to = {period: _days_to_targets(sums, period, options.targets) for period in periods}
     groups = []
     of_groups = []
     for period in periods:
@@ -334,12 +336,12 @@ def sum_degree_days(weather: Trial, options: DegreeDayOptions) -> Outcome:
         of_groups.append(_whole_period(sums, period, options))
         for name, target in options.targets.items():
             groups.append([start, name])
-            of_groups.append(_target(sums, period, target, options))
+            of_groups.append(_target(sums, period, target, days_to[period][name], options))
     if options.each_year:
-        _compare_years(sums, periods, options, whole)
+        _compare_years(sums, days_to, options, whole)
     _say_gaps(sums, periods, whole)
     _say_endings(sums, periods, options, whole)
-    _say_unreached(sums, periods, options, whole)
+    _say_unreached(sums, days_to, options, whole)
     settings = asdict(options) | {
         "method": sums.method,
         "unit": options.unit or "C",
