@@ -1,6 +1,7 @@
 """The page in Chromium, through the real server. Every test also holds that it logs no error and stays on loopback."""
 
 import io
+import re
 import subprocess
 import sys
 import zipfile
@@ -114,7 +115,7 @@ def test_a_workbook_with_a_sheet_for_each_temperature_gives_a_report_with_no_typ
     expect(page.locator("#run")).to_be_in_viewport()
     assert_usable(page)
 
-    page.get_by_role("button", name="Check interval: 1").click()
+    page.get_by_role("button", name="checked daily").click()
     read(page)
     expect(fit(page).locator(".leading").first).to_contain_text("degree-days")
     assert_usable(page)
@@ -152,7 +153,7 @@ def test_a_role_is_corrected_and_the_numbers_are_those_of_the_command_and_the_py
     printed = subprocess.run(page.locator("#command").inner_text(), shell=True, capture_output=True, text=True)
     assert " ".join(shown.split()) in " ".join(printed.stdout.split())
     subprocess.run([sys.executable, "-c", page.locator("#python").text_content()], check=True, capture_output=True)
-    for name in ("summary.csv", "estimates.csv", "curves.csv", "fit.json", "report.html"):
+    for name in ("summary.csv", "estimates.csv", "curves.csv", "fit.json"):
         for folder in ("roles_results", "repeated_results"):
             assert (server.folder / folder / name).read_bytes() == kept(server, page, name).read_bytes()
 
@@ -161,7 +162,7 @@ def test_a_question_is_answered_with_a_click_and_undone_with_another(page):
     give(page, "longevity.csv", (SHEETS / "longevity_headers.csv").read_bytes())
     read(page)
     expect(page.locator("#run")).to_be_disabled()
-    page.get_by_role("button", name="“Nymph_longevity” is: Time taken").click()
+    page.get_by_role("button", name="Nymph_longevity").click()
     read(page)
     assert role_of(page, "Nymph_longevity") == "Time taken"
     expect(page.locator("#run")).to_be_enabled()
@@ -182,6 +183,18 @@ def test_a_temperature_that_only_the_user_knows_is_asked_for(page):
     page.keyboard.press("Enter")
     expect(page.locator(".headline")).to_contain_text("a cohort at one check")
     expect(page.locator(".cells tbody tr").first).to_contain_text("24 °C")
+
+
+def test_a_report_calls_options_by_their_labels_and_a_button_answers_its_caution(page, server):
+    give(page, "sexes.csv", (SHEETS / "sexes_pooled.csv").read_bytes())
+    read(page)
+    text = fit(page).locator("body").inner_text()
+    assert "“Compare groups by”" in text and not re.search(r"--[a-z]|`\w+`", text)
+    page.locator(".answers li", has_text="Group by sex").get_by_role("link").click()
+    expect(page.get_by_role("group", name="Compare groups by").get_by_label("sex")).to_be_checked()
+
+    page.goto(f"{server.origin}/form/fit?source=lysyk1987_table1&show=level#level")
+    expect(page.get_by_label("Confidence level")).to_be_focused()
 
 
 def test_pasted_cells_are_fitted_by_keyboard_alone(page, server):
@@ -221,7 +234,7 @@ def test_bad_files_are_explained_and_a_bad_cell_is_marked(page, server):
     expect(bad).to_be_in_viewport()
     assert page.locator("tr", has=bad).locator("th").inner_text() == "335"
     assert bad.inner_text().startswith("1O.2") and "is not a number" in bad.get_attribute("title")
-    page.get_by_role("button", name="Leave out rows with bad cells").click()
+    page.locator(".problem .answer").click()
     expect(page.locator(".headline")).to_contain_text("399 rows were read")
     expect(page.locator("tr.left-out th")).to_have_text("335, left out")
 

@@ -1,8 +1,10 @@
 """From the declared options to forms and back, with no server."""
 
 import inspect
+import json
 import re
 from pathlib import Path
+from urllib.parse import parse_qs, urlsplit
 
 import pytest
 
@@ -10,6 +12,8 @@ from poikilo import Answer, Blank, InputError
 from poikilo.api.commands import ANALYSES
 from poikilo.app.form_view import form_view
 from poikilo.app.labels import Labels
+from poikilo.app.result_view import result_view
+from poikilo.app.results import fingerprint, saved_result
 from poikilo.app.routes import page
 from poikilo.app.settings import COMMANDS, Offering, Settings, for_new_table, settings_for
 from poikilo.app.tasks import EXAMPLES, TASKS
@@ -200,3 +204,17 @@ def test_what_was_said_of_a_table_passes_only_to_one_with_its_headers(workspace,
     given = settings("fit", ("source", "data/new.csv"), ("time-unit", "hours"), ("level", "0.9"))
     changed = for_new_table(given, "data/old.csv")
     assert changed.get("time-unit") == kept and changed.get("level") == ["0.9"]
+
+
+def test_a_work_folder_of_an_earlier_release_opens_whole(workspace):
+    folder = workspace.root / "results/fly-fit"
+    folder.mkdir()
+    (folder / "fit.json").write_bytes((SHEETS.parent / "format-2/summary.json").read_bytes())
+    values = {"source": ["lysyk1987_table1"], "by": ["stage"], "bound": ["th=300:"], "predict": ["18,24"]}
+    values |= {"cumulative": ["no"], "stage-column": ["egg"], "export": ["md"]}
+    record = {"command": "fit", "settings": values, "title": "Development curves", "subject": "lysyk1987_table1"}
+    record |= {"result": fingerprint(folder), "made": "2026-12-01T10:00:00+00:00", "version": "0.1.0"}
+    (folder / "run.json").write_text(json.dumps(record))
+    view = result_view(saved_result(workspace, "fly-fit"), workspace)
+    assert view.cautions == [] and view.onward and "predict=[18.0, 24.0]" in view.repeat.python
+    assert parse_qs(urlsplit(view.change).query) == values
