@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import poikilo
-from helpers import offered
+from helpers import offered, refused
 from poikilo.tables.shapes.frequencies import stage_order
 
 COHORT = "Temp,Day,Larvae,Pupae,Adults / 20,5,18,2,0 / 20,6,8,12,0 / 20,7,2,12,6"
@@ -58,6 +58,14 @@ def test_the_user_settles_it(read, refusal):
     assert offered(refusal(COHORT, shape="census"))[0] == {"shape": "stages"}
     error = refusal(as_long(PRESENT), shape="stages", where={"stage": "Pupae"})
     assert (error.code, error.data) == ("conflicting-options", {"option": "where"})
+
+
+def test_each_answer_holds_only_keywords_that_its_call_takes(read, refusal, table):
+    answers = refusal(COHORT, shape="census").answers
+    assert [read(COHORT, **answer.keywords).shape for answer in answers] == ["stages", "census", "census"]
+    with refused("unclear-cells") as caught:
+        poikilo.fit(table(COHORT), shape="census")
+    assert {"columns": {"events": "Adults"}, "cumulative": True} in offered(caught.value)
 
 
 def test_more_in_a_stage_than_in_the_one_before_are_no_arrivals(read):

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -244,6 +244,11 @@ def _with_tried_answers(question: InputError, search: _Search) -> InputError:
     return _in_one_error(question, best[0].questions, answers, dead_end if is_likely else None)
 
 
+def _for_reading_alone(answer: Answer) -> Answer:
+    keywords = {option.name for option in fields(ReadOptions)}
+    return replace(answer, changes={name: value for name, value in answer.changes.items() if name in keywords})
+
+
 @contextmanager
 def advising(
     source: Source, options: ReadOptions, expected: Sequence[str] = (), further: Further | None = None
@@ -257,4 +262,7 @@ def advising(
     except InputError as question:
         if question.code not in QUESTIONS or not any(map(_can_be_tried, question.answers)):
             raise
-        raise _with_tried_answers(question, _Search(Reader(source, expected), options, further)) from None
+        error = _with_tried_answers(question, _Search(Reader(source, expected), options, further))
+        if not expected and not further:  # a call that only reads has no options for what the records mean
+            error.answers = tuple(map(_for_reading_alone, error.answers))
+        raise error from None

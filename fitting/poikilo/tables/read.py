@@ -17,9 +17,8 @@ from poikilo.tables.layouts import blocks, vectraits, wide
 from poikilo.tables.options import ReadOptions, with_choice
 from poikilo.tables.parsing import fields, roles
 from poikilo.tables.parsing.sheet import ORIGIN, Sheet, row_numbers
-from poikilo.tables.regimes import columns as regimes
 from poikilo.tables.selection import holds_examples, leave_out_unfilled
-from poikilo.tables.shapes import frequencies, recognition, stages, weather
+from poikilo.tables.shapes import frequencies, recognition, regimes, stages, weather
 from poikilo.tables.shapes.catalogue import SHAPES, TRIALS, recognise
 
 # Other readings are tried on so many runs of rows, which keep a cohort's checks together.

@@ -20,9 +20,8 @@ from poikilo.tables.parsing import cells, roles
 from poikilo.tables.parsing.candidates import Values
 from poikilo.tables.parsing.sheet import Sheet
 from poikilo.tables.plausibility import Attempt
-from poikilo.tables.regimes import columns as regimes
 from poikilo.tables.selection import MAX_LABELS, NOT_GROUPS
-from poikilo.tables.shapes import outcomes
+from poikilo.tables.shapes import outcomes, regimes
 from poikilo.tables.shapes.stages import TOTAL
 
 _MEASUREMENT = re.compile(

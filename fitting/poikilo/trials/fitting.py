@@ -17,7 +17,7 @@ from poikilo.curves.traits.responses import responses_of, with_trait_names
 from poikilo.curves.traits.trait_tables import analyse_values
 from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS
 from poikilo.tables.read import Trial
-from poikilo.tables.regimes import columns as regimes
+from poikilo.tables.shapes import regimes
 from poikilo.tables.shapes.outcomes import DEAD
 from poikilo.times.bench_records import records_of
 from poikilo.times.records import has_runs

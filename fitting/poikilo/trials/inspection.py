@@ -9,7 +9,7 @@ from poikilo.analysis.options import RecordOptions
 from poikilo.core.messages import Choice, InputError, Verdict
 from poikilo.tables.options import with_choice
 from poikilo.tables.read import Trial
-from poikilo.tables.regimes import columns as regimes
+from poikilo.tables.shapes import regimes
 from poikilo.times.bench_records import records_of
 from poikilo.times.fates import CENSORED, DEAD, EVENT
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from poikilo.core.messages import Answer, Blank, InputError, choose, listing
 from poikilo.tables.parsing.sheet import Sheet
-from poikilo.tables.regimes import columns as regimes
 from poikilo.tables.shapes import (
     adults,
     census,
@@ -15,6 +14,7 @@ from poikilo.tables.shapes import (
     individuals,
     rates,
     recognition,
+    regimes,
     schedule,
     sightings,
     two_sex,

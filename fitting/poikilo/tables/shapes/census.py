@@ -9,8 +9,7 @@ from poikilo.core.messages import Answer, InputError, choose, listing
 from poikilo.tables import selection
 from poikilo.tables.parsing import dates, fields, roles
 from poikilo.tables.parsing.sheet import Sheet
-from poikilo.tables.regimes import columns as regimes
-from poikilo.tables.shapes import stages
+from poikilo.tables.shapes import regimes, stages
 
 ROLES = ("temperature", "day", "events", "dead", "lost", "alive", "n", "replicate", "run", "start")
 

@@ -11,8 +11,7 @@ from poikilo.tables import selection
 from poikilo.tables.parsing import dates, fields, roles
 from poikilo.tables.parsing.candidates import Values
 from poikilo.tables.parsing.sheet import Sheet, row_numbers
-from poikilo.tables.regimes import columns as regimes
-from poikilo.tables.shapes import outcomes, stages
+from poikilo.tables.shapes import outcomes, regimes, stages
 
 ROLES = ("temperature", "time", "start", "end", "lower", "upper", "entry", "status", "count", "replicate", "run", "id")
 

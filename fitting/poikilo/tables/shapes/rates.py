@@ -11,8 +11,7 @@ from poikilo.tables.layouts import wide
 from poikilo.tables.parsing import fields, roles
 from poikilo.tables.parsing.candidates import Values
 from poikilo.tables.parsing.sheet import Sheet, row_numbers
-from poikilo.tables.regimes import columns as regimes
-from poikilo.tables.shapes import outcomes
+from poikilo.tables.shapes import outcomes, regimes
 
 ROLES = ("temperature", "rate", "time", "n", "sd", "se", "survival", "replicate", "run")
 

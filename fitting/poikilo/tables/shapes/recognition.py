@@ -9,8 +9,7 @@ from poikilo.core.messages import Answer, Verdict
 from poikilo.tables import selection
 from poikilo.tables.parsing import cells, dates, roles, temperatures
 from poikilo.tables.parsing.sheet import Sheet
-from poikilo.tables.regimes import columns as regimes
-from poikilo.tables.shapes import stages
+from poikilo.tables.shapes import regimes, stages
 from poikilo.tables.shapes.census import sex_columns
 from poikilo.tables.shapes.rates import survivors
 from poikilo.tables.shapes.two_sex import beside_sex

@@ -15,7 +15,7 @@ from poikilo.curves.fitting.exposure import constant_name
 from poikilo.models.accumulator import Accumulator
 from poikilo.tables.parsing import dates
 from poikilo.tables.read import Reading, Trial
-from poikilo.tables.regimes.columns import EARLIER_DAYS, HOURS_A_DAY, ROLES, SET_UP
+from poikilo.tables.shapes.regimes import EARLIER_DAYS, HOURS_A_DAY, ROLES, SET_UP
 from poikilo.tables.shapes.stages import TOTAL
 
 Rate = Callable[[Array], Array]  # per day at each temperature, and above zero
