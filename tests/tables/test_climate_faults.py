@@ -74,7 +74,7 @@ def test_cool_tenths_once_they_are_settled():
 
 def test_monthly_means_with_dates_give_no_sum_either():
     months = pd.read_csv(CLIMATE / "monthly_means.csv")
-    with pytest.raises(poikilo.InputError, match="Monthly"):
+    with refused("monthly-weather"):
         poikilo.degree_days(months.assign(day=15), base=10)
 
 

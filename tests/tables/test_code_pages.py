@@ -39,8 +39,8 @@ def test_nothing_is_assumed_of_unicode_or_a_named_code_page():
         ("utf-16-le", None),
         ("gbk", "gbk"),
     ):
-        grid = read_text("trial.csv", table(["北京品系"], saved_as), named)
-        assert (grid.cells.loc[2, 0], grid.verdicts) == ("北京品系", [])
+        raw = read_text("trial.csv", table(["北京品系"], saved_as), named)
+        assert (raw.cells.loc[2, 0], raw.verdicts) == ("北京品系", [])
 
 
 @pytest.mark.parametrize("encoding", LABELS)
@@ -49,9 +49,9 @@ def test_labels_are_read_rightly_or_one_is_shown(encoding):
     right = []
     for _ in range(30):
         labels = chance.sample(chance.choice(list(LABELS[encoding].values())).split(), 4)
-        grid = read_text("trial.csv", table(labels, encoding), None)
-        right.append(grid.cells[0].tolist()[1:] == labels)
-        assert right[-1] or grid.verdicts
+        raw = read_text("trial.csv", table(labels, encoding), None)
+        right.append(raw.cells[0].tolist()[1:] == labels)
+        assert right[-1] or raw.verdicts
     assert sum(right) > len(right) / 2
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 from rasterio.transform import from_origin
 
 import poikilo
-from helpers import offered, refused, said
+from helpers import codes, offered, refused, said
 from poikilo.core.messages import Blank
 from poikilo.forecast.maps import chunks
 from poikilo.tables.grids import series
@@ -174,13 +174,13 @@ def test_a_360_day_year_stands_for_a_whole_one():
     truth = ((climate["tmin"] + climate["tmax"]) / 2 - BASE).mean("time", skipna=False) * 365
     result = heat(climate)
     assert_plain(result, truth.to_numpy())
-    assert "360 days" in said(result, "calendar")
+    assert "calendar" in codes(result)
 
 
 def test_months_keep_their_means():
     result = heat(plain().resample(time="MS").mean(keep_attrs=True))
     assert_plain(result, rel=3e-4)  # the months' means are rounded to 0.01 °C
-    assert "monthly" in said(result, "monthly")
+    assert "monthly" in codes(result)
 
 
 def write_image(path, bands, crs="EPSG:4326", transform=None):
@@ -372,6 +372,7 @@ def test_a_few_missing_days_are_bridged_and_many_leave_a_cell_blank():
         (lambda: plain().assign(tasmin=plain()["tmin"]), "unclear-variable", {"variable": {"tmin": "tasmin"}}),
         (lambda: converted(10, 0, "").round(), "unclear-unit", {"temperature_unit": "tenths"}),
         (lambda: converted(1.8, 32, ""), "unclear-unit", {"temperature_unit": "F"}),
+        (lambda: plain(pd.date_range("2015-07-01", "2016-06-30")), "no-whole-year", {"year_start": "july"}),
         (lambda: converted(1, 273.15, "degC"), "wrong-unit", {"temperature_unit": "K"}),
     ],
 )
@@ -404,22 +405,29 @@ def test_a_climate_that_cannot_be_read_is_refused(climate, code, facts):
 
 
 @pytest.mark.parametrize(
-    ("climate", "options", "message"),
+    ("climate", "options", "code"),
     [
-        (lambda: plain().rename(tmin="tmax", tmax="tmin"), {}, "minima are above the maxima"),
-        (lambda: plain().isel(time=slice(200)), {}, "no whole year.*200 days from 2015-01-01 to 2015-07-19"),
-        (lambda: plain(pd.date_range("2015-01-01", "2016-03-01")), {"year": 2016}, "only a part of 2016"),
-        (lambda: plain(pd.date_range("2015-07-01", "2016-06-30")), {}, "year.start.*july"),
-        (lambda: plain().drop_isel(time=range(40, 60)), {}, "lacks 20 days from 2015-02-10 on"),
-        (plain, {"bbox": "1,2,3,4"}, "takes four numbers"),
-        (plain, {"bbox": (50, 0, 60, 10)}, "holds no cell"),
-        (plain, {"bbox": (-2.2, 39, -1.5, 40.5)}, "every cell is missing"),
-        (plain, {"bbox": (0, 50, 10, 40)}, "no box on the globe"),
+        (lambda: plain().rename(tmin="tmax", tmax="tmin"), {}, "reversed"),
+        (lambda: plain(pd.date_range("2015-01-01", "2016-03-01")), {"year": 2016}, "no-whole-year"),
+        (plain, {"bbox": "1,2,3,4"}, "bad-value"),
+        (plain, {"bbox": (50, 0, 60, 10)}, "out-of-range"),
+        (plain, {"bbox": (-2.2, 39, -1.5, 40.5)}, "nothing-to-map"),
+        (plain, {"bbox": (0, 50, 10, 40)}, "out-of-range"),
     ],
 )
-def test_a_climate_that_gives_no_map_is_refused(climate, options, message):
-    with pytest.raises(poikilo.InputError, match=message):
+def test_a_climate_that_gives_no_map_is_refused(climate, options, code):
+    with refused(code):
         heat(climate(), **options)
+
+
+@pytest.mark.parametrize(
+    ("steps", "extent"),
+    [(range(200, 365), "200 days from 2015-01-01 to 2015-07-19"), (range(40, 60), "lacks 20 days from 2015-02-10 on")],
+)
+def test_a_climate_with_no_whole_year_is_told_what_it_has(steps, extent):
+    with refused("no-whole-year") as caught:
+        heat(plain().drop_isel(time=steps))
+    assert extent in caught.value.text
 
 
 def test_a_download_that_was_cut_short(tmp_path):
@@ -440,17 +448,18 @@ def test_miroc6(real):
 @pytest.mark.parametrize(
     ("pattern", "shape", "lack"),
     [
-        ("era5*", (5,), ""),
-        ("spartacus*", (1, 1), ""),
-        ("hadgem3*", None, "no maxima"),
-        ("nclimgrid*.nc", None, "only one time step"),
-        ("nclimgrid*.tif", None, "no minima"),
+        ("era5*", (5,), None),
+        ("spartacus*", (1, 1), None),
+        ("hadgem3*", None, ("missing-variable", ["tmax"])),
+        ("nclimgrid*.nc", None, ("no-whole-year", None)),
+        ("nclimgrid*.tif", None, ("missing-variable", ["tmin"])),
     ],
 )
 def test_each_real_grid_is_read_or_refused_for_its_true_lack(real, pattern, shape, lack):
     if lack:
-        with pytest.raises(poikilo.InputError, match=lack):
+        with pytest.raises(poikilo.InputError) as caught:
             heat(str(real / "grids" / pattern))
+        assert (caught.value.code, caught.value.data.get("roles")) == lack
         return
     sums = heat(str(real / "grids" / pattern), year=1991, method="average").dataset["degree_days"]
     with xr.open_dataset(next(real.glob(f"grids/{pattern}"))) as file:

@@ -79,21 +79,24 @@ def xls_of(*rows):
     return book
 
 
-def grid_of(data, sheet=None):
-    return Workbook("trial", data).grid(sheet)
+def raw_of(data, sheet=None):
+    return Workbook("trial", data).raw(sheet)
 
 
 def shown(data, sheet=None):
     """The rows under the header."""
-    return grid_of(data, sheet).cells.to_numpy().tolist()[1:]
+    return raw_of(data, sheet).cells.to_numpy().tolist()[1:]
 
 
 @pytest.mark.parametrize(("name", "start"), [("error_cells.xlsx", "#"), ("formulas_not_calculated.xlsx", "=")])
 def test_cells_with_no_value_are_named_and_are_not_deaths(name, start):
     written = [[str(cell) for cell in row] for row in openpyxl.load_workbook(SHEETS / name).active.values]
     assert shown((SHEETS / name).read_bytes()) == written[1:]
-    with pytest.raises(poikilo.InputError, match=rf"row \d+, column 'days': '{start}"):
+    with refused("bad-cells") as caught:
         poikilo.read(SHEETS / name)
+    named = caught.value.data["cells"]
+    assert {cell["column"] for cell in named} == {"days"}
+    assert all(written[int(cell["row"]) - 1][written[0].index("days")].startswith(start) for cell in named)
 
 
 @pytest.mark.parametrize(
@@ -227,13 +230,13 @@ def test_merged_cells_in_ods():
 
 
 def test_the_grid_records_which_cells_repeat_a_merged_one():
-    assert grid_of((SHEETS / "merged_count.xlsx").read_bytes()).merged == {3: [3, 4]}
-    assert grid_of((SHEETS / "merged.ods").read_bytes()).merged == {0: [3, 5]}
+    assert raw_of((SHEETS / "merged_count.xlsx").read_bytes()).merged == {3: [3, 4]}
+    assert raw_of((SHEETS / "merged.ods").read_bytes()).merged == {0: [3, 5]}
     book = xls_of(HEADER)
     book.get_sheet(0).write_merge(1, 2, 0, 0, 20)
     for row in (1, 2):
         book.get_sheet(0).write(row, 1, 9)
-    assert grid_of(saved(book)).merged == {0: [3]}
+    assert raw_of(saved(book)).merged == {0: [3]}
 
 
 def read_book(book, tmp_path, **options):
@@ -301,7 +304,7 @@ def test_hidden_sheets_and_charts_are_passed_over_unless_named(state):
     assert shown(data) == [["20", "9"]]
     assert shown(data, "old") == shown(data, "2") == [["20", "#N/A"]]
     with refused("no-such-sheet") as caught:
-        grid_of(data, "plot")
+        raw_of(data, "plot")
     assert caught.value.data["is_chart"] and offered(caught.value) == [{"sheet": "old"}, {"sheet": "Sheet"}]
 
 
@@ -309,7 +312,7 @@ def test_a_hidden_sheet_is_read_if_it_is_the_only_table():
     book = book_of(HEADER, [20, 9])
     book.active.sheet_state = "hidden"
     book.active = book.create_sheet("cover")
-    (note,) = grid_of(saved(book)).verdicts
+    (note,) = raw_of(saved(book)).verdicts
     assert (note.code, note.data) == ("hidden-sheet", {"sheet": "Sheet"})
 
 
@@ -323,9 +326,9 @@ def test_hidden_rows_are_read_with_one_note():
     filtered = ods_row(ods_number(25), ods_number(7), more='table:visibility="filter"')
     for data in (saved(book), saved(old_book), ods_with(ods_row(ods_number(20), ods_number(9)) + filtered)):
         assert shown(data) == [["20", "9"], ["25", "7"]]
-        (note,) = grid_of(data).verdicts
+        (note,) = raw_of(data).verdicts
         assert (note.code, note.data) == ("hidden-rows", {"rows": [3]})
-    assert grid_of(saved(book_of(*rows))).verdicts == []
+    assert raw_of(saved(book_of(*rows))).verdicts == []
 
 
 def damaged(data, chance):
@@ -349,7 +352,7 @@ def test_a_damaged_workbook_is_read_or_refused(name, part):
     refusals = 0
     for _ in range(60):
         try:
-            grid_of(rewritten(whole, part, lambda xml: damaged(xml, chance)) if part else damaged(whole, chance))
+            raw_of(rewritten(whole, part, lambda xml: damaged(xml, chance)) if part else damaged(whole, chance))
         except poikilo.InputError:
             refusals += 1
     assert refusals > 20

@@ -77,7 +77,7 @@ def read_logs(source: Source, how: ReadOptions) -> dict[str, Trial]:
     pages = load_pages(source, options)
     if len(pages) > 1:
         return {page.title: read({}, sheet=page.title) for page in pages}
-    sheet = find_table(pages[0].grid, options)
+    sheet = find_table(pages[0].raw, options)
     if clock := _clock(sheet):
         options = replace(options, time_unit="hours")
     if column := _name_column(sheet):

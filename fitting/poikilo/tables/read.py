@@ -248,11 +248,11 @@ def _say_units(sheet: Sheet) -> None:
         sheet.verdicts.insert(0, Verdict("note", "units-assumed", text, data={"of": kinds}))
 
 
-def _thinned(grid: RawTable) -> RawTable:
-    if len(grid.cells) <= _RUNS * _ROWS_A_RUN:
-        return grid
-    starts = np.linspace(0, len(grid.cells) - _ROWS_A_RUN, _RUNS).astype(int)
-    return replace(grid, cells=grid.cells.iloc[(starts[:, None] + np.arange(_ROWS_A_RUN)).ravel()])
+def _thinned(raw: RawTable) -> RawTable:
+    if len(raw.cells) <= _RUNS * _ROWS_A_RUN:
+        return raw
+    starts = np.linspace(0, len(raw.cells) - _ROWS_A_RUN, _RUNS).astype(int)
+    return replace(raw, cells=raw.cells.iloc[(starts[:, None] + np.arange(_ROWS_A_RUN)).ravel()])
 
 
 @dataclass
@@ -267,13 +267,11 @@ class Reader:
     def _open(self, options: ReadOptions, sample: bool) -> tuple[Sheet, str]:
         key = (options.sheet, options.encoding)
         if not sample or key not in self._samples:
-            pages = [
-                Page(title, weather.as_one_table(grid, options)) for title, grid in load_pages(self.source, options)
-            ]
-            self._samples[key] = [Page(title, _thinned(grid)) for title, grid in pages]
+            pages = [Page(title, weather.as_one_table(raw, options)) for title, raw in load_pages(self.source, options)]
+            self._samples[key] = [Page(title, _thinned(raw)) for title, raw in pages]
         if sample:
             pages = self._samples[key]
-        return blocks.one_table(name_of(self.source), pages, options, self.expected), pages[0].grid.sha256
+        return blocks.one_table(name_of(self.source), pages, options, self.expected), pages[0].raw.sha256
 
     def unread(self, options: ReadOptions) -> Sheet:
         """Return some rows of the table, for a look at its headers."""

@@ -178,7 +178,7 @@ class Page(NamedTuple):
     """One sheet of a workbook, or the whole of any other source."""
 
     title: str  # of a workbook's sheet
-    grid: RawTable
+    raw: RawTable
 
 
 def file_bytes(path: Path, limited: bool = True) -> bytes:
@@ -237,12 +237,12 @@ def _pages(workbook: Workbook, wanted: str | None) -> list[Page]:
     if wanted and wanted.strip().lower() == ALL_SHEETS and ALL_SHEETS not in map(str.lower, workbook.sheets):
         wanted = None
     if wanted is None and len(titles := workbook.data_sheets()) > 1:
-        pages = [Page(title, workbook.grid(title)) for title in titles]
+        pages = [Page(title, workbook.raw(title)) for title in titles]
         if hidden := [title for title in workbook.hidden if title not in titles]:
             text = f"Hidden sheets were passed over: {listing(hidden)}."
-            pages[0].grid.verdicts.append(Verdict("note", "sheets-passed-over", text, data={"sheets": hidden}))
+            pages[0].raw.verdicts.append(Verdict("note", "sheets-passed-over", text, data={"sheets": hidden}))
         return pages
-    return [Page(workbook.choose(wanted), workbook.grid(wanted))]
+    return [Page(workbook.choose(wanted), workbook.raw(wanted))]
 
 
 def name_of(source: Source) -> str:
@@ -270,7 +270,7 @@ def load_pages(source: Source, options: ReadOptions) -> list[Page]:
         pages = [Page("", read_text(name, data, options.encoding))]
     sha256 = hashlib.sha256(data).hexdigest()
     for page in pages:
-        page.grid.sha256 = sha256
+        page.raw.sha256 = sha256
     if dataset:
-        pages[0].grid.notes = [f"Bundled table: {dataset.title}. Source: {dataset.source}."]
+        pages[0].raw.notes = [f"Bundled table: {dataset.title}. Source: {dataset.source}."]
     return pages

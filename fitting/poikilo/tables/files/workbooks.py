@@ -343,7 +343,7 @@ class Workbook:
             )
         return named[0]
 
-    def grid(self, wanted: str | None) -> RawTable:
+    def raw(self, wanted: str | None) -> RawTable:
         """Read one sheet as a spreadsheet shows it."""
         title = self.choose(wanted)
         markings = self._markings(title)
@@ -354,13 +354,13 @@ class Workbook:
         merged = _fill_merged(rows, markings.merges)
         cells = pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object)
         notes = [f"Sheet '{title}' of a workbook."]
-        grid = RawTable(name, cells, notes=notes, verdicts=verdicts, merged=merged, epoch=markings.epoch)
+        raw = RawTable(name, cells, notes=notes, verdicts=verdicts, merged=merged, epoch=markings.epoch)
         passed_over = [other for other in self.sheets if other in self.hidden and other != title]
         if wanted is None and passed_over:
-            grid.notes.append(
+            raw.notes.append(
                 f"Hidden sheets were passed over: {listing(passed_over)}. To read one, name it with `sheet`."
             )
         if wanted is None and title in self.hidden:
             text = f"The hidden sheet '{title}' was read, since no other holds a table."
-            grid.verdicts.append(Verdict("note", "hidden-sheet", text, data={"sheet": title}))
-        return grid
+            raw.verdicts.append(Verdict("note", "hidden-sheet", text, data={"sheet": title}))
+        return raw

@@ -343,7 +343,7 @@ def _split_blocks(sheet: Sheet) -> bool:
 
 
 def _one_page(page: Page, options: ReadOptions, expected: Sequence[str]) -> Sheet:
-    sheet = find_table(page.grid, options)
+    sheet = find_table(page.raw, options)
     if options.temperature is not None or list(expected) in (["weather"], ["field"]) or _has_own_temperature(sheet):
         return sheet
     if _split_blocks(sheet):
@@ -362,7 +362,7 @@ def _tables(pages: list[Page], options: ReadOptions) -> dict[str, Sheet]:
     errors = []
     for page in pages:
         try:
-            tables[page.title] = find_table(page.grid, options)
+            tables[page.title] = find_table(page.raw, options)
         except InputError as error:
             errors.append(error)
     if not tables:

@@ -328,12 +328,12 @@ def _drop_asides(sheet: Sheet, header: list[str]) -> None:
     _drop_unlabelled_means(sheet)
 
 
-def _filled_part(grid: RawTable) -> pd.DataFrame:
+def _filled_part(raw: RawTable) -> pd.DataFrame:
     """Return the trimmed cells, without empty rows, and without empty columns unless they have names."""
-    trimmed = {position: _trimmed(grid.cells[position]) for position in grid.cells}
-    body = pd.DataFrame(trimmed, index=grid.cells.index, dtype=object)
+    trimmed = {position: _trimmed(raw.cells[position]) for position in raw.cells}
+    body = pd.DataFrame(trimmed, index=raw.cells.index, dtype=object)
     filled = body != ""
-    if grid.header is not None:
+    if raw.header is not None:
         return body.loc[filled.any(axis=1)]
     return body.loc[filled.any(axis=1), filled.any(axis=0)]
 
@@ -357,7 +357,7 @@ def _starts_with_row_numbers(body: pd.DataFrame) -> bool:
     return body.iloc[:, 0].tolist() == [str(number) for number in range(1, len(body) + 1)]
 
 
-def _split_at_header(grid: RawTable, filled: pd.DataFrame, options: ReadOptions) -> _Table:
+def _split_at_header(raw: RawTable, filled: pd.DataFrame, options: ReadOptions) -> _Table:
     by_position = any(name.isdecimal() for name in options.columns.values())
     top = filled.head(_HEADER_ROWS).to_numpy().tolist()
     at = _header_position(top, by_position)
@@ -371,39 +371,39 @@ def _split_at_header(grid: RawTable, filled: pd.DataFrame, options: ReadOptions)
     if first > 0:
         notes.append(f"The header is in row {first_row}. What is above it was passed over.")
     body = filled.iloc[last + 1 :]
-    overlong = _runs_past(body, grid.widths[first_row - 1 : last_row])
+    overlong = _runs_past(body, raw.widths[first_row - 1 : last_row])
     above = tuple(" ".join(filter(None, row)) for row in top[:first])
     if overlong and not header[-1] and _starts_with_row_numbers(body):
         return _Table(["", *header[:-1]], body, notes, above=above)  # R writes row names with no header of their own
     return _Table(header, body, notes, overlong, above)
 
 
-def find_table(grid: RawTable, options: ReadOptions) -> Sheet:
+def find_table(raw: RawTable, options: ReadOptions) -> Sheet:
     """Find the header and the rows of data, and leave out the titles, totals and notes around them."""
-    filled = _filled_part(grid)
+    filled = _filled_part(raw)
     if filled.empty:
-        raise InputError(f"{grid.name} is empty. Give a table with a header row and rows of data.", code="empty-table")
-    table = _split_at_header(grid, filled, options) if grid.header is None else _Table(grid.header, filled, notes=[])
+        raise InputError(f"{raw.name} is empty. Give a table with a header row and rows of data.", code="empty-table")
+    table = _split_at_header(raw, filled, options) if raw.header is None else _Table(raw.header, filled, notes=[])
     positions = list(table.body.columns)
     names = _unique(table.header, positions)
     sheet = Sheet(
-        name=grid.name,
+        name=raw.name,
         cells=table.body.set_axis(names, axis=1),
         options=options,
-        notes=grid.notes + table.notes,
-        verdicts=list(grid.verdicts),
+        notes=raw.notes + table.notes,
+        verdicts=list(raw.verdicts),
         positions=dict(zip(positions, names, strict=True)),
-        delimiter=grid.delimiter,
-        epoch=grid.epoch,
-        utc_offset=grid.utc_offset,
+        delimiter=raw.delimiter,
+        epoch=raw.epoch,
+        utc_offset=raw.utc_offset,
         unnamed=[name for name, text in zip(names, table.header, strict=True) if not text],
         overlong=table.overlong,
         above=table.above,
         past_gap=[name for place, name in enumerate(names) if positions[place] > positions[0] + place],
-        merged={name: [*grid.merged[at]] for at, name in zip(positions, names, strict=True) if at in grid.merged},
+        merged={name: [*raw.merged[at]] for at, name in zip(positions, names, strict=True) if at in raw.merged},
     )
-    if grid.header is None and not sheet.cells.empty:
+    if raw.header is None and not sheet.cells.empty:
         _drop_asides(sheet, table.header)
     if sheet.cells.empty:
-        raise InputError(f"{grid.name} has a header but no rows of data. Add the rows under it.", code="empty-table")
+        raise InputError(f"{raw.name} has a header but no rows of data. Add the rows under it.", code="empty-table")
     return sheet

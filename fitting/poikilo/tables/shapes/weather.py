@@ -165,18 +165,18 @@ def _pieces_with(sheet: Sheet, column: str) -> dict[str, str]:
     return {}
 
 
-def _ghcn_by_day(grid: RawTable) -> RawTable | None:
+def _ghcn_by_day(raw: RawTable) -> RawTable | None:
     """Give each day one row, if this is GHCN's file for a station.
 
     That may have no header, and has a row for each element of each day, in any order.
     """
-    if grid.cells.shape[1] < 4:
+    if raw.cells.shape[1] < 4:
         return None
-    rows = grid.cells.iloc[:, : len(_GHCN_COLUMNS)]
+    rows = raw.cells.iloc[:, : len(_GHCN_COLUMNS)]
     rows = rows[rows.iloc[:, 2].isin(_GHCN_EXTREMES)].set_axis(_GHCN_COLUMNS[: rows.shape[1]], axis=1)
     if len(rows) < 2 or not cells.split_stamp(rows["DATE"].iloc[0]).day:
         return None
-    for top in grid.cells.head(_PREAMBLE_ROWS).to_numpy():
+    for top in raw.cells.head(_PREAMBLE_ROWS).to_numpy():
         is_header = all(top[:4]) and not cells.split_stamp(top[1]).day
         if is_header and top[3].upper() != "DATA_VALUE":  # someone's own table, with its own unit
             return None
@@ -188,22 +188,22 @@ def _ghcn_by_day(grid: RawTable) -> RawTable | None:
         names = [f"{element} (tenths of °C)", f"{element}_ATTRIBUTES"]
         days = days.join(own.set_axis(names, axis=1), on=["STATION", "DATE"])
     header = list(days.columns)
-    return replace(grid, cells=days.astype(object).fillna("").set_axis(range(len(header)), axis=1), header=header)
+    return replace(raw, cells=days.astype(object).fillna("").set_axis(range(len(header)), axis=1), header=header)
 
 
-def _open_meteo_block(grid: RawTable, options: ReadOptions) -> RawTable | None:
+def _open_meteo_block(raw: RawTable, options: ReadOptions) -> RawTable | None:
     """Pick one table of Open-Meteo's file, if this is one.
 
     Under the site's details, Open-Meteo puts a table for each kind of step: current, hourly and daily.
     """
-    rows, columns = np.nonzero(grid.cells.head(_PREAMBLE_ROWS).to_numpy() == "utc_offset_seconds")
+    rows, columns = np.nonzero(raw.cells.head(_PREAMBLE_ROWS).to_numpy() == "utc_offset_seconds")
     if not len(rows):
         return None
-    starts = np.flatnonzero(grid.cells.iloc[:, :2].eq("time").any(axis=1))
+    starts = np.flatnonzero(raw.cells.iloc[:, :2].eq("time").any(axis=1))
     if not len(starts) or starts[0] <= rows[0]:
         return None
-    offset = str(grid.cells.iat[rows[0] + 1, columns[0]]).strip()
-    blocks = [grid.cells.iloc[first:end] for first, end in pairwise([*starts, None])]
+    offset = str(raw.cells.iat[rows[0] + 1, columns[0]]).strip()
+    blocks = [raw.cells.iloc[first:end] for first, end in pairwise([*starts, None])]
 
     def worth(block: pd.DataFrame) -> tuple[bool, bool, int]:
         names = {roles.plain(name) for name in block.iloc[0]}
@@ -211,18 +211,18 @@ def _open_meteo_block(grid: RawTable, options: ReadOptions) -> RawTable | None:
         return named, any(name.startswith("temperature") for name in names), len(block)
 
     best = max(blocks, key=worth)
-    verdicts = list(grid.verdicts)
+    verdicts = list(raw.verdicts)
     if len(blocks) > 1:
-        text = f"Of the {len(blocks)} tables in {grid.name}, the one from row {best.index[0]} was read."
+        text = f"Of the {len(blocks)} tables in {raw.name}, the one from row {best.index[0]} was read."
         verdicts.append(Verdict("note", "one-of-several-tables", text, data={"row": int(best.index[0])}))
-    return replace(grid, cells=best, verdicts=verdicts, utc_offset=int(offset) if re.fullmatch(r"-?\d+", offset) else 0)
+    return replace(raw, cells=best, verdicts=verdicts, utc_offset=int(offset) if re.fullmatch(r"-?\d+", offset) else 0)
 
 
-def as_one_table(grid: RawTable, options: ReadOptions) -> RawTable:
-    """Return the grid itself, unless it has the layout of a weather service that is no plain table."""
-    if grid.header is not None:
-        return grid
-    return _ghcn_by_day(grid) or _open_meteo_block(grid, options) or grid
+def as_one_table(raw: RawTable, options: ReadOptions) -> RawTable:
+    """Return the table itself, unless it has the layout of a weather service that is no plain table."""
+    if raw.header is not None:
+        return raw
+    return _ghcn_by_day(raw) or _open_meteo_block(raw, options) or raw
 
 
 def _blank_failed_checks(sheet: Sheet, column: str) -> None:
