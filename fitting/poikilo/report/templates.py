@@ -10,7 +10,7 @@ from pathlib import Path
 from poikilo.core.messages import InputError, choose, spelling
 from poikilo.tables.selection import EXAMPLE
 from poikilo.trials import examples
-from poikilo.trials.stages.example import frequencies
+from poikilo.trials.examples import frequencies
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Example rows for the templates: an imaginary mosquito, with no random numbers, so they never change."""
 
 import datetime
+import itertools
 import math
 from statistics import NormalDist
 
@@ -138,3 +139,24 @@ def weather() -> list[Row]:
         [first + datetime.timedelta(days=i), round(20 * _wobble(i), 1), round(31 * _wobble(2 * i), 1)]
         for i in range(30)
     ]
+
+
+_STAGED_INSECTS = 30
+_SHARES_OF_LIFE = (0.2, 0.75, 1.0)  # at which the egg, the larva and the pupa end
+_MOULT_SPREAD = 0.14  # the SD of a moult's time at the end of development, over that time
+_STAGE_CHECKS = 18  # at each temperature, until all are adults
+
+
+def frequencies() -> list[Row]:
+    """Count cohorts of the imaginary mosquito by stage."""
+    rows: list[Row] = []
+    for temperature, days, *_ in rates()[:-1]:
+        total = float(days)  # type: ignore[arg-type]
+        step = max(round(2 * 1.4 * total / _STAGE_CHECKS), 1) / 2
+        moults = [NormalDist(share * total, _MOULT_SPREAD * total * share**0.5) for share in _SHARES_OF_LIFE]
+        for check in itertools.count(1):
+            reached = [_STAGED_INSECTS, *(round(_STAGED_INSECTS * moult.cdf(check * step)) for moult in moults), 0]
+            rows.append([temperature, check * step, *(now - later for now, later in itertools.pairwise(reached))])
+            if reached[-2] == _STAGED_INSECTS:
+                break
+    return rows

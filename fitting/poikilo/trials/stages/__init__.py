@@ -1,1 +1,0 @@
-"""Trials that counted the numbers in each stage."""
