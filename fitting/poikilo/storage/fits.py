@@ -22,10 +22,10 @@ from poikilo.curves.informed.prior import Normal, Prior
 from poikilo.curves.pooled import POOLED, PooledCurve, PoolPosterior
 from poikilo.curves.reference import UpdatedCurve
 from poikilo.curves.response_curve import ResponseCurve
-from poikilo.curves.shares.fitted_hatch import FittedHatch
+from poikilo.curves.shares.fitted_hatch import HATCH, FittedHatch
 from poikilo.curves.shares.fitted_viability import Viability
 from poikilo.curves.traits.trait_points import INCUBATORS, TraitPoints
-from poikilo.demography.strain.fitted import Demography, Strain, VitalRate
+from poikilo.demography.strain.fitted import Q0_SOURCES, Demography, Strain, vital_curve, vital_response
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.optimiser import Constraints
 from poikilo.inference.scatter import Scatter
@@ -200,7 +200,9 @@ def _standalone(entry: Entry) -> ResponseCurve:
     if entry["kind"] == "rate-curve":
         return _curve(entry, plan, response)
     if entry["kind"] == "average":
-        return _average(entry, [_curve(member, plan, response) for member in entry["members"]])
+        average = _average(entry, [_curve(member, plan, response) for member in entry["members"]])
+        is_vital = entry["model"] in Q0_SOURCES
+        return vital_curve(entry["model"], average.members, average.shares) if is_vital else average
     readers: dict[str, Callable[[Entry, IntervalPlan], ResponseCurve]] = {
         POOLED: _pooled,
         "informed": informed_from,
@@ -286,22 +288,21 @@ def _viability(entry: Entry, plan: IntervalPlan) -> Viability:
 
 
 def _strain_entries(strain: Strain) -> Iterator[Entry]:
-    for rate in strain.rates:
-        for member, weight in zip(rate.members, rate.shares, strict=True):
-            yield _curve_entry(member) | {"kind": "vital-rate", "trait": rate.name, "weight": weight}
-    if strain.hatch:
-        yield _hatch_entry(strain.hatch)
+    for curve in strain.models:
+        if isinstance(curve, FittedHatch):
+            yield _hatch_entry(curve)
+            continue
+        for member, weight in zip(curve.members, curve.shares, strict=True):
+            yield _curve_entry(member) | {"kind": "vital-rate", "trait": curve.name, "weight": weight}
 
 
 def _strain(entries: Sequence[Entry], plan: IntervalPlan, demography: Demography, hatch: FittedHatch | None) -> Strain:
-    rates = []
-    for place, trait in enumerate(VITAL_RATES):
-        own = [entry for entry in entries if entry["trait"] == trait]
-        if not own:
-            raise KeyError(trait)
-        members = tuple(_curve(entry, plan) for entry in own)
-        rates.append(VitalRate(members, tuple(entry["weight"] for entry in own), trait, place=place))
-    return Strain(tuple(rates), demography, hatch)
+    curves = {}
+    for name in Q0_SOURCES:
+        if own := [entry for entry in entries if entry["trait"] == name]:
+            members = [_curve(entry, plan, vital_response(name)) for entry in own]
+            curves[name] = vital_curve(name, members, [entry["weight"] for entry in own])
+    return Strain(tuple(curves[name] for name in VITAL_RATES), demography, curves.get(HATCH, hatch))
 
 
 def to_entries(fits: GroupFits) -> Iterator[Entry]:

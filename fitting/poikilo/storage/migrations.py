@@ -97,6 +97,8 @@ def from_format_2(entries: Sequence[Entry]) -> list[Entry]:
 
 def options_from_format_2(options: dict[str, Any], kind: str, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
     """Record how a fit ranked its equations. Until the ranking had a score, that was by AICc."""
+    if kind == "strain":
+        return options | {"models": {}, "ranked_by": "aicc", "hatch_form": "logistic"}
     if kind != "fit":
         return options
     by_aicc = "ranking" in tables and "delta_score" not in tables["ranking"]

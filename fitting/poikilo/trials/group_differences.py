@@ -18,6 +18,8 @@ from poikilo.inference.scatter import SAMPLING_FLOOR, Scatter, margin_of, widest
 from poikilo.inference.significance import MAY_DIFFER, RunEffects, scatter_elsewhere
 
 MOST_PAIRED = 12  # groups. Of more, each is compared with the mean of the others
+HATCHED = "share_hatched"
+SHARES = {"survival": "survival", HATCHED: "hatch"}  # the observed shares that are compared, with their words
 
 
 class Scale(Enum):
@@ -29,7 +31,9 @@ class Scale(Enum):
 
     @classmethod
     def usual_for(cls, quantity: str) -> "Scale":
-        return {"rm": cls.PLAIN, "survival": cls.ANGLE}.get(quantity, cls.LOG)
+        if quantity in SHARES:
+            return cls.ANGLE
+        return cls.PLAIN if quantity == "rm" else cls.LOG
 
     @classmethod
     def fitting(cls, quantity: str, value: Array) -> "Scale":
@@ -114,14 +118,14 @@ def holm(p: Array) -> Array:
     return adjusted
 
 
-def survival_contrasts(findings: Findings, level: float) -> list[Row]:
-    """Take a group's observed survival, with an SE no less than its Wilson limits imply.
+def share_contrasts(findings: Findings, level: float) -> list[Row]:
+    """Take a group's observed survival or hatch, with an SE no less than its Wilson limits imply.
 
     The usual SE is 0 where all or none live, and the limits also allow for few replicates. A bare share gets 0.
     """
     rows = []
     for row in findings.estimates:
-        if (row.model, row.quantity) == ("observed", "survival") and np.isfinite(row.estimate.value):
+        if row.model == "observed" and row.quantity in SHARES and np.isfinite(row.estimate.value):
             of_limits = (row.estimate.upper - row.estimate.lower) / (2 * critical(np.inf, level))
             se = np.nan_to_num(np.fmax(row.estimate.se, of_limits))
             rows.append(Row(row.model, row.quantity, Estimate(row.estimate.value, se, df=np.inf), row.temperature))

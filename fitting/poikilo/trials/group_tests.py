@@ -20,6 +20,7 @@ from poikilo.inference.scatter import SAMPLING_FLOOR, widest
 from poikilo.inference.significance import MAY_DIFFER, FTest, RunEffects, block_test
 from poikilo.trials.group_differences import (
     OF_ONE_INCUBATOR,
+    SHARES,
     SIGNIFICANT,
     WHOLE_CURVE,
     Family,
@@ -30,7 +31,7 @@ from poikilo.trials.group_differences import (
     families_of,
     holm,
     sampling_scatter,
-    survival_contrasts,
+    share_contrasts,
 )
 
 
@@ -96,7 +97,7 @@ ONE_LEVEL = "one level, given one shape"
 _ACROSS_TEMPERATURES = {
     "median": "the same median times",
     "relative_spread": "the same shape of the times, each with its own level",
-    "survival": "the same survival",
+    **{quantity: f"the same {words}" for quantity, words in SHARES.items()},
     "r0": "the same R0",
     "rm": "the same rm",
     "life_expectancy": "the same life expectancy",
@@ -268,12 +269,12 @@ def _about_curves(names: str, tests: Mapping[str, GroupTest]) -> Verdict:
     return Verdict("note", "groups", text, data={"about": "curves"})
 
 
-def _about_survival(names: str, p: float) -> Verdict:
+def _about_share(share: str, names: str, p: float) -> Verdict:
     if p < SIGNIFICANT:
-        text = f"Survival is not the same in {names}, over the temperatures that they share ({p_value(p)})."
+        text = f"{share.capitalize()} is not the same in {names}, over the temperatures that they share ({p_value(p)})."
     else:
-        text = f"These data cannot tell {names} apart in their overall survival ({p_value(p)})."
-    return Verdict("note", "groups", text, data={"about": "survival", "p": p})
+        text = f"These data cannot tell {names} apart in their overall {share} ({p_value(p)})."
+    return Verdict("note", "groups", text, data={"about": share, "p": p})
 
 
 def _model_to_compare(found: list[Findings]) -> str | None:
@@ -304,8 +305,9 @@ def _compare_curves(curves: Mapping[int, FittedCurve], model: str, family: Famil
 def _compare_values(model: str, quantity: str, rows: Array, family: Family, whole: Findings) -> None:
     group, tests = _value_tests(rows, quantity, family)
     for test in _record_tests(model, group, tests, family, whole).values():
-        if quantity == "survival" and test.p >= 0:
-            whole.verdicts.append(_about_survival(listing([family.labels[i] for i in np.unique(group)], 4), test.p))
+        if quantity in SHARES and test.p >= 0:
+            names = listing([family.labels[i] for i in np.unique(group)], 4)
+            whole.verdicts.append(_about_share(SHARES[quantity], names, test.p))
 
 
 def _compare_family(family: Family, level: float, same_incubators: bool, whole: Findings) -> int:
@@ -314,7 +316,7 @@ def _compare_family(family: Family, level: float, same_incubators: bool, whole: 
     for findings in family.found.values():
         other_curves = {curve.name for curve in findings.fits.curves} - {compared}
         findings.contrasts = [row for row in findings.contrasts if row.model not in other_curves]
-        findings.contrasts += survival_contrasts(findings, level)
+        findings.contrasts += share_contrasts(findings, level)
     curves = {i: curve for i, own in family.found.items() for curve in own.fits.curves if curve.name == compared}
     if compared and len(curves) > 1:
         _compare_curves(curves, compared, family, whole)

@@ -1,18 +1,22 @@
 """A strain: its four fitted vital rates and its hatch, and the Q0 that follows from them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from poikilo.analysis.response import Response
 from poikilo.core.estimate import Array
 from poikilo.core.messages import InputError
 from poikilo.curves.average import AveragedCurve
+from poikilo.curves.equation import FittedCurve
 from poikilo.curves.shares.fitted_hatch import HATCH, HATCHING, FittedHatch
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.models.population import Flows, leading_eigenvalue, offspring_number, q0_landmarks
+from poikilo.tables.shapes.vital_rates import VITAL_RATES
 
+Q0_SOURCES = (*VITAL_RATES, HATCH)
 USUAL_HATCH = 0.5  # Yang's k, for a strain whose hatch is neither recorded nor given
 
 
@@ -23,7 +27,7 @@ def vital_response(name: str) -> Response:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class VitalRate(AveragedCurve):
-    """One of a strain's four rates per day, as an average of curves, or as Yang's one polynomial.
+    """One of a strain's four rates per day, as an average of curves, or as one equation such as Yang's polynomial.
 
     Its name is "oviposition", "female_mortality", "aquatic_mortality" or "aquatic_transition". The draws of the four
     are independent, and are those behind the intervals of Q0.
@@ -43,6 +47,21 @@ class VitalRate(AveragedCurve):
     @property
     def response(self) -> Response:
         return vital_response(self.vital_rate)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class _HatchEquation(VitalRate):
+    """Hatch by named equations, in place of its plateau."""
+
+    def share(self, temperatures: ArrayLike) -> Array:
+        """The share of eggs that hatch, as for a `FittedHatch`."""
+        return self.value(temperatures)
+
+
+def vital_curve(name: str, members: Sequence[FittedCurve], weights: Sequence[float]) -> VitalRate:
+    """Average the equations of one of Q0_SOURCES. Its place there gives it random numbers of its own."""
+    kind = _HatchEquation if name == HATCH else VitalRate
+    return kind(tuple(members), tuple(weights), name, place=Q0_SOURCES.index(name))
 
 
 @dataclass(frozen=True)
@@ -83,7 +102,7 @@ class Strain:
 
     rates: tuple[VitalRate, ...]  # in the order of VITAL_RATES
     demography: Demography
-    hatch: FittedHatch | None = None
+    hatch: FittedHatch | VitalRate | None = None
 
     @property
     def models(self) -> list[VitalRate | FittedHatch]:
@@ -106,7 +125,7 @@ class Strain:
 
     @property
     def has_draws(self) -> bool:
-        return all(rate.ensemble.has_draws for rate in self.rates)
+        return all(model.ensemble.has_draws for model in self.models)
 
     @property
     def method(self) -> str:
@@ -116,7 +135,7 @@ class Strain:
     @property
     def hatch_span(self) -> tuple[float, float]:
         """Where a curve of hatch rests on records. Open on a side with no further eggs, and for one temperature."""
-        if not self.hatch or len(set(self.hatch.temperature)) == 1:
+        if not self.hatch or len(set(self.hatch.span)) == 1:
             return -np.inf, np.inf
         low, high = self.hatch.span
         oviposition = self.rates[0].members[0].fit.points
