@@ -10,10 +10,9 @@ from scipy import special, stats
 
 from poikilo.analysis.findings import Findings
 from poikilo.core.messages import InputError
-from poikilo.curves.shares.fitted_viability import Viability
+from poikilo.curves.shares.fitted import Viability, fit_viability, record_viability
 from poikilo.curves.shares.plateau import PRIOR, Normal, Prior, plateau
 from poikilo.curves.shares.survival import Completion
-from poikilo.curves.shares.viable_range import fit_viability, record_viability
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.samplers import adaptive_sample
 from studies import priors

@@ -9,7 +9,7 @@ import pytest
 
 import poikilo
 import simulated_strain
-from helpers import row, said
+from helpers import offered, row, verdicts
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.papers.printed import printed
 
@@ -24,6 +24,10 @@ def quickly(adults, aquatic=AQUATIC, **options):
 
 def recorded_only_at(*temperatures):
     return ADULTS.assign(hatched=ADULTS["hatched"].where(ADULTS["temperature"].isin(temperatures)))
+
+
+def taken(result):
+    return [verdict.data["taken"] for verdict in verdicts(result, "hatch")]
 
 
 def q0_at(result, temperature):
@@ -84,21 +88,21 @@ def test_a_given_hatch_overrules_the_records_with_a_caution(unrecorded):
     given = quickly(ADULTS, hatch=0.5)
     pd.testing.assert_frame_equal(given.estimates, unrecorded.estimates)
     assert given.verdicts.query("code == 'hatch'")["level"].tolist() == ["warning"]
-    assert "1% at 36 °C" in said(given, "hatch")
-    assert not said(unrecorded, "hatch")
+    assert offered(verdicts(given, "hatch")[0]) == [{"hatch": None}]
+    assert not taken(unrecorded)
 
 
 def test_hatch_at_one_temperature_is_used_at_all_with_a_caution(unrecorded):
     result = quickly(recorded_only_at(26))
     for temperature in (18, 34):
         assert q0_at(result, temperature) == pytest.approx(q0_at(unrecorded, temperature) * 0.85 / 0.5, rel=0.01)
-    assert "one temperature only" in said(result, "hatch")
+    assert taken(result) == ["one-temperature"]
 
 
 def test_a_limit_beyond_the_records_of_hatch_is_extrapolated():
     result = quickly(recorded_only_at(15, 18, 22, 26))
     assert "extrapolated" in row(result, "q0", "t_max").flags
-    assert "and hatch were measured" in said(result, "extrapolated")
+    assert verdicts(result, "extrapolated")[0].data["span"][1] == 26
 
 
 def test_a_group_with_no_records_is_told_apart(unrecorded):
@@ -106,7 +110,7 @@ def test_a_group_with_no_records_is_told_apart(unrecorded):
     result = quickly(adults, pd.concat([AQUATIC.assign(line="a"), AQUATIC.assign(line="b")]), by="line")
     at_34 = result.estimates.query("quantity == 'q0' and temperature == 34")["estimate"]
     assert at_34.tolist() == pytest.approx(q0_at(unrecorded, 34) * np.array([IN_HEAT(34) / 0.5, 1]), rel=0.1)
-    assert "No hatch was recorded for this group" in said(result, "hatch")
+    assert taken(result) == ["curve", "assumed"]
 
 
 def test_females_are_the_units_of_their_own_sheet():
@@ -126,7 +130,7 @@ def test_females_are_the_units_of_their_own_sheet():
 
 def test_an_incubator_in_which_nothing_hatched_is_remarked_on():
     result = quickly(ADULTS.assign(hatched=ADULTS["hatched"].mask(ADULTS["temperature"] == 22, 0)))
-    assert "hatch misses its data at 22 °C" in said(result, "lack-of-fit")
+    assert {"trait": "hatch", "temperatures": [22]} in [verdict.data for verdict in verdicts(result, "lack-of-fit")]
     assert result.model("hatch").share([26, 33]) == pytest.approx(IN_HEAT([26, 33]), abs=0.01)
 
 
@@ -160,3 +164,28 @@ def test_a_stored_logistic_curve_gives_its_own_numbers(hot, tmp_path):
 def test_a_default_fit_has_one_curve_of_survival():
     fit = poikilo.fit("example_strain_aquatic", intervals="none")
     assert set(fit.estimates.query("quantity == 'survival'")["model"]) == {"observed", "viability"}
+
+
+def test_hatch_takes_a_named_equation_which_stays_within_one(tmp_path, no_drawing):
+    def truth(celsius):
+        return np.minimum(1.1 * np.exp(-(((np.asarray(celsius) - 25) / 9) ** 2)), 0.999)
+
+    adults = simulated_strain.with_hatch(np.random.default_rng(1), ADULTS, truth)
+    result = poikilo.strain(
+        [AQUATIC, adults], polynomials=True, model={"hatch": "gaussian"}, intervals="wald", draws=200
+    )
+    hatch = poikilo.load(result.save(tmp_path)).model("hatch")
+    assert hatch.share([18, 33]) == pytest.approx(truth([18, 33]), abs=0.03)
+    assert hatch.draws([25]).max() == 1
+    steady = quickly(adults, hatch=1)
+    assert q0_at(result, 33) == pytest.approx(q0_at(steady, 33) * hatch.share(33))
+
+
+def test_groups_are_compared_on_their_observed_hatch():
+    poorer = simulated_strain.with_hatch(np.random.default_rng(4), ADULTS, lambda celsius: 0.7 * IN_HEAT(celsius))
+    adults = pd.concat([ADULTS.assign(line="a"), poorer.assign(line="b")])
+    result = quickly(adults, pd.concat([AQUATIC.assign(line="a"), AQUATIC.assign(line="b")]), by="line")
+    (verdict,) = (one for one in verdicts(result, "groups") if one.data.get("about") == "hatch")
+    assert verdict.data["p"] < 0.05
+    at_22 = row(result.table("differences"), "observed", "share_hatched", temperature=22)
+    assert at_22.lower < 0.3 * IN_HEAT(22) < at_22.upper

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from poikilo.curves.pooled import PooledCurve
     from poikilo.curves.reference import UpdatedCurve
     from poikilo.curves.response_curve import ResponseCurve
-    from poikilo.curves.shares.fitted_viability import Viability
-    from poikilo.demography.strain.fitted import Strain
+    from poikilo.curves.shares.fitted import Viability
+    from poikilo.demography.offspring import Strain
     from poikilo.times.fitted import CommonShape, FittedTimes
     from poikilo.times.stages.fitted import StageFrequency
 

@@ -32,7 +32,9 @@ from poikilo.api.syntax import (
     ByTemperature,
     Number,
     OneOf,
+    Pairs,
     Repeated,
+    Syntax,
 )
 from poikilo.core.messages import choose
 
@@ -176,6 +178,18 @@ def strain(
         ),
     ],
     *,
+    model: Annotated[
+        Mapping[str, str | Sequence[str]] | None,
+        Option(
+            'A named curve for "oviposition", "female_mortality", "aquatic_mortality", "aquatic_transition" or '
+            '"hatch". Several are ranked and averaged. Default: the usual shapes, and a plateau for hatch.',
+            Pairs("RATE", Repeated(Syntax("CURVE"), commas=True)),
+            Topic.CURVES,
+            python='As in {"oviposition": "briere1"}.',
+            terminal="`poikilo models` lists the curves.",
+            label="Curves for the rates",
+        ),
+    ] = None,
     polynomials: Annotated[
         bool,
         Option(
@@ -212,6 +226,7 @@ def strain(
     censored: Censored = (),
     check_interval: CheckInterval = None,
     cumulative: Cumulative = None,
+    same_incubators: SameIncubators = False,
     intervals: Annotated[str, interval_methods("wald", "bootstrap", "mcmc")] = "auto",
     level: ConfidenceLevel = 0.95,
     seed: Seed = 1,
@@ -233,8 +248,8 @@ def strain(
     from poikilo.analysis.options import RecordOptions, make_plan
     from poikilo.api.arguments import read_options, texts
     from poikilo.api.results import Result
-    from poikilo.demography.strain.fitted import USUAL_HATCH, Demography
-    from poikilo.demography.strain.strains import StrainOptions, fit_strains
+    from poikilo.demography.offspring import USUAL_HATCH, Demography
+    from poikilo.demography.strains import StrainOptions, equations_named, fit_strains
     from poikilo.demography.vital_points import strain_trials
     from poikilo.models.catalogue import distribution_named
     from poikilo.workers.running import Workers
@@ -247,6 +262,8 @@ def strain(
         distribution_named(distribution).name if distribution else None,
         RecordOptions(texts(event), texts(dead), texts(censored), check_interval, cumulative),
         hatch_as_recorded=hatch is None,
+        models=equations_named(model or {}),
+        same_incubators=same_incubators,
     )
     how = read_options(reading)
     return Result(fit_strains(strain_trials(source, how), list(how.by), options, Workers(jobs, scheduler)))

@@ -5,9 +5,9 @@ from poikilo.curves.equation import FittedCurve as FittedCurve
 from poikilo.curves.informed.curve import InformedCurve as InformedCurve
 from poikilo.curves.pooled import PooledCurve as PooledCurve
 from poikilo.curves.reference import UpdatedCurve as UpdatedCurve
-from poikilo.curves.shares.fitted_hatch import FittedHatch as FittedHatch
-from poikilo.curves.shares.fitted_viability import Viability as Viability
-from poikilo.demography.strain.fitted import VitalRate as VitalRate
+from poikilo.curves.shares.fitted import FittedHatch as FittedHatch
+from poikilo.curves.shares.fitted import Viability as Viability
+from poikilo.demography.offspring import VitalRate as VitalRate
 from poikilo.times.fitted import CommonShape as CommonShape
 from poikilo.times.fitted import FittedDistribution as FittedDistribution
 from poikilo.times.stages.fitted import StageFrequency as StageFrequency

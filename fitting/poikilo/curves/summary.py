@@ -13,9 +13,8 @@ from poikilo.curves.informed.likelihood import LogRates, tail
 from poikilo.curves.informed.prior import USUAL_RUNS, literature_prior
 from poikilo.curves.rates import Rates
 from poikilo.curves.response_curve import grid_for, listed_for
-from poikilo.curves.shares.fitted_viability import VIABILITY
+from poikilo.curves.shares.fitted import VIABILITY, fit_viability, record_viability
 from poikilo.curves.shares.survival import Completion
-from poikilo.curves.shares.viable_range import fit_viability, record_viability
 from poikilo.inference.significance import RunScatter
 
 FEWEST_TEMPERATURES = 3

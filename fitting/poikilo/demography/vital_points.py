@@ -16,7 +16,7 @@ from poikilo.analysis.findings import Findings
 from poikilo.analysis.options import RecordOptions
 from poikilo.core.estimate import NAN
 from poikilo.core.messages import Answer, Blank, InputError, Verdict, counted, listing
-from poikilo.curves.shares.fitted_hatch import HATCH
+from poikilo.curves.shares.fitted import HATCH
 from poikilo.demography.adult_rows import MAX_OFFERED, rows_for_rates
 from poikilo.demography.cohorts import MAX_OUTLIVING, cohort_of
 from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS

@@ -13,8 +13,8 @@ from poikilo.analysis.outcome import WHOLE, Outcome
 from poikilo.analysis.selection import described, matching_groups
 from poikilo.core.estimate import NAN, Array, Estimate, percentiles
 from poikilo.core.messages import Answer, Blank, InputError, Verdict, counted, listing, p_value
-from poikilo.curves.shares.fitted_viability import VIABILITY
-from poikilo.demography.strain.fitted import Strain
+from poikilo.curves.shares.fitted import VIABILITY
+from poikilo.demography.offspring import Strain
 from poikilo.forecast.development import Development, Lookup, conditions, exposure, in_days, with_limits
 from poikilo.forecast.from_fit import VITAL_RATES, GroupUsed, cautions_of_fit, finished, require_development
 from poikilo.forecast.options import SimulationOptions

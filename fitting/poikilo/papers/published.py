@@ -11,7 +11,7 @@ import pandas as pd
 from poikilo.analysis.options import FitOptions
 from poikilo.analysis.outcome import WHOLE, Outcome
 from poikilo.core.messages import Verdict
-from poikilo.demography.strain.strains import StrainOptions, fit_strains
+from poikilo.demography.strains import StrainOptions, fit_strains
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.models.distributions import stinner_constant
 from poikilo.papers.printed import corrected_copy, corrections_of, printed

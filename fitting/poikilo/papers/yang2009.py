@@ -6,7 +6,7 @@ import numpy as np
 
 from poikilo.core.estimate import Array, Estimate, percentiles
 from poikilo.curves.fitting.curve_fit import CurveFit
-from poikilo.demography.strain.fitted import Strain
+from poikilo.demography.offspring import Strain
 from poikilo.models.landmarks import Outline
 from poikilo.models.population import offspring_number, q0_landmarks
 from poikilo.papers.exhibits import (

@@ -9,8 +9,8 @@ from poikilo.core.estimate import Array
 from poikilo.curves.equation import FittedCurve
 from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.curves.fitting.fitters import fit_curve
-from poikilo.demography.strain.fitted import Demography, Strain, VitalRate
-from poikilo.demography.strain.vital_curves import YANG_DEGREES, yang_curve
+from poikilo.demography.offspring import Demography, Strain, VitalRate
+from poikilo.demography.vital_curves import YANG_DEGREES, yang_curve
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.models.equations.linear_curves import polynomial
 from poikilo.papers.exhibits import (

@@ -9,7 +9,7 @@ from numpy.polynomial.polynomial import polyval, polyvander
 
 from poikilo.core.estimate import Array
 from poikilo.curves.fitting.curve_fit import CurveFit
-from poikilo.demography.strain.fitted import Strain
+from poikilo.demography.offspring import Strain
 from poikilo.papers.exhibits import CELSIUS, OBSERVED, RATE, Entry, Exhibit, Listing, Panel, Part, Plot, Series
 from poikilo.papers.printed import Pages
 from poikilo.papers.yang_curves import TABLES, refits, strain_of, words

@@ -13,8 +13,8 @@ from poikilo.curves.informed.degree_days import degree_day_lines
 from poikilo.curves.informed.likelihood import OPTIMUM, incubator_variance
 from poikilo.curves.informed.posterior import InformedPosterior
 from poikilo.curves.rates import Rates
+from poikilo.curves.shares.fitted import fit_viability
 from poikilo.curves.shares.survival import Completion
-from poikilo.curves.shares.viable_range import fit_viability
 from poikilo.curves.summary import FEWEST_TEMPERATURES
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.streams import Stream

@@ -15,7 +15,7 @@ from poikilo.report.curves.tables import landmark_names
 from poikilo.report.formats.canvas import legend, line, panels, panels_size
 from poikilo.report.formats.document import Block, Figure, Table
 from poikilo.report.formats.numbers import NONE, plain, probability, rounded
-from poikilo.trials.group_differences import ANY_DESIGN, MOST_PAIRED, OF_ONE_INCUBATOR, THE_OTHERS
+from poikilo.trials.group_differences import ANY_DESIGN, MOST_PAIRED, OF_ONE_INCUBATOR, SHARES, THE_OTHERS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
@@ -120,8 +120,10 @@ def comparison_methods(outcome: Outcome) -> list[str]:
             "The groups were taken to have shared incubators: a difference at one temperature was judged against the "
             "error among insects and replicates."
         )
-    if (differences["quantity"] == "survival").any():
-        sentences.append("Survival was compared on the angular scale, with sampling errors from Wilson's limits.")
+    for quantity, share in SHARES.items():
+        if (differences["quantity"] == quantity).any():
+            text = "was compared on the angular scale, with sampling errors from Wilson's limits."
+            sentences.append(f"{share.capitalize()} {text}")
     return sentences
 
 

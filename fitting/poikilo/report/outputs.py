@@ -25,8 +25,8 @@ SHEET = "trial.xlsx"
 _DOCUMENTS = {
     "fit": ("fit_report", "fit_document"),
     "stages": ("stage_report", "stage_document"),
-    "lifetable": ("life.life_report", "life_document"),
-    "strain": ("strain.strain_report", "strain_document"),
+    "lifetable": ("life_report", "life_document"),
+    "strain": ("strain_report", "strain_document"),
     "simulate": ("forecast.simulation", "simulation_document"),
     "phenology": ("forecast.seasons", "phenology_document"),
     "degree-days": ("forecast.degree_days", "degree_day_document"),

@@ -22,10 +22,9 @@ from poikilo.curves.informed.prior import Normal, Prior
 from poikilo.curves.pooled import POOLED, PooledCurve, PoolPosterior
 from poikilo.curves.reference import UpdatedCurve
 from poikilo.curves.response_curve import ResponseCurve
-from poikilo.curves.shares.fitted_hatch import HATCH, FittedHatch
-from poikilo.curves.shares.fitted_viability import Viability
+from poikilo.curves.shares.fitted import HATCH, FittedHatch, Viability
 from poikilo.curves.traits.trait_points import INCUBATORS, TraitPoints
-from poikilo.demography.strain.fitted import Q0_SOURCES, Demography, Strain, vital_curve, vital_response
+from poikilo.demography.offspring import Q0_SOURCES, Demography, Strain, vital_curve, vital_response
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.optimiser import Constraints
 from poikilo.inference.scatter import Scatter

@@ -15,8 +15,7 @@ from poikilo.analysis.response import RATE
 from poikilo.core.estimate import Array, Estimate
 from poikilo.core.messages import Verdict
 from poikilo.curves.informed.curve import INFORMED
-from poikilo.curves.shares.fitted_hatch import FittedHatch
-from poikilo.curves.shares.fitted_viability import Plateaus
+from poikilo.curves.shares.fitted import FittedHatch, Plateaus
 from poikilo.forecast.from_fit import DEGREE_DAY, VITAL_RATES, with_curves
 from poikilo.models.distributions import DISTRIBUTIONS
 from poikilo.times.fitted import EMERGENCE, SHAPE_PARAMETERS, STINNER, WEIBULL

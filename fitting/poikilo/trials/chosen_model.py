@@ -8,7 +8,7 @@ from poikilo.analysis.fitted import FittedModel
 from poikilo.analysis.outcome import Outcome
 from poikilo.analysis.selection import across_stages, described, matching_groups, named
 from poikilo.core.messages import InputError, listing
-from poikilo.curves.shares.fitted_viability import Viability
+from poikilo.curves.shares.fitted import Viability
 from poikilo.times.fitted import FittedDistribution
 from poikilo.times.stages.fitted import STAGE_FREQUENCY, StageFrequency
 

@@ -17,7 +17,7 @@ from poikilo.curves.informed.prior import USUAL_RUNS, literature_prior
 from poikilo.curves.pooled import POOLED, TRAITS, PooledCurve, PoolTraits, pooled
 from poikilo.curves.rates import Rates
 from poikilo.curves.response_curve import grid_for, listed_for, no_development_edges
-from poikilo.curves.shares.fitted_viability import VIABILITY
+from poikilo.curves.shares.fitted import VIABILITY
 from poikilo.curves.summary import flag_outside_viable
 from poikilo.inference.scatter import Scatter
 from poikilo.models.catalogue import DEFAULT_CURVE

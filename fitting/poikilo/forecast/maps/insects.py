@@ -13,8 +13,8 @@ from poikilo.core.estimate import Array
 from poikilo.core.messages import Answer, Blank, InputError, listing
 from poikilo.curves.informed.curve import InformedCurve
 from poikilo.curves.informed.degree_days import base_and_sum, degree_day_lines
-from poikilo.curves.shares.fitted_viability import Viability
-from poikilo.demography.strain.fitted import Strain
+from poikilo.curves.shares.fitted import Viability
+from poikilo.demography.offspring import Strain
 from poikilo.forecast.from_fit import GroupUsed, cautions_of_fit, require_development
 from poikilo.forecast.maps.layers import (
     CYCLE,

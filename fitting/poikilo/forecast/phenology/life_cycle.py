@@ -16,7 +16,7 @@ from poikilo.analysis.findings import Findings
 from poikilo.analysis.outcome import WHOLE, Outcome
 from poikilo.core.estimate import Array
 from poikilo.core.messages import Answer, InputError, listing
-from poikilo.curves.shares.fitted_viability import Viability
+from poikilo.curves.shares.fitted import Viability
 from poikilo.forecast.development import Development, TestedRange
 from poikilo.forecast.options import StageOptions
 from poikilo.forecast.phenology.chain import EGG, NYMPH, PREPUPA, PUPA, ChainLink, is_adult, span_of

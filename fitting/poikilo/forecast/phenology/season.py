@@ -16,7 +16,7 @@ from poikilo.core.estimate import Array, Estimate
 from poikilo.core.messages import Answer, InputError
 from poikilo.curves.fitting.mixture import Mixture
 from poikilo.curves.response_curve import Ensemble
-from poikilo.curves.shares.fitted_viability import Viability
+from poikilo.curves.shares.fitted import Viability
 from poikilo.forecast.development import MAX_DEVELOPMENT_OUTSIDE, Development, Lookup, conditions, in_days, with_limits
 from poikilo.forecast.phenology.generations import Passage, SummedStage, even_shares, passages, typical_insect
 from poikilo.forecast.phenology.life_cycle import LifeCycle, bounded, pace_of

@@ -11,7 +11,7 @@ from poikilo.analysis.findings import Findings
 from poikilo.analysis.outcome import Outcome
 from poikilo.core.estimate import Array, Estimate
 from poikilo.core.messages import Answer, Blank, InputError, Level, Verdict, counted, listing
-from poikilo.curves.shares.fitted_viability import VIABILITY
+from poikilo.curves.shares.fitted import VIABILITY
 from poikilo.forecast.development import Development
 from poikilo.forecast.from_fit import GroupUsed, cautions_of_fit
 from poikilo.forecast.options import stage_length_answers

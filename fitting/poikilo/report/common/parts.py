@@ -9,7 +9,7 @@ from poikilo.analysis.outcome import Outcome, verdicts_in
 from poikilo.core.messages import Verdict, counted, listing, spelling
 from poikilo.curves.informed.curve import INFORMED
 from poikilo.curves.pooled import POOLED
-from poikilo.curves.shares.fitted_viability import VIABILITY
+from poikilo.curves.shares.fitted import VIABILITY
 from poikilo.report.common.view import View
 from poikilo.report.formats.document import Block, Document, Heading, Paragraph, Section, Table, Verdicts
 from poikilo.report.formats.numbers import flag_words, rounded

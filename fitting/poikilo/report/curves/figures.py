@@ -10,7 +10,7 @@ from poikilo.core.messages import listing
 from poikilo.curves.average import AVERAGE
 from poikilo.curves.informed.curve import DEGREE_DAY, INFORMED
 from poikilo.curves.reference import REFERENCE, UPDATED
-from poikilo.curves.shares.fitted_viability import VIABILITY
+from poikilo.curves.shares.fitted import VIABILITY
 from poikilo.report.common.drawing import OFF_PLOT, about_changing, draw_band, draw_line, draw_observed, error_bars
 from poikilo.report.common.view import MOST_PANELS, PANELS_A_PAGE, View
 from poikilo.report.formats.canvas import TEMPERATURE, colour, legend, line, marker, one_panel, panels, panels_size

@@ -7,7 +7,7 @@ from typing import Any
 from poikilo.analysis.response import Response
 from poikilo.curves.average import AVERAGE
 from poikilo.curves.informed.curve import DEGREE_DAY, INFORMED, PRIOR_DRIVEN
-from poikilo.curves.shares.fitted_viability import VIABILITY
+from poikilo.curves.shares.fitted import VIABILITY
 from poikilo.report.common.view import View
 from poikilo.report.formats.numbers import NONE, plain, rounded
 

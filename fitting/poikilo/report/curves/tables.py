@@ -16,7 +16,7 @@ from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.curves.fitting.points import WEIGHTINGS
 from poikilo.curves.informed.curve import DEGREE_DAY, INFORMED
 from poikilo.curves.reference import UpdatedCurve
-from poikilo.curves.shares.fitted_viability import VIABILITY
+from poikilo.curves.shares.fitted import VIABILITY
 from poikilo.curves.traits.trait_points import INCUBATORS
 from poikilo.curves.trend import STEEP_FALLS
 from poikilo.models.curve import CURVES, Curve

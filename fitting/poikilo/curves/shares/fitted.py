@@ -1,17 +1,18 @@
-"""A fitted share against temperature, and its first kind: the share that completes a stage."""
+"""A fitted share against temperature, in its two kinds: survival with its viable range, and hatch."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from poikilo.analysis.findings import Findings
 from poikilo.analysis.response import SURVIVAL, Response
 from poikilo.core.estimate import NAN, Array, Estimate, percentiles
-from poikilo.core.messages import InputError
+from poikilo.core.messages import InputError, Verdict, listing
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.response_curve import DrawnDescription, ResponseCurve
 from poikilo.curves.shares.plateau import (
@@ -27,7 +28,7 @@ from poikilo.curves.shares.plateau import (
     parameters_at,
     plateau,
 )
-from poikilo.curves.shares.survival import Completion
+from poikilo.curves.shares.survival import Completion, among_replicates
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.samplers import WeightedSample
 from poikilo.inference.streams import Stream
@@ -331,3 +332,158 @@ class Viability(ShareCurve):
             array([0.9])
         """
         return self.value(temperatures)
+
+
+HATCH = "hatch"
+HATCHING = Response(HATCH, "", "share")
+
+
+def hatch_evidence(temperature: Array, hatched: Array, eggs: Array) -> Evidence:
+    """Pool the cages or females at each temperature. The eggs of one are alike, as far as their scatter shows."""
+    tested, index = np.unique(temperature, return_inverse=True)
+    total = np.bincount(index, eggs)
+    correlation = 0.0
+    if dispersion := among_replicates(temperature, hatched, eggs):
+        correlation = np.clip((dispersion.variance - 1) / max(eggs.mean() - 1, 1), 0, 1)
+    design_effect = 1 + correlation * (np.bincount(index, eggs**2) / total - 1)
+    return Evidence(tested, np.bincount(index, hatched) / total, total / design_effect)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FittedHatch(ShareCurve):
+    """Hatch against temperature: a plateau with a cold and a warm shoulder.
+
+    Its `parameters` are those of a `Viability`, and `tail`, which says how long the foot of a shoulder lingers: 0 as
+    survival's does, and 1 as a logistic curve's. Its draws are those behind the intervals of Q0.
+
+    Attributes:
+        span: The coldest and the warmest temperature at which hatch was recorded, in °C.
+
+    Example:
+        >>> hatch = poikilo.strain("example_strain", intervals="none").model("hatch")
+        >>> hatch.span
+        (15.0, 36.0)
+    """
+
+    # These priors are a judgement. Hatch is recorded only where females lay, and often holds across all of that range,
+    # so its plateau is broader than that of survival. Q0 is often 30 or more where hatch begins to fail, so its limit
+    # lies where only a few eggs in a hundred hatch, and the foot of the fall is left to the data.
+    prior = PRIOR._replace(logit_peak=Normal(1.0, 2.0), log_breadth=Normal(3.5, 0.6), log_scatter=Normal(-1.9, 0.8))
+    tail_prior = Normal(0.5, 0.5)
+    stream = Stream.HATCH
+
+    @property
+    def name(self) -> str:
+        return HATCH
+
+    @property
+    def response(self) -> Response:
+        """Internal: what the curve gives."""
+        return HATCHING
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        return hatch_evidence(np.array(self.temperature), np.array(self.completed), np.array(self.total))
+
+    def share(self, temperatures: ArrayLike) -> Array:
+        """The share of eggs that hatch, from 0 to 1.
+
+        Args:
+            temperatures: In °C: a number, or an array of any shape.
+
+        Returns:
+            An array of the same shape.
+
+        Example:
+            >>> hatch = poikilo.strain("example_strain", intervals="none").model("hatch")
+            >>> hatch.share([20, 30]).round(2)
+            array([0.5, 0.5])
+        """
+        return self.value(temperatures)
+
+
+GRID_POINTS = 60
+# A share is plainly off the curve if it misses by both of these.
+PLAIN_MISS = 0.3
+PLAIN_MISS_SES = 4
+
+
+def _distinct(temperatures: Array) -> tuple[float, ...]:
+    return tuple(np.unique(np.asarray(temperatures, dtype=float)).tolist())
+
+
+def fit_viability(
+    completion: Completion | None, developed: Array, undeveloped: Array, plan: IntervalPlan
+) -> Viability | None:
+    """Fit the viable range, and survival if there are shares of survivors.
+
+    `developed` and `undeveloped` are the tested temperatures with a rate, and with no development.
+    Returns None with fewer than two temperatures, or if no insect completed the stage at any.
+    """
+    replicates = np.empty((0, 3))
+    if completion is not None:
+        replicates = np.column_stack([completion.temperature, completion.completed, completion.total]).astype(float)
+    replicates = replicates[np.isfinite(replicates).all(axis=1) & (replicates[:, 2] > 0)]
+    # Sorted, so that the order of the rows cannot change even the rounding of a sum.
+    temperature, completed, total = replicates[np.lexsort(replicates.T[::-1])].T.tolist()
+    model = Viability(
+        temperature=tuple(temperature),
+        completed=tuple(completed),
+        total=tuple(total),
+        counted=completion is not None and completion.counted,
+        developed=_distinct(developed),
+        undeveloped=_distinct(undeveloped),
+        plan=plan,
+    )
+    if len(model.evidence.temperature) < 2 or model.evidence.failed.all():
+        return None
+    return model
+
+
+def _as_planned(estimate: Estimate[float], plan: IntervalPlan) -> Estimate[float]:
+    if plan.method == "none":
+        return replace(estimate, se=NAN, lower=NAN, upper=NAN, method="")
+    return estimate
+
+
+def _survival(model: Viability, asked: Array) -> Findings:
+    listed = np.union1d(model.evidence.temperature, asked)
+    return model.describe().tabulated({}, listed, np.linspace(*model.span, GRID_POINTS))
+
+
+def _off_the_curve(model: Viability) -> Array:
+    evidence = model.evidence.without_mishaps()
+    expected = model.survival(evidence.temperature)
+    se = np.sqrt(expected * (1 - expected) / evidence.insects)
+    miss = np.abs(evidence.share - expected)
+    return evidence.temperature[miss > np.maximum(PLAIN_MISS, PLAIN_MISS_SES * se)]
+
+
+def _verdicts(model: Viability) -> Iterator[Verdict]:
+    """Give one caution for any temperatures that the curve does not follow."""
+    sentences = []
+    mishaps = model.evidence.temperature[model.evidence.mishaps].tolist()
+    missed = _off_the_curve(model).tolist() if model.has_survival else []
+    if mishaps:
+        sentences.append(
+            f"No insect completed the stage at {listing(mishaps)} °C, though some did at both colder and warmer "
+            "temperatures. That was taken as a mishap, not as a limit."
+        )
+    if missed:
+        sentences.append(
+            f"Survival at {listing(missed)} °C is far from any curve with one plateau, so quote the observed "
+            "survival there, not the curve's."
+        )
+    if sentences:
+        text = " ".join([*sentences, "Check those records."])
+        code = "no-plateau" if missed else "mishap"
+        yield Verdict("warning", code, text, VIABILITY, data={"mishaps": mishaps, "missed": missed})
+
+
+def record_viability(model: Viability, asked: Array, findings: Findings) -> None:
+    """Add the limits, and any survival at the tested temperatures, at those `asked` for, and on a grid."""
+    for name, limit in model.limits.items():
+        findings.add(VIABILITY, name, _as_planned(limit, model.plan))
+    if model.has_survival:
+        findings.extend(_survival(model, asked))
+    findings.verdicts += _verdicts(model)

@@ -16,12 +16,11 @@ from poikilo.core.estimate import NAN, Array, Estimate
 from poikilo.core.messages import Answer, Blank, InputError, Verdict, choose, listing
 from poikilo.curves.average import AVERAGE
 from poikilo.curves.response_curve import ResponseCurve
-from poikilo.curves.shares.fitted_hatch import HATCH
+from poikilo.curves.shares.fitted import HATCH
 from poikilo.curves.shares.plateau import Evidence
 from poikilo.curves.shares.survival import proportion
-from poikilo.demography.strain.fitted import Q0_SOURCES, Demography, Strain, VitalRate, vital_response
-from poikilo.demography.strain.offspring import record_offspring
-from poikilo.demography.strain.vital_curves import (
+from poikilo.demography.offspring import Q0_SOURCES, Demography, Strain, VitalRate, record_offspring, vital_response
+from poikilo.demography.vital_curves import (
     VitalFit,
     fit_hatch_equations,
     fit_vital_rate,

@@ -18,9 +18,9 @@ from poikilo.curves.equation import FittedCurve
 from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.curves.fitting.fitters import fit_curve
 from poikilo.curves.fitting.points import Points
-from poikilo.curves.shares.fitted_hatch import HATCH, HATCHING, FittedHatch
+from poikilo.curves.shares.fitted import HATCH, HATCHING, FittedHatch
 from poikilo.curves.traits.trait_points import INCUBATORS, TraitPoints
-from poikilo.demography.strain.fitted import VitalRate, vital_curve, vital_response
+from poikilo.demography.offspring import VitalRate, vital_curve, vital_response
 from poikilo.inference.intervals import IntervalPlan, parameter_covariance
 from poikilo.inference.optimiser import Constraints
 from poikilo.inference.scatter import errors_with_scatter

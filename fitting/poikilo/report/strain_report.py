@@ -1,4 +1,4 @@
-"""The report of `strain`."""
+"""The report of a strain: Q0, the curves behind it, and the comparison of groups."""
 
 from typing import TYPE_CHECKING
 
@@ -6,14 +6,18 @@ import numpy as np
 
 from poikilo.analysis.outcome import Outcome
 from poikilo.core.messages import listing
-from poikilo.curves.shares.fitted_hatch import HATCH, FittedHatch
-from poikilo.demography.strain.fitted import Strain
+from poikilo.curves.response_curve import ResponseCurve
+from poikilo.curves.shares.fitted import HATCH, FittedHatch
+from poikilo.demography.offspring import Strain, VitalRate
 from poikilo.report.common import parts
 from poikilo.report.common.drawing import draw_band, draw_line, draw_points
-from poikilo.report.common.view import MOST_DETAILED, View, views
+from poikilo.report.common.skeleton import COMPARED, Overview, Part, Report, laid_out
+from poikilo.report.common.view import View, views
 from poikilo.report.formats.canvas import TEMPERATURE, colour, legend, one_panel, panels, panels_size
-from poikilo.report.formats.document import Block, Document, Figure, Section, Table
+from poikilo.report.formats.document import Block, Document, Figure, Table
 from poikilo.report.formats.numbers import NONE, flag_words, percent, plain, rounded, with_interval
+from poikilo.report.group_report import comparison_methods, difference_tables, tests_table
+from poikilo.trials.group_differences import HATCHED
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
@@ -85,9 +89,9 @@ def _hatch_figure(view: View) -> Figure:
     return Figure(view.name(HATCH), view.titled(caption), draw)
 
 
-def _hatch_table(view: View, hatch: FittedHatch) -> Table:
+def _hatch_table(view: View, hatch: ResponseCurve) -> Table:
     seen = view.table(HATCH)
-    fitted = hatch.share(seen["temperature"])
+    fitted = hatch.value(seen["temperature"])
     rows = [
         [f"{row.temperature:g}", f"{row.eggs:,.0f}", f"{row.hatch:.3f}", f"{row.se:.3f}", f"{share:.3f}"]
         for row, share in zip(seen.itertuples(), fitted, strict=True)
@@ -160,15 +164,15 @@ def _by_degree(view: View) -> Table:
 
 def _curves_table(view: View, strain: Strain) -> Table:
     rows = []
-    for rate in strain.rates:
+    for rate in (curve for curve in strain.models if isinstance(curve, VitalRate)):
         for member, weight in zip(rate.members, rate.shares, strict=True):
-            lead = [RATES[rate.name], member.name, plain(weight, 2)]
+            lead = [_SOURCES[rate.name], member.name, plain(weight, 2)]
             for row in view.pick(f"{rate.name}:{member.name}", member.fit.curve.meanings):
                 estimate, se, _ = rounded(row.estimate, row.se, row.lower, row.upper)
                 rows.append([*lead, row.quantity, repr(row.estimate) if member.fit.curve.link else estimate, se])
                 lead = ["", "", ""]
     return Table(
-        "Curves of the four rates",
+        "Equations behind Q0",
         ["Rate", "Curve", "Weight", "Parameter", "Estimate", "SE"],
         rows,
         "Never round a polynomial's coefficients.",
@@ -203,25 +207,59 @@ def _result(view: View) -> list[Block]:
     ]
 
 
+_HATCH_FORMS = {
+    "plateau": (
+        "Hatch against temperature was a plateau with a cold and a warm shoulder. It was fitted by Bayesian sampling "
+        "with weak priors, allowing for the scatter among cages or females and among temperatures."
+    ),
+    "logistic": (
+        "Hatch against temperature was a plateau, with a logistic fall on each side where AIC favoured one. It was "
+        "fitted to angular-transformed shares with weak priors, weighted by the scatter among cages or females and "
+        "among temperatures."
+    ),
+}
+_RANKED_BY = {"evidence": "their marginal likelihood", "aicc": "AICc"}
+
+
 def _how_hatch_was_fitted(outcome: Outcome) -> list[str]:
     hatches = [fits.strain.hatch for fits in outcome.fits if fits.strain]
-    temperatures = [len(set(hatch.temperature)) for hatch in hatches if hatch]
-    if not temperatures:
+    if not any(hatches):
         return []
+    temperatures = [len(set(hatch.span)) for hatch in hatches if isinstance(hatch, FittedHatch)]
     sentences = []
-    if max(temperatures) > 1:
-        sentences.append(
-            "Hatch against temperature was a plateau with a cold and a warm shoulder. It was fitted by Bayesian "
-            "sampling with weak priors, allowing for the scatter among cages or females and among temperatures."
-        )
-    if min(temperatures) == 1:
+    if 2 in temperatures:
+        sentences.append(_HATCH_FORMS[outcome.options["hatch_form"]])
+    if 1 in temperatures:
         sentences.append("Hatch that was recorded at one temperature was taken to hold at all.")
     if None in hatches:
         sentences.append(f"For a group with no records of hatch, k was {outcome.options['demography']['hatch']:g}.")
     return sentences
 
 
-def _methods(outcome: Outcome) -> str:
+def _how_rates_were_fitted(outcome: Outcome) -> list[str]:
+    options = outcome.options
+    named, ranked_by = options["models"], _RANKED_BY[options["ranked_by"]]
+    sentences = [
+        f"{name.replace('_', ' ').capitalize()} was fitted by {listing(curves)}"
+        + (f", averaged by {ranked_by}." if len(curves) > 1 else ".")
+        for name, curves in named.items()
+    ]
+    others = [rate for fits in outcome.fits if fits.strain for rate in fits.strain.rates if rate.name not in named]
+    each = "Each other rate" if named.keys() & RATES.keys() else "Each rate"
+    if others and options["polynomials"]:
+        sentences.append(
+            f"{each} was fitted by a polynomial of degree 4 (transition, 7), weighted by 1/SE² and cut off at zero."
+        )
+    elif others:
+        curves = listing(dict.fromkeys(member.name for rate in others for member in rate.members))
+        sentences.append(f"{each} was an average of curves that cannot go negative ({curves}), by {ranked_by}.")
+    if named.keys() & RATES.keys() or not options["polynomials"]:
+        but = ", but for the polynomials" if others and options["polynomials"] else ""
+        sentences.append(f"The rates were weighted by their sampling error plus the scatter among trials{but}.")
+    return sentences
+
+
+def _methods(outcome: Outcome) -> list[str]:
     options = outcome.options
     plan, demography = options["plan"], options["demography"]
     of_hatch = _how_hatch_was_fitted(outcome)
@@ -246,37 +284,37 @@ def _methods(outcome: Outcome) -> str:
                 "Female mortality was 1/mean lifespan. Transition and aquatic mortality were emergences and deaths "
                 "per insect-day."
             )
-    if options["polynomials"]:
-        sentences.append(
-            "Rates were fitted by polynomials of degree 4 (transition, 7), weighted by 1/SE² and cut off at zero."
-        )
-    else:
-        rates = [rate for fits in outcome.fits if fits.strain for rate in fits.strain.rates]
-        curves = dict.fromkeys(member.name for rate in rates for member in rate.members)
-        sentences.append(
-            "Each rate was an AICc-weighted average of curves that cannot go negative "
-            f"({listing(curves)}), weighted by sampling error plus scatter "
-            "among trials."
-        )
-    sentences += of_hatch
+    sentences += [*_how_rates_were_fitted(outcome), *of_hatch]
     if plan["method"] != "none":
         sentences.append(
             f"Intervals ({percent(plan['level'])}) are percentiles of {plan['draws']:,} "
             f"{'bootstrap' if plan['method'] == 'auto' else plan['method']} draws of each curve, taken as independent."
         )
-    return " ".join([*sentences, parts.software(outcome)])
+    return [*sentences, *comparison_methods(outcome), parts.software(outcome)]
+
+
+def _groups_compared(whole: View) -> list[Block]:
+    names = {"value": "along the curve", "t_opt": "temperature of the peak", "r_max": "peak", HATCHED: "observed hatch"}
+    return [*tests_table(whole), *difference_tables(whole, names, unfolded=())]
+
+
+def _overview_row(view: View) -> dict[str, str]:
+    return {heading: with_interval(view.get("q0", name)) for name, heading in _TRAITS.items()}
 
 
 def strain_document(outcome: Outcome) -> Document:
     whole, groups = views(outcome)
-    if len(groups) > MOST_DETAILED:
-        rows = [[view.label, *(with_interval(view.get("q0", name)) for name in _TRAITS)] for view in groups]
-        table = Table("Every group", ["Group", *_TRAITS.values()], rows)
-        body = [Section("Results", [*parts.verdicts(whole), *parts.verdict_tally(outcome), table], headline=True)]
-    else:
-        body = [
-            Section("Results", [*parts.verdicts(whole), *parts.for_each(groups, _result)], headline=True),
-            Section("Vital rates", parts.for_each(groups, _vital_rates)),
-            Section("Equilibria and uncertainty", parts.for_each(groups, _equilibria)),
-        ]
-    return parts.document("Population growth and temperature", outcome, body, _methods(outcome))
+    body = [
+        Part(COMPARED, of_all=_groups_compared(whole), headline=True),
+        Part("Vital rates", _vital_rates),
+        Part("Equilibria and uncertainty", _equilibria),
+    ]
+    report = Report(
+        "Population growth and temperature",
+        _methods(outcome),
+        answer=_result,
+        overview=Overview(_overview_row),
+        parts=body,
+        heading="Results",
+    )
+    return laid_out(report, whole, groups)

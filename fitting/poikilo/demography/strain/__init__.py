@@ -1,1 +1,0 @@
-"""A strain's vital rates, and Q0."""
