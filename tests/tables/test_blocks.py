@@ -1,6 +1,7 @@
 """Temperatures outside the columns. All tables are made up."""
 
 import openpyxl
+import pandas as pd
 import pytest
 
 import poikilo
@@ -130,3 +131,14 @@ def test_the_option_does_not_overrule_a_column_of_temperatures(read, refusal):
     error = refusal(text, temperature=20)
     assert error.code == "conflicting-options"
     assert [read(text, **answer).values["time"] for answer in offered(error)] == [[21], [40, 21]]
+
+
+@pytest.mark.parametrize(
+    ("header", "first"), [("eggs day {}", 1), ("Eggs_day_{}", 1), ("eggs {}", 1), ("Egg{:02}", 1), ("eggs day {}", 4)]
+)
+def test_numbered_days_of_laying_are_no_temperatures(header, first):
+    lives = pd.DataFrame({"sex": list("FM") * 4, "egg": 3, "larva": [8, 9, 10, 9] * 2, "pupa": 5, "adult": 12})
+    for day in range(first, 9):
+        lives[header.format(day)] = lives["sex"].map({"F": day})
+    table = poikilo.lifetable(lives, intervals="none").estimates.query("quantity == 'r0'")
+    assert table["estimate"].tolist() == [sum(range(first, 9)) / 2]

@@ -60,7 +60,9 @@ def overview_table(overview: Overview, groups: Sequence[View]) -> Table:
     header = list(dict.fromkeys(heading for row in rows for heading in row))
     if "Remarks" in header:
         header.append(header.pop(header.index("Remarks")))
-    note = f"In brackets: {groups[0].level} intervals. {overview.note or 'estimates.csv has every number.'}"
+    note = overview.note or "estimates.csv has every number."
+    if groups[0].outcome.options["plan"]["method"] != "none":
+        note = f"In brackets: {groups[0].level} intervals. {note}"
     if len(groups) > len(rows):
         note += f" The first {len(rows):,} groups are listed."
     cells = [[row.get(heading, "" if heading == "Remarks" else NONE) for heading in header] for row in rows]

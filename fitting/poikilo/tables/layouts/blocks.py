@@ -30,6 +30,7 @@ _WARMEST_UNMARKED = 50  # a bare number from temperatures.LOWEST_UNMARKED_DEGREE
 _RANGE = re.compile(r"(?i)\d ?(°c?)? ?(-|to|/|, |and) ?\d+([.,]\d+)? ?(°|c\b|deg)")
 _NUMBER = re.compile(r"(?<![\d.,])\d+(?:[.,]\d+)?(?![\d.,])")
 _NUMBERED = re.compile(r"(?i)(day|d|week|wk|rep|replicate|l|n|instar|stage|column|cage|cup)?")
+_OF_ONE_DAY = re.compile(r"(?i)(?<![a-z])(day|week)[ _.-]?\d")
 _STATISTIC = re.compile(r".*\b(mean|average|avg|median|sd|se|sem|stdev|variance|count|min|max)\b.*|n")
 _MAX_HEADING_CELLS = 3
 
@@ -185,11 +186,19 @@ def _split_down(sheet: Sheet, title: str | None) -> bool:
     return True
 
 
+def _in_series(headers: Sequence[str]) -> set[str]:
+    """Find the headers whose number counts days or things: 'Eggs day 9', or 'Eggs 9' beside an 'Eggs 1'."""
+    stems = {header: _NUMBER.sub("", header) for header in headers}
+    from_one = {stem for header, stem in stems.items() if _NUMBER.findall(header) in (["1"], ["01"])}
+    return {header for header, stem in stems.items() if stem in from_one or _OF_ONE_DAY.search(header)}
+
+
 def _blocks_across(sheet: Sheet) -> dict[str, dict[str, str]]:
     """Find the columns of each temperature in the headers, each under the rest of its header."""
     blocks: dict[str, dict[str, str]] = {}
+    in_series = _in_series(sheet.headers)
     for header in sheet.headers:
-        temperature = _temperature_in(header) or _bare_temperature(header)
+        temperature = _temperature_in(header) or (None if header in in_series else _bare_temperature(header))
         rest = _without_temperature(header, temperature) if temperature else header
         if temperature and rest != header:
             blocks.setdefault(temperature, {})[rest] = header
