@@ -1,54 +1,64 @@
+import re
+import shlex
 from pathlib import Path
 
 import pytest
 
+import poikilo
+from helpers import refused
 from poikilo.api.calls import Call
+from poikilo.api.commands import ANALYSES
+from poikilo.cli.spelling import Flags
 
 GOOD = "temperature,days / 15,30 / 20,18 / 25,11 / 30,8 / 35,9"
+TWO = "temperature,days / 15,30 / 20,18"
+FATES = "temperature,days,status / 25,4,1 / 25,6,2"
+COUNTS = "temperature,day,events / 25,3,8"
 
 
 @pytest.mark.parametrize(
-    ("text", "flags", "expected"),
+    ("text", "keywords", "code", "shown"),
     [
-        ("heat,days / 15,30 / 20,18", [], ["no temperature column", "heat and days", "--column temperature="]),
-        (GOOD.replace("18", "about 18"), [], ["trial.csv, row 3, column 'days'", "not a number", "--skip-bad-rows"]),
-        (GOOD.replace("18", "-18"), [], ["row 3, column 'days'", "negative time"]),
-        ("temperature,days / 15,30 / 20,18", [], ["4 parameters", "2 temperatures", "--model"]),
-        ("temperature,days / 15,30 / 20,18 / 25,11", ["--model", "sharpe-demichele"], ["4 parameters", "3 temp"]),
-        (GOOD, ["--model", "sharpe"], ["no model 'sharpe'", "sharpe-demichele"]),
-        (GOOD, ["--model", "polynomial:12"], ["from 0 to 8"]),
-        (GOOD, ["--weights", "se"], ["needs a standard error"]),
-        (GOOD, ["--fix", "th=35"], ["th", "unit"]),
-        (GOOD, ["--by", "strain"], ["no column 'strain'"]),
-        (GOOD, ["--where", "temperature=16"], ["no row has"]),
-        (GOOD, ["--level", "2"], ["--level"]),
-        ("temperature,days / 59,30 / 68,18 / 77,11", [], ["°F", "--temperature-unit"]),
-        ("temperature,days,status / 25,4,1 / 25,6,2", [], ["row 2, column 'status'", "not clear", "--event"]),
-        ("temperature,days,status / 25,4,1 / 25,6,2 / 25,7,3", ["--event", "1"], ["'2' and '3'", "--censored"]),
-        ("temperature,days,status / 25,4,dead / 25,6,alive", ["--event", "pupa"], ["no row has the status"]),
-        ("temperature,days,status / 25,,emerged / 25,6,emerged", [], ["row 2", "has no time"]),
+        ("heat,days / 15,30 / 20,18", {}, "missing-column", ["heat and days", "--column temperature="]),
+        (GOOD.replace("18", "about 18"), {}, "bad-cells", ["trial.csv, row 3, column 'days'", "--skip-bad-rows"]),
+        (GOOD.replace("18", "-18"), {}, "bad-cells", ["row 3, column 'days'", "negative"]),
+        (TWO, {}, "too-few-temperatures", ["4 parameters", "2 temperatures", "--model"]),
+        (f"{TWO} / 25,11", {"model": "sharpe-demichele"}, "too-few-temperatures", ["4 parameters", "3 temp"]),
+        (GOOD, {"model": "sharpe"}, "no-such-choice", ["'sharpe'", "sharpe-demichele"]),
+        (GOOD, {"model": "polynomial:12"}, "out-of-range", ["0 to 8"]),
+        (GOOD, {"weights": "se"}, "no-standard-errors", ["--weights"]),
+        (GOOD, {"fix": {"th": 35}}, "out-of-range", ["th", "unit"]),
+        (GOOD, {"by": "strain"}, "no-such-column", ["'strain'"]),
+        (GOOD, {"where": {"temperature": 16}}, "no-such-choice", ["16"]),
+        (GOOD, {"level": 2}, "out-of-range", ["--level"]),
+        ("temperature,days / 59,30 / 68,18 / 77,11", {}, "unclear-unit", ["°F", "--temperature-unit"]),
+        (FATES, {}, "unclear-status", ["row 2, column 'status'", "--event"]),
+        (f"{FATES} / 25,7,3", {"event": 1}, "unclear-status", ["'2' and '3'", "--censored"]),
+        ("temperature,days,status / 25,4,dead / 25,6,alive", {"event": "pupa"}, "no-such-choice", ["pupa"]),
+        ("temperature,days,status / 25,,emerged / 25,6,emerged", {}, "bad-cells", ["row 2"]),
         (
             "temperature,start,end / 25,2024-05-09,2024-05-02 / 25,2024-05-01,2024-05-08",
-            [],
-            ["row 2, column 'end'", "before"],
+            {},
+            "bad-cells",
+            ["row 2, column 'end'"],
         ),
-        ("temperature,start,end / 25,01/02/2024,09/02/2024", [], ["--dates day-first"]),
-        ("temperature,day,events,n / 25,3,8,10 / 25,4,7,10", [], ["row 3, column 'events'", "10 that were set up"]),
-        ("temperature,day,events / 25,3,8 / 25,4,7", ["--cumulative"], ["row 3", "running total is lower"]),
-        (
-            "temperature,day,events / 25,3,2 / 25,4,7 / 25,5,9 / 25,6,12 / 25,7,12",
-            [],
-            ["running totals", "--cumulative"],
-        ),
-        ("temperature,day,alive / 25,0,10 / 25,4,7 / 25,5,9", [], ["row 4, column 'alive'", "more are alive"]),
-        ("temperature,day,events / 25,3,8 / 25,3,7", [], ["row 3", "already has a row"]),
-        ("temperature,day,events,n / 25,3,3,10 / 25,4,2,10", ["--deaths", "censor"], ["no day of death"]),
-        ("day,alive,eggs / 1,10,0 / 2,9,40", [], ["poikilo lifetable"]),
+        ("temperature,start,end / 25,01/02/2024,09/02/2024", {}, "unclear-dates", ["--dates day-first"]),
+        ("temperature,day,events,n / 25,3,8,10 / 25,4,7,10", {}, "bad-cells", ["row 3, column 'events'", "10"]),
+        (f"{COUNTS} / 25,4,7", {"cumulative": True}, "bad-cells", ["row 3", "--no-cumulative"]),
+        (f"{COUNTS} / 25,4,9 / 25,5,10 / 25,6,12 / 25,7,12", {}, "unclear-totals", ["--cumulative"]),
+        ("temperature,day,alive / 25,0,10 / 25,4,7 / 25,5,9", {}, "bad-cells", ["row 4, column 'alive'"]),
+        (f"{COUNTS} / 25,3,7", {}, "bad-cells", ["row 3", "--by"]),
+        ("temperature,day,events,n / 25,3,3,10 / 25,4,2,10", {"deaths": "censor"}, "undated-deaths", ["--deaths"]),
+        ("day,alive,eggs / 1,10,0 / 2,9,40", {}, "wrong-shape", ["poikilo lifetable"]),
     ],
 )
-def test_bad_input_gives_place_cause_and_remedy(run, table, tmp_path, text, flags, expected):
+def test_bad_input_gives_place_cause_and_remedy(run, table, tmp_path, text, keywords, code, shown):
+    with refused(code) as caught:
+        poikilo.fit(table(text), **keywords)
+    assert not re.search(r"--[a-z]", str(caught.value))
+    flags = shlex.split(Flags(ANALYSES["fit"].command).settings(keywords))
     message = run("fit", table(text), *flags, status=2).err
-    assert [part for part in expected if part not in message] == [], message
+    assert [part for part in shown if part not in message] == [], message
     assert [path.name for path in tmp_path.iterdir()] == ["trial.csv"]
 
 

@@ -12,7 +12,7 @@ from poikilo.api.calls import Call
 from poikilo.api.options import Reading
 from poikilo.api.syntax import several
 from poikilo.core.messages import InputError
-from poikilo.demography import vital_points as strain_sources
+from poikilo.demography import vital_points
 from poikilo.tables.advice import advising
 from poikilo.tables.as_written import AsWritten, Watcher
 from poikilo.tables.files.sources import ALL_SHEETS, Source, name_of, sheets_of
@@ -25,7 +25,7 @@ from poikilo.trials.inspection import Inspection, inspect, try_records
 _TABLES: dict[str, tuple[str | None, Sequence[str]]] = {
     "fit": (None, TRIALS),
     "lifetable": (None, LIFE_TABLES),
-    "strain": (None, strain_sources.SHAPES),
+    "strain": (None, vital_points.SHAPES),
     "degree_days": (None, ("weather",)),
     "simulate": ("weather", ("weather",)),
     "phenology": ("weather", ("weather",)),
@@ -107,5 +107,5 @@ def previews(call: Call) -> list[Preview]:
     keyword, shapes = _TABLES[name]
     how, records = options_in(call.keywords)
     sources = several(call.keywords.get(keyword) if keyword else call.source)
-    parts = strain_sources.tables_of(sources, how) if name == "strain" else [(source, how) for source in sources]
+    parts = vital_points.tables_of(sources, how) if name == "strain" else [(source, how) for source in sources]
     return [_preview(source, own, records, shapes) for source, own in parts]

@@ -127,7 +127,9 @@ class Labels(Spelling):
         words = "" if value is None else self._words(keyword, value)
         if not words:
             return f"clear {control}"
-        return f"add {words} to {control}" if isinstance(value, list) else f"set {control} to {words}"
+        option = option_named(keyword, self.command)
+        adds = isinstance(value, list) and option and option.syntax.repeatable
+        return f"add {words} to {control}" if adds else f"set {control} to {words}"
 
     def answer(self, answer: Answer) -> str:
         return f"{self.text(answer.text)}: {listing(self._step(*change) for change in answer.changes.items())}"

@@ -1,7 +1,5 @@
 """The process that does one job. It is apart from the server, so that it can be stopped, or die, at no cost."""
 
-import contextlib
-import io
 import multiprocessing
 import os
 import signal
@@ -16,10 +14,9 @@ from poikilo.api.calls import Call
 from poikilo.api.commands import ANALYSES
 from poikilo.api.results import Result
 from poikilo.app.labels import Labels
-from poikilo.core.messages import OUT_OF_MEMORY, InputError, spelt_as
+from poikilo.core.messages import OUT_OF_MEMORY, REMARKS, InputError, spelt_as
 from poikilo.workers.running import LISTENER
 
-NOTE = "Note: "
 OUTPUT = "output"  # the folder, within the job's own
 
 
@@ -54,15 +51,15 @@ def work(call: Call, folder: Path, pipe: Connection) -> None:
     threading.Thread(target=_end_with_the_server, daemon=True).start()
     tempfile.tempdir = str(folder)  # for a map's working files
     LISTENER.set(lambda doing, done, total: pipe.send(Progress(doing, done, total)))
-    notes = io.StringIO()
+    notes: list[str] = []
+    REMARKS.set(notes)
     try:
-        with contextlib.redirect_stderr(notes):
-            pipe.send(Progress("Working"))
-            result = call.result()
-            pipe.send(Progress("Writing the report"))
-            kind = result._outcome.kind if isinstance(result, Result) else "reproduce"
-            with spelt_as(Labels(ANALYSES[kind].command)):
-                result.save(folder / OUTPUT, export=call.export)
+        pipe.send(Progress("Working"))
+        result = call.result()
+        pipe.send(Progress("Writing the report"))
+        kind = result._outcome.kind if isinstance(result, Result) else "reproduce"
+        with spelt_as(Labels(ANALYSES[kind].command)):
+            result.save(folder / OUTPUT, export=call.export)
     except InputError as error:
         pipe.send(Ending(error))
     except MemoryError:
@@ -70,5 +67,4 @@ def work(call: Call, folder: Path, pipe: Connection) -> None:
     except Exception as error:
         pipe.send(Ending(fault(error)))
     else:
-        lines = notes.getvalue().splitlines()
-        pipe.send(Ending(notes=tuple(line.removeprefix(NOTE) for line in lines if line.startswith(NOTE))))
+        pipe.send(Ending(notes=tuple(notes)))

@@ -8,6 +8,7 @@ Code tells messages apart by their `code` and `data`, never by their text.
 import difflib
 import json
 import re
+import sys
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -242,6 +243,17 @@ def spelt_as(chosen: Spelling) -> Iterator[None]:
         yield
     finally:
         _SPELLING.reset(token)
+
+
+REMARKS: ContextVar[list[str] | None] = ContextVar("remarks", default=None)  # collects them, in place of stderr
+
+
+def remark(text: str) -> None:
+    """Tell the user something about this run that is no part of its result, such as that a font is missing."""
+    if (remarks := REMARKS.get()) is None:
+        print(f"Note: {text}", file=sys.stderr)
+    else:
+        remarks.append(text)
 
 
 def listing(items: Iterable[object], most: int = 12, last: str = "and") -> str:

@@ -1,13 +1,13 @@
 """The files of an output folder, as bytes."""
 
 import re
-import sys
 from collections.abc import Sequence
 from importlib import import_module
 
 import pandas as pd
 
 from poikilo.analysis.outcome import Outcome
+from poikilo.core.messages import remark
 from poikilo.report.formats.canvas import drawn, saved
 from poikilo.report.formats.document import Document, Figure
 from poikilo.report.formats.exports import export_files
@@ -76,7 +76,7 @@ def report_files(document: Document, page: str = REPORT) -> dict[str, bytes]:
         for kind, data in images.items():
             files[f"figures/{figure.name}.{kind}"] = data
     if undrawn:
-        print(f"Note: {no_font_for(undrawn)}", file=sys.stderr)
+        remark(no_font_for(undrawn))
     files[page] = to_html(document, svgs).encode()
     return files
 

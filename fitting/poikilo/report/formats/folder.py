@@ -15,13 +15,12 @@ import hashlib
 import json
 import os
 import shutil
-import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path, PureWindowsPath
 
 from poikilo.analysis.attachments import digest_of
-from poikilo.core.messages import InputError, listing
+from poikilo.core.messages import InputError, listing, remark
 from poikilo.storage.document import is_cut_short
 
 MANIFEST = ".poikilo-files.json"
@@ -126,7 +125,7 @@ def _locked(folder: Path) -> Iterator[None]:
     try:
         lock.acquire(timeout=_UNREMARKED_WAIT)
     except Timeout:
-        print(f"Note: waiting for another run to finish writing to {folder}.", file=sys.stderr)
+        remark(f"waiting for another run to finish writing to {folder}.")
         lock.acquire()
     try:
         _finish_killed_run(folder)
@@ -246,8 +245,7 @@ def write_folder(folder: Path, files: Mapping[str, Content]) -> None:
             _refuse(folder, [name for name in left if not isinstance(files[name], Unasked)])
             _replace_files(folder, {name: data for name, data in files.items() if name not in left})
     for name in left:
-        print(
-            f"Note: {folder / name} was left as it is, since poikilo did not write it or it was edited. "
-            "It does not hold this run's results. Move it to get a new one.",
-            file=sys.stderr,
+        remark(
+            f"{folder / name} was left as it is, since poikilo did not write it or it was edited. "
+            "It does not hold this run's results. Move it to get a new one."
         )
