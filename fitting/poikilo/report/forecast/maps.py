@@ -355,7 +355,7 @@ def _figures(view: View) -> list[Block]:
     places = view.table("places").head(MAX_PLACES_DRAWN)
     path = outcome.attachments.files.get(NETCDF) if outcome.attachments else None
     if not len(places) and not (path and find_spec("netCDF4")):
-        return [Paragraph(f"The maps are drawn from {NETCDF}, which must lie beside fit.json, with the extra `maps`.")]
+        return [Paragraph(f"The maps are drawn from {NETCDF}, which must lie beside fit.json, with the maps extra.")]
     grid = _MapGrid(path) if path and not len(places) else None
     blocks: list[Block] = []
     for layer in _layers(view):
