@@ -5,13 +5,13 @@ import pytest
 
 from poikilo.curves.informed.posterior import Curves
 from poikilo.curves.informed.prior import literature_prior
-from poikilo.curves.trial_design import GOALS, Bench, Species, base_temperatures, shared_insects
+from poikilo.curves.trial_design import GOALS, DesignSpace, Species, base_temperatures, shared_insects
 
 TEMPERATURE = np.arange(6.0, 43.0)
 # Fastest at 32 °C and zero at 8 and 40; half survive at 12 and 36, and 5% at 10.05 and 37.95.
 Z = np.array([[32, np.log(24), np.log(8), np.log(1.5), np.log(0.04)]])
 SPECIES = Species(Curves(Z, np.zeros(1)), np.array([[2.0, 12, 36, 1.25, 1.25, -1]]))
-BENCH = Bench(SPECIES, literature_prior(), TEMPERATURE, 50, 0.1, np.full(len(TEMPERATURE), np.nan))
+BENCH = DesignSpace(SPECIES, literature_prior(), TEMPERATURE, 50, 0.1, np.full(len(TEMPERATURE), np.nan))
 
 
 def score(goal, *temperatures):

@@ -7,11 +7,13 @@ from scipy import stats
 
 import poikilo
 from helpers import briere, refused, row, rows, verdicts
-from poikilo.curves import pooled as posterior
+from poikilo.api.results import outcome_of
+from poikilo.curves import pooled as pooled_curves
 from poikilo.curves.informed.likelihood import LogRates, log_height, log_height_gradient
 from poikilo.curves.informed.posterior import Curves
 from poikilo.curves.informed.prior import Prior, literature_prior
 from poikilo.curves.pool_sampler import PRIOR_DF, USUAL_SPREAD, Chains, Layout, PoolErrors
+from poikilo.report.outputs import document_of
 
 T = np.array([15.0, 20, 25, 30, 35])
 OPTIMUM = 32.6  # of `briere`
@@ -39,9 +41,9 @@ def fit():
 @pytest.fixture
 def short_chains(monkeypatch):
     """For tests of what is done with the draws."""
-    monkeypatch.setattr(posterior, "WARM_UP", 15)
-    monkeypatch.setattr(posterior, "SWEEPS_A_DRAW", 1)
-    monkeypatch.setattr(posterior, "PARTICLES", 400)
+    monkeypatch.setattr(pooled_curves, "WARM_UP", 15)
+    monkeypatch.setattr(pooled_curves, "SWEEPS_A_DRAW", 1)
+    monkeypatch.setattr(pooled_curves, "PARTICLES", 400)
     return {"model": "informed", "draws": 400}
 
 
@@ -76,6 +78,17 @@ def test_the_typical_curve_the_spreads_and_the_slopes_hold_their_truths(fit):
         assert found.lower < truth < found.upper, quantity
     assert row(fit.summary, "pooled", "t_opt_slope").upper < 0
     assert "For each unit of latitude, the optimum falls by" in " ".join(repr(fit).split())
+
+
+def test_a_pooled_fit_has_one_answer(fit):
+    quoted = row(fit.summary, "pooled", "time", strain="Pop 2", temperature=22)
+    predicted = fit.predict([22]).set_index("strain").loc["Pop 2"]
+    assert (predicted["model"], predicted["time"]) == ("pooled", pytest.approx(quoted.estimate))
+    assert fit.model(group={"strain": "Pop 2"}).name == "pooled"
+    assert set(fit.table("curves").query("quantity == 'rate'")["model"]) == {"pooled"}
+    blocks = [block for section in document_of(outcome_of(fit)).sections for block in section.blocks]
+    titles = [getattr(block, "title", "") for block in blocks]
+    assert [title for title in titles if title.startswith("What to quote")] == ["What to quote (pooled)"]
 
 
 def test_differences_are_those_of_the_draws_row_by_row(fit):

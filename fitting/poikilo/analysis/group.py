@@ -19,8 +19,7 @@ if TYPE_CHECKING:
     from poikilo.curves.response_curve import ResponseCurve
     from poikilo.curves.shares.fitted import Viability
     from poikilo.demography.offspring import Strain
-    from poikilo.times.fitted import CommonShape, FittedTimes
-    from poikilo.times.stages.fitted import StageFrequency
+    from poikilo.times.fitted import CommonShape, FittedTimes, StageFrequency
 
 
 @dataclass(frozen=True)

@@ -10,4 +10,4 @@ from poikilo.curves.shares.fitted import Viability as Viability
 from poikilo.demography.offspring import VitalRate as VitalRate
 from poikilo.times.fitted import CommonShape as CommonShape
 from poikilo.times.fitted import FittedDistribution as FittedDistribution
-from poikilo.times.stages.fitted import StageFrequency as StageFrequency
+from poikilo.times.fitted import StageFrequency as StageFrequency

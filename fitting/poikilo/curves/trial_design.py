@@ -169,7 +169,7 @@ CURVE_SHARE = 0.25  # of every goal's score. It spreads the temperatures, so tha
 
 
 @dataclass(frozen=True)
-class Bench:
+class DesignSpace:
     """What an incubator at each of these temperatures would give, with a row for each species."""
 
     species: Species
@@ -244,31 +244,31 @@ class Bench:
 
 
 # From the places in `temperature` that are taken, to a width by species and by the place of one more incubator.
-Criterion = Callable[[Bench, Array], Array]
+Criterion = Callable[[DesignSpace, Array], Array]
 
 
-def _optimum(bench: Bench, design: Array) -> Array:
-    target = np.zeros((len(bench.species), 1, bench.gradients.shape[2]))
+def _optimum(space: DesignSpace, design: Array) -> Array:
+    target = np.zeros((len(space.species), 1, space.gradients.shape[2]))
     target[:, :, OPTIMUM] = 1
-    return bench.errors(target, design)[:, 0]
+    return space.errors(target, design)[:, 0]
 
 
-def _curve(bench: Bench, design: Array) -> Array:
+def _curve(space: DesignSpace, design: Array) -> Array:
     """Score the mean relative error of the wanted rates, where the species lives."""
-    errors = bench.errors(bench.gradients[:, bench.wanted], design)
-    weights = bench.survival[:, bench.wanted] + 1e-9
+    errors = space.errors(space.gradients[:, space.wanted], design)
+    weights = space.survival[:, space.wanted] + 1e-9
     return np.einsum("sw,swt->st", weights, errors) / weights.sum(axis=1, keepdims=True)
 
 
-def _threshold(bench: Bench, design: Array) -> Array:
+def _threshold(space: DesignSpace, design: Array) -> Array:
     """Score the SE of the base of an unweighted line through the straight stretch, by the delta method."""
-    temperature = bench.temperature
-    slope = -bench.gradients[:, :, OPTIMUM] * bench.speed  # to move the optimum is to slide the whole curve
+    temperature = space.temperature
+    slope = -space.gradients[:, :, OPTIMUM] * space.speed  # to move the optimum is to slide the whole curve
     past_steepest = temperature > temperature[slope.argmax(axis=1), None]
     on_line = ~past_steepest | (slope > STRAIGHT * slope.max(axis=1, keepdims=True))
-    on_line &= bench.survival * bench.insects >= 1
-    on_line |= ~np.isnan(bench.reared) & ~past_steepest
-    variance = bench.speed**2 / np.maximum(bench.precision, 1e-9)
+    on_line &= space.survival * space.insects >= 1
+    on_line |= ~np.isnan(space.reared) & ~past_steepest
+    variance = space.speed**2 / np.maximum(space.precision, 1e-9)
 
     def total(values: Array | float) -> Array:
         values = values * on_line
@@ -278,8 +278,8 @@ def _threshold(bench: Bench, design: Array) -> Array:
         count = total(1.0)
         middle = total(temperature) / count
         squares = total(temperature**2) - count * middle**2
-        mean_rate = total(bench.speed) / count
-        rise = (total(temperature * bench.speed) - count * middle * mean_rate) / squares
+        mean_rate = total(space.speed) / count
+        rise = (total(temperature * space.speed) - count * middle * mean_rate) / squares
         # Each rate moves the line's height at the base by a + b × its temperature.
         b = -mean_rate / rise / squares
         a = 1 / count - b * middle
@@ -298,10 +298,10 @@ def _bracket(temperature: Array, beyond: Array, design: Array) -> Array:
     return np.minimum(MIN_LIMIT_WIDTH + outer - inner, OPEN_LIMIT)
 
 
-def _limits(bench: Bench, design: Array) -> Array:
+def _limits(space: DesignSpace, design: Array) -> Array:
     """Score how closely the viable limits are bracketed. The cold one is a warm one in a mirror."""
-    temperature = bench.temperature
-    cold, warm = bench.species.viable_range
+    temperature = space.temperature
+    cold, warm = space.species.viable_range
     cold_width = _bracket(-temperature, temperature <= cold[:, None], design)
     warm_width = _bracket(temperature, temperature >= warm[:, None], design)
     return (cold_width + warm_width) / 2
@@ -310,12 +310,12 @@ def _limits(bench: Bench, design: Array) -> Array:
 GOALS: dict[str, Criterion] = {"optimum": _optimum, "threshold": _threshold, "limits": _limits, "curve": _curve}
 
 
-def scores(bench: Bench, goal: str, design: Array) -> Array:
+def scores(space: DesignSpace, goal: str, design: Array) -> Array:
     """Score the design with one more incubator at each temperature. Less is better, and only the order is used."""
-    for_goal = np.log(GOALS[goal](bench, design).mean(axis=0))
+    for_goal = np.log(GOALS[goal](space, design).mean(axis=0))
     if goal == "curve":
         return for_goal
-    return (1 - CURVE_SHARE) * for_goal + CURVE_SHARE * np.log(_curve(bench, design).mean(axis=0))
+    return (1 - CURVE_SHARE) * for_goal + CURVE_SHARE * np.log(_curve(space, design).mean(axis=0))
 
 
 MAX_EXTRA_INSECTS = 2.0  # times the insects of the best temperature
@@ -332,9 +332,9 @@ def clear_of(temperature: Array, taken: Array, gap: float) -> Array:
 
 @dataclass(frozen=True)
 class ExchangeSearch:
-    """The choice of temperatures, by exchanging one at a time. A design is an array of places in the bench's."""
+    """The choice of temperatures, by exchanging one at a time. A design is an array of places in the design space."""
 
-    bench: Bench
+    space: DesignSpace
     goal: str
     allowed: Array  # whether an incubator may be set to each temperature
     lethal: Array  # whether it is likely to give no rate
@@ -344,18 +344,18 @@ class ExchangeSearch:
 
     @property
     def reared(self) -> Array:
-        return np.flatnonzero(~np.isnan(self.bench.reared))
+        return np.flatnonzero(~np.isnan(self.space.reared))
 
     def best_addition(self, design: Array) -> tuple[int, float] | None:
         """Find the place for one more incubator, and the score with it. None if there is no room."""
-        temperature = self.bench.temperature
+        temperature = self.space.temperature
         free = self.allowed & clear_of(temperature, temperature[design], self.gap)
         if self.lethal[design].sum() >= self.max_lethal:
             free &= ~self.lethal
         if not free.any():
             return None
         empty = self.zones[~self.zones[:, design].any(axis=1)]
-        score = scores(self.bench, self.goal, np.append(self.reared, design)) + EMPTY_ZONE * (~empty).sum(axis=0)
+        score = scores(self.space, self.goal, np.append(self.reared, design)) + EMPTY_ZONE * (~empty).sum(axis=0)
         score = np.where(free, score, np.inf)
         return int(score.argmin()), float(score.min())
 
@@ -497,8 +497,8 @@ class NextTemperature:
             return None
         temperature = np.append(reared, free)
         sampling = np.append(self.rates.variance, np.full(len(free), np.nan))
-        bench = Bench(self.species, self.prior, temperature, USUAL_COHORT, USUAL_CV, sampling)
-        return float(free[scores(bench, goal, np.arange(len(reared)))[len(reared) :].argmin()])
+        space = DesignSpace(self.species, self.prior, temperature, USUAL_COHORT, USUAL_CV, sampling)
+        return float(free[scores(space, goal, np.arange(len(reared)))[len(reared) :].argmin()])
 
 
 @lru_cache(maxsize=1)

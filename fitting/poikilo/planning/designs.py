@@ -8,7 +8,7 @@ import numpy as np
 from poikilo.core.estimate import Array
 from poikilo.core.messages import Answer, Blank, InputError, counted
 from poikilo.curves.informed.likelihood import LogRates
-from poikilo.curves.trial_design import CURVE_POINTS, Bench, ExchangeSearch, clear_of, shared_insects, zones_of
+from poikilo.curves.trial_design import CURVE_POINTS, DesignSpace, ExchangeSearch, clear_of, shared_insects, zones_of
 from poikilo.planning.options import ANY_RANGE, ROUGH_OPTIMUM, WARMEST_INCUBATOR, PlanOptions, unit_hint
 from poikilo.planning.pilot import Pilot, PlausibleInsect
 
@@ -133,7 +133,7 @@ def _search(insect: PlausibleInsect, options: PlanOptions, pilot: Pilot | None) 
     temperature = np.union1d(candidates, reared)
     measured = np.full(len(temperature), np.nan)
     measured[np.isin(temperature, reared)] = sampling
-    bench = Bench(insect.species, insect.prior, temperature, options.insects, insect.cv, measured)
+    space = DesignSpace(insect.species, insect.prior, temperature, options.insects, insect.cv, measured)
 
     allowed = np.isin(temperature, candidates)
     lethal = insect.species.lethal(temperature)
@@ -143,15 +143,15 @@ def _search(insect: PlausibleInsect, options: PlanOptions, pilot: Pilot | None) 
     room = MAX_CROWDING * options.step * len(candidates) / (options.temperatures + 1)
     # What is added to a trial serves the goal alone.
     zones = zones_of(temperature, allowed & ~lethal & (not options.add), insect.optimum)
-    return ExchangeSearch(bench, options.goal, allowed, lethal, max_lethal, min(GAP, room), zones)
+    return ExchangeSearch(space, options.goal, allowed, lethal, max_lethal, min(GAP, room), zones)
 
 
 def designs_for(insect: PlausibleInsect, options: PlanOptions, pilot: Pilot | None) -> Designs:
     """Choose the planned design, and those to compare it with: the user's or an even one, and the planned with more."""
     search = _search(insect, options, pilot)
-    temperature = search.bench.temperature
+    temperature = search.space.temperature
     places = search.best(options.temperatures)
-    survival = search.bench.survival.mean(axis=0)
+    survival = search.space.survival.mean(axis=0)
     planned = Design(temperature[places], shared_insects(survival[places], options.insects))
     tried = np.sort(options.tried) if options.tried else temperature[search.evenly_spaced(options.temperatures)]
     by_name = {
@@ -163,5 +163,5 @@ def designs_for(insect: PlausibleInsect, options: PlanOptions, pilot: Pilot | No
         by_name[MORE_INCUBATORS] = Design(
             np.append(planned.temperature, temperature[addition[0]]), np.append(planned.insects, options.insects)
         )
-    wanted = temperature[search.bench.wanted]
+    wanted = temperature[search.space.wanted]
     return Designs(by_name, np.linspace(wanted[0], wanted[-1], CURVE_POINTS))

@@ -36,7 +36,7 @@ def _about_source(insect: PlausibleInsect, pilot: Pilot | None, options: PlanOpt
         low, _, high = np.quantile(insect.species.curves.z[:, OPTIMUM], LIKELY)
         text = (
             f"With no pilot, the insect is taken to be like {insect.prior.species} published species, with an optimum "
-            f"of {low:.0f} to {high:.0f} °C. A rough optimum, or a pilot, gives a plan that suits yours better."
+            f"of {low:.0f} to {high:.0f} °C. A pilot, or even a guess, gives a plan that suits yours better."
         )
         if options.goal == "optimum":
             text += " With neither, expect no sharper an optimum than the usual 15, 20, 25, 30 and 35 °C would give."

@@ -1,5 +1,7 @@
 """The report of a fit, for any response: the summary first, then the named equations, tables and diagnostics."""
 
+from dataclasses import replace
+
 from poikilo.analysis.outcome import Outcome
 from poikilo.analysis.response import SURVIVAL
 from poikilo.core.messages import listing
@@ -248,7 +250,11 @@ def fit_report(whole: View, groups: list[View]) -> Report:
     ]
     title, methods = _title(whole.outcome), _methods(whole.outcome)
     if pooled:  # it takes the first screen, and the separate fits follow
-        each = Part("Each group fitted alone", _answer, [overview_table(overview, groups)] if many else [])
+        each = Part(
+            "Each group fitted alone",
+            _answer,
+            [overview_table(replace(overview, title=tables.FITTED_ALONE), groups)] if many else [],
+        )
         return Report(title, methods, lead=pooled, parts=[each, *body])
     heading = "Summary" if any(map(_has_summary, groups)) else "Results"
     return Report(title, methods, answer=_answer, overview=overview, parts=body, heading=heading)

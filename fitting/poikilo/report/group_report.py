@@ -15,7 +15,7 @@ from poikilo.report.curves.tables import landmark_names
 from poikilo.report.formats.canvas import legend, line, panels, panels_size
 from poikilo.report.formats.document import Block, Figure, Table
 from poikilo.report.formats.numbers import NONE, plain, probability, rounded
-from poikilo.trials.group_differences import ANY_DESIGN, MOST_PAIRED, OF_ONE_INCUBATOR, SHARES, THE_OTHERS
+from poikilo.trials.group_differences import ANY_DESIGN, MAX_PAIRED, OF_ONE_INCUBATOR, SHARES, THE_OTHERS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
@@ -163,15 +163,15 @@ def survivorship_figure(groups: list[View], table: str, x: str, y: str, number: 
 def compared_blocks(whole: View, groups: list[View]) -> list[Block]:
     blocks: list[Block] = []
     for number, members in enumerate(families(whole.outcome.by, whole.outcome.groups), 1):
-        if len(members) > MOST_PAIRED:
+        if len(members) > MAX_PAIRED:
             continue  # so many would hide one another
         own = [groups[i] for i in members]
         blocks += groups_figure(own, number)
         blocks += survivorship_figure(own, "kaplan_meier", "day", "waiting", number)
     names = {
         "rate": "rate along the curve",
-        "median": "median days",
-        "survival": "survival",
+        "median": "fitted median days",
+        "survival": "observed survival",
         "relative_spread": "interquartile range over median",
     }
     leading = ["t_opt", "r_max", "rate", "median", "survival"]

@@ -18,8 +18,8 @@ from poikilo.report.fit_report import fit_report
 from poikilo.report.formats.canvas import PAGE_WIDTH, colour, legend, line, marker, one_panel
 from poikilo.report.formats.document import Block, Document, Figure, Paragraph, Table
 from poikilo.report.formats.numbers import NONE, flag_words, plain, probability, with_interval
+from poikilo.times.fitted import STAGE_FREQUENCY, StageFrequency
 from poikilo.times.stage_timetable import COHORT, EITHER, EXTRAPOLATED, FRESH, POORLY_DETERMINED
-from poikilo.times.stages.fitted import STAGE_FREQUENCY, StageFrequency
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas

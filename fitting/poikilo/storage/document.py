@@ -18,7 +18,6 @@ from poikilo.storage.migrations import (
     options_from_format_2,
     reading_from_format_2,
     tables_from_format_2,
-    with_stage_groups,
 )
 from poikilo.storage.pools import pool_entries, with_pools
 from poikilo.storage.stages import frequency_entries, with_frequencies
@@ -137,7 +136,6 @@ def from_json(name: str, data: bytes) -> Outcome:
         if document["format_version"] < 3:
             inputs = list(map(reading_from_format_2, inputs))
             tables = tables_from_format_2(tables, document["kind"], document["options"])
-            tables["verdicts"] = with_stage_groups(tables["verdicts"], document["by"], document["groups"])
             document["options"] = options_from_format_2(document["options"], document["kind"], tables)
         return Outcome(
             kind=document["kind"],

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from poikilo.analysis.outcome import WHOLE, group_label
+from poikilo.analysis.outcome import WHOLE
 from poikilo.analysis.response import RATE
 from poikilo.core.estimate import Array, Estimate
 from poikilo.core.messages import Verdict
@@ -19,7 +19,6 @@ from poikilo.curves.shares.fitted import FittedHatch, Plateaus
 from poikilo.forecast.from_fit import DEGREE_DAY, VITAL_RATES, with_curves
 from poikilo.models.distributions import DISTRIBUTIONS
 from poikilo.times.fitted import EMERGENCE, SHAPE_PARAMETERS, STINNER, WEIBULL
-from poikilo.times.stages.fitted import STAGE_FREQUENCY
 from poikilo.trials.group_differences import ANY_DESIGN, OF_ONE_INCUBATOR, SAME_INCUBATORS
 
 Entry = dict[str, Any]
@@ -184,17 +183,6 @@ def _with_design(differences: pd.DataFrame) -> pd.DataFrame:
     unwidened = alike.groupby([differences["model"], differences["quantity"]]).transform("all")
     assumes = differences["model"].isin(OF_ONE_INCUBATOR) & unwidened
     return differences.assign(design=np.where(assumes, SAME_INCUBATORS, ANY_DESIGN)).astype({"design": "str"})
-
-
-def with_stage_groups(verdicts: pd.DataFrame, by: list[str], groups: list[list[str]]) -> pd.DataFrame:
-    """Name the group in the data of each verdict on its stages together. Format 2 had it only at the text's start."""
-    if by[-1:] != ["stage"] or len(by) == 1:
-        return verdicts
-    data = verdicts["data"].copy()
-    of_stages = (verdicts["group"] == WHOLE) & (verdicts["model"] == STAGE_FREQUENCY)
-    for label in sorted({group_label(by[:-1], labels[:-1]) for labels in groups}):
-        data[of_stages & verdicts["text"].str.startswith(f"{label}: ")] = json.dumps({"group": label})
-    return verdicts.assign(data=data)
 
 
 def _curves_run(

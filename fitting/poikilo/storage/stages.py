@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from poikilo.analysis.group import GroupFits
 from poikilo.storage.fits import Entry
-from poikilo.times.stages.fitted import STAGE_FREQUENCY, StageFrequency
+from poikilo.times.fitted import STAGE_FREQUENCY, StageFrequency
 
 
 def frequency_entries(fits: Sequence[GroupFits]) -> list[Entry]:

@@ -173,8 +173,8 @@ def peak_times(values: Array) -> Array:
         return log_flow(time, start, b2) - log_flow(time, end, b2)
 
     start, end, b2 = values[..., :-2], values[..., 1:-1], values[..., -1:]
-    found = find_root(gain, (_SOON * end, end), args=(start, end, b2))
-    return np.where(found.success, found.x, end)
+    root = find_root(gain, (_SOON * end, end), args=(start, end, b2))
+    return np.where(root.success, root.x, end)
 
 
 def relative_quantiles(shares: Array, relative_b2: float) -> Array:

@@ -9,8 +9,7 @@ from poikilo.analysis.outcome import Outcome
 from poikilo.analysis.selection import across_stages, described, matching_groups, named
 from poikilo.core.messages import InputError, listing
 from poikilo.curves.shares.fitted import Viability
-from poikilo.times.fitted import FittedDistribution
-from poikilo.times.stages.fitted import STAGE_FREQUENCY, StageFrequency
+from poikilo.times.fitted import STAGE_FREQUENCY, FittedDistribution, StageFrequency
 
 _AtOneTemperature = FittedDistribution | StageFrequency
 

@@ -17,7 +17,7 @@ from poikilo.core.messages import Answer, Verdict, counted
 from poikilo.inference.scatter import SAMPLING_FLOOR, Scatter, margin_of, widest
 from poikilo.inference.significance import MAY_DIFFER, RunEffects, scatter_elsewhere
 
-MOST_PAIRED = 12  # groups. Of more, each is compared with the mean of the others
+MAX_PAIRED = 12  # groups. Of more, each is compared with the mean of the others
 HATCHED = "share_hatched"
 SHARES = {"survival": "survival", HATCHED: "hatch"}  # the observed shares that are compared, with their words
 
@@ -58,17 +58,17 @@ class Scale(Enum):
 class Family:
     """Groups that are compared with one another. Both fields are by the group's position in the outcome."""
 
-    found: dict[int, Findings]
+    members: dict[int, Findings]
     labels: dict[int, str]
 
     @property
     def in_pairs(self) -> bool:
-        return len(self.found) <= MOST_PAIRED
+        return len(self.members) <= MAX_PAIRED
 
     @cached_property
     def runs(self) -> dict[str, RunEffects]:
         """The effects of runs on each quantity, where there are runs or may be."""
-        kept = [findings.replicates for findings in self.found.values()]
+        kept = [findings.replicates for findings in self.members.values()]
         by_quantity = {}
         for quantity in dict.fromkeys(quantity for own in kept for quantity in own):
             replicates = [own[quantity] for own in kept if quantity in own]
@@ -90,9 +90,9 @@ class Family:
         return effects if effects and effects.set_groups_apart and scale is Scale.usual_for(quantity) else None
 
 
-def families_of(found: list[Findings], by: list[str], groups: list[list[str]]) -> list[Family]:
+def families_of(by_group: list[Findings], by: list[str], groups: list[list[str]]) -> list[Family]:
     return [
-        Family({i: found[i] for i in members}, {i: group_label(by, groups[i]) for i in members})
+        Family({i: by_group[i] for i in members}, {i: group_label(by, groups[i]) for i in members})
         for members in families(by, groups)
     ]
 
@@ -138,7 +138,7 @@ def contrasts_by_quantity(family: Family) -> dict[tuple[str, str], Array]:
     A temperature at which every group has a share of 0, or every group 1, is left out: it would hide their scatter.
     """
     gathered = defaultdict(list)
-    for i, findings in family.found.items():
+    for i, findings in family.members.items():
         for row in findings.contrasts:
             at = WHOLE_CURVE if np.isnan(row.temperature) else row.temperature
             gathered[row.model, row.quantity].append((at, i, row.estimate.value, row.estimate.se, row.estimate.df))

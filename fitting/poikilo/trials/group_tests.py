@@ -37,7 +37,7 @@ from poikilo.trials.group_differences import (
 
 def _one_run_each(family: Family) -> bool:
     """Tell whether groups were reared in different runs, with no second run to show how runs differ."""
-    kept = [findings.replicates.get("rate") for findings in family.found.values()]
+    kept = [findings.replicates.get("rate") for findings in family.members.values()]
     runs = {frozenset(replicates.label) for replicates in kept if replicates and replicates.declared}
     return len(runs) > 1 and not family.runs
 
@@ -64,7 +64,7 @@ def _of_comparisons(family: Family, declared: bool) -> tuple[str, dict[str, Any]
     return text, facts
 
 
-def about_runs(compared: list[Family], found: list[Findings]) -> Iterator[Verdict]:
+def about_runs(compared: list[Family], by_group: list[Findings]) -> Iterator[Verdict]:
     """Say what the runs did, once, however many groups they touch."""
     if any(map(_one_run_each, compared)):
         text = (
@@ -72,14 +72,16 @@ def about_runs(compared: list[Family], found: list[Findings]) -> Iterator[Verdic
             "in level may therefore be one between runs. Rear the groups side by side, or repeat the runs."
         )
         yield Verdict("warning", "runs", text)
-    declared = any(replicates.declared for findings in found for replicates in findings.replicates.values())
+    declared = any(replicates.declared for findings in by_group for replicates in findings.replicates.values())
     clearest = sorted((one for one in compared if one.runs), key=lambda one: min(runs.p for runs in one.runs.values()))
     sentences: list[str] = []
     facts: dict[str, Any] = {}
     if clearest:
         text, facts = _of_comparisons(clearest[0], declared)
         sentences.append(text)
-    allowed_for = [fits.informed.runs for fits in (one.fits for one in found) if fits.informed and fits.informed.runs]
+    allowed_for = [
+        fits.informed.runs for fits in (one.fits for one in by_group) if fits.informed and fits.informed.runs
+    ]
     if allowed_for and (sentences or not compared):
         if not sentences:
             size = np.median([runs.sd for runs in allowed_for])
@@ -277,16 +279,16 @@ def _about_share(share: str, names: str, p: float) -> Verdict:
     return Verdict("note", "groups", text, data={"about": share, "p": p})
 
 
-def _model_to_compare(found: list[Findings]) -> str | None:
+def _model_to_compare(by_group: list[Findings]) -> str | None:
     """Choose among the equations fitted to every group that has any: the best by summed score, or else the first."""
-    fitted = [[curve.name for curve in findings.fits.curves] for findings in found if findings.fits.curves]
+    fitted = [[curve.name for curve in findings.fits.curves] for findings in by_group if findings.fits.curves]
     if not fitted:
         return None
     common = [model for model in fitted[0] if all(model in names for names in fitted)]
 
     def standing(model: str) -> tuple[int, float]:
         """A model must not gain from the groups in which it could not be ranked, so those count first."""
-        gaps = [findings.get(model, "delta_score") for findings in found]
+        gaps = [findings.get(model, "delta_score") for findings in by_group]
         return gaps.count(None), sum(gap.value for gap in gaps if gap)
 
     return min(common, key=standing, default=None)
@@ -312,12 +314,12 @@ def _compare_values(model: str, quantity: str, rows: Array, family: Family, whol
 
 def _compare_family(family: Family, level: float, same_incubators: bool, whole: Findings) -> int:
     """Record a family's tests and differences. Returns how many of those the other design would judge otherwise."""
-    compared = _model_to_compare(list(family.found.values()))
-    for findings in family.found.values():
+    compared = _model_to_compare(list(family.members.values()))
+    for findings in family.members.values():
         other_curves = {curve.name for curve in findings.fits.curves} - {compared}
         findings.contrasts = [row for row in findings.contrasts if row.model not in other_curves]
         findings.contrasts += share_contrasts(findings, level)
-    curves = {i: curve for i, own in family.found.items() for curve in own.fits.curves if curve.name == compared}
+    curves = {i: curve for i, own in family.members.items() for curve in own.fits.curves if curve.name == compared}
     if compared and len(curves) > 1:
         _compare_curves(curves, compared, family, whole)
     changed = 0
@@ -336,7 +338,7 @@ def _compare_family(family: Family, level: float, same_incubators: bool, whole: 
 
 
 def compare_groups(
-    found: list[Findings],
+    by_group: list[Findings],
     by: list[str],
     groups: list[list[str]],
     level: float,
@@ -348,10 +350,10 @@ def compare_groups(
     A group may be of any response. It is compared on its `fits.curves`, its `contrasts` and its observed survival, and
     its `replicates` show what its runs did. Groups that differ in a `by` column named stage or trait are kept apart.
     """
-    compared = families_of(found, by, groups)
+    compared = families_of(by_group, by, groups)
     if same_incubators and not compared:
         text = "`same_incubators` had no effect: there are no groups to compare."
         whole.say("warning", "unused-option", text, options=["same_incubators"])
     if changed := sum(_compare_family(family, level, same_incubators, whole) for family in compared):
         whole.verdicts.append(about_design(changed, same_incubators))
-    whole.verdicts += about_runs(compared, found)
+    whole.verdicts += about_runs(compared, by_group)

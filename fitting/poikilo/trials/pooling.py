@@ -23,7 +23,7 @@ from poikilo.inference.scatter import Scatter
 from poikilo.models.catalogue import DEFAULT_CURVE
 from poikilo.tables.parsing import cells
 from poikilo.tables.read import Trial
-from poikilo.trials.group_differences import ANY_DESIGN, MOST_PAIRED, Family, families_of
+from poikilo.trials.group_differences import ANY_DESIGN, MAX_PAIRED, Family, families_of
 
 
 class Covariate(NamedTuple):
@@ -80,8 +80,8 @@ def _member(findings: Findings, options: FitOptions) -> InformedCurve | None:
     rates = Rates(block["temperature"], block["rate"], block["se"])
     points = rates.points("none")
     points = points.only(points.rate > 0)
-    barren = tuple(np.setdiff1d(rates.temperature, points.tested).tolist())
-    return InformedCurve(points, literature_prior(), options.plan, barren) if len(points.rate) else None
+    no_development = tuple(np.setdiff1d(rates.temperature, points.tested).tolist())
+    return InformedCurve(points, literature_prior(), options.plan, no_development) if len(points.rate) else None
 
 
 def _optimum(findings: Findings) -> Estimate[float] | None:
@@ -94,7 +94,7 @@ def _dying_early(members: dict[int, InformedCurve], family: Family) -> dict[int,
     The pool sees only rates, so it would give them the others' optimum, at which they cannot live.
     """
     warmest = np.array([member.points.span[1] for member in members.values()])
-    optima = [optimum.value for i in members if (optimum := _optimum(family.found[i]))]
+    optima = [optimum.value for i in members if (optimum := _optimum(family.members[i]))]
     lethal = {i: no_development_edges(member.no_development, member.points.span)[1] for i, member in members.items()}
     if not optima:
         return {}
@@ -104,8 +104,8 @@ def _dying_early(members: dict[int, InformedCurve], family: Family) -> dict[int,
 
 def members_of(family: Family, options: FitOptions, among: Findings) -> dict[int, InformedCurve]:
     """Choose the groups that join the pool, and say why any does not."""
-    members = {i: member for i, findings in family.found.items() if (member := _member(findings, options))}
-    if lacking := [family.labels[i] for i in family.found if i not in members]:
+    members = {i: member for i, findings in family.members.items() if (member := _member(findings, options))}
+    if lacking := [family.labels[i] for i in family.members if i not in members]:
         among.say("note", "not-pooled", f"{listing(lacking, 6)} had no rate to pool.", POOLED)
     dying = _dying_early(members, family)
     enough_left = len(members) - len(dying) > 1
@@ -126,7 +126,7 @@ def run_errors(family: Family, members: list[int]) -> tuple[list[Scatter | None]
     if not effects:
         return [None] * len(members), None
     own = effects.own if effects.together else effects.own.with_prior(USUAL_RUNS)
-    kept = [family.found[i].replicates.get("rate") for i in members]
+    kept = [family.members[i].replicates.get("rate") for i in members]
     runs = [len(set(replicates.label)) if replicates else 1 for replicates in kept]
     shared = effects.shared and effects.shared.with_prior(USUAL_RUNS).of_level
     return [replace(own, runs=count).of_level for count in runs], shared
@@ -249,7 +249,7 @@ def _judge(curves: list[PooledCurve], among: Findings) -> None:
 def _pool_family(family: Family, options: FitOptions, covariate: Covariate | None) -> Findings | None:
     among = Findings()
     members = members_of(family, options, among)
-    if len(members) < 2 or not any(family.found[i].fits.informed for i in members):
+    if len(members) < 2 or not any(family.members[i].fits.informed for i in members):
         return None
     prior = literature_prior().for_trial(max(member.points.span[1] for member in members.values()))
     curves = pooled([replace(one, prior=prior) for one in members.values()], *run_errors(family, list(members)))
@@ -258,7 +258,7 @@ def _pool_family(family: Family, options: FitOptions, covariate: Covariate | Non
     predict = np.array(options.predict)
     draws = {}
     for i, curve in zip(members, curves, strict=True):
-        findings = family.found[i]
+        findings = family.members[i]
         draws[family.labels[i]] = _draws(curve, traits)
         _record_curve(curve, draws[family.labels[i]], predict, findings)
         findings.fits = replace(findings.fits, pooled=curve.without_draws())
@@ -306,9 +306,9 @@ def equation_beside_pool(groups: int, options: FitOptions, whole: Findings) -> s
 
     For many groups, the default equation would take most of the time, and seldom be determined.
     """
-    if groups <= MOST_PAIRED or options.models or options.fix or options.bounds:
+    if groups <= MAX_PAIRED or options.models or options.fix or options.bounds:
         return DEFAULT_CURVE
-    text = f"With over {MOST_PAIRED} groups pooled, no named equation was fitted."
+    text = f"With over {MAX_PAIRED} groups pooled, no named equation was fitted."
     whole.say("note", "no-equation", text, answers=[Answer("To fit one", {"model": [DEFAULT_CURVE]})])
     return None
 

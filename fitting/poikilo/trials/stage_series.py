@@ -14,6 +14,7 @@ from poikilo.core.messages import Answer, Blank, InputError, Level, Verdict, lis
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.tables.read import Trial
 from poikilo.tables.shapes.frequencies import stage_order
+from poikilo.times.fitted import STAGE_FREQUENCY, StageFrequency
 from poikilo.times.stage_model import Samples, out_of_order
 from poikilo.times.stage_timetable import (
     BETWEEN_SAMPLES,
@@ -26,7 +27,6 @@ from poikilo.times.stage_timetable import (
     parameter_correlations,
     timetable,
 )
-from poikilo.times.stages.fitted import STAGE_FREQUENCY, StageFrequency
 from poikilo.workers.running import split
 
 DAYS = "days"
@@ -41,7 +41,7 @@ _LOSSES_OVER_GAINS = 3  # at least, in a cohort whose only gains are insects tha
 
 
 @dataclass(frozen=True)
-class Series:
+class StageSeries:
     """The samples of one group at one temperature."""
 
     stages: tuple[str, ...]
@@ -114,7 +114,7 @@ def _samples(rows: pd.DataFrame, clock: str, stages: tuple[str, ...]) -> Samples
     return Samples(time.astype(float), table.to_numpy(dtype=float), pd.factorize(labels)[0])
 
 
-def _series_of(rows: pd.DataFrame, sampling: str | None) -> list[Series]:
+def _series_of(rows: pd.DataFrame, sampling: str | None) -> list[StageSeries]:
     """Split one group's rows by temperature, from the coldest.
 
     Unless told, all are taken for fresh samples only if all must be.
@@ -122,14 +122,14 @@ def _series_of(rows: pd.DataFrame, sampling: str | None) -> list[Series]:
     clock, unit = ("degree_days", DEGREE_DAYS) if "degree_days" in rows else ("day", DAYS)
     stages = tuple(stage_order(rows))
     parts = rows.groupby("temperature") if "temperature" in rows else [(NAN, rows)]
-    series = [Series(stages, float(at), unit, _samples(part, clock, stages)) for at, part in parts]
+    series = [StageSeries(stages, float(at), unit, _samples(part, clock, stages)) for at, part in parts]
     if sampling is None:
         recounts = [one.counted.could_be_recounts for one in series if not one.obstacle]
         sampling = EITHER if any(recounts) else FRESH
     return [replace(one, sampling=sampling) for one in series]
 
 
-def series_in(trial: Trial, sampling: str | None) -> tuple[list[list[str]], list[list[Series]]]:
+def series_in(trial: Trial, sampling: str | None) -> tuple[list[list[str]], list[list[StageSeries]]]:
     """Split a trial into the labels of each group and its series. Raise if none of them can be fitted."""
     rows = trial.frame.drop(columns=[label for label in trial.labels if label not in trial.by])
     groups, frames = split(rows, trial.by)
@@ -144,10 +144,10 @@ def series_in(trial: Trial, sampling: str | None) -> tuple[list[list[str]], list
 
 
 @dataclass(frozen=True)
-class Timed:
+class TimedSeries:
     """A series with its estimates. Stages are numbered from 0 among all the user's, seen or not."""
 
-    series: Series
+    series: StageSeries
     table: Timetable | None  # None if the series has an obstacle
 
     def _missing(self, stage: int) -> str:
@@ -212,8 +212,8 @@ class Timed:
         return StageFrequency(series.stages, series.unit, series.temperature, values, covariance, seen)
 
 
-def time_stages(series: Series, plan: IntervalPlan) -> Timed:
-    return Timed(series, None if series.obstacle else timetable(series.of_seen_stages, series.sampling, plan))
+def time_stages(series: StageSeries, plan: IntervalPlan) -> TimedSeries:
+    return TimedSeries(series, None if series.obstacle else timetable(series.of_seen_stages, series.sampling, plan))
 
 
 SIGNIFICANT = 0.05
@@ -225,7 +225,7 @@ _IF_FRESH = Answer("If each sample is of other insects", {"sampling": FRESH})
 _IF_COHORT = Answer("If the same insects were counted again", {"sampling": COHORT})
 
 
-def _at(members: list[Timed], everyone: list[Timed]) -> str:
+def _at(members: list[TimedSeries], everyone: list[TimedSeries]) -> str:
     return f" at {listing(one.series.temperature for one in members)} °C" if len(everyone) > 1 else ""
 
 
@@ -233,7 +233,7 @@ def _verdict(level: Level, code: str, text: str, *answers: Answer, **data: objec
     return Verdict(level, code, text, STAGE_FREQUENCY, answers, data)
 
 
-def _stages_where(group: list[Timed], holds: Callable[[Timed, int], bool]) -> str:
+def _stages_where(group: list[TimedSeries], holds: Callable[[TimedSeries, int], bool]) -> str:
     """List the stages and temperatures at which something holds, as in: 'L2' at 20 and 25 °C; 'pupa' at 15 °C."""
     by_place = defaultdict(list)
     for stage, name in enumerate(group[0].series.stages):
@@ -242,19 +242,19 @@ def _stages_where(group: list[Timed], holds: Callable[[Timed, int], bool]) -> st
     return "; ".join(f"{listing(names, last='or')}{place}" for place, names in by_place.items())
 
 
-def _flagged(flag: str) -> Callable[[Timed, int], bool]:
-    def holds(one: Timed, stage: int) -> bool:
+def _flagged(flag: str) -> Callable[[TimedSeries, int], bool]:
+    def holds(one: TimedSeries, stage: int) -> bool:
         return stage < len(one.series.stages) - 1 and flag in one.threshold(stage).flags
 
     return holds
 
 
-def _is_undetermined(one: Timed, stage: int) -> bool:
+def _is_undetermined(one: TimedSeries, stage: int) -> bool:
     """Tell whether a duration has no limits, for no reason that has its own caution."""
     return stage < len(one.series.stages) - 1 and one.duration(stage).flags == (POORLY_DETERMINED,)
 
 
-def _about_sampling(group: list[Timed], told: bool) -> Iterator[Verdict]:
+def _about_sampling(group: list[TimedSeries], told: bool) -> Iterator[Verdict]:
     sampling = group[0].series.sampling
     if told and sampling == COHORT:
         if gaining := [one for one in group if one.table and not one.series.counted.could_be_recounts]:
@@ -273,13 +273,13 @@ def _about_sampling(group: list[Timed], told: bool) -> Iterator[Verdict]:
         yield _verdict("note", "sampling", text, _IF_COHORT, _IF_FRESH, sampling=sampling)
 
 
-def _share_lost(one: Timed) -> float:
+def _share_lost(one: TimedSeries) -> float:
     samples = one.series.samples
     first = sum(samples.total[rows].max() for rows in samples.replicates)
     return 1 - sum(samples.total[rows[-1]] for rows in samples.replicates) / first
 
 
-def _about_losses(group: list[Timed]) -> Iterator[Verdict]:
+def _about_losses(group: list[TimedSeries]) -> Iterator[Verdict]:
     cohorts = [one for one in group if one.table and one.series.losses_count]
     if not cohorts:
         return
@@ -302,8 +302,8 @@ def _about_losses(group: list[Timed]) -> Iterator[Verdict]:
         yield _verdict("note", "deaths", " ".join(sentences))
 
 
-def _about_stages(group: list[Timed]) -> Iterator[Verdict]:
-    def hidden(one: Timed, stage: int) -> bool:
+def _about_stages(group: list[TimedSeries]) -> Iterator[Verdict]:
+    def hidden(one: TimedSeries, stage: int) -> bool:
         return _flagged(NEVER_SEEN)(one, stage) and one.series.seen[0] < stage < one.series.seen[-1]
 
     if places := _stages_where(group, lambda one, stage: stage < one.series.seen[0]):
@@ -346,7 +346,7 @@ def _about_stages(group: list[Timed]) -> Iterator[Verdict]:
         yield _verdict("warning", "began-mixed", text)
 
 
-def _about_fit(group: list[Timed]) -> Iterator[Verdict]:
+def _about_fit(group: list[TimedSeries]) -> Iterator[Verdict]:
     if failed := [one for one in group if one.table and one.table.fit and not one.table.fit.converged]:
         text = f"The fit did not converge{_at(failed, group)}: the stages do not advance with time. Do not quote it."
         yield _verdict("warning", "not-converged", text)
@@ -375,14 +375,14 @@ def _about_fit(group: list[Timed]) -> Iterator[Verdict]:
         yield _verdict("note", "scatter", text)
 
 
-def _about_replicates(group: list[Timed]) -> Iterator[Verdict]:
+def _about_replicates(group: list[TimedSeries]) -> Iterator[Verdict]:
     counts = [len(one.table.fit.samples.replicates) for one in group if one.table and one.table.fit]
     if few := [count for count in counts if 1 < count < FEW_REPLICATES]:
         text = f"The intervals allow for replicates that differ. Only {few[0]} say little of that, so they are wide."
         yield _verdict("note", "few-replicates", text)
 
 
-def stage_verdicts(group: list[Timed], told: bool) -> Iterator[Verdict]:
+def stage_verdicts(group: list[TimedSeries], told: bool) -> Iterator[Verdict]:
     """Judge the series of one group, telling each cause once.
 
     `told` is whether the user said how the samples were taken.

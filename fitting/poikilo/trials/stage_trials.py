@@ -18,20 +18,19 @@ from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.resampling import jackknife
 from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS, distribution_named
 from poikilo.tables.read import Trial
-from poikilo.times.fitted import WEIBULL, CommonShape
+from poikilo.times.fitted import STAGE_FREQUENCY, WEIBULL, CommonShape
 from poikilo.times.stage_model import MATCHED, weibull_like
 from poikilo.times.stage_timetable import EXTRAPOLATED
-from poikilo.times.stages.fitted import STAGE_FREQUENCY
 from poikilo.trials.choices import choose_curves
 from poikilo.trials.mean_trials import analyse_rates
-from poikilo.trials.stage_series import DAYS, Series, Timed, series_in, stage_verdicts, time_stages
+from poikilo.trials.stage_series import DAYS, StageSeries, TimedSeries, series_in, stage_verdicts, time_stages
 from poikilo.workers.running import Workers, run_each
 
 MAX_RELATIVE_SE = 0.25  # the relative SE of a duration; with more, it gives no rate
 MAX_RELATIVE_B2 = 1.0  # with more, the SD of a stage's duration is twice its mean, and no shape is believable
 
 
-def durations_of(group: list[Timed], stage: int) -> pd.DataFrame:
+def durations_of(group: list[TimedSeries], stage: int) -> pd.DataFrame:
     """Tabulate a stage's duration, its SE and b² at each temperature that determines it, as a table of rates."""
     rows = []
     for one in group:
@@ -77,11 +76,11 @@ def analyse_stage(task: tuple[pd.DataFrame, bool, FitOptions]) -> Findings:
     return findings
 
 
-def _time_group(group: list[Series], plan: IntervalPlan) -> list[Timed]:
+def _time_group(group: list[StageSeries], plan: IntervalPlan) -> list[TimedSeries]:
     return [time_stages(series, plan) for series in group]
 
 
-def _of_all_stages(one: Timed) -> dict[str, Estimate[float]]:
+def _of_all_stages(one: TimedSeries) -> dict[str, Estimate[float]]:
     """Collect the estimates that are of all the stages together."""
     estimates = {"b2": one.b2, "n": Estimate(one.series.counted.total.sum())}
     table = one.table
@@ -95,7 +94,7 @@ def _of_all_stages(one: Timed) -> dict[str, Estimate[float]]:
     return estimates
 
 
-def _record_counts(one: Timed, stages: list[int], findings: Findings) -> None:
+def _record_counts(one: TimedSeries, stages: list[int], findings: Findings) -> None:
     series = one.series
     pooled = series.samples.pooled
     fitted = one.model.shares(pooled.time).to_numpy() if one.model else np.full(pooled.counts.shape, np.nan)
@@ -115,7 +114,7 @@ def _record_counts(one: Timed, stages: list[int], findings: Findings) -> None:
         )
 
 
-def _record(group: list[Timed], stages: list[int], plan: IntervalPlan, findings: Findings) -> None:
+def _record(group: list[TimedSeries], stages: list[int], plan: IntervalPlan, findings: Findings) -> None:
     """Record these stages' times and counts. The last has no times, so its counts go with those of the stage before."""
     last = len(group[0].series.stages) - 1
     for one in group:
@@ -150,7 +149,7 @@ def _say_unused_options(options: FitOptions, curves: bool, has_reference: bool, 
         whole.say("note", "interval-method", text)
 
 
-def _about_left_out(group: list[Timed]) -> Iterator[Verdict]:
+def _about_left_out(group: list[TimedSeries]) -> Iterator[Verdict]:
     """Say which printed durations give no rate. The others have a caution already."""
     places = []
     for stage, name in enumerate(group[0].series.stages[:-1]):
@@ -163,7 +162,7 @@ def _about_left_out(group: list[Timed]) -> Iterator[Verdict]:
         yield Verdict("note", "no-rate", text, STAGE_FREQUENCY)
 
 
-def _across_stages(label: str, group: list[Timed], options: FitOptions) -> list[Verdict]:
+def _across_stages(label: str, group: list[TimedSeries], options: FitOptions) -> list[Verdict]:
     """Judge a group's stages together. These verdicts belong to no one stage, so each names the group itself."""
     verdicts = [*stage_verdicts(group, options.records.sampling is not None), *_about_left_out(group)]
     if not label:
@@ -174,7 +173,7 @@ def _across_stages(label: str, group: list[Timed], options: FitOptions) -> list[
 def _by_stage(
     trial: Trial,
     groups: list[list[str]],
-    timed: list[list[Timed]],
+    timed: list[list[TimedSeries]],
     options: FitOptions,
     workers: Workers,
     whole: Findings,
@@ -191,14 +190,14 @@ def _by_stage(
     tasks = [
         (durations_of(group, stage), stage == 0, own) for own, (group, stage) in zip(choices.each, members, strict=True)
     ]
-    found = run_each(analyse_stage, tasks, workers, "Fitting curves")
-    among = choices.compare(found, whole)
-    for findings, (group, stage) in zip(found, members, strict=True):
+    by_stage = run_each(analyse_stage, tasks, workers, "Fitting curves")
+    among = choices.compare(by_stage, whole)
+    for findings, (group, stage) in zip(by_stage, members, strict=True):
         _record(group, [stage], options.plan, findings)
-    return Outcome.gathered("fit", trial.by, labels, found, whole, options.described(), [trial.reading], among)
+    return Outcome.gathered("fit", trial.by, labels, by_stage, whole, options.described(), [trial.reading], among)
 
 
-def _without_curves(group: list[Timed], options: FitOptions) -> Findings:
+def _without_curves(group: list[TimedSeries], options: FitOptions) -> Findings:
     findings = Findings()
     _record(group, list(range(len(group[0].series.stages) - 1)), options.plan, findings)
     quoted = ("threshold", "duration", "peak")
@@ -225,5 +224,5 @@ def fit_stages(
         return _by_stage(trial, groups, timed, options, workers, whole, references)
     if by_day and temperatures > 1 and not only_frequencies:
         whole.say("note", "no-curves", f"Rate curves need {FEWEST_TEMPERATURES} temperatures, so there are none.")
-    found = [_without_curves(group, options) for group in timed]
-    return Outcome.gathered("fit", trial.by, groups, found, whole, options.described(), [trial.reading])
+    by_group = [_without_curves(group, options) for group in timed]
+    return Outcome.gathered("fit", trial.by, groups, by_group, whole, options.described(), [trial.reading])

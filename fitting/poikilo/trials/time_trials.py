@@ -266,7 +266,7 @@ def analyse_records(frame: pd.DataFrame, options: FitOptions, context: Context) 
     return findings
 
 
-MOST_DIFFERENCE = 0.02
+MAX_UNREMARKED_CHANGE = 0.02
 
 
 class _Time(NamedTuple):
@@ -352,7 +352,7 @@ def _days(days: float) -> str:
 
 
 def caution_both_answers(
-    step: float, found: list[Findings], labels: list[str], options: FitOptions, whole: Findings
+    step: float, by_group: list[Findings], labels: list[str], options: FitOptions, whole: Findings
 ) -> None:
     """Say what a fit of exact times would have given if they were the days of checks, where that differs.
 
@@ -360,15 +360,19 @@ def caution_both_answers(
     There is one caution for the table, from the group that changes most. It takes the place of the note on exact times.
     """
     summary = options.records.summary
-    times = [_typical_times(findings, summary, step) for findings in found]
+    times = [_typical_times(findings, summary, step) for findings in by_group]
     candidates = [(time, group) for group, own in enumerate(times) for time in own]
     if not candidates:
         return
     time, group = max(candidates, key=lambda candidate: candidate[0].change)
-    lines = _lines(found[group], times[group], options, step)
-    if lines and lines[1].degree_days > 0 and abs(lines[1].degree_days / lines[0].degree_days - 1) > MOST_DIFFERENCE:
+    lines = _lines(by_group[group], times[group], options, step)
+    if (
+        lines
+        and lines[1].degree_days > 0
+        and abs(lines[1].degree_days / lines[0].degree_days - 1) > MAX_UNREMARKED_CHANGE
+    ):
         exact, checked = (f"{_days(line.degree_days)} degree-days above {line.base:.1f} °C" for line in lines)
-    elif time.change > MOST_DIFFERENCE:
+    elif time.change > MAX_UNREMARKED_CHANGE:
         exact = f"a {summary} of {_days(time.exact)} days at {time.temperature:g} °C"
         checked = f"{_days(time.checked)} days"
     else:

@@ -36,6 +36,7 @@ LANDMARK_NAMES = {
     "q10": "Q10",
 }
 WEIGHTING_WORDS = WEIGHTINGS | {INCUBATORS: "weighted by sampling error and the scatter among incubators"}
+FITTED_ALONE = f"Fitted alone ({INFORMED})"  # where the pooled curve is the one to quote
 _AT_ZERO = "zero rate"
 _AT_SHARE = f"{LIMIT_SHARE:.0%} of peak"
 _FORMULA_ONLY = "Formula's t_min (the rate reaches zero at 0 °C)"
@@ -98,7 +99,7 @@ def development_quotes(view: View) -> Table:
     if view.fits.informed:
         note += " 'From the prior' is the share of what is known of a number that comes from other species' trials."
     header = ["Quantity", "Estimate", f"{view.level} interval", "Unit", "From the prior", "Remarks"]
-    return Table("What to quote", header, rows, note)
+    return Table(FITTED_ALONE if view.fits.pooled else "What to quote", header, rows, note)
 
 
 def survival_table(view: View) -> Table:

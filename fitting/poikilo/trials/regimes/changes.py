@@ -47,7 +47,7 @@ from poikilo.trials.regimes.summed_rates import (
     rough_rates,
     with_straight,
 )
-from poikilo.trials.time_trials import MOST_DIFFERENCE, Context, record_times
+from poikilo.trials.time_trials import MAX_UNREMARKED_CHANGE, Context, record_times
 
 
 def _constant_rows(treatments: Sequence[Treatment]) -> pd.DataFrame:
@@ -236,7 +236,7 @@ class Changes:
         events = frame[frame["fate"] == EVENT]
         days = (events["upper"] + events["first_days"]).to_numpy()
         shortest = np.quantile(days, QUICK)
-        if step / 2 > MOST_DIFFERENCE * shortest:
+        if step / 2 > MAX_UNREMARKED_CHANGE * shortest:
             more = f" Checks would shorten the quicker times by about {step / 2 / shortest:.0%}."
             whole.verdicts = [
                 replace(verdict, level="warning", text=verdict.text + more) if verdict.code == HOW_TIMED else verdict

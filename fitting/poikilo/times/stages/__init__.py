@@ -1,1 +1,0 @@
-"""Estimators of stages' times from the numbers present in each."""
