@@ -13,7 +13,7 @@ from poikilo.core.estimate import Estimate
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.times.stage_model import Samples
 from poikilo.times.stage_timetable import COHORT, EITHER, FRESH, Source, timetable, wald_estimates
-from poikilo.trials.stage_series import DAYS, Series
+from poikilo.trials.stage_series import DAYS, StageSeries
 from studies.runner import Array, Interval, coverage, new_seed
 
 STAGES = ("egg", "young larva", "old larva", "pupa", "adult")
@@ -120,7 +120,7 @@ class CohortCell:
         samples = Samples(np.tile(days, self.cups), np.array(counts, float), np.arange(self.cups).repeat(len(days)))
         samples = samples.only(samples.total > 0)
         guess = EITHER if samples.could_be_recounts else FRESH
-        series = Series(STAGES, np.nan, DAYS, samples, COHORT if self.told else guess)
+        series = StageSeries(STAGES, np.nan, DAYS, samples, COHORT if self.told else guess)
         return _results(series.samples, series.sampling, self.insects, new_seed(generator))
 
 
