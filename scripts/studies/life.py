@@ -168,7 +168,7 @@ class StrainCell:
 class HatchCell:
     """The example strain's design. On the logit of hatch, incubators differ by 0.1 and cages by 0.2."""
 
-    fall: str  # logistic, as the fitted curve is, or gompertz
+    fall: str  # logistic or gompertz
 
     def __call__(self, generator: np.random.Generator) -> dict[str, Interval]:
         hatch = strain.HATCH_IN_HEAT[self.fall]

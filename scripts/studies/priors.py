@@ -22,7 +22,7 @@ from poikilo.curves.informed.posterior import InformedPosterior
 from poikilo.curves.informed.prior import VAGUE, Normal, Prior, literature_prior
 from poikilo.curves.response_curve import no_development_edges
 from poikilo.curves.shares import plateau
-from poikilo.curves.shares.plateau import Evidence, gather
+from poikilo.curves.shares.plateau import ShareEvidence, gather
 from poikilo.curves.shares.survival import Completion
 from poikilo.curves.trial_design import Offset, base_temperatures
 from poikilo.inference.intervals import IntervalPlan
@@ -214,20 +214,20 @@ def limits_prior(settings: Settings) -> None:
 PLATEAU_SEED = 1
 PLATEAU_ROUNDS = 40
 PLATEAU_DRAWS = 2000
-PLATEAU_START = plateau.Prior(
-    plateau.Normal(1, 2), plateau.Normal(3, 1), plateau.Normal(1.5, 0.5), plateau.Normal(-1, 1)
+PLATEAU_START = plateau.PlateauPrior(
+    plateau.NormalPrior(1, 2), plateau.NormalPrior(3, 1), plateau.NormalPrior(1.5, 0.5), plateau.NormalPrior(-1, 1)
 )
 # The series are all of mosquito larvae. These SDs are added for other insects and stages, and are a judgement: eggs
 # may nearly all hatch, a polar species has a narrow range, and a well-run trial may have next to no scatter.
 PLATEAU_ADDED_SD = np.array([1.0, 0.4, 0.15, 0.7])
 
 
-def _evidence(rows: pd.DataFrame) -> Evidence:
+def _evidence(rows: pd.DataFrame) -> ShareEvidence:
     completion = Completion(rows["temperature"].to_numpy(), rows["survival"].to_numpy(), np.ones(len(rows)), False)
     return gather(completion, np.empty(0), np.empty(0)).without_mishaps()
 
 
-def _moments(evidence: Evidence, prior: plateau.Prior) -> Array:
+def _moments(evidence: ShareEvidence, prior: plateau.PlateauPrior) -> Array:
     """The posterior mean, and the mean square, of each quantity that has a prior."""
     z = plateau.PlateauPosterior(evidence, prior).sample(np.random.default_rng(PLATEAU_SEED)).resample(PLATEAU_DRAWS)
     logit_peak, half_min, half_max, root_cold_width, root_warm_width, log_scatter = z.T
@@ -236,13 +236,13 @@ def _moments(evidence: Evidence, prior: plateau.Prior) -> Array:
     return np.array([(draws.mean(), (draws**2).mean()) for draws in quantities]).T
 
 
-def _prior(mean: Array, sd: Array) -> plateau.Prior:
-    return plateau.Prior(*map(plateau.Normal, mean.tolist(), sd.tolist()))
+def _prior(mean: Array, sd: Array) -> plateau.PlateauPrior:
+    return plateau.PlateauPrior(*map(plateau.NormalPrior, mean.tolist(), sd.tolist()))
 
 
 def learn_plateau(
-    table: pd.DataFrame, prior: plateau.Prior = PLATEAU_START, rounds: int = PLATEAU_ROUNDS
-) -> plateau.Prior:
+    table: pd.DataFrame, prior: plateau.PlateauPrior = PLATEAU_START, rounds: int = PLATEAU_ROUNDS
+) -> plateau.PlateauPrior:
     """How the series differ, by expectation-maximisation. Each species counts once, however many series it has."""
     series = [rows for _, rows in table.groupby("series")]
     series_of_species = table.groupby("species")["series"].nunique()
@@ -254,7 +254,7 @@ def learn_plateau(
     return prior
 
 
-def widened(prior: plateau.Prior) -> plateau.Prior:
+def widened(prior: plateau.PlateauPrior) -> plateau.PlateauPrior:
     mean, sd = np.array(prior).T
     return _prior(mean, np.hypot(sd, PLATEAU_ADDED_SD))
 

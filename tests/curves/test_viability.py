@@ -11,7 +11,7 @@ from scipy import special, stats
 from poikilo.analysis.findings import Findings
 from poikilo.core.messages import InputError
 from poikilo.curves.shares.fitted import Viability, fit_viability, record_viability
-from poikilo.curves.shares.plateau import PRIOR, Normal, Prior, plateau
+from poikilo.curves.shares.plateau import PRIOR, NormalPrior, PlateauPrior, plateau
 from poikilo.curves.shares.survival import Completion
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.samplers import adaptive_sample
@@ -210,6 +210,6 @@ def test_intervals_cover_truths_of_other_forms():
 
 def test_the_shipped_prior_is_where_its_script_comes_to_rest(real):
     mean, sd = np.array(PRIOR).T
-    unwidened = Prior(*map(Normal, mean, np.sqrt(sd**2 - priors.PLATEAU_ADDED_SD**2)))
+    unwidened = PlateauPrior(*map(NormalPrior, mean, np.sqrt(sd**2 - priors.PLATEAU_ADDED_SD**2)))
     learnt = priors.learn_plateau(pd.read_csv(real / "corpus/survival.csv"), unwidened, rounds=3)
     assert np.array(priors.widened(learnt)) == pytest.approx(np.array(PRIOR), abs=0.03)

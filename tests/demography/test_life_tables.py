@@ -199,3 +199,8 @@ def test_a_status_of_unknown_meaning_is_settled_by_an_answer(table):
     assert offered(caught.value) == [{"event": ["7"]}, {"event": ["9"]}]
     settled = poikilo.lifetable(path, **caught.value.questions[0].answers[1].keywords)
     assert value(settled, "life_expectancy") == 1.5
+
+
+def test_what_spoils_the_numbers_is_said_above_them():
+    shown = repr(poikilo.lifetable(CAGE))
+    assert shown.index("immature_survival=") < shown.index("Population growth")

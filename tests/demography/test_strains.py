@@ -8,6 +8,7 @@ from scipy.integrate import solve_ivp
 import poikilo
 import simulated_strain
 from helpers import codes, offered, refused, row, rows, verdicts
+from poikilo.analysis.outcome import verdicts_in
 from poikilo.models.population import Flows, equilibrium, leading_eigenvalue, offspring_number, trajectory
 from poikilo.papers.printed import printed
 
@@ -281,3 +282,10 @@ def test_a_stored_strain_keeps_its_own_weights(version, tmp_path, no_drawing):
         saved = stored.curves.query("model == @name")
         assert curve.rate(saved["temperature"]) == pytest.approx(saved["estimate"])
     assert "marginal likelihood" not in (stored.save(tmp_path) / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_caution_about_a_named_equation_says_which_rate_it_is_of():
+    rising = vital_rates().query("trait != 'oviposition' or temperature <= 26")
+    result = poikilo.strain(rising, model=SIMPLE | {"oviposition": "gaussian"}, intervals="wald", draws=200)
+    cautions = verdicts_in(result.verdicts.query("level == 'warning'"))
+    assert ("oviposition", "gaussian") in {(one.data.get("trait"), one.data.get("equation")) for one in cautions}

@@ -11,7 +11,7 @@ from poikilo.core.estimate import Array
 from poikilo.curves.informed.likelihood import COLD, OPTIMUM, SCATTER, LogRates, incubator_variance, levels, log_height
 from poikilo.curves.informed.posterior import Curves
 from poikilo.curves.informed.prior import Prior, literature_prior
-from poikilo.curves.shares.plateau import PRIOR, USUAL_COHORT, Evidence, PlateauPosterior, parameters_at, plateau
+from poikilo.curves.shares.plateau import PRIOR, USUAL_COHORT, PlateauPosterior, ShareEvidence, parameters_at, plateau
 from poikilo.inference.samplers import WeightedSample, effective_size
 from poikilo.inference.streams import Stream
 
@@ -138,13 +138,13 @@ def with_usual_survival(curves: Curves, generator: np.random.Generator) -> Speci
     return Species(curves, np.column_stack(columns))
 
 
-def log_chance_of_development(species: Species, evidence: Evidence) -> Array:
+def log_chance_of_development(species: Species, evidence: ShareEvidence) -> Array:
     """Compute each species' log-likelihood of where some insects developed, and where none did."""
     none = (1 - species.survival(evidence.temperature)) ** evidence.insects
     return np.log(np.where(evidence.failed, none, 1 - none) + MIN_CHANCE).sum(axis=1)
 
 
-def with_survival(curves: Curves, evidence: Evidence, generator: np.random.Generator) -> WeightedSpecies:
+def with_survival(curves: Curves, evidence: ShareEvidence, generator: np.random.Generator) -> WeightedSpecies:
     """Give each curve a survival: from the evidence where that has shares, and otherwise from the literature."""
     if np.count_nonzero(~np.isnan(evidence.share)) < 2 or not (evidence.share > 0).any():
         species = with_usual_survival(curves, generator)
@@ -467,7 +467,7 @@ class NextTemperature:
         rows = resampled_rows(log_weight, CURVES)
         temperature = np.union1d(self.rates.temperature[[0, -1]], self.no_development)
         share = np.where(np.isin(temperature, self.no_development), 0.0, np.nan)
-        evidence = Evidence(temperature, share, np.full(len(share), USUAL_COHORT))
+        evidence = ShareEvidence(temperature, share, np.full(len(share), USUAL_COHORT))
         generator = Stream.NEXT_TRIAL.generator(SEED, place=1)
         return with_survival(Curves(curves.z[rows], curves.level[rows]), evidence, generator).resampled(SPECIES)
 

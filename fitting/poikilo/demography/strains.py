@@ -17,7 +17,7 @@ from poikilo.core.messages import Answer, Blank, InputError, Verdict, choose, li
 from poikilo.curves.average import AVERAGE
 from poikilo.curves.response_curve import ResponseCurve
 from poikilo.curves.shares.fitted import HATCH
-from poikilo.curves.shares.plateau import Evidence
+from poikilo.curves.shares.plateau import ShareEvidence
 from poikilo.curves.shares.survival import proportion
 from poikilo.demography.offspring import Q0_SOURCES, Demography, Strain, VitalRate, record_offspring, vital_response
 from poikilo.demography.vital_curves import (
@@ -133,10 +133,10 @@ def _equations(fit: VitalFit) -> Findings:
             if not findings.get(model, quantity):
                 findings.add(model, quantity, value)
     for verdict in equations.verdicts:
-        about = ", ".join(filter(None, (curve.response.title, verdict.model)))
-        findings.verdicts.append(
-            replace(verdict, text=f"{about}: {verdict.text}", model=_within(curve.name, verdict.model or AVERAGE))
-        )
+        if verdict.level != "ok" or not verdict.model:  # that each equation converged would only crowd out Q0
+            about = " by ".join(filter(None, (curve.response.title, verdict.model)))
+            data = {**verdict.data, "trait": curve.name, "equation": verdict.model}
+            findings.verdicts.append(replace(verdict, text=f"{about}: {verdict.text}", model="", data=data))
     for block in equations.blocks["ranking"]:
         findings.rows("ranking", trait=curve.name, **block)
     words = curve.response.words
@@ -190,7 +190,7 @@ def _rate_misfit(rate: VitalRate, frame: pd.DataFrame) -> Iterator[Verdict]:
         yield _lack_of_fit(rate.name, text, temperature[missed])
 
 
-def _hatch_misfit(hatch: ResponseCurve, seen: Evidence) -> Iterator[Verdict]:
+def _hatch_misfit(hatch: ResponseCurve, seen: ShareEvidence) -> Iterator[Verdict]:
     fitted = hatch.value(seen.temperature)
     gap = np.abs(fitted - seen.share)
     se = np.maximum(seen.se, replace(seen, share=fitted).se)
@@ -204,7 +204,7 @@ def _hatch_misfit(hatch: ResponseCurve, seen: Evidence) -> Iterator[Verdict]:
         yield _lack_of_fit(HATCH, text, seen.temperature[missed])
 
 
-def _as_seen(seen: Evidence) -> str:
+def _as_seen(seen: ShareEvidence) -> str:
     """Write the recorded hatch, as in '85% at 26 °C', or 'from 1% at 36 °C to 85% at 26 °C'."""
     lowest = f"{seen.share.min():.0%} at {seen.temperature[seen.share.argmin()]:g} °C"
     highest = f"{seen.share.max():.0%} at {seen.temperature[seen.share.argmax()]:g} °C"
@@ -215,7 +215,7 @@ def _as_seen(seen: Evidence) -> str:
     return f"from {lowest} to {highest}"
 
 
-def _about_hatch(strain: Strain, seen: Evidence | None, options: StrainOptions) -> Iterator[Verdict]:
+def _about_hatch(strain: Strain, seen: ShareEvidence | None, options: StrainOptions) -> Iterator[Verdict]:
     """Say what Q0 took for hatch. `seen` is what this group recorded."""
     k = strain.demography.hatch
     if seen is None:
@@ -260,7 +260,7 @@ def _to_compare(fit: VitalFit) -> Findings:
     return compared
 
 
-def _hatch_to_compare(seen: Evidence, level: float) -> Findings:
+def _hatch_to_compare(seen: ShareEvidence, level: float) -> Findings:
     """Gather the observed shares, on which groups are compared as they are on survival."""
     compared = Findings()
     for at, share, eggs in zip(seen.temperature, seen.share, seen.insects, strict=True):

@@ -16,7 +16,7 @@ from poikilo.curves.informed.likelihood import OPTIMUM, SCATTER, LogRates, log_h
 from poikilo.curves.informed.posterior import Curves
 from poikilo.curves.informed.prior import Prior, literature_prior
 from poikilo.curves.rates import Rates
-from poikilo.curves.shares.plateau import Evidence, gather
+from poikilo.curves.shares.plateau import ShareEvidence, gather
 from poikilo.curves.shares.survival import Completion
 from poikilo.curves.trial_design import (
     USUAL_CV,
@@ -50,7 +50,7 @@ class Pilot:
     pooled: bool = False  # with other groups, which a rehearsed trial is not
 
     @property
-    def evidence(self) -> Evidence:
+    def evidence(self) -> ShareEvidence:
         developed = np.unique(self.rates.temperature[self.rates.rate > 0])
         return gather(self.completion, developed, np.setdiff1d(self.rates.temperature, developed)).without_mishaps()
 

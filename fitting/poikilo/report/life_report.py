@@ -439,5 +439,7 @@ def life_document(outcome: Outcome) -> Document:
         Part("Tables", _details, [_every_group(groups)] if many else []),
     ]
     lead = [Paragraph(_convention(outcome))]
-    report = Report("Life table", _methods(outcome), lead, answer=_result, parts=body, heading="Results")
+    report = Report(
+        "Life table", _methods(outcome), lead, answer=_result, parts=body, heading="Results", long_answer=True
+    )
     return laid_out(report, whole, groups)

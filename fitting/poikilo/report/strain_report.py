@@ -316,5 +316,6 @@ def strain_document(outcome: Outcome) -> Document:
         overview=Overview(_overview_row),
         parts=body,
         heading="Results",
+        long_answer=True,
     )
     return laid_out(report, whole, groups)

@@ -20,10 +20,10 @@ from poikilo.curves.shares.plateau import (
     PARAMETERS,
     PRIOR,
     VIABLE,
-    Evidence,
-    Normal,
+    NormalPrior,
     PlateauPosterior,
-    Prior,
+    PlateauPrior,
+    ShareEvidence,
     gather,
     parameters_at,
     plateau,
@@ -138,10 +138,15 @@ class ShareCurve(ResponseCurve):
     """A share against temperature, as the posterior of a plateau with a cold and a warm shoulder.
 
     A kind of share gives its response, its priors, its stream of random numbers, and its counts as `evidence`.
+
+    Example:
+        >>> viability = poikilo.fit("example_strain_aquatic").model("viability")
+        >>> viability.trait_name, viability.span
+        ('survival', (12.0, 38.0))
     """
 
-    prior: ClassVar[Prior]
-    tail_prior: ClassVar[Normal | None] = None
+    prior: ClassVar[PlateauPrior]
+    tail_prior: ClassVar[NormalPrior | None] = None
     stream: ClassVar[Stream]
 
     # The first three have an entry for each replicate.
@@ -152,7 +157,7 @@ class ShareCurve(ResponseCurve):
 
     @property
     @abstractmethod
-    def evidence(self) -> Evidence:
+    def evidence(self) -> ShareEvidence:
         """Internal: the share at every tested temperature, mishaps included."""
 
     @property
@@ -263,7 +268,7 @@ class Viability(ShareCurve):
         return SURVIVAL
 
     @cached_property
-    def evidence(self) -> Evidence:
+    def evidence(self) -> ShareEvidence:
         completion = Completion(
             np.array(self.temperature), np.array(self.completed), np.array(self.total), self.counted
         )
@@ -338,7 +343,7 @@ HATCH = "hatch"
 HATCHING = Response(HATCH, "", "share")
 
 
-def hatch_evidence(temperature: Array, hatched: Array, eggs: Array) -> Evidence:
+def hatch_evidence(temperature: Array, hatched: Array, eggs: Array) -> ShareEvidence:
     """Pool the cages or females at each temperature. The eggs of one are alike, as far as their scatter shows."""
     tested, index = np.unique(temperature, return_inverse=True)
     total = np.bincount(index, eggs)
@@ -346,7 +351,7 @@ def hatch_evidence(temperature: Array, hatched: Array, eggs: Array) -> Evidence:
     if dispersion := among_replicates(temperature, hatched, eggs):
         correlation = np.clip((dispersion.variance - 1) / max(eggs.mean() - 1, 1), 0, 1)
     design_effect = 1 + correlation * (np.bincount(index, eggs**2) / total - 1)
-    return Evidence(tested, np.bincount(index, hatched) / total, total / design_effect)
+    return ShareEvidence(tested, np.bincount(index, hatched) / total, total / design_effect)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -368,8 +373,10 @@ class FittedHatch(ShareCurve):
     # These priors are a judgement. Hatch is recorded only where females lay, and often holds across all of that range,
     # so its plateau is broader than that of survival. Q0 is often 30 or more where hatch begins to fail, so its limit
     # lies where only a few eggs in a hundred hatch, and the foot of the fall is left to the data.
-    prior = PRIOR._replace(logit_peak=Normal(1.0, 2.0), log_breadth=Normal(3.5, 0.6), log_scatter=Normal(-1.9, 0.8))
-    tail_prior = Normal(0.5, 0.5)
+    prior = PRIOR._replace(
+        logit_peak=NormalPrior(1.0, 2.0), log_breadth=NormalPrior(3.5, 0.6), log_scatter=NormalPrior(-1.9, 0.8)
+    )
+    tail_prior = NormalPrior(0.5, 0.5)
     stream = Stream.HATCH
 
     @property
@@ -382,7 +389,7 @@ class FittedHatch(ShareCurve):
         return HATCHING
 
     @cached_property
-    def evidence(self) -> Evidence:
+    def evidence(self) -> ShareEvidence:
         return hatch_evidence(np.array(self.temperature), np.array(self.completed), np.array(self.total))
 
     def share(self, temperatures: ArrayLike) -> Array:

@@ -24,7 +24,7 @@ MISHAP_CHANCE = 0.01  # a total loss that is less likely than this, given its ne
 
 
 @dataclass(frozen=True)
-class Evidence:
+class ShareEvidence:
     """What a trial says of a share, with one entry for each temperature, from cold to warm."""
 
     temperature: Array
@@ -55,9 +55,9 @@ class Evidence:
         good = self.temperature[~poor]
         return (self.temperature < good[0]) | (self.temperature > good[-1])
 
-    def without_mishaps(self) -> "Evidence":
+    def without_mishaps(self) -> "ShareEvidence":
         kept = ~self.mishaps
-        return Evidence(self.temperature[kept], self.share[kept], self.insects[kept])
+        return ShareEvidence(self.temperature[kept], self.share[kept], self.insects[kept])
 
     def brackets(self) -> Array:
         """Find the two temperatures between which development stops, in the cold and in the heat. Infinite if open."""
@@ -78,7 +78,7 @@ def _dispersion(completion: Completion) -> float:
     return max(pooled, 1.0) if completion.counted else pooled
 
 
-def gather(completion: Completion, developed: Array, no_development: Array) -> Evidence:
+def gather(completion: Completion, developed: Array, no_development: Array) -> ShareEvidence:
     """Combine counts of survivors with the temperatures that had development, and those that had none.
 
     Where `completion` has a temperature, it overrules the other two. A rate overrules a replicate with none.
@@ -92,7 +92,7 @@ def gather(completion: Completion, developed: Array, no_development: Array) -> E
         places = np.searchsorted(temperature, measured)
         share[places] = np.clip(np.bincount(index, completion.completed) / total, 0, 1)
         insects[places] = np.minimum(total / _dispersion(completion), MAX_INSECTS)
-    return Evidence(temperature, share, insects)
+    return ShareEvidence(temperature, share, insects)
 
 
 PARAMETERS = ("peak", "viable_min", "half_min", "half_max", "viable_max")
@@ -108,7 +108,7 @@ MIN_TAIL = 1e-6  # which is divided by
 SCATTER = 5  # its place among the sampler's coordinates
 
 
-class Normal(NamedTuple):
+class NormalPrior(NamedTuple):
     mean: float
     sd: float
 
@@ -117,23 +117,23 @@ class Normal(NamedTuple):
         return -0.5 * ((value - self.mean) / self.sd) ** 2
 
 
-class Prior(NamedTuple):
+class PlateauPrior(NamedTuple):
     """The prior of a plateau, in the sampler's coordinates."""
 
-    logit_peak: Normal
-    log_breadth: Normal  # °C between the half points
+    logit_peak: NormalPrior
+    log_breadth: NormalPrior  # °C between the half points
     # The cube root of the °C from a half point to its viable limit. A log would allow shoulders of 20 °C and more.
-    root_width: Normal
-    log_scatter: Normal  # the SD of an incubator about the curve, in logits
+    root_width: NormalPrior
+    log_scatter: NormalPrior  # the SD of an incubator about the curve, in logits
 
 
 # From `python scripts/study.py viability-prior`, on series compiled by the Pawar laboratory and
 # by Shocket et al. 2020.
-PRIOR = Prior(
-    logit_peak=Normal(1.38, 1.29),
-    log_breadth=Normal(3.01, 0.59),
-    root_width=Normal(1.34, 0.54),
-    log_scatter=Normal(-1.23, 0.81),
+PRIOR = PlateauPrior(
+    logit_peak=NormalPrior(1.38, 1.29),
+    log_breadth=NormalPrior(3.01, 0.59),
+    root_width=NormalPrior(1.34, 0.54),
+    log_scatter=NormalPrior(-1.23, 0.81),
 )
 
 
@@ -201,15 +201,15 @@ class PlateauPosterior:
     if that has a prior.
     """
 
-    evidence: Evidence
-    prior: Prior = PRIOR
-    tail_prior: Normal | None = None  # folded at 0. With none, the tail is 0
+    evidence: ShareEvidence
+    prior: PlateauPrior = PRIOR
+    tail_prior: NormalPrior | None = None  # folded at 0. With none, the tail is 0
 
     @property
-    def centre(self) -> Normal:
+    def centre(self) -> NormalPrior:
         weights = np.nan_to_num(self.evidence.share, nan=HALF)
         middle = np.average(self.evidence.temperature, weights=weights if weights.any() else None)
-        return Normal(float(middle), CENTRE_SD)
+        return NormalPrior(float(middle), CENTRE_SD)
 
     def log_prior(self, z: Array) -> Array:
         logit_peak, half_min, half_max, root_cold_width, root_warm_width, log_scatter, *tail = z.T
@@ -255,9 +255,9 @@ class PlateauPosterior:
         good = self.evidence.temperature[~self.evidence.flanks]
         margin = 3.0  # °C, about half of a usual step between temperatures
         starts = [
-            Normal(float(np.log((best + 0.01) / (1.1 - best))), 1.0),
-            Normal(good[0] - margin, margin),
-            Normal(good[-1] + margin, margin),
+            NormalPrior(float(np.log((best + 0.01) / (1.1 - best))), 1.0),
+            NormalPrior(good[0] - margin, margin),
+            NormalPrior(good[-1] + margin, margin),
             self.prior.root_width,
             self.prior.root_width,
             self.prior.log_scatter,

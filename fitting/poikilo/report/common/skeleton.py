@@ -48,6 +48,7 @@ class Report:
     overview: Overview | None = None
     parts: Sequence[Part] = ()
     heading: str = "Summary"  # of the first screen
+    long_answer: bool = False  # even one group's would push the cautions about the whole table out of sight
 
 
 def are_many(groups: Sized) -> bool:
@@ -84,6 +85,8 @@ def _first_screen(report: Report, overall: pd.DataFrame, outcome: Outcome, group
     if are_many(groups):
         return [*report.lead, *cautions, *_of_many(report, outcome, groups), *notes]
     answers = parts.for_each(groups, report.answer)
+    if len(groups) == 1 and report.long_answer:
+        return [*report.lead, *cautions, *answers, *notes]
     if len(groups) == 1:
         return [*report.lead, *answers, *cautions, *notes]
     # Below several groups, a caution about the whole table would come screens after the numbers that it spoils.
