@@ -177,7 +177,7 @@ class Fit(Result):
 
     Example:
         >>> fit = poikilo.fit("lysyk1987_table1", by="stage")
-        >>> fit.estimates.query("quantity == 't_opt'")["stage"].tolist()
+        >>> fit.summary.query("quantity == 't_opt'")["stage"].tolist()
         ['prepupal', 'preadult']
     """
 

@@ -251,7 +251,7 @@ def fit(
 
     Example:
         >>> fit = poikilo.fit("lysyk1987_table1", by="stage")
-        >>> float(fit.model(group={"stage": "preadult"}).parameters["rho25"].round(4))
+        >>> float(fit.model("sharpe-demichele", group={"stage": "preadult"}).parameters["rho25"].round(4))
         0.0666
     """
     from poikilo.analysis.fitted import believable
