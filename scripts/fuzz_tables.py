@@ -34,7 +34,7 @@ from poikilo.trials.inspection import inspect, try_records
 Rows = list[list[str]]
 
 SHEETS = Path(__file__).resolve().parent.parent / "tests/fixtures/sheets"
-MOST_ROWS = 30
+MAX_ROWS = 30
 TEMPLATES = ("rates", "individuals", "census", "adults", "two-sex", "vital-rates", "weather", "schedule", "stages")
 CELLS = [
     "",
@@ -145,7 +145,7 @@ def sound_tables() -> list[Rows]:
     for path in sorted(SHEETS.glob("*.xlsx")):
         values = openpyxl.load_workbook(path).worksheets[0].values
         tables.append([["" if cell is None else str(cell) for cell in row] for row in values])
-    return [rows[:1] + rows[1 :: len(rows) // MOST_ROWS + 1] for rows in tables]
+    return [rows[:1] + rows[1 :: len(rows) // MAX_ROWS + 1] for rows in tables]
 
 
 def _change_cell(rows: Rows, chance: random.Random) -> None:

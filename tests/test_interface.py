@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import poikilo
-from poikilo.api.options import Reading
+from poikilo.api.options import ReadKeywords
 from poikilo.api.papers import Reproductions
 from poikilo.models.curve import CURVES, rate_curve
 from poikilo.models.parameter import Parameter
@@ -37,7 +37,7 @@ def test_every_argument_is_described(public):
     if inspect.isfunction(public) or public is Parameter:
         assert set(inspect.signature(public).parameters) - {"self"} <= described
     if public is poikilo.read:
-        assert set(Reading.__annotations__) <= described
+        assert set(ReadKeywords.__annotations__) <= described
     assert "Example:" in public.__doc__
 
 

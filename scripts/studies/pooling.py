@@ -12,7 +12,7 @@ import pandas as pd
 from poikilo.core.estimate import percentiles
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.informed.curve import InformedCurve
-from poikilo.curves.informed.prior import literature_prior
+from poikilo.curves.informed.likelihood import literature_prior
 from poikilo.curves.pooled import PoolTraits, pooled
 from poikilo.inference.intervals import IntervalPlan
 from studies.runner import SEED, Array, Row, Settings, Study, each, print_table

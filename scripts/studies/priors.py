@@ -17,9 +17,20 @@ from scipy import optimize
 from scipy.special import expit
 
 from poikilo.curves.fitting.points import Points
-from poikilo.curves.informed.likelihood import COLD, COORDINATES, HOT, OPTIMUM, RISE, SCATTER, LogRates
+from poikilo.curves.informed.likelihood import (
+    COLD,
+    COORDINATES,
+    HOT,
+    OPTIMUM,
+    RISE,
+    SCATTER,
+    VAGUE,
+    LogRates,
+    Normal,
+    Prior,
+    literature_prior,
+)
 from poikilo.curves.informed.posterior import InformedPosterior
-from poikilo.curves.informed.prior import VAGUE, Normal, Prior, literature_prior
 from poikilo.curves.response_curve import no_development_edges
 from poikilo.curves.shares import plateau
 from poikilo.curves.shares.plateau import ShareEvidence, gather

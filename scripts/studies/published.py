@@ -13,7 +13,7 @@ import pandas as pd
 from poikilo.core.estimate import percentiles
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.informed.curve import InformedCurve
-from poikilo.curves.informed.prior import Prior, literature_prior
+from poikilo.curves.informed.likelihood import Prior, literature_prior
 from poikilo.curves.pooled import pooled
 from poikilo.inference.intervals import IntervalPlan
 from studies.priors import Series, learn_curves, series_in, vague_draws

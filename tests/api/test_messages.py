@@ -57,3 +57,14 @@ def test_every_answer_changes_declared_keywords():
     keywords = declared_keywords()
     assert len(changed) > 50
     assert [(name, keyword) for name, keyword in changed if keyword not in keywords] == []
+
+
+def test_every_error_is_raised_with_a_code():
+    raised = [
+        (name, call)
+        for name, source in SOURCES.items()
+        for call in ast.walk(ast.parse(source))
+        if isinstance(call, ast.Call) and getattr(call.func, "id", "") == "InputError"
+    ]
+    assert len(raised) > 200
+    assert [(name, call.lineno) for name, call in raised if "code" not in {given.arg for given in call.keywords}] == []

@@ -13,7 +13,7 @@ from helpers import refused
 from poikilo import Answer, Blank, InputError
 from poikilo.api.calls import Call
 from poikilo.api.commands import ANALYSES, EXPORT
-from poikilo.api.options import Reading
+from poikilo.api.options import ReadKeywords
 from poikilo.api.syntax import Kind, Pairs
 from poikilo.cli.spelling import Flags
 
@@ -73,7 +73,7 @@ def test_every_keyword_is_spelt_as_the_flags_that_give_it_back(name, call_of):
     source, *options = analysis.command.options.values()
     keywords = set(inspect.signature(analysis.function).parameters)
     if "reading" in keywords:
-        keywords = keywords - {"reading"} | set(Reading.__annotations__)
+        keywords = keywords - {"reading"} | set(ReadKeywords.__annotations__)
     assert {option.keyword for option in [source, *options]} == keywords | {"export"}
 
     needed = {option.keyword: values_for(option)[0] for option in options if option.required}
@@ -154,7 +154,7 @@ def test_a_word_that_cannot_be_read_is_refused_with_its_option(name, words):
 def test_the_choices_in_the_help_are_those_that_the_function_takes(name, source, needed):
     analysis = ANALYSES[name]
     listed = [one for one in analysis.command.options.values() if "|" in one.syntax.pattern and one is not EXPORT]
-    for option in (one for one in listed if one.keyword not in Reading.__annotations__):
+    for option in (one for one in listed if one.keyword not in ReadKeywords.__annotations__):
         with refused("no-such-choice") as caught:
             analysis.function(source, **needed, **{option.keyword: "nonsense"})
         assert set(caught.value.data["choices"]) == set(option.choices()), option.keyword

@@ -11,7 +11,7 @@ from scipy.optimize import curve_fit, minimize_scalar
 import poikilo
 from helpers import HOUSE_FLY, row, said, sharpe_demichele, simulated_rates
 from poikilo.analysis.options import FitOptions
-from poikilo.curves.constraints import check_constraints, constraints_for
+from poikilo.curves.driver import check_constraints, constraints_for
 from poikilo.curves.fitting.fitters import fit_curve
 from poikilo.curves.fitting.points import Points
 from poikilo.inference import samplers

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from poikilo.curves.informed.likelihood import literature_prior
 from poikilo.curves.informed.posterior import Curves
-from poikilo.curves.informed.prior import literature_prior
 from poikilo.curves.trial_design import GOALS, DesignSpace, Species, base_temperatures, shared_insects
 
 TEMPERATURE = np.arange(6.0, 43.0)

@@ -122,7 +122,7 @@ def test_forms_of_netcdf(form, tmp_path):
 def test_hours_in_a_file_for_each_month_and_in_pieces(tmp_path, monkeypatch):
     for month, part in hourly().isel(time=slice(5, None)).groupby("time.month"):
         part.to_netcdf(tmp_path / f"{month}.nc", encoding={"t2m": {"zlib": True, "chunksizes": (100, 3, 4)}})
-    monkeypatch.setattr(series, "_MOST_VALUES_HELD", 1000)
+    monkeypatch.setattr(series, "_MAX_VALUES_HELD", 1000)
     in_place = heat(tmp_path)
     assert_plain(in_place, rel=1e-4)  # its first day is not whole, and is bridged
     monkeypatch.setattr(chunks, "LARGEST_READ_IN_PLACE", 5)

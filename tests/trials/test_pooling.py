@@ -9,9 +9,8 @@ import poikilo
 from helpers import briere, refused, row, rows, verdicts
 from poikilo.api.results import outcome_of
 from poikilo.curves import pooled as pooled_curves
-from poikilo.curves.informed.likelihood import LogRates, log_height, log_height_gradient
+from poikilo.curves.informed.likelihood import LogRates, Prior, literature_prior, log_height, log_height_gradient
 from poikilo.curves.informed.posterior import Curves
-from poikilo.curves.informed.prior import Prior, literature_prior
 from poikilo.curves.pool_sampler import PRIOR_DF, USUAL_SPREAD, Chains, Layout, PoolErrors
 from poikilo.report.outputs import document_of
 

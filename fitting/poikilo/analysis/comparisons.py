@@ -7,7 +7,7 @@ from poikilo.analysis.findings import Findings
 from poikilo.core.estimate import Array
 from poikilo.inference.significance import compare_means
 
-MOST_TEMPERATURES = 30
+MAX_TEMPERATURES = 30
 
 
 def compare_summaries(trait: str, unit: str, units: str, columns: Array, level: float, findings: Findings) -> bool:
@@ -16,7 +16,7 @@ def compare_summaries(trait: str, unit: str, units: str, columns: Array, level: 
     `columns` are temperature, n, mean and SD. `units` says what n counts.
     """
     temperature, n, mean, sd = columns
-    anova = compare_means(n, mean, sd, level) if len(n) <= MOST_TEMPERATURES else None
+    anova = compare_means(n, mean, sd, level) if len(n) <= MAX_TEMPERATURES else None
     if anova is None:
         return False
     findings.rows(

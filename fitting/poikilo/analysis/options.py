@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from poikilo.curves.reference import Reference
 
 DEFAULT_WEIGHTS = "wagner"
-MOST_DRAWS = 100_000  # of a curve, each of which is held on a whole grid. So many take up to 2 GB
-MOST_RESAMPLES = 1_000_000  # of a life table, which are worked in pieces
+MAX_DRAWS = 100_000  # of a curve, each of which is held on a whole grid. So many take up to 2 GB
+MAX_RESAMPLES = 1_000_000  # of a life table, which are worked in pieces
 SPELLINGS = {"tref": "t_ref"}  # of the built-in curves' parameters, in other packages
 
 
@@ -27,7 +27,7 @@ def make_plan(
     seed: int,
     draws: int,
     priors: Mapping[str, Sequence[float]] | None = None,
-    most_draws: int = MOST_DRAWS,
+    most_draws: int = MAX_DRAWS,
 ) -> IntervalPlan:
     """Check how intervals are to be made."""
     if 50 <= level < 100:  # a percentage

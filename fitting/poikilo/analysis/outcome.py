@@ -1,22 +1,88 @@
-"""The finished record of an analysis, which reports and fit.json share."""
+"""The finished record of an analysis, which reports and fit.json share, and how to choose among its groups."""
 
+import hashlib
 import re
+import shutil
+import tempfile
+import weakref
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from poikilo.analysis.attachments import Attachments
 from poikilo.analysis.findings import Findings, Row
-from poikilo.analysis.group import GroupFits
-from poikilo.core.messages import Verdict
+from poikilo.analysis.fitted import FittedModel, GroupFits
+from poikilo.core.messages import InputError, Verdict, choose, listing
+from poikilo.models.catalogue import OWN_PREFIX, built_in_named
 from poikilo.models.curve import Curve
 from poikilo.tables.read import Reading
 from poikilo.version import VERSION
+
+
+def digest_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def scratch_folder(within: Path | None) -> Path:
+    """Make a new folder, which the caller removes."""
+    try:
+        return Path(tempfile.mkdtemp(prefix="poikilo-", dir=within)).resolve()
+    except OSError as error:
+        raise InputError(
+            f"The scratch folder {within} cannot be used ({error.strerror}). Give a folder that exists.",
+            code="unusable-folder",
+            option="scratch",
+        ) from None
+
+
+class Attachments:
+    """A result's large files, in a folder that goes when the last result that holds it does."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+
+    @classmethod
+    def temporary(cls, within: Path | None = None) -> "Attachments":
+        return cls(scratch_folder(within))
+
+    @classmethod
+    def beside(cls, folder: Path, digests: Mapping[str, str]) -> "Attachments":
+        """Copy those of a saved result's files that are still as it wrote them."""
+        attachments = cls.temporary()
+        for name, digest in digests.items():
+            source, copy = folder / name, attachments.folder / name
+            if copy.resolve().is_relative_to(attachments.folder) and source.is_file() and digest_of(source) == digest:
+                copy.parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(source, copy)
+        return attachments
+
+    @property
+    def files(self) -> dict[str, Path]:
+        """The files, by their names in an output folder."""
+        paths = sorted(path for path in self.folder.rglob("*") if path.is_file())
+        return {path.relative_to(self.folder).as_posix(): path for path in paths}
+
+    def digests(self) -> dict[str, str]:
+        return {name: digest_of(path) for name, path in self.files.items()}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, ({name: path.read_bytes() for name, path in self.files.items()},)
+
+
+def _unpickled(contents: Mapping[str, bytes]) -> Attachments:
+    attachments = Attachments.temporary()
+    for name, data in contents.items():
+        (attachments.folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (attachments.folder / name).write_bytes(data)
+    return attachments
+
 
 WHOLE = -1  # the group of a row that is about the whole table
 OTHER_CURVES = "other_curves"  # the table of those that are neither a group's default nor asked for
@@ -90,14 +156,14 @@ class Outcome:
         by: list[str],
         groups: list[list[str]],
         found: Sequence[Findings],
-        whole: Findings,
+        overall: Findings,
         options: dict[str, Any],
         readings: list[Reading],
         among: Sequence[Findings] = (),
     ) -> "Outcome":
         """Gather the findings of each group, of the whole table, and `among` the groups of each family."""
         of_families = {family_group(number): findings for number, findings in enumerate(among)}
-        tables = _tables({WHOLE: whole} | of_families | dict(enumerate(found)))
+        tables = _tables({WHOLE: overall} | of_families | dict(enumerate(found)))
         return cls(kind, by, groups, tables, tuple(findings.fits for findings in found), options, readings)
 
     @cached_property
@@ -181,3 +247,62 @@ def _tables(by_group: Mapping[int, Findings]) -> dict[str, pd.DataFrame]:
     if OTHER_CURVES in blocks:
         blocks[OTHER_CURVES].insert(0, blocks["curves"][0])
     return tables | {table: _stacked(added) for table, added in blocks.items()}
+
+
+Model = TypeVar("Model", bound=FittedModel)
+
+
+def matching_groups(outcome: Outcome, wanted: Mapping[str, Sequence[str]]) -> list[int]:
+    """List the groups that have one of the `wanted` labels in each of its columns."""
+    found = list(range(len(outcome.groups)))
+    for name, labels in wanted.items():
+        if not outcome.by:
+            raise InputError(
+                f"This fit has no groups, so there is no '{name}' to choose by.", code="no-such-column", given=name
+            )
+        column = outcome.by.index(choose("group column", name, outcome.by))
+        present = list(dict.fromkeys(group[column] for group in outcome.groups))
+        chosen = [label if label in present else choose(name, label, present) for label in labels]
+        found = [i for i in found if outcome.groups[i][column] in chosen]
+    return found
+
+
+def described(wanted: Mapping[str, Sequence[str]]) -> str:
+    return ", ".join(f"{name} {listing(labels)}" for name, labels in wanted.items())
+
+
+def named(models: Sequence[Model], name: str) -> list[Model]:
+    """Pick the models of this name, in any letter case; or else the curves that have it as an alias."""
+    exact = [model for model in models if model.name == name]
+    found = exact or [model for model in models if model.name.lower() == str(name).strip().lower()]
+    if not found and (curve := built_in_named(str(name))):
+        found = [model for model in models if model.name == curve.name]
+    if not found and str(name).startswith(OWN_PREFIX):  # a function whose name was still free when it was fitted
+        found = [model for model in models if model.is_own_function and OWN_PREFIX + model.name == name]
+    if not found:
+        names = dict.fromkeys(model.name for model in models)
+        raise InputError(
+            f"The fit has no model '{name}'. Choose from: {listing(names, 60, 'or')}.",
+            code="no-such-choice",
+            given=str(name),
+            choices=list(names),
+        )
+    return found
+
+
+def across_stages(outcome: Outcome, groups: Iterable[int]) -> list[list[int]]:
+    """Sort these groups into sets that differ only in their stage."""
+    sets = defaultdict(list)
+    for group in groups:
+        sets[tuple(text for name, text in outcome.labels(group).items() if name != "stage")].append(group)
+    return list(sets.values())
+
+
+def refuse_traits(outcome: Outcome, user: str) -> None:
+    """Refuse a fit of anything but development. `user` names the analysis that needs it."""
+    names = dict.fromkeys(fits.response.words for fits in outcome.fits if fits.response.is_trait)
+    if names:
+        raise InputError(
+            f"{user} needs a fit of development, and this is one of {listing(names, 3)}. Give a fit of times or rates.",
+            code="wrong-kind-of-result",
+        )

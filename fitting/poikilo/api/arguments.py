@@ -5,7 +5,7 @@ from dataclasses import replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
-from poikilo.api.options import Reading
+from poikilo.api.options import ReadKeywords
 from poikilo.api.syntax import several
 from poikilo.core.messages import Answer, InputError
 from poikilo.tables.files.sources import Source
@@ -25,9 +25,9 @@ def conditions(given: Mapping[str, object] | None) -> dict[str, list[str]]:
     return {as_text(column): texts(labels) for column, labels in (given or {}).items()}
 
 
-def read_options(reading: Reading) -> ReadOptions:
+def read_options(reading: ReadKeywords) -> ReadOptions:
     given: dict[str, Any] = {name: value for name, value in reading.items() if value is not None}
-    if unknown := reading.keys() - Reading.__annotations__.keys():
+    if unknown := reading.keys() - ReadKeywords.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
     given |= {name: texts(given.get(name)) for name in ("by", "stage_columns", "compare", "fill_down", "ignore")}
     given["columns"] = {role: as_text(name) for role, name in given.get("columns", {}).items()}
@@ -41,7 +41,7 @@ def read_options(reading: Reading) -> ReadOptions:
 
 
 def trial_options(
-    reading: Reading, covariate: str | None, regimes: Source | None
+    reading: ReadKeywords, covariate: str | None, regimes: Source | None
 ) -> tuple[ReadOptions, "Logged | None"]:
     """Settle how a fit reads its table, and read the logs that the table may name."""
     how = replace(read_options(reading), properties=texts(covariate))

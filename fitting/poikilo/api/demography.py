@@ -15,7 +15,7 @@ from poikilo.api.options import (
     Event,
     Jobs,
     Option,
-    Reading,
+    ReadKeywords,
     SameIncubators,
     Scheduler,
     Seed,
@@ -112,7 +112,7 @@ def lifetable(
     ] = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
-    **reading: Unpack[Reading],
+    **reading: Unpack[ReadKeywords],
 ) -> "Result":
     """Make the adult or two-sex life table of each group at each temperature, with R0, rm and the rest.
 
@@ -129,7 +129,7 @@ def lifetable(
         >>> adults.estimates.query("quantity == 'rm'")["unit"].item()
         'per day'
     """
-    from poikilo.analysis.options import MOST_RESAMPLES, RecordOptions, make_plan
+    from poikilo.analysis.options import MAX_RESAMPLES, RecordOptions, make_plan
     from poikilo.api.arguments import read_options, texts
     from poikilo.api.results import Result, outcome_of
     from poikilo.demography.life_statistics import CONVENTIONS
@@ -146,7 +146,7 @@ def lifetable(
         draws = TWO_SEX_DRAWS if trial.reading.shape == "two-sex" else ADULT_DRAWS
     method = choose("interval method for a life table", intervals, ("auto", "bootstrap", "none"))
     options = LifeOptions(
-        plan=make_plan(method, level, seed, draws, most_draws=MOST_RESAMPLES),
+        plan=make_plan(method, level, seed, draws, most_draws=MAX_RESAMPLES),
         convention=choose("convention", convention, CONVENTIONS),
         immature_survival=immature_survival,
         development_days=development_days,
@@ -233,7 +233,7 @@ def strain(
     draws: Annotated[int, Option("How many draws of each rate's curve.", COUNT, Topic.INTERVALS)] = 2000,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
-    **reading: Unpack[Reading],
+    **reading: Unpack[ReadKeywords],
 ) -> "Result":
     """Fit a strain's four vital rates, and Q0, against temperature.
 

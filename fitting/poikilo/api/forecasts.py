@@ -12,7 +12,7 @@ from poikilo.api.options import (
     Cutoff,
     CutoffType,
     Option,
-    Reading,
+    ReadKeywords,
     StageDays,
     StageDegreeDays,
     Stages,
@@ -117,7 +117,7 @@ def simulate(
             Topic.INSECT,
         ),
     ] = (0.01, 0.01),
-    **reading: Unpack[Reading],
+    **reading: Unpack[ReadKeywords],
 ) -> "Result":
     """Forecast emergence from a fit, or a population from a strain, under changing temperature.
 
@@ -251,7 +251,7 @@ def phenology(
     draws: Annotated[
         int | None, Option("How many of the fit's draws give the intervals. Default: 500.", COUNT, Topic.INTERVALS)
     ] = None,
-    **reading: Unpack[Reading],
+    **reading: Unpack[ReadKeywords],
 ) -> "Result":
     """Forecast when each stage of each generation comes, from a fit's stages and the weather.
 
@@ -398,7 +398,7 @@ def degree_days(
             Topic.START,
         ),
     ] = False,
-    **reading: Unpack[Reading],
+    **reading: Unpack[ReadKeywords],
 ) -> "Result":
     """Sum degree-days above a published base, and find the date of each target. It needs no fit.
 

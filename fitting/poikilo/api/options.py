@@ -237,7 +237,7 @@ Names = str | Sequence[str]
 _of_table = functools.partial(Option, topic=Topic.READING, reads=True)
 
 
-class Reading(TypedDict, total=False):
+class ReadKeywords(TypedDict, total=False):
     """How to read a table. docs/tables.md says more of each."""
 
     by: Annotated[
@@ -318,7 +318,7 @@ class Reading(TypedDict, total=False):
     ]
 
 
-READING = [replace(_declared(annotation), keyword=name) for name, annotation in Reading.__annotations__.items()]
+READING = [replace(_declared(annotation), keyword=name) for name, annotation in ReadKeywords.__annotations__.items()]
 
 OR_FRAME = "Give its path, a bundled table's name, or a DataFrame."
 OR_RESULT = "Give the result itself, its fit.json or folder, or a set's name."

@@ -9,7 +9,7 @@ from typing import Any, cast
 from poikilo.analysis.options import RecordOptions
 from poikilo.api.arguments import texts, trial_options
 from poikilo.api.calls import Call
-from poikilo.api.options import Reading
+from poikilo.api.options import ReadKeywords
 from poikilo.api.syntax import several
 from poikilo.core.messages import InputError
 from poikilo.demography import vital_points
@@ -44,8 +44,8 @@ class Preview:
 
 def options_in(keywords: Mapping[str, Any]) -> tuple[ReadOptions, RecordOptions]:
     """Pick out those of a call's keywords that say how its table is read, and what its records mean."""
-    reading = {name: value for name, value in keywords.items() if name in Reading.__annotations__}
-    how, _ = trial_options(cast(Reading, reading), keywords.get("covariate"), keywords.get("regimes"))
+    reading = {name: value for name, value in keywords.items() if name in ReadKeywords.__annotations__}
+    how, _ = trial_options(cast(ReadKeywords, reading), keywords.get("covariate"), keywords.get("regimes"))
     records = RecordOptions(
         event=texts(keywords.get("event")),
         dead=texts(keywords.get("dead")),

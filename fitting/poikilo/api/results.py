@@ -13,9 +13,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from poikilo.analysis.attachments import Attachments
 from poikilo.analysis.fitted import believable
-from poikilo.analysis.outcome import Outcome
+from poikilo.analysis.outcome import Attachments, Outcome
 from poikilo.api.arguments import conditions
 from poikilo.api.calls import answerable
 from poikilo.api.options import Names

@@ -18,7 +18,7 @@ from poikilo.api.options import (
     Model,
     Names,
     Option,
-    Reading,
+    ReadKeywords,
     SameIncubators,
     Scheduler,
     Seed,
@@ -52,7 +52,7 @@ if TYPE_CHECKING:
 
 
 @public
-def read(source: TrialTable, **reading: Unpack[Reading]) -> "pd.DataFrame":
+def read(source: TrialTable, **reading: Unpack[ReadKeywords]) -> "pd.DataFrame":
     """Read a table into a tidy frame, in °C and days.
 
     Returns:
@@ -240,7 +240,7 @@ def fit(
     draws: Annotated[int, Option("How many bootstrap or posterior draws.", COUNT, Topic.INTERVALS)] = 2000,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
-    **reading: Unpack[Reading],
+    **reading: Unpack[ReadKeywords],
 ) -> "Fit":
     """Fit all that a trial table supports, for each group: distributions of times, survival and the rate curve.
 

@@ -10,7 +10,7 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from urllib.parse import quote
 
-from poikilo.analysis.attachments import digest_of
+from poikilo.analysis.outcome import digest_of
 from poikilo.api.calls import Call
 from poikilo.app.guard import Refused
 from poikilo.app.settings import Settings

@@ -106,14 +106,14 @@ LONGEST_CELL = 80
 _DRAWING = threading.Lock()  # matplotlib has one set of styles for all threads
 
 
-class Cell(NamedTuple):
+class PreviewCell(NamedTuple):
     text: str
     fault: str
 
 
-class Row(NamedTuple):
+class PreviewRow(NamedTuple):
     number: str
-    cells: list[Cell]
+    cells: list[PreviewCell]
     left_out: str
 
 
@@ -128,13 +128,13 @@ class TableView:
     headline: str
     problem: Message | None
     menus: list[RoleMenu]
-    rows: list[Row]
+    rows: list[PreviewRow]
     not_shown: str
     said: list[Message]
     picture: Picture | None
 
 
-def _rows(written: AsWritten, headers: list[str]) -> list[Row]:
+def _rows(written: AsWritten, headers: list[str]) -> list[PreviewRow]:
     cells = written.cells
     often = Counter(written.left_out.values())
     seldom_left_out = [row for row, reason in written.left_out.items() if often[reason] <= MAX_BAD_ROWS]
@@ -147,8 +147,8 @@ def _rows(written: AsWritten, headers: list[str]) -> list[Row]:
     rows = []
     for number, *texts in cells.loc[wanted, headers].itertuples(name=None):
         faults = [written.bad.get((number, header), "") for header in headers]
-        shown = [Cell(text[:LONGEST_CELL], fault) for text, fault in zip(texts, faults, strict=True)]
-        rows.append(Row(number, shown, written.left_out.get(number, "")))
+        shown = [PreviewCell(text[:LONGEST_CELL], fault) for text, fault in zip(texts, faults, strict=True)]
+        rows.append(PreviewRow(number, shown, written.left_out.get(number, "")))
     return rows
 
 

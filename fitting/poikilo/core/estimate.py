@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 Array = NDArray[Any]
 
 NAN: Any = float("nan")  # stands for a missing number, or a missing array of them
-MOST_DF = 1e9  # stands for infinite degrees of freedom, which scipy's functions do not all take
+MAX_DF = 1e9  # stands for infinite degrees of freedom, which scipy's functions do not all take
 ONE_SD = 0.6827  # the share of a normal distribution within it
 
 Numbers = TypeVar("Numbers", float, Array)
@@ -20,7 +20,7 @@ Numbers = TypeVar("Numbers", float, Array)
 @cache
 def critical(df: float, level: float) -> float:
     """Give Student's t for a two-sided interval; infinite with no degrees of freedom."""
-    return float(stdtrit(min(df, MOST_DF), (1 + level) / 2)) if df > 0 else np.inf
+    return float(stdtrit(min(df, MAX_DF), (1 + level) / 2)) if df > 0 else np.inf
 
 
 def tail_rank(draws: int, level: float) -> int:

@@ -15,7 +15,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
-MOST_CHOICES = 60  # enough to name every model
+MAX_CHOICES = 60  # enough to name every model
 SMALLEST_P = 0.001  # below this, a P value is given only as a limit
 OUT_OF_MEMORY = "This computer ran out of memory. Lower `draws`, or take fewer groups or models at once."
 
@@ -279,7 +279,7 @@ def choose(what: str, given: str, choices: Collection[str]) -> str:
             return choice
     near = difflib.get_close_matches(str(given).lower(), list(choices), n=1)
     hint = f" Did you mean {near[0]}?" if near else ""
-    text = f"There is no {what} '{given}'.{hint} Choose from: {listing(choices, MOST_CHOICES, 'or')}."
+    text = f"There is no {what} '{given}'.{hint} Choose from: {listing(choices, MAX_CHOICES, 'or')}."
     raise InputError(text, code="no-such-choice", given=str(given), choices=list(choices))
 
 

@@ -9,15 +9,14 @@ import numpy as np
 import pandas as pd
 
 from poikilo.analysis.findings import Findings
-from poikilo.analysis.response import Response
+from poikilo.analysis.fitted import Response
 from poikilo.core.estimate import NAN, Array, Estimate
 from poikilo.core.messages import Verdict, counted, listing
 from poikilo.curves.equation import FittedCurve, mixture_baseline
-from poikilo.curves.fitting.curve_fit import CurveFit
-from poikilo.curves.fitting.mixture import Mixture
+from poikilo.curves.fitting.curve_fit import CurveFit, Mixture
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.response_curve import Baseline, DrawnDescription, ResponseCurve
-from poikilo.curves.traits.trait_points import evidence_of
+from poikilo.curves.trait_points import evidence_of
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.model_choice import USUAL_SCATTER, akaike_weights
 from poikilo.models.curve import Curve

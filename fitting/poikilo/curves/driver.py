@@ -9,27 +9,84 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from poikilo.analysis import side_by_side
+from poikilo.analysis.diagnostics import METHODS, record_posterior, record_side_by_side
 from poikilo.analysis.findings import Findings
-from poikilo.analysis.group import GroupFits
-from poikilo.analysis.options import FitOptions
-from poikilo.analysis.posteriors import record_posterior
-from poikilo.analysis.response import RATE, Response
+from poikilo.analysis.fitted import RATE, GroupFits, Response
+from poikilo.analysis.options import SPELLINGS, FitOptions
 from poikilo.core.estimate import NAN, Array, Estimate
-from poikilo.core.messages import Answer, InputError, counted
+from poikilo.core.messages import MAX_CHOICES, Answer, Blank, InputError, counted, listing
 from poikilo.curves.average import FLEXIBLE, MAX_SHOWN, Ranking, Unranked, leaders, too_few_to_rank
-from poikilo.curves.constraints import constraints_for
 from poikilo.curves.equation import EquationDescription, describe_fit
 from poikilo.curves.equation_verdicts import FIX_A_PARAMETER, equation_verdicts
-from poikilo.curves.fitting.curve_fit import CurveFit
+from poikilo.curves.fitting.curve_fit import CurveFit, of_any_sign, sign_choices
 from poikilo.curves.fitting.fitters import fit_curve, fit_together
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.reference import against_reference
 from poikilo.curves.response_curve import grid_for, listed_for
 from poikilo.curves.trend import average_of_shapes
-from poikilo.inference.optimiser import Constraints
+from poikilo.inference.optimiser import Constraints, SearchSpace
+from poikilo.inference.posterior import check_prior
+from poikilo.models.catalogue import distribution_named
 from poikilo.models.curve import CURVES, Curve
+from poikilo.models.equations.enzyme_curves import T_REF
 from poikilo.models.equations.linear_curves import MAX_DEGREE, polynomial
+
+
+def _parameter(curve: Curve, given: str) -> str | None:
+    name = SPELLINGS.get(given, given) if curve.built_in else given
+    return name if name in curve.names else None
+
+
+def constraints_for(curve: Curve, options: FitOptions) -> Constraints:
+    """Pick out the fixed values and bounds that are of this curve's parameters."""
+    return Constraints(
+        {name: value for given, value in options.fix.items() if (name := _parameter(curve, given))},
+        {name: ends for given, ends in options.bounds.items() if (name := _parameter(curve, given))},
+    )
+
+
+def check_constraints(curves: list[Curve], options: FitOptions) -> None:
+    """Refuse a fixed value, a bound or a prior that suits none of these curves."""
+    known = dict.fromkeys(name for curve in curves for name in (*curve.names, *curve.usual_names))
+    for name in [*options.fix, *options.bounds]:
+        if not curves:
+            raise InputError(
+                f"Only a named equation can have its {name} fixed or bounded.",
+                Answer("Name an equation", {"model": [Blank("NAME")]}),
+                code="missing-option",
+                option="model",
+            )
+        if not any(_parameter(curve, name) for curve in curves):
+            raise InputError(
+                f"There is no parameter '{name}' to fix or bound. Choose from: {listing(known, MAX_CHOICES, 'or')}.",
+                code="no-such-parameter",
+                given=name,
+            )
+    named = {p.name: p for name in options.distributions for p in distribution_named(name).parameters}
+    for curve in curves:
+        for parameter in curve.parameters:
+            unsigned = parameter.name in curve.unsigned and parameter.kind == "size"
+            named[parameter.name] = of_any_sign(parameter) if unsigned else parameter
+    for name, ends in options.plan.priors.items():
+        if name not in named:
+            raise InputError(
+                f"There is no parameter '{name}' to give a prior. Choose from: {listing(named, 30, 'or')}.",
+                code="no-such-parameter",
+                given=name,
+            )
+        check_prior(named[name], ends)
+    for curve in curves:
+        if not curve.link:
+            constraints = constraints_for(curve, options)
+            if T_REF in curve.parameters and T_REF.name not in constraints.fixed:
+                raise InputError(
+                    "t_ref is a choice, which no data can estimate.",
+                    Answer("To take 20 °C", {"fix": {"t_ref": 20.0}}),
+                    code="missing-option",
+                    option="fix",
+                )
+            SearchSpace(sign_choices(curve, constraints)[0].parameters, constraints)  # it checks them
+
 
 POSTERIOR_CURVES = 30  # that are drawn
 MAX_OFFERED = 3  # smaller equations, for too few temperatures
@@ -170,7 +227,7 @@ def _posterior(description: EquationDescription, grid: Array) -> Findings:
 
 def _by_every_method(description: EquationDescription, grid: Array) -> Findings:
     runs = {}
-    for method in side_by_side.METHODS:
+    for method in METHODS:
         other = description
         if method != description.method:
             plan = replace(description.uncertainty.plan, method=method)
@@ -180,7 +237,7 @@ def _by_every_method(description: EquationDescription, grid: Array) -> Findings:
             runs[method].extend(_posterior(other, grid))
             runs[method].verdicts += [replace(one, model=other.model) for one in other.uncertainty.verdicts()]
     findings = Findings()
-    side_by_side.record_side_by_side(runs, description.model, NAN, list(description.estimates), findings)
+    record_side_by_side(runs, description.model, NAN, list(description.estimates), findings)
     return findings
 
 
@@ -268,7 +325,7 @@ def _named_equations(group: Search, options: FitOptions, listed: Array, grid: Ar
 def conclude(group: Search, options: FitOptions) -> Findings:
     """Turn one group's fits into its curves, estimates, tables and verdicts."""
     observed = group.observations
-    tested = np.union1d(observed.points.landmarks, observed.no_development)
+    tested = np.union1d(observed.points.listed_temperatures, observed.no_development)
     listed, grid = listed_for(tested, options.predict), grid_for(tested)
     if observed.usual_shapes and not options.models:
         findings = average_of_shapes(group.fits, observed.points, observed.response, options.plan, listed, grid)

@@ -7,14 +7,13 @@ from typing import Self
 
 import numpy as np
 
+from poikilo.analysis.diagnostics import mcmc_failed, prior_driven
 from poikilo.analysis.findings import Row
-from poikilo.analysis.posteriors import mcmc_failed, prior_driven
-from poikilo.analysis.response import RATE, Response
+from poikilo.analysis.fitted import RATE, Response
 from poikilo.core.estimate import NAN, Array, Estimate, critical, percentiles
 from poikilo.core.messages import InputError
-from poikilo.curves.fitting.curve_fit import CurveFit, LackOfFit
+from poikilo.curves.fitting.curve_fit import CurveFit, LackOfFit, Mixture
 from poikilo.curves.fitting.fitters import fit_at
-from poikilo.curves.fitting.mixture import Mixture
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.response_curve import TINY, VAGUE_DEGREES, Baseline, Description, Estimates, ResponseCurve
 from poikilo.inference.intervals import IntervalPlan, Uncertainty, delta_method, parameter_covariance

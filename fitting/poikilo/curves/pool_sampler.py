@@ -15,16 +15,16 @@ from scipy.special import expit
 
 from poikilo.core.estimate import Array
 from poikilo.curves.informed.likelihood import (
-    LEAST_SCATTER,
+    MIN_SCATTER,
     RISE,
     SCATTER,
     LogRates,
+    Prior,
     inflation,
     log_height,
     log_height_gradient,
 )
 from poikilo.curves.informed.posterior import Curves
-from poikilo.curves.informed.prior import Prior
 from poikilo.inference.samplers import differential_proposal, independence_proposal
 
 # What differs among strains. After the level come the first coordinates of the informed curve, in its order.
@@ -271,12 +271,12 @@ class Chains:
         return self.layout.residuals(curves, z[:, RISE]) - self.run_shift
 
     def _own_variance(self, z: Array, shared_logit: Array) -> Array:
-        among_incubators = np.exp(2 * z[:, SCATTER]) * expit(-shared_logit) + LEAST_SCATTER**2
+        among_incubators = np.exp(2 * z[:, SCATTER]) * expit(-shared_logit) + MIN_SCATTER**2
         return among_incubators[:, None] * self.inflation + self.layout.variance
 
     def _errors(self, z: Array, shared_logit: Array) -> PoolErrors:
         weight = self.layout.present / (self._own_variance(z, shared_logit) + self.wild * WILD_SD**2)
-        shared = np.exp(2 * z[:, SCATTER]) * expit(shared_logit) + LEAST_SCATTER**2
+        shared = np.exp(2 * z[:, SCATTER]) * expit(shared_logit) + MIN_SCATTER**2
         return PoolErrors(self.layout, weight, shared[:, None] * self.block_inflation)
 
     def _reweigh(self) -> None:

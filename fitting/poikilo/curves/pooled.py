@@ -10,10 +10,8 @@ import numpy as np
 from poikilo.core.estimate import ONE_SD, Array, Estimate, critical, percentiles
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.informed.curve import InformedCurve
-from poikilo.curves.informed.degree_days import base_and_sum
-from poikilo.curves.informed.likelihood import RISE, SCATTER, LogRates
-from poikilo.curves.informed.posterior import PARTICLES, Curves, InformedPosterior
-from poikilo.curves.informed.prior import Prior
+from poikilo.curves.informed.likelihood import RISE, SCATTER, LogRates, Prior
+from poikilo.curves.informed.posterior import PARTICLES, Curves, InformedPosterior, base_and_sum
 from poikilo.curves.pool_sampler import LEVEL, SHAPE, SIZE, USUAL_SPREAD, VARYING, Chains, Layout
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.scatter import Scatter, sigma_ratios

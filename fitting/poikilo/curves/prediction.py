@@ -2,13 +2,11 @@
 
 import pandas as pd
 
-from poikilo.analysis.outcome import Outcome
-from poikilo.analysis.selection import named
+from poikilo.analysis.outcome import WHOLE, Outcome, named
 from poikilo.core.estimate import Array, Estimate
 from poikilo.core.messages import InputError
 from poikilo.curves.informed.curve import InformedCurve
 from poikilo.curves.response_curve import Description, ResponseCurve
-from poikilo.curves.traits.responses import with_trait_names
 
 
 def _columns(quantity: str, fitted: Estimate[Array], new: Estimate[Array]) -> dict[str, Array]:
@@ -38,6 +36,14 @@ def _predictions(group: int, description: Description, temperature: Array) -> pd
             "flags": description.flags_at(temperature),
         }
     )
+
+
+def with_trait_names(outcome: Outcome, table: pd.DataFrame) -> pd.DataFrame:
+    """Add a column that names the trait, unless the groups do. The quantity "value" does not."""
+    names = {group: fits.response.name for group, fits in enumerate(outcome.fits) if fits.response.quantity == "value"}
+    if not names or "trait" in map(str.casefold, outcome.by):
+        return table
+    return table.assign(trait=table["group"].map(names | {WHOLE: ""}).astype("str"))
 
 
 def predict(outcome: Outcome, temperature: Array, name: str | None = None) -> pd.DataFrame:

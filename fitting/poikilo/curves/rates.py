@@ -8,8 +8,8 @@ import pandas as pd
 
 from poikilo.analysis.comparisons import column, standard_errors
 from poikilo.analysis.findings import Findings, Row
+from poikilo.analysis.fitted import RATE
 from poikilo.analysis.options import FitOptions
-from poikilo.analysis.response import RATE
 from poikilo.core.estimate import NAN, Array, Estimate
 from poikilo.core.messages import Verdict, counted, listing
 from poikilo.curves.driver import Observations, Search, conclude, search

@@ -14,8 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from poikilo.analysis.findings import Findings, Row
-from poikilo.analysis.fitted import FittedModel, believable
-from poikilo.analysis.response import Response
+from poikilo.analysis.fitted import FittedModel, Response, believable
 from poikilo.core.estimate import NAN, ONE_SD, Array, Estimate, percentiles
 from poikilo.core.messages import InputError
 from poikilo.curves.fitting.points import Points
@@ -74,7 +73,7 @@ class Baseline:
     def from_residuals(cls, ensemble: Ensemble, points: Points, parameters: int) -> Self:
         """Measure the scatter about the curve. The temperatures whose values are not small stand for all."""
         used = points.mean > SMALL_VALUE * points.mean.max()
-        residuals = safe_log(points.mean) - safe_log(points.summed(ensemble.central(points.met)[0]))
+        residuals = safe_log(points.mean) - safe_log(points.summed(ensemble.central(points.experienced)[0]))
         return cls(ensemble, Scatter.about(residuals[used], len(used) / used.sum(), max(len(used) - parameters, 1)))
 
     def incubator_variance(self, temperature: Array) -> Array:
@@ -268,7 +267,7 @@ class Description(ABC):
     def compared_at(self) -> Array:
         """The temperatures at which other groups' curves are set against this one."""
         low, high = self.span
-        return np.union1d(self.points.landmarks[:MAX_COMPARED], np.arange(np.ceil(low / 5) * 5, high, 5))
+        return np.union1d(self.points.listed_temperatures[:MAX_COMPARED], np.arange(np.ceil(low / 5) * 5, high, 5))
 
     def range_flags(self, name: str, temperature: float) -> list[str]:
         """Flag a landmark that is a temperature, if it lies where nothing was measured or nothing developed."""

@@ -4,20 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from poikilo.analysis.findings import Findings
+from poikilo.analysis.findings import Findings, run_effects, without_shifts
 from poikilo.analysis.options import FitOptions
-from poikilo.analysis.runs import run_effects, without_shifts
 from poikilo.core.messages import InputError, counted, listing
 from poikilo.curves.informed.curve import INFORMED, InformedCurve, informed_findings
-from poikilo.curves.informed.likelihood import LogRates, tail
-from poikilo.curves.informed.prior import USUAL_RUNS, literature_prior
+from poikilo.curves.informed.likelihood import USUAL_RUNS, LogRates, literature_prior, tail
 from poikilo.curves.rates import Rates
 from poikilo.curves.response_curve import grid_for, listed_for
 from poikilo.curves.shares.fitted import VIABILITY, fit_viability, record_viability
 from poikilo.curves.shares.survival import Completion
 from poikilo.inference.significance import RunScatter
 
-FEWEST_TEMPERATURES = 3
+MIN_TEMPERATURES = 3
 # All of these come of one cause: the temperatures cannot determine a named equation. The first present speaks for it.
 _UNDETERMINED = ("poorly-determined", "no-optimum", "extrapolated", "open-optimum", "at-bound", "failed-refits")
 
@@ -39,7 +37,7 @@ def _between_runs(rates: Rates, findings: Findings) -> tuple[Rates, RunScatter |
     if not replicates or not effects:
         return rates, None
     factor = without_shifts(replicates, effects)
-    return replace(rates, rate=rates.rate * factor, se=rates.se * factor), effects.whole.with_prior(USUAL_RUNS)
+    return replace(rates, rate=rates.rate * factor, se=rates.se * factor), effects.total.with_prior(USUAL_RUNS)
 
 
 def _informed(rates: Rates, runs: RunScatter | None, options: FitOptions) -> Findings:
@@ -47,16 +45,16 @@ def _informed(rates: Rates, runs: RunScatter | None, options: FitOptions) -> Fin
     findings = Findings()
     points = rates.points("none")
     points = points.only(points.rate > 0)
-    if len(points.tested) < FEWEST_TEMPERATURES:
+    if len(points.tested) < MIN_TEMPERATURES:
         if not options.models and not options.reference:  # or the named equation has said so
             text = (
-                f"Not fitted. The informed curve needs rates at {FEWEST_TEMPERATURES} {points.unit}s, and there are "
+                f"Not fitted. The informed curve needs rates at {MIN_TEMPERATURES} {points.unit}s, and there are "
                 f"rates at {counted(len(points.tested), points.unit)}. Add {points.unit}s."
             )
             findings.say("warning", "not-fitted", text, INFORMED, cause="too-few-temperatures")
         return findings
     no_development = np.setdiff1d(rates.constant.temperature, points.constant.tested)
-    tested = np.union1d(points.landmarks, no_development)
+    tested = np.union1d(points.listed_temperatures, no_development)
     prior = literature_prior().for_trial(points.tested.max())
     lingering = tail(LogRates.of(points))
     if len(lingering):

@@ -8,17 +8,15 @@ from typing import Literal
 import numpy as np
 
 from poikilo.analysis.findings import Findings, Row
-from poikilo.analysis.group import GroupFits
-from poikilo.analysis.response import Response
+from poikilo.analysis.fitted import GroupFits, Response
 from poikilo.core.estimate import NAN, Array, Estimate, critical, percentiles
 from poikilo.core.messages import Verdict, counted
 from poikilo.curves.average import AVERAGE, AveragedCurve, AverageDescription, Ranking, plainly_misfits
 from poikilo.curves.equation import FittedCurve, row_name
-from poikilo.curves.fitting.curve_fit import CurveFit
-from poikilo.curves.fitting.mixture import Mixture
+from poikilo.curves.fitting.curve_fit import CurveFit, Mixture
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.response_curve import DrawnDescription, Estimates
-from poikilo.curves.traits.trait_points import evidence_of
+from poikilo.curves.trait_points import evidence_of
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.models.catalogue import curve_named
 from poikilo.models.curve import Curve

@@ -8,9 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from poikilo.core.estimate import Array
-from poikilo.curves.informed.likelihood import COLD, OPTIMUM, SCATTER, LogRates, incubator_variance, levels, log_height
+from poikilo.curves.informed.likelihood import (
+    COLD,
+    OPTIMUM,
+    SCATTER,
+    LogRates,
+    Prior,
+    incubator_variance,
+    levels,
+    literature_prior,
+    log_height,
+)
 from poikilo.curves.informed.posterior import Curves
-from poikilo.curves.informed.prior import Prior, literature_prior
 from poikilo.curves.shares.plateau import PRIOR, USUAL_COHORT, PlateauPosterior, ShareEvidence, parameters_at, plateau
 from poikilo.inference.samplers import WeightedSample, effective_size
 from poikilo.inference.streams import Stream

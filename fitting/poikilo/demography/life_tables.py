@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from poikilo.analysis.findings import Findings, reading_verdicts
+from poikilo.analysis.findings import Findings, keep_replicates, reading_verdicts
 from poikilo.analysis.options import RecordOptions
 from poikilo.analysis.outcome import Outcome
-from poikilo.analysis.runs import keep_replicates
 from poikilo.core.estimate import NAN, Array, Estimate
 from poikilo.core.messages import Answer, Blank, InputError, Level, Verdict, listing
 from poikilo.demography.adult_rows import (

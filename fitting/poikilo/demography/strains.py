@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from poikilo.analysis.findings import Findings, Row, reading_verdicts
-from poikilo.analysis.group import GroupFits
+from poikilo.analysis.fitted import GroupFits
 from poikilo.analysis.options import RecordOptions
 from poikilo.analysis.outcome import Outcome
 from poikilo.core.estimate import NAN, Array, Estimate

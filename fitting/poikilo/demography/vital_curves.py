@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from poikilo.analysis.findings import Findings
-from poikilo.analysis.group import GroupFits
+from poikilo.analysis.fitted import GroupFits
 from poikilo.analysis.options import FitOptions
 from poikilo.core.estimate import Array
 from poikilo.core.messages import Answer, InputError, counted
@@ -19,7 +19,7 @@ from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.curves.fitting.fitters import fit_curve
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.shares.fitted import HATCH, HATCHING, FittedHatch
-from poikilo.curves.traits.trait_points import INCUBATORS, TraitPoints
+from poikilo.curves.trait_points import INCUBATORS, TraitPoints
 from poikilo.demography.offspring import VitalRate, vital_curve, vital_response
 from poikilo.inference.intervals import IntervalPlan, parameter_covariance
 from poikilo.inference.optimiser import Constraints

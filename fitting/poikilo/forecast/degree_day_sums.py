@@ -77,7 +77,7 @@ def _fully_read_days(moments: Array) -> Array:
     return between.index.to_numpy()[unseen <= _LONGEST_UNSEEN + INSTANT]
 
 
-def _extremes_of_readings(record: WeatherRecord, method: str, whole: Findings) -> WeatherRecord:
+def _extremes_of_readings(record: WeatherRecord, method: str, overall: Findings) -> WeatherRecord:
     """Find each day's minimum and maximum. A day that was only partly read is a gap, since they would be too mild."""
     extremes = _by_day(record.moments, record.coldest, record.warmest)
     days = _fully_read_days(record.moments)
@@ -93,14 +93,14 @@ def _extremes_of_readings(record: WeatherRecord, method: str, whole: Findings) -
     if len(partial):
         names = listing(map(from_record(record).name, partial), 4)
         text += f" Those of {counted(len(partial), 'day')} with over 6 hours unread were not used: {names}."
-    whole.say("note", "extremes", text)
+    overall.say("note", "extremes", text)
     kept = extremes.loc[days]
     return record._replace(
         moments=days, coldest=kept["minimum"].to_numpy(), warmest=kept["maximum"].to_numpy(), of_extremes=True
     )
 
 
-def _of_daily_means(record: WeatherRecord, usual: float, options: DegreeDayOptions, whole: Findings) -> HeatTotal:
+def _of_daily_means(record: WeatherRecord, usual: float, options: DegreeDayOptions, overall: Findings) -> HeatTotal:
     if options.method not in (None, "average", READINGS):
         raise InputError(
             f"{options.method} needs each day's minimum and maximum, and the weather has at most one "
@@ -118,26 +118,26 @@ def _of_daily_means(record: WeatherRecord, usual: float, options: DegreeDayOptio
             f"There is a temperature only about every {usual:.0f} days. The days between were given means on a "
             "straight line, so the sum is rough. Give daily minima and maxima if you can."
         )
-    whole.say("note" if options.method == "average" and not sparse else "warning", "weather", text)
+    overall.say("note" if options.method == "average" and not sparse else "warning", "weather", text)
     return _of_days(record, from_record(record), "average", options)
 
 
-def heat_total(record: WeatherRecord, options: DegreeDayOptions, whole: Findings) -> HeatTotal:
+def heat_total(record: WeatherRecord, options: DegreeDayOptions, overall: Findings) -> HeatTotal:
     """Sum a record by the method that was named, or else by the one that suits the weather."""
-    whole.verdicts += record.verdicts
+    overall.verdicts += record.verdicts
     if not record.of_extremes:
         usual = float(np.median(np.diff(record.moments)))
         if usual > ABOUT_A_DAY:
-            return _of_daily_means(record, usual, options, whole)
+            return _of_daily_means(record, usual, options, overall)
         if usual > _FINE_ENOUGH + INSTANT:
             text = (
                 f"The readings are {usual * 24:.0f} hours apart, so they miss part of each day's peak and trough. "
                 "Daily minima and maxima would give a truer sum."
             )
-            whole.say("warning", "weather", text)
+            overall.say("warning", "weather", text)
         if options.method not in METHODS:
             return _of_readings(record, usual, options)
-        record = _extremes_of_readings(record, str(options.method), whole)
+        record = _extremes_of_readings(record, str(options.method), overall)
     if options.method == READINGS:
         raise InputError(
             f"The method '{READINGS}' needs hourly or logger readings, and the weather has daily minima and maxima.",

@@ -95,7 +95,7 @@ def _lack_at(start: float, sums: HeatTotal) -> str:
     return ""
 
 
-def _period(start: float, end: float, sums: HeatTotal, whole: Findings) -> _Period:
+def _period(start: float, end: float, sums: HeatTotal, overall: Findings) -> _Period:
     """Fit a period within the weather, and stop it at a gap that is too long to bridge."""
     name = sums.climate.name
     start = max(start, sums.edges[0])
@@ -108,7 +108,7 @@ def _period(start: float, end: float, sums: HeatTotal, whole: Findings) -> _Peri
                 f"{counted(closes - opens, 'day')}, until it resumes on {name(closes)}, which is too long to bridge. "
                 "Fill it in from a nearby station, or give a `start` after it."
             )
-            whole.say("warning", "gaps", text)
+            overall.say("warning", "gaps", text)
             return _Period(start, opens, cut_short=True)
     if end <= start:
         raise InputError(
@@ -119,14 +119,14 @@ def _period(start: float, end: float, sums: HeatTotal, whole: Findings) -> _Peri
     return _Period(start, min(end, sums.edges[-1]), cut_short=bool(sums.edges[-1] + INSTANT < end < np.inf))
 
 
-def _each_year(starts: list[float], ends: Array, sums: HeatTotal, whole: Findings) -> list[_Period]:
+def _each_year(starts: list[float], ends: Array, sums: HeatTotal, overall: Findings) -> list[_Period]:
     yearly, ends = _yearly(starts, ends, sums)
     periods = []
     left_out = []
     for start in yearly:
         end = ends[ends > start][0]
         if not _lack_at(start, sums):
-            periods.append(_period(start, end, sums, whole))
+            periods.append(_period(start, end, sums, overall))
         elif end > sums.edges[0] and start < sums.edges[-1]:
             left_out.append(sums.climate.name(start))
     if not periods:
@@ -136,17 +136,17 @@ def _each_year(starts: list[float], ends: Array, sums: HeatTotal, whole: Finding
             code="outside-weather",
         )
     if left_out:
-        whole.say("note", "start", f"There is no sum from {listing(left_out, 6)}, since that day has no weather.")
+        overall.say("note", "start", f"There is no sum from {listing(left_out, 6)}, since that day has no weather.")
     return periods
 
 
-def _periods_of(sums: HeatTotal, options: DegreeDayOptions, whole: Findings) -> list[_Period]:
+def _periods_of(sums: HeatTotal, options: DegreeDayOptions, overall: Findings) -> list[_Period]:
     """List the periods to sum over. Each start runs to the first end after it."""
     starts = sorted({_moment("start", text, sums) for text in options.starts})
     ends = _ends(options, sums)
     name = sums.climate.name
     if options.each_year:
-        return _each_year(starts, ends, sums, whole)
+        return _each_year(starts, ends, sums, overall)
     if len(starts) > MAX_STARTS:
         raise InputError(
             f"That is {len(starts):,} starts. Give at most {MAX_STARTS}.",
@@ -159,7 +159,7 @@ def _periods_of(sums: HeatTotal, options: DegreeDayOptions, whole: Findings) -> 
         text = f"No `start` was given, so the sum begins with the weather, at {name(starts[0], True)}."
         of_years = sums.climate.dated and np.ptp(sums.edges) > _OVER_A_YEAR
         answers = [Answer("For a sum in each year", {"each_year": True})] if of_years else []
-        whole.say("note", "start", text, answers=answers)
+        overall.say("note", "start", text, answers=answers)
     periods = []
     for start in starts:
         if lack := _lack_at(start, sums):
@@ -174,7 +174,7 @@ def _periods_of(sums: HeatTotal, options: DegreeDayOptions, whole: Findings) -> 
                 code="out-of-range",
                 option="end",
             )
-        periods.append(_period(start, later.min(initial=np.inf), sums, whole))
+        periods.append(_period(start, later.min(initial=np.inf), sums, overall))
     return list(dict.fromkeys(periods))
 
 
@@ -246,31 +246,31 @@ def _target(sums: HeatTotal, period: _Period, target: float, days: float, option
     return findings
 
 
-def _record_spread(name: str, values: Array, unit: str, whole: Findings) -> None:
-    whole.rows(
+def _record_spread(name: str, values: Array, unit: str, overall: Findings) -> None:
+    overall.rows(
         "years", name=name, years=len(values), mean=values.mean(), lowest=values.min(), highest=values.max(), unit=unit
     )
 
 
-def _compare_years(sums: HeatTotal, days_to: _DaysToTargets, options: DegreeDayOptions, whole: Findings) -> None:
+def _compare_years(sums: HeatTotal, days_to: _DaysToTargets, options: DegreeDayOptions, overall: Findings) -> None:
     """Compare the years that are complete. A target has a mean only if it was reached in all of them."""
     periods = list(days_to)
     complete = [period for period in periods if not period.cut_short]
     if len(complete) < 2:
         return
     totals = np.array([_total(sums, period.start, period.end) for period in complete])
-    _record_spread("total", totals, options.sum_unit, whole)
+    _record_spread("total", totals, options.sum_unit, overall)
     latest = periods[-1]
     if latest.cut_short:
         so_far = np.array([_total(sums, period.start, period.start + latest.end - latest.start) for period in complete])
-        _record_spread("total so far", so_far, options.sum_unit, whole)
+        _record_spread("total so far", so_far, options.sum_unit, overall)
     for name in options.targets:
         days = np.array([days_to[period][name] for period in complete])
         if not np.isnan(days).any():
-            _record_spread(name, days, "days", whole)
+            _record_spread(name, days, "days", overall)
 
 
-def _say_gaps(sums: HeatTotal, periods: list[_Period], whole: Findings) -> None:
+def _say_gaps(sums: HeatTotal, periods: list[_Period], overall: Findings) -> None:
     """Describe the gaps of the sum that lacks the most, which speaks for the others."""
     climate = sums.climate
     lacking = [period for period in periods if climate.gap_days(period.start, period.end)]
@@ -283,20 +283,22 @@ def _say_gaps(sums: HeatTotal, periods: list[_Period], whole: Findings) -> None:
         text = f"From {climate.name(worst.start)}: {text}"
     if others := [climate.name(period.start) for period in lacking if period != worst]:
         text += f" There are gaps too in what was summed from {listing(others, 4)}."
-    whole.verdicts.append(replace(verdicts[worst], text=text))
+    overall.verdicts.append(replace(verdicts[worst], text=text))
 
 
-def _say_endings(sums: HeatTotal, periods: list[_Period], options: DegreeDayOptions, whole: Findings) -> None:
+def _say_endings(sums: HeatTotal, periods: list[_Period], options: DegreeDayOptions, overall: Findings) -> None:
     at_the_end = [period for period in periods if period.end == sums.edges[-1]]
     last = sums.climate.name(_last_day(sums.edges[-1]))
     if not options.each_year and any(period.cut_short for period in at_the_end):
-        whole.say("warning", "series-ended", f"The weather ends on {last}, before `end`, so the total is only to then.")
+        overall.say(
+            "warning", "series-ended", f"The weather ends on {last}, before `end`, so the total is only to then."
+        )
     if at_the_end and sums.method in METHODS and METHODS[sums.method].double:
         text = f"{sums.method} needs the next day's minimum. For the last day, {last}, its own was used."
-        whole.say("note", "last-day", text)
+        overall.say("note", "last-day", text)
 
 
-def _say_unreached(sums: HeatTotal, days_to: _DaysToTargets, options: DegreeDayOptions, whole: Findings) -> None:
+def _say_unreached(sums: HeatTotal, days_to: _DaysToTargets, options: DegreeDayOptions, overall: Findings) -> None:
     missed = {name: [period for period, days in days_to.items() if np.isnan(days[name])] for name in options.targets}
     names = [f"'{name}'" for name in missed if missed[name]]
     if not names:
@@ -308,7 +310,7 @@ def _say_unreached(sums: HeatTotal, days_to: _DaysToTargets, options: DegreeDayO
     else:
         starts = listing((sums.climate.name(period.start) for period in short), 4)
         text = f"{subject} not reached from every start: see {starts}."
-    whole.say("warning", "not-reached", f"{text} No date is forecast beyond the weather that was summed.")
+    overall.say("warning", "not-reached", f"{text} No date is forecast beyond the weather that was summed.")
 
 
 def sum_degree_days(weather: Trial, options: DegreeDayOptions) -> Outcome:
@@ -324,9 +326,9 @@ def sum_degree_days(weather: Trial, options: DegreeDayOptions) -> Outcome:
             Answer("To compare years", {"each_year": True, "by": None}),
             code="several-sites",
         )
-    whole = reading_verdicts([weather.reading])
-    sums = heat_total(record_of(weather), options, whole)
-    periods = _periods_of(sums, options, whole)
+    overall = reading_verdicts([weather.reading])
+    sums = heat_total(record_of(weather), options, overall)
+    periods = _periods_of(sums, options, overall)
     days_to = {period: _days_to_targets(sums, period, options.targets) for period in periods}
     groups = []
     of_groups = []
@@ -338,14 +340,14 @@ def sum_degree_days(weather: Trial, options: DegreeDayOptions) -> Outcome:
             groups.append([start, name])
             of_groups.append(_target(sums, period, target, days_to[period][name], options))
     if options.each_year:
-        _compare_years(sums, days_to, options, whole)
-    _say_gaps(sums, periods, whole)
-    _say_endings(sums, periods, options, whole)
-    _say_unreached(sums, days_to, options, whole)
+        _compare_years(sums, days_to, options, overall)
+    _say_gaps(sums, periods, overall)
+    _say_endings(sums, periods, options, overall)
+    _say_unreached(sums, days_to, options, overall)
     settings = asdict(options) | {
         "method": sums.method,
         "unit": options.unit or "C",
         "dated": sums.climate.dated,
         "plan": asdict(IntervalPlan("none")),
     }
-    return Outcome.gathered("degree-days", ["start", "target"], groups, of_groups, whole, settings, [weather.reading])
+    return Outcome.gathered("degree-days", ["start", "target"], groups, of_groups, overall, settings, [weather.reading])

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from poikilo.analysis.climate import STEP, Climate
 from poikilo.analysis.findings import Findings
-from poikilo.analysis.group import GroupFits
+from poikilo.analysis.fitted import GroupFits
 from poikilo.core.estimate import NAN, Array, Estimate, percentiles
 from poikilo.core.messages import listing
 from poikilo.curves.informed.curve import InformedCurve

@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from poikilo.analysis.group import GroupFits
-from poikilo.analysis.outcome import WHOLE, Outcome, verdicts_in
-from poikilo.analysis.selection import named, refuse_traits
+from poikilo.analysis.fitted import GroupFits
+from poikilo.analysis.outcome import WHOLE, Outcome, named, refuse_traits, verdicts_in
 from poikilo.core.messages import InputError, Verdict, listing
 from poikilo.curves.response_curve import ResponseCurve
 

@@ -8,9 +8,8 @@ import numpy as np
 
 from poikilo.analysis.climate import STEP, STEPS_A_DAY, Climate
 from poikilo.analysis.findings import Findings, already_reviewed, reading_verdicts
-from poikilo.analysis.group import GroupFits
-from poikilo.analysis.outcome import WHOLE, Outcome
-from poikilo.analysis.selection import described, matching_groups
+from poikilo.analysis.fitted import GroupFits
+from poikilo.analysis.outcome import WHOLE, Outcome, described, matching_groups
 from poikilo.core.estimate import NAN, Array, Estimate, percentiles
 from poikilo.core.messages import Answer, Blank, InputError, Verdict, counted, listing, p_value
 from poikilo.curves.shares.fitted import VIABILITY
@@ -300,7 +299,7 @@ def simulate_fit(fit: Outcome, weather: Trial | None, observed: Trial | None, op
     """Run each chosen group of a fit or a strain from each start. Every run is a group of the result."""
     require_development(fit, "Simulation", or_strain=True)
     new_readings = [trial.reading for trial in (weather, observed) if trial]
-    whole = reading_verdicts(already_reviewed(fit.readings) + new_readings)
+    overall = reading_verdicts(already_reviewed(fit.readings) + new_readings)
     given = [moment_of("start", text) for text in options.starts]
     if observed:
         given += observed_starts(observed)
@@ -312,7 +311,7 @@ def simulate_fit(fit: Outcome, weather: Trial | None, observed: Trial | None, op
         starts = np.union1d(starts, np.arange(starts[0], end, options.every))
     chosen, left_out = _chosen_groups(fit, options.group)
     _check_size(fit, len(chosen), len(starts), bool(observed))
-    whole.verdicts += [*_about_stages(fit, chosen), *climate.verdicts, *about_start, *left_out]
+    overall.verdicts += [*_about_stages(fit, chosen), *climate.verdicts, *about_start, *left_out]
 
     horizon = days_to_run(climate, options)
     runs: list[Findings] = []
@@ -325,17 +324,17 @@ def simulate_fit(fit: Outcome, weather: Trial | None, observed: Trial | None, op
         else:
             development = Development.of(fits, options.model)
             runs += _cohorts(development, climate, starts, horizon)
-            whole.verdicts += _about_development(fits, development)
+            overall.verdicts += _about_development(fits, development)
             models = [development.curve.name, *([VIABILITY] if development.tested.viable else [])]
         used.append(GroupUsed(group, fit.label(group), models))
-    whole.verdicts += cautions_of_fit(fit, used)
+    overall.verdicts += cautions_of_fit(fit, used)
     if observed:
-        whole.extend(_against_field(observed, starts, runs, fit.options["plan"]["level"]))
-    whole.say_each_once()
+        overall.extend(_against_field(observed, starts, runs, fit.options["plan"]["level"]))
+    overall.say_each_once()
 
     by = [*fit.by, "start_date" if "start" in fit.by else "start"]
     groups = [[*fit.groups[group], climate.name(start, True)] for group in chosen for start in starts]
     settings = asdict(options) | {"plan": fit.options["plan"], "of": fit.kind, "weather": bool(weather)}
-    outcome = Outcome.gathered("simulate", by, groups, runs, whole, settings, [*fit.readings, *new_readings])
+    outcome = Outcome.gathered("simulate", by, groups, runs, overall, settings, [*fit.readings, *new_readings])
     curves = [one.models[:1] for one in used for _ in starts]
     return finished(outcome, {WHOLE: curves[0], **dict(enumerate(curves))})

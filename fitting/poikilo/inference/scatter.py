@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri, stdtrit
 
-from poikilo.core.estimate import MOST_DF, Array
+from poikilo.core.estimate import MAX_DF, Array
 
 # A curve's intervals never fall below this share of those from sampling error alone. A floor of 1 would cover 99%
 # where incubators agree, since the scatter about the curve already includes the sampling error.
@@ -32,9 +32,7 @@ def margin_of(variance: Array | float, df: Array | float, level: float = 0.95) -
     Of two errors, the wider is the one with the greater margin at 95%, whatever level is asked for.
     """
     with np.errstate(invalid="ignore"):
-        return np.where(
-            np.greater(df, 0), stdtrit(np.minimum(df, MOST_DF), (1 + level) / 2) * np.sqrt(variance), np.inf
-        )
+        return np.where(np.greater(df, 0), stdtrit(np.minimum(df, MAX_DF), (1 + level) / 2) * np.sqrt(variance), np.inf)
 
 
 @dataclass(frozen=True)
@@ -77,7 +75,7 @@ class Scatter:
         if not other.variance:
             return self
         variance = self.variance + other.variance
-        return Scatter(variance, variance**2 / sum(part.variance**2 / min(part.df, MOST_DF) for part in (self, other)))
+        return Scatter(variance, variance**2 / sum(part.variance**2 / min(part.df, MAX_DF) for part in (self, other)))
 
     def errors(self, generator: np.random.Generator, count: int) -> Array:
         """Draw one unit's error, allowing for how little is known of the variance."""
@@ -110,5 +108,5 @@ def errors_with_scatter(residuals: Array, sampling: Array, size: Array, df: int)
 
 def sigma_ratios(df: float | Array, generator: np.random.Generator, count: int) -> Array:
     """Draw the ratio of true to estimated σ. Taking σ as known would make intervals far too narrow."""
-    df = np.where(np.greater(df, 0), np.minimum(df, MOST_DF), MOST_DF)
+    df = np.where(np.greater(df, 0), np.minimum(df, MAX_DF), MAX_DF)
     return np.sqrt(df / chdtri(df, generator.random(count)))  # by quantile, so that draws stay paired at any df

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtrc
 
-from poikilo.core.estimate import MOST_DF, Array, Estimate, critical
+from poikilo.core.estimate import MAX_DF, Array, Estimate, critical
 from poikilo.inference.scatter import Scatter
 
 
@@ -109,7 +109,7 @@ class FTest:
 
     @property
     def p(self) -> float:
-        return float(fdtrc(self.between.df, min(self.error.df, MOST_DF), self.f))
+        return float(fdtrc(self.between.df, min(self.error.df, MAX_DF), self.f))
 
     def against(self, error: Scatter) -> "FTest":
         """Judge the same mean square against another error."""
@@ -299,7 +299,7 @@ class RunEffects:
         return self._p(self._among)
 
     @property
-    def whole(self) -> RunScatter:
+    def total(self) -> RunScatter:
         return self._excess(self._among)
 
     @property
@@ -310,7 +310,7 @@ class RunEffects:
     def shared(self) -> RunScatter | None:
         if not self.together:
             return None
-        return RunScatter(max(self.whole.variance - self.own.variance, 0.0), len(self.groups[0].labels) - 1, self.runs)
+        return RunScatter(max(self.total.variance - self.own.variance, 0.0), len(self.groups[0].labels) - 1, self.runs)
 
     @property
     def set_groups_apart(self) -> bool:

@@ -91,7 +91,7 @@ Advice = tuple[Literal["ok", "note", "warning"], str]
 
 
 @dataclass(frozen=True)
-class Part:
+class PaperPart:
     """One section of a paper's report."""
 
     title: str
@@ -111,7 +111,7 @@ class Reproduction:
     paper: str
     title: str
     citation: str
-    parts: Sequence[Part]
+    parts: Sequence[PaperPart]
 
     @property
     def comparisons(self) -> list[Comparison]:

@@ -20,7 +20,7 @@ from poikilo.papers.exhibits import (
     Entry,
     Listing,
     Panel,
-    Part,
+    PaperPart,
     Plot,
     Series,
     banded,
@@ -187,7 +187,7 @@ def _field_advice(excess: Array, regression: Comparison, survival: Comparison, i
     return [("warning", slower), ("note", bracketed)]
 
 
-def field(pages: Pages, fits: dict[str, CurveFit]) -> Part:
+def field(pages: Pages, fits: dict[str, CurveFit]) -> PaperPart:
     cohorts = pages.table("lysyk1987_field_cohorts")
     observed = cohorts.across(_OBSERVED).value
     excess = cohorts.across(_EXCESS).value
@@ -202,7 +202,7 @@ def field(pages: Pages, fits: dict[str, CurveFit]) -> Part:
         [[line.intercept, line.slope]],
         "The two times of a cohort are not independent, so these intervals are if anything too narrow.",
     )
-    return Part(
+    return PaperPart(
         "Field cohorts",
         [
             *_cohorts(cohorts),
@@ -326,7 +326,7 @@ def _table2_advice(table2: Comparison) -> list[Advice]:
     return advice
 
 
-def _rates(pages: Pages, fits: dict[str, CurveFit]) -> Part:
+def _rates(pages: Pages, fits: dict[str, CurveFit]) -> PaperPart:
     table1 = pages.table("lysyk1987_table1")
     parameters: dict[tuple[str, str], Working] = {}
     in_text: dict[tuple[str, str], Working] = {}
@@ -347,7 +347,7 @@ def _rates(pages: Pages, fits: dict[str, CurveFit]) -> Part:
         checks(pages.text("lysyk1987", "rate curves").entries(), in_text),
         "R² is between observed and fitted rates, unweighted. The paper gives one rough optimum for both stages.",
     )
-    return Part(
+    return PaperPart(
         "Rate curves",
         [_table1(table1), table2, text, _refits(fits), _rate_figure(pages, fits)],
         [*_table2_advice(table2), _rates_against_times(table1)],
@@ -381,7 +381,7 @@ def _distribution_figure(pages: Pages) -> Plot:
     return Plot("distributions", caption, "Time over its mean", "Share completed", panels)
 
 
-def _distributions(pages: Pages) -> Part:
+def _distributions(pages: Pages) -> PaperPart:
     table = Comparison("Table 2B", "Weibull parameters", checks(_table2_cells(pages, _SHAPE), {}, _TIMES))
     means = Comparison(
         "Table 2B",
@@ -402,10 +402,12 @@ def _distributions(pages: Pages) -> Part:
         )
         advice.append(("warning", text))
         remark = "The means that its parameters imply show that η and β are swapped."
-    return Part("Spread of times", [table, means, _distribution_figure(pages)], advice, [table.as_parameters(remark)])
+    return PaperPart(
+        "Spread of times", [table, means, _distribution_figure(pages)], advice, [table.as_parameters(remark)]
+    )
 
 
-def parts(pages: Pages) -> list[Part]:
+def parts(pages: Pages) -> list[PaperPart]:
     stages = pages.table("lysyk1987_table1").groups("stage")
     fits = {stage: _fit(rows, rows.values("mean_rate")) for (stage,), rows in stages}
     return [_rates(pages, fits), _distributions(pages), field(pages, fits)]

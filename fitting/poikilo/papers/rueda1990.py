@@ -25,7 +25,7 @@ from poikilo.papers.exhibits import (
     Exhibit,
     Listing,
     Panel,
-    Part,
+    PaperPart,
     Plot,
     Series,
     refit,
@@ -241,12 +241,12 @@ def _misprint_advice(times: Printed) -> Advice:
     )
 
 
-def development_times(pages: Pages) -> Part:
+def development_times(pages: Pages) -> PaperPart:
     times = pages.table("rueda1990_tables1_2")
     all_species = dict.fromkeys(times.labels("species"))
     tables = [_medians(pages, number, species) for number, species in enumerate(all_species, start=1)]
     letters, pairs = _letters(times)
-    return Part(
+    return PaperPart(
         "Development times",
         [*tables, letters, pairs, _shares(pages, times), _fastest(pages, times)],
         [_median_advice(tables), _scatter_advice(times), _letter_advice(pairs), _misprint_advice(times)],
@@ -256,7 +256,7 @@ def development_times(pages: Pages) -> Part:
 TITLE = "Rueda et al. 1990: development of two mosquitoes"
 
 
-def _emergence(pages: Pages) -> Part:
+def _emergence(pages: Pages) -> PaperPart:
     text = pages.text("rueda1990", "emergence")
     times = pages.table("rueda1990_tables1_2").where(stage="total")
     first = float(text.entry("Equation 2", "first_age"))
@@ -274,7 +274,7 @@ def _emergence(pages: Pages) -> Part:
     caption = (
         "Figs. 1 and 2: Stinner's curve. Of the observed points, only the six medians of each species are printed."
     )
-    return Part(
+    return PaperPart(
         "Spread of emergence",
         [
             equation,
@@ -294,7 +294,7 @@ def _size_slope(rows: Printed) -> Estimate[float]:
     return wald(line).parameters["b1"]
 
 
-def _sizes(pages: Pages) -> Part:
+def _sizes(pages: Pages) -> PaperPart:
     exhibits: list[Exhibit] = []
     slopes: dict[str, Estimate[float]] = {}
     for number, ((species,), table) in enumerate(pages.table("rueda1990_tables4_5").groups("species"), start=4):
@@ -318,7 +318,7 @@ def _sizes(pages: Pages) -> Part:
         f"Of {len(slopes)} measures of size, {falling} fall with temperature and {rising} rise, "
         "by 95% intervals on the means. The rest show no clear trend."
     )
-    return Part("Body size", [*exhibits, trends], [("note", text)])
+    return PaperPart("Body size", [*exhibits, trends], [("note", text)])
 
 
 def _survival_cells(rows: Printed, labels: list[str]) -> list[Cell]:
@@ -345,7 +345,7 @@ def _survival_trend(rows: Printed, labels: list[str]) -> tuple[list[Series], lis
     return [points, trend], [[label, at_tested.at(i)] for i, label in enumerate(labels)]
 
 
-def _survival(pages: Pages) -> Part:
+def _survival(pages: Pages) -> PaperPart:
     cells = []
     panels = []
     fitted = []
@@ -361,7 +361,7 @@ def _survival(pages: Pages) -> Part:
         {},
         "deaths by stage; n in Tables 1 and 2 also falls as insects are taken for measurement",
     )
-    return Part(
+    return PaperPart(
         "Survival",
         [
             Comparison("Table 6", "Survival from hatch to adult", as_observed(survival)),
@@ -372,7 +372,7 @@ def _survival(pages: Pages) -> Part:
     )
 
 
-def parts(pages: Pages) -> list[Part]:
+def parts(pages: Pages) -> list[PaperPart]:
     times = development_times(pages)
     medians = [one for table in times.comparisons for one in table.of("predicted_median_days")]
     return [times, curves(pages, medians), _emergence(pages), _sizes(pages), _survival(pages)]

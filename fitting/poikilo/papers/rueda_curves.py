@@ -20,7 +20,7 @@ from poikilo.papers.exhibits import (
     Entry,
     Listing,
     Panel,
-    Part,
+    PaperPart,
     Plot,
     Probability,
     Series,
@@ -287,7 +287,7 @@ def _r2_advice(table: Comparison) -> Advice:
     )
 
 
-def curves(pages: Pages, predicted_medians: list[Check]) -> Part:
+def curves(pages: Pages, predicted_medians: list[Check]) -> PaperPart:
     stages = _stages(pages)
     totals = [stage for stage in stages if stage.label.endswith("total")]
     ratios = np.array([[stage.rss_ratio("none"), stage.rss_ratio("wagner")] for stage in stages])
@@ -296,7 +296,7 @@ def curves(pages: Pages, predicted_medians: list[Check]) -> Part:
         "That is by a refit of the observed medians. "
         f"The printed parameters give {matching(predicted_medians)} predicted medians in Tables 1 and 2."
     )
-    return Part(
+    return PaperPart(
         "Rate curves",
         [
             table,

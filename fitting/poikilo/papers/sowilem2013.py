@@ -6,7 +6,7 @@ import numpy as np
 
 from poikilo.core.estimate import Array, Estimate
 from poikilo.inference.significance import compare_means
-from poikilo.papers.exhibits import Advice, Comparison, Entry, Listing, Panel, Part, Plot, Series
+from poikilo.papers.exhibits import Advice, Comparison, Entry, Listing, Panel, PaperPart, Plot, Series
 from poikilo.papers.printed import Pages, Printed, Rounded, propagate
 from poikilo.papers.suleman1979 import generation
 from poikilo.papers.verdicts import DIFFERS, Working, along, as_observed, checks, matching, tally
@@ -128,7 +128,7 @@ def _side(value: float, low: float, high: float) -> str:
     return "within"
 
 
-def _other_strains(pages: Pages, table: Printed) -> Part:
+def _other_strains(pages: Pages, table: Printed) -> PaperPart:
     rows: list[list[Entry]] = []
     panels = []
     for (label,), quoted in pages.text("sowilem2013", "other strains").groups("row"):
@@ -144,7 +144,7 @@ def _other_strains(pages: Pages, table: Printed) -> Part:
         panels.append(Panel(name, [ranges], categories=["Saudi Arabia", place]))
     note = "The quoted values are from other studies, under other conditions and with no errors, so there is no test."
     caption = "The Saudi mean and range of replicates, beside each quoted range and its middle."
-    return Part(
+    return PaperPart(
         "Other strains",
         [
             Listing("Strains that the paper quotes", ["Statistic", "Quoted", "Saudi mean", "Which is"], rows, note),
@@ -174,12 +174,12 @@ def _advice(table: Printed, table1: Comparison, tests: Comparison) -> list[Advic
     return [("warning" if contradicted else "ok", relations), ("warning", convention), ("note", sexes)]
 
 
-def parts(pages: Pages) -> list[Part]:
+def parts(pages: Pages) -> list[PaperPart]:
     table = pages.table("sowilem2013_table1")
     table1 = _table1(table)
     tests = _tests(pages, table)
     figures = f"Fig. 1 is a map. Figs. 2 and 3 cannot be redrawn without {_COUNTS}."
-    life_table = Part(
+    life_table = PaperPart(
         "Life table",
         [table1, _lifespans(pages, table), tests, figures],
         _advice(table, table1, tests),

@@ -5,7 +5,7 @@ import numpy as np
 from poikilo.core.estimate import Array, critical
 from poikilo.demography.life_statistics import generation_time, lived
 from poikilo.inference.significance import compare_means
-from poikilo.papers.exhibits import Advice, Comparison, Entry, Listing, Panel, Part, Plot, Probability, Series
+from poikilo.papers.exhibits import Advice, Comparison, Entry, Listing, Panel, PaperPart, Plot, Probability, Series
 from poikilo.papers.printed import Pages, Printed, Rounded, exact, propagate
 from poikilo.papers.verdicts import DIFFERS, Working, as_observed, checks, tally
 
@@ -92,12 +92,12 @@ def _ranking_advice(table1: Comparison) -> Advice:
     )
 
 
-def _strains(pages: Pages) -> Part:
+def _strains(pages: Pages) -> PaperPart:
     table = pages.table("suleman1979_table1")
     rows = pages.table("suleman1979_table1_conditions").digits.to_numpy().tolist()
     conditions = Listing("Table 1: conditions, as printed", ["Strain", "°C", "Humidity (%)"], rows)
     table1 = _table1(table)
-    return Part(
+    return PaperPart(
         "Five strains",
         [conditions, table1, _overlaps(table), _strain_plot(table)],
         [_ranking_advice(table1)],
@@ -171,7 +171,7 @@ def _sexes(table: Printed, cohorts: float) -> Listing:
     )
 
 
-def _peshawar(pages: Pages) -> Part:
+def _peshawar(pages: Pages) -> PaperPart:
     table = pages.table("suleman1979_table1")
     text = pages.text("suleman1979", "life table")
     constants = pages.text("suleman1979", "constants")
@@ -189,7 +189,7 @@ def _peshawar(pages: Pages) -> Part:
         f"R0 and rm assume that {a:.0%} of the young reach adulthood, and rm that D is {days:g} days. "
         f"They come from {cohorts:g} cohorts whose daily counts are not printed, so neither can be recomputed."
     )
-    return Part(
+    return PaperPart(
         f"The {HOME} strain",
         [
             _relations(table, text, a),
@@ -202,5 +202,5 @@ def _peshawar(pages: Pages) -> Part:
     )
 
 
-def parts(pages: Pages) -> list[Part]:
+def parts(pages: Pages) -> list[PaperPart]:
     return [_strains(pages), _peshawar(pages)]

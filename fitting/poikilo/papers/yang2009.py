@@ -16,7 +16,7 @@ from poikilo.papers.exhibits import (
     Comparison,
     Listing,
     Panel,
-    Part,
+    PaperPart,
     Plot,
     Series,
 )
@@ -151,7 +151,7 @@ def _upper_limit_advice(table: Comparison, refitted: Strain, bootstrap: Estimate
     )
 
 
-def _offspring(pages: Pages) -> Part:
+def _offspring(pages: Pages) -> PaperPart:
     table = Comparison(
         "Fig. 6",
         "Where Q0 passes 1, and where it peaks, in °C",
@@ -170,12 +170,12 @@ def _offspring(pages: Pages) -> Part:
         "They take the paper's polynomials and errors at face value, and most of its errors of oviposition exceed "
         "the rates themselves.",
     )
-    return Part(
+    return PaperPart(
         "Offspring number",
         [table, intervals, _offspring_figure(table, refitted, printed), _landmarks(pages)],
         [_lower_limit_advice(table, printed, limits["t_min"]), _upper_limit_advice(table, refitted, limits["t_max"])],
     )
 
 
-def parts(pages: Pages) -> list[Part]:
+def parts(pages: Pages) -> list[PaperPart]:
     return [chamber(pages), adults(pages), aquatic(pages), polynomials(pages), _offspring(pages), day_and_night(pages)]

@@ -23,7 +23,7 @@ from poikilo.papers.exhibits import (
     Exhibit,
     Listing,
     Panel,
-    Part,
+    PaperPart,
     Plot,
     Probability,
     Series,
@@ -176,7 +176,7 @@ def _transition_advice(pages: Pages, fit: CurveFit) -> Advice:
     )
 
 
-def polynomials(pages: Pages) -> Part:
+def polynomials(pages: Pages) -> PaperPart:
     fits = {trait: fitted(trait, points_of(pages, trait).value) for trait in TABLES}
     tables = {trait: _comparison(pages, trait) for trait in TABLES}
     exhibits: list[Exhibit] = []
@@ -184,4 +184,4 @@ def polynomials(pages: Pages) -> Part:
         exhibits += [table, _plot(pages, trait, fits[trait], table.table)]
     exhibits.append(_misfits(fits))
     advice = [_coefficient_advice(tables), _transition_advice(pages, fits["aquatic_transition"])]
-    return Part("Rate curves", exhibits, advice, [table.as_parameters() for table in tables.values()])
+    return PaperPart("Rate curves", exhibits, advice, [table.as_parameters() for table in tables.values()])

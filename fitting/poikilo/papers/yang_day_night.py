@@ -10,7 +10,7 @@ from numpy.polynomial.polynomial import polyval, polyvander
 from poikilo.core.estimate import Array
 from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.demography.offspring import Strain
-from poikilo.papers.exhibits import CELSIUS, OBSERVED, RATE, Entry, Exhibit, Listing, Panel, Part, Plot, Series
+from poikilo.papers.exhibits import CELSIUS, OBSERVED, RATE, Entry, Exhibit, Listing, Panel, PaperPart, Plot, Series
 from poikilo.papers.printed import Pages
 from poikilo.papers.yang_curves import TABLES, refits, strain_of, words
 
@@ -173,7 +173,7 @@ _LIMITS = (
 )
 
 
-def day_and_night(pages: Pages) -> Part:
+def day_and_night(pages: Pages) -> PaperPart:
     programmes = programmes_of(pages)
     fits = refits(pages)
     by_rate = {trait: summed_refit(fit, programmes) for trait, fit in zip(TABLES, fits, strict=True)}
@@ -191,4 +191,4 @@ def day_and_night(pages: Pages) -> Part:
         _offspring_figure(at_means, summed),
         _LIMITS,
     ]
-    return Part("Day and night", exhibits, [("note", answer)])
+    return PaperPart("Day and night", exhibits, [("note", answer)])

@@ -9,7 +9,7 @@ from scipy.integrate import simpson
 from poikilo.core.estimate import Array
 from poikilo.models.catalogue import distribution_named
 from poikilo.models.distributions import Distribution
-from poikilo.papers.exhibits import Advice, Comparison, Listing, Panel, Part, Plot, Series
+from poikilo.papers.exhibits import Advice, Comparison, Listing, Panel, PaperPart, Plot, Series
 from poikilo.papers.printed import Pages, Printed, Rounded, exact, propagate
 from poikilo.papers.verdicts import (
     AFTER_CORRECTION,
@@ -45,7 +45,7 @@ def _from_records(pages: Pages, number: int, title: str, observed: list[str] | N
     return Comparison(f"Table {number}", title, as_observed(checks(cells, {}, _RECORDS), observed))
 
 
-def chamber(pages: Pages) -> Part:
+def chamber(pages: Pages) -> PaperPart:
     table = _table(pages, 1)
     labels = table.temperatures()
     settings = list(table.digits.columns[1:])  # the hours of day and of night, then the temperature of each
@@ -59,7 +59,7 @@ def chamber(pages: Pages) -> Part:
     )
     humidity = checks(pages.text("yang2009", "humidity").entries(), {}, "the hygrograph's records")
     note = "The mean is weighted by hours. It is printed to the nearest degree; the other tables use measured means."
-    return Part(
+    return PaperPart(
         "The chamber",
         [
             Comparison("Table 1", "Day and night settings", as_observed(judged, settings), note),
@@ -143,7 +143,7 @@ def _shapes_figure() -> Plot:
     return Plot("survival", "Fig. 1: Equation 4 with τ = 10 days.", "Days", "Share unchanged", [Panel("", series)])
 
 
-def adults(pages: Pages) -> Part:
+def adults(pages: Pages) -> PaperPart:
     females = _table(pages, 3)
     table2 = _from_records(pages, 2, "Lifespans of males", _FOLLOW_UP)
     table3 = _from_records(pages, 3, "Lifespans of females", _FOLLOW_UP)
@@ -164,7 +164,7 @@ def adults(pages: Pages) -> Part:
         f"and it gives {matching(means)} mean times of Table 4 (the worst is {worst:.0%} out). "
         "We cannot explain this. Table 2 has β of the same size."
     )
-    return Part(
+    return PaperPart(
         "Adults",
         [
             _shapes_figure(),
@@ -204,12 +204,12 @@ def _aquatic_advice(table8: Comparison, table10: Comparison) -> list[Advice]:
     return [("warning", about_errors), ("note", about_means)]
 
 
-def aquatic(pages: Pages) -> Part:
+def aquatic(pages: Pages) -> PaperPart:
     table7 = _from_records(pages, 7, "Aquatic survival", observed=[])
     table8 = _aquatic_table(pages, 7, "Aquatic survival time and mortality")
     table9 = _from_records(pages, 9, "Time to emergence", observed=[])
     table10 = _aquatic_table(pages, 9, "Time to emergence and transition rate")
-    return Part(
+    return PaperPart(
         "Aquatic stages",
         [
             _from_records(pages, 6, "Numbers followed and dying", observed=None),

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from poikilo.core.messages import Answer, Blank, InputError, counted, listing
-from poikilo.curves.summary import FEWEST_TEMPERATURES
+from poikilo.curves.summary import MIN_TEMPERATURES
 from poikilo.inference.intervals import IntervalPlan
 
 USUAL_TEMPERATURES = 6  # enough to fit and check an equation of four parameters, even if one incubator fails
 USUAL_FOR_LIMITS = 8
 USUAL_ADDED = 2
-MIN_FOR_LIMITS = FEWEST_TEMPERATURES + 2
+MIN_FOR_LIMITS = MIN_TEMPERATURES + 2
 MAX_INCUBATORS = 20
 MIN_INSECTS = 5
 MAX_INSECTS = 2000  # the sheet has a row for each
@@ -121,9 +121,9 @@ class PlanOptions:
             return
         if self.goal == "limits":
             needed = MIN_FOR_LIMITS
-            lack = f"the limits. That takes {needed}: one beyond each limit, and {FEWEST_TEMPERATURES} between them."
+            lack = f"the limits. That takes {needed}: one beyond each limit, and {MIN_TEMPERATURES} between them."
         else:
-            needed = FEWEST_TEMPERATURES
+            needed = MIN_TEMPERATURES
             lack = f"a curve. That takes {needed}, and at least 5 to fit and check a named equation."
         if count < needed:
             raise InputError(
@@ -139,7 +139,7 @@ def usual_count(goal: str, add: bool, tried: Sequence[float]) -> int:
     """Choose how many incubators to plan for: as many as in the user's own design, so that the two compare fairly."""
     if add:
         return len(tried) or USUAL_ADDED
-    fewest = MIN_FOR_LIMITS if goal == "limits" else FEWEST_TEMPERATURES
+    fewest = MIN_FOR_LIMITS if goal == "limits" else MIN_TEMPERATURES
     if tried:
         return max(len(tried), fewest)
     return USUAL_FOR_LIMITS if goal == "limits" else USUAL_TEMPERATURES

@@ -6,15 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from poikilo.analysis.outcome import Outcome
-from poikilo.analysis.selection import described, matching_groups
+from poikilo.analysis.outcome import Outcome, described, matching_groups
 from poikilo.core.estimate import Array
 from poikilo.core.messages import Answer, InputError, Verdict, listing
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.informed.curve import INFORMED, InformedCurve
-from poikilo.curves.informed.likelihood import OPTIMUM, SCATTER, LogRates, log_height, tail
+from poikilo.curves.informed.likelihood import OPTIMUM, SCATTER, LogRates, Prior, literature_prior, log_height, tail
 from poikilo.curves.informed.posterior import Curves
-from poikilo.curves.informed.prior import Prior, literature_prior
 from poikilo.curves.rates import Rates
 from poikilo.curves.shares.plateau import ShareEvidence, gather
 from poikilo.curves.shares.survival import Completion

@@ -9,13 +9,12 @@ from scipy.stats import binom, chi2
 
 from poikilo.core.estimate import Array, percentiles
 from poikilo.core.messages import InputError
-from poikilo.curves.informed.degree_days import degree_day_lines
 from poikilo.curves.informed.likelihood import OPTIMUM, incubator_variance
-from poikilo.curves.informed.posterior import InformedPosterior
+from poikilo.curves.informed.posterior import InformedPosterior, degree_day_lines
 from poikilo.curves.rates import Rates
 from poikilo.curves.shares.fitted import fit_viability
 from poikilo.curves.shares.survival import Completion
-from poikilo.curves.summary import FEWEST_TEMPERATURES
+from poikilo.curves.summary import MIN_TEMPERATURES
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.streams import Stream
 from poikilo.planning.designs import Design
@@ -64,7 +63,7 @@ class SimulatedTrial:
 
     def rate_widths(self, curve_at: Array) -> Widths:
         unknown = dict.fromkeys(OF_RATES, np.inf)
-        if len(self.developed) < FEWEST_TEMPERATURES:
+        if len(self.developed) < MIN_TEMPERATURES:
             return unknown
         points = self.rates.points("none")
         exact = curve_through(points.only(points.rate > 0), self.plan).ensemble

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
+from poikilo.analysis.fitted import SURVIVAL
 from poikilo.analysis.outcome import Outcome
-from poikilo.analysis.response import SURVIVAL
 from poikilo.core.messages import listing
 from poikilo.curves.average import AVERAGE
 from poikilo.curves.informed.curve import INFORMED
@@ -227,20 +227,20 @@ def _methods(outcome: Outcome) -> list[str]:
     return [*methods, *comparison_methods(outcome), parts.software(outcome)]
 
 
-def fit_report(whole: View, groups: list[View]) -> Report:
+def fit_report(overall: View, groups: list[View]) -> Report:
     many = are_many(groups)
     of_development = any(view.fits.informed or view.fits.viability for view in groups)
     has_equations = any(view.fits.curves and not view.has_trend for view in groups)
     overview = Overview(tables.summary_row, "What to quote") if of_development else Overview(tables.equation_row)
     alone = [Paragraph("What follows is fitted to these data alone, with no prior from other species.")]
-    pooled = pooled_blocks(whole, groups)
+    pooled = pooled_blocks(overall, groups)
 
     behind: list[Block] = []
     if of_development and has_equations:
         behind += [overview_table(Overview(tables.equation_row), groups)] if many else alone
     body = [
         Part("Named equations" if has_equations else "Results", _behind_summary, behind, headline=not pooled),
-        Part(COMPARED, of_all=compared_blocks(whole, groups), headline=not pooled),
+        Part(COMPARED, of_all=compared_blocks(overall, groups), headline=not pooled),
         # A pooled fit has drawn every group already.
         Part("Curves", of_all=figures.overview_figures(groups) if many and not pooled else []),
         Part("Distributions", _times),
@@ -248,7 +248,7 @@ def fit_report(whole: View, groups: list[View]) -> Report:
         Part("Diagnostics", _checks, [] if many else [block for view in groups for block in _residuals(view)]),
         Part("MCMC", lambda view: posterior_blocks(view, view.shown_models)),
     ]
-    title, methods = _title(whole.outcome), _methods(whole.outcome)
+    title, methods = _title(overall.outcome), _methods(overall.outcome)
     if pooled:  # it takes the first screen, and the separate fits follow
         each = Part(
             "Each group fitted alone",
@@ -261,5 +261,5 @@ def fit_report(whole: View, groups: list[View]) -> Report:
 
 
 def fit_document(outcome: Outcome) -> Document:
-    whole, groups = views(outcome)
-    return laid_out(fit_report(whole, groups), whole, groups)
+    overall, groups = views(outcome)
+    return laid_out(fit_report(overall, groups), overall, groups)

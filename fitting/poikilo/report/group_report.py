@@ -9,7 +9,7 @@ import pandas as pd
 
 from poikilo.analysis.outcome import Outcome, families
 from poikilo.core.messages import listing
-from poikilo.report.common.view import MOST_LISTED, View
+from poikilo.report.common.view import MAX_LISTED, View
 from poikilo.report.curves.figures import groups_figure
 from poikilo.report.curves.tables import landmark_names
 from poikilo.report.formats.canvas import legend, line, panels, panels_size
@@ -44,13 +44,13 @@ def _design_note(rows: pd.DataFrame, outcome: Outcome) -> str:
 
 
 def difference_tables(
-    whole: View,
+    overall: View,
     names: Mapping[str, str],
     unfolded: Collection[str],
     by_model: Mapping[str, Mapping[str, str]] | None = None,
 ) -> list[Block]:
     """Make a table for each quantity, with the folded ones last. `by_model` has names that depend on the model."""
-    differences = whole.table("differences")
+    differences = overall.table("differences")
     if differences.empty:
         return []
     tables = []
@@ -60,15 +60,15 @@ def difference_tables(
             own_names.update(by_model.get(model, {}))
         title = f"Differences: {own_names.get(quantity, quantity)}"
         note = "Intervals hold together (Bonferroni), and P is adjusted (Holm), over this table's comparisons."
-        header = ["Groups", "°C", "Difference", f"{whole.level} interval", "P"]
-        if len(rows) > MOST_LISTED:
-            note += f" These are the {MOST_LISTED:,} with the least P. tables/differences.csv has all."
-            rows = rows.nsmallest(MOST_LISTED, "p").sort_index()
+        header = ["Groups", "°C", "Difference", f"{overall.level} interval", "P"]
+        if len(rows) > MAX_LISTED:
+            note += f" These are the {MAX_LISTED:,} with the least P. tables/differences.csv has all."
+            rows = rows.nsmallest(MAX_LISTED, "p").sort_index()
         body = [_difference_row(row) for row in rows.itertuples()]
         if model not in OF_ONE_INCUBATOR:
             title += f" ({model})"
         else:
-            note += f" {_design_note(rows, whole.outcome)}"
+            note += f" {_design_note(rows, overall.outcome)}"
         if (rows["second"] == THE_OTHERS).any():
             note += " Each group is compared with the mean of the others."
         folded = quantity not in unfolded or len(body) > _MAX_UNFOLDED
@@ -77,9 +77,9 @@ def difference_tables(
     return list(tables)
 
 
-def tests_table(whole: View) -> list[Block]:
+def tests_table(overall: View) -> list[Block]:
     rows = []
-    for test in whole.table("group_tests").itertuples():
+    for test in overall.table("group_tests").itertuples():
         if test.f >= 0:
             statistic = f"F({test.df_between:g}, {round(test.df_within, 1):g}) = {plain(test.f)}"
         elif test.p >= 0:
@@ -89,7 +89,7 @@ def tests_table(whole: View) -> list[Block]:
         rows.append([test.groups, test.model, test.hypothesis, statistic, probability(test.p_adjusted)])
     if not rows:
         return []
-    units = "Temperatures and runs" if len(whole.table("verdicts", code="runs", level="note")) else "Temperatures"
+    units = "Temperatures and runs" if len(overall.table("verdicts", code="runs", level="note")) else "Temperatures"
     note = (
         f"A small P rejects the hypothesis. {units} are the units, so the tests hold whether or not the groups "
         "shared incubators. For pairs out of three or more groups, P is adjusted (Holm)."
@@ -160,9 +160,9 @@ def survivorship_figure(groups: list[View], table: str, x: str, y: str, number: 
     return [Figure(f"groups-times-{number}", "The groups' observed times.", draw, size)]
 
 
-def compared_blocks(whole: View, groups: list[View]) -> list[Block]:
+def compared_blocks(overall: View, groups: list[View]) -> list[Block]:
     blocks: list[Block] = []
-    for number, members in enumerate(families(whole.outcome.by, whole.outcome.groups), 1):
+    for number, members in enumerate(families(overall.outcome.by, overall.outcome.groups), 1):
         if len(members) > MAX_PAIRED:
             continue  # so many would hide one another
         own = [groups[i] for i in members]
@@ -186,6 +186,6 @@ def compared_blocks(whole: View, groups: list[View]) -> list[Block]:
         landmarks = {model: landmark_names(groups, model) for model in equations}
     return [
         *blocks,
-        *tests_table(whole),
-        *difference_tables(whole, names, leading, landmarks),
+        *tests_table(overall),
+        *difference_tables(overall, names, leading, landmarks),
     ]

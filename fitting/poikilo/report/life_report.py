@@ -11,7 +11,7 @@ from poikilo.demography.cohort_tables import MODEL
 from poikilo.report.common import parts
 from poikilo.report.common.drawing import error_bars
 from poikilo.report.common.skeleton import COMPARED, Part, Report, are_many, laid_out
-from poikilo.report.common.view import MOST_LISTED, View, views
+from poikilo.report.common.view import MAX_LISTED, View, views
 from poikilo.report.formats.canvas import TEMPERATURE, colour, legend, line, marker, one_panel, panels, panels_size
 from poikilo.report.formats.document import Block, Document, Figure, Paragraph, Table
 from poikilo.report.formats.numbers import NONE, flag_words, percent, plain, probability, with_interval
@@ -414,32 +414,32 @@ def _methods(outcome: Outcome) -> list[str]:
 
 def _every_group(groups: list[View]) -> Table:
     rows = []
-    for view in groups[:MOST_LISTED]:
+    for view in groups[:MAX_LISTED]:
         for at in temperatures_of(view):
             cells = [value_cell(view, name, at) for name in _HEADLINE]
             rows.append([view.label + place(at), *cells])
     return Table("Every group", ["Group", *(MAIN[name] for name in _HEADLINE)], rows)
 
 
-def _groups_compared(whole: View, groups: list[View]) -> list[Block]:
+def _groups_compared(overall: View, groups: list[View]) -> list[Block]:
     return [
         *survivorship_figure(groups, "life_table", "age", "lx", number=1),
-        *tests_table(whole),
-        *difference_tables(whole, names_of(whole), unfolded=_HEADLINE),
+        *tests_table(overall),
+        *difference_tables(overall, names_of(overall), unfolded=_HEADLINE),
     ]
 
 
 def life_document(outcome: Outcome) -> Document:
-    whole, groups = views(outcome)
+    overall, groups = views(outcome)
     many = are_many(groups)
     in_full = [] if many else groups
     body = [
         Part("Against temperature", of_all=[] if many else trend_figure(groups)),
-        Part(COMPARED, of_all=_groups_compared(whole, in_full), headline=True),
+        Part(COMPARED, of_all=_groups_compared(overall, in_full), headline=True),
         Part("Tables", _details, [_every_group(groups)] if many else []),
     ]
     lead = [Paragraph(_convention(outcome))]
     report = Report(
         "Life table", _methods(outcome), lead, answer=_result, parts=body, heading="Results", long_answer=True
     )
-    return laid_out(report, whole, groups)
+    return laid_out(report, overall, groups)

@@ -297,7 +297,7 @@ def _methods(outcome: Outcome) -> str:
 
 
 def plan_document(outcome: Outcome) -> Document:
-    whole, (view,) = views(outcome)
+    overall, (view,) = views(outcome)
     names = _names(view)
     answer: list[Block] = [
         Paragraph(instruction(view), leading=True),
@@ -321,4 +321,4 @@ def plan_document(outcome: Outcome) -> Document:
         parts=[Part("What it rests on", of_all=behind)],
         heading="The plan",
     )
-    return replace(laid_out(report, whole, [view]), subtitle=_subtitle(outcome))
+    return replace(laid_out(report, overall, [view]), subtitle=_subtitle(outcome))

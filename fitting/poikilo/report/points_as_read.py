@@ -16,7 +16,7 @@ from poikilo.workers.running import split
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
 
-MOST_POINTS = 3000
+MAX_POINTS = 3000
 MANY_POINTS = 150  # more are drawn small and faint
 SIZE = (4.4, 2.9)
 _TIMES = "Time (days)"
@@ -95,8 +95,8 @@ _POINTS = {
 def _series(trial: Trial) -> list[tuple[str, pd.DataFrame]]:
     """The groups, or the temperatures where those are on no axis. Too many for a legend are drawn as one."""
     frame = trial.frame
-    if len(frame) > MOST_POINTS:
-        frame = frame.iloc[np.sort(np.random.default_rng(0).choice(len(frame), MOST_POINTS, replace=False))]
+    if len(frame) > MAX_POINTS:
+        frame = frame.iloc[np.sort(np.random.default_rng(0).choice(len(frame), MAX_POINTS, replace=False))]
     by = trial.by
     if trial.reading.shape == "vital-rates":
         by = ["trait"]
@@ -133,8 +133,8 @@ def points_figure(trial: Trial) -> Figure | None:
     of_shape = _POINTS[trial.reading.shape]
     series = [(label, of_shape(with_roles(part, trial.labels))) for label, part in _series(trial)]
     caption = series[0][1].caption
-    if len(trial.frame) > MOST_POINTS:
-        caption += f" A sample of {MOST_POINTS:,} is drawn."
+    if len(trial.frame) > MAX_POINTS:
+        caption += f" A sample of {MAX_POINTS:,} is drawn."
     traits = with_roles(trial.frame, trial.labels).get("trait")
     several = traits is not None and traits.nunique() > 1 and all(points.y.max() > 0 for _, points in series)
     return Figure("points", caption, partial(_draw, series, several), SIZE)

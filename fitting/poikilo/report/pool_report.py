@@ -13,7 +13,7 @@ from poikilo.curves.informed.curve import DEGREE_DAY, INFORMED
 from poikilo.curves.pooled import POOLED
 from poikilo.report.common import parts
 from poikilo.report.common.drawing import draw_band, error_bars
-from poikilo.report.common.view import MOST_LISTED, View
+from poikilo.report.common.view import MAX_LISTED, View
 from poikilo.report.curves.sentences import DECIMALS, stated
 from poikilo.report.formats.canvas import TEMPERATURE, colour, legend, line, marker, one_panel
 from poikilo.report.formats.document import Block, Figure, Heading, Paragraph, Table
@@ -224,7 +224,7 @@ def _curves_table(among: View, groups: list[View]) -> Table:
                 remarks.append(f"{at:g} °C: {flag_words(flags)}")
         return [label, *traits, *days, ". ".join(remarks)]
 
-    rows = [cells("Typical", among), *(cells(view.label, view) for view in groups[:MOST_LISTED])]
+    rows = [cells("Typical", among), *(cells(view.label, view) for view in groups[:MAX_LISTED])]
     note = f"In brackets: {among.level} intervals. To compare groups, use the differences, which are known better."
     if ends := among.pick(POOLED, ("t_from", "t_to")):
         note += (
@@ -270,7 +270,7 @@ def _difference_tables(among: View, groups: list[View]) -> list[Table]:
             titles[in_pairs],
             ["Groups" if in_pairs else "Group", *_HEADERS.values()],
             [[name, *(cells.get(quantity, NONE) for quantity in COMPARED)] for name, cells in rows.items()][
-                :MOST_LISTED
+                :MAX_LISTED
             ],
             note,
             folded=in_pairs and len(rows) > len(groups),
@@ -294,13 +294,13 @@ def _family(among: View, groups: list[View], number: int) -> list[Block]:
     ]
 
 
-def pooled_blocks(whole: View, groups: list[View]) -> list[Block]:
+def pooled_blocks(overall: View, groups: list[View]) -> list[Block]:
     """Give the pooled fit of each family, and the groups' cautions that bear on it. There are none without a pool."""
     blocks: list[Block] = []
-    for number, members in enumerate(families(whole.outcome.by, whole.outcome.groups)):
+    for number, members in enumerate(families(overall.outcome.by, overall.outcome.groups)):
         if own := [groups[i] for i in members if groups[i].fits.pooled]:
-            blocks += _family(whole.of(family_group(number)), own, number + 1)
-    return blocks and blocks + parts.verdict_tally(whole.outcome, parts.LEADING)
+            blocks += _family(overall.of(family_group(number)), own, number + 1)
+    return blocks and blocks + parts.verdict_tally(overall.outcome, parts.LEADING)
 
 
 def pool_methods(outcome: Outcome) -> list[str]:

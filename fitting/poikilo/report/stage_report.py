@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from poikilo.analysis.outcome import Outcome, group_label
-from poikilo.analysis.selection import across_stages
+from poikilo.analysis.outcome import Outcome, across_stages, group_label
 from poikilo.core.messages import listing, spelling
 from poikilo.report.common import parts
 from poikilo.report.common.skeleton import Overview, Part, Report, are_many, laid_out
-from poikilo.report.common.view import MOST_PANELS, View, slug, views
+from poikilo.report.common.view import MAX_PANELS, View, slug, views
 from poikilo.report.fit_report import fit_report
 from poikilo.report.formats.canvas import PAGE_WIDTH, colour, legend, line, marker, one_panel
 from poikilo.report.formats.document import Block, Document, Figure, Paragraph, Table
@@ -239,11 +238,11 @@ def _check(stages: Stages) -> list[Block]:
 def _for_each(groups: list[Stages], part: Callable[[Stages], list[Block]]) -> list[Block]:
     blocks = parts.for_each(groups, part)
     figures = [id(block) for block in blocks if isinstance(block, Figure)]
-    if len(figures) <= MOST_PANELS:
+    if len(figures) <= MAX_PANELS:
         return blocks
-    undrawn = set(figures[MOST_PANELS:])
+    undrawn = set(figures[MAX_PANELS:])
     limit = Paragraph(
-        spelling().text(f"The first {MOST_PANELS} figures are drawn. For another, run again with `where`.")
+        spelling().text(f"The first {MAX_PANELS} figures are drawn. For another, run again with `where`.")
     )
     return [*(block for block in blocks if id(block) not in undrawn), limit]
 
@@ -268,7 +267,7 @@ def _methods(outcome: Outcome) -> list[str]:
 
 def stage_document(outcome: Outcome) -> Document:
     """Report the times of the stages. Where each has a rate curve, the report of those curves follows."""
-    whole, groups = views(outcome)
+    overall, groups = views(outcome)
     sets = [Stages([groups[i] for i in members]) for members in across_stages(outcome, range(len(groups)))]
     in_full = [] if are_many(sets) else sets
     behind = [
@@ -276,7 +275,7 @@ def stage_document(outcome: Outcome) -> Document:
         Part("Check of the stage model", of_all=_for_each(in_full, _check)),
     ]
     if "stage" in outcome.by:
-        curves = fit_report(whole, groups)
+        curves = fit_report(overall, groups)
         report = replace(
             curves,
             title=_TITLE,
@@ -293,4 +292,4 @@ def stage_document(outcome: Outcome) -> Document:
             parts=behind,
             heading="Stages",
         )
-    return laid_out(report, whole, groups)
+    return laid_out(report, overall, groups)

@@ -293,9 +293,9 @@ def _methods(outcome: Outcome) -> list[str]:
     return [*sentences, *comparison_methods(outcome), parts.software(outcome)]
 
 
-def _groups_compared(whole: View) -> list[Block]:
+def _groups_compared(overall: View) -> list[Block]:
     names = {"value": "along the curve", "t_opt": "temperature of the peak", "r_max": "peak", HATCHED: "observed hatch"}
-    return [*tests_table(whole), *difference_tables(whole, names, unfolded=())]
+    return [*tests_table(overall), *difference_tables(overall, names, unfolded=())]
 
 
 def _overview_row(view: View) -> dict[str, str]:
@@ -303,9 +303,9 @@ def _overview_row(view: View) -> dict[str, str]:
 
 
 def strain_document(outcome: Outcome) -> Document:
-    whole, groups = views(outcome)
+    overall, groups = views(outcome)
     body = [
-        Part(COMPARED, of_all=_groups_compared(whole), headline=True),
+        Part(COMPARED, of_all=_groups_compared(overall), headline=True),
         Part("Vital rates", _vital_rates),
         Part("Equilibria and uncertainty", _equilibria),
     ]
@@ -318,4 +318,4 @@ def strain_document(outcome: Outcome) -> Document:
         heading="Results",
         long_answer=True,
     )
-    return laid_out(report, whole, groups)
+    return laid_out(report, overall, groups)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from poikilo.analysis.group import GroupFits
+from poikilo.analysis.fitted import GroupFits
 from poikilo.analysis.outcome import Outcome
 from poikilo.core.messages import InputError
-from poikilo.storage.fits import from_entries, to_entries
+from poikilo.storage.fits import frequency_entries, from_entries, pool_entries, to_entries, with_frequencies, with_pools
 from poikilo.storage.migrations import (
     from_format_1,
     from_format_2,
@@ -19,8 +19,6 @@ from poikilo.storage.migrations import (
     reading_from_format_2,
     tables_from_format_2,
 )
-from poikilo.storage.pools import pool_entries, with_pools
-from poikilo.storage.stages import frequency_entries, with_frequencies
 from poikilo.tables.read import Reading
 
 FORMAT_VERSION = 3

@@ -1,29 +1,28 @@
 """Fitted models as the entries of `fits` in fit.json, and back again.
 
-Draws are not stored: the points, the options and the seed give them again.
+Draws are not stored: the points, the options and the seed give them again. A pooled group's entry holds its own
+rates, and the pool is made again from all of them.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
-from poikilo.analysis.group import GroupFits
-from poikilo.analysis.response import RATE, Response
+from poikilo.analysis.fitted import RATE, GroupFits, Response
 from poikilo.curves.average import AveragedCurve
 from poikilo.curves.equation import FittedCurve
-from poikilo.curves.fitting.exposure import Exposure, SummedPoints
 from poikilo.curves.fitting.fitters import fit_at
-from poikilo.curves.fitting.points import Points
+from poikilo.curves.fitting.points import Exposure, Points, SummedPoints
 from poikilo.curves.informed.curve import InformedCurve
-from poikilo.curves.informed.likelihood import LogRates
-from poikilo.curves.informed.prior import Normal, Prior
-from poikilo.curves.pooled import POOLED, PooledCurve, PoolPosterior
+from poikilo.curves.informed.likelihood import LogRates, Normal, Prior
+from poikilo.curves.pooled import POOLED, PooledCurve, PoolPosterior, pooled
 from poikilo.curves.reference import UpdatedCurve
 from poikilo.curves.response_curve import ResponseCurve
 from poikilo.curves.shares.fitted import HATCH, FittedHatch, Viability
-from poikilo.curves.traits.trait_points import INCUBATORS, TraitPoints
+from poikilo.curves.trait_points import INCUBATORS, TraitPoints
 from poikilo.demography.offspring import Q0_SOURCES, Demography, Strain, vital_curve, vital_response
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.optimiser import Constraints
@@ -33,7 +32,14 @@ from poikilo.models.own_curves import without_function
 from poikilo.storage.migrations import Entry as Entry
 from poikilo.storage.migrations import LogisticHatch
 from poikilo.tables.shapes.vital_rates import VITAL_RATES
-from poikilo.times.fitted import EMERGENCE, CommonShape, FittedDistribution, FittedTimes
+from poikilo.times.fitted import (
+    EMERGENCE,
+    STAGE_FREQUENCY,
+    CommonShape,
+    FittedDistribution,
+    FittedTimes,
+    StageFrequency,
+)
 
 _VIABILITY_DATA = ("temperature", "completed", "total", "developed")
 
@@ -88,8 +94,8 @@ def _curve(entry: Entry, plan: IntervalPlan, response: Response = RATE) -> Fitte
     )
     constraints = Constraints(entry["fixed"], {name: (low, high) for name, (low, high) in entry["bounds"].items()})
     fit = fit_at(curve, _points(entry, entry["weights"], response), constraints, entry["values"], entry["converged"])
-    barren = tuple(entry["no_development"])
-    return FittedCurve(fit, plan, entry["method"], barren, entry["shown"], response=response).with_functions({})
+    no_development = tuple(entry["no_development"])
+    return FittedCurve(fit, plan, entry["method"], no_development, entry["shown"], response=response).with_functions({})
 
 
 def _average_entry(model: AveragedCurve) -> Entry:
@@ -305,6 +311,7 @@ def _strain(entries: Sequence[Entry], plan: IntervalPlan, demography: Demography
 
 
 def to_entries(fits: GroupFits) -> Iterator[Entry]:
+    """Lay out one group's models as entries."""
     if fits.response.is_trait:
         yield {"kind": "trait", "response": asdict(fits.response)}
     if fits.times:
@@ -324,7 +331,7 @@ def to_entries(fits: GroupFits) -> Iterator[Entry]:
 
 
 def from_entries(entries: Sequence[Entry], options: dict[str, Any]) -> GroupFits:
-    """From one group's entries, and the options of the whole analysis."""
+    """Rebuild one group's models, from its entries and the options of the whole analysis."""
     plan = IntervalPlan(**options["plan"])
 
     def of_kind(kind: str) -> list[Entry]:
@@ -345,3 +352,69 @@ def from_entries(entries: Sequence[Entry], options: dict[str, Any]) -> GroupFits
         shapes=tuple(map(_shape, of_kind("shape"))),
         strain=_strain(vital_rates, plan, Demography(**options["demography"]), hatch) if vital_rates else None,
     )
+
+
+def pool_entries(fits: Sequence[GroupFits]) -> list[Entry]:
+    numbers: dict[object, int] = {}
+    entries = []
+    for group, curve in enumerate(one.pooled for one in fits):
+        if curve and curve.strain is not None:
+            own, shared = curve.pool.run_errors[curve.strain], curve.pool.shared_run_error
+            entry = {"group": group, **informed_entry(curve), "kind": POOLED}
+            entry["pool"] = numbers.setdefault(curve.pool, len(numbers))
+            entries.append(entry | {"run_error": own and asdict(own), "shared_run_error": shared and asdict(shared)})
+    return entries
+
+
+def _scatter(stored: Mapping[str, float] | None) -> Scatter | None:
+    return Scatter(**stored) if stored else None
+
+
+def with_pools(fits: Sequence[GroupFits], entries: Sequence[Entry], options: Entry) -> tuple[GroupFits, ...]:
+    by_pool = defaultdict(list)
+    for entry in entries:
+        if entry["kind"] == POOLED:
+            by_pool[entry["pool"]].append(entry)
+    joined = list(fits)
+    for members in by_pool.values():
+        curves = pooled(
+            [informed_from(entry, IntervalPlan(**options["plan"])) for entry in members],
+            [_scatter(entry["run_error"]) for entry in members],
+            _scatter(members[0]["shared_run_error"]),
+        )
+        for entry, curve in zip(members, curves, strict=True):
+            joined[entry["group"]] = replace(fits[entry["group"]], pooled=curve)
+    return tuple(joined)
+
+
+def frequency_entries(fits: Sequence[GroupFits]) -> list[Entry]:
+    return [
+        {
+            "group": group,
+            "kind": STAGE_FREQUENCY,
+            "stages": model.stages,
+            "unit": model.unit,
+            "temperature": model.temperature,
+            "values": model.values,
+            "covariance": model.covariance_matrix,
+            "seen": model.seen,
+        }
+        for group, own in enumerate(fits)
+        for model in own.frequencies
+    ]
+
+
+def _model(entry: Entry) -> StageFrequency:
+    return StageFrequency(
+        stages=tuple(entry["stages"]),
+        unit=entry["unit"],
+        temperature=entry["temperature"],
+        values=entry["values"],
+        covariance_matrix=entry["covariance"],
+        seen=tuple(entry["seen"]),
+    )
+
+
+def with_frequencies(fits: GroupFits, entries: Sequence[Entry]) -> GroupFits:
+    """Add the models of stage frequencies among one group's entries."""
+    return replace(fits, frequencies=tuple(_model(entry) for entry in entries if entry["kind"] == STAGE_FREQUENCY))

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from poikilo.analysis.fitted import RATE
 from poikilo.analysis.outcome import WHOLE
-from poikilo.analysis.response import RATE
 from poikilo.core.estimate import Array, Estimate
 from poikilo.core.messages import Verdict
 from poikilo.curves.informed.curve import INFORMED

@@ -51,7 +51,7 @@ def _effect(frame: pd.DataFrame, by: list[str], options: RecordOptions) -> str:
     )
 
 
-def caution_left_waiting(records: Records, by: list[str], options: RecordOptions, whole: Findings) -> None:
+def caution_left_waiting(records: Records, by: list[str], options: RecordOptions, overall: Findings) -> None:
     """Warn of insects that were alive at the end but have no time. They add nothing, though they were the slowest."""
     frame = records.frame
     if "left_waiting" not in frame:
@@ -63,10 +63,10 @@ def caution_left_waiting(records: Records, by: list[str], options: RecordOptions
         )
         in_columns = "stage" in frame and frame.index.has_duplicates
         text += ", in a sheet with a row for each insect in each stage." if in_columns else "."
-        whole.say("warning", "alive-no-time", text, insects=insects)
+        overall.say("warning", "alive-no-time", text, insects=insects)
 
 
-def _say_entry(records: Records, whole: Findings) -> None:
+def _say_entry(records: Records, overall: Findings) -> None:
     frame = records.frame
     late = frame["count"][entry_ages(frame) > 0].sum()
     if not late:
@@ -78,23 +78,23 @@ def _say_entry(records: Records, whole: Findings) -> None:
     )
     if not records.lifespan and (frame["fate"] == DEAD).any():
         text += " Survival is only of the insects watched from age 0, since the others' early deaths were not seen."
-    whole.say("note", "delayed-entry", text, insects=float(late))
+    overall.say("note", "delayed-entry", text, insects=float(late))
 
 
-def records_of(trial: Trial, options: RecordOptions, whole: Findings) -> Records:
+def records_of(trial: Trial, options: RecordOptions, overall: Findings) -> Records:
     """Convert a trial of either shape to records, and add what had to be assumed to the whole table's verdicts."""
     if trial.reading.shape == "census":
         records = census_records(trial, options)
     else:
         records = individual_records(trial, options)
-    whole.verdicts += records.said
+    overall.verdicts += records.said
     if trial.reading.shape != "census":
-        whole.verdicts.append(how_timed(trial, options, records.possible_step))
-        _say_entry(records, whole)
-        caution_left_waiting(records, trial.by, options, whole)
+        overall.verdicts.append(how_timed(trial, options, records.possible_step))
+        _say_entry(records, overall)
+        caution_left_waiting(records, trial.by, options, overall)
     deaths = records.frame[(records.frame["fate"] == DEAD) & (records.frame["count"] > 0)]
     if records.lifespan:
-        whole.say("note", "event", "The event is death, so times are lifespans and rates are death rates.")
+        overall.say("note", "event", "The event is death, so times are lifespans and rates are death rates.")
     elif options.deaths == "censor" and len(deaths):
         if deaths["lower"].isna().any():
             raise InputError(
@@ -104,7 +104,7 @@ def records_of(trial: Trial, options: RecordOptions, whole: Findings) -> Records
                 Answer("To count deaths in survival only", {"deaths": "exclude"}),
                 code="undated-deaths",
             )
-        whole.say("note", "deaths", "Deaths are treated as censored: times describe the cohort as if none had died.")
+        overall.say("note", "deaths", "Deaths are treated as censored: times describe the cohort as if none had died.")
     elif len(deaths):
-        whole.say("note", "deaths", "Times describe the insects that completed the stage. Deaths count in survival.")
+        overall.say("note", "deaths", "Times describe the insects that completed the stage. Deaths count in survival.")
     return records

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from poikilo.analysis import side_by_side
+from poikilo.analysis import diagnostics as side_by_side
+from poikilo.analysis.diagnostics import record_posterior
 from poikilo.analysis.findings import Findings, Row
 from poikilo.analysis.options import FitOptions
-from poikilo.analysis.posteriors import record_posterior
 from poikilo.core.estimate import NAN, Array, Estimate, critical
 from poikilo.inference.intervals import delta_method
 from poikilo.inference.model_choice import akaike_weights

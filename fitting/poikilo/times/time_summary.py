@@ -7,8 +7,8 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.special import expit
 
+from poikilo.analysis.diagnostics import mcmc_failed
 from poikilo.analysis.findings import Findings
-from poikilo.analysis.posteriors import mcmc_failed
 from poikilo.core.estimate import NAN, Array, Estimate, critical
 from poikilo.inference.intervals import IntervalPlan, Logged, Profile, Quantities, delta_method, parameter_covariance
 from poikilo.inference.methods import uncertainty

@@ -9,20 +9,20 @@ from typing import NamedTuple
 import pandas as pd
 
 from poikilo.analysis.findings import Findings
+from poikilo.analysis.fitted import RATE, Response
 from poikilo.analysis.options import FitOptions
 from poikilo.analysis.outcome import OTHER_CURVES
-from poikilo.analysis.response import RATE, Response
 from poikilo.core.messages import Answer, InputError, listing
-from poikilo.curves.constraints import check_constraints
+from poikilo.curves.driver import check_constraints
 from poikilo.curves.informed.curve import INFORMED
 from poikilo.curves.reference import Reference, matching_reference
-from poikilo.curves.traits.responses import check_options, gives_degree_days
 from poikilo.models.catalogue import DEFAULT_CURVE, MORTALITY_CURVE
 from poikilo.models.curve import CURVES, Curve
 from poikilo.tables.parsing import roles
 from poikilo.tables.read import Trial
 from poikilo.trials.group_tests import compare_groups
 from poikilo.trials.pooling import Covariate, check_poolable, covariate_of, equation_beside_pool, pool_groups
+from poikilo.trials.trait_trials import check_options, gives_degree_days
 
 _NOT_DEVELOPMENT = re.compile(r"(?i)life ?span|longevity|death|mortality|oviposition rate|fecundity")
 
@@ -35,7 +35,7 @@ def _as_trait(header: str) -> Answer:
     return Answer(f"For a curve of '{header}' itself", {"columns": {"value": header}})
 
 
-def _with_summary(options: FitOptions, trial: Trial, lifespan: bool, whole: Findings) -> FitOptions:
+def _with_summary(options: FitOptions, trial: Trial, lifespan: bool, overall: Findings) -> FitOptions:
     """Decide whether there is a summary: by default, or if the informed curve is named, and only of development."""
     named = any(is_informed(name, options) for name in options.models)
     if named and lifespan:
@@ -52,10 +52,10 @@ def _with_summary(options: FitOptions, trial: Trial, lifespan: bool, whole: Find
         header = other_traits[0]
         text = f"'{header}' does not sound like development, so there is no informed curve and no degree-days."
         answers = [_as_trait(header), Answer("If it is development", {"model": INFORMED})]
-        whole.say("note", "no-summary", text, answers=answers, column=header)
+        overall.say("note", "no-summary", text, answers=answers, column=header)
         wanted = False
     if lifespan and trial.reading.shape == "individuals" and roles.says_lifespan(headers[1]):
-        whole.say("note", "as-trait", "The curve is of the death rate.", answers=[_as_trait(headers[1])])
+        overall.say("note", "as-trait", "The curve is of the death rate.", answers=[_as_trait(headers[1])])
     return replace(options, with_summary=wanted)
 
 
@@ -110,13 +110,13 @@ def _with_trait_models(options: FitOptions, trial: Trial, responses: Sequence[Re
     return replace(options, models=list(dict.fromkeys(models)))
 
 
-def say_other_names(asked: FitOptions, whole: Findings) -> None:
+def say_other_names(asked: FitOptions, overall: Findings) -> None:
     for name in asked.models:
         if is_informed(name, asked) or name.lower() == "all":
             continue
         listed = named_curve(name, asked).name
         if listed.lower() != name.strip().lower():
-            whole.say(
+            overall.say(
                 "note",
                 "other-name",
                 f"'{name}' is listed as {listed}, which is the same curve.",
@@ -138,11 +138,11 @@ class Choices(NamedTuple):
     def options(self) -> FitOptions:
         return self.each[-1]
 
-    def compare(self, found: list[Findings], whole: Findings) -> list[Findings]:
+    def compare(self, found: list[Findings], overall: Findings) -> list[Findings]:
         """Test the groups against each other, and pool them. Return what pooling finds among each family of them."""
         options = self.options
         if options.plan.method != "none":
-            compare_groups(found, self.trial.by, self.groups, options.plan.level, whole, options.same_incubators)
+            compare_groups(found, self.trial.by, self.groups, options.plan.level, overall, options.same_incubators)
         among = pool_groups(self.trial, self.groups, found, options, self.covariate) if options.pool else []
         for findings in found:  # only now is it settled which curve is each group's default
             self._put_default_first(findings)
@@ -166,7 +166,7 @@ def choose_curves(
     groups: list[list[str]],
     options: FitOptions,
     references: list[Reference] | None,
-    whole: Findings,
+    overall: Findings,
     lifespan: bool = False,
     responses: Sequence[Response] = (),
 ) -> Choices:
@@ -176,13 +176,13 @@ def choose_curves(
         options = replace(options, with_summary=False)
         check_options(trial, options)
     else:
-        options = _with_summary(options, trial, lifespan, whole)
+        options = _with_summary(options, trial, lifespan, overall)
     default: str | None = MORTALITY_CURVE if lifespan else DEFAULT_CURVE
     if options.pool:
         check_poolable(trial, groups, options.with_summary)
-        default = equation_beside_pool(len(groups), options, whole)
+        default = equation_beside_pool(len(groups), options, overall)
     covariate = covariate_of(trial, groups)
-    say_other_names(options, whole)
+    say_other_names(options, overall)
     named = options.models
     if responses[0].is_trait:
         options = _with_trait_models(options, trial, responses)

@@ -5,8 +5,7 @@ from collections.abc import Mapping, Sequence
 from numbers import Real
 
 from poikilo.analysis.fitted import FittedModel
-from poikilo.analysis.outcome import Outcome
-from poikilo.analysis.selection import across_stages, described, matching_groups, named
+from poikilo.analysis.outcome import Outcome, across_stages, described, matching_groups, named
 from poikilo.core.messages import InputError, listing
 from poikilo.curves.shares.fitted import Viability
 from poikilo.times.fitted import STAGE_FREQUENCY, FittedDistribution, StageFrequency

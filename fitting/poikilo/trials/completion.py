@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from poikilo.analysis.findings import Findings
-from poikilo.analysis.runs import keep_replicates
+from poikilo.analysis.findings import Findings, keep_replicates
 from poikilo.core.estimate import NAN, Array, Estimate
 from poikilo.core.messages import listing
 from poikilo.curves.shares.survival import Completion, incidence, proportion, record_survival

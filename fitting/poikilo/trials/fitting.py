@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from poikilo.analysis.findings import Findings, reading_verdicts
+from poikilo.analysis.fitted import RATE, SURVIVAL, Response
 from poikilo.analysis.options import DEFAULT_WEIGHTS, FitOptions, RecordOptions
 from poikilo.analysis.outcome import Outcome, group_label, verdicts_in
-from poikilo.analysis.response import RATE, SURVIVAL, Response
 from poikilo.core.messages import Answer, InputError, listing
+from poikilo.curves.prediction import with_trait_names
 from poikilo.curves.reference import Reference
-from poikilo.curves.traits.responses import responses_of, with_trait_names
-from poikilo.curves.traits.trait_tables import analyse_values
 from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS
 from poikilo.tables.read import Trial
 from poikilo.tables.shapes import regimes
@@ -24,6 +23,7 @@ from poikilo.times.records import has_runs
 from poikilo.trials.choices import choose_curves
 from poikilo.trials.mean_trials import analyse_rates, analyse_together
 from poikilo.trials.time_trials import Context, analyse_records, caution_both_answers
+from poikilo.trials.trait_trials import analyse_values, responses_of
 from poikilo.workers.running import Workers, run_each, run_in_batches, split
 
 if TYPE_CHECKING:
@@ -46,17 +46,17 @@ def _groups_of(frame: pd.DataFrame, trial: Trial) -> tuple[list[list[str]], list
 
 
 def _fit_traits(
-    trial: Trial, options: FitOptions, workers: Workers, whole: Findings, references: list[Reference] | None
+    trial: Trial, options: FitOptions, workers: Workers, overall: Findings, references: list[Reference] | None
 ) -> Outcome:
     groups, frames = _groups_of(trial.frame, trial)
-    responses = responses_of(trial, frames, whole)
-    choices = choose_curves(trial, groups, options, references, whole, responses=responses)
+    responses = responses_of(trial, frames, overall)
+    choices = choose_curves(trial, groups, options, references, overall, responses=responses)
     options = choices.options
-    _say_unused_options(trial, options, whole)
+    _say_unused_options(trial, options, overall)
     tasks = list(zip(frames, choices.each, responses, strict=True))
     found = run_each(partial(_analyse_trait, measures=trial.measures), tasks, workers, "Fitting")
-    choices.compare(found, whole)
-    outcome = Outcome.gathered("fit", trial.by, groups, found, whole, options.described(), [trial.reading])
+    choices.compare(found, overall)
+    outcome = Outcome.gathered("fit", trial.by, groups, found, overall, options.described(), [trial.reading])
     if options.models:
         _require_a_result(outcome, trial, options)
     named = outcome.tables.keys() & {"estimates", "summary", "curves"}
@@ -65,13 +65,13 @@ def _fit_traits(
     )
 
 
-def _changes(trial: Trial, logged: "Logged | None", options: FitOptions, whole: Findings) -> "Changes | None":
+def _changes(trial: Trial, logged: "Logged | None", options: FitOptions, overall: Findings) -> "Changes | None":
     """Find the changing temperatures. Most trials have none, and then import no more."""
     if trial.reading.columns.keys().isdisjoint(regimes.ROLES):
         return None
     from poikilo.trials.regimes.changes import changes_in
 
-    return changes_in(trial, logged, options, whole)
+    return changes_in(trial, logged, options, overall)
 
 
 def _analyse(
@@ -85,7 +85,7 @@ def _analyse(
     return analyse_rates(frame, options, measures)
 
 
-def _say_unused_options(trial: Trial, options: FitOptions, whole: Findings) -> None:
+def _say_unused_options(trial: Trial, options: FitOptions, overall: Findings) -> None:
     usual = asdict(RecordOptions())
     given = [name for name, value in asdict(options.records).items() if value and value != usual[name]]
     if options.probit or tuple(options.distributions) != DEFAULT_DISTRIBUTIONS:
@@ -96,7 +96,7 @@ def _say_unused_options(trial: Trial, options: FitOptions, whole: Findings) -> N
     how = "the values of a trait, not as times" if is_trait else "means or rates"
     text = f"{listing(f'`{name}`' for name in given)} had no effect: {trial.reading.source} was read as {how}."
     answers = [] if is_trait else [Answer("If each row is an insect", {"shape": "individuals"})]
-    whole.say("warning", "unused-option", text, answers=answers, options=given)
+    overall.say("warning", "unused-option", text, answers=answers, options=given)
 
 
 def _require_a_result(outcome: Outcome, trial: Trial, options: FitOptions) -> None:
@@ -121,22 +121,22 @@ def fit_trial(
 ) -> Outcome:
     """Fit all that a trial supports, for each of its groups."""
     readings = [trial.reading, *(logged.readings if logged else [])]
-    whole = reading_verdicts(readings)
+    overall = reading_verdicts(readings)
     if trial.reading.shape == "values":
-        return _fit_traits(trial, options, workers, whole, references)
+        return _fit_traits(trial, options, workers, overall, references)
     if trial.reading.shape == "stages":
         from poikilo.trials.stage_trials import fit_stages
 
-        return fit_stages(trial, options, workers, whole, references)
-    changes = _changes(trial, logged, options, whole)
+        return fit_stages(trial, options, workers, overall, references)
+    changes = _changes(trial, logged, options, overall)
     keyed = changes.keyed if changes else trial
     frame = keyed.frame
     context = None
     step = None
     if trial.reading.shape == "rates":
-        _say_unused_options(trial, options, whole)
+        _say_unused_options(trial, options, overall)
     else:
-        records = records_of(keyed, options.records, whole)
+        records = records_of(keyed, options.records, overall)
         frame = records.frame
         if frame.empty:
             raise InputError(
@@ -146,11 +146,11 @@ def fit_trial(
         failures = bool(((frame["fate"] == DEAD) & (frame["count"] > 0)).any())
         context = Context(records.lifespan, failures or "n" in trial.frame, trial.measures)
     if changes:
-        frame = changes.with_histories(frame, whole)
+        frame = changes.with_histories(frame, overall)
     groups, frames = _groups_of(frame, trial)
     only_survival = not context and "survival" in frame and {"rate", "time"}.isdisjoint(frame.columns)
     responses = [SURVIVAL if only_survival else RATE] * len(groups)
-    choices = choose_curves(trial, groups, options, references, whole, bool(context and context.lifespan), responses)
+    choices = choose_curves(trial, groups, options, references, overall, bool(context and context.lifespan), responses)
     options = choices.options
     tasks = list(zip(frames, choices.each, strict=True))
     if context or changes:
@@ -161,10 +161,10 @@ def fit_trial(
         size = math.ceil(FITS_IN_A_BATCH / max(len(options.models), 1))
         found = run_in_batches(partial(analyse_together, measures=trial.measures), tasks, size, workers, "Fitting")
     if step and changes:
-        changes.caution_if_checked(step, frame, whole)
+        changes.caution_if_checked(step, frame, overall)
     elif step:
-        caution_both_answers(step, found, [group_label(trial.by, labels) for labels in groups], options, whole)
-    among = choices.compare(found, whole)
-    outcome = Outcome.gathered("fit", trial.by, groups, found, whole, options.described(), readings, among)
+        caution_both_answers(step, found, [group_label(trial.by, labels) for labels in groups], options, overall)
+    among = choices.compare(found, overall)
+    outcome = Outcome.gathered("fit", trial.by, groups, found, overall, options.described(), readings, among)
     _require_a_result(outcome, trial, options)
     return outcome

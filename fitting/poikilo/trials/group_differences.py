@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import stdtr
 
-from poikilo.analysis.findings import Findings, Row
+from poikilo.analysis.findings import Findings, Row, run_effects
 from poikilo.analysis.outcome import families, group_label
-from poikilo.analysis.runs import run_effects
-from poikilo.core.estimate import MOST_DF, Array, Estimate, critical
+from poikilo.core.estimate import MAX_DF, Array, Estimate, critical
 from poikilo.core.messages import Answer, Verdict, counted
 from poikilo.inference.scatter import SAMPLING_FLOOR, Scatter, margin_of, widest
 from poikilo.inference.significance import MAY_DIFFER, RunEffects, scatter_elsewhere
@@ -161,7 +160,7 @@ class _Errors(NamedTuple):
 
     @classmethod
     def of(cls, variance: Array, df: Array | float) -> "_Errors":
-        return cls(variance, variance**2 / np.minimum(df, MOST_DF))
+        return cls(variance, variance**2 / np.minimum(df, MAX_DF))
 
     def plus(self, other: "_Errors") -> "_Errors":
         return _Errors(self.variance + other.variance, self.squares_over_df + other.squares_over_df)

@@ -7,14 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from poikilo.analysis.findings import Findings
-from poikilo.analysis.runs import LIKE_RUNS
+from poikilo.analysis.findings import LIKE_RUNS, Findings
 from poikilo.core.estimate import Array
 from poikilo.core.messages import InputError, Verdict, listing, p_value
 from poikilo.curves.equation import FittedCurve
 from poikilo.curves.fitting.curve_fit import CurveFit
-from poikilo.curves.fitting.exposure import one_row_each, shared_units
 from poikilo.curves.fitting.fitters import fit_curve
+from poikilo.curves.fitting.points import one_row_each, shared_units
 from poikilo.inference.intervals import linearised
 from poikilo.inference.scatter import SAMPLING_FLOOR, widest
 from poikilo.inference.significance import MAY_DIFFER, FTest, RunEffects, block_test
@@ -45,8 +44,8 @@ def _one_run_each(family: Family) -> bool:
 def _of_comparisons(family: Family, declared: bool) -> tuple[str, dict[str, Any]]:
     """Say how a family's runs entered its comparisons. Returns the sentences, and their facts."""
     quantity, effects = min(family.runs.items(), key=lambda item: (item[0] == "survival", item[1].p))
-    facts = {"quantity": quantity, "sd": effects.whole.sd, "declared": declared, "within_runs": effects.together}
-    size = f", by about {effects.whole.sd:.1%}" if Scale.usual_for(quantity) is Scale.LOG else ""
+    facts = {"quantity": quantity, "sd": effects.total.sd, "declared": declared, "within_runs": effects.together}
+    size = f", by about {effects.total.sd:.1%}" if Scale.usual_for(quantity) is Scale.LOG else ""
     what = "survival at all" if quantity == "survival" else "all"
     if declared and effects.p >= MAY_DIFFER:
         text = f"The runs agree ({p_value(effects.p)})."
@@ -219,12 +218,12 @@ def _value_tests(rows: Array, quantity: str, family: Family) -> tuple[Array, Tes
     return group.astype(int), tests
 
 
-def _record_tests(model: str, group: Array, tests: Tests, family: Family, whole: Findings) -> Mapping[str, GroupTest]:
+def _record_tests(model: str, group: Array, tests: Tests, family: Family, overall: Findings) -> Mapping[str, GroupTest]:
     """Record the tests of all the groups together, and then of each pair. Returns the first."""
 
     def record(members: list[int], hypothesis: str, test: GroupTest, p_adjusted: float) -> None:
         names = [family.labels[i] for i in members]
-        whole.rows(
+        overall.rows(
             "group_tests",
             groups=" against ".join(names) if len(names) == 2 else f"all of {listing(names, 3)}",
             model=model,
@@ -237,17 +236,17 @@ def _record_tests(model: str, group: Array, tests: Tests, family: Family, whole:
         )
 
     members = list(dict.fromkeys(group.tolist()))
-    overall = tests(np.ones(len(group), dtype=bool))
+    tested = tests(np.ones(len(group), dtype=bool))
     by_pair = {}
     if family.in_pairs and len(members) > 2:
         by_pair = {pair: tests(np.isin(group, pair)) for pair in combinations(members, 2)}
-    for hypothesis, test in overall.items():
+    for hypothesis, test in tested.items():
         record(members, hypothesis, test, test.p)
         pairs = {pair: of_pair[hypothesis] for pair, of_pair in by_pair.items() if hypothesis in of_pair}
         adjusted = holm(np.array([of_pair.p for of_pair in pairs.values()]))
         for (pair, of_pair), p_adjusted in zip(pairs.items(), adjusted, strict=True):
             record(list(pair), hypothesis, of_pair, p_adjusted)
-    return overall
+    return tested
 
 
 def _about_curves(names: str, tests: Mapping[str, GroupTest]) -> Verdict:
@@ -294,25 +293,25 @@ def _model_to_compare(by_group: list[Findings]) -> str | None:
     return min(common, key=standing, default=None)
 
 
-def _compare_curves(curves: Mapping[int, FittedCurve], model: str, family: Family, whole: Findings) -> None:
+def _compare_curves(curves: Mapping[int, FittedCurve], model: str, family: Family, overall: Findings) -> None:
     try:
         group, tests = curve_tests({i: curve.fit for i, curve in curves.items()}, family.runs_behind("rate"))
-        overall = _record_tests(model, group, tests, family, whole)
-        whole.verdicts.append(_about_curves(listing([family.labels[i] for i in curves], 4), overall))
+        tested = _record_tests(model, group, tests, family, overall)
+        overall.verdicts.append(_about_curves(listing([family.labels[i] for i in curves], 4), tested))
     except InputError as error:
         untested = error.as_verdict("groups", opening="The groups' curves were not tested.")
-        whole.verdicts.append(replace(untested, level="note"))
+        overall.verdicts.append(replace(untested, level="note"))
 
 
-def _compare_values(model: str, quantity: str, rows: Array, family: Family, whole: Findings) -> None:
+def _compare_values(model: str, quantity: str, rows: Array, family: Family, overall: Findings) -> None:
     group, tests = _value_tests(rows, quantity, family)
-    for test in _record_tests(model, group, tests, family, whole).values():
+    for test in _record_tests(model, group, tests, family, overall).values():
         if quantity in SHARES and test.p >= 0:
             names = listing([family.labels[i] for i in np.unique(group)], 4)
-            whole.verdicts.append(_about_share(SHARES[quantity], names, test.p))
+            overall.verdicts.append(_about_share(SHARES[quantity], names, test.p))
 
 
-def _compare_family(family: Family, level: float, same_incubators: bool, whole: Findings) -> int:
+def _compare_family(family: Family, level: float, same_incubators: bool, overall: Findings) -> int:
     """Record a family's tests and differences. Returns how many of those the other design would judge otherwise."""
     compared = _model_to_compare(list(family.members.values()))
     for findings in family.members.values():
@@ -321,16 +320,16 @@ def _compare_family(family: Family, level: float, same_incubators: bool, whole: 
         findings.contrasts += share_contrasts(findings, level)
     curves = {i: curve for i, own in family.members.items() for curve in own.fits.curves if curve.name == compared}
     if compared and len(curves) > 1:
-        _compare_curves(curves, compared, family, whole)
+        _compare_curves(curves, compared, family, overall)
     changed = 0
     with np.errstate(all="ignore"):
         for (model, quantity), rows in contrasts_by_quantity(family).items():
             at_temperatures = rows[:, 0] != WHOLE_CURVE
             if model in OF_ONE_INCUBATOR and quantity in _ACROSS_TEMPERATURES and at_temperatures.any():
-                _compare_values(model, quantity, rows[at_temperatures], family, whole)
+                _compare_values(model, quantity, rows[at_temperatures], family, overall)
             if not (assumed := difference_rows(model, quantity, rows, family, level, same_incubators)):
                 continue
-            whole.rows("differences", **assumed)
+            overall.rows("differences", **assumed)
             if model in OF_ONE_INCUBATOR:
                 other = difference_rows(model, quantity, rows, family, level, not same_incubators) or assumed
                 changed += int(((assumed["p_adjusted"] < SIGNIFICANT) != (other["p_adjusted"] < SIGNIFICANT)).sum())
@@ -342,10 +341,10 @@ def compare_groups(
     by: list[str],
     groups: list[list[str]],
     level: float,
-    whole: Findings,
+    overall: Findings,
     same_incubators: bool = False,
 ) -> None:
-    """Test the groups of each family against one another, and record the tests and the differences in `whole`.
+    """Test the groups of each family against one another, and record the tests and the differences in `overall`.
 
     A group may be of any response. It is compared on its `fits.curves`, its `contrasts` and its observed survival, and
     its `replicates` show what its runs did. Groups that differ in a `by` column named stage or trait are kept apart.
@@ -353,7 +352,7 @@ def compare_groups(
     compared = families_of(by_group, by, groups)
     if same_incubators and not compared:
         text = "`same_incubators` had no effect: there are no groups to compare."
-        whole.say("warning", "unused-option", text, options=["same_incubators"])
-    if changed := sum(_compare_family(family, level, same_incubators, whole) for family in compared):
-        whole.verdicts.append(about_design(changed, same_incubators))
-    whole.verdicts += about_runs(compared, by_group)
+        overall.say("warning", "unused-option", text, options=["same_incubators"])
+    if changed := sum(_compare_family(family, level, same_incubators, overall) for family in compared):
+        overall.verdicts.append(about_design(changed, same_incubators))
+    overall.verdicts += about_runs(compared, by_group)

@@ -6,15 +6,14 @@ import numpy as np
 import pandas as pd
 
 from poikilo.analysis.comparisons import column, compare_table, record_measures, standard_errors
-from poikilo.analysis.findings import Findings
+from poikilo.analysis.findings import Findings, keep_replicates
 from poikilo.analysis.options import FitOptions
-from poikilo.analysis.runs import keep_replicates
 from poikilo.core.messages import listing
 from poikilo.curves.driver import fit_curves, search
 from poikilo.curves.rates import Rates, observed_rates, rate_curves, rates_of
 from poikilo.curves.shares.survival import Completion, record_survival
 from poikilo.curves.summary import record_summary
-from poikilo.curves.traits.trait_tables import survival_observations
+from poikilo.trials.trait_trials import survival_observations
 
 
 def _measured(frame: pd.DataFrame, role: str, findings: Findings) -> pd.DataFrame:

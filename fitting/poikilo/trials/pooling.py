@@ -13,7 +13,7 @@ from poikilo.analysis.outcome import families, group_label
 from poikilo.core.estimate import NAN, Array, Estimate, percentiles
 from poikilo.core.messages import Answer, Blank, InputError, listing
 from poikilo.curves.informed.curve import INFORMED, POOR_SCATTER, InformedCurve
-from poikilo.curves.informed.prior import USUAL_RUNS, literature_prior
+from poikilo.curves.informed.likelihood import USUAL_RUNS, literature_prior
 from poikilo.curves.pooled import POOLED, TRAITS, PooledCurve, PoolTraits, pooled
 from poikilo.curves.rates import Rates
 from poikilo.curves.response_curve import grid_for, listed_for, no_development_edges
@@ -301,7 +301,7 @@ def check_poolable(trial: Trial, groups: list[list[str]], of_development: bool) 
         )
 
 
-def equation_beside_pool(groups: int, options: FitOptions, whole: Findings) -> str | None:
+def equation_beside_pool(groups: int, options: FitOptions, overall: Findings) -> str | None:
     """Choose the equation to fit beside the pool.
 
     For many groups, the default equation would take most of the time, and seldom be determined.
@@ -309,7 +309,7 @@ def equation_beside_pool(groups: int, options: FitOptions, whole: Findings) -> s
     if groups <= MAX_PAIRED or options.models or options.fix or options.bounds:
         return DEFAULT_CURVE
     text = f"With over {MAX_PAIRED} groups pooled, no named equation was fitted."
-    whole.say("note", "no-equation", text, answers=[Answer("To fit one", {"model": [DEFAULT_CURVE]})])
+    overall.say("note", "no-equation", text, answers=[Answer("To fit one", {"model": [DEFAULT_CURVE]})])
     return None
 
 

@@ -13,7 +13,7 @@ from poikilo.analysis.outcome import Outcome, group_label
 from poikilo.core.estimate import NAN, Array, Estimate
 from poikilo.core.messages import Verdict, listing
 from poikilo.curves.reference import Reference
-from poikilo.curves.summary import FEWEST_TEMPERATURES
+from poikilo.curves.summary import MIN_TEMPERATURES
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.resampling import jackknife
 from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS, distribution_named
@@ -129,7 +129,7 @@ def _record(group: list[TimedSeries], stages: list[int], plan: IntervalPlan, fin
     findings.fits = replace(findings.fits, frequencies=tuple(one.model for one in group if one.model))
 
 
-def _say_unused_options(options: FitOptions, curves: bool, has_reference: bool, whole: Findings) -> None:
+def _say_unused_options(options: FitOptions, curves: bool, has_reference: bool, overall: Findings) -> None:
     usual = asdict(RecordOptions(sampling=options.records.sampling))
     given = [name for name, value in asdict(options.records).items() if value and value != usual[name]]
     if options.probit or tuple(options.distributions) != DEFAULT_DISTRIBUTIONS:
@@ -140,13 +140,13 @@ def _say_unused_options(options: FitOptions, curves: bool, has_reference: bool, 
         of_curves |= {"bounds": options.bounds, "reference": has_reference}
         if asked := [name for name, value in of_curves.items() if value]:
             given += asked
-            text += f" Rate curves need samples by day at {FEWEST_TEMPERATURES} or more constant temperatures."
+            text += f" Rate curves need samples by day at {MIN_TEMPERATURES} or more constant temperatures."
     if given:
         text = f"{listing(f'`{name}`' for name in given)} had no effect: {text}"
-        whole.say("warning", "unused-option", text, options=given)
+        overall.say("warning", "unused-option", text, options=given)
     if options.plan.method not in ("auto", "wald", "none"):
         text = f"The method '{options.plan.method}' is for rate curves. The times of the stages have Wald intervals."
-        whole.say("note", "interval-method", text)
+        overall.say("note", "interval-method", text)
 
 
 def _about_left_out(group: list[TimedSeries]) -> Iterator[Verdict]:
@@ -176,25 +176,25 @@ def _by_stage(
     timed: list[list[TimedSeries]],
     options: FitOptions,
     workers: Workers,
-    whole: Findings,
+    overall: Findings,
     references: list[Reference] | None,
 ) -> Outcome:
     """Fit a rate curve to each stage but the last. Each is a group, as in any other fit by stage."""
     for own, group in zip(groups, timed, strict=True):
-        whole.verdicts += _across_stages(group_label(trial.by, own), group, options)
+        overall.verdicts += _across_stages(group_label(trial.by, own), group, options)
     trial = replace(trial, by=[*trial.by, "stage"])
     members = [(group, stage) for group in timed for stage in range(len(group[0].series.stages) - 1)]
     labels = [[*own, name] for own, group in zip(groups, timed, strict=True) for name in group[0].series.stages[:-1]]
-    choices = choose_curves(trial, labels, options, references, whole)
+    choices = choose_curves(trial, labels, options, references, overall)
     options = choices.options
     tasks = [
         (durations_of(group, stage), stage == 0, own) for own, (group, stage) in zip(choices.each, members, strict=True)
     ]
     by_stage = run_each(analyse_stage, tasks, workers, "Fitting curves")
-    among = choices.compare(by_stage, whole)
+    among = choices.compare(by_stage, overall)
     for findings, (group, stage) in zip(by_stage, members, strict=True):
         _record(group, [stage], options.plan, findings)
-    return Outcome.gathered("fit", trial.by, labels, by_stage, whole, options.described(), [trial.reading], among)
+    return Outcome.gathered("fit", trial.by, labels, by_stage, overall, options.described(), [trial.reading], among)
 
 
 def _without_curves(group: list[TimedSeries], options: FitOptions) -> Findings:
@@ -207,7 +207,7 @@ def _without_curves(group: list[TimedSeries], options: FitOptions) -> Findings:
 
 
 def fit_stages(
-    trial: Trial, options: FitOptions, workers: Workers, whole: Findings, references: list[Reference] | None
+    trial: Trial, options: FitOptions, workers: Workers, overall: Findings, references: list[Reference] | None
 ) -> Outcome:
     """Time the stages at each temperature, and fit each stage's rate curve if there are temperatures enough."""
     groups, series = series_in(trial, options.records.sampling)
@@ -216,13 +216,13 @@ def fit_stages(
     only_frequencies = bool(options.models) and not models
     options = replace(options, models=models)
     temperatures = max(sum(bool(one.table) for one in group) for group in timed)
-    fewest = 1 if references else 2 if models else FEWEST_TEMPERATURES
+    fewest = 1 if references else 2 if models else MIN_TEMPERATURES
     by_day = series[0][0].unit == DAYS and "temperature" in trial.frame
     curves = by_day and temperatures >= fewest and not only_frequencies
-    _say_unused_options(options, curves, bool(references), whole)
+    _say_unused_options(options, curves, bool(references), overall)
     if curves:
-        return _by_stage(trial, groups, timed, options, workers, whole, references)
+        return _by_stage(trial, groups, timed, options, workers, overall, references)
     if by_day and temperatures > 1 and not only_frequencies:
-        whole.say("note", "no-curves", f"Rate curves need {FEWEST_TEMPERATURES} temperatures, so there are none.")
+        overall.say("note", "no-curves", f"Rate curves need {MIN_TEMPERATURES} temperatures, so there are none.")
     by_group = [_without_curves(group, options) for group in timed]
-    return Outcome.gathered("fit", trial.by, groups, by_group, whole, options.described(), [trial.reading])
+    return Outcome.gathered("fit", trial.by, groups, by_group, overall, options.described(), [trial.reading])

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from poikilo.analysis.comparisons import compare_rows, compare_summaries, record_measures
-from poikilo.analysis.findings import Findings
+from poikilo.analysis.findings import Findings, keep_replicates
 from poikilo.analysis.options import FitOptions
-from poikilo.analysis.runs import keep_replicates
 from poikilo.core.estimate import NAN, Array, Estimate
 from poikilo.core.messages import Answer, listing
 from poikilo.curves.equation import FittedCurve
@@ -352,7 +351,7 @@ def _days(days: float) -> str:
 
 
 def caution_both_answers(
-    step: float, by_group: list[Findings], labels: list[str], options: FitOptions, whole: Findings
+    step: float, by_group: list[Findings], labels: list[str], options: FitOptions, overall: Findings
 ) -> None:
     """Say what a fit of exact times would have given if they were the days of checks, where that differs.
 
@@ -382,6 +381,6 @@ def caution_both_answers(
         f"Times were taken as exact, which gives {exact}{which}. If the insects were checked {how_often(step)}, each "
         f"event came before its record, and that becomes about {checked}."
     )
-    whole.verdicts = [verdict for verdict in whole.verdicts if verdict.code != HOW_TIMED]
+    overall.verdicts = [verdict for verdict in overall.verdicts if verdict.code != HOW_TIMED]
     answers = [if_checked(step), Answer("To confirm exact times", {"check_interval": 0})]
-    whole.say("warning", HOW_TIMED, text, answers=answers, exact=True)
+    overall.say("warning", HOW_TIMED, text, answers=answers, exact=True)

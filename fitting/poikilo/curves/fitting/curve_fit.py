@@ -1,25 +1,145 @@
-"""A rate curve fitted to points."""
+"""An equation fitted to points: its errors, its refits and its likelihood; and a mixture of such fits.
+
+Errors may be constant or proportional to the rate. Wagner's weights lie between the two. They estimate well under
+either, but their own variance formula is right under neither: it understates the error near the peak when errors are
+proportional. So under those weights the bootstrap draws from both, each as often as its restricted likelihood warrants.
+
+The signs and sizes of the parameters of a user's function are not known, so they are searched on the log scale, once
+with each sign. Near the best fit they go on a plain scale, where an estimate or an interval can cross zero.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, fdtrc, gammaln
 
 from poikilo.core.estimate import Array
-from poikilo.curves.fitting.error_models import ErrorModel, error_models
-from poikilo.curves.fitting.exposure import SummedPoints
-from poikilo.curves.fitting.points import Points
-from poikilo.curves.fitting.signs import parameters_near
-from poikilo.curves.fitting.squares import Squares
-from poikilo.inference.intervals import MIN_SINGULAR_VALUE, Covariance, linearised
+from poikilo.curves.fitting.least_squares import Squares
+from poikilo.curves.fitting.points import Points, SummedPoints
+from poikilo.inference.intervals import MIN_SINGULAR_VALUE, Covariance, IntervalPlan, linearised
+from poikilo.inference.methods import uncertainty
 from poikilo.inference.model_choice import Evidence, aicc
 from poikilo.inference.optimiser import Constraints, SearchSpace, central_jacobian
 from poikilo.inference.posterior import student_log_likelihood
-from poikilo.inference.scatter import Scatter, sigma_ratios
+from poikilo.inference.scatter import SAMPLING_FLOOR, Scatter, sigma_ratios, widest
+from poikilo.inference.streams import Stream
 from poikilo.models.curve import Curve
-from poikilo.models.parameter import read_only
+from poikilo.models.parameter import Parameter, read_only
+
+MAX_NEGATIVE = 3  # parameters at once, since each choice of signs is a whole search
+MATTERS = 0.1  # a change of this share in the curve sets a parameter's scale
+PRIOR_SCALES = 50  # the default prior reaches this many scales either side of the best fit
+
+
+def _negated(parameter: Parameter) -> Parameter:
+    low, high = parameter.typical
+    least, most = parameter.bounds
+    return replace(parameter, typical=(-high, -low), bounds=(-most, -least))
+
+
+def of_any_sign(parameter: Parameter, value: float = 0.0, scale: float = 1.0) -> Parameter:
+    """Put a parameter on a plain scale about this value, so that it can cross zero."""
+    most = parameter.bounds[1]
+    typical = (value - PRIOR_SCALES * scale, value + PRIOR_SCALES * scale)
+    return replace(parameter, kind="plain", typical=typical, bounds=(-most, most), scale=scale)
+
+
+def sign_choices(curve: Curve, constraints: Constraints) -> list[Curve]:
+    """List the curve with each choice of signs that the constraints allow, those with the fewest minus signs first."""
+    negative = []
+    either = []
+    for name in curve.unsigned:
+        if name in constraints.fixed:
+            continue
+        low, high = constraints.bounds.get(name, (-np.inf, np.inf))
+        if high <= 0:
+            negative.append(name)
+        elif low < 0:
+            either.append(name)
+
+    def signed(parameter: Parameter, chosen: tuple[str, ...]) -> Parameter:
+        if parameter.name in curve.unsigned and parameter.name in constraints.fixed:
+            return of_any_sign(parameter)
+        return _negated(parameter) if parameter.name in (*negative, *chosen) else parameter
+
+    return [
+        replace(curve, parameters=tuple(signed(parameter, chosen) for parameter in curve.parameters), unsigned=())
+        for size in range(MAX_NEGATIVE + 1)
+        for chosen in combinations(either, size)
+    ]
+
+
+def _change_that_matters(curve: Curve, values: Array, i: int, temperature: Array) -> float:
+    """Find the power of ten by which a parameter must change to matter.
+
+    Its value is no guide, since that may be all but zero.
+    """
+    size = abs(values[i]) or 1.0
+    changes = size * 10.0 ** np.arange(-2, 9)
+    moved = np.tile(values, (len(changes), 1))
+    moved[:, i] += np.copysign(changes, values[i])
+    heights = curve.raw(temperature, values)
+    with np.errstate(all="ignore"):
+        slight = np.linalg.norm(curve.raw(temperature, moved) - heights, axis=1) < MATTERS * np.linalg.norm(heights)
+    return size if slight.all() else float(changes[slight.argmin()])
+
+
+def parameters_near(curve: Curve, values: Array, constraints: Constraints, temperature: Array) -> tuple[Parameter, ...]:
+    """Give the curve's parameters as they are to be treated near these fitted values."""
+    parameters = []
+    for i, parameter in enumerate(curve.parameters):
+        if parameter.name not in curve.unsigned:
+            parameters.append(parameter)
+        elif parameter.kind == "level" and parameter.name not in constraints.fixed:  # at zero there would be no curve
+            parameters.append(_negated(parameter) if values[i] < 0 else parameter)
+        else:
+            parameters.append(of_any_sign(parameter, values[i], _change_that_matters(curve, values, i, temperature)))
+    return tuple(parameters)
+
+
+# Constant against proportional. Insects' rates usually scatter in proportion, and erring that way widens
+# the intervals near the peak where the other would narrow them.
+PRIOR_ODDS = np.array([1.0, 2.0])
+
+
+class ErrorModel(NamedTuple):
+    probability: float
+    scatter: Scatter
+    spread: Array  # the SD of each temperature's mean, for a scatter of 1
+
+
+def _restricted_fit(points: Points, residuals: Array, contrasts: Array, size: Array) -> tuple[float, Scatter, Array]:
+    """Fit errors in proportion to each temperature's `size`. Return the log-likelihood, the scatter and the spread."""
+    rows = np.bincount(points.index)
+    spread = size / np.sqrt(rows)
+    covariance = (contrasts.T * spread**2) @ contrasts
+    left = contrasts.T @ residuals
+    df = contrasts.shape[1]
+    misfit = float(left @ np.linalg.solve(covariance, left)) + 1e-300
+    log_likelihood = -(np.linalg.slogdet(covariance)[1] + df * np.log(misfit)) / 2
+
+    weight = size[points.index] ** -2.0
+    if points.df_within and points.within > 0:
+        log_likelihood -= (rows - 1) @ np.log(size) + points.df_within * np.log(weight @ points.deviations**2) / 2
+    floors = [scatter.times(SAMPLING_FLOOR) for scatter in points.sampling_scatters(weight)]
+    return log_likelihood, widest([Scatter(misfit / df, df), *floors]), spread
+
+
+def error_models(points: Points, fitted: Array, jacobian: Array) -> list[ErrorModel]:
+    """Weigh constant errors against proportional ones. `jacobian` is the weighted one at the tested temperatures."""
+    unweighted = jacobian / np.sqrt(points.total_weight)[:, None]
+    contrasts = np.linalg.svd(unweighted)[0][:, jacobian.shape[1] :]  # what no change of the curve can absorb
+    sizes = [np.ones(len(fitted)), np.maximum(np.abs(fitted), points.floor)]
+    fits = [_restricted_fit(points, points.mean - fitted, contrasts, size) for size in sizes]
+    log_likelihoods = np.array([log_likelihood for log_likelihood, _, _ in fits])
+    odds = PRIOR_ODDS * np.exp(log_likelihoods - log_likelihoods.max())
+    return [
+        ErrorModel(probability, scatter, spread)
+        for probability, (_, scatter, spread) in zip(odds / odds.sum(), fits, strict=True)
+    ]
 
 
 class LackOfFit(NamedTuple):
@@ -65,7 +185,7 @@ def squares_of(curve: Curve, space: SearchSpace, points: Points) -> Squares:
     """Set up the least squares of a curve on these points."""
     root = np.sqrt(points.total_weight)
     exposure = points.exposure if isinstance(points, SummedPoints) else None
-    return Squares(curve, space, points.met, root, (root * points.mean)[None], exposure=exposure)
+    return Squares(curve, space, points.experienced, root, (root * points.mean)[None], exposure=exposure)
 
 
 @dataclass(frozen=True)
@@ -84,7 +204,7 @@ class CurveFit:
     @cached_property
     def space(self) -> SearchSpace:
         return SearchSpace(
-            parameters_near(self.curve, self.values, self.constraints, self.points.met), self.constraints
+            parameters_near(self.curve, self.values, self.constraints, self.points.experienced), self.constraints
         )
 
     @cached_property
@@ -97,7 +217,7 @@ class CurveFit:
 
     def expected(self, values: Array) -> Array:
         """Evaluate the formula at the tested temperatures, or summed over each treatment's."""
-        return self.points.summed(self.curve.raw(self.points.met, values))
+        return self.points.summed(self.curve.raw(self.points.experienced, values))
 
     @cached_property
     def fitted(self) -> Array:
@@ -223,3 +343,60 @@ class CurveFit:
         strict = squares_of(self.curve, self.space, replace(self.points, weighting="se"))
         z = strict.solve(self.z[None], tolerance=1e-6).z[0] if len(self.z) else self.z
         return _chi_squared_test(float(strict.total(z)), df)
+
+
+class _Portion(NamedTuple):
+    """The draws that one model gives."""
+
+    fit: CurveFit
+    rows: Array
+    values: Array
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Fits as one `Ensemble`, in which each gives its weight's share of the draws.
+
+    One fit with weight 1 is a mixture too.
+    """
+
+    fits: tuple[CurveFit, ...]
+    weights: tuple[float, ...]
+    plan: IntervalPlan
+    place: int = 0  # among curves that are combined draw by draw
+
+    @property
+    def has_draws(self) -> bool:
+        """Whether draws were asked for, and there is scatter left to measure."""
+        return self.plan.method != "none" and all(fit.df > 0 and fit.space.free for fit in self.fits)
+
+    @property
+    def method(self) -> str:
+        """The source of the draws. A profile gives limits but no draws, so the bootstrap stands in for it."""
+        return self.plan.method if self.plan.method in ("wald", "mcmc", "none") else "bootstrap"
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.fits[0].points.span
+
+    @cached_property
+    def _portions(self) -> list[_Portion]:
+        order = Stream.ORDER_OF_MODELS.generator(self.plan.seed, self.place).permutation(self.plan.draws)
+        ends = np.round(np.cumsum(self.weights)[:-1] * len(order)).astype(int)
+        portions = []
+        for fit, rows in zip(self.fits, np.split(order, ends), strict=True):
+            if len(rows):
+                plan = replace(self.plan, draws=len(rows), method="auto")
+                portions.append(_Portion(fit, rows, uncertainty(fit, plan, self.method, self.place).draws))
+        return portions
+
+    def central(self, temperature: Array) -> Array:
+        """Evaluate the weighted mean curve."""
+        rates = [fit.curve.rate(temperature, fit.values[None]) for fit in self.fits]
+        return np.tensordot(self.weights, rates, 1)
+
+    def draws(self, temperature: Array) -> Array:
+        heights = np.empty((self.plan.draws, temperature.shape[-1]))
+        for fit, rows, values in self._portions:
+            heights[rows] = fit.curve.rate(temperature[rows] if temperature.ndim > 1 else temperature, values)
+        return heights

@@ -8,15 +8,12 @@ from typing import Self
 import numpy as np
 
 from poikilo.analysis.findings import Findings, Row
-from poikilo.analysis.group import GroupFits
-from poikilo.analysis.response import RATE, Response
+from poikilo.analysis.fitted import RATE, GroupFits, Response
 from poikilo.core.estimate import NAN, Array, Estimate, percentiles
 from poikilo.core.messages import Answer, Blank, Verdict
 from poikilo.curves.fitting.points import Points
-from poikilo.curves.informed.degree_days import degree_day_lines
-from poikilo.curves.informed.likelihood import LogRates, inflation
-from poikilo.curves.informed.posterior import PARAMETERS, InformedPosterior
-from poikilo.curves.informed.prior import Prior
+from poikilo.curves.informed.likelihood import LogRates, Prior, inflation
+from poikilo.curves.informed.posterior import PARAMETERS, InformedPosterior, degree_day_lines
 from poikilo.curves.response_curve import Baseline, DrawnDescription, Estimates, ResponseCurve
 from poikilo.curves.trial_design import next_temperature
 from poikilo.inference.intervals import IntervalPlan
@@ -182,7 +179,7 @@ def _optimum_unseen(posterior: InformedPosterior, optimum: Estimate[float], no_d
 
 def _verdicts(description: InformedDescription) -> Iterator[Verdict]:
     posterior, points = description.posterior, description.points
-    fitted = points.summed(posterior.central(points.met)[0])
+    fitted = points.summed(posterior.central(points.experienced)[0])
     for i in np.flatnonzero(posterior.wild):
         seen, expected = 1 / np.exp(posterior.rates.value[i]), 1 / fitted[i]
         text = (

@@ -1,24 +1,27 @@
-"""The informed curve's shape, and how likely the observed rates are under it.
+"""The informed curve's shape, its prior, and how likely the observed rates are under it.
 
 The curve is flexTPC, written as r_max ((T − t_min)/cold)^rise ((t_max − T)/hot)^fall, where `cold` and `hot` are the
 spans from the optimum to the two limits, and fall = rise × hot/cold. A point `z` holds the optimum, and the logs of
 cold, hot, rise and the scatter among incubators. The level r_max is integrated out, under a flat prior on its log.
 """
 
-from dataclasses import dataclass
+import tomllib
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from importlib.resources import files
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from poikilo.core.estimate import Array
-from poikilo.curves.fitting.exposure import Exposure, SummedPoints
-from poikilo.curves.fitting.points import Points
+from poikilo.curves.fitting.points import Exposure, Points, SummedPoints
 from poikilo.inference.scatter import Scatter
 
 COORDINATES = ("t_opt", "ln cold span", "ln hot span", "ln rise", "ln scatter")
 OPTIMUM, COLD, HOT, RISE, SCATTER = range(len(COORDINATES))
 
-LEAST_SCATTER = 0.004  # no incubator is better than this, and rates that lie exactly on a curve must not pin it
+MIN_SCATTER = 0.004  # no incubator is better than this, and rates that lie exactly on a curve must not pin it
 # An incubator that is off by a little matters more where the curve is steep. The variance doubles where the rate
 # changes by this share in a degree, and stops growing at STEEPEST.
 DOUBLING_STEEPNESS = 0.12
@@ -136,7 +139,7 @@ def _inflated(steepness: Array) -> Array:
 
 
 def flat_variance(z: Array) -> Array:
-    return np.exp(2 * z[:, SCATTER]) + LEAST_SCATTER**2
+    return np.exp(2 * z[:, SCATTER]) + MIN_SCATTER**2
 
 
 def inflation(z: Array, temperature: Array) -> Array:
@@ -190,3 +193,78 @@ def levels(z: Array, rates: LogRates) -> Levels:
             mean=np.vstack([mean, mean + residual - gap]),
             variance=1 / np.vstack([total, others]),
         )
+
+
+WARMEST_INSECT = 44.0  # °C; no series behind the prior has a rate above 38.1, and house flies have one at 41
+# Two or three runs say little of how runs scatter, so they are joined by this, which was set by judgement.
+USUAL_RUNS = Scatter(0.04**2, df=2)
+
+
+@dataclass(frozen=True)
+class Normal:
+    """A normal distribution of the likelihood's COORDINATES."""
+
+    mean: tuple[float, ...]
+    covariance: tuple[tuple[float, ...], ...]
+
+    @classmethod
+    def of(cls, mean: ArrayLike, covariance: ArrayLike) -> "Normal":
+        return cls(tuple(np.asarray(mean).tolist()), tuple(map(tuple, np.asarray(covariance).tolist())))
+
+    @cached_property
+    def _root(self) -> Array:
+        return np.linalg.cholesky(self.covariance)
+
+    @cached_property
+    def _whitening(self) -> Array:
+        return np.linalg.inv(self._root).T
+
+    def scores(self, z: Array) -> Array:
+        """Transform points to coordinates in which this is the unit normal."""
+        return (z - self.mean) @ self._whitening
+
+    def log_density(self, z: Array) -> Array:
+        scores = self.scores(z)
+        return -np.einsum("ij,ij->i", scores, scores) / 2 - np.log(np.diag(self._root)).sum()
+
+    def draws(self, count: int, generator: np.random.Generator) -> Array:
+        return self.mean + generator.standard_normal((count, len(self.mean))) @ self._root.T
+
+
+# Any ectotherm, from a polar midge to an alga of hot springs. It was set by judgement, not from the trials.
+VAGUE = Normal.of([30, np.log(24), np.log(8), np.log(1.5), np.log(0.06)], np.diag([12, 0.6, 0.9, 0.7, 1.0]) ** 2)
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A mixture of kinds of curve. The last kind is the vague one, for an organism unlike the published ones."""
+
+    kinds: tuple[Normal, ...]
+    chances: tuple[float, ...]
+    series: int = 0  # that it was learned from
+    species: int = 0
+
+    def log_densities(self, z: Array) -> Array:
+        """Evaluate each kind's log density, shape (kinds, points)."""
+        return np.array([kind.log_density(z) for kind in self.kinds])
+
+    def for_trial(self, warmest: float) -> "Prior":
+        """Keep only the vague kind, if there was development at a temperature far beyond any in the published trials.
+
+        The likelihood cannot tell this, since those trials say little of where their curves end.
+        """
+        if warmest <= WARMEST_INSECT:
+            return self
+        return replace(self, kinds=self.kinds[-1:], chances=(1.0,))
+
+
+@cache
+def literature_prior() -> Prior:
+    """Load the prior that `python scripts/study.py curve-prior` derived."""
+    figures = tomllib.loads(files("poikilo.curves.informed").joinpath("literature.toml").read_text("utf-8"))
+    return Prior(
+        kinds=tuple(Normal.of(kind["mean"], kind["covariance"]) for kind in figures["kinds"]),
+        chances=tuple(kind["chance"] for kind in figures["kinds"]),
+        series=figures["series"],
+        species=figures["species"],
+    )

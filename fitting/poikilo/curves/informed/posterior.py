@@ -1,4 +1,9 @@
-"""The posterior of the informed curve: its draws, its central curve, and how much it owes to the prior."""
+"""The posterior of the informed curve: its draws, its central curve, its degree-day line, and what it owes the prior.
+
+No real curve is exactly flexTPC. At constant temperatures a departure shows in the residuals, and widens the intervals.
+A daily wave averages it out: one of ±6 °C is blind to a ripple 16 °C long. The fit then looks better than it is. So
+each draw gains a smooth ripple in ln(rate), less the part of it that these treatments would have shown.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +14,7 @@ from scipy.special import ndtri, softmax
 
 from poikilo.core.estimate import Array
 from poikilo.core.messages import InputError
-from poikilo.curves.informed.hidden import Ripples, hidden_ripples
+from poikilo.curves.fitting.points import Exposure
 from poikilo.curves.informed.likelihood import (
     COLD,
     HOT,
@@ -17,27 +22,69 @@ from poikilo.curves.informed.likelihood import (
     RISE,
     SCATTER,
     LogRates,
+    Prior,
     flat_variance,
     incubator_variance,
     levels,
     log_height,
 )
-from poikilo.curves.informed.prior import Prior
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.optimiser import forward_jacobians, minimise
 from poikilo.inference.samplers import sequential_monte_carlo
 from poikilo.inference.significance import RunScatter
 from poikilo.inference.streams import Stream
+from poikilo.models.equations.linear_curves import linear_range
+
+# These were set by simulation from Brière, Lactin and Sharpe-DeMichele curves; see docs/coverage.md.
+RIPPLE = 0.08  # its SD
+RIPPLE_WIDTH = 4.0  # °C, over which it keeps its sign
+NOTICED = 0.02  # a departure in a treatment's rate that is large enough to show
+MARGIN = 4.0  # °C beyond the temperatures experienced. Further out, a ripple keeps its last height
+
+
+@dataclass(frozen=True)
+class Ripples:
+    temperature: Array  # whole degrees
+    heights: Array  # a row for each draw
+
+    def at(self, temperature: Array) -> Array:
+        """Interpolate the ripples at temperatures (n), or at each draw's own (draws, n)."""
+        place = np.clip(np.nan_to_num(temperature - self.temperature[0]), 0, len(self.temperature) - 1.000001)
+        below, part = np.divmod(np.atleast_2d(place), 1)
+        lower, upper = (np.take_along_axis(self.heights, below.astype(int) + step, axis=1) for step in (0, 1))
+        return lower + part * (upper - lower)
+
+
+def _covariance(first: Array, second: Array) -> Array:
+    return RIPPLE**2 * np.exp(-(((first[:, None] - second) / RIPPLE_WIDTH) ** 2) / 2)
+
+
+def hidden_ripples(exposure: Exposure, rate: Array, count: int, generator: np.random.Generator) -> Ripples:
+    """Draw the ripples that these treatments could not show.
+
+    `rate` is the central curve's, at the temperatures experienced.
+    """
+    experienced = exposure.temperature
+    grid = np.arange(np.floor(experienced[0] - MARGIN), experienced[-1] + MARGIN + 1)
+    development = exposure.shares * rate
+    development /= np.maximum(development.sum(axis=1, keepdims=True), 1e-300)
+    seen = development @ _covariance(experienced, grid)
+    among = development @ _covariance(experienced, experienced) @ development.T + NOTICED**2 * np.eye(len(development))
+    variances, axes = np.linalg.eigh(_covariance(grid, grid) - seen.T @ np.linalg.solve(among, seen))
+    # The symmetric root, since the signs of eigenvectors differ among machines.
+    root = (axes * np.sqrt(np.maximum(variances, 0.0))) @ axes.T
+    return Ripples(grid, generator.standard_normal((count, len(grid))) @ root)
+
 
 PARAMETERS = ("r_max", "t_min", "t_max", "alpha", "beta")  # of the catalogue's flextpc
 PARTICLES = 2000  # at least; there are more if more draws are asked for
 STARTS = 4000
-FEWEST_POSSIBLE = 200  # starts whose limits lie beyond all the rates
-MOST_STARTS = 256_000
+MIN_POSSIBLE = 200  # starts whose limits lie beyond all the rates
+MAX_STARTS = 256_000
 # The central curve follows the posterior medians at so many temperatures, to a little beyond the tested ones.
 ANCHORS = 15
 ANCHOR_MARGIN = 1.0  # °C
-FEWEST_MEMBERS = 0.02  # of the particles: fewer say nothing of a kind's covariances
+MIN_MEMBERS = 0.02  # of the particles: fewer say nothing of a kind's covariances
 
 
 class Curves(NamedTuple):
@@ -130,10 +177,10 @@ class InformedPosterior:
 
     def _starts(self, generator: np.random.Generator) -> Array:
         count = STARTS
-        while count <= MOST_STARTS:
+        while count <= MAX_STARTS:
             z = np.vstack([kind.draws(count // len(self.prior.kinds), generator) for kind in self.prior.kinds])
             possible = np.isfinite(self.rates.log_heights(z)).all(axis=0)
-            if possible.sum() >= FEWEST_POSSIBLE:
+            if possible.sum() >= MIN_POSSIBLE:
                 return z[possible]
             count *= 4
         raise InputError(
@@ -269,7 +316,7 @@ class InformedPosterior:
         variance = np.zeros(draws.shape[1])
         for kind, membership in zip(self.prior.kinds, self._memberships[:, :count], strict=True):
             members = membership.sum()
-            if members < FEWEST_MEMBERS * count:
+            if members < MIN_MEMBERS * count:
                 continue
             deviations = scores - membership @ scores / members
             weighted = deviations.T * membership / members
@@ -277,3 +324,63 @@ class InformedPosterior:
             from_prior += members * (covariances**2).sum(axis=1)
             variance += membership @ deviations**2
         return np.minimum(from_prior / variance, 1.0)
+
+
+class Lines(NamedTuple):
+    """Rows of base temperature and degree-days: one for the observed rates, and one for each draw."""
+
+    temperature: Array  # of the rates that were used
+    estimate: Array
+    draws: Array
+
+
+def base_and_sum(temperature: Array, rates: Array) -> Array:
+    """Regress each row of rates on temperature, for its base and its degree-days.
+
+    A line that does not rise has no base, and an infinite sum.
+    """
+    centred = temperature - temperature.mean()
+    slope = np.maximum(rates @ centred / (centred @ centred), 0.0)
+    with np.errstate(divide="ignore"):
+        return np.column_stack([temperature.mean() - rates.mean(axis=1) / slope, 1 / slope])
+
+
+def straight_stretch(posterior: InformedPosterior) -> Array:
+    """Find the whole degrees, among those experienced, over which the central curve is nearly a line."""
+    low, high = posterior.span
+    rising = np.arange(np.ceil(low), min(high, posterior.optimum) + 1e-9)
+    if len(rising) < 2:
+        return np.empty(0)
+    return rising[linear_range(rising, posterior.central(rising)[0])]
+
+
+def _lines_along_curve(posterior: InformedPosterior) -> Lines | None:
+    """Draw the lines through the curve itself, since a changing treatment has a rate at no one temperature."""
+    temperature = straight_stretch(posterior)
+    if len(temperature) < 2:
+        return None
+    estimate = base_and_sum(temperature, posterior.central(temperature))[0]
+    return Lines(temperature, estimate, base_and_sum(temperature, posterior.draws(temperature)))
+
+
+def degree_day_lines(posterior: InformedPosterior) -> Lines | None:
+    """Fit the degree-day line and its draws, if two rates lie on the rise.
+
+    The informed curve chooses the straight stretch, since noise would mislead the choice. It also gives the scatter
+    among incubators, which the residuals of three or four points cannot.
+    """
+    rates = posterior.rates
+    if rates.exposure:
+        return _lines_along_curve(posterior)
+    rising = np.flatnonzero(~posterior.wild & (rates.temperature < posterior.optimum))
+    if len(rising) < 2:
+        return None
+    smooth = posterior.central(rates.temperature[rising])[0]
+    used = rising[linear_range(rates.temperature[rising], smooth)]
+    temperature = rates.temperature[used]
+    errors = posterior.incubator_errors(temperature, rates.variance[used], Stream.DEGREE_DAYS)
+    errors += posterior.run_errors(len(errors))[:, None]
+    estimate = base_and_sum(temperature, np.exp(rates.value[None, used]))[0]
+    if not np.isfinite(estimate).all():
+        return None
+    return Lines(temperature, estimate, base_and_sum(temperature, np.exp(rates.value[used] - errors)))

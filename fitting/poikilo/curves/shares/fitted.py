@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from poikilo.analysis.findings import Findings
-from poikilo.analysis.response import SURVIVAL, Response
+from poikilo.analysis.fitted import SURVIVAL, Response
 from poikilo.core.estimate import NAN, Array, Estimate, percentiles
 from poikilo.core.messages import InputError, Verdict, listing
 from poikilo.curves.fitting.points import Points

@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from poikilo.analysis.findings import Findings
-from poikilo.analysis.outcome import Outcome, group_label
-from poikilo.analysis.selection import matching_groups
+from poikilo.analysis.outcome import Outcome, group_label, matching_groups
 from poikilo.core.estimate import Array
 from poikilo.core.messages import Answer, Blank, InputError, listing
 from poikilo.curves.informed.curve import InformedCurve
-from poikilo.curves.informed.degree_days import base_and_sum, degree_day_lines
+from poikilo.curves.informed.posterior import base_and_sum, degree_day_lines
 from poikilo.curves.shares.fitted import Viability
 from poikilo.demography.offspring import Strain
 from poikilo.forecast.from_fit import GroupUsed, cautions_of_fit, require_development
@@ -105,7 +104,7 @@ def _strain_sums(strain: Strain, temperature: Array, draws: int) -> dict[str, Ar
     }
 
 
-def _of_strain(fit: Outcome, options: MapOptions, whole: Findings) -> _Described:
+def _of_strain(fit: Outcome, options: MapOptions, overall: Findings) -> _Described:
     _refuse_unused(options, _OF_CURVES, "a fit, not a strain")
     groups = [i for i in matching_groups(fit, options.group) if fit.fits[i].strain]
     _require_one([fit.label(i) for i in groups], fit.by)
@@ -115,20 +114,20 @@ def _of_strain(fit: Outcome, options: MapOptions, whole: Findings) -> _Described
     best = _strain_sums(strain, FINE, 0)
     best |= {stage_key(0): best[CYCLE], UNTESTED: _outside(strain.span, FINE)}
     heights, departures = tabulated(best, _strain_sums(strain, DRAWN_AT, draws) if draws else {})
-    whole.verdicts += cautions_of_fit(fit, [GroupUsed(groups[0], "", [])])
+    overall.verdicts += cautions_of_fit(fit, [GroupUsed(groups[0], "", [])])
     coldest, warmest = strain.domain
     text = (
         f"Outside {coldest:g} to {warmest:g} °C, each vital rate was held at its value at the nearer end, so frost and "
         "heat kill no faster than those temperatures did."
     )
-    whole.say("note", "held", text)
+    overall.say("note", "held", text)
     text = "A strain's trials time only its aquatic stages, so its generations lack eggs and adults, and are too many."
-    whole.say("note", OPEN_CYCLE, text)
+    overall.say("note", OPEN_CYCLE, text)
     about = {"label": fit.label(groups[0]), "establishment": "q0", "span": list(strain.span), "draws": draws}
     return _Described(MappedInsect(heights, departures, stages=1, untested_by_time=True), about | {"open_cycle": True})
 
 
-def _viable_limits(viabilities: Sequence[Viability], draws: int, whole: Findings) -> tuple[Array, Array, bool]:
+def _viable_limits(viabilities: Sequence[Viability], draws: int, overall: Findings) -> tuple[Array, Array, bool]:
     """Find the cold limit and the warm one that all the stages allow, and whether either is open.
 
     Each has the best value first, and then each draw.
@@ -156,7 +155,7 @@ def _viable_limits(viabilities: Sequence[Viability], draws: int, whole: Findings
             f"The trial reached {listing(unreached)}, so establishment counts only the temperatures that are known "
             "to be viable. The true share may be far higher."
         )
-        whole.say("warning", "not-reached", text)
+        overall.say("warning", "not-reached", text)
     return limits[0], limits[1], bool(unreached)
 
 
@@ -189,19 +188,19 @@ def _cycle_sums(cycle: LifeCycle, rates: Sequence[Array], temperature: Array) ->
     }
 
 
-def _cycle_in(fit: Outcome, options: MapOptions, whole: Findings) -> tuple[LifeCycle, str]:
+def _cycle_in(fit: Outcome, options: MapOptions, overall: Findings) -> tuple[LifeCycle, str]:
     by, seasons = seasons_in(fit, options)
     _require_one([group_label(by, labels) for labels in seasons], by)
     ((labels, groups),) = seasons.items()
-    chain = chain_of(fit, groups, options, whole)
+    chain = chain_of(fit, groups, options, overall)
     cycle = life_cycle(fit, chain.links, options)
-    whole.verdicts += about_missing_stages(cycle, several_generations=True, too_early=True)
-    whole.verdicts += [*about_totals(fit, chain, cycle), *about_fit(fit, cycle)]
+    overall.verdicts += about_missing_stages(cycle, several_generations=True, too_early=True)
+    overall.verdicts += [*about_totals(fit, chain, cycle), *about_fit(fit, cycle)]
     return cycle, group_label(by, labels)
 
 
-def _of_fit(fit: Outcome, options: MapOptions, wants_base: bool, whole: Findings) -> _Described:
-    cycle, label = _cycle_in(fit, options, whole)
+def _of_fit(fit: Outcome, options: MapOptions, wants_base: bool, overall: Findings) -> _Described:
+    cycle, label = _cycle_in(fit, options, overall)
     has_draws = all(one.curve.ensemble.has_draws for one in cycle.fitted.values())
     draws = draws_to_run(fit, options.draws, USUAL_DRAWS) if has_draws else 0
     about = {"label": label, "models": cycle.models, "span": list(cycle.tested.span), "draws": draws}
@@ -216,7 +215,7 @@ def _of_fit(fit: Outcome, options: MapOptions, wants_base: bool, whole: Findings
 
     groups = [stage.link.group for stage in cycle.stages if stage.link.group is not None]
     if viabilities := [viability for group in groups if (viability := fit.fits[group].viability)]:
-        cold, warm, unreached = _viable_limits(viabilities, draws, whole)
+        cold, warm, unreached = _viable_limits(viabilities, draws, overall)
         best[FAVOURABLE] = (cold[0] <= FINE) & (warm[0] >= FINE)
         if draws:
             drawn[FAVOURABLE] = (cold[1:, None] <= DRAWN_AT) & (warm[1:, None] >= DRAWN_AT)
@@ -236,7 +235,7 @@ def _of_fit(fit: Outcome, options: MapOptions, wants_base: bool, whole: Findings
 
 
 def insect_in(
-    fit: Outcome | None, published: DegreeDayOptions | None, options: MapOptions, whole: Findings
+    fit: Outcome | None, published: DegreeDayOptions | None, options: MapOptions, overall: Findings
 ) -> _Described:
     """Tabulate a fit, a strain or a published sum for mapping, and describe it for the report and the files."""
     if fit is None:
@@ -252,9 +251,9 @@ def insect_in(
     else:
         require_development(fit, "A map", or_strain=True)
         if fit.kind == "strain":
-            insect, about = _of_strain(fit, options, whole)
+            insect, about = _of_strain(fit, options, overall)
         else:
-            insect, about = _of_fit(fit, options, published is None, whole)
+            insect, about = _of_fit(fit, options, published is None, overall)
         insect = replace(insect, level=fit.options["plan"]["level"])
     if published:
         heat, of_heat = _heat_sum(published)

@@ -12,9 +12,8 @@ from typing import Any, NamedTuple
 import netCDF4
 import numpy as np
 
-from poikilo.analysis.attachments import Attachments, scratch_folder
 from poikilo.analysis.findings import Findings, already_reviewed, reading_verdicts
-from poikilo.analysis.outcome import WHOLE, Outcome
+from poikilo.analysis.outcome import WHOLE, Attachments, Outcome, scratch_folder
 from poikilo.core.estimate import NAN, Array, Estimate, percentiles
 from poikilo.core.messages import Answer, Blank, InputError, counted, listing
 from poikilo.forecast.from_fit import DEGREE_DAY, VITAL_RATES, finished
@@ -68,7 +67,7 @@ def _complete_years(climate: Gridded, starts: Sequence[bool]) -> dict[int, dict[
 
 
 def _choose_years(
-    climate: Gridded, asked: Sequence[int], starts: Sequence[bool], others: Sequence[int], whole: Findings
+    climate: Gridded, asked: Sequence[int], starts: Sequence[bool], others: Sequence[int], overall: Findings
 ) -> _ChosenYears:
     """Choose the years that were `asked` for, or else all the complete ones but the `others`.
 
@@ -104,11 +103,11 @@ def _choose_years(
     if wrapped and len(complete) > len(wrapped) + len(set(others) - set(wrapped)):
         # Its January to June would count twice.
         text = f"The climate ends before the year from July {wrapped[-1]} does, so that year was left out."
-        whole.say("note", "part-year", text)
+        overall.say("note", "part-year", text)
         others = [*others, *wrapped]
     covered = {year + 1 for year, either in complete.items() if all(either) and not either[True].wrapped}
     if partial := [year for year in climate.years_met if year not in complete and year not in covered]:
-        whole.say("note", "part-year", f"{source} holds only a part of {listing(partial)}, so that was left out.")
+        overall.say("note", "part-year", f"{source} holds only a part of {listing(partial)}, so that was left out.")
     if not (kept := {year: either for year, either in complete.items() if year not in others}):
         raise InputError(
             "`change_to` takes every year of the climate, which leaves none for the first period.",
@@ -119,7 +118,7 @@ def _choose_years(
     return _ChosenYears(climate, kept)
 
 
-def _say_about_years(period: _ChosenYears, whole: Findings) -> None:
+def _say_about_years(period: _ChosenYears, overall: Findings) -> None:
     climate = period.climate
     each = [(number, year) for number, either in period.years.items() for year in either.values()]
     if climate.monthly:
@@ -128,9 +127,9 @@ def _say_about_years(period: _ChosenYears, whole: Findings) -> None:
             "warm or cold spells, which makes sums too low where the weather is near the insect's threshold. Daily "
             "data are better."
         )
-        whole.say("warning", "monthly", text)
+        overall.say("warning", "monthly", text)
     if any(year.day_length != 1 for _, year in each):
-        whole.say(
+        overall.say(
             "note", "calendar", "The climate has years of 360 days, so each day was taken as 365/360 of a real one."
         )
     if wrapped := [number for number, year in each if year.wrapped and number]:
@@ -138,13 +137,13 @@ def _say_about_years(period: _ChosenYears, whole: Findings) -> None:
             f"The climate has no January to June after {listing(wrapped)}, so that year's own stand in, after its July "
             "to December."
         )
-        whole.say("note", "year-start", text)
+        overall.say("note", "year-start", text)
     if gaps := {number: year.missing_days for number, year in each if year.missing_days}:
         text = (
             f"The climate lacks {counted(sum(gaps.values()), 'day')}, in {listing(gaps, 6)}. Straight lines bridge "
             "them."
         )
-        whole.say("note", "gaps", text)
+        overall.say("note", "gaps", text)
 
 
 MAX_HATCHED = 0.05  # of the cells, beyond which there is a caution
@@ -167,36 +166,36 @@ def _flags(layer: str, about: Mapping[str, Any]) -> tuple[str, ...]:
 
 
 def _record_totals(
-    totals: Mapping[str, LayerTotal], counts: Counter[str], about: Mapping[str, Any], whole: Findings
+    totals: Mapping[str, LayerTotal], counts: Counter[str], about: Mapping[str, Any], overall: Findings
 ) -> None:
-    whole.add(MODEL, "cells", counts["land"])
+    overall.add(MODEL, "cells", counts["land"])
     for layer in LAYERS:
         for name in (layer, layer + CHANGE):
             if name not in totals:
                 continue
             total = totals[name]
             unit = "days" if name == f"first_emergence{CHANGE}" else words_of(layer, about).unit
-            whole.add(MODEL, name, _mean(total, unit, about["plan"]["level"], _flags(layer, about)))
-            whole.add(MODEL, f"{name}_min", Estimate(total.least, unit=unit))
-            whole.add(MODEL, f"{name}_max", Estimate(total.most, unit=unit))
+            overall.add(MODEL, name, _mean(total, unit, about["plan"]["level"], _flags(layer, about)))
+            overall.add(MODEL, f"{name}_min", Estimate(total.least, unit=unit))
+            overall.add(MODEL, f"{name}_max", Estimate(total.most, unit=unit))
     if "generations" in totals:
         emerged = totals["first_emergence"].cells if "first_emergence" in totals else 0
-        whole.add(MODEL, "cells_with_no_emergence", counts["land"] - emerged)
+        overall.add(MODEL, "cells_with_no_emergence", counts["land"] - emerged)
     if "share_outside_range" in totals:
-        whole.add(MODEL, "cells_untested", counts["hatched"])
+        overall.add(MODEL, "cells_untested", counts["hatched"])
 
 
-def _record_places(path: Path, space: Space, whole: Findings) -> None:
+def _record_places(path: Path, space: Space, overall: Findings) -> None:
     degrees = space.degrees()
     longitude, latitude = (NAN, NAN) if degrees is None else (own.ravel().astype(float).round(5) for own in degrees)
     with netCDF4.Dataset(path) as file:
         file.set_auto_mask(False)
         values = {name: file[name][:].ravel().astype(float) for name in variables_in(file)}
     names = space.y if space.of_places else "The one cell"
-    whole.rows("places", place=names, latitude=latitude, longitude=longitude, **values)
+    overall.rows("places", place=names, latitude=latitude, longitude=longitude, **values)
 
 
-def _judge(counts: Counter[str], totals: Mapping[str, LayerTotal], about: Mapping[str, Any], whole: Findings) -> None:
+def _judge(counts: Counter[str], totals: Mapping[str, LayerTotal], about: Mapping[str, Any], overall: Findings) -> None:
     land, source = counts["land"], about["climate"]
     unit = "place" if about["of_places"] else "cell"
     too_many = "a month" if about["monthly"] else f"more than {MAX_MISSING} days"
@@ -218,11 +217,13 @@ def _judge(counts: Counter[str], totals: Mapping[str, LayerTotal], about: Mappin
             f"In {counted(counts['reversed'], unit)}, some day's minimum was above its maximum. The two were changed "
             "over."
         )
-        whole.say("note", "reversed", text)
+        overall.say("note", "reversed", text)
     if lost := counts["data"] - land:
-        whole.say("warning", "gaps", f"{counted(lost, unit)} lacked {too_many} of some year, and had to be left blank.")
+        overall.say(
+            "warning", "gaps", f"{counted(lost, unit)} lacked {too_many} of some year, and had to be left blank."
+        )
     if counts["bridged"]:
-        whole.say(
+        overall.say(
             "note",
             "gaps",
             f"Straight lines bridge up to {MAX_MISSING} days a year in {counted(counts['bridged'], unit)}.",
@@ -236,9 +237,9 @@ def _judge(counts: Counter[str], totals: Mapping[str, LayerTotal], about: Mappin
             f"outside the tested range ({low:g} to {high:g} °C), where the rates are assumed, not measured."
         )
         text += "" if about["of_places"] else " The maps are hatched there."
-        whole.say("warning" if counts["hatched"] > MAX_HATCHED * land else "note", "extrapolated", text)
-    if "span" in about and not about["draws"] and all(verdict.code != "published" for verdict in whole.verdicts):
-        whole.say(
+        overall.say("warning" if counts["hatched"] > MAX_HATCHED * land else "note", "extrapolated", text)
+    if "span" in about and not about["draws"] and all(verdict.code != "published" for verdict in overall.verdicts):
+        overall.say(
             "note", "no-intervals", "These curves come with no measure of their uncertainty, so there are no limits."
         )
 
@@ -264,7 +265,7 @@ class WorkPlace(NamedTuple):
     scratch: Path | None
 
 
-def _from_july(space: Space, options: MapOptions, whole: Findings) -> Array:
+def _from_july(space: Space, options: MapOptions, overall: Findings) -> Array:
     """Find for each cell whether its year starts in July."""
     from_july = np.full(space.shape, options.year_start == "july")
     if options.year_start:
@@ -274,21 +275,23 @@ def _from_july(space: Space, options: MapOptions, whole: Findings) -> Array:
         degrees = space.degrees(rows)
         if degrees is None:
             text = "The climate gives no latitudes, so every year starts in January."
-            whole.say("note", "year-start", text, answers=[Answer("In the south", {"year_start": "july"})])
+            overall.say("note", "year-start", text, answers=[Answer("In the south", {"year_start": "july"})])
             return from_july
         from_july[rows] = degrees[1] < 0
         if space.of_places and np.isnan(degrees[1]).any():
             places = listing(space.y[rows][np.isnan(degrees[1][:, 0])], 4)
-            whole.say("note", "year-start", f"There is no latitude for {places}, so the year there starts in January.")
+            overall.say(
+                "note", "year-start", f"There is no latitude for {places}, so the year there starts in January."
+            )
     if from_july.any():
         text = "South of the equator, each year runs from its July to the next June."
-        whole.say("note", "year-start", text, answers=[_FROM_JANUARY])
+        overall.say("note", "year-start", text, answers=[_FROM_JANUARY])
     return from_july
 
 
-def _periods(inputs: MapInputs, options: MapOptions, starts: Sequence[bool], whole: Findings) -> list[_ChosenYears]:
+def _periods(inputs: MapInputs, options: MapOptions, starts: Sequence[bool], overall: Findings) -> list[_ChosenYears]:
     climate, other = inputs.climate, inputs.change_climate
-    periods = [_choose_years(climate, options.years, starts, () if other else options.change_to, whole)]
+    periods = [_choose_years(climate, options.years, starts, () if other else options.change_to, overall)]
     if other:
         require_one_grid(climate.space, climate.reading.source, other.space, other.reading.source)
         if climate.monthly != other.monthly:
@@ -296,9 +299,9 @@ def _periods(inputs: MapInputs, options: MapOptions, starts: Sequence[bool], who
                 "One climate is monthly and the other daily. That alone changes the sums, so the change is not to be "
                 "trusted."
             )
-            whole.say("warning", "monthly", text)
+            overall.say("warning", "monthly", text)
     if other or options.change_to:
-        periods.append(_choose_years(other or climate, options.change_to, starts, (), whole))
+        periods.append(_choose_years(other or climate, options.change_to, starts, (), overall))
     if periods[1:] and not other:
         for period, rest in (periods, periods[::-1]):
             for year, either in period.years.items():
@@ -307,9 +310,9 @@ def _periods(inputs: MapInputs, options: MapOptions, starts: Sequence[bool], who
                         f"January to June {year} are in both periods, so the change is too small in the south. Add the "
                         "next year's climate."
                     )
-                    whole.say("warning", "year-start", text, answers=[_FROM_JANUARY])
+                    overall.say("warning", "year-start", text, answers=[_FROM_JANUARY])
     for period in periods:
-        _say_about_years(period, whole)
+        _say_about_years(period, overall)
     return periods
 
 
@@ -379,12 +382,12 @@ def make_map(inputs: MapInputs, options: MapOptions, where: WorkPlace) -> Outcom
     fit, climate = inputs.fit, inputs.climate
     earlier = already_reviewed(fit.readings) if fit else []
     climates = [one.reading for one in (climate, inputs.change_climate) if one]
-    whole = reading_verdicts(earlier + climates)
-    insect, of_insect = insect_in(fit, inputs.published, options, whole)
+    overall = reading_verdicts(earlier + climates)
+    insect, of_insect = insect_in(fit, inputs.published, options, overall)
     space = climate.space
-    from_july = _from_july(space, options, whole)
+    from_july = _from_july(space, options, overall)
     starts = np.unique(from_july).tolist()
-    periods = _periods(inputs, options, starts, whole)
+    periods = _periods(inputs, options, starts, overall)
 
     readings = [*(fit.readings if fit else []), *climates]
     about = asdict(options) | of_insect
@@ -403,16 +406,16 @@ def make_map(inputs: MapInputs, options: MapOptions, where: WorkPlace) -> Outcom
         about["change_period"] = inputs.change_climate.reading.source
     files = Attachments.temporary(where.scratch)
     totals, counts = _write_layers(insect, periods, from_july, where, files.folder / NETCDF, about)
-    _judge(counts, totals, about, whole)
-    _record_totals(totals, counts, about, whole)
+    _judge(counts, totals, about, overall)
+    _record_totals(totals, counts, about, overall)
     if space.of_places or space.shape == (1, 1):
-        _record_places(files.folder / NETCDF, space, whole)
+        _record_places(files.folder / NETCDF, space, overall)
     if reason := why_no_geotiff(space):
         if not space.of_places:
-            whole.say("note", "no-geotiff", f"There are no GeoTIFFs, since {reason}. {NETCDF} has every layer.")
+            overall.say("note", "no-geotiff", f"There are no GeoTIFFs, since {reason}. {NETCDF} has every layer.")
     else:
         write_geotiffs(files.folder / NETCDF, space, files.folder / GEOTIFFS)
-    whole.say_each_once()
+    overall.say_each_once()
     about["files"] = files.digests()
-    outcome = replace(Outcome.gathered("map", [], [], [], whole, about, readings), attachments=files)
+    outcome = replace(Outcome.gathered("map", [], [], [], overall, about, readings), attachments=files)
     return finished(outcome, {WHOLE: about.get("models", [VITAL_RATES if fit else DEGREE_DAY])})

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from poikilo.analysis.findings import Findings
-from poikilo.analysis.outcome import Outcome
-from poikilo.analysis.selection import described, matching_groups
+from poikilo.analysis.outcome import Outcome, described, matching_groups
 from poikilo.core.messages import Answer, Blank, InputError, choose, listing
 from poikilo.forecast.options import StageOptions, stage_length_answers
 from poikilo.tables.parsing import roles

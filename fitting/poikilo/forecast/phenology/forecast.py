@@ -166,7 +166,7 @@ class _Shared:
     draws: int
 
 
-def _before_long_gap(climate: Climate, start: float, days: float, whole: Findings) -> float:
+def _before_long_gap(climate: Climate, start: float, days: float, overall: Findings) -> float:
     """Cut the days of a run short at the first gap that is too long to bridge."""
     for opens, closes in climate.gaps[np.diff(climate.gaps)[:, 0] > LONGEST_BRIDGED]:
         if closes <= start or opens >= start + days:
@@ -183,7 +183,7 @@ def _before_long_gap(climate: Climate, start: float, days: float, whole: Finding
                 ),
                 code="start-in-gap",
             )
-        whole.say(
+        overall.say(
             "warning",
             "gaps",
             f"{gap}, so the season stops there. Fill it in from a nearby station.",
@@ -194,7 +194,7 @@ def _before_long_gap(climate: Climate, start: float, days: float, whole: Finding
     return days
 
 
-def _shared(fit: Outcome, inputs: SeasonInputs, options: PhenologyOptions, whole: Findings) -> _Shared:
+def _shared(fit: Outcome, inputs: SeasonInputs, options: PhenologyOptions, overall: Findings) -> _Shared:
     given = [] if options.start is None else [moment_of("start", options.start)]
     entries = ALL_AT_ONCE
     start_stage = options.start_stage
@@ -213,7 +213,7 @@ def _shared(fit: Outcome, inputs: SeasonInputs, options: PhenologyOptions, whole
     elif not given and inputs.observed and "start" in inputs.observed.frame:
         given = [min(observed_starts(inputs.observed))]
     climate = felt_climate(inputs.weather, options, given)
-    whole.verdicts += climate.verdicts
+    overall.verdicts += climate.verdicts
     if inputs.catches and given[0].dated == climate.dated and given[0].day <= climate.first - 1:
         raise InputError(
             f"The first catch was made over the days from {climate.name(given[0].day)}, and the weather begins only "
@@ -221,9 +221,9 @@ def _shared(fit: Outcome, inputs: SeasonInputs, options: PhenologyOptions, whole
             code="outside-weather",
         )
     starts, about_start = starts_within(climate, given)
-    whole.verdicts += about_start
+    overall.verdicts += about_start
     start = float(starts[0])
-    days = _before_long_gap(climate, start, days_to_run(climate, options), whole)
+    days = _before_long_gap(climate, start, days_to_run(climate, options), overall)
     return _Shared(
         climate,
         start,
@@ -294,8 +294,8 @@ def forecast_seasons(fit: Outcome, inputs: SeasonInputs, options: PhenologyOptio
     require_development(fit, "Phenology", or_strain=False)
     earlier = [*fit.readings, *(inputs.life_table.readings if inputs.life_table else [])]
     new = [trial.reading for trial in (inputs.weather, inputs.catches, inputs.observed) if trial]
-    whole = reading_verdicts(already_reviewed(earlier) + new)
-    shared = _shared(fit, inputs, options, whole)
+    overall = reading_verdicts(already_reviewed(earlier) + new)
+    shared = _shared(fit, inputs, options, overall)
     by, seasons = seasons_in(fit, options)
     if len(seasons) > (1 if inputs.observed else MAX_SEASONS):
         limit = "`observed` is compared with one" if inputs.observed else f"the limit is {MAX_SEASONS}"
@@ -316,8 +316,8 @@ def forecast_seasons(fit: Outcome, inputs: SeasonInputs, options: PhenologyOptio
     for label, failure in failures.items():
         if not done:
             raise failure.reworded(f"{label}: {failure.text}") if label else failure
-        whole.verdicts.append(failure.as_verdict("not-run", opening=f"There is no season for {label}."))
-    whole.say_each_once()
+        overall.verdicts.append(failure.as_verdict("not-run", opening=f"There is no season for {label}."))
+    overall.say_each_once()
 
     settings = asdict(options) | {
         "plan": fit.options["plan"],
@@ -327,5 +327,5 @@ def forecast_seasons(fit: Outcome, inputs: SeasonInputs, options: PhenologyOptio
         "from_catches": bool(inputs.catches),
     }
     findings, of_estimates, curves = zip(*done.values(), strict=True)
-    outcome = Outcome.gathered("phenology", by, list(map(list, done)), findings, whole, settings, [*earlier, *new])
+    outcome = Outcome.gathered("phenology", by, list(map(list, done)), findings, overall, settings, [*earlier, *new])
     return finished(_with_labels(outcome, of_estimates), dict(enumerate(curves)))

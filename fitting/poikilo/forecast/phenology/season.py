@@ -14,7 +14,7 @@ from poikilo.analysis.options import make_plan
 from poikilo.analysis.outcome import Outcome
 from poikilo.core.estimate import Array, Estimate
 from poikilo.core.messages import Answer, InputError
-from poikilo.curves.fitting.mixture import Mixture
+from poikilo.curves.fitting.curve_fit import Mixture
 from poikilo.curves.response_curve import Ensemble
 from poikilo.curves.shares.fitted import Viability
 from poikilo.forecast.development import MAX_DEVELOPMENT_OUTSIDE, Development, Lookup, conditions, in_days, with_limits

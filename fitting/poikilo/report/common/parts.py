@@ -17,7 +17,7 @@ from poikilo.tables.read import Reading
 
 _LEVEL_ORDER = {"ok": 0, "warning": 1, "note": 2}
 LEADING = ("", INFORMED, POOLED, VIABILITY)
-_MOST_NAMED = 6  # groups, after one caution
+_MAX_NAMED = 6  # groups, after one caution
 
 
 class _Labelled(Protocol):
@@ -87,8 +87,8 @@ def verdict_tally(outcome: Outcome, models: Iterable[str] | None = None) -> list
     for code, rows in cautions.groupby("code", sort=False):
         kind = str(code).replace("-", " ").capitalize()
         groups = rows["group"].unique()
-        names = "; ".join(outcome.label(group) for group in groups[:_MOST_NAMED])
-        if len(groups) > _MOST_NAMED:
+        names = "; ".join(outcome.label(group) for group in groups[:_MAX_NAMED])
+        if len(groups) > _MAX_NAMED:
             names += "; ..."
         first = rows.iloc[0]
         example = f"For {outcome.label(first['group'])}: {spelling().verdict(Verdict.from_cells(first.to_dict()))}"

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure as Canvas
 
-MOST_RUNS = 2  # drawn for each group
-_MOST_UNFOLDED = 20  # rows
+MAX_RUNS = 2  # drawn for each group
+_MAX_UNFOLDED = 20  # rows
 _BINS = 30
 _THINNING = 3  # every third draw is enough for a scatter plot
 _PRIOR_WIDTH = 3.92  # SDs in the range that holds 95% of a normal prior
@@ -147,7 +147,7 @@ def _diagnostics_table(diagnostics: pd.DataFrame) -> Table:
         "A prior is normal (on the log scale for a parameter that cannot change sign), with 95% in this range. "
         "tables/draws.csv has the draws."
     )
-    return Table("MCMC diagnostics and priors", header, rows, note, folded=len(rows) > _MOST_UNFOLDED)
+    return Table("MCMC diagnostics and priors", header, rows, note, folded=len(rows) > _MAX_UNFOLDED)
 
 
 def _traced_runs(view: View, models: list[str]) -> list[tuple[str, float]]:
@@ -166,6 +166,6 @@ def posterior_blocks(view: View, models: list[str]) -> list[Block]:
     if diagnostics.empty:
         return []
     blocks: list[Block] = [_diagnostics_table(diagnostics)]
-    for model, temperature in _traced_runs(view, models)[:MOST_RUNS]:
+    for model, temperature in _traced_runs(view, models)[:MAX_RUNS]:
         blocks += _Run(view, model, temperature).figures()
     return blocks

@@ -11,7 +11,7 @@ import pandas as pd
 
 from poikilo.analysis.outcome import Outcome
 from poikilo.report.common import parts
-from poikilo.report.common.view import MOST_DETAILED, MOST_LISTED, MOST_PANELS, View
+from poikilo.report.common.view import MAX_DETAILED, MAX_LISTED, MAX_PANELS, View
 from poikilo.report.formats.document import Block, Document, Heading, Paragraph, Section, Table
 from poikilo.report.formats.numbers import NONE
 
@@ -52,12 +52,12 @@ class Report:
 
 
 def are_many(groups: Sized) -> bool:
-    return len(groups) > MOST_DETAILED
+    return len(groups) > MAX_DETAILED
 
 
 def overview_table(overview: Overview, groups: Sequence[View]) -> Table:
     """List the groups, under every heading that any of them fills. A long table is folded, and kept off a terminal."""
-    rows = [{"Group": view.label, **overview.row(view)} for view in groups[:MOST_LISTED]]
+    rows = [{"Group": view.label, **overview.row(view)} for view in groups[:MAX_LISTED]]
     header = list(dict.fromkeys(heading for row in rows for heading in row))
     if "Remarks" in header:
         header.append(header.pop(header.index("Remarks")))
@@ -67,11 +67,11 @@ def overview_table(overview: Overview, groups: Sequence[View]) -> Table:
     if len(groups) > len(rows):
         note += f" The first {len(rows):,} groups are listed."
     cells = [[row.get(heading, "" if heading == "Remarks" else NONE) for heading in header] for row in rows]
-    return Table(overview.title, header, cells, note, folded=len(groups) > MOST_PANELS)
+    return Table(overview.title, header, cells, note, folded=len(groups) > MAX_PANELS)
 
 
 def _of_many(report: Report, outcome: Outcome, groups: Sequence[View]) -> list[Block]:
-    text = f"Over {MOST_DETAILED} groups get an overview. For one group's full report, run it alone."
+    text = f"Over {MAX_DETAILED} groups get an overview. For one group's full report, run it alone."
     table = [overview_table(report.overview, groups)] if report.overview else []
     return [*table, *parts.verdict_tally(outcome), Paragraph(f"{text} tables/verdicts.csv has every verdict.")]
 
@@ -93,16 +93,18 @@ def _first_screen(report: Report, overall: pd.DataFrame, outcome: Outcome, group
     return [*report.lead, *cautions, *answers, *([Heading("All groups"), *notes] if notes else [])]
 
 
-def laid_out(report: Report, whole: View, groups: Sequence[View]) -> Document:
-    """Put a report's parts in order. `whole` is the view of the whole table."""
-    outcome = whole.outcome
+def laid_out(report: Report, overall: View, groups: Sequence[View]) -> Document:
+    """Put a report's parts in order. `overall` is the view of the whole table."""
+    outcome = overall.outcome
     many = are_many(groups)
-    overall = whole.table("verdicts")
+    verdicts = overall.table("verdicts")
     has_comparison = not many and any(part.title == COMPARED for part in report.parts)
-    of_comparison = (overall["code"] == "groups") & has_comparison
-    sections = [Section(report.heading, _first_screen(report, overall[~of_comparison], outcome, groups), headline=True)]
+    of_comparison = (verdicts["code"] == "groups") & has_comparison
+    sections = [
+        Section(report.heading, _first_screen(report, verdicts[~of_comparison], outcome, groups), headline=True)
+    ]
     for part in report.parts:
-        blocks = parts.verdict_list(overall[of_comparison]) if part.title == COMPARED else []
+        blocks = parts.verdict_list(verdicts[of_comparison]) if part.title == COMPARED else []
         blocks += part.of_all
         if part.of_group and not many:
             blocks += parts.for_each(groups, part.of_group)

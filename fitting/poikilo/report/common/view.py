@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from poikilo.analysis.group import GroupFits
+from poikilo.analysis.fitted import GroupFits
 from poikilo.analysis.outcome import OTHER_CURVES, WHOLE, Outcome
 from poikilo.report.formats.numbers import percent
 from poikilo.trials.regimes.names import FREE_RATES
 
-MOST_DETAILED = 12  # groups; beyond this a report gives an overview
+MAX_DETAILED = 12  # groups; beyond this a report gives an overview
 PANELS_A_PAGE = 20
-MOST_PANELS = 60
-MOST_LISTED = 1000
+MAX_PANELS = 60
+MAX_LISTED = 1000
 
 
 def slug(text: str) -> str:

@@ -12,7 +12,7 @@ from poikilo.curves.informed.curve import DEGREE_DAY, INFORMED
 from poikilo.curves.reference import REFERENCE, UPDATED
 from poikilo.curves.shares.fitted import VIABILITY
 from poikilo.report.common.drawing import OFF_PLOT, about_changing, draw_band, draw_line, draw_observed, error_bars
-from poikilo.report.common.view import MOST_PANELS, PANELS_A_PAGE, View
+from poikilo.report.common.view import MAX_PANELS, PANELS_A_PAGE, View
 from poikilo.report.formats.canvas import TEMPERATURE, colour, legend, line, marker, one_panel, panels, panels_size
 from poikilo.report.formats.document import Block, Figure, Paragraph
 
@@ -178,7 +178,7 @@ def _overview_figure(groups: list[View], number: int) -> Figure:
 
 def overview_figures(groups: list[View]) -> list[Block]:
     """Draw each group's default curve in a small panel, a page at a time."""
-    drawn = groups[:MOST_PANELS]
+    drawn = groups[:MAX_PANELS]
     if not any(view.has_points for view in drawn):
         return []
     starts = range(0, len(drawn), PANELS_A_PAGE)

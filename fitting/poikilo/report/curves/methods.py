@@ -2,15 +2,15 @@
 
 from dataclasses import replace
 
+from poikilo.analysis.fitted import SURVIVAL, Response
 from poikilo.analysis.outcome import Outcome
-from poikilo.analysis.response import SURVIVAL, Response
 from poikilo.core.messages import listing
+from poikilo.curves import trait_points
 from poikilo.curves.equation import FittedCurve
 from poikilo.curves.fitting.curve_fit import CurveFit
-from poikilo.curves.traits import trait_points
-from poikilo.curves.traits.trait_points import INCUBATORS, TraitPoints
+from poikilo.curves.reference import SPREADS
+from poikilo.curves.trait_points import INCUBATORS, TraitPoints
 from poikilo.curves.trend import STEEP_FALLS
-from poikilo.curves.updating import SPREADS
 from poikilo.inference import model_choice
 from poikilo.models.catalogue import curve_named
 from poikilo.report.curves.tables import WEIGHTING_WORDS

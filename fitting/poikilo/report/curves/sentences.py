@@ -4,7 +4,7 @@ import math
 import re
 from typing import Any
 
-from poikilo.analysis.response import Response
+from poikilo.analysis.fitted import Response
 from poikilo.curves.average import AVERAGE
 from poikilo.curves.informed.curve import DEGREE_DAY, INFORMED, PRIOR_DRIVEN
 from poikilo.curves.shares.fitted import VIABILITY

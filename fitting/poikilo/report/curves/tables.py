@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from poikilo.analysis.response import Response
+from poikilo.analysis.fitted import Response
 from poikilo.core.messages import InputError
 from poikilo.curves.average import AVERAGE
 from poikilo.curves.equation import FittedCurve, row_name
@@ -17,7 +17,7 @@ from poikilo.curves.fitting.points import WEIGHTINGS
 from poikilo.curves.informed.curve import DEGREE_DAY, INFORMED
 from poikilo.curves.reference import UpdatedCurve
 from poikilo.curves.shares.fitted import VIABILITY
-from poikilo.curves.traits.trait_points import INCUBATORS
+from poikilo.curves.trait_points import INCUBATORS
 from poikilo.curves.trend import STEEP_FALLS
 from poikilo.models.curve import CURVES, Curve
 from poikilo.models.landmarks import LIMIT_SHARE

@@ -100,9 +100,9 @@ def _years_answer(sums: list[_Sum], years: pd.DataFrame, options: dict[str, Any]
     return text
 
 
-def _answer(sums: list[_Sum], whole: View) -> Paragraph:
-    options = whole.outcome.options
-    years = whole.table("years")
+def _answer(sums: list[_Sum], overall: View) -> Paragraph:
+    options = overall.outcome.options
+    years = overall.table("years")
     if len(years):
         return Paragraph(_years_answer(sums, years, options), leading=True)
     if len(sums) == 1:
@@ -238,15 +238,15 @@ def degree_day_document(outcome: Outcome) -> Document:
     sums = _sums(outcome, views(outcome)[1])
     options = outcome.options
     # Starts and targets are no groups of the input, so the report does not count them or take them one by one.
-    whole, _ = views(replace(outcome, by=[], groups=[]))
+    overall, _ = views(replace(outcome, by=[], groups=[]))
     report = Report(
         "Degree-days",
         _methods(outcome),
-        lead=[_answer(sums, whole), *_tables(sums)],
+        lead=[_answer(sums, overall), *_tables(sums)],
         parts=[
             Part("Running total", of_all=[_figure(sums, options)], headline=True),
             Part("Day by day", of_all=_day_by_day(sums, options)),
             Part("Using these sums", of_all=[_limits(options)]),
         ],
     )
-    return laid_out(report, whole, [])
+    return laid_out(report, overall, [])

@@ -408,7 +408,7 @@ def _lowered(text: str) -> str:
 
 def map_document(outcome: Outcome) -> Document:
     """Lay out the report of a map."""
-    whole, _ = views(outcome)
+    overall, _ = views(outcome)
     caveat = (
         "These layers rest on air temperature alone. They leave out hosts, water, diapause, shelter from extremes, and "
         "whether the insect can get there."
@@ -416,11 +416,11 @@ def map_document(outcome: Outcome) -> Document:
     label = outcome.options["label"]
     report = Report(
         f"Maps of {label}" if label else "Maps",
-        _methods(whole),
-        lead=[Paragraph(_answer(whole), leading=True), _layer_table(whole), *_place_tables(whole)],
+        _methods(overall),
+        lead=[Paragraph(_answer(overall), leading=True), _layer_table(overall), *_place_tables(overall)],
         parts=[
             Part("What the maps leave out", of_all=[Paragraph(caveat)], headline=True),
-            Part("Maps", of_all=_figures(whole)),
+            Part("Maps", of_all=_figures(overall)),
         ],
     )
-    return laid_out(report, whole, [])
+    return laid_out(report, overall, [])

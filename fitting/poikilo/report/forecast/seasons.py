@@ -14,7 +14,7 @@ from poikilo.core.messages import counted, listing
 from poikilo.forecast.from_fit import curves_in
 from poikilo.report.common import parts
 from poikilo.report.common.skeleton import Overview, Part, Report, laid_out
-from poikilo.report.common.view import MOST_LISTED, View, views
+from poikilo.report.common.view import MAX_LISTED, View, views
 from poikilo.report.forecast.simulation import by_curves, how_run
 from poikilo.report.formats.canvas import PAGE_WIDTH, colour, legend, one_panel
 from poikilo.report.formats.document import Block, Document, Figure, Paragraph, Table
@@ -264,7 +264,7 @@ def _events_table(
         note += " Survival is the trial's at each day's mean temperature, with no deaths from waiting in the cold."
     if len(events) > most:
         note += f" The other {len(events) - most:,} rows are in the folder's CSV files."
-    return Table(title, [*header, "5% to 95% of insects", *shares.values(), "Remarks"], rows, note, most == MOST_LISTED)
+    return Table(title, [*header, "5% to 95% of insects", *shares.values(), "Remarks"], rows, note, most == MAX_LISTED)
 
 
 def _generations_table(season: _SeasonView) -> list[Block]:
@@ -286,7 +286,7 @@ def _first_generation_table(season: _SeasonView) -> list[Block]:
 
 def _every_stage_table(season: _SeasonView) -> Table:
     title = "The end of each stage of every generation"
-    return _events_table(season, title, season.events, ["generation", "stage"], _SHARES, MOST_LISTED)
+    return _events_table(season, title, season.events, ["generation", "stage"], _SHARES, MAX_LISTED)
 
 
 def _stages_table(season: _SeasonView) -> Table:
@@ -328,7 +328,7 @@ def _errors_table(season: _SeasonView) -> list[Block]:
         note = "Each date is taken as that on which this share of the generation had completed the stage."
     rows = [[*row, _days(error, "+,.1f")] for row, error in zip(rows, observed["error"], strict=True)]
     note += " A positive error means that the field was later."
-    return [Table("Observed and predicted", [*header, "Error (days)"], rows[:MOST_LISTED], note)]
+    return [Table("Observed and predicted", [*header, "Error (days)"], rows[:MAX_LISTED], note)]
 
 
 SIZE = (PAGE_WIDTH, 3.6)
@@ -458,7 +458,7 @@ def _methods(outcome: Outcome, seasons: list[_SeasonView]) -> list[str]:
 
 def phenology_document(outcome: Outcome) -> Document:
     """Lay out the report of one season or several."""
-    whole, groups = views(outcome)
+    overall, groups = views(outcome)
     title = f"The end of the first generation's development, {by_curves(curves_in(outcome))}"
     report = Report(
         "Phenology",
@@ -470,4 +470,4 @@ def phenology_document(outcome: Outcome) -> Document:
             Part("Stages", _details),
         ],
     )
-    return laid_out(report, whole, groups)
+    return laid_out(report, overall, groups)

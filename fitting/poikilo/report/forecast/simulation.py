@@ -116,8 +116,8 @@ def _dates_table(groups: list[View]) -> list[Block]:
     return [Table("Dates", ["Run", "Event", "Date", "Earliest", "Latest"], rows, folded=len(rows) > _MAX_UNFOLDED)]
 
 
-def _field_figure(whole: View) -> list[Block]:
-    pairs = whole.table("observed")
+def _field_figure(overall: View) -> list[Block]:
+    pairs = overall.table("observed")
     if pairs.empty:
         return []
 
@@ -130,13 +130,13 @@ def _field_figure(whole: View) -> list[Block]:
     return [Figure("field", "Observed against simulated times, with the 1:1 line.", draw)]
 
 
-def _regression_table(whole: View) -> list[Block]:
-    regression = whole.pick("observed-on-simulated", ("intercept", "slope", "r2", "p_one_to_one"))
+def _regression_table(overall: View) -> list[Block]:
+    regression = overall.pick("observed-on-simulated", ("intercept", "slope", "r2", "p_one_to_one"))
     if not regression:
         return []
     intercept, slope, r2, p = regression
     note = f"r² = {plain(r2.estimate)}; P for slope 1 and intercept 0: {probability(p.estimate)}."
-    return [parts.estimate_table(whole, "Observed regressed on simulated", [intercept, slope], {}, note)]
+    return [parts.estimate_table(overall, "Observed regressed on simulated", [intercept, slope], {}, note)]
 
 
 def _what_was_run(outcome: Outcome) -> str:
@@ -248,7 +248,7 @@ def _answer(view: View) -> list[Block]:
 
 def simulation_document(outcome: Outcome) -> Document:
     """Lay out the report of a simulation, in which each run is a group."""
-    whole, groups = views(outcome)
+    overall, groups = views(outcome)
     if outcome.options["of"] == "strain":
         title, figures = "Population, as shares of the carrying capacity", _population(groups)
     else:
@@ -260,12 +260,12 @@ def simulation_document(outcome: Outcome) -> Document:
     report = Report(
         "Simulation",
         _methods(outcome),
-        lead=[*_regression_table(whole), *first],
+        lead=[*_regression_table(overall), *first],
         answer=_answer,
         overview=overview,
         parts=[
             Part("The runs", of_all=[*later, *_dates_table(groups), *figures], headline=True),
-            Part("Field observations", of_all=_field_figure(whole), headline=True),
+            Part("Field observations", of_all=_field_figure(overall), headline=True),
         ],
     )
-    return laid_out(report, whole, groups)
+    return laid_out(report, overall, groups)

@@ -19,7 +19,7 @@ import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path, PureWindowsPath
 
-from poikilo.analysis.attachments import digest_of
+from poikilo.analysis.outcome import digest_of
 from poikilo.core.messages import InputError, listing, remark
 from poikilo.storage.document import is_cut_short
 

@@ -12,7 +12,7 @@ import pandas as pd
 from poikilo.core.messages import Answer, Blank, InputError, choose, counted, listing
 from poikilo.tables.parsing import cells, roles
 from poikilo.tables.parsing.cells import Unit
-from poikilo.tables.parsing.sheet import ORIGIN, Numbers, Sheet, row_numbers
+from poikilo.tables.parsing.sheet import ORIGIN, ParsedNumbers, Sheet, row_numbers
 
 _Reader = Callable[[str], Unit | None]
 
@@ -200,7 +200,7 @@ def note_unit(sheet: Sheet, column: str, kind: str, unit: Unit | None) -> None:
         sheet.unstated.add(kind)
 
 
-def days(sheet: Sheet, column: str) -> Numbers:
+def days(sheet: Sheet, column: str) -> ParsedNumbers:
     """Read a column of times in days, whatever its unit."""
     unit = time_unit(sheet, column)
     note_conversion(sheet, column, unit, "days")
@@ -210,7 +210,7 @@ def days(sheet: Sheet, column: str) -> Numbers:
     return numbers
 
 
-def rates(sheet: Sheet, column: str) -> Numbers:
+def rates(sheet: Sheet, column: str) -> ParsedNumbers:
     """Read a column of rates per day, whatever its unit."""
     unit = rate_unit(sheet, column)
     note_conversion(sheet, column, unit, "a rate per day")
@@ -362,7 +362,7 @@ def _in_percent(sheet: Sheet, column: str) -> bool:
     return all(text.endswith("%") or cells.gives_no_value(text) for text in pd.unique(sheet.text(column)))
 
 
-def _spread_beside_percentages(sheet: Sheet, source: str, kind: str, measured: Numbers) -> np.ndarray:
+def _spread_beside_percentages(sheet: Sheet, source: str, kind: str, measured: ParsedNumbers) -> np.ndarray:
     """Read the SD or SE of a column of percentages.
 
     Beside 2.5%, a bare SD may be written 0.2. In a workbook, which stores 0.025, it may also be 0.002.
@@ -383,7 +383,7 @@ def _spread_beside_percentages(sheet: Sheet, source: str, kind: str, measured: N
     return spread if as_stored else np.where(bare, spread * cells.PERCENT.factor, spread)
 
 
-def spreads(sheet: Sheet, column: str, measured: Numbers, rivals: list[str]) -> dict[str, np.ndarray]:
+def spreads(sheet: Sheet, column: str, measured: ParsedNumbers, rivals: list[str]) -> dict[str, np.ndarray]:
     """Read the sd and se of the measure in `column`: from their own columns, or from cells like '12.1 ± 0.3'."""
     kind = next((kind for kind in ("rate", "time") if sheet.used.get(kind) == column), "number")
     by_role = {}

@@ -31,7 +31,7 @@ _MAX_TEMPERATURE_COLUMNS = 4  # that are tried, when none is headed as one
 _LONGEST_QUOTE = 60  # characters of a bad cell
 
 
-class Numbers(NamedTuple):
+class ParsedNumbers(NamedTuple):
     """A column of numbers, converted to °C, days, per day or a proportion."""
 
     value: np.ndarray
@@ -260,7 +260,7 @@ class Sheet:
             )
         return "," if any("," in text for text in texts) else "."
 
-    def measure(self, column: str, kind: str, unit: Unit | None = None) -> Numbers:
+    def measure(self, column: str, kind: str, unit: Unit | None = None) -> ParsedNumbers:
         """Read a column in °C, days, per day or as a proportion. A cell's own unit beats the header's."""
         unit = unit or cells.header_unit(kind, column) or cells.AS_WRITTEN
         numbers = self._converted(column, kind, unit)
@@ -269,11 +269,11 @@ class Sheet:
         days = np.where(numbers.factor == 1, numbers.value, numbers.value.round(_TIME_DECIMALS))
         return numbers._replace(value=days)
 
-    def _converted(self, column: str, kind: str, unit: Unit) -> Numbers:
+    def _converted(self, column: str, kind: str, unit: Unit) -> ParsedNumbers:
         codes, texts = pd.factorize(self.text(column))
         plain = self._plain_numbers(texts)
         if plain is not None:
-            return Numbers((plain[codes] + unit.offset) * unit.factor, np.full(len(codes), np.nan), unit.factor)
+            return ParsedNumbers((plain[codes] + unit.offset) * unit.factor, np.full(len(codes), np.nan), unit.factor)
 
         decimal = self._decimal_in(column, kind, texts)
         parsed = [cells.parse(text, kind, decimal) for text in texts]
@@ -291,7 +291,7 @@ class Sheet:
         own_factors = np.where(scales_header, own_factors * unit.factor, own_factors)
         offsets = np.where(has_own_unit, own_offsets, unit.offset)
         factors = np.where(has_own_unit, own_factors, unit.factor)
-        return Numbers((values + offsets) * factors, spreads * factors, factors)
+        return ParsedNumbers((values + offsets) * factors, spreads * factors, factors)
 
     def _plain_numbers(self, texts: np.ndarray) -> np.ndarray | None:
         """Read a column of bare numbers and blanks quickly, or return None if it has anything else."""

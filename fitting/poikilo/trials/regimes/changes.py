@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from poikilo.analysis.comparisons import record_measures
-from poikilo.analysis.findings import Findings
+from poikilo.analysis.findings import Findings, keep_replicates
 from poikilo.analysis.options import FitOptions
-from poikilo.analysis.runs import keep_replicates
 from poikilo.core.estimate import NAN
 from poikilo.core.messages import Answer, Blank, InputError, listing
 from poikilo.curves.driver import fit_curves
@@ -218,7 +217,7 @@ class Changes:
     def summing(self) -> Summing:
         return Summing(self.logged.logs())
 
-    def with_histories(self, frame: pd.DataFrame, whole: Findings) -> pd.DataFrame:
+    def with_histories(self, frame: pd.DataFrame, overall: Findings) -> pd.DataFrame:
         """Give the means or the records of the keyed trial their histories, and check the logs against them."""
         histories = self.histories.loc[frame[HISTORY]]
         frame = frame.assign(**{name: column.to_numpy() for name, column in histories.items()})
@@ -228,28 +227,28 @@ class Changes:
         else:
             rate = rates_of(frame).rate
             last_day = pd.Series(1 / np.where(rate > 0, rate, np.nan), index=frame.index)
-        check_logs(self.keyed.reading.source, frame, last_day, self.logged, whole)
+        check_logs(self.keyed.reading.source, frame, last_day, self.logged, overall)
         return frame
 
-    def caution_if_checked(self, step: float, frame: pd.DataFrame, whole: Findings) -> None:
+    def caution_if_checked(self, step: float, frame: pd.DataFrame, overall: Findings) -> None:
         """Raise the note on exact times that lie on a grid to a caution, if half a step is much of a time."""
         events = frame[frame["fate"] == EVENT]
         days = (events["upper"] + events["first_days"]).to_numpy()
         shortest = np.quantile(days, QUICK)
         if step / 2 > MAX_UNREMARKED_CHANGE * shortest:
             more = f" Checks would shorten the quicker times by about {step / 2 / shortest:.0%}."
-            whole.verdicts = [
+            overall.verdicts = [
                 replace(verdict, level="warning", text=verdict.text + more) if verdict.code == HOW_TIMED else verdict
-                for verdict in whole.verdicts
+                for verdict in overall.verdicts
             ]
 
 
-def changes_in(trial: Trial, logged: Logged | None, options: FitOptions, whole: Findings) -> Changes | None:
+def changes_in(trial: Trial, logged: Logged | None, options: FitOptions, overall: Findings) -> Changes | None:
     """Find the history of each of a trial's rows, or None if no temperature changed."""
     histories = histories_of(trial)
     if histories is None:
         if logged:
-            whole.say(
+            overall.say(
                 "warning", "unused-option", "`regimes` had no effect: no row names one of its logs.", option="regimes"
             )
         return None
@@ -269,4 +268,4 @@ def changes_in(trial: Trial, logged: Logged | None, options: FitOptions, whole: 
             code="survival-not-summed",
         )
     logged = logged or Logged({}, [])
-    return Changes(*keyed_by_history(trial, with_starts(trial, histories, logged, whole)), logged)
+    return Changes(*keyed_by_history(trial, with_starts(trial, histories, logged, overall)), logged)

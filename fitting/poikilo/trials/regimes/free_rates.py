@@ -10,7 +10,7 @@ from scipy.special import log_ndtr
 from poikilo.analysis.findings import Findings
 from poikilo.analysis.options import FitOptions
 from poikilo.core.estimate import Array, Estimate
-from poikilo.curves.fitting.exposure import SummedPoints
+from poikilo.curves.fitting.points import SummedPoints
 from poikilo.curves.informed.likelihood import LogRates
 from poikilo.inference.optimiser import central_jacobian
 from poikilo.times.fates import CENSORED, EVENT
@@ -81,7 +81,7 @@ def _fit_to_means(points: SummedPoints, variance: Array) -> FreeRates:
 
     rate, _ = nnls(points.exposure.shares / points.mean[:, None], np.ones(len(points.mean)))
     weights = _influence(points)
-    return FreeRates(points.met, rate, (weights * variance) @ weights.T)
+    return FreeRates(points.experienced, rate, (weights * variance) @ weights.T)
 
 
 def _fit_to_records(records: _Transfers, start: FreeRates) -> FreeRates | None:
@@ -151,7 +151,7 @@ def fit_free_rates(points: SummedPoints, records: Sequence[Treatment], options: 
     used = [treatment for treatment in records if treatment.course.name in points.exposure.names]
     if not used:
         return from_means
-    parts = [_records(treatment, points.met, options.records.deaths == "censor") for treatment in used]
+    parts = [_records(treatment, points.experienced, options.records.deaths == "censor") for treatment in used]
     return _fit_to_records(_Transfers(*map(np.concatenate, zip(*parts, strict=True))), from_means) or from_means
 
 

@@ -11,7 +11,7 @@ from poikilo.analysis.climate import HOTTEST, STEP, Climate, from_weather
 from poikilo.analysis.findings import Findings
 from poikilo.core.estimate import Array
 from poikilo.core.messages import InputError, listing
-from poikilo.curves.fitting.exposure import constant_name
+from poikilo.curves.fitting.points import constant_name
 from poikilo.models.accumulator import Accumulator
 from poikilo.tables.parsing import dates
 from poikilo.tables.read import Reading, Trial
@@ -241,7 +241,7 @@ def _refuse_stages_with_no_start(trial: Trial, histories: pd.DataFrame) -> None:
         )
 
 
-def with_starts(trial: Trial, histories: pd.DataFrame, logged: Logged, whole: Findings) -> pd.DataFrame:
+def with_starts(trial: Trial, histories: pd.DataFrame, logged: Logged, overall: Findings) -> pd.DataFrame:
     """Add `start`: the days from a log's first reading to the moment from which a row's times count."""
     start = np.zeros(len(histories))
     _refuse_stages_with_no_start(trial, histories)
@@ -274,11 +274,11 @@ def with_starts(trial: Trial, histories: pd.DataFrame, logged: Logged, whole: Fi
             f"The insects were taken to be set up at the first reading of {listing(unstated, 4)}. If not, add a "
             "column 'start'."
         )
-        whole.say("note", "assumed", text)
+        overall.say("note", "assumed", text)
     return histories.assign(start=start)
 
 
-def check_logs(source: str, rows: pd.DataFrame, last_day: pd.Series, logged: Logged, whole: Findings) -> None:
+def check_logs(source: str, rows: pd.DataFrame, last_day: pd.Series, logged: Logged, overall: Findings) -> None:
     """Refuse a log that ends before its insects do, and pass on its verdicts.
 
     `rows` have their histories, and `last_day` is the latest time of each that a fit will use.
@@ -300,7 +300,7 @@ def check_logs(source: str, rows: pd.DataFrame, last_day: pd.Series, logged: Log
                 days_short=float(ends.max() - climate.last),
             )
         for verdict in filter(None, [*climate.verdicts, climate.gap_verdict(begins.min(), ends.max())]):
-            whole.verdicts.append(replace(verdict, text=f"In the log '{name}': {verdict.text}"))
+            overall.verdicts.append(replace(verdict, text=f"In the log '{name}': {verdict.text}"))
 
 
 # Insects are moved over some hours or days. Spells are meant to differ only if they do so by both of these.

@@ -12,13 +12,11 @@ from poikilo.analysis.findings import Findings
 from poikilo.analysis.options import FitOptions
 from poikilo.core.estimate import Array, Estimate, percentiles
 from poikilo.core.messages import Answer, Blank, InputError, Verdict, counted, p_value
-from poikilo.curves.fitting.exposure import Exposure, SummedPoints
-from poikilo.curves.informed.degree_days import straight_stretch
-from poikilo.curves.informed.likelihood import LogRates
-from poikilo.curves.informed.posterior import InformedPosterior
-from poikilo.curves.informed.prior import literature_prior
+from poikilo.curves.fitting.points import Exposure, SummedPoints
+from poikilo.curves.informed.likelihood import LogRates, literature_prior
+from poikilo.curves.informed.posterior import InformedPosterior, straight_stretch
 from poikilo.curves.rates import Rates, rates_of
-from poikilo.curves.summary import FEWEST_TEMPERATURES
+from poikilo.curves.summary import MIN_TEMPERATURES
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.streams import Stream
 from poikilo.tables.shapes.outcomes import EVENT
@@ -122,7 +120,7 @@ def guide_through(rates: SummedRates) -> InformedPosterior | None:
     """Fit a first curve. It need only be roughly right, so it is the same whatever the options."""
     points = rates.points("none")
     points = points.only(points.rate > 0)
-    if len(points.tested) < FEWEST_TEMPERATURES:
+    if len(points.tested) < MIN_TEMPERATURES:
         return None
     prior = literature_prior().for_trial(points.tested.max())
     guide = InformedPosterior(LogRates.of(points), prior, IntervalPlan(draws=GUIDE_PARTICLES), None, GUIDE_PARTICLES)
@@ -258,8 +256,8 @@ def record_summation_test(points: SummedPoints, plan: IntervalPlan, findings: Fi
     changing = points.only(~points.exposure.constant[points.index])
     if plan.method == "none" or not len(constant.rate) or not len(changing.rate):
         return
-    if len(constant.tested) < FEWEST_TEMPERATURES:
-        findings.say("note", SUMMATION, f"{_UNTESTED}: that needs {FEWEST_TEMPERATURES} constant temperatures.")
+    if len(constant.tested) < MIN_TEMPERATURES:
+        findings.say("note", SUMMATION, f"{_UNTESTED}: that needs {MIN_TEMPERATURES} constant temperatures.")
         return
     within = _covered(LogRates.of(changing), constant.span)
     if not within.any():

@@ -1,27 +1,95 @@
-"""One group of a `values` table: the observed means, and the curve through them."""
+"""The groups of a table of a trait: what each measures, its observed means, and the curve through them."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from poikilo.analysis.comparisons import column, record_measures, standard_errors
-from poikilo.analysis.findings import Findings
-from poikilo.analysis.group import GroupFits
+from poikilo.analysis.findings import Findings, keep_replicates
+from poikilo.analysis.fitted import SURVIVAL, GroupFits, Kind, Response
 from poikilo.analysis.options import DEFAULT_WEIGHTS, FitOptions
-from poikilo.analysis.response import SURVIVAL, Response
-from poikilo.analysis.runs import keep_replicates
-from poikilo.core.estimate import MOST_DF, NAN
-from poikilo.core.messages import Answer, Blank, listing
+from poikilo.core.estimate import MAX_DF, NAN
+from poikilo.core.messages import Answer, Blank, InputError, listing
 from poikilo.curves.driver import Observations, fit_curves
 from poikilo.curves.fitting.points import Points
-from poikilo.curves.traits.means import Means, rounding_variance
-from poikilo.curves.traits.trait_points import INCUBATORS, TraitPoints
+from poikilo.curves.trait_points import INCUBATORS, Means, TraitPoints, rounding_variance
 from poikilo.curves.trend import usual_shapes
+from poikilo.models.curve import Curve
+from poikilo.tables.parsing import roles
+from poikilo.tables.read import Trial
+
+_LENGTHS = r"\b(length|width|diameter)\b"
+_MAY_BE_NEGATIVE = r"\b(change|gain|loss|difference|log|log10|ln)\b"
+
+
+def _kind(name: str, unit: str, values: pd.Series) -> Kind:
+    if (values < 0).any() or "°" in unit:
+        return "signed"
+    words = roles.plain(name)
+    measured = re.search(roles.SIZES, words) or roles.says_time(name) or roles.says_lifespan(name)
+    like_counts = re.search(roles.COUNTS, words) or (not unit and not (values % 1).any())
+    if (values == 0).any() or (like_counts and not measured):
+        return "counts"
+    return "lengths" if re.fullmatch(r"[mcuµμ]m", unit) or (re.search(_LENGTHS, words) and not unit) else "positive"
+
+
+def _say_if_impossible(response: Response, values: pd.Series, overall: Findings) -> None:
+    """Caution about a value that the trait cannot have. A 0 or a -999 may stand for one that was not measured."""
+    words = roles.plain(response.name)
+    if re.search(_MAY_BE_NEGATIVE, words) or not re.search(f"{roles.SIZES}|{roles.COUNTS}", words):
+        return
+    odd = values[values <= 0 if re.search(roles.SIZES, words) else values < 0]
+    if len(odd):
+        text = (
+            f"{response.title} is {listing(sorted(set(odd)), 3, 'or')} in row {listing(odd.index.unique(), 6)}, and "
+            "was kept. If that means not measured, leave the cell blank."
+        )
+        overall.say("warning", "input", text)
+
+
+def responses_of(trial: Trial, groups: list[pd.DataFrame], overall: Findings) -> list[Response]:
+    """Give each group its response. A trait's kind is judged from all its groups, so that they can be compared."""
+    responses = {}
+    for (name, unit), rows in trial.frame.groupby(["trait", "unit"], sort=False):
+        responses[name, unit] = Response(str(name), str(unit), _kind(str(name), str(unit), rows["value"]))
+        _say_if_impossible(responses[name, unit], rows["value"], overall)
+    return [responses[rows["trait"].iloc[0], rows["unit"].iloc[0]] for rows in groups]
+
+
+def gives_degree_days(curve: Curve) -> bool:
+    return curve.selects is not None
+
+
+def check_options(trial: Trial, options: FitOptions) -> None:
+    """Refuse options that only a named equation could use, if none is named."""
+    if options.models:
+        return
+    holds = f"{trial.reading.source} holds {listing(trial.frame['trait'].unique(), 3)}"
+    name_one = Answer("To fit a named curve, such as the Gaussian", {"model": "gaussian"})
+    given = {"weights": options.weights != DEFAULT_WEIGHTS, "fix": options.fix, "bounds": options.bounds}
+    if unused := [option for option, value in given.items() if value]:
+        raise InputError(
+            f"{holds}, and {listing(f'`{option}`' for option in unused)} would be for a named curve.",
+            name_one,
+            Answer("To average the usual shapes", dict.fromkeys(unused)),
+            code="missing-option",
+            option="model",
+        )
+    if options.plan.method in ("mcmc", "all"):
+        raise InputError(
+            f"{holds}, whose usual shapes have no priors for MCMC.",
+            Answer("To average the usual shapes", {"intervals": None}),
+            name_one,
+            code="conflicting-options",
+            option="intervals",
+        )
+
 
 WILD = 5  # times its temperature's median, or as many times less: a size that may be a slip of the decimal point
 WHOLE_PERCENT = 100
-_FEWEST_TO_JUDGE = 5
+_MIN_TO_JUDGE = 5
 
 
 def _cells(frame: pd.DataFrame) -> pd.DataFrame:
@@ -36,7 +104,7 @@ def means_of(frame: pd.DataFrame, response: Response) -> Means:
     if (n > 1).any() or not np.isnan(se).all():
         known = n[~np.isnan(n)]
         size = np.nan_to_num(n, nan=np.median(known) if len(known) else 1.0)
-        df = np.where(np.isnan(n), MOST_DF, n - 1)
+        df = np.where(np.isnan(n), MAX_DF, n - 1)
         rounding = rounding_variance(value) * np.median(size)  # it is the mean that was rounded
         return Means(column(frame, "temperature"), value, size, se**2 * size, df, response.kind, rounding)
     cells = _cells(frame)
@@ -81,7 +149,7 @@ def _record_observed(means: Means, counted: bool, response: Response, options: F
 def _say_if_wild(frame: pd.DataFrame, response: Response, findings: Findings) -> None:
     each = frame.groupby("temperature")["value"]
     ratio = frame["value"] / each.transform("median")
-    wild = (each.transform("size") >= _FEWEST_TO_JUDGE) & ((ratio > WILD) | (ratio < 1 / WILD))
+    wild = (each.transform("size") >= _MIN_TO_JUDGE) & ((ratio > WILD) | (ratio < 1 / WILD))
     usual = np.abs(np.log(ratio)).median() < np.log(WILD) / 10  # lifespans differ so much as a matter of course
     if wild.any() and usual:
         text = (

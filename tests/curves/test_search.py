@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import poikilo
-from poikilo.curves.fitting import polish
+from poikilo.curves.fitting import least_squares as polish
 from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.curves.fitting.fitters import fit_curve, fit_together
 from poikilo.curves.fitting.points import Points

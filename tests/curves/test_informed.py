@@ -9,10 +9,8 @@ from scipy.special import logsumexp
 from helpers import briere, lactin
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.informed import likelihood
-from poikilo.curves.informed.degree_days import degree_day_lines
-from poikilo.curves.informed.likelihood import LogRates, levels
-from poikilo.curves.informed.posterior import InformedPosterior
-from poikilo.curves.informed.prior import VAGUE, literature_prior
+from poikilo.curves.informed.likelihood import VAGUE, LogRates, levels, literature_prior
+from poikilo.curves.informed.posterior import InformedPosterior, degree_day_lines
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.samplers import sequential_monte_carlo
 from studies import priors
@@ -93,7 +91,7 @@ def log_posterior(point, temperature, rate):
         residual = np.log(rate) - log_rate(point, temperature)
         slope = (log_rate(point, temperature + 1e-6) - log_rate(point, temperature)) / 1e-6
         inflation = 1 + (np.minimum(abs(slope), likelihood.STEEPEST) / likelihood.DOUBLING_STEEPNESS) ** 2
-        variance = (np.exp(2 * point[:, 4:5]) + likelihood.LEAST_SCATTER**2) * inflation
+        variance = (np.exp(2 * point[:, 4:5]) + likelihood.MIN_SCATTER**2) * inflation
         tame = -(residual**2 / variance + np.log(2 * np.pi * variance)) / 2
         cases = [tame.sum(axis=1)]
         for i in range(len(rate)):

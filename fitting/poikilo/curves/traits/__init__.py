@@ -1,1 +1,0 @@
-"""Curves of traits other than the rate of development."""
