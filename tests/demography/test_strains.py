@@ -289,3 +289,14 @@ def test_a_caution_about_a_named_equation_says_which_rate_it_is_of():
     result = poikilo.strain(rising, model=SIMPLE | {"oviposition": "gaussian"}, intervals="wald", draws=200)
     cautions = verdicts_in(result.verdicts.query("level == 'warning'"))
     assert ("oviposition", "gaussian") in {(one.data.get("trait"), one.data.get("equation")) for one in cautions}
+
+
+@pytest.mark.parametrize(("collapse", "degree"), [(0, 2), (1, 3)])
+def test_a_death_rate_bends_further_only_where_the_data_show_it(collapse, degree):
+    table = vital_rates()
+    factor = np.where(table["trait"] == "female_mortality", 1 + collapse * np.exp((table["temperature"] - 35) / 2.5), 1)
+    others = {name: curve for name, curve in SIMPLE.items() if name != "female_mortality"}
+    result = poikilo.strain(
+        table.assign(rate=table["rate"] * factor, se=table["se"] * factor), model=others, intervals="none"
+    )
+    assert result.model("female_mortality").weights[f"log-polynomial:{degree}"] > 0.99

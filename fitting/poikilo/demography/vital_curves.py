@@ -32,10 +32,9 @@ YANG_BLANK_ERROR = 1e-6
 
 # The usual shapes, none of which can go negative.
 _HUMPS = ("briere1", "gaussian", "lrf", "ratkowsky", "briere2", "flextpc")
-_HOLLOWS = ("log-polynomial:2", "log-polynomial:4", "log-polynomial:6")
-# A cubic turns down on one side, and blurs the optimum of Q0. It stands in only where a quartic has too few points.
-_STAND_INS = {"log-polynomial:4": "log-polynomial:3"}
-CLEAR_BEND = 2  # SEs from 0, of the highest coefficient of any hollow but the first
+_HOLLOWS = ("log-polynomial:2", "log-polynomial:3", "log-polynomial:4", "log-polynomial:6")
+# SEs from 0, of the highest coefficient of any hollow but the first. With less, chance bends blur the optimum of Q0.
+CLEAR_BEND = 2.5
 SPARE_TEMPERATURES = 3  # beyond its parameters, for any usual shape but the first
 MIN_TEMPERATURES = 4
 USUAL_PARAMETERS = 4  # of these curves, for the degrees of freedom of the scatter about their average
@@ -183,12 +182,9 @@ def _of_named(name: str, group: Search, options: FitOptions) -> VitalFit:
 
 
 def _usual_shapes(name: str, temperatures: int) -> Sequence[str]:
-    def has_room(shape: str) -> bool:
-        return len(curve_named(shape).parameters) + SPARE_TEMPERATURES <= temperatures
-
     usual = _HOLLOWS if is_mortality(name) else _HUMPS
-    shapes = [shape if has_room(shape) else _STAND_INS.get(shape, shape) for shape in usual]
-    return list(filter(has_room, shapes)) or usual[:1]
+    shapes = [shape for shape in usual if len(curve_named(shape).parameters) + SPARE_TEMPERATURES <= temperatures]
+    return shapes or usual[:1]
 
 
 def fit_vital_rate(name: str, frame: pd.DataFrame, models: Sequence[str], plan: IntervalPlan) -> VitalFit:
