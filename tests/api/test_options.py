@@ -25,6 +25,7 @@ VALUES = {
     "COLUMN=VALUE": [{"stage": ["pupa", "a=b"], "mean diet": ["1,5"]}],
     "ROLE=NAME": [{"time": "Dev time", "n": "a=b"}],
     "CODE=°C": [{"very cool": -1.5, "warm": 30.0}],
+    "RATE=CURVE": [{"oviposition": ["briere1", "polynomial:2"], "hatch": ["gaussian"]}],
     "[°C=]SHARE": [0.8, {20.0: 0.7, 25.5: 1 / 3}],
     "[°C=]DAYS": [8.0, {20.0: 14.0}],
     "°C=DAYS": [{25.0: 14.0}],

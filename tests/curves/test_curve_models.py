@@ -188,7 +188,7 @@ def test_predict_takes_one_model(ranked):
         ({}, r"2 groups: prepupal and preadult. Choose one, as in group=\{'stage': 'prepupal'\}"),
         ({"group": {"stage": "pupa"}}, "no stage 'pupa'"),
         ({"group": {"strain": "North"}}, "no group column 'strain'"),
-        ({"group": "prepupal"}, r"group must give each column's label, as in \{'stage'"),
+        ({"group": "prepupal"}, r"`group` must give each column's label, as in \{'stage'"),
         ({"name": "lrf", "group": PREPUPAL}, "Choose from: informed, sharpe-demichele"),
         ({"group": PREPUPAL, "temperature": 26}, "spans all temperatures"),
     ],
