@@ -10,7 +10,7 @@ import pytest
 
 import poikilo
 from helpers import row, rows
-from poikilo.storage.document import FORMAT_VERSION
+from poikilo.storage.migrations import FORMAT_VERSION
 
 FIXTURES = Path(__file__).parent / "fixtures"
 RELEASED_FORMATS = (1, 2)

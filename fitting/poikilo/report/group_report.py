@@ -31,7 +31,7 @@ def _difference_row(row: Any) -> list[str]:
 
 def _design_note(rows: pd.DataFrame, outcome: Outcome) -> str:
     """Say which design the differences at single temperatures assume."""
-    if outcome.options.get("same_incubators"):
+    if outcome.options["same_incubators"]:
         return "They count only insects and replicates, since the groups shared each temperature's incubator."
     assuming = rows[rows["design"] != ANY_DESIGN]
     if assuming.empty:

@@ -12,16 +12,9 @@ from poikilo.analysis.fitted import GroupFits
 from poikilo.analysis.outcome import Outcome
 from poikilo.core.messages import InputError
 from poikilo.storage.fits import frequency_entries, from_entries, pool_entries, to_entries, with_frequencies, with_pools
-from poikilo.storage.migrations import (
-    from_format_1,
-    from_format_2,
-    options_from_format_2,
-    reading_from_format_2,
-    tables_from_format_2,
-)
+from poikilo.storage.migrations import FORMAT_VERSION, Document, migrate
 from poikilo.tables.read import Reading
 
-FORMAT_VERSION = 3
 _OPENING = b'{"format": "poikilo"'
 
 _TYPES = {"number": "float64", "integer": "int64", "boolean": "bool", "text": "str"}
@@ -90,16 +83,11 @@ def _table(columns: list[dict[str, Any]]) -> pd.DataFrame:
     return pd.DataFrame({column["name"]: _series(column) for column in columns})
 
 
-def _fits(document: dict[str, Any], estimates: pd.DataFrame) -> tuple[GroupFits, ...]:
+def _fits(document: Document) -> tuple[GroupFits, ...]:
     by_group = defaultdict(list)
     for entry in document["fits"]:
         by_group[entry["group"]].append(entry)
     options = document["options"]
-    if document["format_version"] == 1:
-        for group, rows in estimates.groupby("group"):
-            by_group[group] = from_format_1(by_group[group], rows, options)
-    if document["format_version"] < 3:
-        by_group.update({group: from_format_2(entries) for group, entries in by_group.items()})
     fits = [from_entries(by_group[group], options) for group in range(len(document["groups"]))]
     fits = [with_frequencies(own, by_group[group]) for group, own in enumerate(fits)]
     return with_pools(fits, document["fits"], options)
@@ -123,26 +111,16 @@ def from_json(name: str, data: bytes) -> Outcome:
         document = json.loads(data, object_hook=_decode)
         if document["format"] != "poikilo":
             raise KeyError("format")
-        if document["format_version"] > FORMAT_VERSION:
-            raise InputError(
-                f"{name} was written by a later poikilo ({document['package_version']}, format "
-                f"{document['format_version']}). Update poikilo to open it.",
-                code="later-format",
-            )
-        tables = {table: _table(columns) for table, columns in document["tables"].items()}
-        inputs = document["inputs"]
-        if document["format_version"] < 3:
-            inputs = list(map(reading_from_format_2, inputs))
-            tables = tables_from_format_2(tables, document["kind"], document["options"])
-            document["options"] = options_from_format_2(document["options"], document["kind"], tables)
+        document["tables"] = {table: _table(columns) for table, columns in document["tables"].items()}
+        document = migrate(document, name)
         return Outcome(
             kind=document["kind"],
             by=document["by"],
             groups=document["groups"],
-            tables=tables,
-            fits=_fits(document, tables["estimates"]),
+            tables=document["tables"],
+            fits=_fits(document),
             options=document["options"],
-            readings=list(map(Reading.from_record, inputs)),
+            readings=list(map(Reading.from_record, document["inputs"])),
             version=document["package_version"],
         )
     except InputError:

@@ -29,8 +29,8 @@ from poikilo.inference.optimiser import Constraints
 from poikilo.inference.scatter import Scatter
 from poikilo.inference.significance import RunScatter
 from poikilo.models.own_curves import without_function
-from poikilo.storage.migrations import Entry as Entry
-from poikilo.storage.migrations import LogisticHatch
+from poikilo.storage.logistic_hatch import LogisticHatch
+from poikilo.storage.migrations import Entry
 from poikilo.tables.shapes.vital_rates import VITAL_RATES
 from poikilo.times.fitted import (
     EMERGENCE,
@@ -246,9 +246,7 @@ def _times(entry: Entry) -> FittedTimes:
         )
         for one in entry["distributions"]
     )
-    return FittedTimes(
-        distributions, entry["best"], entry["lifespan"], entry["replicated"], entry.get("delayed_entry", False)
-    )
+    return FittedTimes(distributions, entry["best"], entry["lifespan"], entry["replicated"], entry["delayed_entry"])
 
 
 def _hatch_entry(model: FittedHatch) -> Entry:
@@ -277,7 +275,7 @@ def informed_from(entry: Entry, plan: IntervalPlan) -> InformedCurve:
     stored = entry["prior"]
     kinds = tuple(Normal.of(kind["mean"], kind["covariance"]) for kind in stored["kinds"])
     prior = Prior(kinds, tuple(stored["chances"]), stored["series"], stored["species"])
-    runs = RunScatter(**entry["runs"]) if entry.get("runs") else None
+    runs = RunScatter(**entry["runs"]) if entry["runs"] else None
     points = _points(entry, "none")
     return InformedCurve(points, prior, plan, tuple(entry["no_development"]), tuple(entry["tail"]), runs)
 

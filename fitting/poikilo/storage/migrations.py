@@ -1,27 +1,32 @@
-"""The fits of an older fit.json, brought up to the current format as it is read."""
+"""An older fit.json, brought up to the current format as it is read.
+
+`migrate` takes a document through one step for each format since its own. The steps stand in that order, each after its
+parts. A new format adds a step at the end, and leaves the others alone.
+"""
 
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
-from functools import cached_property
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 from poikilo.analysis.fitted import RATE
 from poikilo.analysis.outcome import WHOLE
-from poikilo.core.estimate import Array, Estimate
-from poikilo.core.messages import Verdict
+from poikilo.core.messages import InputError, Verdict
 from poikilo.curves.informed.curve import INFORMED
-from poikilo.curves.shares.fitted import FittedHatch, Plateaus
 from poikilo.forecast.from_fit import DEGREE_DAY, VITAL_RATES, with_curves
 from poikilo.models.distributions import DISTRIBUTIONS
 from poikilo.times.fitted import EMERGENCE, SHAPE_PARAMETERS, STINNER, WEIBULL
 from poikilo.trials.group_differences import ANY_DESIGN, OF_ONE_INCUBATOR, SAME_INCUBATORS
 
-Entry = dict[str, Any]
+Document = dict[str, Any]  # as in fit.json, but that each of its tables is a frame
+Entry = dict[str, Any]  # one of a document's fits or inputs
+Tables = dict[str, pd.DataFrame]
+
+
+# From format 1 to 2
 
 
 def _from_estimates(rows: pd.DataFrame, names: Sequence[str]) -> Entry:
@@ -59,22 +64,46 @@ def _updated(entry: Entry, estimates: pd.DataFrame, options: dict[str, Any]) -> 
     }
 
 
-def from_format_1(entries: Sequence[Entry], estimates: pd.DataFrame, options: dict[str, Any]) -> list[Entry]:
-    """One group's entries. Format 1 kept distributions and Stinner's function only as rows of its `estimates`."""
-    migrated = []
-    for entry in entries:
-        if entry["kind"] == "times":
-            migrated.append(entry | {"distributions": list(_distributions(estimates))})
-        elif entry["kind"] == "shape":
-            migrated.append(_shape(entry, estimates))
+def _fits_from_format_1(entry: Entry, estimates: pd.DataFrame, options: dict[str, Any]) -> list[Entry]:
+    """Make one entry into those of format 2, with the help of its group's estimates."""
+    match entry["kind"]:
+        case "times":
+            return [entry | {"distributions": list(_distributions(estimates))}]
+        case "shape":
             rows = estimates[estimates["model"] == STINNER]
-            if len(rows):
-                migrated.append(_stinner(entry, rows))
-        elif entry["kind"] == "updated":
-            migrated.append(_updated(entry, estimates, options))
-        else:
-            migrated.append({"shown": True} | entry)
-    return migrated
+            return [_shape(entry, estimates), *([_stinner(entry, rows)] if len(rows) else [])]
+        case "updated":
+            return [_updated(entry, estimates, options)]
+        case _:
+            return [{"shown": True} | entry]
+
+
+def _from_format_1(document: Document) -> Document:
+    """Add the distributions and Stinner's function to the fits. Format 1 kept them only as rows of the estimates."""
+    estimates = document["tables"]["estimates"]
+    by_group = dict(iter(estimates.groupby("group")))
+    fits = []
+    for entry in document["fits"]:
+        fits += _fits_from_format_1(entry, by_group.get(entry["group"], estimates.head(0)), document["options"])
+    return document | {"fits": fits}
+
+
+# From format 2 to 3
+
+
+def _reading_from_format_2(entry: Entry) -> Entry:
+    """Bring the record of one table to format 3. Its cautions and assumptions were two lists of text, with no codes.
+
+    A season needs to know one of them: that each stage is named for its beginning. At first that was among the notes.
+    """
+    verdicts = [Verdict("warning", "input", text) for text in entry["warnings"]]
+    verdicts += [
+        Verdict("note", "assumed", text) for text in entry.get("assumed", []) if "ages on reaching" not in text
+    ]
+    said = [*entry.get("assumed", []), *entry["notes"]]
+    verdicts += [Verdict("note", "times-as-ages", text) for text in said if "ages on reaching" in text]
+    kept = {name: value for name, value in entry.items() if name not in ("warnings", "assumed")}
+    return kept | {"verdicts": [verdict.cells() for verdict in verdicts]}
 
 
 def _with_standalone_reference(entry: Entry) -> Entry:
@@ -88,80 +117,32 @@ def _with_standalone_reference(entry: Entry) -> Entry:
     return entry | {"reference": reference | {"plan": entry["reference_plan"], "response": asdict(RATE)}}
 
 
-def from_format_2(entries: Sequence[Entry]) -> list[Entry]:
-    """Bring one group's entries from format 2 to format 3."""
-    return [_with_standalone_reference(entry) if entry["kind"] == "updated" else entry for entry in entries]
+def _fit_from_format_2(entry: Entry) -> Entry:
+    """Bring one fitted model to format 3. Delayed entry and runs are missing from the earliest files."""
+    match entry["kind"]:
+        case "updated":
+            return _with_standalone_reference(entry)
+        case "times":
+            return {"delayed_entry": False} | entry
+        case "informed" | "pooled":
+            return {"runs": None} | entry
+        case _:
+            return entry
 
 
-def options_from_format_2(options: dict[str, Any], kind: str, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
-    """Record how a fit ranked its equations. Until the ranking had a score, that was by AICc."""
+def _options_from_format_2(options: dict[str, Any], kind: str, tables: Tables) -> dict[str, Any]:
+    """Record what was no choice then. Until the ranking of equations had a score, it was by AICc."""
+    if kind in ("fit", "lifetable", "strain"):
+        options = options | {"same_incubators": False}
     if kind == "strain":
         return options | {"models": {}, "ranked_by": "aicc", "hatch_form": "logistic"}
-    if kind != "fit":
-        return options
-    by_aicc = "ranking" in tables and "delta_score" not in tables["ranking"]
-    return options | {"ranked_by": "aicc" if by_aicc else "evidence"}
+    if kind == "fit":
+        by_aicc = "ranking" in tables and "delta_score" not in tables["ranking"]
+        return options | {"ranked_by": "aicc" if by_aicc else "evidence"}
+    return options
 
 
-def _angle(share: Array) -> Array:
-    return np.arcsin(np.sqrt(share))
-
-
-@dataclass(frozen=True)
-class _MovedPlateaus(Plateaus):
-    """Plateaus that are moved on the angular scale, so that their median is a stored logistic curve."""
-
-    values: tuple[float, ...]
-
-    def central(self, temperature: Array) -> Array:
-        peak, half_min, cold_width, half_max, warm_width = self.values
-        stored = np.full(np.atleast_2d(temperature).shape, peak)
-        if np.isfinite(half_min):
-            stored *= expit((temperature - half_min) / cold_width)
-        if np.isfinite(half_max):
-            stored *= expit((half_max - temperature) / warm_width)
-        return stored
-
-    def _moved(self, shares: Array, temperature: Array) -> Array:
-        stored = self.central(temperature)
-        shift = _angle(stored) - _angle(super().central(temperature)).reshape(stored.shape)
-        return np.sin(np.clip(_angle(shares) + shift, 0, np.pi / 2)) ** 2
-
-    def draws(self, temperature: Array) -> Array:
-        return self._moved(super().draws(temperature), temperature)
-
-    def band(self, temperature: Array) -> Estimate[Array]:
-        band = super().band(temperature)
-        lower, upper = self._moved(np.array([band.lower, band.upper]), temperature)
-        return replace(band, value=self.central(temperature)[0], lower=lower, upper=upper)
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class LogisticHatch(FittedHatch):
-    """Hatch as format 2 stored it: peak/((1 + exp((half_min − T)/cold_width)) (1 + exp((T − half_max)/warm_width))).
-
-    A side with no fall has an infinite half point, and NaN for its width. The draws, which were not stored, are those
-    of the plateau through the same counts, moved on to this curve.
-    """
-
-    values: tuple[float, ...]
-
-    def _parameters(self) -> tuple[Sequence[str], Array]:
-        return ("peak", "half_min", "cold_width", "half_max", "warm_width"), np.array(self.values)
-
-    def _covariance(self) -> Array:
-        peak, viable_min, half_min, half_max, viable_max, _ = self.ensemble.parameters.T
-        widths = np.log(19)  # from half of the peak to 5% of it
-        draws = [peak, half_min, (half_min - viable_min) / widths, half_max, (viable_max - half_max) / widths]
-        fitted = np.isfinite(self.values)
-        return np.where(np.outer(fitted, fitted), np.cov(draws), np.nan)
-
-    @cached_property
-    def ensemble(self) -> Plateaus:
-        return _MovedPlateaus(self._posterior(), self.stream, self.plan, self.values)
-
-
-def _with_summary_inside(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+def _with_summary_inside(tables: Tables) -> Tables:
     """Add the summary's rows to the estimates and the curves, from which format 2 kept them apart."""
     tables = dict(tables)
     if "summary" in tables:
@@ -185,9 +166,7 @@ def _with_design(differences: pd.DataFrame) -> pd.DataFrame:
     return differences.assign(design=np.where(assumes, SAME_INCUBATORS, ANY_DESIGN)).astype({"design": "str"})
 
 
-def _curves_run(
-    tables: dict[str, pd.DataFrame], kind: str, options: dict[str, Any], group: int, in_summary: bool
-) -> list[str]:
+def _curves_run(tables: Tables, kind: str, options: dict[str, Any], group: int, in_summary: bool) -> list[str]:
     """Name the curves behind one group's summary, or else behind its estimates."""
     if kind == "phenology":
         stages = tables["summary_stages" if in_summary else "stages"]
@@ -202,7 +181,7 @@ def _curves_run(
     return [" or ".join(quoted if in_summary else equations or quoted)]
 
 
-def _with_one_run(tables: dict[str, pd.DataFrame], kind: str, options: dict[str, Any]) -> dict[str, pd.DataFrame]:
+def _with_one_run(tables: Tables, kind: str, options: dict[str, Any]) -> Tables:
     """Keep the run that a forecast's summary came from, and set aside the one by a named equation.
 
     Format 2 ran a group twice if it had an informed curve. The second run's estimates stay, under a `model` such as
@@ -244,10 +223,8 @@ def _with_origin_of_ages(verdicts: pd.DataFrame) -> pd.DataFrame:
     return verdicts.assign(data=verdicts["data"].mask(from_egg, json.dumps({"taken_from_egg": True})))
 
 
-def tables_from_format_2(
-    tables: dict[str, pd.DataFrame], kind: str, options: dict[str, Any]
-) -> dict[str, pd.DataFrame]:
-    """Bring the tables of format 1 or 2 to format 3. Their verdicts had text alone, with any remedy inside it."""
+def _tables_from_format_2(tables: Tables, kind: str, options: dict[str, Any]) -> Tables:
+    """Bring the tables to format 3. Their verdicts had text alone, with any remedy inside it."""
     verdicts = tables["verdicts"].assign(answers="", data="").astype({"answers": "str", "data": "str"})
     tables = tables | {"verdicts": verdicts}
     if "differences" in tables:
@@ -259,16 +236,29 @@ def tables_from_format_2(
     return _with_summary_inside(tables) if kind == "fit" else tables
 
 
-def reading_from_format_2(entry: Entry) -> Entry:
-    """Bring the record of one table to format 3. Its cautions and assumptions were two lists of text, with no codes.
+def _from_format_2(document: Document) -> Document:
+    kind, options, tables = document["kind"], document["options"], document["tables"]
+    return document | {
+        "inputs": list(map(_reading_from_format_2, document["inputs"])),
+        "fits": list(map(_fit_from_format_2, document["fits"])),
+        "options": _options_from_format_2(options, kind, tables),
+        "tables": _tables_from_format_2(tables, kind, options),
+    }
 
-    A season needs to know one of them: that each stage is named for its beginning. At first that was among the notes.
-    """
-    verdicts = [Verdict("warning", "input", text) for text in entry["warnings"]]
-    verdicts += [
-        Verdict("note", "assumed", text) for text in entry.get("assumed", []) if "ages on reaching" not in text
-    ]
-    said = [*entry.get("assumed", []), *entry["notes"]]
-    verdicts += [Verdict("note", "times-as-ages", text) for text in said if "ages on reaching" in text]
-    kept = {name: value for name, value in entry.items() if name not in ("warnings", "assumed")}
-    return kept | {"verdicts": [verdict.cells() for verdict in verdicts]}
+
+_STEPS = {1: _from_format_1, 2: _from_format_2}  # by the format that each starts from
+FORMAT_VERSION = max(_STEPS) + 1
+
+
+def migrate(document: Document, name: str) -> Document:
+    """Bring the document in the file of this name to the current format, or refuse it if its own is later."""
+    stored = document["format_version"]
+    if stored > FORMAT_VERSION:
+        raise InputError(
+            f"{name} was written by a later poikilo ({document['package_version']}, format {stored}). "
+            "Update poikilo to open it.",
+            code="later-format",
+        )
+    for version in range(stored, FORMAT_VERSION):
+        document = _STEPS[version](document) | {"format_version": version + 1}
+    return document
