@@ -8,7 +8,6 @@ import pandas as pd
 from scipy import special, stats
 
 import poikilo
-from poikilo.analysis.findings import Findings
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS
 from poikilo.times import time_samples
@@ -146,9 +145,7 @@ class FewDeathsCell:
             times = Times.of(np.minimum(life, TRIAL_DAYS), np.where(life < TRIAL_DAYS, life, np.inf), np.ones(self.n))
             summary = _best(time_samples.fit_sample(25, times, list(DEFAULT_DISTRIBUTIONS)), IntervalPlan())
         days = np.array([12.0, 25.0, TRIAL_DAYS])
-        findings = Findings()
-        summary.record_curve(findings, days, band=True)
-        (band,) = findings.blocks["time_curves"]
+        band = summary.curve_columns(days, band=True)
         return {
             f"day {day:g}": Interval(lifespans.sf(day), lower, upper)
             for day, lower, upper in zip(days, band["lower"], band["upper"], strict=True)

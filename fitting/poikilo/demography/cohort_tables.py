@@ -62,8 +62,8 @@ def _days_to_double(rate: float) -> float:
     return np.log(2) / rate if rate > 0 else np.inf
 
 
-def _record_doubling(rm: Estimate[float], at: float, flags: tuple[str, ...], findings: Findings) -> None:
-    """Add the doubling time from rm and its limits: a mean of such times is meaningless if one cohort barely grows."""
+def _doubling_rows(rm: Estimate[float], at: float, flags: tuple[str, ...]) -> Iterator[Row]:
+    """Give the doubling time from rm and its limits: a mean of such times means nothing if one cohort barely grows."""
 
     def days(sign: int) -> Estimate[float]:
         rate = sign * rm.value
@@ -72,11 +72,11 @@ def _record_doubling(rm: Estimate[float], at: float, flags: tuple[str, ...], fin
         return Estimate(value, value * rm.se / rate, lower, upper, "days", rm.method, flags)
 
     if 0 < rm.value < np.inf:
-        findings.add(MODEL, "doubling_time", days(1), at)
+        yield Row(MODEL, "doubling_time", days(1), at)
     else:
-        findings.add(MODEL, "doubling_time", Estimate(NAN, unit="days", flags=("not-growing", *flags)), at)
+        yield Row(MODEL, "doubling_time", Estimate(NAN, unit="days", flags=("not-growing", *flags)), at)
     if -np.inf < rm.value < 0:
-        findings.add(MODEL, "halving_time", days(-1), at)
+        yield Row(MODEL, "halving_time", days(-1), at)
 
 
 def _about_growth(statistics: CohortEstimates, at: float) -> Iterator[Verdict]:
@@ -142,7 +142,7 @@ def record_statistics(
             findings.add(MODEL, name, estimate.flagged(*flags), at)
             if estimate.se > 0:
                 findings.contrasts.append(Row(MODEL, name, estimate, at))
-    _record_doubling(statistics.estimates["rm"], at, flags, findings)
+    findings.estimates += _doubling_rows(statistics.estimates["rm"], at, flags)
     findings.verdicts += _about_growth(statistics, at)
 
 
@@ -254,15 +254,15 @@ def _record_adult_table(cohort: Cohort, female_fraction: float, at: float, findi
     record("male", males, total.males_entering > total.male_deaths + 1e-9)
 
 
-def _test_constant_mortality(times: Times, at: float, findings: Findings) -> None:
+def _test_constant_mortality(times: Times, at: float) -> Iterator[Row]:
     """Test whether mortality is constant, as it is if the Weibull shape is 1."""
     if times.obstacle:
         return
     fit = fit_times(distribution_named("weibull"), times)
     log_shape = delta_method(fit, np.log).at(1)
     p = 2 * stdtr(fit.df, -abs(log_shape.value) / log_shape.se) if log_shape.se > 0 else NAN
-    findings.add(MODEL, "mortality_shape", log_shape.exponentiated(), at)
-    findings.add(MODEL, "p_constant_mortality", p, at)
+    yield Row(MODEL, "mortality_shape", log_shape.exponentiated(), at)
+    yield Row(MODEL, "p_constant_mortality", Estimate(p), at)
 
 
 def _about_records(cohort: Cohort, females: float, censored: float, plan: IntervalPlan, at: float) -> Iterator[Verdict]:
@@ -310,7 +310,7 @@ def record_cohort(
     findings.verdicts += _about_records(cohort, females, censored, plan, at)
     flags = ("truncated",) if cohort.outliving > MAX_OUTLIVING else ()
     record_statistics(cohort_statistics(cohort, immatures, convention, plan), at, flags, findings, censored > 0)
-    _test_constant_mortality(lifespans, at, findings)
+    findings.estimates += _test_constant_mortality(lifespans, at)
     record_sex_ratio(females, males, at, plan.level, findings)
     _record_adult_table(cohort, immatures.female_fraction, at, findings)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -262,14 +263,14 @@ def _about_q0(strain: Strain, traits: dict[str, Estimate[float]]) -> Iterator[Ve
         yield Verdict("warning", "extrapolated", text, data={"span": [float(low), float(high)]})
 
 
-def _record_variance_shares(strain: Strain, grid: Array, findings: Findings) -> None:
-    """Add each rate's share of the variance of Q0, from the width of Q0 when that rate alone varies."""
+def _variance_shares(strain: Strain, grid: Array) -> dict[str, Any]:
+    """Find each rate's share of the variance of Q0, from the width of Q0 when that rate alone varies."""
     ends = np.array([percentiles(strain.q0(grid, [trait]), 0.68) for trait in strain.names])
     with np.errstate(all="ignore"):
         variances = np.nan_to_num(ends[:, 1] - ends[:, 0], posinf=1e100) ** 2
         shares = variances / variances.sum(axis=0)
     largest = np.where(variances.any(axis=0), np.array(strain.names)[variances.argmax(axis=0)], "")
-    findings.rows("uncertainty", temperature=grid, **dict(zip(strain.names, shares, strict=True)), largest=largest)
+    return {"temperature": grid, **dict(zip(strain.names, shares, strict=True)), "largest": largest}
 
 
 def record_offspring(strain: Strain, findings: Findings) -> None:
@@ -300,4 +301,4 @@ def record_offspring(strain: Strain, findings: Findings) -> None:
         for i in np.flatnonzero(grid % 1 == 0):
             findings.add(MODEL, name, replace(estimate.at(i), unit=unit, flags=(flags[i],)), grid[i])
     if strain.has_draws:
-        _record_variance_shares(strain, grid, findings)
+        findings.rows("uncertainty", **_variance_shares(strain, grid))

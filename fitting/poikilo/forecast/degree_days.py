@@ -1,8 +1,8 @@
 """`degree-days`: the periods to sum over, the running total in each, and the date of each target."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from poikilo.analysis.climate import record_of
 from poikilo.analysis.findings import Findings, reading_verdicts
 from poikilo.analysis.outcome import Outcome
 from poikilo.core.estimate import NAN, Array, Estimate
-from poikilo.core.messages import Answer, Blank, InputError, counted, listing
+from poikilo.core.messages import Answer, Blank, InputError, Verdict, counted, listing
 from poikilo.forecast.degree_day_sums import INSTANT, HeatTotal, heat_total
 from poikilo.forecast.from_fit import DEGREE_DAY
 from poikilo.forecast.options import READINGS, DegreeDayOptions
@@ -189,7 +189,7 @@ def _gap_flags(sums: HeatTotal, start: float, end: float) -> tuple[str, ...]:
     return ("gaps",) if sums.climate.gap_days(start, end) else ()
 
 
-def _running_total(sums: HeatTotal, period: _Period, options: DegreeDayOptions, findings: Findings) -> None:
+def _running_total(sums: HeatTotal, period: _Period, options: DegreeDayOptions) -> dict[str, Any]:
     days = np.arange(np.floor(period.start + INSTANT), _last_day(period.end) + 1)
     edges = np.clip(np.append(days, days[-1] + 1), period.start, period.end)
     totals = sums.running.between(edges[0], edges)
@@ -197,18 +197,17 @@ def _running_total(sums: HeatTotal, period: _Period, options: DegreeDayOptions, 
     gaps = sums.climate.gaps
     begun = np.searchsorted(gaps[:, 0], edges[1:] - INSTANT)
     ended = np.searchsorted(gaps[:, 1], edges[:-1] + INSTANT)
-    findings.rows(
-        "running_total",
-        date=np.array([sums.climate.name(day) for day in days]),
-        days=edges[1:] - period.start,
-        minimum=extremes["minimum"].to_numpy(),
-        maximum=extremes["maximum"].to_numpy(),
-        temperature_unit=options.degrees,
-        degree_days=np.diff(totals),
-        running_total=totals[1:],
-        unit=options.sum_unit,
-        flags=np.where(begun > ended, "gaps", ""),
-    )
+    return {
+        "date": np.array([sums.climate.name(day) for day in days]),
+        "days": edges[1:] - period.start,
+        "minimum": extremes["minimum"].to_numpy(),
+        "maximum": extremes["maximum"].to_numpy(),
+        "temperature_unit": options.degrees,
+        "degree_days": np.diff(totals),
+        "running_total": totals[1:],
+        "unit": options.sum_unit,
+        "flags": np.where(begun > ended, "gaps", ""),
+    }
 
 
 def _whole_period(sums: HeatTotal, period: _Period, options: DegreeDayOptions) -> Findings:
@@ -220,7 +219,7 @@ def _whole_period(sums: HeatTotal, period: _Period, options: DegreeDayOptions) -
     findings.add(DEGREE_DAY, "degree_days", Estimate(_total(sums, start, end), unit=options.sum_unit, flags=flags))
     findings.add(DEGREE_DAY, "days", Estimate(end - start, unit="days"))
     findings.add(DEGREE_DAY, "gap_days", Estimate(sums.climate.gap_days(start, end), unit="days"))
-    _running_total(sums, period, options, findings)
+    findings.rows("running_total", **_running_total(sums, period, options))
     return findings
 
 
@@ -246,31 +245,36 @@ def _target(sums: HeatTotal, period: _Period, target: float, days: float, option
     return findings
 
 
-def _record_spread(name: str, values: Array, unit: str, overall: Findings) -> None:
-    overall.rows(
-        "years", name=name, years=len(values), mean=values.mean(), lowest=values.min(), highest=values.max(), unit=unit
-    )
+def _spread(name: str, values: Array, unit: str) -> dict[str, Any]:
+    return {
+        "name": name,
+        "years": len(values),
+        "mean": values.mean(),
+        "lowest": values.min(),
+        "highest": values.max(),
+        "unit": unit,
+    }
 
 
-def _compare_years(sums: HeatTotal, days_to: _DaysToTargets, options: DegreeDayOptions, overall: Findings) -> None:
+def _compare_years(sums: HeatTotal, days_to: _DaysToTargets, options: DegreeDayOptions) -> Iterator[dict[str, Any]]:
     """Compare the years that are complete. A target has a mean only if it was reached in all of them."""
     periods = list(days_to)
     complete = [period for period in periods if not period.cut_short]
     if len(complete) < 2:
         return
     totals = np.array([_total(sums, period.start, period.end) for period in complete])
-    _record_spread("total", totals, options.sum_unit, overall)
+    yield _spread("total", totals, options.sum_unit)
     latest = periods[-1]
     if latest.cut_short:
         so_far = np.array([_total(sums, period.start, period.start + latest.end - latest.start) for period in complete])
-        _record_spread("total so far", so_far, options.sum_unit, overall)
+        yield _spread("total so far", so_far, options.sum_unit)
     for name in options.targets:
         days = np.array([days_to[period][name] for period in complete])
         if not np.isnan(days).any():
-            _record_spread(name, days, "days", overall)
+            yield _spread(name, days, "days")
 
 
-def _say_gaps(sums: HeatTotal, periods: list[_Period], overall: Findings) -> None:
+def _about_gaps(sums: HeatTotal, periods: list[_Period]) -> Iterator[Verdict]:
     """Describe the gaps of the sum that lacks the most, which speaks for the others."""
     climate = sums.climate
     lacking = [period for period in periods if climate.gap_days(period.start, period.end)]
@@ -283,22 +287,22 @@ def _say_gaps(sums: HeatTotal, periods: list[_Period], overall: Findings) -> Non
         text = f"From {climate.name(worst.start)}: {text}"
     if others := [climate.name(period.start) for period in lacking if period != worst]:
         text += f" There are gaps too in what was summed from {listing(others, 4)}."
-    overall.verdicts.append(replace(verdicts[worst], text=text))
+    yield replace(verdicts[worst], text=text)
 
 
-def _say_endings(sums: HeatTotal, periods: list[_Period], options: DegreeDayOptions, overall: Findings) -> None:
+def _about_endings(sums: HeatTotal, periods: list[_Period], options: DegreeDayOptions) -> Iterator[Verdict]:
     at_the_end = [period for period in periods if period.end == sums.edges[-1]]
     last = sums.climate.name(_last_day(sums.edges[-1]))
     if not options.each_year and any(period.cut_short for period in at_the_end):
-        overall.say(
+        yield Verdict(
             "warning", "series-ended", f"The weather ends on {last}, before `end`, so the total is only to then."
         )
     if at_the_end and sums.method in METHODS and METHODS[sums.method].double:
         text = f"{sums.method} needs the next day's minimum. For the last day, {last}, its own was used."
-        overall.say("note", "last-day", text)
+        yield Verdict("note", "last-day", text)
 
 
-def _say_unreached(sums: HeatTotal, days_to: _DaysToTargets, options: DegreeDayOptions, overall: Findings) -> None:
+def _about_unreached(sums: HeatTotal, days_to: _DaysToTargets, options: DegreeDayOptions) -> Iterator[Verdict]:
     missed = {name: [period for period, days in days_to.items() if np.isnan(days[name])] for name in options.targets}
     names = [f"'{name}'" for name in missed if missed[name]]
     if not names:
@@ -310,7 +314,7 @@ def _say_unreached(sums: HeatTotal, days_to: _DaysToTargets, options: DegreeDayO
     else:
         starts = listing((sums.climate.name(period.start) for period in short), 4)
         text = f"{subject} not reached from every start: see {starts}."
-    overall.say("warning", "not-reached", f"{text} No date is forecast beyond the weather that was summed.")
+    yield Verdict("warning", "not-reached", f"{text} No date is forecast beyond the weather that was summed.")
 
 
 def sum_degree_days(weather: Trial, options: DegreeDayOptions) -> Outcome:
@@ -340,10 +344,11 @@ def sum_degree_days(weather: Trial, options: DegreeDayOptions) -> Outcome:
             groups.append([start, name])
             of_groups.append(_target(sums, period, target, days_to[period][name], options))
     if options.each_year:
-        _compare_years(sums, days_to, options, overall)
-    _say_gaps(sums, periods, overall)
-    _say_endings(sums, periods, options, overall)
-    _say_unreached(sums, days_to, options, overall)
+        for spread in _compare_years(sums, days_to, options):
+            overall.rows("years", **spread)
+    overall.verdicts += _about_gaps(sums, periods)
+    overall.verdicts += _about_endings(sums, periods, options)
+    overall.verdicts += _about_unreached(sums, days_to, options)
     settings = asdict(options) | {
         "method": sums.method,
         "unit": options.unit or "C",

@@ -1,13 +1,14 @@
 """From what is known of the insect to a design, the intervals to expect of it, and what it cannot give."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, replace
 
 import numpy as np
 
-from poikilo.analysis.findings import Findings
+from poikilo.analysis.findings import Findings, Row
 from poikilo.analysis.outcome import Outcome
 from poikilo.core.estimate import NAN, Array, Estimate
-from poikilo.core.messages import Answer, Blank, InputError, counted, listing
+from poikilo.core.messages import Answer, Blank, InputError, Verdict, counted, listing
 from poikilo.curves.informed.likelihood import OPTIMUM, SCATTER
 from poikilo.planning.designs import (
     CHECKABLE,
@@ -28,10 +29,10 @@ NARROW = 10.0  # °C, from the coldest temperature to the warmest
 _SIDES = {"viable_min": "cold", "viable_max": "warm"}
 
 
-def _about_source(insect: PlausibleInsect, pilot: Pilot | None, options: PlanOptions, findings: Findings) -> None:
+def _about_source(insect: PlausibleInsect, pilot: Pilot | None, options: PlanOptions) -> Iterator[Verdict]:
     if pilot:
         for caution in pilot.cautions:  # its answers were for the fit
-            findings.say("warning", "pilot", f"In the pilot: {caution.text}", cause=caution.code)
+            yield Verdict("warning", "pilot", f"In the pilot: {caution.text}", data={"cause": caution.code})
     elif options.optimum is None:
         low, _, high = np.quantile(insect.species.curves.z[:, OPTIMUM], LIKELY)
         text = (
@@ -40,16 +41,16 @@ def _about_source(insect: PlausibleInsect, pilot: Pilot | None, options: PlanOpt
         )
         if options.goal == "optimum":
             text += " With neither, expect no sharper an optimum than the usual 15, 20, 25, 30 and 35 °C would give."
-        findings.say("note", "no-pilot", text, answers=[ROUGH_OPTIMUM])
+        yield Verdict("note", "no-pilot", text, answers=(ROUGH_OPTIMUM,))
     if options.add:
         text = (
             "The widths hold if the new insects are reared as the pilot's were. A change of food or stock would pass "
             "for an effect of temperature: to check, also repeat one of the pilot's temperatures."
         )
-        findings.say("note", "same-rearing", text)
+        yield Verdict("note", "same-rearing", text)
 
 
-def _about_equations(count: int, goal: str, findings: Findings) -> None:
+def _about_equations(count: int, goal: str, planned: Mapping[str, Estimate[float]]) -> Iterator[Verdict]:
     """Say whether a named equation could be checked, at this `count` of temperatures that could give a rate."""
     if count < CHECKABLE:
         if count == CHECKABLE - 1:
@@ -60,69 +61,75 @@ def _about_equations(count: int, goal: str, findings: Findings) -> None:
             f"With {counted(count, 'temperature')}, the informed curve leans heavily on other species. A named "
             f"equation of four parameters, such as Sharpe-DeMichele's, {named}: that takes {CHECKABLE}."
         )
-        findings.say("warning", "few-temperatures", text, count=count, needed=CHECKABLE)
+        yield Verdict("warning", "few-temperatures", text, data={"count": count, "needed": CHECKABLE})
         return
-    share = findings.get(PLANNED, "share_checkable")
-    assert share
+    share = planned["share_checkable"]
     if share.value < SELDOM_CHECKABLE:
         cause = "Some incubators are meant to lie past the limits" if goal == "limits" else "All may die at an extreme"
         text = (
             f"{cause}, so there is a {1 - share.value:.0%} chance of rates at fewer than {CHECKABLE} temperatures, "
             "too few to check a named equation. If you need one, use more incubators."
         )
-        findings.say("note", "few-rates", text)
+        yield Verdict("note", "few-rates", text)
 
 
-def _about_reach(reared: Array, insect: PlausibleInsect, options: PlanOptions, findings: Findings) -> None:
+def _about_reach(
+    reared: Array, insect: PlausibleInsect, options: PlanOptions, planned: Mapping[str, Estimate[float]]
+) -> Iterator[Verdict]:
     """Say whether the temperatures of the whole trial can show what is wanted."""
     optimum = insect.optimum
     limited = options.range or options.longest
     if options.goal == "limits":
-        widths = {side: findings.get(PLANNED, f"{name}_width") for name, side in _SIDES.items()}
+        widths = {side: planned.get(f"{name}_width") for name, side in _SIDES.items()}
         sides = [side for side, width in widths.items() if width and np.isinf(width.value)]
         if sides:
             text = f"The interval of the {listing(sides, last='and the')} limit will probably stay open. "
             text += "Allow more extreme temperatures, or use more incubators." if limited else "Use more incubators."
-            findings.say("warning", "out-of-reach", text)
+            yield Verdict("warning", "out-of-reach", text)
     elif options.goal == "optimum" and not reared.min() <= optimum <= reared.max():
         text = (
             f"The optimum is expected near {optimum:.0f} °C, and the trial runs from {reared.min():g} to "
             f"{reared.max():g} °C, so its estimate will rest on other species. "
         )
         text += "Widen `range`." if options.range else "Too few would survive beyond it to show the rate falling."
-        findings.say("warning", "out-of-reach", text)
+        yield Verdict("warning", "out-of-reach", text)
     elif np.ptp(reared) < NARROW and limited:
         text = f"The trial spans only {np.ptp(reared):g} °C, too little to show the shape of a curve."
         answer = Answer("Allow more days", {"longest": Blank("DAYS")}) if options.longest else ANY_RANGE
-        findings.say("warning", "narrow", text, answers=[answer], span=float(np.ptp(reared)))
+        yield Verdict("warning", "narrow", text, answers=(answer,), data={"span": float(np.ptp(reared))})
 
 
-def _about_tried(temperature: Array, insect: PlausibleInsect, options: PlanOptions, findings: Findings) -> None:
+def _about_tried(temperature: Array, insect: PlausibleInsect, options: PlanOptions) -> Iterator[Verdict]:
     lethal = insect.species.lethal(temperature)
     if lethal.any() and options.goal != "limits":
         text = f"In your design, nearly all the insects are likely to die at {listing(temperature[lethal])} °C."
-        findings.say("note", "lethal", text)
+        yield Verdict("note", "lethal", text)
     if options.longest is not None:
         slow = temperature[insect.durations(temperature)[-1] > options.longest]
         if len(slow):
             text = f"In your design, {listing(slow)} °C may take longer than {options.longest:g} days."
-            findings.say("note", "too-long", text)
+            yield Verdict("note", "too-long", text)
 
 
-def judge(
-    designs: Designs, insect: PlausibleInsect, pilot: Pilot | None, options: PlanOptions, findings: Findings
-) -> None:
+def _about_plan(
+    designs: Designs,
+    insect: PlausibleInsect,
+    pilot: Pilot | None,
+    options: PlanOptions,
+    planned: Mapping[str, Estimate[float]],
+) -> Iterator[Verdict]:
+    """Say what the trial could not show, and what the plan rests on. `planned` has its widths, by quantity."""
     reared = designs.by_name[PLANNED].temperature
     if pilot and options.add:
         reared = np.union1d(reared, pilot.curve.points.tested)
-    _about_reach(reared, insect, options, findings)
-    _about_equations(len(reared), options.goal, findings)
+    yield from _about_reach(reared, insect, options, planned)
+    yield from _about_equations(len(reared), options.goal, planned)
     if options.tried:
-        _about_tried(designs.by_name[TRIED].temperature, insect, options, findings)
-    _about_source(insect, pilot, options, findings)
+        yield from _about_tried(designs.by_name[TRIED].temperature, insect, options)
+    yield from _about_source(insect, pilot, options)
     if pilot and pilot.pooled:
         text = "The plan starts from this group's pooled curve, but its widths are those of the group fitted alone."
-        findings.say("note", "not-pooled", text)
+        yield Verdict("note", "not-pooled", text)
 
 
 PILOT = "pilot"
@@ -178,7 +185,7 @@ def _record_treatments(name: str, design: Design, insect: PlausibleInsect, findi
             findings.add(name, quantity, Estimate(median, NAN, lower, upper, unit, MIDDLE_80), at)
 
 
-def _record_widths(designs: Designs, rehearsal: Rehearsal, goal: str, findings: Findings) -> None:
+def _width_rows(designs: Designs, rehearsal: Rehearsal, goal: str) -> Iterator[Row]:
     widths = {}
     for name, design in designs.by_name.items():
         trials = rehearsal.trials(design)
@@ -187,13 +194,13 @@ def _record_widths(designs: Designs, rehearsal: Rehearsal, goal: str, findings: 
         if in_full:
             for quantity, unit in UNITS.items():
                 width = _likely(widths[name][quantity], unit)
-                findings.add(name, f"{quantity}_width", width.flagged("open") if np.isinf(width.value) else width)
+                yield Row(name, f"{quantity}_width", width.flagged("open") if np.isinf(width.value) else width)
             enough = np.mean([len(trial.developed) >= CHECKABLE for trial in trials])
-            findings.add(name, "share_checkable", float(enough))
-    findings.add(MORE_INSECTS, "narrowing", _narrowing(widths[PLANNED], widths[MORE_INSECTS], goal))
+            yield Row(name, "share_checkable", Estimate(float(enough)))
+    yield Row(MORE_INSECTS, "narrowing", _narrowing(widths[PLANNED], widths[MORE_INSECTS], goal))
     if MORE_INCUBATORS in widths:
         added = designs.by_name[MORE_INCUBATORS].temperature[-1]
-        findings.add(MORE_INCUBATORS, "narrowing", _narrowing(widths[PLANNED], widths[MORE_INCUBATORS], goal), added)
+        yield Row(MORE_INCUBATORS, "narrowing", _narrowing(widths[PLANNED], widths[MORE_INCUBATORS], goal), added)
 
 
 def _record_pilot(pilot: Pilot, designs: Designs, options: PlanOptions, findings: Findings) -> None:
@@ -267,7 +274,8 @@ def plan_trial(pilot: Pilot | None, options: PlanOptions) -> Outcome:
     designs = designs_for(insect, options, pilot)
     earlier = pilot if options.add else None
     findings = Findings()
-    _record_widths(designs, Rehearsal(insect, options.plan, earlier), options.goal, findings)
+    findings.estimates += _width_rows(designs, Rehearsal(insect, options.plan, earlier), options.goal)
+    planned = {row.quantity: row.estimate for row in findings.estimates if row.model == PLANNED}
     if earlier:
         _record_pilot(earlier, designs, options, findings)
     if pilot:
@@ -275,7 +283,7 @@ def plan_trial(pilot: Pilot | None, options: PlanOptions) -> Outcome:
     for name in (PLANNED, TRIED):
         _record_treatments(name, designs.by_name[name], insect, findings)
     _record_insect(insect, designs, findings)
-    judge(designs, insect, pilot, options, findings)
+    findings.verdicts += _about_plan(designs, insect, pilot, options, planned)
     described = asdict(options) | {
         "pilot": pilot and {"group": pilot.label, "of_insects": pilot.of_insects},
         "curve_range": designs.curve_at[[0, -1]].tolist(),

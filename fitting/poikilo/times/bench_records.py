@@ -1,16 +1,18 @@
 """Records from a trial of either shape, with what had to be assumed."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from poikilo.analysis.findings import Findings
 from poikilo.analysis.options import RecordOptions
 from poikilo.analysis.outcome import group_label
-from poikilo.core.messages import Answer, InputError, counted
+from poikilo.core.messages import Answer, InputError, Verdict, counted
 from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS
 from poikilo.tables.read import Trial
+from poikilo.tables.shapes.outcomes import DEAD
 from poikilo.times.census_records import census_records
-from poikilo.times.fates import DEAD
 from poikilo.times.records import Records, entry_ages, how_timed, individual_records, times_of, unfinished_insects
 from poikilo.times.time_samples import fit_sample
 
@@ -51,7 +53,7 @@ def _effect(frame: pd.DataFrame, by: list[str], options: RecordOptions) -> str:
     )
 
 
-def caution_left_waiting(records: Records, by: list[str], options: RecordOptions, overall: Findings) -> None:
+def _about_left_waiting(records: Records, by: list[str], options: RecordOptions) -> Iterator[Verdict]:
     """Warn of insects that were alive at the end but have no time. They add nothing, though they were the slowest."""
     frame = records.frame
     if "left_waiting" not in frame:
@@ -63,10 +65,10 @@ def caution_left_waiting(records: Records, by: list[str], options: RecordOptions
         )
         in_columns = "stage" in frame and frame.index.has_duplicates
         text += ", in a sheet with a row for each insect in each stage." if in_columns else "."
-        overall.say("warning", "alive-no-time", text, insects=insects)
+        yield Verdict("warning", "alive-no-time", text, data={"insects": insects})
 
 
-def _say_entry(records: Records, overall: Findings) -> None:
+def _about_entry(records: Records) -> Iterator[Verdict]:
     frame = records.frame
     late = frame["count"][entry_ages(frame) > 0].sum()
     if not late:
@@ -78,7 +80,7 @@ def _say_entry(records: Records, overall: Findings) -> None:
     )
     if not records.lifespan and (frame["fate"] == DEAD).any():
         text += " Survival is only of the insects watched from age 0, since the others' early deaths were not seen."
-    overall.say("note", "delayed-entry", text, insects=float(late))
+    yield Verdict("note", "delayed-entry", text, data={"insects": float(late)})
 
 
 def records_of(trial: Trial, options: RecordOptions, overall: Findings) -> Records:
@@ -90,8 +92,8 @@ def records_of(trial: Trial, options: RecordOptions, overall: Findings) -> Recor
     overall.verdicts += records.said
     if trial.reading.shape != "census":
         overall.verdicts.append(how_timed(trial, options, records.possible_step))
-        _say_entry(records, overall)
-        caution_left_waiting(records, trial.by, options, overall)
+        overall.verdicts += _about_entry(records)
+        overall.verdicts += _about_left_waiting(records, trial.by, options)
     deaths = records.frame[(records.frame["fate"] == DEAD) & (records.frame["count"] > 0)]
     if records.lifespan:
         overall.say("note", "event", "The event is death, so times are lifespans and rates are death rates.")

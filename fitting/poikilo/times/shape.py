@@ -1,12 +1,12 @@
 """The shape that times share across temperatures, and whether they really share it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import chdtrc
 
-from poikilo.analysis.findings import Findings
+from poikilo.analysis.findings import Findings, Row
 from poikilo.analysis.options import FitOptions
 from poikilo.core.estimate import NAN, Array, Estimate
 from poikilo.core.messages import listing, p_value
@@ -147,7 +147,7 @@ def _stinner(pooled: Times, temperatures: str) -> CommonShape:
     return CommonShape(STINNER, fit_stinner(parts), covariance, "median", pooled=temperatures)
 
 
-def _record_parameters(shape: CommonShape, df: int, level: float, flags: tuple[str, ...], findings: Findings) -> None:
+def _parameter_rows(shape: CommonShape, df: int, level: float, flags: tuple[str, ...]) -> Iterator[Row]:
     for (name, value), variance in zip(shape.parameters.items(), np.diag(shape.covariance_matrix), strict=True):
         if np.isnan(variance):
             estimate = Estimate(value, NAN, method="jackknife", flags=("at-bound", *flags))
@@ -155,7 +155,7 @@ def _record_parameters(shape: CommonShape, df: int, level: float, flags: tuple[s
             estimate = Estimate.by_t(value, np.sqrt(variance), df, level, "jackknife").flagged(*flags)
             if estimate.lower < 0:
                 estimate = replace(estimate, lower=0.0).flagged("poorly-determined")
-        findings.add(shape.name, name, estimate)
+        yield Row(shape.name, name, estimate)
 
 
 def _record_figure(
@@ -215,6 +215,6 @@ def record_shape(
     weibull = _weibull(fit, summary, temperatures)
     stinner = _stinner(pool(times, medians), temperatures)
     for shape in (weibull, stinner):
-        _record_parameters(shape, len(usable) - 1, options.plan.level, flags, findings)
+        findings.estimates += _parameter_rows(shape, len(usable) - 1, options.plan.level, flags)
     _record_figure(weibull, stinner, places, fit.times, findings)
     findings.fits = replace(findings.fits, shapes=(weibull, stinner))

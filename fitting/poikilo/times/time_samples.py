@@ -1,7 +1,7 @@
 """The times at one temperature: what was observed, the distributions through them, and the probit line."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -289,15 +289,15 @@ def _side_by_side(summary: TimeSummary, findings: Findings) -> None:
         other = TimeSummary(
             summary.fit, plan, summary.temperature, summary.fitted.of_deaths, unfinished=summary.unfinished
         )
-        other.record(run)
+        run.estimates += other.rows()
         record_posterior(other.uncertainty, other.model, other.temperature, run)
         run.verdicts += [verdict for verdict in other.uncertainty.verdicts() if verdict.level == "warning"]
     quantities = [*summary.fit.distribution.names, "mean", "median"]
     side_by_side.record_side_by_side(runs, summary.model, summary.temperature, quantities, findings)
 
 
-def record_contrasts(sample: Sample, best: str, findings: Findings) -> None:
-    """Record what another group's times can be compared on. Replicates are the units, where there are any."""
+def time_contrasts(sample: Sample, best: str) -> Iterator[Row]:
+    """Estimate what another group's times can be compared on. Replicates are the units, where there are any."""
     distribution = distribution_named(best)
 
     def median_and_spread(values: Array) -> Array:
@@ -318,21 +318,23 @@ def record_contrasts(sample: Sample, best: str, findings: Findings) -> None:
     both = replace(both, se=np.hypot(both.se, unfinished_error(sample, of_times)))
     for name, estimate in both.named({"median": "days", "relative_spread": ""}).items():
         if estimate.se > 1e-9 * estimate.value:
-            findings.contrasts.append(Row("times", name, estimate, sample.temperature))
+            yield Row("times", name, estimate, sample.temperature)
 
 
-def _record_unfitted(sample: Sample, models: list[str], findings: Findings) -> None:
+def _unfitted_rows(sample: Sample, models: list[str]) -> Iterator[Row]:
     missing = Estimate(NAN, unit="days", flags=("not-fitted", sample.times.obstacle or ""))
     for model in models:
-        findings.add(model, "mean", missing, sample.temperature)
-        findings.add(model, "median", missing, sample.temperature)
+        yield Row(model, "mean", missing, sample.temperature)
+        yield Row(model, "median", missing, sample.temperature)
 
 
 def record_fits(
     sample: Sample, options: FitOptions, weights: dict[str, float], findings: Findings, of_deaths: bool = False
 ) -> list[TimeSummary]:
     if not sample.fits:
-        _record_unfitted(sample, [f"{name}-death" if of_deaths else name for name in options.distributions], findings)
+        findings.estimates += _unfitted_rows(
+            sample, [f"{name}-death" if of_deaths else name for name in options.distributions]
+        )
         return []
     best = best_of(weights)
     scores = [fit.aicc for fit in sample.fits.values()]
@@ -342,8 +344,8 @@ def record_fits(
         if name == best:
             rivals = [(weights[other], rival) for other, rival in sample.fits.items() if other != name]
         summary = TimeSummary(fit, options.plan, sample.temperature, of_deaths, rivals, sample.unfinished)
-        summary.record(findings, additive=options.records.additive_errors and name == "yang")
-        summary.record_curve(findings, _days_to_draw(sample.times), band=name == best)
+        findings.estimates += summary.rows(additive=options.records.additive_errors and name == "yang")
+        findings.rows("time_curves", **summary.curve_columns(_days_to_draw(sample.times), band=name == best))
         record_posterior(summary.uncertainty, summary.model, sample.temperature, findings, traced=name == best)
         if options.plan.method == "all" and name == best:
             _side_by_side(summary, findings)
@@ -363,11 +365,11 @@ def _unfinished_probit(log_median: Estimate[float], sample: Sample) -> Estimate[
     return replace(log_median, lower=lower, upper=upper).flagged("unfinished")
 
 
-def record_probit(sample: Sample, level: float, findings: Findings) -> None:
+def probit_rows(sample: Sample, level: float) -> Iterator[Row]:
     at = sample.temperature
     line = None if sample.times.obstacle else fit_probit(sample.times)
     if line is None:
-        findings.add("probit", "median", Estimate(NAN, unit="days", flags=("not-fitted",)), at)
+        yield Row("probit", "median", Estimate(NAN, unit="days", flags=("not-fitted",)), at)
         return
     log_median = Estimate.by_t(line.log_median, line.error.sd, line.error.df, level, "sandwich")
     if sample.unfinished:
@@ -375,7 +377,7 @@ def record_probit(sample: Sample, level: float, findings: Findings) -> None:
     days = log_median.exponentiated()
     if np.isnan(median(sample.times)):
         days = days.flagged("extrapolated")
-    findings.add("probit", "median", replace(days, unit="days"), at)
-    findings.add("probit", "velocity", replace(days.reciprocal(), unit="per day"), at)
-    findings.add("probit", "intercept", line.intercept, at)
-    findings.add("probit", "slope", Estimate(line.slope, unit="per ln(day)"), at)
+    yield Row("probit", "median", replace(days, unit="days"), at)
+    yield Row("probit", "velocity", replace(days.reciprocal(), unit="per day"), at)
+    yield Row("probit", "intercept", Estimate(line.intercept), at)
+    yield Row("probit", "slope", Estimate(line.slope, unit="per ln(day)"), at)

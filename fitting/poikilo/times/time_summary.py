@@ -1,14 +1,15 @@
 """The numbers that describe one fitted distribution of times."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
 from poikilo.analysis.diagnostics import mcmc_failed
-from poikilo.analysis.findings import Findings
+from poikilo.analysis.findings import Row
 from poikilo.core.estimate import NAN, Array, Estimate, critical
 from poikilo.inference.intervals import IntervalPlan, Logged, Profile, Quantities, delta_method, parameter_covariance
 from poikilo.inference.methods import uncertainty
@@ -85,7 +86,7 @@ class TimeSummary:
             return estimate
         return _spanning(estimate, self._profile.estimate(quantities, logged))
 
-    def _add(self, name: str, estimate: Estimate[float], findings: Findings) -> None:
+    def _row(self, name: str, estimate: Estimate[float]) -> Row:
         if (
             np.isinf(estimate.upper)
             or not np.isfinite(estimate.value)
@@ -98,9 +99,9 @@ class TimeSummary:
             estimate = estimate.flagged("unfinished")
         if np.isnan(estimate.lower):
             estimate = replace(estimate, method="")
-        findings.add(self.model, name, estimate, self.temperature)
+        return Row(self.model, name, estimate, self.temperature)
 
-    def _record_parameters(self, findings: Findings) -> None:
+    def _parameter_rows(self) -> Iterator[Row]:
         fit, distribution = self.fit, self.fit.distribution
         least, most = fit.space.natural_bounds()
         logged = np.array([parameter.logarithmic for parameter in distribution.parameters])
@@ -118,12 +119,12 @@ class TimeSummary:
                 lower = -np.inf if estimate.lower <= least[i] * 1.001 else estimate.lower
                 upper = np.inf if estimate.upper >= most[i] * 0.999 else estimate.upper
                 estimate = replace(estimate, lower=lower, upper=upper)
-            self._add(parameter.name, estimate, findings)
+            yield self._row(parameter.name, estimate)
         if distribution.also:
             units = {name: unit for name, (unit, _) in distribution.also.items()}
             logged = np.array([not unit.startswith("ln") for unit in units.values()])
             for name, estimate in self._estimate(distribution.others, logged).named(units).items():
-                self._add(name, estimate, findings)
+                yield self._row(name, estimate)
 
     def _spanning_rivals(self, estimate: Estimate[Array]) -> Estimate[Array]:
         """Widen limits to span those of every plausible rival, since checks that stopped early did not see the tail."""
@@ -164,9 +165,9 @@ class TimeSummary:
         lower, upper = self.uncertainty.wald_limits(Estimate(np.array(mean.value), np.array(se)), logged=True)
         return replace(mean, se=se, lower=float(lower), upper=float(upper), method="additive")
 
-    def record(self, findings: Findings, additive: bool = False) -> None:
+    def rows(self, additive: bool = False) -> Iterator[Row]:
         fit = self.fit
-        self._record_parameters(findings)
+        yield from self._parameter_rows()
         days = self._mean_and_quantiles().named(dict.fromkeys(["mean", *SHARES], "days"))
         if additive:
             days["mean"] = self._with_additive_error(days["mean"])
@@ -176,11 +177,11 @@ class TimeSummary:
             latest = days["t75"].value if name == "mean" else estimate.value
             if fit.times.censored > 0 and latest > last_watched:
                 days[name] = estimate.flagged("extrapolated")
-            self._add(name, days[name], findings)
-        self._add("rate", replace(days["mean"].reciprocal(), unit="per day"), findings)
-        findings.add(self.model, "loglik", fit.loglik, self.temperature)
+            yield self._row(name, days[name])
+        yield self._row("rate", replace(days["mean"].reciprocal(), unit="per day"))
+        yield Row(self.model, "loglik", Estimate(fit.loglik), self.temperature)
         aicc = Estimate(fit.aicc, flags=("too-few-points",) if np.isnan(fit.aicc) else ())
-        findings.add(self.model, "aicc", aicc, self.temperature)
+        yield Row(self.model, "aicc", aicc, self.temperature)
 
     def _band_quantiles(self) -> Estimate[Array]:
         """Estimate the quantiles that make the band, by the profile where other limits would double back.
@@ -195,8 +196,8 @@ class TimeSummary:
         fit = replace(self.fit, censored_give_df=True)
         return Profile(fit, self.uncertainty.plan).estimate(quantiles, logged=True)
 
-    def record_curve(self, findings: Findings, days: Array, band: bool) -> None:
-        """Record the share still waiting at these days.
+    def curve_columns(self, days: Array, band: bool) -> dict[str, Any]:
+        """Tabulate the share still waiting at these days.
 
         The band joins the limits of the quantiles, which keeps it falling, and within 0 and 1.
         """
@@ -210,12 +211,11 @@ class TimeSummary:
             late = np.minimum.accumulate(np.minimum(quantiles.upper, 1e300)[::-1])[::-1]
             lower = np.minimum(1 - np.interp(days, early, BAND_SHARES), waiting)
             upper = np.maximum(1 - np.interp(days, late, BAND_SHARES), waiting)
-        findings.rows(
-            "time_curves",
-            temperature=self.temperature,
-            model=self.model,
-            day=days,
-            estimate=waiting,
-            lower=lower,
-            upper=upper,
-        )
+        return {
+            "temperature": self.temperature,
+            "model": self.model,
+            "day": days,
+            "estimate": waiting,
+            "lower": lower,
+            "upper": upper,
+        }

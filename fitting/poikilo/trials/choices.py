@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from poikilo.analysis.findings import Findings
 from poikilo.analysis.fitted import RATE, Response
 from poikilo.analysis.options import FitOptions
 from poikilo.analysis.outcome import OTHER_CURVES
-from poikilo.core.messages import Answer, InputError, listing
+from poikilo.core.messages import Answer, InputError, Verdict, listing
 from poikilo.curves.driver import check_constraints
 from poikilo.curves.informed.curve import INFORMED
 from poikilo.curves.reference import Reference, matching_reference
@@ -110,18 +110,17 @@ def _with_trait_models(options: FitOptions, trial: Trial, responses: Sequence[Re
     return replace(options, models=list(dict.fromkeys(models)))
 
 
-def say_other_names(asked: FitOptions, overall: Findings) -> None:
+def _about_other_names(asked: FitOptions) -> Iterator[Verdict]:
     for name in asked.models:
         if is_informed(name, asked) or name.lower() == "all":
             continue
         listed = named_curve(name, asked).name
         if listed.lower() != name.strip().lower():
-            overall.say(
+            yield Verdict(
                 "note",
                 "other-name",
                 f"'{name}' is listed as {listed}, which is the same curve.",
-                given=name,
-                listed=listed,
+                data={"given": name, "listed": listed},
             )
 
 
@@ -182,7 +181,7 @@ def choose_curves(
         check_poolable(trial, groups, options.with_summary)
         default = equation_beside_pool(len(groups), options, overall)
     covariate = covariate_of(trial, groups)
-    say_other_names(options, overall)
+    overall.verdicts += _about_other_names(options)
     named = options.models
     if responses[0].is_trait:
         options = _with_trait_models(options, trial, responses)

@@ -1,13 +1,16 @@
 """How many insects met each fate, and the share that completed the stage."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from poikilo.analysis.findings import Findings, keep_replicates
+from poikilo.analysis.findings import Findings, Row, keep_replicates
 from poikilo.core.estimate import NAN, Array, Estimate
 from poikilo.core.messages import listing
 from poikilo.curves.shares.survival import Completion, incidence, proportion, record_survival
-from poikilo.times.fates import CENSORED, DEAD, EVENT
+from poikilo.tables.shapes.outcomes import CENSORED, DEAD, EVENT
 from poikilo.times.likelihood import Developing, still_developing
 from poikilo.times.observed import Times
 from poikilo.times.records import entry_ages, times_of, unaccounted_at
@@ -15,15 +18,15 @@ from poikilo.times.records import entry_ages, times_of, unaccounted_at
 MAX_WAITING = 0.05  # of a cohort, beyond which its survival is not known
 
 
-def record_counts(frame: pd.DataFrame, lifespan: bool, findings: Findings) -> None:
-    """Add how many insects met each fate at each temperature."""
+def fate_rows(frame: pd.DataFrame, lifespan: bool) -> Iterator[Row]:
+    """Count the insects that met each fate at each temperature."""
     tally = frame.pivot_table("count", "temperature", "fate", "sum", fill_value=0.0)
     for at, (events, dead, censored) in tally.reindex(columns=[EVENT, DEAD, CENSORED], fill_value=0.0).iterrows():
-        findings.add("observed", "n", events + dead + censored, at)
-        findings.add("observed", "events", events, at)
-        findings.add("observed", "censored", censored, at)
+        yield Row("observed", "n", Estimate(events + dead + censored), at)
+        yield Row("observed", "events", Estimate(events), at)
+        yield Row("observed", "censored", Estimate(censored), at)
         if not lifespan:
-            findings.add("observed", "dead", dead, at)
+            yield Row("observed", "dead", Estimate(dead), at)
 
 
 def _shares(rows: pd.DataFrame) -> tuple[float, float, float]:
@@ -56,17 +59,16 @@ def settled(rows: pd.DataFrame, developing: Array) -> pd.DataFrame:
     return pd.concat([rows[~in_doubt], alive, dead])
 
 
-def _record_unaccounted(temperature: float, times: Times, developing: Developing, findings: Findings) -> None:
+def _unaccounted_columns(temperature: float, times: Times, developing: Developing) -> dict[str, Any]:
     insects = times.count[times.unaccounted]
-    findings.rows(
-        "unaccounted",
-        temperature=temperature,
-        last_check=times.lower[times.unaccounted],
-        insects=insects,
-        developing=insects * developing.likeliest,
-        lower=insects * developing.fewest,
-        upper=insects * developing.most,
-    )
+    return {
+        "temperature": temperature,
+        "last_check": times.lower[times.unaccounted],
+        "insects": insects,
+        "developing": insects * developing.likeliest,
+        "lower": insects * developing.fewest,
+        "upper": insects * developing.most,
+    }
 
 
 def record_completion(frame: pd.DataFrame, level: float, findings: Findings) -> Completion | None:
@@ -85,7 +87,7 @@ def record_completion(frame: pd.DataFrame, level: float, findings: Findings) -> 
         if not np.isnan(unaccounted_at(rows)).all():
             times = times_of(rows)
             developing = still_developing(times)
-            _record_unaccounted(at, times, developing, findings)
+            findings.rows("unaccounted", **_unaccounted_columns(at, times, developing))
             likeliest = settled(rows, developing.likeliest)
             most_waiting = settled(rows, developing.most)
             cautioned = developing.unfinished(times)

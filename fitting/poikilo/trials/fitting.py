@@ -1,6 +1,7 @@
 """`fit`: all that a trial table supports, for each of its groups."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import asdict, replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -11,7 +12,7 @@ from poikilo.analysis.findings import Findings, reading_verdicts
 from poikilo.analysis.fitted import RATE, SURVIVAL, Response
 from poikilo.analysis.options import DEFAULT_WEIGHTS, FitOptions, RecordOptions
 from poikilo.analysis.outcome import Outcome, group_label, verdicts_in
-from poikilo.core.messages import Answer, InputError, listing
+from poikilo.core.messages import Answer, InputError, Verdict, listing
 from poikilo.curves.prediction import with_trait_names
 from poikilo.curves.reference import Reference
 from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS
@@ -52,7 +53,7 @@ def _fit_traits(
     responses = responses_of(trial, frames, overall)
     choices = choose_curves(trial, groups, options, references, overall, responses=responses)
     options = choices.options
-    _say_unused_options(trial, options, overall)
+    overall.verdicts += _about_unused_options(trial, options)
     tasks = list(zip(frames, choices.each, responses, strict=True))
     found = run_each(partial(_analyse_trait, measures=trial.measures), tasks, workers, "Fitting")
     choices.compare(found, overall)
@@ -85,7 +86,7 @@ def _analyse(
     return analyse_rates(frame, options, measures)
 
 
-def _say_unused_options(trial: Trial, options: FitOptions, overall: Findings) -> None:
+def _about_unused_options(trial: Trial, options: FitOptions) -> Iterator[Verdict]:
     usual = asdict(RecordOptions())
     given = [name for name, value in asdict(options.records).items() if value and value != usual[name]]
     if options.probit or tuple(options.distributions) != DEFAULT_DISTRIBUTIONS:
@@ -96,7 +97,7 @@ def _say_unused_options(trial: Trial, options: FitOptions, overall: Findings) ->
     how = "the values of a trait, not as times" if is_trait else "means or rates"
     text = f"{listing(f'`{name}`' for name in given)} had no effect: {trial.reading.source} was read as {how}."
     answers = [] if is_trait else [Answer("If each row is an insect", {"shape": "individuals"})]
-    overall.say("warning", "unused-option", text, answers=answers, options=given)
+    yield Verdict("warning", "unused-option", text, answers=tuple(answers), data={"options": given})
 
 
 def _require_a_result(outcome: Outcome, trial: Trial, options: FitOptions) -> None:
@@ -134,7 +135,7 @@ def fit_trial(
     context = None
     step = None
     if trial.reading.shape == "rates":
-        _say_unused_options(trial, options, overall)
+        overall.verdicts += _about_unused_options(trial, options)
     else:
         records = records_of(keyed, options.records, overall)
         frame = records.frame

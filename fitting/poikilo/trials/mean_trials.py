@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from poikilo.analysis.comparisons import column, compare_table, record_measures, standard_errors
-from poikilo.analysis.findings import Findings, keep_replicates
+from poikilo.analysis.findings import Findings, Row, keep_replicates
 from poikilo.analysis.options import FitOptions
+from poikilo.core.estimate import Estimate
 from poikilo.core.messages import listing
 from poikilo.curves.driver import fit_curves, search
 from poikilo.curves.rates import Rates, observed_rates, rate_curves, rates_of
@@ -31,10 +32,10 @@ def _measured(frame: pd.DataFrame, role: str, findings: Findings) -> pd.DataFram
     return frame[~unmeasured]
 
 
-def record_sizes(frame: pd.DataFrame, findings: Findings) -> None:
+def size_rows(frame: pd.DataFrame) -> Iterator[Row]:
     if "n" in frame:
         for at, total in frame.groupby("temperature")["n"].sum(min_count=1).items():
-            findings.add("observed", "n", total, at)
+            yield Row("observed", "n", Estimate(total), at)
 
 
 def record_shares(frame: pd.DataFrame, level: float, findings: Findings) -> Completion | None:
@@ -77,7 +78,7 @@ def analyse_together(groups: Sequence[tuple[pd.DataFrame, FitOptions]], measures
     observed = []
     for frame, _ in groups:
         findings = Findings()
-        record_sizes(frame, findings)
+        findings.estimates += size_rows(frame)
         observed.append((_observed_rates(frame, findings), findings))
     shared = groups[0][1]
     searches = iter(search([rates.observations(shared.weights) for rates, _ in observed if rates], shared))

@@ -129,7 +129,7 @@ def _record(group: list[TimedSeries], stages: list[int], plan: IntervalPlan, fin
     findings.fits = replace(findings.fits, frequencies=tuple(one.model for one in group if one.model))
 
 
-def _say_unused_options(options: FitOptions, curves: bool, has_reference: bool, overall: Findings) -> None:
+def _about_unused_options(options: FitOptions, curves: bool, has_reference: bool) -> Iterator[Verdict]:
     usual = asdict(RecordOptions(sampling=options.records.sampling))
     given = [name for name, value in asdict(options.records).items() if value and value != usual[name]]
     if options.probit or tuple(options.distributions) != DEFAULT_DISTRIBUTIONS:
@@ -143,10 +143,10 @@ def _say_unused_options(options: FitOptions, curves: bool, has_reference: bool, 
             text += f" Rate curves need samples by day at {MIN_TEMPERATURES} or more constant temperatures."
     if given:
         text = f"{listing(f'`{name}`' for name in given)} had no effect: {text}"
-        overall.say("warning", "unused-option", text, options=given)
+        yield Verdict("warning", "unused-option", text, data={"options": given})
     if options.plan.method not in ("auto", "wald", "none"):
         text = f"The method '{options.plan.method}' is for rate curves. The times of the stages have Wald intervals."
-        overall.say("note", "interval-method", text)
+        yield Verdict("note", "interval-method", text)
 
 
 def _about_left_out(group: list[TimedSeries]) -> Iterator[Verdict]:
@@ -219,7 +219,7 @@ def fit_stages(
     fewest = 1 if references else 2 if models else MIN_TEMPERATURES
     by_day = series[0][0].unit == DAYS and "temperature" in trial.frame
     curves = by_day and temperatures >= fewest and not only_frequencies
-    _say_unused_options(options, curves, bool(references), overall)
+    overall.verdicts += _about_unused_options(options, curves, bool(references))
     if curves:
         return _by_stage(trial, groups, timed, options, workers, overall, references)
     if by_day and temperatures > 1 and not only_frequencies:

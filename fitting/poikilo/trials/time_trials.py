@@ -1,5 +1,6 @@
 """Bench records all the way to their rate curves, and how those would change if the times were of checks."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from poikilo.analysis.comparisons import compare_rows, compare_summaries, record
 from poikilo.analysis.findings import Findings, keep_replicates
 from poikilo.analysis.options import FitOptions
 from poikilo.core.estimate import NAN, Array, Estimate
-from poikilo.core.messages import Answer, listing
+from poikilo.core.messages import Answer, Verdict, listing
 from poikilo.curves.equation import FittedCurve
 from poikilo.curves.fitting.fitters import fit_curve
 from poikilo.curves.fitting.points import Points
@@ -31,15 +32,15 @@ from poikilo.times.time_samples import (
     fit_sample,
     obstacle_text,
     overall_weights,
-    record_contrasts,
+    probit_rows,
     record_fits,
     record_observed,
-    record_probit,
+    time_contrasts,
     typical_time,
     unfinished_error,
 )
 from poikilo.times.time_summary import TimeSummary
-from poikilo.trials.completion import record_completion, record_counts
+from poikilo.trials.completion import fate_rows, record_completion
 
 FEW_EVENTS = 10
 MAX_UNFINISHED_SE = 0.05  # the relative SE of a time whose extremes differ by 20%; with more, it gives no rate
@@ -91,59 +92,59 @@ def replicates_of(frame: pd.DataFrame, samples: list[Sample]) -> pd.DataFrame:
     return cohorts.iloc[np.concatenate([first + s.times.codes for first, s in zip(firsts, samples, strict=True)])]
 
 
-def _about_obstacles(samples: list[Sample], lifespan: bool, level: float, findings: Findings) -> None:
+def _about_obstacles(samples: list[Sample], lifespan: bool, level: float) -> Iterator[Verdict]:
     if empty := [sample for sample in samples if not sample.times.events]:
         what = "No death was seen" if lifespan else "No emergence: nothing completed the stage"
         bounds = " ".join(filter(None, (obstacle_text(sample, level) for sample in empty)))
         at = [sample.temperature for sample in empty]
-        findings.say("note", "no-events", f"{what} at {listing(at)} °C. {bounds}".strip(), temperatures=at)
+        yield Verdict("note", "no-events", f"{what} at {listing(at)} °C. {bounds}".strip(), data={"temperatures": at})
     for sample in samples:
         if sample.times.events and sample.times.obstacle and not sample.fits:
-            findings.say("warning", sample.times.obstacle, obstacle_text(sample, level))
+            yield Verdict("warning", sample.times.obstacle, obstacle_text(sample, level))
 
 
-def _about_unfinished(samples: list[Sample], findings: Findings) -> None:
+def _about_unfinished(samples: list[Sample]) -> Iterator[Verdict]:
     if unfinished := [sample.temperature for sample in samples if sample.unfinished]:
         text = (
             f"At {listing(unfinished)} °C the checks may have ended before emergence did. The times and survival there "
             "depend on how many of the missing insects were alive, so quote their limits. To settle it, give the "
             "number still alive at the last check in a column 'alive'."
         )
-        findings.say("warning", "unfinished", text, temperatures=unfinished)
+        yield Verdict("warning", "unfinished", text, data={"temperatures": unfinished})
 
 
-def _about_early_risk(samples: list[Sample], findings: Findings) -> None:
+def _about_early_risk(samples: list[Sample]) -> Iterator[Verdict]:
     if thin := [s.temperature for s in samples if early_risk(s.times, list(s.fits.values())).unreliable]:
         text = (
             f"At {listing(thin)} °C few insects, or none, were under watch at the ages when events began, so the "
             "Kaplan-Meier curve and the observed median are unreliable. The fitted times rest on the distribution's "
             "form at those ages. Watch more insects from an early age."
         )
-        findings.say("warning", "few-at-risk", text, temperatures=thin)
+        yield Verdict("warning", "few-at-risk", text, data={"temperatures": thin})
 
 
-def _about_best(samples: list[Sample], best: str, compared: int, findings: Findings) -> None:
+def _about_best(samples: list[Sample], best: str, compared: int) -> Iterator[Verdict]:
     fitted = [sample for sample in samples if sample.fits]
     if compared > 1:
         text = f"Of {compared} distributions, {best} fits best overall (summed AICc)."
     else:
         text = f"The {best} distribution was fitted at {len(fitted)} of {len(samples)} temperatures."
-    findings.say("ok", "distribution", text, best=best)
+    yield Verdict("ok", "distribution", text, data={"best": best})
     if few := [sample.temperature for sample in fitted if sample.times.events < FEW_EVENTS]:
         text = (
             f"There are fewer than {FEW_EVENTS} events at {listing(few)} °C. The shape of the distribution there is a "
             "guess, and its intervals are rough."
         )
-        findings.say("warning", "few-events", text, temperatures=few)
+        yield Verdict("warning", "few-events", text, data={"temperatures": few})
     if heavy := [sample.temperature for sample in fitted if not sample.unfinished and np.isnan(median(sample.times))]:
         text = (
             f"At {listing(heavy)} °C over half were still waiting when last seen. The mean and median there come from "
             "the distribution's tail, not from observation."
         )
-        findings.say("warning", "heavy-censoring", text, temperatures=heavy)
+        yield Verdict("warning", "heavy-censoring", text, data={"temperatures": heavy})
 
 
-def _about_distribution(summaries: list[TimeSummary], best: str | None, findings: Findings) -> None:
+def _about_distribution(summaries: list[TimeSummary], best: str | None) -> Iterator[Verdict]:
     """Say where one distribution is not to be trusted, from its summaries at each temperature."""
     model = summaries[0].model
     if bounded := [summary for summary in summaries if summary.on_bound]:
@@ -152,16 +153,16 @@ def _about_distribution(summaries: list[TimeSummary], best: str | None, findings
             f"{model}: {names} stopped on a bound at {listing(s.temperature for s in bounded)} °C, so do not quote "
             "it. The other intervals take it as known."
         )
-        findings.say("warning" if model == best else "note", "at-bound", text)
+        yield Verdict("warning" if model == best else "note", "at-bound", text)
     if failed := [summary.temperature for summary in summaries if not summary.fit.converged]:
         text = f"{model} did not converge at {listing(failed)} °C. Do not quote it there."
-        findings.say("warning", "not-converged", text, temperatures=failed)
+        yield Verdict("warning", "not-converged", text, data={"temperatures": failed})
     verdicts = [(summary.temperature, verdict) for summary in summaries for verdict in summary.uncertainty.verdicts()]
     for at, verdict in verdicts:
         if verdict.level != "ok":
-            findings.verdicts.append(replace(verdict, text=f"{model} at {at:g} °C: {verdict.text}", model=""))
+            yield replace(verdict, text=f"{model} at {at:g} °C: {verdict.text}", model="")
     if verdicts and all(verdict.level == "ok" for _, verdict in verdicts):
-        findings.say("ok", "mcmc-converged", f"MCMC converged for {model} at every temperature.")
+        yield Verdict("ok", "mcmc-converged", f"MCMC converged for {model} at every temperature.")
 
 
 def _compare_times(samples: list[Sample], findings: Findings, level: float) -> None:
@@ -188,22 +189,22 @@ def _record_distributions(
         record_observed(sample, level, findings)
         summaries += record_fits(sample, options, weights, findings)
         if best and sample.fits:
-            record_contrasts(sample, best, findings)
+            findings.contrasts += time_contrasts(sample, best)
         if sample.times.events and (options.probit or not sample.times.exact.any()):
-            record_probit(sample, level, findings)
+            findings.estimates += probit_rows(sample, level)
     if options.records.deaths == "censor" and not lifespan:
         deaths = samples_of(frame, options, DEAD)
         death_weights = overall_weights(deaths)
         for sample in deaths:
             summaries += record_fits(sample, options, death_weights, findings, of_deaths=True)
 
-    _about_obstacles(samples, lifespan, level, findings)
-    _about_unfinished(samples, findings)
-    _about_early_risk(samples, findings)
+    findings.verdicts += _about_obstacles(samples, lifespan, level)
+    findings.verdicts += _about_unfinished(samples)
+    findings.verdicts += _about_early_risk(samples)
     if best:
-        _about_best(samples, best, len(options.distributions), findings)
+        findings.verdicts += _about_best(samples, best, len(options.distributions))
     for model in dict.fromkeys(summary.model for summary in summaries):
-        _about_distribution([summary for summary in summaries if summary.model == model], best, findings)
+        findings.verdicts += _about_distribution([summary for summary in summaries if summary.model == model], best)
     distributions = tuple(summary.fitted for summary in summaries)
     replicated = frame["replicate"].nunique() > 1
     return FittedTimes(distributions, best, lifespan, replicated, delayed_entry=bool(entry_ages(frame).any()))
@@ -242,7 +243,7 @@ def record_times(
 ) -> tuple[list[Sample], Completion | None]:
     """Record the fates and the distributions at each constant temperature."""
     samples = samples_of(frame, options)
-    record_counts(frame, context.lifespan, findings)
+    findings.estimates += fate_rows(frame, context.lifespan)
     completion = None
     if context.losses_known and not context.lifespan:
         completion = record_completion(frame, options.plan.level, findings)

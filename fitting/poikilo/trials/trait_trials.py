@@ -1,17 +1,18 @@
 """The groups of a table of a trait: what each measures, its observed means, and the curve through them."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from poikilo.analysis.comparisons import column, record_measures, standard_errors
-from poikilo.analysis.findings import Findings, keep_replicates
+from poikilo.analysis.findings import Findings, Row, keep_replicates
 from poikilo.analysis.fitted import SURVIVAL, GroupFits, Kind, Response
 from poikilo.analysis.options import DEFAULT_WEIGHTS, FitOptions
 from poikilo.core.estimate import MAX_DF, NAN
-from poikilo.core.messages import Answer, Blank, InputError, listing
+from poikilo.core.messages import Answer, Blank, InputError, Verdict, listing
 from poikilo.curves.driver import Observations, fit_curves
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.trait_points import INCUBATORS, Means, TraitPoints, rounding_variance
@@ -35,7 +36,7 @@ def _kind(name: str, unit: str, values: pd.Series) -> Kind:
     return "lengths" if re.fullmatch(r"[mcuµμ]m", unit) or (re.search(_LENGTHS, words) and not unit) else "positive"
 
 
-def _say_if_impossible(response: Response, values: pd.Series, overall: Findings) -> None:
+def _about_impossible(response: Response, values: pd.Series) -> Iterator[Verdict]:
     """Caution about a value that the trait cannot have. A 0 or a -999 may stand for one that was not measured."""
     words = roles.plain(response.name)
     if re.search(_MAY_BE_NEGATIVE, words) or not re.search(f"{roles.SIZES}|{roles.COUNTS}", words):
@@ -46,7 +47,7 @@ def _say_if_impossible(response: Response, values: pd.Series, overall: Findings)
             f"{response.title} is {listing(sorted(set(odd)), 3, 'or')} in row {listing(odd.index.unique(), 6)}, and "
             "was kept. If that means not measured, leave the cell blank."
         )
-        overall.say("warning", "input", text)
+        yield Verdict("warning", "input", text)
 
 
 def responses_of(trial: Trial, groups: list[pd.DataFrame], overall: Findings) -> list[Response]:
@@ -54,7 +55,7 @@ def responses_of(trial: Trial, groups: list[pd.DataFrame], overall: Findings) ->
     responses = {}
     for (name, unit), rows in trial.frame.groupby(["trait", "unit"], sort=False):
         responses[name, unit] = Response(str(name), str(unit), _kind(str(name), str(unit), rows["value"]))
-        _say_if_impossible(responses[name, unit], rows["value"], overall)
+        overall.verdicts += _about_impossible(responses[name, unit], rows["value"])
     return [responses[rows["trait"].iloc[0], rows["unit"].iloc[0]] for rows in groups]
 
 
@@ -146,7 +147,7 @@ def _record_observed(means: Means, counted: bool, response: Response, options: F
     findings.rows("points", temperature=means.tested, value=means.mean, se=np.array(errors))
 
 
-def _say_if_wild(frame: pd.DataFrame, response: Response, findings: Findings) -> None:
+def _about_wild(frame: pd.DataFrame, response: Response) -> Iterator[Verdict]:
     each = frame.groupby("temperature")["value"]
     ratio = frame["value"] / each.transform("median")
     wild = (each.transform("size") >= _MIN_TO_JUDGE) & ((ratio > WILD) | (ratio < 1 / WILD))
@@ -156,12 +157,12 @@ def _say_if_wild(frame: pd.DataFrame, response: Response, findings: Findings) ->
             f"In row {listing(frame.index[wild].unique(), 6)}, {response.words} is over {WILD} times larger or smaller "
             "than is usual at that temperature. It was kept: check its decimal point and its unit."
         )
-        findings.say("warning", "wild-value", text, rows=frame.index[wild].unique().tolist())
+        yield Verdict("warning", "wild-value", text, data={"rows": frame.index[wild].unique().tolist()})
 
 
-def _say_if_over_whole(means: Means, response: Response, findings: Findings) -> None:
+def _about_ceiling(means: Means, response: Response, rows: list[Row]) -> Iterator[Verdict]:
     """Caution if a percentage's curve passes 100, since the shapes know nothing of a ceiling."""
-    fitted = [row.estimate for row in findings.summary or findings.estimates if row.quantity in ("value", "r_max")]
+    fitted = [row.estimate for row in rows if row.quantity in ("value", "r_max")]
     is_share = response.unit.startswith("%") and means.mean.max() <= WHOLE_PERCENT
     if is_share and any(max(estimate.value, estimate.upper) > WHOLE_PERCENT for estimate in fitted):
         text = (
@@ -170,7 +171,7 @@ def _say_if_over_whole(means: Means, response: Response, findings: Findings) -> 
         as_share = Answer(
             "For a curve that keeps within 100%, read the column as a share", {"columns": {"survival": Blank("COLUMN")}}
         )
-        findings.say("warning", "over-100", text, answers=[as_share])
+        yield Verdict("warning", "over-100", text, answers=(as_share,))
 
 
 def analyse_values(frame: pd.DataFrame, options: FitOptions, response: Response, measures: list[str]) -> Findings:
@@ -180,11 +181,11 @@ def analyse_values(frame: pd.DataFrame, options: FitOptions, response: Response,
     counted = frame["n"].notna().all() if "n" in frame else "se" not in frame and (means.total > 1).any()
     _record_observed(means, bool(counted), response, options, findings)
     if response.positive:
-        _say_if_wild(frame, response, findings)
+        findings.verdicts += _about_wild(frame, response)
     if not response.signed:  # a run's effect is a ratio
         cells = _cells(frame)
         keep_replicates("rate", cells, column(cells, "mean"), findings)
     findings.extend(fit_curves(observations_of(means, response, options), options))
-    _say_if_over_whole(means, response, findings)
+    findings.verdicts += _about_ceiling(means, response, findings.summary or findings.estimates)
     record_measures(frame, measures, options.plan.level, findings, "means")
     return findings

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import netCDF4
 import numpy as np
 
-from poikilo.analysis.findings import Findings, already_reviewed, reading_verdicts
+from poikilo.analysis.findings import Findings, Row, already_reviewed, reading_verdicts
 from poikilo.analysis.outcome import WHOLE, Attachments, Outcome, scratch_folder
 from poikilo.core.estimate import NAN, Array, Estimate, percentiles
-from poikilo.core.messages import Answer, Blank, InputError, counted, listing
+from poikilo.core.messages import Answer, Blank, InputError, Verdict, counted, listing
 from poikilo.forecast.from_fit import DEGREE_DAY, VITAL_RATES, finished
 from poikilo.forecast.maps import HATCHED, MODEL, NETCDF
 from poikilo.forecast.maps.chunks import Slab, each_chunk, needs_unpacking, require_room, tiles_of, to_unpack, unpack
@@ -118,7 +118,7 @@ def _choose_years(
     return _ChosenYears(climate, kept)
 
 
-def _say_about_years(period: _ChosenYears, overall: Findings) -> None:
+def _about_years(period: _ChosenYears) -> Iterator[Verdict]:
     climate = period.climate
     each = [(number, year) for number, either in period.years.items() for year in either.values()]
     if climate.monthly:
@@ -127,9 +127,9 @@ def _say_about_years(period: _ChosenYears, overall: Findings) -> None:
             "warm or cold spells, which makes sums too low where the weather is near the insect's threshold. Daily "
             "data are better."
         )
-        overall.say("warning", "monthly", text)
+        yield Verdict("warning", "monthly", text)
     if any(year.day_length != 1 for _, year in each):
-        overall.say(
+        yield Verdict(
             "note", "calendar", "The climate has years of 360 days, so each day was taken as 365/360 of a real one."
         )
     if wrapped := [number for number, year in each if year.wrapped and number]:
@@ -137,13 +137,13 @@ def _say_about_years(period: _ChosenYears, overall: Findings) -> None:
             f"The climate has no January to June after {listing(wrapped)}, so that year's own stand in, after its July "
             "to December."
         )
-        overall.say("note", "year-start", text)
+        yield Verdict("note", "year-start", text)
     if gaps := {number: year.missing_days for number, year in each if year.missing_days}:
         text = (
             f"The climate lacks {counted(sum(gaps.values()), 'day')}, in {listing(gaps, 6)}. Straight lines bridge "
             "them."
         )
-        overall.say("note", "gaps", text)
+        yield Verdict("note", "gaps", text)
 
 
 MAX_HATCHED = 0.05  # of the cells, beyond which there is a caution
@@ -165,37 +165,36 @@ def _flags(layer: str, about: Mapping[str, Any]) -> tuple[str, ...]:
     return ("not-reached",) if layer == "establishment" and about.get("viable_open") else ()
 
 
-def _record_totals(
-    totals: Mapping[str, LayerTotal], counts: Counter[str], about: Mapping[str, Any], overall: Findings
-) -> None:
-    overall.add(MODEL, "cells", counts["land"])
+def _total_rows(totals: Mapping[str, LayerTotal], counts: Counter[str], about: Mapping[str, Any]) -> Iterator[Row]:
+    yield Row(MODEL, "cells", Estimate(counts["land"]))
     for layer in LAYERS:
         for name in (layer, layer + CHANGE):
             if name not in totals:
                 continue
             total = totals[name]
             unit = "days" if name == f"first_emergence{CHANGE}" else words_of(layer, about).unit
-            overall.add(MODEL, name, _mean(total, unit, about["plan"]["level"], _flags(layer, about)))
-            overall.add(MODEL, f"{name}_min", Estimate(total.least, unit=unit))
-            overall.add(MODEL, f"{name}_max", Estimate(total.most, unit=unit))
+            yield Row(MODEL, name, _mean(total, unit, about["plan"]["level"], _flags(layer, about)))
+            yield Row(MODEL, f"{name}_min", Estimate(total.least, unit=unit))
+            yield Row(MODEL, f"{name}_max", Estimate(total.most, unit=unit))
     if "generations" in totals:
         emerged = totals["first_emergence"].cells if "first_emergence" in totals else 0
-        overall.add(MODEL, "cells_with_no_emergence", counts["land"] - emerged)
+        yield Row(MODEL, "cells_with_no_emergence", Estimate(counts["land"] - emerged))
     if "share_outside_range" in totals:
-        overall.add(MODEL, "cells_untested", counts["hatched"])
+        yield Row(MODEL, "cells_untested", Estimate(counts["hatched"]))
 
 
-def _record_places(path: Path, space: Space, overall: Findings) -> None:
+def _place_columns(path: Path, space: Space) -> dict[str, Any]:
     degrees = space.degrees()
     longitude, latitude = (NAN, NAN) if degrees is None else (own.ravel().astype(float).round(5) for own in degrees)
     with netCDF4.Dataset(path) as file:
         file.set_auto_mask(False)
         values = {name: file[name][:].ravel().astype(float) for name in variables_in(file)}
     names = space.y if space.of_places else "The one cell"
-    overall.rows("places", place=names, latitude=latitude, longitude=longitude, **values)
+    return {"place": names, "latitude": latitude, "longitude": longitude, **values}
 
 
-def _judge(counts: Counter[str], totals: Mapping[str, LayerTotal], about: Mapping[str, Any], overall: Findings) -> None:
+def _about_cells(counts: Counter[str], about: Mapping[str, Any], published: bool) -> Iterator[Verdict]:
+    """Say which cells were mended, left blank or extrapolated, and refuse a climate that leaves nothing to map."""
     land, source = counts["land"], about["climate"]
     unit = "place" if about["of_places"] else "cell"
     too_many = "a month" if about["monthly"] else f"more than {MAX_MISSING} days"
@@ -217,13 +216,13 @@ def _judge(counts: Counter[str], totals: Mapping[str, LayerTotal], about: Mappin
             f"In {counted(counts['reversed'], unit)}, some day's minimum was above its maximum. The two were changed "
             "over."
         )
-        overall.say("note", "reversed", text)
+        yield Verdict("note", "reversed", text)
     if lost := counts["data"] - land:
-        overall.say(
+        yield Verdict(
             "warning", "gaps", f"{counted(lost, unit)} lacked {too_many} of some year, and had to be left blank."
         )
     if counts["bridged"]:
-        overall.say(
+        yield Verdict(
             "note",
             "gaps",
             f"Straight lines bridge up to {MAX_MISSING} days a year in {counted(counts['bridged'], unit)}.",
@@ -237,9 +236,9 @@ def _judge(counts: Counter[str], totals: Mapping[str, LayerTotal], about: Mappin
             f"outside the tested range ({low:g} to {high:g} °C), where the rates are assumed, not measured."
         )
         text += "" if about["of_places"] else " The maps are hatched there."
-        overall.say("warning" if counts["hatched"] > MAX_HATCHED * land else "note", "extrapolated", text)
-    if "span" in about and not about["draws"] and all(verdict.code != "published" for verdict in overall.verdicts):
-        overall.say(
+        yield Verdict("warning" if counts["hatched"] > MAX_HATCHED * land else "note", "extrapolated", text)
+    if "span" in about and not about["draws"] and not published:
+        yield Verdict(
             "note", "no-intervals", "These curves come with no measure of their uncertainty, so there are no limits."
         )
 
@@ -312,7 +311,7 @@ def _periods(inputs: MapInputs, options: MapOptions, starts: Sequence[bool], ove
                     )
                     overall.say("warning", "year-start", text, answers=[_FROM_JANUARY])
     for period in periods:
-        _say_about_years(period, overall)
+        overall.verdicts += _about_years(period)
     return periods
 
 
@@ -406,10 +405,11 @@ def make_map(inputs: MapInputs, options: MapOptions, where: WorkPlace) -> Outcom
         about["change_period"] = inputs.change_climate.reading.source
     files = Attachments.temporary(where.scratch)
     totals, counts = _write_layers(insect, periods, from_july, where, files.folder / NETCDF, about)
-    _judge(counts, totals, about, overall)
-    _record_totals(totals, counts, about, overall)
+    published = any(verdict.code == "published" for verdict in overall.verdicts)
+    overall.verdicts += _about_cells(counts, about, published)
+    overall.estimates += _total_rows(totals, counts, about)
     if space.of_places or space.shape == (1, 1):
-        _record_places(files.folder / NETCDF, space, overall)
+        overall.rows("places", **_place_columns(files.folder / NETCDF, space))
     if reason := why_no_geotiff(space):
         if not space.of_places:
             overall.say("note", "no-geotiff", f"There are no GeoTIFFs, since {reason}. {NETCDF} has every layer.")

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from poikilo.analysis.findings import Findings
 from poikilo.analysis.outcome import Outcome, described, matching_groups
-from poikilo.core.messages import Answer, Blank, InputError, choose, listing
+from poikilo.core.messages import Answer, Blank, InputError, Verdict, choose, listing
 from poikilo.forecast.options import StageOptions, stage_length_answers
 from poikilo.tables.parsing import roles
 from poikilo.tables.shapes.stages import ADULT, place_in_life
@@ -383,7 +383,8 @@ def _refuse_overlaps(links: Sequence[ChainLink]) -> None:
                 )
 
 
-def _check_gaps(links: Sequence[ChainLink], options: StageOptions, findings: Findings) -> None:
+def _about_gaps(links: Sequence[ChainLink], options: StageOptions) -> Iterator[Verdict]:
+    """Refuse a chain that lacks a stage, or only caution if the user listed the stages."""
     for before, after in pairwise(links):
         missing = before.span and after.span and missing_between(before.span, after.span)
         if not missing:
@@ -398,7 +399,7 @@ def _check_gaps(links: Sequence[ChainLink], options: StageOptions, findings: Fin
                 stage=missing,
             )
         text = f"{cause}. If the insect has one, every later date is too early."
-        findings.say("warning", "missing-stage", text, stage=missing)
+        yield Verdict("warning", "missing-stage", text, data={"stage": missing})
 
 
 def _refuse_unfitted(fit: Outcome, chain: Chain) -> None:
@@ -457,5 +458,5 @@ def chain_of(fit: Outcome, groups: dict[str, int], options: StageOptions, findin
         )
     _refuse_overlaps(chain.links)
     _refuse_unfitted(fit, chain)
-    _check_gaps(chain.links, options, findings)
+    findings.verdicts += _about_gaps(chain.links, options)
     return chain

@@ -133,7 +133,7 @@ def about_fit(fit: Outcome, cycle: LifeCycle) -> list[Verdict]:
     return [replace(one, level="note") if one.code in _HARMLESS else one for one in cautions_of_fit(fit, used)]
 
 
-def _say_cut_short(run: SeasonRun, findings: Findings) -> None:
+def _about_cut_short(run: SeasonRun) -> Iterator[Verdict]:
     steps, values = run.steps, run.values
     first = [i for i, step in enumerate(steps) if step.generation <= 1 and step.stage <= run.cycle.emergence]
     if first and np.isfinite(values[first[-1], MEDIAN]) and steps[first[-1]].stage == run.cycle.emergence:
@@ -145,12 +145,14 @@ def _say_cut_short(run: SeasonRun, findings: Findings) -> None:
         f"'{stage.name}'."
     )
     if np.nansum(values[: unfinished + 1, QUANTITIES.index("diapause")]) > 0.5:
-        findings.say("note", "series-ended", f"{text} Most are in diapause.", stage=stage.name)
+        yield Verdict("note", "series-ended", f"{text} Most are in diapause.", data={"stage": stage.name})
     else:
-        findings.say("warning", "series-ended", f"{text} Give a longer series, or more `days`.", stage=stage.name)
+        yield Verdict(
+            "warning", "series-ended", f"{text} Give a longer series, or more `days`.", data={"stage": stage.name}
+        )
 
 
-def _say_winter(run: SeasonRun, findings: Findings) -> None:
+def _about_winter(run: SeasonRun) -> Iterator[Verdict]:
     wintered = [step for step, flags in zip(run.steps, run.flags, strict=True) if "after-winter" in flags]
     if not wintered:
         return
@@ -159,12 +161,10 @@ def _say_winter(run: SeasonRun, findings: Findings) -> None:
         f"Generation {wintered[0].generation} is the first to pass a winter. {how}, and none dies of waiting, so dates "
         "from then on are rough. For the next season, start again from a trap catch."
     )
-    findings.demote("extrapolated")
-    findings.demote("outside-viable")
-    findings.say("warning", "winter", text, generation=wintered[0].generation)
+    yield Verdict("warning", "winter", text, data={"generation": wintered[0].generation})
 
 
-def _say_few_survive(run: SeasonRun, findings: Findings) -> None:
+def _about_few_survivors(run: SeasonRun) -> Iterator[Verdict]:
     survival = np.fmin(*(run.values[:, QUANTITIES.index(name)] for name in ("survival", "cumulative_survival")))
     few = [
         step.generation
@@ -178,11 +178,10 @@ def _say_few_survive(run: SeasonRun, findings: Findings) -> None:
             f"Under {MIN_SURVIVORS:.0%} of the insects live through {generations}. The dates are those "
             "of the few that do, and the population may die out."
         )
-        findings.demote("outside-viable")
-        findings.say("warning", "few-survive", text, generations=few)
+        yield Verdict("warning", "few-survive", text, data={"generations": few})
 
 
-def _say_long_flight(run: SeasonRun, findings: Findings) -> None:
+def _about_long_flight(run: SeasonRun) -> Iterator[Verdict]:
     last_catch = run.season.entries[-1, 0]
     size = len(run.cycle.stages)
     if last_catch and len(run.values) >= size and run.values[size - 1, EARLY] < last_catch:
@@ -190,17 +189,20 @@ def _say_long_flight(run: SeasonRun, findings: Findings) -> None:
             f"The catches go on until {run.climate.name(run.start + last_catch)}, by when their offspring "
             "would be caught too. If they are of more than one flight, keep only the first."
         )
-        findings.say("warning", "catches", text)
+        yield Verdict("warning", "catches", text)
 
 
 def judge_season(run: SeasonRun, findings: Findings) -> None:
     """Add the verdicts that depend on the run to those on the weather, which they may demote."""
-    if any((verdict.level, verdict.code) == ("warning", "outside-viable") for verdict in findings.verdicts):
+    findings.verdicts += _about_cut_short(run)
+    findings.verdicts += _about_winter(run)
+    findings.verdicts += _about_few_survivors(run)
+    findings.verdicts += _about_long_flight(run)
+    cautions = {verdict.code for verdict in findings.verdicts if verdict.level == "warning"}
+    if cautions & {"outside-viable", "winter"}:
         findings.demote("extrapolated")
-    _say_cut_short(run, findings)
-    _say_winter(run, findings)
-    _say_few_survive(run, findings)
-    _say_long_flight(run, findings)
+    if cautions & {"winter", "few-survive"}:
+        findings.demote("outside-viable")
     cycle = run.cycle
     lacking = [cycle.stages[i].name for i, one in cycle.fitted.items() if not one.curve.ensemble.has_draws]
     if lacking and len(lacking) < len(cycle.fitted):

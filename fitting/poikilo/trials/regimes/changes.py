@@ -1,6 +1,6 @@
 """What `fit` does for a trial whose temperatures changed: for the whole table, and for each of its groups."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +10,7 @@ from poikilo.analysis.comparisons import record_measures
 from poikilo.analysis.findings import Findings, keep_replicates
 from poikilo.analysis.options import FitOptions
 from poikilo.core.estimate import NAN
-from poikilo.core.messages import Answer, Blank, InputError, listing
+from poikilo.core.messages import Answer, Blank, InputError, Verdict, listing
 from poikilo.curves.driver import fit_curves
 from poikilo.curves.informed.posterior import InformedPosterior
 from poikilo.curves.rates import gap_verdicts, observed_rates, rates_of
@@ -22,14 +22,14 @@ from poikilo.tables.shapes.outcomes import DEAD, EVENT
 from poikilo.times.fitted import FittedTimes
 from poikilo.times.records import HOW_TIMED
 from poikilo.times.shape import record_shape
-from poikilo.trials.mean_trials import record_shares, record_sizes
+from poikilo.trials.mean_trials import record_shares, size_rows
 from poikilo.trials.regimes.free_rates import fit_free_rates, record_free_rates
 from poikilo.trials.regimes.histories import (
     HISTORY,
     Log,
     Logged,
     Treatment,
-    check_logs,
+    about_logs,
     histories_of,
     is_steady,
     keyed_by_history,
@@ -59,7 +59,7 @@ def _rates_of_means(
     constant = _constant_rows(treatments)
     completion = None
     if len(constant):
-        record_sizes(constant, findings)
+        findings.estimates += size_rows(constant)
         completion = record_shares(constant, options.plan.level, findings)
         record_measures(constant, measures, options.plan.level, findings, "means")
     rates = from_means(treatments)
@@ -127,18 +127,18 @@ def _record_treatments(
     )
 
 
-def _say_what_is_left_out(rates: SummedRates, options: FitOptions, findings: Findings) -> None:
+def _about_left_out(rates: SummedRates, options: FitOptions) -> Iterator[Verdict]:
     exposure = rates.exposure
     has_rate = np.bincount(rates.treatment, ~np.isnan(rates.rate)) > 0
     if rates.ended_early:
         text = f"The trial at {listing(rates.ended_early)} ended too early to give a rate, so the curve leaves it out."
-        findings.say("warning", "ended-early", text, treatments=list(rates.ended_early))
+        yield Verdict("warning", "ended-early", text, data={"treatments": list(rates.ended_early)})
     if (missing := ~has_rate & ~exposure.constant & ~np.isin(exposure.names, rates.ended_early)).any():
         names = np.array(exposure.names)[missing].tolist()
         text = f"There is no rate for {listing(names)}, where no insect finished. The curve leaves that out."
-        findings.say("note", "no-development", text, treatments=names)
+        yield Verdict("note", "no-development", text, data={"treatments": names})
     if options.models:
-        findings.verdicts += gap_verdicts(rates.constant, options.weights)
+        yield from gap_verdicts(rates.constant, options.weights)
 
 
 def _analyse_changing(
@@ -159,7 +159,7 @@ def _analyse_changing(
     constant = rates.constant
     findings.estimates += observed_rates(constant)
     findings.rows("points", temperature=constant.temperature, rate=constant.rate, se=constant.se)
-    _say_what_is_left_out(rates, options, findings)
+    findings.verdicts += _about_left_out(rates, options)
 
     if options.reference and (constant.rate > 0).any():
         findings.say("note", "reference", "Only the constant treatments were set against the reference.")
@@ -227,7 +227,7 @@ class Changes:
         else:
             rate = rates_of(frame).rate
             last_day = pd.Series(1 / np.where(rate > 0, rate, np.nan), index=frame.index)
-        check_logs(self.keyed.reading.source, frame, last_day, self.logged, overall)
+        overall.verdicts += about_logs(self.keyed.reading.source, frame, last_day, self.logged)
         return frame
 
     def caution_if_checked(self, step: float, frame: pd.DataFrame, overall: Findings) -> None:

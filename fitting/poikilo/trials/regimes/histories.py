@@ -1,6 +1,6 @@
 """The temperatures that insects met: each row's history, the treatments that they make, and the ages that follow."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ import pandas as pd
 from poikilo.analysis.climate import HOTTEST, STEP, Climate, from_weather
 from poikilo.analysis.findings import Findings
 from poikilo.core.estimate import Array
-from poikilo.core.messages import InputError, listing
+from poikilo.core.messages import InputError, Verdict, listing
 from poikilo.curves.fitting.points import constant_name
 from poikilo.models.accumulator import Accumulator
 from poikilo.tables.parsing import dates
@@ -278,7 +278,7 @@ def with_starts(trial: Trial, histories: pd.DataFrame, logged: Logged, overall: 
     return histories.assign(start=start)
 
 
-def check_logs(source: str, rows: pd.DataFrame, last_day: pd.Series, logged: Logged, overall: Findings) -> None:
+def about_logs(source: str, rows: pd.DataFrame, last_day: pd.Series, logged: Logged) -> Iterator[Verdict]:
     """Refuse a log that ends before its insects do, and pass on its verdicts.
 
     `rows` have their histories, and `last_day` is the latest time of each that a fit will use.
@@ -300,7 +300,7 @@ def check_logs(source: str, rows: pd.DataFrame, last_day: pd.Series, logged: Log
                 days_short=float(ends.max() - climate.last),
             )
         for verdict in filter(None, [*climate.verdicts, climate.gap_verdict(begins.min(), ends.max())]):
-            overall.verdicts.append(replace(verdict, text=f"In the log '{name}': {verdict.text}"))
+            yield replace(verdict, text=f"In the log '{name}': {verdict.text}")
 
 
 # Insects are moved over some hours or days. Spells are meant to differ only if they do so by both of these.
