@@ -62,10 +62,6 @@ def values(table, model, quantity, **matching):
     return rows(table, model, quantity, **matching)["estimate"].tolist()
 
 
-def said(result, code):
-    return " ".join(result.verdicts.query("code == @code")["text"])
-
-
 def codes(result, level=None):
     verdicts = result.verdicts
     return set(verdicts["code"] if level is None else verdicts.query("level == @level")["code"])
@@ -74,6 +70,17 @@ def codes(result, level=None):
 def verdicts(result, code):
     """Those with this code, each with its `answers` and `data`."""
     return verdicts_in(result.verdicts.query("code == @code"))
+
+
+def facts(result, code):
+    """The data of the one verdict with this code."""
+    (verdict,) = verdicts(result, code)
+    return verdict.data
+
+
+def bad_cells(error):
+    """The row and the header of each cell that an error names."""
+    return [(cell["row"], cell["column"]) for cell in error.data["cells"]]
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import poikilo
-from helpers import refused
+from helpers import bad_cells, refused
 from poikilo.api.calls import Call
 from poikilo.api.commands import ANALYSES
 from poikilo.cli.spelling import Flags
@@ -67,9 +67,11 @@ def test_a_missing_file(run):
 
 
 @pytest.mark.parametrize("name", ["duration_1e12.csv", "date_as_duration.csv"])
-def test_a_stage_longer_than_any_life_is_named(run, name):
+def test_a_stage_longer_than_any_life_is_named(name):
     sheet = Path(__file__).parents[1] / "fixtures" / "sheets" / name
-    assert "row 5, column 'adult'" in run("lifetable", sheet, status=2).err
+    with refused("bad-cells") as error:
+        poikilo.lifetable(sheet)
+    assert bad_cells(error.value) == [("5", "adult")]
 
 
 def test_more_draws_than_memory_holds(run, monkeypatch):

@@ -7,7 +7,18 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 import poikilo
-from helpers import HOUSE_FLY, row, rows, said, sharpe_demichele, simulated_insects, simulated_rates, values
+from helpers import (
+    HOUSE_FLY,
+    facts,
+    refused,
+    row,
+    rows,
+    sharpe_demichele,
+    simulated_insects,
+    simulated_rates,
+    values,
+    verdicts,
+)
 from poikilo.curves.average import AveragedCurve
 from poikilo.models.curve import CURVES
 from poikilo.report.fit_report import fit_document
@@ -170,8 +181,9 @@ def test_a_plain_function_gets_what_a_built_in_curve_gets(function, tmp_path):
     for quantity in ("a", "t_min", "t_max", "t_opt"):
         assert row(fit, name, quantity)[4:8] == pytest.approx(row(fit, "briere1", quantity)[4:8], rel=2e-3)
     fit.save(tmp_path, report=False)
-    with pytest.raises(poikilo.InputError, match="holds no code"):
+    with refused("missing-function") as error:
         poikilo.load(tmp_path).predict([20])
+    assert name in error.value.data["model"]
     assert poikilo.load(tmp_path, model=function).predict([20]).equals(fit.predict([20]))
 
 
@@ -293,8 +305,8 @@ def test_a_new_strain_moves_the_level_and_borrows_the_optimum(tmp_path):
 @pytest.mark.slow
 def test_a_like_strain_is_not_told_apart_and_an_alien_one_is_warned_of():
     saved = poikilo.fit(simulated_rates(), intervals="wald")
-    assert "cannot tell" in said(poikilo.fit(new_strain(1.0, (20, 30)), reference=saved), "reference")
-    assert said(poikilo.fit(new_strain(4.0), reference=saved), "reference-unsuited")
+    assert not facts(poikilo.fit(new_strain(1.0, (20, 30)), reference=saved), "reference")["differs"]
+    assert verdicts(poikilo.fit(new_strain(4.0), reference=saved), "reference-unsuited")
 
 
 def test_against_an_exact_reference_a_new_strain_has_the_error_of_its_replicates():

@@ -60,7 +60,7 @@ def test_failed_refits_are_kept_and_counted(monkeypatch):
     monkeypatch.setattr(type(fit), "refit", lambda self, t: (np.tile(self.z, (len(t), 1)), np.arange(len(t)) >= 70))
     spread = Bootstrap(fit, IntervalPlan(draws=1000))
     assert len(spread.draws) == 1000
-    assert [(d.level, d.text[:11]) for d in spread.verdicts()] == [("warning", "70 of 1,000")]
+    assert [(one.level, one.data) for one in spread.verdicts()] == [("warning", {"failed": 70, "draws": 1000})]
 
 
 def test_degree_eight_is_recovered_on_a_narrow_range():

@@ -10,7 +10,7 @@ import pytest
 import statsmodels.api as sm
 
 import poikilo
-from helpers import row, rows, sharpe_demichele, simulated_rates
+from helpers import offered, refused, row, rows, sharpe_demichele, simulated_rates
 from poikilo.models.curve import CURVES, rate_curve
 from poikilo.models.parameter import Parameter
 
@@ -63,7 +63,7 @@ def test_rates_keep_the_shape_of_the_temperatures(house_fly):
     assert curve.rate(26).shape == ()
     assert curve.rate([]).shape == (0,)
     assert curve.draws(grid).shape == (2000, 2, 3)
-    with pytest.raises(poikilo.InputError, match="in °C"):
+    with refused("out-of-range"):
         curve.rate([299.15])
 
 
@@ -116,7 +116,7 @@ def test_the_covariance_says_what_was_not_estimated():
     published = poikilo.load("lysyk1987-preadult").model("sharpe-demichele")
     assert published.covariance.isna().all(axis=None)
     for curve in (saturated, published, poikilo.fit(table, intervals="none").model("sharpe-demichele")):
-        with pytest.raises(poikilo.InputError, match="has no draws"):
+        with refused("no-draws"):
             curve.draws([25])
 
 
@@ -178,33 +178,40 @@ def test_predict_takes_one_model(ranked):
     assert ranked.predict([20, 30])["model"].tolist() == ["average"] * 2
     one = ranked.predict([20, 30], model="LRF")
     assert one["rate"].tolist() == pytest.approx(ranked.model("lrf").rate([20, 30]))
-    with pytest.raises(poikilo.InputError, match="Choose from: average, briere1, lrf or gaussian"):
+    with refused("no-such-choice") as error:
         ranked.predict([20], model="logan6")
+    assert error.value.data["choices"] == ["average", "briere1", "lrf", "gaussian"]
 
 
 @pytest.mark.parametrize(
-    ("arguments", "expected"),
+    ("arguments", "code", "data"),
     [
-        ({}, r"2 groups: prepupal and preadult. Choose one, as in group=\{'stage': 'prepupal'\}"),
-        ({"group": {"stage": "pupa"}}, "no stage 'pupa'"),
-        ({"group": {"strain": "North"}}, "no group column 'strain'"),
-        ({"group": "prepupal"}, r"`group` must give each column's label, as in \{'stage'"),
-        ({"name": "lrf", "group": PREPUPAL}, "Choose from: informed, sharpe-demichele"),
-        ({"group": PREPUPAL, "temperature": 26}, "spans all temperatures"),
+        ({}, "missing-option", {"option": "group", "choices": [PREPUPAL, {"stage": "preadult"}]}),
+        ({"group": {"stage": "pupa"}}, "no-such-choice", {"given": "pupa", "choices": ["prepupal", "preadult"]}),
+        ({"group": {"strain": "North"}}, "no-such-choice", {"given": "strain", "choices": ["stage"]}),
+        ({"group": "prepupal"}, "bad-value", {"option": "group"}),
+        (
+            {"name": "lrf", "group": PREPUPAL},
+            "no-such-choice",
+            {"given": "lrf", "choices": ["informed", "sharpe-demichele", "viability"]},
+        ),
+        ({"group": PREPUPAL, "temperature": 26}, "unused-option", {"option": "temperature"}),
     ],
 )
-def test_an_unclear_choice_lists_the_choices(house_fly, arguments, expected):
-    with pytest.raises(poikilo.InputError, match=expected):
+def test_an_unclear_choice_lists_the_choices(house_fly, arguments, code, data):
+    with refused(code) as error:
         house_fly.model(**arguments)
+    assert error.value.data == data
 
 
 @pytest.mark.slow
 def test_no_model_is_chosen_in_silence(house_fly):
-    with pytest.raises(poikilo.InputError, match="holds no fitted model"):
+    with refused("wrong-kind-of-result"):
         poikilo.simulate(house_fly, sinusoid=(25, 0)).model()
     table = pd.concat([simulated_rates().assign(line="whole"), simulated_rates((20, 25)).assign(line="short")])
-    with pytest.raises(poikilo.InputError, match="No model was fitted to short"):
+    with refused("not-fitted") as error:
         poikilo.fit(table, by="line", intervals="none").model(group={"line": "short"})
+    assert error.value.data["group"] == {"line": "short"}
 
 
 def test_a_stored_curve_of_ones_own_has_parameters_and_waits_for_its_function(tmp_path):
@@ -215,8 +222,9 @@ def test_a_stored_curve_of_ones_own_has_parameters_and_waits_for_its_function(tm
     folder = fit.save(tmp_path, report=False)
     stored = poikilo.load(folder).model()
     pd.testing.assert_series_equal(stored.parameters, fit.model().parameters)
-    with pytest.raises(poikilo.InputError, match="Give the function again"):
+    with refused("missing-function") as error:
         stored.rate([20])
+    assert list(offered(error.value)[0]) == ["model"]
     np.testing.assert_array_equal(poikilo.load(folder, model=line).model().draws([20]), fit.model().draws([20]))
 
 
@@ -233,7 +241,8 @@ def test_a_registered_curve_may_be_registered_again_after_loading(tmp_path, monk
     del CURVES["power"]
     loaded = poikilo.load(folder)
     assert repr(loaded) == repr(fit)
-    with pytest.raises(poikilo.InputError, match="Register it again"):
+    with refused("unregistered-curve") as error:
         loaded.predict([26])
+    assert error.value.data["model"] == "power"
     register()
     assert loaded.predict([26])["rate"].item() == rows(fit, "power", "rate", temperature=26)["estimate"].item()

@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from scipy import optimize
 
 import poikilo
-from helpers import row, rows, said
+from helpers import facts, row, rows, verdicts
 
 FIVE = pd.DataFrame({"temperature": [15, 20, 25, 30, 35], "days": [40, 21, 13, 10, 11]})
 LINE = pd.DataFrame({"temperature": [15, 18, 21, 24, 27, 30], "rate": [0.047, 0.052, 0.068, 0.070, 0.086, 0.091]})
@@ -87,7 +87,7 @@ def briere(t, a=1e-4, t_min=10, t_max=38):
 @pytest.mark.parametrize(("function", "built_in"), [(bell, "gaussian"), (briere, "briere1")])
 def test_a_parameter_that_is_its_trait_keeps_its_name(function, built_in):
     fit = own_fit(HUMP, function)
-    assert not said(fit, "parameter-renamed") and not said(fit, "several-peaks")
+    assert not verdicts(fit, "parameter-renamed") and not verdicts(fit, "several-peaks")
     same = own_fit(HUMP, built_in)
     for name, value in same.model().parameters.items():
         assert row(fit, function.__name__, name).estimate == pytest.approx(value, rel=1e-4)
@@ -131,9 +131,9 @@ def test_a_curve_of_many_peaks_among_the_data_is_not_to_be_quoted():
         return height * (1 + np.cos(np.pi * (t - topt) / half))
 
     fit = own_fit(HUMP, wave)
-    assert "do not quote its optimum" in said(fit, "several-peaks")
+    assert facts(fit, "several-peaks")["peaks"] > 1
     assert "several-peaks" in row(fit, "wave", "t_opt").flags
-    assert said(poikilo.simulate(fit, sinusoid=(25, 5)), "several-peaks")
+    assert verdicts(poikilo.simulate(fit, sinusoid=(25, 5)), "several-peaks")
 
 
 def test_a_higher_peak_beyond_the_data_is_not_the_optimum():
@@ -144,15 +144,15 @@ def test_a_higher_peak_beyond_the_data_is_not_the_optimum():
     optimum, peak = highest(swelling, fit.model().parameters, low=20)
     assert row(fit, "swelling", "t_opt").estimate == pytest.approx(optimum, abs=1e-3)
     assert row(fit, "swelling", "r_max").estimate == pytest.approx(peak, rel=1e-6)
-    assert "rises again below" in said(fit, "several-peaks") and "and above" in said(fit, "several-peaks")
+    assert list(facts(fit, "several-peaks")["rises"]) == ["below", "above"]
 
 
 def test_a_polynomial_with_two_peaks_is_cautioned_and_one_with_a_hollow_is_not():
     t = np.linspace(10, 40, 13)
     twin = pd.DataFrame({"temperature": t, "rate": 0.2 - 5e-6 * (t - 17) ** 2 * (t - 33) ** 2 + 1e-4 * t})
-    assert "2 peaks between 10 and 40" in said(own_fit(twin, "polynomial:4"), "several-peaks")
+    assert facts(own_fit(twin, "polynomial:4"), "several-peaks") == {"peaks": 2, "span": [10, 40]}
     hollow = own_fit(twin.assign(rate=0.05 + 1e-3 * (t - 25) ** 2), "log-polynomial:2")
-    assert len(rows(hollow, "log-polynomial:2", "rate")) and not said(hollow, "several-peaks")
+    assert len(rows(hollow, "log-polynomial:2", "rate")) and not verdicts(hollow, "several-peaks")
 
 
 def cubic(t, a, t_min, t_max):
@@ -182,4 +182,4 @@ def test_a_pointed_peak_keeps_its_names():
 
     fit = own_fit(HUMP, tent)
     assert row(fit, "tent", "r_max").estimate == fit.model().parameters["r_max"]
-    assert not said(fit, "parameter-renamed")
+    assert not verdicts(fit, "parameter-renamed")

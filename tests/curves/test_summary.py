@@ -9,7 +9,19 @@ import pytest
 from scipy import stats
 
 import poikilo
-from helpers import briere, limits, row, rows, said, simulated_insects, simulated_rates, values
+from helpers import (
+    briere,
+    facts,
+    limits,
+    offered,
+    refused,
+    row,
+    rows,
+    simulated_insects,
+    simulated_rates,
+    values,
+    verdicts,
+)
 from poikilo.report import outputs
 from poikilo.report.formats.document import Figure, Paragraph, Table
 
@@ -121,7 +133,7 @@ def test_three_temperatures_are_enough_and_two_are_not():
     assert np.isfinite(limits(row(fit.summary, "degree-day", "degree_days"))).all()
 
     for model in ("informed", []):
-        with pytest.raises(poikilo.InputError, match="2 temperatures"):
+        with refused("too-few-temperatures"):
             poikilo.fit(rates_at([18, 24]), model=model)
 
 
@@ -131,7 +143,7 @@ def test_one_wild_point_is_resisted_and_named(slip):
     assert not cautions(informed(table))
     table.loc[table["temperature"] == 23, "rate"] *= slip
     fit = informed(table)
-    assert cautions(fit) == {"wild-point"} and "23 °C" in said(fit, "wild-point")
+    assert cautions(fit) == {"wild-point"} and facts(fit, "wild-point")["temperature"] == 23
     assert fit.model().rate([19, 23, 27]) == pytest.approx(briere([19, 23, 27]), rel=0.06)
 
 
@@ -155,7 +167,7 @@ def test_rates_that_linger_after_a_collapse_are_left_out_and_the_collapse_is_bel
         [rates_at([20, 25, 30, 35, 39, 42, 45.2], alga), pd.DataFrame({"temperature": [49], "rate": 0.02})]
     )
     fit = informed(table)
-    assert cautions(fit) == {"unusual-curve"} and "49 °C" in said(fit, "tail")
+    assert cautions(fit) == {"unusual-curve"} and facts(fit, "tail")["temperatures"] == [49]
     optimum = row(fit.summary, "informed", "t_opt")
     assert optimum.lower < 38.6 < optimum.upper < 42
     assert "extrapolated" in row(fit.summary, "informed", "rate", temperature=49).flags
@@ -174,24 +186,27 @@ def test_the_data_win_for_algae(real):
 
 
 def test_a_misspelling_of_informed_is_recognised():
-    with pytest.raises(poikilo.InputError, match="Did you mean informed"):
+    with refused("no-such-choice") as error:
         poikilo.fit(PLATEAU, model="infromed")
+    assert "Did you mean informed" in error.value.text
 
 
 def test_lifespans_get_no_informed_curve():
     deaths = simulated_insects(n=10).assign(status="dead")
     fit = poikilo.fit(deaths, event="dead", distribution="lognormal", intervals="none")
     assert fit.summary.empty
-    with pytest.raises(poikilo.InputError, match="informed"):
+    with refused("no-such-choice") as error:
         fit.model("informed")
-    with pytest.raises(poikilo.InputError, match="lifespans"):
+    assert error.value.data["given"] == "informed"
+    with refused("conflicting-options") as error:
         informed(deaths, event="dead")
+    assert offered(error.value) == [{"model": None}]
 
 
 def test_means_that_are_headed_as_lifespans_get_one_only_if_it_is_asked_for():
     means = PLATEAU.rename(columns={"days": "longevity"})
     fit = poikilo.fit(means, intervals="none")
-    assert fit.summary.empty and said(fit, "no-summary")
+    assert fit.summary.empty and verdicts(fit, "no-summary")
     assert len(informed(means).summary)
 
 
@@ -312,10 +327,10 @@ def test_simulate_gives_the_time_outside_the_viable_range(bracketed):
     # Readings are joined by lines, so a spell may gain or lose half an hour at each end.
     assert found[["days_below_viable", "days_above_viable"]].tolist() == pytest.approx([2, 1], abs=0.05)
     assert found["share_outside_viable"] == pytest.approx(3 / found["mean_time"], rel=0.03)
-    assert "outside-viable" in cautions(result) and not said(result, "past-no-development")
+    assert "outside-viable" in cautions(result) and not verdicts(result, "past-no-development")
 
     mild = poikilo.simulate(bracketed, sinusoid=(25, 5))
-    assert values(mild.summary, "simulation", "share_outside_viable") == [0] and not said(mild, "outside-viable")
+    assert values(mild.summary, "simulation", "share_outside_viable") == [0] and not verdicts(mild, "outside-viable")
 
 
 def test_simulate_repeats_the_cautions_of_the_curves_that_it_uses():

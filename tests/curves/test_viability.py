@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
+from helpers import refused
 from poikilo.analysis.findings import Findings
-from poikilo.core.messages import InputError
 from poikilo.curves.shares.fitted import Viability, fit_viability, record_viability
 from poikilo.curves.shares.plateau import PRIOR, NormalPrior, PlateauPrior, plateau
 from poikilo.curves.shares.survival import Completion
@@ -75,7 +75,7 @@ def test_with_presence_only_each_limit_is_its_bracket():
     assert [row.quantity for row in findings.estimates] == ["viable_min", "viable_max"]
     assert not findings.blocks and not findings.verdicts
     for method in (model.survival, model.draws):
-        with pytest.raises(InputError, match="no survival"):
+        with refused("no-survival"):
             method([20])
 
 
@@ -112,7 +112,7 @@ def test_a_undeveloped_temperature_between_good_ones_is_a_mishap():
     assert counted.survival(25) == pytest.approx(0.87, abs=0.05)
     for model in (bare, counted):
         (verdict,) = recorded(model).verdicts
-        assert verdict.code == "mishap" and "25 °C" in verdict.text
+        assert verdict.code == "mishap" and verdict.data["mishaps"] == [25]
 
 
 def test_a_chance_zero_among_few_insects_is_kept():
@@ -196,7 +196,7 @@ def test_with_no_intervals_there_are_only_estimates():
     assert all(np.isnan([row.estimate.lower, row.estimate.upper]).all() for row in findings.estimates)
     assert np.isnan(findings.blocks["curves"][0]["lower"]).all()
     assert model.viable_range == counts(STEPS, HUMP).viable_range
-    with pytest.raises(InputError, match="no draws"):
+    with refused("no-draws"):
         model.draws([20])
 
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize
 
 import poikilo
-from helpers import codes, offered, row, values, verdicts
+from helpers import codes, offered, refused, row, values, verdicts
 
 SHEETS = Path(__file__).parents[1] / "fixtures" / "sheets"
 FROM_EGG = pd.read_csv(SHEETS / "age_from_egg.csv")
@@ -152,16 +152,19 @@ def test_tuberworm_shuffled(real, seed, tmp_path):
     assert [value(result, "r0"), value(result, "rm")] == pytest.approx([69.7, 0.135995], abs=5e-7)
 
 
-def test_stages_whose_order_is_unknown_are_asked_for(run, table):
+def test_stages_whose_order_is_unknown_are_asked_for(table):
     path = table("id,adult,crawler,egg,sex,1,2,3 / 1,3,5,2,F,0,8,2 / 2,4,6,2,M,,,")
-    assert "--stage-column" in run("lifetable", path, status=2).err
+    with refused("stages-out-of-order") as error:
+        poikilo.lifetable(path)
+    assert offered(error.value) == [{"stage_columns": [poikilo.Blank("COLUMN")]}]
     result = poikilo.lifetable(path, stage_columns=["egg", "crawler", "adult"], intervals="none")
     assert value(result, "tpop") == 8
 
 
-@pytest.mark.parametrize("measures", ["wing 1,wing 2,wing 3", "day 1,day 2,day 3"])
-def test_individuals_with_numbered_measures_are_not_two_sex(table, measures):
+@pytest.mark.parametrize(
+    ("measures", "code"), [("wing 1,wing 2,wing 3", "missing-column"), ("day 1,day 2,day 3", "unclear-cells")]
+)
+def test_individuals_with_numbered_measures_are_not_two_sex(table, measures, code):
     path = table(f"id,sex,temp,egg,larva,adult,{measures} / 1,F,20,3,9,12,2,3,4 / 2,M,20,3,8,9,2,2,3")
-    with pytest.raises(poikilo.InputError) as refusal:
+    with refused(code):
         poikilo.lifetable(path)
-    assert "not female" not in str(refusal.value)

@@ -4,7 +4,7 @@ import pytest
 from scipy import optimize, stats
 
 import poikilo
-from helpers import offered, refused, row, values, verdicts
+from helpers import bad_cells, offered, refused, row, values, verdicts
 
 ALIVE, EGGS = np.array([10, 10, 9, 8, 6, 5, 3, 1]), np.array([0, 0, 0, 240, 150, 160, 60, 10])
 CAGE = pd.DataFrame({"day": range(1, 9), "alive": ALIVE, "eggs": EGGS})
@@ -169,8 +169,6 @@ def test_anopheles_females(real):
 @pytest.mark.parametrize(
     ("text", "flags", "expected"),
     [
-        ("day,alive,eggs / 1,5,0 / 2,6,10", [], "row 3, column 'alive': more are alive"),
-        ("day,alive,eggs / 1,5,0 / 2,0,0 / 3,0,9", [], "row 4, column 'eggs'"),
         ("id,day,status,eggs / a,1,0,0 / a,2,2,5", [], "--event 2"),
         ("day,alive,eggs / 1,5,0 / 2,4,9", ["--hatch", "80"], "--hatch is 80"),
         (
@@ -182,6 +180,13 @@ def test_anopheles_females(real):
 )
 def test_bad_input(run, table, text, flags, expected):
     assert expected in run("lifetable", table(text), *flags, status=2).err
+
+
+@pytest.mark.parametrize(("rows_of", "cell"), [("2,6,10", ("3", "alive")), ("2,0,0 / 3,0,9", ("4", "eggs"))])
+def test_an_impossible_count_is_named(table, rows_of, cell):
+    with refused("bad-cells") as error:
+        poikilo.lifetable(table(f"day,alive,eggs / 1,5,0 / {rows_of}"))
+    assert bad_cells(error.value) == [cell]
 
 
 def test_a_cages_survivors_do_not_count_against_constant_mortality():

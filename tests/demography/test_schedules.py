@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize
 
 import poikilo
-from helpers import codes, offered, refused, row, values, verdicts
+from helpers import bad_cells, codes, offered, refused, row, values, verdicts
 
 SHEET = Path(__file__).parents[1] / "fixtures" / "sheets" / "lx_mx.csv"
 AGE, LX, MX = pd.read_csv(SHEET).to_numpy().T
@@ -23,7 +23,7 @@ def growth(result, **matching):
 
 
 def cautions(result):
-    return " ".join(result.verdicts.query("level == 'warning'")["text"])
+    return codes(result, "warning")
 
 
 def schedule(**changed):
@@ -75,7 +75,7 @@ def test_lx_that_starts_below_the_whole_cohort():
         share = written[0] / 10 ** np.ceil(np.log10(written[0]))
         result = poikilo.lifetable(pd.DataFrame({"x": AGE, "mx": MX} | columns))
         assert growth(result) == pytest.approx(truth(lx=LX * share))
-    assert "earlier deaths are not counted" in cautions(poikilo.lifetable(schedule(lx=(LX * 80).round())))
+    assert "lx-from-first-age" in cautions(poikilo.lifetable(schedule(lx=(LX * 80).round())))
     counted = pd.DataFrame({"x": [0, *AGE], "lx": [50, *LX * 40], "mx": [0, *MX]})
     assert growth(poikilo.lifetable(counted)) == pytest.approx(truth(lx=LX * 0.8))
 
@@ -87,7 +87,7 @@ def test_steps_of_several_days():
     assert [note.data for note in verdicts(result, "mx-per-step")] == [{"days": 3}]
     daily = schedule(age=age).rename(columns={"mx": "mx (daughters/female/day)"})
     assert growth(poikilo.lifetable(daily)) == pytest.approx(truth(age, mx=3 * MX))
-    assert "uneven steps" in cautions(poikilo.lifetable(schedule().drop(4)))
+    assert "uneven-ages" in cautions(poikilo.lifetable(schedule().drop(4)))
 
 
 @pytest.mark.slow
@@ -125,7 +125,7 @@ def test_a_schedule_of_adults():
 
 def test_a_schedule_that_stops_early_or_has_gaps():
     assert "truncated" in codes(poikilo.lifetable(schedule().head(5)))
-    assert "blank amid" in cautions(poikilo.lifetable(schedule(mx=np.where(AGE == 17, np.nan, MX))))
+    assert "mx-gaps" in cautions(poikilo.lifetable(schedule(mx=np.where(AGE == 17, np.nan, MX))))
 
 
 def test_counts_beside_a_schedule_are_still_an_adult_table():
@@ -134,19 +134,25 @@ def test_counts_beside_a_schedule_are_still_an_adult_table():
 
 
 @pytest.mark.parametrize(
-    ("text", "flags", "expected"),
+    ("text", "cell"),
     [
-        ("x,lx,mx / 13,0.8,0 / 14,0.9,3", [], "row 3, column 'lx': '0.9' is more than at the age before"),
-        ("x,lx,mx / 13,1,0 / 14,,3", [], "row 3, column 'lx': the cell gives no lx"),
-        ("x,lx,mx / 13,1,0 / 14,0.5,2 / ,0.4,3", [], "row 4, column 'x': the cell gives no age"),
-        ("x,lx,mx / 13,1,0 / 14,0.5,-3", [], "is negative"),
-        ("x,lx,mx / 13,1,0 / 14,0.5,3 / 13,1,0", [], "repeats an age"),
-        ("x,lx,mx,lx,mx / 13,1,0,1,0 / 14,0.5,3,0.4,2", [], "side by side"),
-        ("x,lx_20,mx_20,lx_25,mx_25 / 13,1,0,0.3,0 / 14,0.5,3,0.4,2", [], "row 3, column 'lx_25'"),
+        ("x,lx,mx / 13,0.8,0 / 14,0.9,3", ("3", "lx")),
+        ("x,lx,mx / 13,1,0 / 14,,3", ("3", "lx")),
+        ("x,lx,mx / 13,1,0 / 14,0.5,2 / ,0.4,3", ("4", "x")),
+        ("x,lx,mx / 13,1,0 / 14,0.5,-3", ("3", "mx")),
+        ("x,lx,mx / 13,1,0 / 14,0.5,3 / 13,1,0", ("4", "x")),
+        ("x,lx_20,mx_20,lx_25,mx_25 / 13,1,0,0.3,0 / 14,0.5,3,0.4,2", ("3", "lx_25")),
     ],
 )
-def test_bad_schedules(run, table, text, flags, expected):
-    assert expected in run("lifetable", table(text), *flags, status=2).err
+def test_bad_schedules(table, text, cell):
+    with refused("bad-cells") as error:
+        poikilo.lifetable(table(text))
+    assert bad_cells(error.value) == [cell]
+
+
+def test_schedules_side_by_side_are_refused(table):
+    with refused("schedules-side-by-side"):
+        poikilo.lifetable(table("x,lx,mx,lx,mx / 13,1,0,1,0 / 14,0.5,3,0.4,2"))
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import poikilo
-from helpers import refused, row, said, values
+from helpers import facts, refused, row, values, verdicts
 
 MODEL = "degree-day"
 
@@ -68,7 +68,8 @@ def test_the_start_and_the_end_both_count():
     assert values(result, MODEL, "days_to_target")[:2] == pytest.approx([2.5, 31])
     late = row(result, MODEL, "days_to_target", target="late")
     assert np.isnan(late.estimate) and (late.lower, late.upper, late.flags) == (31, np.inf, "not-reached")
-    assert "not reached (90.0 short)" in words(result) and "by 2023-03-31" in said(result, "not-reached")
+    assert "not reached (90.0 short)" in words(result)
+    assert facts(result, "not-reached") == {"targets": ["late"], "last_days": ["2023-03-31"]}
 
 
 def test_a_target_met_exactly_is_not_put_off_by_a_cold_spell():
@@ -80,9 +81,9 @@ def test_the_day_after_the_last():
     weather = daily(last="2023-01-03", tmin=[12.0, 14, 18], tmax=22.0)
     to_the_end = poikilo.degree_days(weather, base=10, method="double-sine")
     assert to_the_end.table("running_total")["degree_days"].tolist() == pytest.approx([7.5, 9, 10])
-    assert "2023-01-03" in said(to_the_end, "last-day")
+    assert facts(to_the_end, "last-day")["last_day"] == "2023-01-03"
     earlier = poikilo.degree_days(weather, base=10, method="double-sine", end="2023-01-02")
-    assert totals(earlier) == pytest.approx([16.5]) and not said(earlier, "last-day")
+    assert totals(earlier) == pytest.approx([16.5]) and not verdicts(earlier, "last-day")
 
 
 @pytest.mark.parametrize("weather_unit", ["C", "F"])
@@ -125,7 +126,8 @@ def test_a_day_that_was_partly_read_gives_no_extremes():
     weather = logged().drop(index=[*range(12), *range(4 * 24 + 10, 4 * 24 + 20)])
     result = poikilo.degree_days(weather, base=10, method="single-triangle")
     assert totals(result) == pytest.approx([9 * 4.5])
-    assert "2023-06-01 and 2023-06-05" in said(result, "extremes") and "1 day" in said(result, "gaps")
+    assert facts(result, "extremes")["partly_read"] == ["2023-06-01", "2023-06-05"]
+    assert facts(result, "gaps")["days"] == pytest.approx(1)
 
 
 def test_a_logger_that_keeps_each_hours_extremes():
@@ -143,8 +145,8 @@ def test_a_blank_column_is_named(table):
 def test_daily_means():
     weather = daily()[["date"]].assign(temperature=17.5)
     result = poikilo.degree_days(weather, base=10)
-    assert totals(result) == pytest.approx([7.5 * 365]) and "day's mean" in said(result, "weather")
-    assert "every 7 days" in said(poikilo.degree_days(weather[::7], base=10), "weather")
+    assert totals(result) == pytest.approx([7.5 * 365]) and facts(result, "weather")["days_apart"] == 1
+    assert facts(poikilo.degree_days(weather[::7], base=10), "weather")["days_apart"] == 7
     with refused("method-needs-extremes"):
         poikilo.degree_days(weather, base=10, method="single-sine")
 
@@ -162,7 +164,7 @@ def test_years_are_compared_and_a_part_of_one_stays_out_of_the_mean():
     assert totals(result) == pytest.approx([1000, 1100, 1200, 130])
     years = result.table("years").set_index("name")
     assert years["mean"].to_dict() == pytest.approx({"total": 1100, "total so far": 110, "66": (6.6 + 6 + 5.5) / 3})
-    assert "2019-03-01" in said(result, "start")
+    assert facts(result, "start")["left_out"] == ["2019-03-01"]
     assert "stood at 130.0 on 2023-03-10, against a mean of 110.0" in words(result)
 
 
@@ -185,7 +187,8 @@ def test_a_biofix_for_each_year():
 def test_a_gap_is_bridged_and_touches_only_what_follows_it():
     result = poikilo.degree_days(daily().drop(index=range(59, 69)), base=10, target=[100, 1000])
     assert totals(result) == pytest.approx([3650])
-    assert "a long gap of 10 days, from 2023-03-01" in said(result, "gaps")
+    gap = facts(result, "gaps")
+    assert (gap["longest"], gap["opens"]) == (pytest.approx(10), "2023-03-01")
     assert "includes an estimate for 10 days with no weather" in words(result)
     assert result.estimates.query("quantity == 'days_to_target'")["flags"].tolist() == ["", "gaps"]
     assert np.flatnonzero(result.table("running_total")["flags"] == "gaps").tolist() == list(range(59, 69))
@@ -195,7 +198,7 @@ def test_a_sum_stops_at_a_gap_of_months():
     weather = daily().drop(index=range(59, 120))
     result = poikilo.degree_days(weather, base=10, target=1000)
     assert totals(result) == pytest.approx([590]) and np.isnan(values(result, MODEL, "days_to_target")).all()
-    assert "stops with 2023-02-28" in said(result, "gaps") and "61 days" in said(result, "gaps")
+    assert facts(result, "gaps") == {"last_day": "2023-02-28", "days": pytest.approx(61)}
     assert totals(poikilo.degree_days(weather, base=10, start="2023-05-01")) == pytest.approx([2450])
     with refused("outside-weather"):
         poikilo.degree_days(weather, base=10, start="2023-04-30")
@@ -203,7 +206,7 @@ def test_a_sum_stops_at_a_gap_of_months():
 
 def test_an_end_beyond_the_weather():
     result = poikilo.degree_days(daily(), base=10, end="2024-03-01")
-    assert totals(result) == pytest.approx([3650]) and "ends on 2023-12-31" in said(result, "series-ended")
+    assert totals(result) == pytest.approx([3650]) and facts(result, "series-ended")["last_day"] == "2023-12-31"
 
 
 @pytest.mark.parametrize(
@@ -234,6 +237,20 @@ def test_bad_options_are_refused_and_each_whole_answer_runs(options, code, optio
 
 
 @pytest.mark.parametrize(
+    ("options", "code", "data"),
+    [
+        ({"base": 50}, "unclear-unit", {"option": "base"}),
+        ({"method": "single-sin"}, "no-such-choice", {"given": "single-sin"}),
+        ({"start": "01/03/2025"}, "bad-date", {"given": "01/03/2025"}),
+    ],
+)
+def test_refusals(options, code, data):
+    with refused(code) as error:
+        poikilo.degree_days("example_weather", **{"base": 10} | options)
+    assert data.items() <= error.value.data.items()
+
+
+@pytest.mark.parametrize(
     ("flags", "message"),
     [
         ("--base 50", "--unit F"),
@@ -241,10 +258,9 @@ def test_bad_options_are_refused_and_each_whole_answer_runs(options, code, optio
         ("--base 10 --target 1,250", "one sum or two"),
         ("--base 10 --target flight=250,5", "one sum or two"),
         ("--base 10 --target a=1 --target a=2", "Two targets"),
-        ("--base 10 --start 01/03/2025", "not a clear date"),
     ],
 )
-def test_refusals(run, flags, message):
+def test_the_terminal_explains_its_flags(run, flags, message):
     assert message in run("degree-days", "--weather", "example_weather", *flags.split(), status=2).err
 
 

@@ -12,7 +12,7 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import poikilo
-from helpers import briere, row, said
+from helpers import briere, facts, refused, row, verdicts
 from poikilo.report.formats import folder as folders
 from poikilo.tables.grids.example import example_grid, simulated_grid
 
@@ -159,9 +159,10 @@ def test_in_the_south_a_year_starts_in_july(transect):
     assert wrapped.dataset["degree_days"].to_numpy() == pytest.approx(
         calendar.dataset["degree_days"].to_numpy(), rel=1e-5
     )
-    assert "no January to June after 2024" in said(wrapped, "year-start")
+    assert {"wrapped": [2024]} in [note.data for note in verdicts(wrapped, "year-start")]
     assert "in 2021 to 2023" in repr(poikilo.risk_map(climate=both, base=10))
-    assert "in both periods" in said(poikilo.risk_map(climate=both, base=10, year=2023, change_to=2024), "year-start")
+    change = poikilo.risk_map(climate=both, base=10, year=2023, change_to=2024)
+    assert {"in_both_periods": 2024} in [verdict.data for verdict in verdicts(change, "year-start")]
 
 
 def test_a_year_too_cold_for_a_generation_has_no_emergence(transect, one_stage, tmp_path):
@@ -175,7 +176,7 @@ def test_a_year_too_cold_for_a_generation_has_no_emergence(transect, one_stage, 
 def test_an_unreached_limit_counts_only_what_is_known_to_be_viable(transect):
     fit = poikilo.fit("lysyk1987_table1", where={"stage": "preadult"}, model="informed", draws=200)
     result = poikilo.risk_map(fit, climate=transect, year=2021)
-    assert "no cold limit (below 16 °C)" in said(result, "not-reached")
+    assert facts(result, "not-reached")["known_viable"]["viable_min"] == 16
     assert result.dataset["establishment"].min() < 0.2
     assert result.dataset["establishment_upper"].min() > 0.99
     # On the summit, warming adds more time above 8 °C than above 16, or above no limit at all.
@@ -197,7 +198,7 @@ def test_a_map_is_saved_loaded_and_pickled_whole(transect, one_stage, tmp_path):
         assert (folder / "map.nc").read_bytes() == before
         assert (folder / "geotiff/generations_upper.tif").exists()
     (folder / "map.nc").unlink()
-    with pytest.raises(poikilo.InputError, match="Put it back"):
+    with refused("missing-file"):
         _ = poikilo.load(folder).dataset
 
 
@@ -215,14 +216,25 @@ def test_an_interrupted_run_loses_nothing(transect, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
+    ("options", "code", "option"),
+    [
+        ({}, "missing-option", "base"),
+        ({"base": 10, "year": "last"}, "bad-value", "year"),
+        ({"base": 10, "scratch": "nowhere"}, "unusable-folder", "scratch"),
+    ],
+)
+def test_a_refusal_names_its_option(options, code, option):
+    with refused(code) as error:
+        poikilo.risk_map(climate="example_grid", **options)
+    assert error.value.data["option"] == option
+
+
+@pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--climate", "example_grid"], "needs an insect"),
         (["--base", "10"], "--climate example_grid"),
         (["yang2009", "--climate", "example_grid", "--cutoff", "30"], "--base °C"),
         (["yang2009", "--climate", "example_grid", "--base", "10", "--target", "300"], "leave out --target"),
-        (["--climate", "example_grid", "--base", "10", "--year", "last"], "is no year"),
-        (["--climate", "example_grid", "--base", "10", "--scratch", "nowhere"], "folder that exists"),
     ],
 )
 def test_the_command_says_what_is_missing(run, arguments, message):

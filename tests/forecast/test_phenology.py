@@ -201,7 +201,7 @@ def test_a_long_gap_in_the_weather_is_named(exact, missing, days):
     weather = hourly_weather()
     season = poikilo.phenology(exact, weather=weather.drop(range(61 * 24, (61 + missing) * 24)))
     (gap,) = verdicts(season, "gaps")
-    assert gap.data["longest"] == pytest.approx(missing) and "2024-05-01" in gap.text
+    assert gap.data["longest"] == pytest.approx(missing) and gap.data["opens"].startswith("2024-05-01")
     assert values(season, "phenology", "season_days") == pytest.approx([days], abs=0.1)
     assert "gaps" not in row(season, "phenology", "t50", generation="1", stage="egg").flags
 

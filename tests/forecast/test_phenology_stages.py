@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import poikilo
-from helpers import codes, offered, refused, said, values, verdicts
+from helpers import codes, facts, offered, refused, values, verdicts
 from poikilo.core.messages import Blank
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
@@ -162,8 +162,9 @@ def test_an_open_cycle_draws_one_caution_and_an_upper_bound():
 
 
 def test_times_show_what_names_do_not():
-    assert "only 71% of 'total'" in said(season({"egg": 3, "nymph": 9, "total": 17}), "missing-stage")
-    assert "'gesamt' takes as long" in said(season({"Ei": 3, "Raupe": 9, "Puppe": 5, "gesamt": 17}), "total")
+    short = facts(season({"egg": 3, "nymph": 9, "total": 17}), "missing-stage")
+    assert short == {"total": "total", "share": pytest.approx(0.71, abs=0.005)}
+    assert facts(season({"Ei": 3, "Raupe": 9, "Puppe": 5, "gesamt": 17}), "total")["stage"] == "gesamt"
 
 
 @pytest.fixture(scope="module")
@@ -184,6 +185,8 @@ def usual():
         ({"stage_days": {"egg": 0}}, "out-of-range"),
         ({"stage_days": {"egg": (3, 5)}}, "out-of-range"),
         ({"stage_degree_days": {"egg": 30}}, "out-of-range"),
+        ({"stage_days": {"egg": "two"}}, "bad-value"),
+        ({"start": ["2025-01-01", "2025-02-01"]}, "several-starts"),
         ({"start_stage": "nymph"}, "no-such-choice"),
         ({"latitude": 40}, "missing-option"),
         ({"latitude": 40, "critical_day_length": 13}, "needs-dates"),
@@ -207,15 +210,14 @@ def test_bad_options_are_refused(usual, options, code):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"stage_days": {"egg": "two"}}, "takes numbers"),
-        ({"start": ["2025-01-01", "2025-02-01"]}, "one start"),
         ({"model": "briere1"}, "Stage 'egg': The fit has no model"),
         ({"observed": pd.DataFrame({"day": [9], "stage": ["imp"]})}, "row 0, column 'stage': there is no stage 'imp'"),
     ],
 )
 def test_a_refusal_gives_its_place(usual, options, words):
-    with pytest.raises(poikilo.InputError, match=words):
+    with refused("no-such-choice") as error:
         season(usual, **options)
+    assert words in error.value.text
 
 
 def test_the_life_table_that_is_read_is_not_written_over(run):

@@ -6,10 +6,10 @@ from scipy import stats
 import poikilo
 from helpers import (
     codes,
+    facts,
     offered,
     refused,
     row,
-    said,
     sharpe_demichele,
     simulated_insects,
     simulated_rates,
@@ -108,7 +108,7 @@ def test_a_saved_fit_remembers_where_nothing_developed(table, tmp_path):
         assert "past-no-development" not in codes(mild)
         by_default = poikilo.simulate(source, sinusoid=(34, 6))
         assert "past-no-development" in days(hot).flags and "outside-viable" in days(by_default).flags
-        assert "36.5 °C" in said(by_default, "outside-viable")
+        assert facts(by_default, "outside-viable")["limits"][1] == pytest.approx(36.5)
 
 
 def test_microclimates():
@@ -149,13 +149,24 @@ def test_published_sets_work_as_fits():
     ("arguments", "expected"),
     [
         ([FLY], "--sinusoid MEAN,AMPLITUDE"),
-        ([FLY, "--weather", "example_weather", "--start", "2020-01-01"], "outside the weather"),
-        ([FLY, "--weather", "example_weather", "--start", "01/05/2025"], "YYYY-MM-DD"),
         (["lysyk", "--sinusoid", "20,5"], "lysyk1987-preadult"),
     ],
 )
 def test_bad_input(run, arguments, expected):
     assert expected in run("simulate", *arguments, status=2).err
+
+
+@pytest.mark.parametrize(
+    ("start", "code", "data"),
+    [
+        ("2020-01-01", "outside-weather", {"first": "2025-01-01", "last": "2026-01-01"}),
+        ("01/05/2025", "bad-date", {"given": "01/05/2025"}),
+    ],
+)
+def test_a_bad_start(start, code, data):
+    with refused(code) as error:
+        poikilo.simulate(FLY, weather="example_weather", start=start)
+    assert error.value.data == data
 
 
 def test_a_simulation_never_replaces_its_own_fit(run, tmp_path):

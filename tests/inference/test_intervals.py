@@ -7,7 +7,18 @@ import pytest
 from scipy import optimize, stats
 
 import poikilo
-from helpers import limits, offered, refused, row, said, sharpe_demichele, simulated_insects, simulated_rates, verdicts
+from helpers import (
+    codes,
+    facts,
+    limits,
+    offered,
+    refused,
+    row,
+    sharpe_demichele,
+    simulated_insects,
+    simulated_rates,
+    verdicts,
+)
 from poikilo.curves.fitting.fitters import fit_curve
 from poikilo.curves.fitting.points import Points
 from poikilo.inference import samplers
@@ -162,12 +173,10 @@ def test_a_prior_can_be_changed_and_an_unfinished_run_says_so(short_runs, monkey
 @pytest.mark.slow
 def test_methods_side_by_side_agree_on_a_line_and_not_on_a_ridge(short_runs):
     line = poikilo.fit(simulated_rates(np.linspace(16, 30, 12)), model="polynomial:1", intervals="all")
-    assert set(line.table("interval_methods")["method"]) == {"wald", "profile", "bootstrap", "mcmc"} and said(
-        line, "methods-agree"
-    )
-    assert "t_opt" in said(
-        poikilo.fit("lysyk1987_table1", where={"stage": "preadult"}, intervals="all"), "methods-disagree"
-    )
+    assert set(line.table("interval_methods")["method"]) == {"wald", "profile", "bootstrap", "mcmc"}
+    assert "methods-agree" in codes(line)
+    ridge = poikilo.fit("lysyk1987_table1", where={"stage": "preadult"}, intervals="all")
+    assert "t_opt" in facts(ridge, "methods-disagree")["quantities"]
 
 
 @pytest.mark.parametrize("name", [*BUILT_IN, "polynomial:2", "log-polynomial:2"])
@@ -202,5 +211,5 @@ def test_every_distribution_has_every_method(model, short_runs):
 @pytest.mark.slow
 def test_bench_records_take_every_method_at_once(short_runs, tmp_path):
     fit = poikilo.fit(simulated_insects((25,)), distribution="lognormal", intervals="all")
-    assert "25 °C" in said(fit, "methods-agree")
+    assert facts(fit, "methods-agree")["temperature"] == 25
     assert "by each method" in (fit.save(tmp_path) / "report.html").read_text(encoding="utf-8")

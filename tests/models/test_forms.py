@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import curve_fit, minimize_scalar
 
 import poikilo
-from helpers import HOUSE_FLY, row, said, sharpe_demichele, simulated_rates
+from helpers import HOUSE_FLY, facts, refused, row, sharpe_demichele, simulated_rates
 from poikilo.analysis.options import FitOptions
 from poikilo.curves.driver import check_constraints, constraints_for
 from poikilo.curves.fitting.fitters import fit_curve
@@ -206,27 +206,33 @@ def test_a_worker_fits_the_same_form():
 
 def test_a_bound_on_a_usual_parameter_holds():
     fit = poikilo.fit(TRIAL, model="lrf", bounds={"t_opt": (30, 33)}, intervals="wald")
-    assert row(fit, "lrf", "t_opt").estimate == pytest.approx(33) and "t_opt stopped" in said(fit, "at-bound")
+    assert row(fit, "lrf", "t_opt").estimate == pytest.approx(33) and facts(fit, "at-bound")["parameter"] == "t_opt"
 
 
 @pytest.mark.parametrize(
-    ("model", "constraints", "expected"),
+    ("model", "constraints", "code", "data"),
     [
-        ("lrf", {"fix": {"t_opt": 46, "t_max": 45}}, "between t_min and t_max"),
-        ("lrf", {"fix": {"t_opt": 20, "t_min": 10, "t_max": 45}}, "must be from 0.5 to 0.995"),
-        ("lrf", {"fix": {"topt": 30}}, "Choose from: r_max, t_min, t_max, skew or t_opt"),
-        ("linear", {"fix": {"degree_days": 150, "slope": 0.01}}, "takes the place of slope"),
-        ("linear", {"fix": {"degree_days": -150}}, "has a meaning only"),
-        ("ikemoto-takai", {"fix": {"t_min": 35}}, "No rising line"),
-        ("ikemoto-takai", {"bounds": {"degree_days": (100, 200)}}, "Use the model linear"),
-        ("schoolfield-ev", {"fix": {"t_ref": 293.15}}, "from -30 to 80 °C"),
-        ("schoolfield-ev", {"bounds": {"t_ref": (15, 25)}}, "no data can estimate"),
-        ("briere1", {"fix": {"t_ref": 20}}, "no parameter 't_ref'"),
+        ("lrf", {"fix": {"t_opt": 46, "t_max": 45}}, "out-of-range", {"parameter": "t_opt"}),
+        ("lrf", {"fix": {"t_opt": 20, "t_min": 10, "t_max": 45}}, "out-of-range", {"parameter": "skew"}),
+        ("lrf", {"fix": {"topt": 30}}, "no-such-parameter", {"choices": ["r_max", "t_min", "t_max", "skew", "t_opt"]}),
+        (
+            "linear",
+            {"fix": {"degree_days": 150, "slope": 0.01}},
+            "conflicting-options",
+            {"parameters": ["degree_days", "slope"]},
+        ),
+        ("linear", {"fix": {"degree_days": -150}}, "out-of-range", {"parameter": "degree_days"}),
+        ("ikemoto-takai", {"fix": {"t_min": 35}}, "out-of-range", {"option": "fix"}),
+        ("ikemoto-takai", {"bounds": {"degree_days": (100, 200)}}, "conflicting-options", {"option": "bounds"}),
+        ("schoolfield-ev", {"fix": {"t_ref": 293.15}}, "out-of-range", {"parameter": "t_ref"}),
+        ("schoolfield-ev", {"bounds": {"t_ref": (15, 25)}}, "missing-option", {"option": "fix"}),
+        ("briere1", {"fix": {"t_ref": 20}}, "no-such-parameter", {"given": "t_ref"}),
     ],
 )
-def test_what_cannot_be_held_is_explained(model, constraints, expected):
-    with pytest.raises(poikilo.InputError, match=expected):
+def test_what_cannot_be_held_is_explained(model, constraints, code, data):
+    with refused(code) as error:
         poikilo.fit(TRIAL, model=model, intervals="none", **constraints)
+    assert data.items() <= error.value.data.items()
 
 
 def test_a_fixed_optimum_leaves_no_profile_open():

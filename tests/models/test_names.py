@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import poikilo
-from helpers import refused, row, rows, said, simulated_insects, simulated_rates
+from helpers import refused, row, rows, simulated_insects, simulated_rates, verdicts
 from poikilo.analysis.options import FitOptions
 from poikilo.models.catalogue import built_in_named, curve_named
 from poikilo.models.curve import BUILT_IN, CURVES, rate_curve
@@ -159,4 +159,4 @@ def test_an_alias_is_explained_and_finds_its_curve():
     fit = fitted(["weibull", "beta", "flextpc"])
     assert fit.model("yin-beta") is fit.model("analytis")
     assert set(fit.predict([26], model="weibull")["model"]) == {"weibull-rate"}
-    assert "'flextpc' is listed as analytis" in said(fit, "other-name")
+    assert {"given": "flextpc", "listed": "analytis"} in [note.data for note in verdicts(fit, "other-name")]

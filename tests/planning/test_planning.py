@@ -8,7 +8,7 @@ import pytest
 from openpyxl import load_workbook
 
 import poikilo
-from helpers import briere, offered, refused, row, said, simulated_rates, verdicts
+from helpers import briere, facts, offered, refused, row, simulated_rates, verdicts
 from poikilo.api.results import outcome_of
 from poikilo.curves.rates import Rates
 from poikilo.curves.shares.survival import Completion
@@ -205,7 +205,7 @@ def test_an_added_sheet_holds_the_pilot_and_a_saved_plan_gives_the_same_report(p
 
 
 @pytest.mark.parametrize(
-    ("options", "code", "facts"),
+    ("options", "code", "data"),
     [
         ({"range": (30, 20)}, "out-of-range", {"option": "range"}),
         ({"range": (24, 25)}, "no-room", {"settings": 3}),
@@ -222,10 +222,10 @@ def test_an_added_sheet_holds_the_pilot_and_a_saved_plan_gives_the_same_report(p
         ({"fit": "lysyk1987-preadult", "optimum": 30}, "conflicting-options", {"option": "optimum"}),
     ],
 )
-def test_what_cannot_be_planned_is_refused(options, code, facts):
+def test_what_cannot_be_planned_is_refused(options, code, data):
     with refused(code) as caught:
         poikilo.plan(**options)
-    assert facts.items() <= caught.value.data.items()
+    assert data.items() <= caught.value.data.items()
 
 
 @pytest.mark.parametrize(
@@ -265,21 +265,21 @@ def test_a_pooled_pilot_gives_its_pooled_curve(few_trials):
 
 def test_every_curve_of_a_fit_advises_the_same_trial():
     fit = poikilo.fit(simulated_rates((14, 17, 20, 23, 26, 29)), intervals="wald")
-    places = [said(fit, code).split("near ")[1].split()[0] for code in ("poorly-determined", "optimum-unseen")]
-    assert places[0] == places[1] and 32 <= float(places[0]) <= 38  # the truth peaks near 35 °C
+    places = [facts(fit, code)["next_trial"] for code in ("poorly-determined", "optimum-unseen")]
+    assert places[0] == places[1] and 32 <= places[0] <= 38  # the truth peaks near 35 °C
 
 
 def test_no_trial_is_advised_where_nothing_developed():
     table = pd.concat([simulated_rates((14, 18, 22, 26, 30)), pd.DataFrame({"temperature": [34], "rate": [np.nan]})])
-    advice = said(poikilo.fit(table, model="informed"), "optimum-unseen")
-    assert 30 < float(advice.split("near ")[1].split()[0]) < 34
+    advice = facts(poikilo.fit(table, model="informed"), "optimum-unseen")
+    assert 30 < advice["next_trial"] < 34
 
 
 def test_the_sheet_does_not_copy_replicates_without_their_labels(few_trials, tmp_path):
     table = pd.concat([simulated_rates(seed=seed).assign(replicate=seed) for seed in (1, 2)])
     poikilo.plan(poikilo.fit(table, model="informed"), add=True).save(tmp_path, report=False)
     assert load_workbook(tmp_path / "trial.xlsx")["rates"].max_row == 3
-    with pytest.raises(poikilo.InputError, match="Fill it in first"):
+    with refused("empty-table"):
         poikilo.fit(tmp_path / "trial.xlsx")
 
 
@@ -287,5 +287,5 @@ def test_the_sheet_does_not_copy_replicates_without_their_labels(few_trials, tmp
 def test_an_undetermined_fall_is_advised_a_warm_trial(seed):
     table = pd.DataFrame({"temperature": [15, 20, 25, 30, 35]})
     table["rate"] = briere(table["temperature"]) * np.random.default_rng(seed).lognormal(0, 0.05, 5)
-    advice = said(poikilo.fit(table, model="sharpe-demichele", intervals="wald"), "poorly-determined")
-    assert float(advice.split("near ")[1].split()[0]) > 30
+    advice = facts(poikilo.fit(table, model="sharpe-demichele", intervals="wald"), "poorly-determined")
+    assert advice["next_trial"] > 30

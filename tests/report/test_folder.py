@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from helpers import refused
 from poikilo import InputError
 from poikilo.api.calls import Call
 from poikilo.report.formats.folder import write_folder
@@ -24,8 +25,9 @@ def test_a_file_that_the_user_made_or_edited_is_never_overwritten(tmp_path, writ
     if written_before:
         write_folder(tmp_path, {"a.csv": b"1"})
     (tmp_path / "a.csv").write_bytes(b"mine")
-    with pytest.raises(InputError, match="did not write"):
+    with refused("folder-taken") as error:
         write_folder(tmp_path, {"a.csv": b"2", "b.csv": b"2"})
+    assert error.value.data["files"] == ["a.csv"]
     assert contents(tmp_path) == {"a.csv": b"mine"}
 
 

@@ -46,9 +46,3 @@ def refusal(source):
         return caught.value
 
     return error
-
-
-@pytest.fixture
-def bad_cells():
-    """List the row and the header of each cell that an error names."""
-    return lambda error: [(cell["row"], cell["column"]) for cell in error.data["cells"]]

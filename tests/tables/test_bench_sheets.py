@@ -4,7 +4,7 @@ import openpyxl
 import pytest
 
 import poikilo
-from helpers import offered, refused
+from helpers import bad_cells, offered, refused
 from poikilo.core.messages import Blank
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.read import read_trial
@@ -113,7 +113,7 @@ def test_numbered_rows_are_no_sample_sizes(read):
     assert "n" not in read("No.,Temp,Days / 1,15,32.2 / 2,20,13.5").values
 
 
-def test_bad_cells_are_listed_together_or_skipped(read, refusal, bad_cells):
+def test_bad_cells_are_listed_together_or_skipped(read, refusal):
     text = "Temp,Days / 15,7/16? / 20,18.5 / 25,about 9 / 30,NA"
     error = refusal(text)
     assert bad_cells(error) == [("2", "Days"), ("4", "Days")] and offered(error) == [{"skip_bad_rows": True}]

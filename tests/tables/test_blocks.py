@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import poikilo
-from helpers import offered, refused, verdicts
+from helpers import bad_cells, offered, refused, verdicts
 
 LARVAE = {20: [30, 31, 32, 33, 30, 31, 32, 33], 24: [20, 21, 22, 23, 20, 21, 22, 23]}
 MEANS = {20: 31.5, 24: 21.5}
@@ -71,7 +71,7 @@ def test_means_with_no_label_under_the_data_are_no_insects(workbook):
     assert (poikilo.read(workbook(sheets))["stage"] == "larva").sum() == 16
 
 
-def test_a_bad_cell_is_placed_in_its_sheet(workbook, refusal, bad_cells):
+def test_a_bad_cell_is_placed_in_its_sheet(workbook, refusal):
     sheets = {f"{t}C": rows_at(t) for t in LARVAE}
     sheets["24C"][3][0] = "about 20"
     assert bad_cells(refusal(workbook(sheets))) == [("4 (24C)", "Larva")]

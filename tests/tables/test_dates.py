@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import poikilo
-from helpers import offered, refused
+from helpers import bad_cells, offered, refused
 
 DAYS = pd.date_range("2023-04-25", periods=40)
 HOURS = pd.date_range("2023-05-03 20:00", periods=30, freq="h")
@@ -83,7 +83,7 @@ def test_an_order_that_the_dates_do_not_show_is_asked_for():
     assert times(["23/05/03", "23/05/17"], dates="year-first") == [pd.Timestamp(2023, 5, day) for day in (3, 17)]
 
 
-def test_a_day_that_does_not_exist_is_named_and_turns_no_order(bad_cells):
+def test_a_day_that_does_not_exist_is_named_and_turns_no_order():
     with refused("bad-cells") as caught:
         times([*DAYS.strftime("%d/%m/%y"), "31/04/23"])
     assert bad_cells(caught.value) == [(str(len(DAYS)), "time")]

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import poikilo
-from helpers import codes, offered, refused, row, values, verdicts
+from helpers import codes, facts, offered, refused, row, values, verdicts
 from poikilo.core.messages import Blank
 
 SHEETS = Path(__file__).parents[1] / "fixtures" / "sheets"
@@ -92,7 +92,7 @@ def test_cool_fahrenheit_is_asked_about():
         emergence("fahrenheit_cool.csv", "2022-03-01")
     assert offered(caught.value)[0] == {"temperature_unit": "F"}
     result = emergence("fahrenheit_cool.csv", "2022-03-01", temperature_unit="F")
-    assert "11%" in " ".join(result.verdicts.query("level == 'warning'")["text"])
+    assert facts(result, "series-ended")["reached"] == pytest.approx(0.11, abs=0.005)
 
 
 def test_numbers_hatched_are_no_times():

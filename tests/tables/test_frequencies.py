@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import poikilo
-from helpers import offered, refused
+from helpers import bad_cells, offered, refused
 from poikilo.tables.shapes.frequencies import stage_order
 
 COHORT = "Temp,Day,Larvae,Pupae,Adults / 20,5,18,2,0 / 20,6,8,12,0 / 20,7,2,12,6"
@@ -110,7 +110,7 @@ def test_totals_that_do_not_add_up_are_named(read):
 
 
 @pytest.mark.parametrize("cell", ["?", "-1", "x"])
-def test_a_bad_count_is_named_and_costs_its_whole_sample(read, refusal, bad_cells, cell):
+def test_a_bad_count_is_named_and_costs_its_whole_sample(read, refusal, cell):
     wide = COHORT.replace("8,12", f"8,{cell}")
     assert bad_cells(refusal(wide, shape="stages")) == [("3", "Pupae")]
     for text in (wide, as_long(PRESENT).replace("6,Pupae,12", f"6,Pupae,{cell}")):

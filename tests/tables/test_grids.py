@@ -10,7 +10,7 @@ import xarray as xr
 from rasterio.transform import from_origin
 
 import poikilo
-from helpers import codes, offered, refused, said
+from helpers import bad_cells, codes, offered, refused, verdicts
 from poikilo.core.messages import Blank
 from poikilo.forecast.maps import chunks
 from poikilo.tables.grids import series
@@ -293,7 +293,7 @@ def test_a_table_of_places(tmp_path):
     assert "'=Coast" in (folder / "tables/places.csv").read_text(encoding="utf-8")
 
 
-def test_a_bad_cell_of_a_place_gets_a_remedy_that_works(tmp_path, bad_cells):
+def test_a_bad_cell_of_a_place_gets_a_remedy_that_works(tmp_path):
     days = plain().isel(lat=2, lon=1).to_dataframe().assign(place="Hill").round(2).astype(str)
     days.loc[days.index[5], "tmin"] = "about 3"
     days.to_csv(tmp_path / "stations.csv")
@@ -341,7 +341,7 @@ def test_southern_places_are_known_however_their_latitude_is_given(tmp_path):
     table.to_csv(tmp_path / "Nowhere.csv")
     result = heat(tmp_path, target=1500)
     assert result.table("places")["first_emergence"].iloc[0] == in_july
-    assert "no latitude for Nowhere" in said(result, "year-start")
+    assert {"no_latitude": ["Nowhere"]} in [note.data for note in verdicts(result, "year-start")]
 
 
 def test_a_table_s_unit_is_applied_once():
@@ -357,8 +357,8 @@ def test_a_few_missing_days_are_bridged_and_many_leave_a_cell_blank():
     truth = TRUTH.copy()
     truth[2, 2] = np.nan
     assert_plain(result, truth, rel=1e-4)
-    assert "lacks 2 days" in said(result, "gaps")
-    assert "1 cell lacked more than 10 days" in said(result, "gaps")
+    gaps = [verdict.data for verdict in verdicts(result, "gaps")]
+    assert {"days": 2} in gaps and {"blank_cells": 1} in gaps
 
 
 @pytest.mark.parametrize(

@@ -153,7 +153,7 @@ def test_counts_of_the_censored_are_no_status_and_no_deaths(table):
     frame = poikilo.read(table(text))
     assert frame[["dead", "lost"]].sum().tolist() == [10, 40]
     renamed = poikilo.fit(table(text.replace("censored", "taken")), intervals="none")
-    assert "fall by 40 more" in " ".join(renamed.verdicts["text"])
+    assert {"about": "unexplained-losses", "insects": 40} in [verdict.data for verdict in verdicts(renamed, "records")]
 
 
 def test_mortality_is_not_read_as_survival(read):

@@ -1,7 +1,7 @@
 import pytest
 
 import poikilo
-from helpers import offered
+from helpers import bad_cells, offered
 
 STAGES = "Temp,Egg,Larva / 15,8.1 ± 0.2a,30.2 ± 1a / 25,3 ± 0.1b,12 ± 0.5b"
 DAYS = "Temp,n,Day 5,Day 6,Day 7,Day 8 / 20,20,1,,9,4 / 25,20,8,7,,"
@@ -113,7 +113,7 @@ def test_cages_with_a_column_for_each_temperature(read):
     assert found.values == {"temperature": [20, 30, 20], "day": [1, 1, 2], "alive": [10, 9, 8], "eggs": [0, 40, 5]}
 
 
-def test_a_bad_cell_is_named_once_and_by_its_own_header(read, refusal, bad_cells):
+def test_a_bad_cell_is_named_once_and_by_its_own_header(read, refusal):
     text = "Temp,Day 5,Day 6,Day 7 / hot,1,2,3 / 25,8,7?,1"
     assert bad_cells(refusal(text, cells="events")) == [("2", "Temp"), ("3", "Day 6")]
     assert read(text, cells="events", skip_bad_rows=True).values["day"] == [5, 7]
@@ -127,7 +127,7 @@ def test_a_bad_cell_is_named_once_and_by_its_own_header(read, refusal, bad_cells
         ("Temp,ID,Egg,Larva / 20,1,3,9 / 20,2,4,0", {}, ("3", "Larva")),
     ],
 )
-def test_a_fit_names_the_right_column_too(table, bad_cells, text, options, cell):
+def test_a_fit_names_the_right_column_too(table, text, options, cell):
     with pytest.raises(poikilo.InputError) as caught:
         poikilo.fit(table(text), **options)
     assert bad_cells(caught.value) == [cell]

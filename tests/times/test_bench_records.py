@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import poikilo
-from helpers import HOUSE_FLY, codes, row, rows, said, sharpe_demichele, simulated_insects, values, verdicts
+from helpers import HOUSE_FLY, codes, facts, refused, row, rows, sharpe_demichele, simulated_insects, values, verdicts
 
 QUICK = {"intervals": "wald", "distribution": "lognormal"}
 
@@ -87,7 +87,7 @@ def test_deaths_are_left_out_or_censor_both_outcomes(table):
     assert values(fit, "exponential", "rate") + values(fit, "exponential-death", "rate") == pytest.approx(
         [3 / 24, 2 / 24]
     )
-    assert "censored" in said(fit, "deaths")
+    assert facts(fit, "deaths")["censored"]
 
 
 def test_yangs_additive_error():
@@ -128,7 +128,7 @@ def test_stages_in_columns_and_in_rows_give_the_same_total():
 )
 def test_times_with_no_spread_get_a_verdict_and_bounds(table, rows_of, code, limits):
     fit = poikilo.fit(table(f"temperature,days,status,count / {rows_of}"), check_interval=7)
-    assert said(fit, code)
+    assert verdicts(fit, code)
     assert (row(fit, "observed", "median").lower, row(fit, "observed", "median").upper) == limits
     assert "not-fitted" in row(fit, "weibull", "median").flags
 
@@ -157,7 +157,8 @@ def test_the_common_shape_is_recovered_and_a_different_one_is_noticed():
     found = [row(fit, "common-weibull3", name).estimate for name in ("location", "scale", "shape")]
     assert found == pytest.approx([0.8, 0.2257, 2.0], rel=0.1)
     assert (
-        said(fit, "common-shape") and row(fit, "stinner", "first").estimate < 1 < row(fit, "stinner", "last").estimate
+        verdicts(fit, "common-shape")
+        and row(fit, "stinner", "first").estimate < 1 < row(fit, "stinner", "last").estimate
     )
     frame.loc[:399, "time"] *= age[:400]
     assert "18 °C" in verdicts(poikilo.fit(frame, **QUICK), "shape-differs")[0].data.values()
@@ -202,5 +203,6 @@ def test_survival_allows_for_escapes_and_is_unknown_if_the_trial_stops_early(tab
     )
     assert row(fit, "observed", "survival", temperature=25).estimate == pytest.approx(0.8)
     assert verdicts(fit, "ended-early")[0].data["temperatures"] == [15] and "no-development" not in codes(fit)
-    with pytest.raises(poikilo.InputError, match="still waiting"):
+    with refused("unfinished") as error:
         poikilo.lifetable("example_strain_adults", where={"temperature": 15}, immature_fit=fit)
+    assert error.value.data == {"temperature": 15}

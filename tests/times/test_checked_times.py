@@ -1,6 +1,5 @@
 """Exact times or checks, and blank times. All the data are simulated or made up."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,7 @@ import pytest
 from scipy import stats
 
 import poikilo
-from helpers import offered, row, said, verdicts
+from helpers import facts, offered, refused, row, verdicts
 from poikilo.times.records import grid_step
 
 SHEETS = Path(__file__).parents[1] / "fixtures/sheets"
@@ -52,7 +51,7 @@ def test_whole_days_get_degree_days_both_ways(model, summary):
     )
     caution = how_timed(exact)
     assert caution.level == "warning" and offered(caution) == [{"check_interval": 1}, {"check_interval": 0}]
-    said_exact, said_checked = map(float, re.findall(r"([\d.]+) degree-days", caution.text))
+    said_exact, said_checked = caution.data["degree_days"]
     truth = [row(fit if model else fit.summary, model or "degree-day", "degree_days") for fit in (exact, checked)]
     assert said_exact == pytest.approx(truth[0].estimate, abs=0.05)
     assert said_checked == pytest.approx(truth[1].estimate, rel=0.05)
@@ -69,25 +68,27 @@ def test_zero_confirms_exact_times(run):
     assert (how_timed(confirmed).level, how_timed(confirmed).data) == ("note", {"exact": True})
     flags = ["--model", "linear", "--no-report", "--intervals", "none", "--check-interval"]
     assert "--check-interval" not in run("fit", SHEETS / "whole_days.csv", *flags, 0).out
-    with pytest.raises(poikilo.InputError, match="no time between checks"):
+    with refused("out-of-range") as error:
         poikilo.fit(SHEETS / "whole_days.csv", check_interval=-1)
+    assert error.value.data["option"] == "check_interval"
 
 
 def test_one_caution_names_the_time_that_changes_most():
     frame = pd.DataFrame({"id": range(4), "temperature": 25, "egg": [2, 3, 3, 4], "larva": [30, 31, 35, 36]})
-    text = how_timed(poikilo.fit(frame, **QUICK)).text
-    assert re.search(r"mean of 3(\.0\d)? days at 25 °C \(egg\).*about 2\.5", text)
+    data = how_timed(poikilo.fit(frame, **QUICK)).data
+    assert (data["changes_most"], data["temperature"]) == ("egg", 25)
+    assert data["days"] == pytest.approx([3, 2.5], abs=0.05)
     assert how_timed(poikilo.fit(frame.drop(columns="egg"), **QUICK)).level == "note"  # half a day in 33
 
 
 def test_insects_alive_with_no_time_are_cautioned():
     frame = pd.read_csv(SHEETS / "alive_no_time.csv")
     _, _, median = stats.lognorm.fit(stats.CensoredData(frame["days"].dropna(), right=[15] * 18), floc=0)
-    text = said(poikilo.fit(SHEETS / "alive_no_time.csv", **QUICK), "alive-no-time")
+    data = facts(poikilo.fit(SHEETS / "alive_no_time.csv", **QUICK), "alive-no-time")
     assert f"{median:.1f}" == "16.1"
-    assert "18 insects" in text and "day 15" in text and "about 16.1 days, not 12.6" in text
+    assert data == pytest.approx({"insects": 18, "last_day": 15, "median": 16.1, "median_without": 12.6}, abs=0.05)
     escaped = poikilo.fit(frame.replace("alive", "escaped"), **QUICK)
-    assert not said(escaped, "alive-no-time") and assumed(escaped)["lost"]["insects"] == 18
+    assert not verdicts(escaped, "alive-no-time") and assumed(escaped)["lost"]["insects"] == 18
 
 
 def test_an_insect_with_blank_stages_is_counted_once():

@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize, stats
 
 import poikilo
-from helpers import codes, offered, refused, row, rows, said, values, verdicts
+from helpers import codes, facts, offered, refused, row, rows, values, verdicts
 from poikilo.analysis.options import RecordOptions
 from poikilo.demography.vital_points import vital_points
 from poikilo.tables.options import ReadOptions
@@ -118,7 +118,7 @@ def test_entries_of_zero_change_nothing():
     cohort = late_cohort(20, 60)
     plain, zeros = (poikilo.fit(frame, **QUICK) for frame in (cohort.drop(columns="entry"), cohort.assign(entry=0)))
     pd.testing.assert_frame_equal(plain.estimates, zeros.estimates, check_exact=True)
-    assert not said(zeros, "delayed-entry")
+    assert not verdicts(zeros, "delayed-entry")
 
 
 def test_a_time_equal_to_the_entry_is_left_out():
@@ -147,7 +147,7 @@ def test_survival_is_of_those_watched_from_the_start(table):
         "25,5,10,emerged,30 / 30,5,7,emerged,9 / 30,5,8,emerged,9 / 30,5,6,dead,1"
     )
     fit = poikilo.fit(path, **QUICK)
-    assert values(fit, "observed", "survival") == [0.5] and "Survival is only" in said(fit, "delayed-entry")
+    assert values(fit, "observed", "survival") == [0.5] and facts(fit, "delayed-entry")["limits_survival"]
 
 
 def test_a_strains_rates_are_not_too_fast():

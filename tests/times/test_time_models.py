@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import poikilo
-from helpers import row, simulated_insects
+from helpers import refused, row, simulated_insects
 
 INSECTS = simulated_insects(temperatures=(18, 22, 26, 30, 34), n=60)
 
@@ -55,20 +55,24 @@ def test_the_times_to_death_are_a_model_too():
 
 def test_with_no_name_the_curve_is_meant_and_a_distribution_needs_its_temperature(fit):
     assert fit.model().name == "informed"
-    for arguments, expected in (
-        ({"name": "weibull"}, "fitted at 18, 22, 26, 30 and 34 °C. Choose one"),
-        ({"name": "weibull", "temperature": 25}, "not fitted at 25 °C. Choose from: 18"),
-        ({"temperature": 26}, "Name one: weibull, lognormal or loglogistic"),
+    tested = [18, 22, 26, 30, 34]
+    for arguments, code, option, choices in (
+        ({"name": "weibull"}, "missing-option", "temperature", tested),
+        ({"name": "weibull", "temperature": 25}, "no-such-choice", "temperature", tested),
+        ({"temperature": 26}, "missing-option", "name", ["weibull", "lognormal", "loglogistic"]),
     ):
-        with pytest.raises(poikilo.InputError, match=expected):
+        with refused(code) as error:
             fit.model(**arguments)
+        assert error.value.data == {"option": option, "choices": choices}
 
 
 def test_percentages_and_negative_times_are_refused(fit):
-    with pytest.raises(poikilo.InputError, match="shares from 0 to 1"):
+    with refused("out-of-range") as error:
         fit.model("weibull", temperature=26).quantile([50])
-    with pytest.raises(poikilo.InputError, match="times from 0"):
+    assert error.value.data["option"] == "shares"
+    with refused("out-of-range") as error:
         fit.model("stinner").cdf([-1])
+    assert error.value.data["option"] == "ages"
 
 
 def test_a_temperature_converted_from_fahrenheit_is_found_as_it_is_printed():

@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import poikilo
-from helpers import codes, offered, row, said, values, verdicts
+from helpers import codes, offered, row, values, verdicts
 
 EMERGED = [0, 0, 0, 0, 0, 0, 0, 4, 11, 22, 20, 7, 1, 2]
 DEAD = [2, 0, 1, 1, 2, 1, 1, 1, 1, 1, 0, 0, 0, 0]
@@ -80,13 +80,13 @@ def test_a_trial_that_ended_early_has_limits_for_both_fates(method, completing):
 def test_ending_early_is_noticed_where_deaths_were_not_counted():
     fit = poikilo.fit(census(np.arange(1, 12), completing=0.7).drop(columns="dead"), **LOGNORMAL)
     assert values(fit, "lognormal", "median") == pytest.approx([10], rel=0.01)
-    assert said(fit, "unfinished")
+    assert verdicts(fit, "unfinished")
 
 
 @pytest.mark.slow
 def test_a_trial_that_had_hardly_begun_gives_no_rate():
     fit = poikilo.fit(VANISHED.head(9), cumulative=False)
-    assert said(fit, "ended-early") and not said(fit, "one-interval")
+    assert verdicts(fit, "ended-early") and not verdicts(fit, "one-interval")
     assert row(fit, "lognormal", "mean").upper > 11
 
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize, stats
 
 import poikilo
-from helpers import codes, refused, row, rows, said, values, verdicts
+from helpers import bad_cells, codes, refused, row, rows, values, verdicts
 
 MINUTE = 1 / 1440
 DAY = (np.arange(1440) + 0.5) * MINUTE
@@ -97,7 +97,8 @@ def test_a_line_takes_nothing_from_below_its_base():
     fit = poikilo.fit(table, model=["linear", "ikemoto-takai"], **QUICK)
     assert row(fit, "linear", "t_min").estimate == pytest.approx(10, abs=0.02)
     assert row(fit, "linear", "degree_days").estimate == pytest.approx(150, rel=0.003)
-    assert "method for constant temperatures" in said(fit, "not-fitted")
+    (unfitted,) = verdicts(fit, "not-fitted")
+    assert (unfitted.model, unfitted.data) == ("ikemoto-takai", {"cause": "conflicting-options", "option": "model"})
 
 
 def test_days_and_nights_are_weighted_by_their_hours():
@@ -301,18 +302,24 @@ def test_the_report_draws_and_explains_the_treatments(run, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("table", "options", "message"),
+    ("table", "options", "cell"),
     [
-        (outdoors().assign(regime=["a", "b"] * 87 + ["a"]), {"regimes": log().assign(regime="a")}, "'b' is not among"),
-        (waves(), {"columns": {"regime": "amplitude"}}, "needs their file"),
-        (waves().assign(night_temperature=10), {}, "stands beside an amplitude"),
-        (waves(amplitude=-3), {}, "not a believable amplitude"),
-        (mixed().assign(first_temperature=5, first_days=[3] * 8 + [None]), {}, "gives no days at the first"),
+        (outdoors().assign(regime=["a", "b"] * 87 + ["a"]), {"regimes": log().assign(regime="a")}, ("1", "regime")),
+        (waves().assign(night_temperature=10), {}, ("0", "night_temperature")),
+        (waves(amplitude=-3), {}, ("0", "amplitude")),
+        (mixed().assign(first_temperature=5, first_days=[3] * 8 + [None]), {}, ("8", "first_days")),
     ],
 )
-def test_a_history_that_cannot_be_read_is_refused(table, options, message):
-    with pytest.raises(poikilo.InputError, match=message):
+def test_a_history_that_cannot_be_read_is_refused(table, options, cell):
+    with refused("bad-cells") as error:
         poikilo.fit(table, **options)
+    assert bad_cells(error.value)[0] == cell
+
+
+def test_a_column_of_regimes_needs_their_file():
+    with refused("missing-option") as error:
+        poikilo.fit(waves(), columns={"regime": "amplitude"})
+    assert error.value.data["option"] == "regimes"
 
 
 @pytest.mark.parametrize(

@@ -198,8 +198,9 @@ def test_what_cannot_be_pooled_is_refused(change, options, code):
 
 
 def test_a_covariate_must_be_a_column():
-    with pytest.raises(poikilo.InputError, match="'height'"):
+    with refused("no-such-column") as error:
         poikilo.fit(strains(3), by="strain", covariate="height")
+    assert error.value.data == {"option": "covariate", "given": "height"}
 
 
 def test_one_value_of_the_covariate_gives_no_slope(short_chains):

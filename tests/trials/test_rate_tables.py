@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import poikilo
-from helpers import offered, row, rows, said, sharpe_demichele, simulated_rates, values, verdicts
+from helpers import codes, facts, offered, row, rows, sharpe_demichele, simulated_rates, values, verdicts
 from poikilo.papers.printed import printed
 
 SD = "sharpe-demichele"
@@ -66,7 +66,8 @@ def test_yang_figure_2(estimates):
 def test_a_negative_polynomial_is_cut_to_zero_and_reported():
     frame = pd.DataFrame({"temperature": [10, 14, 18, 22, 26, 30], "rate": [0, 0, 0.01, 0.1, 0.15, 0.22]})
     fit = poikilo.fit(frame, model="polynomial:1", weights="none")
-    assert "negative below" in said(fit, "cut-to-zero")
+    ((start, end),) = facts(fit, "cut-to-zero")["stretches"]
+    assert start is None and 10 < end < 18
     assert (row(fit, "polynomial:1", "rate", temperature=10).estimate, fit.curves["lower"].min()) == (0, 0)
     assert "cut-to-zero" in row(fit, "polynomial:1", "rate", temperature=10).flags
 
@@ -81,7 +82,7 @@ def test_a_zero_is_weighted_like_the_smallest_rate_and_a_blank_is_left_out(weigh
     curve = sharpe_demichele(used["temperature"], *(row(fit, SD, name).estimate for name in PARAMETERS))
     weight = used["rate"].replace(0, used["rate"].head(8).min()) ** -float(power)
     assert row(fit, SD, "rss").estimate == pytest.approx(weight @ (curve - used["rate"]) ** 2)
-    assert "42" in said(fit, "zero-rates") and "45" in said(fit, "no-development")
+    assert [facts(fit, code)["temperatures"] for code in ("zero-rates", "no-development")] == [[42], [45]]
 
 
 @pytest.mark.slow
@@ -89,13 +90,13 @@ def test_an_optimum_beyond_the_data_is_flagged_and_open():
     fit = poikilo.fit(simulated_rates((14, 17, 20, 23, 26, 29)))
     assert row(fit, SD, "t_opt").upper == np.inf
     assert "poorly-determined" in row(fit, SD, "th").flags
-    assert "near 35 °C" in said(fit, "poorly-determined")
+    assert facts(fit, "poorly-determined")["next_trial"] == 35
 
 
 def test_as_many_temperatures_as_parameters_set_no_interval():
     fit = poikilo.fit(simulated_rates((16, 24, 32, 39)))
     assert (row(fit, SD, "ha").lower, row(fit, SD, "ha").upper) == (-np.inf, np.inf)
-    assert "no interval can be set" in said(fit, "no-df")
+    assert "no-df" in codes(fit)
 
 
 def test_fixed_and_bounded_parameters():
@@ -144,7 +145,7 @@ def test_a_table_of_body_sizes_needs_no_rate(table):
 def test_on_a_bound_the_bootstrap_is_no_narrower_than_the_profile():
     frame = pd.DataFrame({"temperature": [18, 21, 24, 27, 30, 33], "rate": [0.05, 0.061, 0.079, 0.1, 0.135, 0.07]})
     drawn, profiled = (poikilo.fit(frame, intervals=method) for method in ("auto", "profile"))
-    assert "at-bound" in row(drawn, SD, "hh").flags and said(drawn, "widened")
+    assert "at-bound" in row(drawn, SD, "hh").flags and verdicts(drawn, "widened")
     assert row(drawn, SD, "t_opt").lower <= row(profiled, SD, "t_opt").lower + 0.05 < 31
 
 
@@ -162,5 +163,5 @@ def test_a_blank_where_some_survived_is_not_called_no_development():
     frame = simulated_rates().assign(survival=[0.5] * 7 + [0])
     frame.loc[[0, 7], "rate"] = np.nan
     fit = poikilo.fit(frame, predict=[15, 40], intervals="none")
-    assert "at 16 °C" in said(fit, "not-measured") and "at 39 °C" in said(fit, "no-development")
+    assert [facts(fit, code)["temperatures"] for code in ("not-measured", "no-development")] == [[16], [39]]
     assert ["past-no-development" in flags for flags in fit.predict([15, 40])["flags"]] == [False, True]

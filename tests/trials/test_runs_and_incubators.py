@@ -9,7 +9,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import poikilo
-from helpers import HOUSE_FLY, codes, offered, row, rows, said, sharpe_demichele, verdicts
+from helpers import HOUSE_FLY, codes, offered, row, rows, sharpe_demichele, verdicts
 from poikilo.inference.significance import RunEffects, TwoWay, block_test
 
 T = np.array([16.0, 20, 25, 30, 34, 38])
@@ -57,7 +57,7 @@ def test_replicates_that_are_only_cups_change_nothing():
     frame["rate"] /= np.exp(np.log(frame["rate"]).groupby([frame["strain"], frame["replicate"]]).transform("mean"))
     with_labels, without = (poikilo.fit(one, by="strain", **QUICK) for one in (frame, frame.drop(columns="replicate")))
     pd.testing.assert_frame_equal(with_labels.table("group_tests"), without.table("group_tests"))
-    assert not said(with_labels, "runs")
+    assert not verdicts(with_labels, "runs")
 
 
 def test_one_run_for_each_strain_cannot_tell_strain_from_run():

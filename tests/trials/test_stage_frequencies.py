@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import poikilo
-from helpers import briere, offered, refused, row, said, values, verdicts
+from helpers import briere, facts, offered, refused, row, values, verdicts
 
 MODEL = "stage-frequency"
 STAGES = ["Egg", "Larva", "Pupa", "Adult"]
@@ -84,7 +84,7 @@ def test_a_stage_that_is_never_seen_gets_no_number():
     assert np.isnan([row(fit, MODEL, f"{name}_3").estimate for name in ("threshold", "duration", "peak")]).all()
     assert row(fit, MODEL, "threshold_4").estimate == thresholds(fitted(counts()))[2]
     assert row(fit, MODEL, "duration_4").flags == "beside-unseen-stage"
-    assert cautions(fit) == ["never-seen"] and "'Prepupa'" in said(fit, "never-seen")
+    assert cautions(fit) == ["never-seen"] and list(facts(fit, "never-seen")["stages"]) == ["Prepupa"]
     assert fit.model().shares([14])["Prepupa"].tolist() == [0]
 
 
@@ -190,8 +190,9 @@ def test_each_stage_gets_a_rate_curve(curves):
     assert predicted["time"].tolist() == pytest.approx(SHARES_OF_LIFE / briere(22), rel=0.05)
     assert values(curves.summary, "informed", "t_opt") == pytest.approx([32.6] * 3, abs=1.5)
     assert curves.model(MODEL, temperature=24).parameters["threshold_3"] == pytest.approx(1 / briere(24), rel=0.03)
-    with pytest.raises(poikilo.InputError, match="temperature=16"):
+    with refused("missing-option") as error:
         curves.model(MODEL)
+    assert error.value.data["option"] == "temperature" and error.value.data["choices"][0] == 16
 
 
 def test_a_simulation_has_the_spread_of_the_insects(curves):
@@ -206,7 +207,7 @@ def test_a_stage_that_is_never_left_keeps_its_place(trial):
     fit = poikilo.fit(stalled, model="linear", intervals="none")
     assert fit.estimates["stage"].unique().tolist() == STAGES[:3]
     assert fit.predict([22])["stage"].tolist() == STAGES[:2]
-    assert "'Pupa' at 16, 20 and 24 °C" in said(fit, "never-left")
+    assert facts(fit, "never-left")["stages"] == {"Pupa": [16, 20, 24]}
 
 
 def test_each_group_of_stages_is_shown_its_own_verdicts(trial):

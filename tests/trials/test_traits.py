@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import poikilo
-from helpers import offered, refused, row, rows, said, values
+from helpers import facts, offered, refused, row, rows, values, verdicts
 from poikilo.report import outputs
 from poikilo.report.formats.terminal import to_text
 
@@ -99,7 +99,7 @@ def test_temperatures_with_no_eggs_neither_break_nor_inflate_the_curve():
     assert fit.curves["lower"].min() >= 0 and row(fit.summary, "average", "r_max").estimate < 260
     assert fit.predict([32.5])["value_upper"].item() > 40  # nothing shows that laying stops just past 31 °C
     assert row(fit, "observed", "value", temperature=35).upper > 0
-    assert "too few for a curve" in said(laid([0, 0, 200, 0, 0, 0]), "not-fitted")
+    assert facts(laid([0, 0, 200, 0, 0, 0]), "not-fitted")["cause"] == "too-few-temperatures"
 
 
 def test_a_named_curve_is_in_the_traits_unit_and_is_least_squares():
@@ -153,9 +153,9 @@ def test_what_needs_development_refuses_a_trait(peaked):
 def test_slips_among_sizes_draw_a_caution():
     table = weights(0)
     table.loc[3, "Weight (mg)"] *= 10
-    assert "check its decimal point" in said(poikilo.fit(table, intervals="wald", **QUICK), "wild-value")
+    assert facts(poikilo.fit(table, intervals="wald", **QUICK), "wild-value")["rows"] == [3]
     table.loc[3, "Weight (mg)"] = 0
-    assert "leave the cell blank" in said(poikilo.fit(table, intervals="wald", **QUICK), "input")
+    assert facts(poikilo.fit(table, intervals="wald", **QUICK), "input")["rows"] == [3]
 
 
 def test_ruedas_sizes_each_keep_their_unit():
@@ -181,11 +181,12 @@ def test_anopheles_eggs_have_the_known_means(real):
 
 def test_a_percentage_whose_curve_passes_100_is_cautioned():
     table = pd.DataFrame({"temperature": [15, 20, 25, 30, 35], "Parasitism (%)": [40, 85, 99, 97, 50]})
-    assert "passes 100%" in said(poikilo.fit(table, columns={"value": 2}, **QUICK), "over-100")
+    assert verdicts(poikilo.fit(table, columns={"value": 2}, **QUICK), "over-100")
     table["Parasitism (%)"] /= 2
-    assert not said(poikilo.fit(table, columns={"value": 2}, **QUICK), "over-100")
+    assert not verdicts(poikilo.fit(table, columns={"value": 2}, **QUICK), "over-100")
 
 
 def test_the_usual_shapes_are_not_sampled_by_mcmc():
-    with pytest.raises(poikilo.InputError, match="no priors for MCMC"):
+    with refused("conflicting-options") as error:
         poikilo.fit(eggs(), intervals="mcmc")
+    assert error.value.data["option"] == "intervals"

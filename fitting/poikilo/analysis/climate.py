@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from poikilo.core.estimate import Array
-from poikilo.core.messages import Answer, Blank, Choice, InputError, Verdict, counted, listing
+from poikilo.core.messages import Answer, Blank, Choice, InputError, Level, Verdict, counted, listing
 from poikilo.tables.advice import advising
 from poikilo.tables.files.sources import Source
 from poikilo.tables.options import ReadOptions
@@ -93,13 +93,14 @@ class Climate:
         crossed = self.gaps[(self.gaps[:, 1] > start) & (self.gaps[:, 0] < end)]
         lengths = crossed[:, 1] - crossed[:, 0]
         share = missing / (end - start)
-        data = {"days": missing, "longest": float(lengths.max())}
+        data: dict[str, object] = {"days": missing, "longest": float(lengths.max())}
         if lengths.max() <= LONG_GAP + 1e-6:
             text = (
                 f"The weather has gaps of {_duration(missing)} in all, the first at {self.name(crossed[0, 0], True)}. "
                 "They were bridged by straight lines."
             )
-            return Verdict("warning" if share > MAX_TIME_IN_GAPS else "note", "gaps", text, data=data)
+            level: Level = "warning" if share > MAX_TIME_IN_GAPS else "note"
+            return Verdict(level, "gaps", text, data=data | {"first": self.name(crossed[0, 0], True)})
         opens, closes = crossed[lengths.argmax()]
         gap = "a long gap of" if len(crossed) == 1 else f"{len(crossed):,} gaps, the longest of"
         first_long = max(crossed[lengths > LONG_GAP + 1e-6][0, 0], start)
@@ -109,6 +110,8 @@ class Climate:
             f"so dates and totals after {self.name(first_long)} may be far out. Fill in the missing weather from a "
             "nearby station."
         )
+        data |= {"count": len(crossed), "share": share, "affects_from": self.name(first_long)}
+        data |= {"opens": self.name(opens, True), "closes": self.name(closes, True)}
         return Verdict("warning", "gaps", text, data=data)
 
 

@@ -105,13 +105,14 @@ def record_side_by_side(
     of_curve = np.isnan(temperature)
     where = "" if of_curve else f" at {temperature:g} °C"
     about = model if of_curve else ""
+    at = None if of_curve else temperature
     if disputed:
         text = (
             f"The four interval methods disagree about {listing(disputed)}{where}. The data say little there: quote "
             "the widest."
         )
-        findings.say("warning", "methods-disagree", text, about)
+        findings.say("warning", "methods-disagree", text, about, quantities=disputed, temperature=at)
     elif compared:
-        findings.say("ok", "methods-agree", f"The four interval methods agree{where}.", about)
+        findings.say("ok", "methods-agree", f"The four interval methods agree{where}.", about, temperature=at)
     for run in runs.values():
         findings.extend(Findings(verdicts=run.verdicts, blocks=run.blocks))

@@ -61,6 +61,7 @@ def check_constraints(curves: list[Curve], options: FitOptions) -> None:
                 f"There is no parameter '{name}' to fix or bound. Choose from: {listing(known, MAX_CHOICES, 'or')}.",
                 code="no-such-parameter",
                 given=name,
+                choices=list(known),
             )
     named = {p.name: p for name in options.distributions for p in distribution_named(name).parameters}
     for curve in curves:

@@ -28,21 +28,19 @@ _LANDMARK_WORDS = {
 }
 
 
-def _next_trial(curve: EquationDescription, weak: list[str]) -> str:
-    """Say where one more trial would help. The planner chooses, so curves that lack the same thing name one place."""
+def _next_trial(curve: EquationDescription, weak: list[str]) -> float | None:
+    """Find where one more trial would help. The planner chooses, so curves that lack the same thing name one place."""
     points = curve.points.only(curve.points.rate > 0)
     if len(points.tested) < MIN_RATES or points.constant is not points:  # the planner knows constant trials only
-        return ""
+        return None
     undeveloped = np.union1d(curve.no_development, np.setdiff1d(curve.points.tested, points.tested))
     points = points.only(~np.isin(points.temperature, tail(LogRates.of(points))))
     choice = next_temperature(LogRates.of(points), undeveloped)
     if curve.fit.curve.selects:  # a line, which is given only the straight stretch
-        best = choice.best("threshold")
-        return "" if best is None else f" A further trial near {best:g} °C would help the line most."
+        return choice.best("threshold")
     # An equation's parameters are mostly set by its fall, unless they are those of its cold end.
     of_cold_end = not curve.peaks or set(weak) <= _OF_COLD_END
-    best = choice.best("threshold" if of_cold_end and not (curve.peaks and choice.optimum_unseen) else "optimum")
-    return "" if best is None else f" A further trial near {best:g} °C would help most."
+    return choice.best("threshold" if of_cold_end and not (curve.peaks and choice.optimum_unseen) else "optimum")
 
 
 def _about_parameters(curve: EquationDescription) -> Iterator[Verdict]:
@@ -59,9 +57,12 @@ def _about_parameters(curve: EquationDescription) -> Iterator[Verdict]:
             f"These temperatures cannot determine {listing(weak)}: very different values give almost the same curve. "
             f"Quote the curve within the tested range, not {'these parameters' if len(weak) > 1 else 'this parameter'}."
         )
-        if not curve.response.is_trait:
-            text += _next_trial(curve, weak)
-        yield Verdict("warning", "poorly-determined", text, data={"parameters": weak})
+        best = None if curve.response.is_trait else _next_trial(curve, weak)
+        if best is not None:
+            text += (
+                f" A further trial near {best:g} °C would help {'the line ' if curve.fit.curve.selects else ''}most."
+            )
+        yield Verdict("warning", "poorly-determined", text, data={"parameters": weak, "next_trial": best})
 
 
 def _about_formula(curve: EquationDescription) -> Iterator[Verdict]:
@@ -79,16 +80,16 @@ def _about_formula(curve: EquationDescription) -> Iterator[Verdict]:
             "one. It may pass near the points by chance, so do not quote its optimum, limits or breadth. Bound its "
             "parameters, or choose a simpler curve."
         )
-        yield Verdict("warning", "several-peaks", text)
+        yield Verdict("warning", "several-peaks", text, data={"peaks": curve.peaks_among_data, "span": [low, high]})
     elif curve.peaks and len(curve.humps.troughs) and not curve.fit.curve.link:
         coldest, warmest = curve.domain
-        sides = {f"below {coldest:.0f} °C": coldest, f"above {warmest:.0f} °C": warmest}
-        where = listing(side for side, end in sides.items() if end in curve.humps.troughs)
+        rises = {side: end for side, end in (("below", coldest), ("above", warmest)) if end in curve.humps.troughs}
+        where = listing(f"{side} {end:.0f} °C" for side, end in rises.items())
         text = (
             f"The formula has more than one peak: it rises again {where}, so do not use it there. The optimum, limits "
             "and breadth are those of its highest stretch among the data."
         )
-        yield Verdict("warning", "several-peaks", text)
+        yield Verdict("warning", "several-peaks", text, data={"rises": rises})
 
 
 def _about_optimum(curve: EquationDescription) -> Iterator[Verdict]:
@@ -146,11 +147,13 @@ def _about_negative_stretches(fit: CurveFit, grid: Array) -> Iterator[Verdict]:
     stretches = negative_stretches(fine, fit.curve.raw(fine, fit.values) + 1e-9 * fit.points.floor)
     if not stretches:
         return
+    # None stands for an end that lies beyond the grid.
+    limits = [[None if start == fine[0] else start, None if end == fine[-1] else end] for start, end in stretches]
     places = []
-    for start, end in stretches:
-        if start == fine[0]:
+    for start, end in limits:
+        if start is None:
             places.append(f"below {end:.1f} °C")
-        elif end == fine[-1]:
+        elif end is None:
             places.append(f"above {start:.1f} °C")
         else:
             places.append(f"from {start:.1f} to {end:.1f} °C")
@@ -158,7 +161,7 @@ def _about_negative_stretches(fit: CurveFit, grid: Array) -> Iterator[Verdict]:
     inside = any(end > low + SLIVER and start < high - SLIVER for start, end in stretches)
     model = fit.curve.name
     text = f"The polynomial is negative {listing(places)}, and is cut to zero there. log-{model} cannot go negative."
-    yield Verdict("warning" if inside else "note", "cut-to-zero", text)
+    yield Verdict("warning" if inside else "note", "cut-to-zero", text, data={"stretches": limits})
 
 
 def _verdicts(curve: EquationDescription, grid: Array) -> Iterator[Verdict]:

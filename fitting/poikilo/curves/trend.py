@@ -230,7 +230,8 @@ def average_of_shapes(
     obstacle = _too_few(points, response)
     if obstacle or all(len(fit.values) == 1 for fit in fits):
         text = f"Not fitted. {obstacle or 'No usual shape follows these means.'} Quote the observed means."
-        return Findings(verdicts=[Verdict("warning", "not-fitted", text, AVERAGE)])
+        cause = "too-few-temperatures" if obstacle else "no-shape"
+        return Findings(verdicts=[Verdict("warning", "not-fitted", text, AVERAGE, data={"cause": cause})])
     method = "none" if plan.method == "none" else "wald"
     curves = [FittedCurve(fit, plan, method, shown=False, response=response) for fit in fits]
     ranking = Ranking(sorted(curves, key=lambda curve: evidence_of(curve.fit).score), {})

@@ -90,10 +90,10 @@ def _extremes_of_readings(record: WeatherRecord, method: str, overall: Findings)
         )
     text = f"Each day's minimum and maximum were taken from its readings, midnight to midnight, for {method}."
     partial = extremes.index.difference(days)
-    if len(partial):
-        names = listing(map(from_record(record).name, partial), 4)
-        text += f" Those of {counted(len(partial), 'day')} with over 6 hours unread were not used: {names}."
-    overall.say("note", "extremes", text)
+    names = list(map(from_record(record).name, partial)) if len(partial) else []
+    if names:
+        text += f" Those of {counted(len(partial), 'day')} with over 6 hours unread were not used: {listing(names, 4)}."
+    overall.say("note", "extremes", text, partly_read=names)
     kept = extremes.loc[days]
     return record._replace(
         moments=days, coldest=kept["minimum"].to_numpy(), warmest=kept["maximum"].to_numpy(), of_extremes=True
@@ -118,7 +118,9 @@ def _of_daily_means(record: WeatherRecord, usual: float, options: DegreeDayOptio
             f"There is a temperature only about every {usual:.0f} days. The days between were given means on a "
             "straight line, so the sum is rough. Give daily minima and maxima if you can."
         )
-    overall.say("note" if options.method == "average" and not sparse else "warning", "weather", text)
+    overall.say(
+        "note" if options.method == "average" and not sparse else "warning", "weather", text, days_apart=round(usual)
+    )
     return _of_days(record, from_record(record), "average", options)
 
 

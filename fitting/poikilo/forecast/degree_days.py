@@ -108,7 +108,7 @@ def _period(start: float, end: float, sums: HeatTotal, overall: Findings) -> _Pe
                 f"{counted(closes - opens, 'day')}, until it resumes on {name(closes)}, which is too long to bridge. "
                 "Fill it in from a nearby station, or give a `start` after it."
             )
-            overall.say("warning", "gaps", text)
+            overall.say("warning", "gaps", text, days=float(closes - opens), last_day=name(_last_day(opens)))
             return _Period(start, opens, cut_short=True)
     if end <= start:
         raise InputError(
@@ -136,7 +136,12 @@ def _each_year(starts: list[float], ends: Array, sums: HeatTotal, overall: Findi
             code="outside-weather",
         )
     if left_out:
-        overall.say("note", "start", f"There is no sum from {listing(left_out, 6)}, since that day has no weather.")
+        overall.say(
+            "note",
+            "start",
+            f"There is no sum from {listing(left_out, 6)}, since that day has no weather.",
+            left_out=left_out,
+        )
     return periods
 
 
@@ -295,26 +300,36 @@ def _about_endings(sums: HeatTotal, periods: list[_Period], options: DegreeDayOp
     last = sums.climate.name(_last_day(sums.edges[-1]))
     if not options.each_year and any(period.cut_short for period in at_the_end):
         yield Verdict(
-            "warning", "series-ended", f"The weather ends on {last}, before `end`, so the total is only to then."
+            "warning",
+            "series-ended",
+            f"The weather ends on {last}, before `end`, so the total is only to then.",
+            data={"last_day": last},
         )
     if at_the_end and sums.method in METHODS and METHODS[sums.method].double:
         text = f"{sums.method} needs the next day's minimum. For the last day, {last}, its own was used."
-        yield Verdict("note", "last-day", text)
+        yield Verdict("note", "last-day", text, data={"last_day": last})
 
 
 def _about_unreached(sums: HeatTotal, days_to: _DaysToTargets, options: DegreeDayOptions) -> Iterator[Verdict]:
     missed = {name: [period for period, days in days_to.items() if np.isnan(days[name])] for name in options.targets}
-    names = [f"'{name}'" for name in missed if missed[name]]
+    targets = [name for name in missed if missed[name]]
+    names = [f"'{name}'" for name in targets]
     if not names:
         return
     short = sorted({period for periods in missed.values() for period in periods})
     subject = f"The target {names[0]} was" if len(names) == 1 else f"The targets {listing(names, 6)} were"
+    last_days = [sums.climate.name(_last_day(period.end)) for period in short]
     if len(days_to) == 1:
-        text = f"{subject} not reached by {sums.climate.name(_last_day(short[0].end))}."
+        text = f"{subject} not reached by {last_days[0]}."
     else:
         starts = listing((sums.climate.name(period.start) for period in short), 4)
         text = f"{subject} not reached from every start: see {starts}."
-    yield Verdict("warning", "not-reached", f"{text} No date is forecast beyond the weather that was summed.")
+    yield Verdict(
+        "warning",
+        "not-reached",
+        f"{text} No date is forecast beyond the weather that was summed.",
+        data={"targets": targets, "last_days": last_days},
+    )
 
 
 def sum_degree_days(weather: Trial, options: DegreeDayOptions) -> Outcome:

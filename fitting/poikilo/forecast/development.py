@@ -197,12 +197,13 @@ def _record_viability(model: str, viable: tuple[float, float], felt: Array, find
     findings.add(model, "share_outside_viable", share)
     if not share:
         return ()
+    limits = [float(limit) if np.isfinite(limit) else None for limit in (cold, warm)]
     spells = {f"{below:,.1f} days below {cold:.1f} °C": below, f"{above:,.1f} days above {warm:.1f} °C": above}
     text = (
         f"The weather lay outside the viable range for {share:.1%} of the time: "
         f"{listing(spell for spell, days in spells.items() if days)}. The times are those of insects that survive it."
     )
-    findings.say("warning" if share > MAX_TIME_OUTSIDE else "note", "outside-viable", text, share=share)
+    findings.say("warning" if share > MAX_TIME_OUTSIDE else "note", "outside-viable", text, share=share, limits=limits)
     return ("outside-viable",)
 
 

@@ -25,32 +25,33 @@ def _median(rows: pd.DataFrame, options: RecordOptions) -> float:
     return best.distribution.quantiles(np.array([0.5]), best.values).item() if best else np.nan
 
 
-def _effect(frame: pd.DataFrame, by: list[str], options: RecordOptions) -> str:
+def _effect(frame: pd.DataFrame, by: list[str], options: RecordOptions) -> tuple[str, dict[str, float | None]]:
     """Say how those left waiting would move the median of the sample that has the greatest share of them.
 
-    Only samples with two or more different times count.
+    Returns the sentence and its numbers. Only samples with two or more different times count.
     """
     keys = [*by, "temperature"]
     tally = frame.assign(waiting=frame["count"] * frame["left_waiting"]).groupby(keys, sort=False)
     shares = (tally["waiting"].sum() / tally["count"].sum()).where(tally["upper"].nunique() > 1).to_numpy()
     if not (shares > 0).any():
-        return ""
+        return "", {}
     rows = frame[tally.ngroup().to_numpy() == np.nanargmax(shares)]
     last_day = rows["upper"].where(np.isfinite(rows["upper"]), rows["lower"]).max()
     waiting = rows["left_waiting"].to_numpy() & (entry_ages(rows) < last_day)
     dated = rows.assign(lower=np.where(waiting, last_day, rows["lower"]))
     without, including = _median(rows, options), _median(dated, options)
     if np.isnan(including):
-        return ""
+        return "", {}
     first = rows.iloc[0]
     place = f"{first['temperature']:g} °C"
     if by:
         place += f" ({group_label(by, [str(first[name]) for name in by])})"
     instead = "" if np.isnan(without) else f", not {without:.1f}"
-    return (
+    text = (
         f" If those at {place} were still waiting on day {last_day:g}, the last recorded there, the median would be "
         f"about {including:.1f} days{instead}."
     )
+    return text, {"last_day": last_day, "median": including, "median_without": None if np.isnan(without) else without}
 
 
 def _about_left_waiting(records: Records, by: list[str], options: RecordOptions) -> Iterator[Verdict]:
@@ -59,13 +60,14 @@ def _about_left_waiting(records: Records, by: list[str], options: RecordOptions)
     if "left_waiting" not in frame:
         return
     if insects := unfinished_insects(frame[frame["left_waiting"]]):
+        effect, facts = _effect(frame, by, options)
         text = (
             f"The times leave out {counted(insects, 'insect')} alive (censored) with no time, so they are probably too "
-            f"short.{_effect(frame, by, options)} Give each the day on which it was last seen alive as its time"
+            f"short.{effect} Give each the day on which it was last seen alive as its time"
         )
         in_columns = "stage" in frame and frame.index.has_duplicates
         text += ", in a sheet with a row for each insect in each stage." if in_columns else "."
-        yield Verdict("warning", "alive-no-time", text, data={"insects": insects})
+        yield Verdict("warning", "alive-no-time", text, data={"insects": insects, **facts})
 
 
 def _about_entry(records: Records) -> Iterator[Verdict]:
@@ -78,9 +80,10 @@ def _about_entry(records: Records) -> Iterator[Verdict]:
         "age 0 and not from entry. The fitted times, medians and rates allow for it. Observed means would be too long, "
         "so they and their ANOVA are left out."
     )
-    if not records.lifespan and (frame["fate"] == DEAD).any():
+    limits_survival = not records.lifespan and bool((frame["fate"] == DEAD).any())
+    if limits_survival:
         text += " Survival is only of the insects watched from age 0, since the others' early deaths were not seen."
-    yield Verdict("note", "delayed-entry", text, data={"insects": float(late)})
+    yield Verdict("note", "delayed-entry", text, data={"insects": float(late), "limits_survival": limits_survival})
 
 
 def records_of(trial: Trial, options: RecordOptions, overall: Findings) -> Records:
@@ -106,7 +109,17 @@ def records_of(trial: Trial, options: RecordOptions, overall: Findings) -> Recor
                 Answer("To count deaths in survival only", {"deaths": "exclude"}),
                 code="undated-deaths",
             )
-        overall.say("note", "deaths", "Deaths are treated as censored: times describe the cohort as if none had died.")
+        overall.say(
+            "note",
+            "deaths",
+            "Deaths are treated as censored: times describe the cohort as if none had died.",
+            censored=True,
+        )
     elif len(deaths):
-        overall.say("note", "deaths", "Times describe the insects that completed the stage. Deaths count in survival.")
+        overall.say(
+            "note",
+            "deaths",
+            "Times describe the insects that completed the stage. Deaths count in survival.",
+            censored=False,
+        )
     return records

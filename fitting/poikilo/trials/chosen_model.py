@@ -31,6 +31,7 @@ def _one_group(outcome: Outcome, wanted: Mapping[str, Sequence[str]], name: str 
             f"group={outcome.labels(groups[0])}.",
             code="missing-option",
             option="group",
+            choices=[outcome.labels(group) for group in groups],
         )
     return groups[0]
 
@@ -52,11 +53,12 @@ def _at_temperature(models: Sequence[FittedModel], temperature: float) -> Fitted
             code="unused-option",
             option="temperature",
         )
-    tested = listing((model.temperature for model in distributions), 30, "or")
+    tested = [model.temperature for model in distributions]
     raise InputError(
-        f"{models[0].name} was not fitted at {temperature!r} °C. Choose from: {tested} °C.",
+        f"{models[0].name} was not fitted at {temperature!r} °C. Choose from: {listing(tested, 30, 'or')} °C.",
         code="no-such-choice",
         option="temperature",
+        choices=tested,
     )
 
 
@@ -73,7 +75,9 @@ def one_model(
     models = outcome.fits[group].models
     if not models:
         raise InputError(
-            f"No model was fitted to {outcome.label(group) or 'this table'}. The verdicts say why.", code="not-fitted"
+            f"No model was fitted to {outcome.label(group) or 'this table'}. The verdicts say why.",
+            code="not-fitted",
+            group=outcome.labels(group),
         )
     if name is not None:
         models = named(models, name)
@@ -99,5 +103,6 @@ def one_model(
             f"{names[0]} was fitted at {listing(tested, 30)} °C. Choose one, as in temperature={tested[0]:g}.",
             code="missing-option",
             option="temperature",
+            choices=tested,
         )
     return models[0]

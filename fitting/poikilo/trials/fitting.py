@@ -110,7 +110,8 @@ def _require_a_result(outcome: Outcome, trial: Trial, options: FitOptions) -> No
         first = verdicts_in(failed.head(1))[0]
         place = ", ".join(filter(None, [trial.reading.source, outcome.label(failed["group"].iloc[0])]))
         others = " No other group could be fitted either." if len(outcome.groups) > 1 else ""
-        raise InputError(f"{place}: {first.text}{others}", *first.answers, code=first.data.get("cause", first.code))
+        facts = dict(first.data)
+        raise InputError(f"{place}: {first.text}{others}", *first.answers, code=facts.pop("cause", first.code), **facts)
 
 
 def fit_trial(

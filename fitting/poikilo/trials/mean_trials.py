@@ -24,11 +24,12 @@ def _measured(frame: pd.DataFrame, role: str, findings: Findings) -> pd.DataFram
     each = frame.groupby("temperature")
     unmeasured = (each[role].transform("count") == 0) & (each["survival"].transform("max") > 0)
     if unmeasured.any():
+        at = np.unique(frame["temperature"][unmeasured]).tolist()
         text = (
-            f"Some survived at {listing(np.unique(frame['temperature'][unmeasured]))} °C, but no {role} is given. "
+            f"Some survived at {listing(at)} °C, but no {role} is given. "
             "It was taken as not measured, and left out of the curve."
         )
-        findings.say("note", "not-measured", text)
+        findings.say("note", "not-measured", text, temperatures=at)
     return frame[~unmeasured]
 
 

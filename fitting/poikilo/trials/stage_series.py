@@ -233,12 +233,25 @@ def _verdict(level: Level, code: str, text: str, *answers: Answer, **data: objec
     return Verdict(level, code, text, STAGE_FREQUENCY, answers, data)
 
 
+def _members_where(group: list[TimedSeries], holds: Callable[[TimedSeries, int], bool]) -> dict[str, list[TimedSeries]]:
+    """Find the series in which something holds, for each stage that has any."""
+    stages = enumerate(group[0].series.stages)
+    return {name: own for stage, name in stages if (own := [one for one in group if one.table and holds(one, stage)])}
+
+
+def _temperatures_where(group: list[TimedSeries], holds: Callable[[TimedSeries, int], bool]) -> dict[str, list[float]]:
+    """List by stage the temperatures at which something holds. A table with no temperatures gives empty lists."""
+    return {
+        name: [one.series.temperature for one in members if np.isfinite(one.series.temperature)]
+        for name, members in _members_where(group, holds).items()
+    }
+
+
 def _stages_where(group: list[TimedSeries], holds: Callable[[TimedSeries, int], bool]) -> str:
     """List the stages and temperatures at which something holds, as in: 'L2' at 20 and 25 °C; 'pupa' at 15 °C."""
     by_place = defaultdict(list)
-    for stage, name in enumerate(group[0].series.stages):
-        if members := [one for one in group if one.table and holds(one, stage)]:
-            by_place[_at(members, group)].append(f"'{name}'")
+    for name, members in _members_where(group, holds).items():
+        by_place[_at(members, group)].append(f"'{name}'")
     return "; ".join(f"{listing(names, last='or')}{place}" for place, names in by_place.items())
 
 
@@ -317,10 +330,10 @@ def _about_stages(group: list[TimedSeries]) -> Iterator[Verdict]:
             f"No insect was seen in {places}. Its time is unknown, and is included in the durations of the stages on "
             "either side. Sample more often."
         )
-        yield _verdict("warning", NEVER_SEEN, text)
+        yield _verdict("warning", NEVER_SEEN, text, stages=_temperatures_where(group, hidden))
     if places := _stages_where(group, _flagged(NEVER_LEFT)):
         text = f"No insect was seen to leave {places}, so there are no times from there on. Go on sampling for longer."
-        yield _verdict("warning", NEVER_LEFT, text)
+        yield _verdict("warning", NEVER_LEFT, text, stages=_temperatures_where(group, _flagged(NEVER_LEFT)))
     if places := _stages_where(group, _flagged(EXTRAPOLATED)):
         text = (
             f"The samples do not span the time when half left {places}, so one limit is open. Quote only the other, "

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -372,9 +372,11 @@ def caution_both_answers(
         and abs(lines[1].degree_days / lines[0].degree_days - 1) > MAX_UNREMARKED_CHANGE
     ):
         exact, checked = (f"{_days(line.degree_days)} degree-days above {line.base:.1f} °C" for line in lines)
+        facts: dict[str, Any] = {"degree_days": [line.degree_days for line in lines]}
     elif time.change > MAX_UNREMARKED_CHANGE:
         exact = f"a {summary} of {_days(time.exact)} days at {time.temperature:g} °C"
         checked = f"{_days(time.checked)} days"
+        facts = {"days": [time.exact, time.checked], "temperature": time.temperature}
     else:
         return
     which = f" ({labels[group]})" if labels[group] else ""
@@ -384,4 +386,4 @@ def caution_both_answers(
     )
     overall.verdicts = [verdict for verdict in overall.verdicts if verdict.code != HOW_TIMED]
     answers = [if_checked(step), Answer("To confirm exact times", {"check_interval": 0})]
-    overall.say("warning", HOW_TIMED, text, answers=answers, exact=True)
+    overall.say("warning", HOW_TIMED, text, answers=answers, exact=True, changes_most=labels[group], **facts)

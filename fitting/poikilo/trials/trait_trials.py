@@ -47,7 +47,7 @@ def _about_impossible(response: Response, values: pd.Series) -> Iterator[Verdict
             f"{response.title} is {listing(sorted(set(odd)), 3, 'or')} in row {listing(odd.index.unique(), 6)}, and "
             "was kept. If that means not measured, leave the cell blank."
         )
-        yield Verdict("warning", "input", text)
+        yield Verdict("warning", "input", text, data={"rows": odd.index.unique().tolist()})
 
 
 def responses_of(trial: Trial, groups: list[pd.DataFrame], overall: Findings) -> list[Response]:

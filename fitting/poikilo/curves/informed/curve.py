@@ -158,8 +158,8 @@ class InformedDescription(DrawnDescription):
         return [Row(DEGREE_DAY, name, one) for name, one in estimates.items()]
 
 
-def _optimum_unseen(posterior: InformedPosterior, optimum: Estimate[float], no_development: Array) -> str:
-    """Say why the optimum is not seen, and where one more trial would help. It is empty if the optimum is seen."""
+def _optimum_unseen(posterior: InformedPosterior, optimum: Estimate[float], no_development: Array) -> Iterator[Verdict]:
+    """Say why the optimum is not seen, if it is not, and where one more trial would help."""
     low, high = posterior.span
     still_rising = optimum.value > high or optimum.upper > high + NEAR_ENOUGH
     if still_rising:
@@ -167,14 +167,15 @@ def _optimum_unseen(posterior: InformedPosterior, optimum: Estimate[float], no_d
     elif optimum.value < low:
         cause = "Development was fastest at the coldest temperature"
     else:
-        return ""
-    if posterior.rates.exposure:
-        return f"{cause}."
-    choice = next_temperature(posterior.rates, no_development)
-    if still_rising and choice.species and not (choice.free > high).any():
-        return f"{cause}, and too few insects are likely to survive any warmer to show it."
-    best = choice.best("optimum")
-    return f"{cause}." if best is None else f"{cause}. A trial near {best:g} °C would sharpen the optimum most."
+        return
+    text, best = f"{cause}.", None
+    if not posterior.rates.exposure:
+        choice = next_temperature(posterior.rates, no_development)
+        if still_rising and choice.species and not (choice.free > high).any():
+            text = f"{cause}, and too few insects are likely to survive any warmer to show it."
+        elif (best := choice.best("optimum")) is not None:
+            text += f" A trial near {best:g} °C would sharpen the optimum most."
+    yield Verdict("note", "optimum-unseen", text, INFORMED, data={"next_trial": best})
 
 
 def _verdicts(description: InformedDescription) -> Iterator[Verdict]:
@@ -200,8 +201,7 @@ def _verdicts(description: InformedDescription) -> Iterator[Verdict]:
             "the data decide. If that surprises you, check the temperatures and their unit."
         )
         yield Verdict("warning", "unusual-curve", text, INFORMED)
-    if text := _optimum_unseen(posterior, description.landmarks["t_opt"], np.array(description.no_development)):
-        yield Verdict("note", "optimum-unseen", text, INFORMED)
+    yield from _optimum_unseen(posterior, description.landmarks["t_opt"], np.array(description.no_development))
 
 
 def informed_findings(curve: InformedCurve, listed: Array, grid: Array) -> Findings:

@@ -137,6 +137,7 @@ def _viable_limits(viabilities: Sequence[Viability], draws: int, overall: Findin
     """
     limits = []
     unreached = []
+    known_viable = {}
     for name, side, words in (("viable_min", -1, "cold"), ("viable_max", 1, "warm")):
         reached = [one for one in viabilities if np.isfinite(one.limits[name].value)]
         if reached:
@@ -149,13 +150,14 @@ def _viable_limits(viabilities: Sequence[Viability], draws: int, overall: Findin
         kind = np.arange(draws + 1) % 4
         beyond = np.select([kind == 0, kind == 1], [0, np.inf], np.linspace(0, _FURTHEST_LIMIT, draws + 1))
         limits.append(known + side * beyond)
+        known_viable[name] = known
         unreached.append(f"no {words} limit ({'below' if side < 0 else 'above'} {known:.3g} °C)")
     if unreached:
         text = (
             f"The trial reached {listing(unreached)}, so establishment counts only the temperatures that are known "
             "to be viable. The true share may be far higher."
         )
-        overall.say("warning", "not-reached", text)
+        overall.say("warning", "not-reached", text, known_viable=known_viable)
     return limits[0], limits[1], bool(unreached)
 
 

@@ -137,13 +137,13 @@ def _about_years(period: _ChosenYears) -> Iterator[Verdict]:
             f"The climate has no January to June after {listing(wrapped)}, so that year's own stand in, after its July "
             "to December."
         )
-        yield Verdict("note", "year-start", text)
+        yield Verdict("note", "year-start", text, data={"wrapped": wrapped})
     if gaps := {number: year.missing_days for number, year in each if year.missing_days}:
         text = (
             f"The climate lacks {counted(sum(gaps.values()), 'day')}, in {listing(gaps, 6)}. Straight lines bridge "
             "them."
         )
-        yield Verdict("note", "gaps", text)
+        yield Verdict("note", "gaps", text, data={"days": sum(gaps.values())})
 
 
 MAX_HATCHED = 0.05  # of the cells, beyond which there is a caution
@@ -219,7 +219,10 @@ def _about_cells(counts: Counter[str], about: Mapping[str, Any], published: bool
         yield Verdict("note", "reversed", text)
     if lost := counts["data"] - land:
         yield Verdict(
-            "warning", "gaps", f"{counted(lost, unit)} lacked {too_many} of some year, and had to be left blank."
+            "warning",
+            "gaps",
+            f"{counted(lost, unit)} lacked {too_many} of some year, and had to be left blank.",
+            data={"blank_cells": lost},
         )
     if counts["bridged"]:
         yield Verdict(
@@ -278,9 +281,12 @@ def _from_july(space: Space, options: MapOptions, overall: Findings) -> Array:
             return from_july
         from_july[rows] = degrees[1] < 0
         if space.of_places and np.isnan(degrees[1]).any():
-            places = listing(space.y[rows][np.isnan(degrees[1][:, 0])], 4)
+            places = space.y[rows][np.isnan(degrees[1][:, 0])].tolist()
             overall.say(
-                "note", "year-start", f"There is no latitude for {places}, so the year there starts in January."
+                "note",
+                "year-start",
+                f"There is no latitude for {listing(places, 4)}, so the year there starts in January.",
+                no_latitude=places,
             )
     if from_july.any():
         text = "South of the equator, each year runs from its July to the next June."
@@ -309,7 +315,7 @@ def _periods(inputs: MapInputs, options: MapOptions, starts: Sequence[bool], ove
                         f"January to June {year} are in both periods, so the change is too small in the south. Add the "
                         "next year's climate."
                     )
-                    overall.say("warning", "year-start", text, answers=[_FROM_JANUARY])
+                    overall.say("warning", "year-start", text, answers=[_FROM_JANUARY], in_both_periods=year)
     for period in periods:
         overall.verdicts += _about_years(period)
     return periods

@@ -189,6 +189,7 @@ def _before_long_gap(climate: Climate, start: float, days: float, overall: Findi
             f"{gap}, so the season stops there. Fill it in from a nearby station.",
             days=float(closes - opens),
             longest=float(closes - opens),
+            opens=climate.name(opens),
         )
         return float(opens - start)
     return days

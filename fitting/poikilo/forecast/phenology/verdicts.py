@@ -120,7 +120,9 @@ def about_totals(fit: Outcome, chain: Chain, cycle: LifeCycle) -> Iterator[Verdi
                     Answer("To add it", {"stage_days": {"STAGE": Blank("DAYS@°C")}}),
                     Answer("To use the total alone", {"stages": [total.name]}),
                 )
-                yield Verdict("warning", "missing-stage", text, answers=answers, data={"share": share})
+                yield Verdict(
+                    "warning", "missing-stage", text, answers=answers, data={"share": share, "total": total.name}
+                )
 
 
 def about_fit(fit: Outcome, cycle: LifeCycle) -> list[Verdict]:
