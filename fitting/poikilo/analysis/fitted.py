@@ -71,7 +71,7 @@ class Response:
         return 1.0 if self.kind == "share" else np.inf
 
     def is_like(self, other: Response) -> bool:
-        """Whether the two are the same thing in the same unit. Their kinds may differ, as when only one has zeros."""
+        """Tell whether both are the same thing in the same unit. Their kinds may differ, as when only one has zeros."""
         return (self.name.casefold(), self.unit, self.is_trait) == (other.name.casefold(), other.unit, other.is_trait)
 
     @property
@@ -166,7 +166,7 @@ class FittedModel(ABC):
     @property
     @abstractmethod
     def name(self) -> str:
-        """As in the `model` column of estimates.csv."""
+        """The model's name, as in the `model` column of estimates.csv."""
 
     @property
     def is_own_function(self) -> bool:

@@ -160,7 +160,7 @@ def row_name(parameter: str) -> str:
 
 
 def _is_limit(curve: Curve, sets: Array, limit: Array, inwards: float) -> bool:
-    """Whether the curve is zero at the limit, and above zero just inside it."""
+    """Tell whether the curve is zero at the limit, and above zero just inside it."""
     at_limit, inside = curve.raw(limit[:, None] + np.array([0, inwards]), sets).T
     return bool(((np.abs(at_limit) <= SAME_RATE * np.abs(inside)) & (inside > 0)).all())
 

@@ -212,7 +212,7 @@ WILD_SD = 0.4
 
 
 class _StrainProposal(NamedTuple):
-    """For each strain, the normal distribution that its posterior would be if its curve were linear."""
+    """The normal distribution that each strain's posterior would be if its curve were linear."""
 
     mean: Array
     root: Array  # Cholesky's, of the precision

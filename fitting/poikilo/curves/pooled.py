@@ -178,7 +178,10 @@ class PooledCurve(InformedCurve):
 def pooled(
     members: Sequence[InformedCurve], run_errors: Sequence[Scatter | None], shared_run_error: Scatter | None
 ) -> list[PooledCurve]:
-    """The members give their rates, and the first its prior and plan. Nothing is sampled until it is needed."""
+    """Pool the members, and return each one's pooled curve.
+
+    They give their rates, and the first its prior and plan. Nothing is sampled until it is needed.
+    """
     rates = tuple(LogRates.of(member.points) for member in members)
     pool = PoolPosterior(rates, members[0].prior, members[0].plan, tuple(run_errors), shared_run_error)
     return [

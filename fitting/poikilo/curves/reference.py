@@ -83,7 +83,7 @@ class Update:
 
     @cached_property
     def prior(self) -> "Update":
-        """Any strain like the reference, before its rates are seen."""
+        """The update with no data, which describes any strain like the reference before its rates are seen."""
         nothing = np.empty(0)
         return replace(self, temperature=nothing, value=nothing, variance=nothing)
 

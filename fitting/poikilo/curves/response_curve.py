@@ -151,7 +151,7 @@ class ResponseCurve(FittedModel):
         return self.ensemble.span
 
     def rate(self, temperatures: ArrayLike) -> Array:
-        """The rate per day, never below zero. For another trait, this is the same as `value`.
+        """Compute the rate per day, never below zero. For another trait, this is the same as `value`.
 
         Args:
             temperatures: In °C: a number, or an array of any shape.
@@ -167,7 +167,7 @@ class ResponseCurve(FittedModel):
         return self.ensemble.central(believable(temperatures)).reshape(np.shape(temperatures))
 
     def value(self, temperatures: ArrayLike) -> Array:
-        """What the curve gives, in its `unit`: the mean of the trait, or the rate.
+        """Evaluate the curve, in its `unit`: the mean of the trait, or the rate.
 
         Args:
             temperatures: In °C: a number, or an array of any shape.
@@ -184,7 +184,7 @@ class ResponseCurve(FittedModel):
         return self.rate(temperatures)
 
     def draws(self, temperatures: ArrayLike) -> Array:
-        """Rates from plausible curves, to carry the fit's uncertainty into a calculation of your own.
+        """Draw rates from plausible curves, to carry the fit's uncertainty into a calculation of your own.
 
         A row is one whole curve, and is the same curve in every call. The fit's `draws` and `seed` set the rows.
 
@@ -436,7 +436,7 @@ class DrawnDescription(Description):
     """The description of a curve that is known through its draws, not through parameters."""
 
     def __init__(self, curve: ResponseCurve, ensemble: Ensemble | None = None) -> None:
-        """Another `ensemble` may stand in for the curve's own, such as its prior."""
+        """Describe a curve by its own ensemble, or by another `ensemble` such as its prior."""
         self.ensemble = ensemble or curve.ensemble
         super().__init__(curve, self.ensemble.method)
         self.span = self.ensemble.span

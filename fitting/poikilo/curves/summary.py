@@ -21,7 +21,7 @@ _UNDETERMINED = ("poorly-determined", "no-optimum", "extrapolated", "open-optimu
 
 
 def _one_caution_for_each_equation(findings: Findings) -> None:
-    """Behind a summary, demote all but the first consequence to notes. They keep their codes, and their flags."""
+    """Demote all but the first consequence to notes, behind a summary. They keep their codes, and their flags."""
     for curve in findings.fits.curves:
         said = {
             verdict.code for verdict in findings.verdicts if (verdict.model, verdict.level) == (curve.name, "warning")

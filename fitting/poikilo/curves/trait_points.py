@@ -62,7 +62,7 @@ class Means:
 
     @cached_property
     def _among_insects(self) -> tuple[Array, Array]:
-        """At each temperature, the variance of one insect and its df."""
+        """The variance of one insect and its df, at each temperature."""
         known = ~np.isnan(self.variance)
         weight = self._sum(np.where(known, self.size, 0.0))
         variance = self._sum(np.where(known, self.size * self.variance, 0.0)) / np.maximum(weight, 1)
@@ -112,7 +112,7 @@ class Means:
         return np.sqrt(np.maximum(variance, self.rounding) / self.total)
 
     def _none_seen(self, i: int, level: float) -> Estimate[float]:
-        """Limit a mean of zero: the share that could still lay, times the nearest temperature's mean that is not.."""
+        """Limit a mean of zero: the share that could still lay, times the nearest temperature's mean that is not."""
         others = np.flatnonzero(self.mean > 0)
         if self.total[i] < 2 or not len(others):
             return Estimate(0.0)
@@ -199,7 +199,7 @@ class TraitPoints(Points):
 
     @cached_property
     def sampling(self) -> None:
-        """None, since incubators are expected to differ by more than the sampling error, and that is no lack of fit."""
+        """The sampling error by which to test lack of fit: none, since incubators are expected to differ by more."""
         return None
 
     @cached_property

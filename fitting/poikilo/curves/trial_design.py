@@ -34,7 +34,7 @@ MIN_MEDIAN_SURVIVAL = 0.1
 
 
 class Offset(NamedTuple):
-    """°C from a landmark of the curve to a viable limit. It is logistic among species, so odd ones are allowed."""
+    """The distance in °C from a curve's landmark to a viable limit: logistic among species, to allow odd ones."""
 
     centre: float
     scale: float

@@ -46,11 +46,11 @@ class Start:
         return cls(int(rows["age"].min()), ages.min().median(), step, rows["age"][rows["eggs"] > 0].min())
 
     def after(self, days: float) -> bool:
-        """Whether the records begin later than this. Weekly checks begin on day 7 without being late."""
+        """Tell whether the records begin later than this. Weekly checks begin on day 7 without being late."""
         return self.first > max(days, self.step)
 
     def fits(self, development: float) -> bool:
-        """Whether the records begin about when development would end."""
+        """Tell whether the records begin about when development would end."""
         return self.after(2) and EARLIEST_EMERGENCE * development <= self.usual <= _LATEST_START * development
 
 
@@ -59,7 +59,7 @@ def says_adult(header: str) -> bool:
 
 
 def _says_age(header: str) -> bool:
-    """Whether the header is 'age' or 'x', which often count from the egg. 'Day' is usually the day of a trial."""
+    """Tell whether the header is 'age' or 'x', which often count from the egg. 'Day' is usually a trial's day."""
     return bool({"age", "x"} & set(roles.plain(header).split()))
 
 
@@ -170,7 +170,7 @@ def _share_skipped(frame: pd.DataFrame, owner: str) -> float:
 
 
 def _stops_in_lay(rows: pd.DataFrame) -> bool:
-    """Whether the records stop while females still lay, given single insects of one group and temperature."""
+    """Tell whether the records stop while females still lay, given single insects of one group and temperature."""
     rows = rows[rows.groupby("insect")["eggs"].transform("sum") > 0].sort_values("age")
     if rows.empty:
         return False

@@ -78,13 +78,13 @@ class Schedule:
 
     @property
     def outliving(self) -> float:
-        """Of the females that began to lay, the share still alive and laying in the last row."""
+        """The share still alive and laying in the last row, of the females that began to lay."""
         if not self.lx[-1] * self.mx[-1]:
             return 0.0
         return float(self.lx[-1] / self.lx[self.age == self.first_laying][0])
 
     def seems_adult(self, header: str) -> bool:
-        """Whether ages seem to count from emergence. No insect grows up in a day or two, or in the first step."""
+        """Tell whether ages seem to count from emergence. No insect grows up in a day or two, or in the first step."""
         laying = self.first_laying
         return says_adult(header) or laying < FEW_DAYS or laying == self.age[0] <= self.step
 

@@ -57,7 +57,7 @@ class _HatchEquation(VitalRate):
     """Hatch by named equations, in place of its plateau."""
 
     def share(self, temperatures: ArrayLike) -> Array:
-        """The share of eggs that hatch, as for a `FittedHatch`."""
+        """Predict the share of eggs that hatch, as for a `FittedHatch`."""
         return self.value(temperatures)
 
 
@@ -173,11 +173,11 @@ class Strain:
         return offspring_number(self.flows(temperature, drawn))
 
     def growth(self, temperature: Array, drawn: Collection[str] = ()) -> Array:
-        """The rate per day at which a sparse population grows, or declines."""
+        """Compute the rate per day at which a sparse population grows, or declines."""
         return leading_eigenvalue(self.flows(temperature, drawn), 0.0, 0.0)
 
     def development(self, temperature: Array, drawn: Collection[str] = ()) -> Array:
-        """The rate of the aquatic stages. Beyond every trial there is taken to be none."""
+        """Compute the rate of the aquatic stages. Beyond every trial there is taken to be none."""
         held = np.clip(temperature, *self.domain)
         curve = self.rates[-1]
         rate = curve.ensemble.draws(held) if curve.name in drawn else curve.ensemble.central(held)

@@ -123,7 +123,7 @@ def rate_curve(
     source: str,
     **options: Any,
 ) -> Callable[[Function], Function]:
-    """A decorator that adds a function to the catalogue, where it gets every interval method, figure and option.
+    """Make a decorator that adds a function to the catalogue, where it gets every interval method, figure and option.
 
     The function takes the temperature in °C and then each parameter, as arrays that broadcast.
 

@@ -21,20 +21,20 @@ def _height(low: Array, high: Array, threshold: float) -> Array:
 
 
 def sine(low: Array, high: Array, threshold: float) -> tuple[Array, Array]:
-    """The `Course` along half of a sine wave."""
+    """Follow the `Course` along half of a sine wave."""
     cosine = 2 * _height(low, high, threshold) - 1
     share = np.arccos(cosine) / np.pi
     return ((low + high) / 2 - threshold) * share + (high - low) / 2 * np.sqrt(1 - cosine**2) / np.pi, share
 
 
 def straight(low: Array, high: Array, threshold: float) -> tuple[Array, Array]:
-    """The `Course` along a straight line."""
+    """Follow the `Course` along a straight line."""
     share = 1 - _height(low, high, threshold)
     return ((np.maximum(low, threshold) + high) / 2 - threshold) * share, share
 
 
 def level(low: Array, high: Array, threshold: float) -> tuple[Array, Array]:
-    """The `Course` that spends the whole time at the mean."""
+    """Follow the `Course` that spends the whole time at the mean."""
     excess = np.maximum((low + high) / 2 - threshold, 0)
     return excess, np.sign(excess)
 

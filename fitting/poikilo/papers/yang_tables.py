@@ -39,7 +39,7 @@ def _table(pages: Pages, number: int) -> Printed:
 
 
 def _from_records(pages: Pages, number: int, title: str, observed: list[str] | None) -> Comparison:
-    """A table made from the daily counts. The columns `observed` are raw observations; with None, all are."""
+    """Compare a table made from the daily counts. The columns `observed` are raw observations; with None, all are."""
     table = _table(pages, number)
     cells = table.cells(table.temperatures(), list(table.digits.columns[1:]))
     return Comparison(f"Table {number}", title, as_observed(checks(cells, {}, _RECORDS), observed))

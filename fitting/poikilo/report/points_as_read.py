@@ -93,7 +93,7 @@ _POINTS = {
 
 
 def _series(trial: Trial) -> list[tuple[str, pd.DataFrame]]:
-    """The groups, or the temperatures where those are on no axis. Too many for a legend are drawn as one."""
+    """Split the rows by group, or by temperature where that is on no axis. Too many for a legend are drawn as one."""
     frame = trial.frame
     if len(frame) > MAX_POINTS:
         frame = frame.iloc[np.sort(np.random.default_rng(0).choice(len(frame), MAX_POINTS, replace=False))]

@@ -77,7 +77,7 @@ class FittedDistribution(FittedModel):
         return f"{super()._summary()}, at {self.temperature:g} °C"
 
     def cdf(self, days: ArrayLike) -> Array:
-        """The share that has had the event by each day.
+        """Compute the share that has had the event by each day.
 
         Args:
             days: From the start of the stage: a number, or an array of any shape.
@@ -91,7 +91,7 @@ class FittedDistribution(FittedModel):
         return -np.expm1(-hazard).reshape(np.shape(days))
 
     def quantile(self, shares: ArrayLike) -> Array:
-        """The day by which each share has had the event.
+        """Find the day by which each share has had the event.
 
         Args:
             shares: From 0 to 1: a number, or an array of any shape.
@@ -142,7 +142,7 @@ class CommonShape(FittedModel):
         return self.covariance_matrix
 
     def cdf(self, ages: ArrayLike) -> Array:
-        """The share that has emerged by each age.
+        """Compute the share that has emerged by each age.
 
         Args:
             ages: Times over the typical time, or summed rates: a number, or an array of any shape.
@@ -159,7 +159,7 @@ class CommonShape(FittedModel):
         return emerged.reshape(np.shape(ages))
 
     def quantile(self, shares: ArrayLike) -> Array:
-        """The age by which each share has emerged.
+        """Find the age by which each share has emerged.
 
         Args:
             shares: From 0 to 1: a number, or an array of any shape.
@@ -233,7 +233,7 @@ class StageFrequency(FittedModel):
         return self.covariance_matrix
 
     def shares(self, times: ArrayLike) -> pd.DataFrame:
-        """The share of the living insects that is in each stage. A stage that was never seen has none.
+        """Compute the share of the living insects that is in each stage. A stage that was never seen has none.
 
         Args:
             times: In the model's `unit`: one number or several.

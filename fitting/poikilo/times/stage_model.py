@@ -74,7 +74,7 @@ class Samples:
 
     @cached_property
     def brackets(self) -> tuple[Array, Array]:
-        """For each stage, the last time before any was seen to have left it, and the first from which all had."""
+        """The last time before any was seen to have left each stage, and the first from which all had."""
         time = self.pooled.time[:, None]
         earliest = np.where(self.passed == 0, time, 0.0).max(axis=0)
         latest = np.where(self.passed == 1, time, np.inf).min(axis=0)
@@ -82,7 +82,7 @@ class Samples:
 
     @cached_property
     def times_in_passage(self) -> Array:
-        """For each stage, the number of times that lie within its `brackets`."""
+        """The number of times that lie within each stage's `brackets`."""
         return ((self.passed > 0) & (self.passed < 1)).sum(axis=0)
 
     @property

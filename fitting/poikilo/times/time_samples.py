@@ -82,7 +82,7 @@ def _line_by_likelihood(times: Times) -> Probit | None:
 
 
 def fit_probit(times: Times) -> Probit | None:
-    """None unless at least two checks found the events under way."""
+    """Fit the probit line, or return None unless at least two checks found the events under way."""
     if times.delayed or staggered(times):
         return _line_by_likelihood(times)
     line = _probit_line(times)

@@ -286,7 +286,7 @@ def _model_to_compare(by_group: list[Findings]) -> str | None:
     common = [model for model in fitted[0] if all(model in names for names in fitted)]
 
     def standing(model: str) -> tuple[int, float]:
-        """A model must not gain from the groups in which it could not be ranked, so those count first."""
+        """Score a model. It must not gain from the groups in which it could not be ranked, so those count first."""
         gaps = [findings.get(model, "delta_score") for findings in by_group]
         return gaps.count(None), sum(gap.value for gap in gaps if gap)
 

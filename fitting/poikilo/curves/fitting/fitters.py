@@ -27,7 +27,7 @@ def _unit_means(points: Points, heights: Array) -> Array:
 
 
 def _is_linear(curve: Curve, points: Points) -> bool:
-    """Whether the fit is linear in its coefficients.
+    """Tell whether the fit is linear in its coefficients.
 
     A sum is not, since it takes nothing from where the polynomial is negative.
     """

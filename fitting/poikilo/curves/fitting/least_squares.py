@@ -139,7 +139,7 @@ MAX_GAIN = 1e-11  # that this step promises, as a share of the sum of squares
 
 
 def is_plain_optimum(squares: Squares, z: Array) -> bool:
-    """Whether the data determine every coordinate that no bound holds, and Newton's step along those is nothing."""
+    """Tell whether the data determine every coordinate that no bound holds, and Newton's step along those is zero."""
     lower, upper = squares.smooth_cell(z)
     with np.errstate(all="ignore"):
         fitted, jacobian = central_jacobian(squares.predict, z, lower, upper)

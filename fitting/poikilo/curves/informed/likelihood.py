@@ -152,7 +152,7 @@ def incubator_variance(z: Array, temperature: Array) -> Array:
 
 
 class Levels(NamedTuple):
-    """For each curve: its likelihood, and its level if no point is wild (row 0), or if the i-th is (row i + 1)."""
+    """Each curve's likelihood, and its level if no point is wild (row 0), or if the i-th is (row i + 1)."""
 
     log_likelihood: Array
     chance: Array

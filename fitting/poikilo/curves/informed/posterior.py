@@ -256,7 +256,7 @@ class InformedPosterior:
 
     @property
     def peaks(self) -> Array:
-        """For each draw, the optimum and the rate there."""
+        """The optimum of each draw, and the rate there."""
         optimum, rate = self.drawn.peak.T
         return np.column_stack([optimum, self.draws(optimum[:, None])[:, 0] if self._ripples else rate])
 
@@ -289,7 +289,7 @@ class InformedPosterior:
 
     @property
     def _under_prior(self) -> Array:
-        """For each particle, the point that the prior is about."""
+        """The point that the prior is about, for each particle."""
         return self.particles.z
 
     @cached_property

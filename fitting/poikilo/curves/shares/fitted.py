@@ -48,7 +48,7 @@ def _open_limit(inner: float, warm: bool, method: str) -> Estimate[float]:
 
 
 def _bracketed_limit(lower: float, upper: float) -> Estimate[float]:
-    """Anywhere between the two temperatures, with equal chance."""
+    """Estimate a limit that lies anywhere between the two temperatures, with equal chance."""
     if np.isinf(upper):
         return _open_limit(lower, True, "bounds")
     if np.isinf(lower):
@@ -320,7 +320,7 @@ class Viability(ShareCurve):
         return super()._posterior()
 
     def survival(self, temperatures: ArrayLike) -> Array:
-        """The share that completes the stage. Beyond the tested temperatures it rests on the prior.
+        """Predict the share that completes the stage. Beyond the tested temperatures it rests on the prior.
 
         Args:
             temperatures: In °C: a number, or an array of any shape.
@@ -393,7 +393,7 @@ class FittedHatch(ShareCurve):
         return hatch_evidence(np.array(self.temperature), np.array(self.completed), np.array(self.total))
 
     def share(self, temperatures: ArrayLike) -> Array:
-        """The share of eggs that hatch, from 0 to 1.
+        """Predict the share of eggs that hatch, from 0 to 1.
 
         Args:
             temperatures: In °C: a number, or an array of any shape.

@@ -50,7 +50,7 @@ class ShareEvidence:
 
     @property
     def flanks(self) -> Array:
-        """Colder or warmer than every temperature that did at least half as well as the best."""
+        """Whether each temperature is colder or warmer than all that did at least half as well as the best."""
         poor = self.share < np.nanmax(self.share) / 2
         good = self.temperature[~poor]
         return (self.temperature < good[0]) | (self.temperature > good[-1])

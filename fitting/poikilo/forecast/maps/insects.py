@@ -162,7 +162,10 @@ def _viable_limits(viabilities: Sequence[Viability], draws: int, overall: Findin
 
 
 def _fitted_base(cycle: LifeCycle, drawn: Array | None) -> tuple[float, Array | None] | None:
-    """The summary's own, for one informed curve. Otherwise that of a line along the immature stages' rate."""
+    """Find the base temperature for degree-days, and its draws.
+
+    It is the summary's own, for one informed curve, and otherwise that of a line along the immature stages' rate.
+    """
     curves = [one.curve for i, one in cycle.fitted.items() if i <= cycle.emergence]
     if cycle.emergence == 0 and isinstance(curves[0], InformedCurve):
         lines = degree_day_lines(curves[0].ensemble)

@@ -96,7 +96,7 @@ def variables_in(file: netCDF4.Dataset) -> list[str]:
 
 
 def _step(axis: Array, other: Array) -> float | None:
-    """None unless the cells are evenly spaced. One row or column alone is taken to be as wide as it is long."""
+    """Find the spacing of an axis, or None if it is uneven. One row or column alone is taken to have square cells."""
     if len(axis) == 1:
         return _step(other, axis) if len(other) > 1 else None
     step = float(np.ptp(axis)) / (len(axis) - 1)

@@ -148,7 +148,7 @@ def software(outcome: Outcome) -> str:
 
 
 def document(title: str, outcome: Outcome, body: list[Section], methods: str) -> Document:
-    """The body, then a paragraph to paste into a paper, then how the input was read."""
+    """Assemble a report: the body, then a paragraph to paste into a paper, then how the input was read."""
     sections = [*body, Section("Methods", [Paragraph(methods, quoted=True)]), input_section(outcome)]
     if any(reading.simulated for reading in outcome.readings):
         title += " (simulated data)"

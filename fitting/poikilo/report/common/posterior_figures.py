@@ -151,7 +151,7 @@ def _diagnostics_table(diagnostics: pd.DataFrame) -> Table:
 
 
 def _traced_runs(view: View, models: list[str]) -> list[tuple[str, float]]:
-    """The model and temperature of each run with a trace: the curves among `models`, then the distributions."""
+    """List the model and temperature of each run with a trace: the curves among `models`, then the distributions."""
     traces = view.table("traces")
     if traces.empty:
         return []

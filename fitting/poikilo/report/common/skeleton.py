@@ -77,7 +77,7 @@ def _of_many(report: Report, outcome: Outcome, groups: Sequence[View]) -> list[B
 
 
 def _first_screen(report: Report, overall: pd.DataFrame, outcome: Outcome, groups: Sequence[View]) -> list[Block]:
-    """`overall` are the verdicts about the whole table."""
+    """Order the lead, the answers and the verdicts about the whole table, which are `overall`."""
     is_caution = overall["level"] == "warning"
     cautions, notes = parts.verdict_list(overall[is_caution]), parts.verdict_list(overall[~is_caution])
     if not report.answer:

@@ -158,14 +158,14 @@ def _is_parameter(view: View, curve: Curve, landmark: str) -> bool:
 
 
 def _limit_is_at_zero(view: View, curve: Curve, limit: str) -> bool:
-    """Whether the limit is where the rate is zero, as is any parameter that stands for it, such as a line's t_min."""
+    """Tell whether the limit is where the rate is zero, as is any parameter that stands for it, like a line's t_min."""
     cold, hot = curve.reaches_zero
     reaches_zero = cold if limit == "t_min" else hot
     return reaches_zero or _is_parameter(view, curve, limit)
 
 
 def _stops_at_freezing(view: View, fit: CurveFit) -> bool:
-    """Whether the rate is zero at 0 °C though t_min lies lower, as Brière's is, with its factor T."""
+    """Tell whether the rate is zero at 0 °C though t_min lies lower, as Brière's is, with its factor T."""
     curve = fit.curve
     if not _is_parameter(view, curve, "t_min"):
         return False

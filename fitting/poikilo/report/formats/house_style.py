@@ -49,7 +49,7 @@ _LOOK = _settings_except(_INTERFACE + _FILE)
 
 
 class NoFontWarning(UserWarning):
-    """No font on this computer can draw some label."""
+    """A warning that no font on this computer can draw some label."""
 
 
 @contextlib.contextmanager
