@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import poikilo
-from helpers import row, rows
+from helpers import refused, row, rows
 from poikilo.storage.migrations import FORMAT_VERSION
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -127,15 +127,15 @@ def test_format_1_gives_its_distributions_and_shapes_with_the_errors_that_it_kep
 
 
 @pytest.mark.parametrize(
-    ("change", "expected"),
+    ("change", "code"),
     [
-        ({"format_version": 99}, "Update poikilo"),
-        ({"tables": None}, "damaged"),
-        ({"fits": [{"group": 0, "kind": "rate-curve"}]}, "damaged"),
-        ({"format": "other"}, "not a fit.json"),
+        ({"format_version": 99}, "later-format"),
+        ({"tables": None}, "damaged-file"),
+        ({"fits": [{"group": 0, "kind": "rate-curve"}]}, "damaged-file"),
+        ({"format": "other"}, "damaged-file"),
     ],
 )
-def test_a_later_or_damaged_file_is_explained(tmp_path, change, expected):
+def test_a_later_or_damaged_file_is_explained(tmp_path, change, code):
     (tmp_path / "fit.json").write_text(json.dumps(json.loads(SAVED[0].read_bytes()) | change))
-    with pytest.raises(poikilo.InputError, match=expected):
+    with refused(code):
         poikilo.load(tmp_path)

@@ -8,7 +8,7 @@ import pytest
 
 import poikilo
 from helpers import codes, facts, offered, refused, values, verdicts
-from poikilo.core.messages import Blank
+from poikilo import Blank
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
 TESTED = np.array([15.0, 20, 25, 30])

@@ -5,9 +5,7 @@ import pytest
 
 import poikilo
 from helpers import bad_cells, offered, refused
-from poikilo.core.messages import Blank
-from poikilo.tables.options import ReadOptions
-from poikilo.tables.read import read_trial
+from poikilo import Blank
 
 
 @pytest.mark.parametrize(
@@ -164,6 +162,7 @@ def test_running_totals_with_one_slip_are_still_asked_about(table):
     ],
 )
 def test_other_laboratories_files_need_only_flags(real, name, options, shape, rows):
-    trial = read_trial(real / name, ReadOptions(**options))
+    frame = poikilo.read(real / name, **options)
+    reading = frame.attrs["poikilo"]
     lines = len((real / name).read_bytes().strip().splitlines()) - name.endswith(".csv")
-    assert (trial.reading.shape, len(trial.frame), trial.reading.dropped) == (shape, rows or lines, [])
+    assert (reading["shape"], len(frame), reading["dropped"]) == (shape, rows or lines, [])

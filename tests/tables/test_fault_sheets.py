@@ -10,7 +10,7 @@ import pytest
 
 import poikilo
 from helpers import codes, facts, offered, refused, row, values, verdicts
-from poikilo.core.messages import Blank
+from poikilo import Blank
 
 SHEETS = Path(__file__).parents[1] / "fixtures" / "sheets"
 

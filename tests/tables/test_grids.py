@@ -11,7 +11,7 @@ from rasterio.transform import from_origin
 
 import poikilo
 from helpers import bad_cells, codes, offered, refused, verdicts
-from poikilo.core.messages import Blank
+from poikilo import Blank
 from poikilo.forecast.maps import chunks
 from poikilo.tables.grids import series
 from poikilo.tables.grids.calendars import date_in, dates_of_bands

@@ -10,7 +10,7 @@ import pytest
 
 import poikilo
 from helpers import codes, offered, refused, simulated_insects, values, verdicts
-from poikilo.core.messages import Blank
+from poikilo import Blank
 from poikilo.tables.files.bundled import catalogue
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.read import read_trial
@@ -139,7 +139,7 @@ def test_an_age_at_capture_may_be_an_entry_and_a_numbered_entry_is_none():
     ages = frame.assign(first_age=(frame["days"] * np.random.default_rng(1).random(len(frame))) // 1)
     assert {"columns": {"entry": "first_age"}} in unused(ages)
     lines = frame.assign(entry=np.arange(len(frame)) % 3 + 1)
-    assert "entry" not in read_trial(lines, ReadOptions()).reading.columns
+    assert "entry" not in poikilo.read(lines).attrs["poikilo"]["columns"]
     assert len(poikilo.fit(lines, by="entry", intervals="none").estimates["entry"].unique()) == 3
 
 

@@ -161,7 +161,7 @@ def test_the_common_shape_is_recovered_and_a_different_one_is_noticed():
         and row(fit, "stinner", "first").estimate < 1 < row(fit, "stinner", "last").estimate
     )
     frame.loc[:399, "time"] *= age[:400]
-    assert "18 °C" in verdicts(poikilo.fit(frame, **QUICK), "shape-differs")[0].data.values()
+    assert facts(poikilo.fit(frame, **QUICK), "shape-differs")["widest"] == "18 °C"
 
 
 def test_rates_from_the_median():
