@@ -299,4 +299,12 @@ def test_a_death_rate_bends_further_only_where_the_data_show_it(collapse, degree
     result = poikilo.strain(
         table.assign(rate=table["rate"] * factor, se=table["se"] * factor), model=others, intervals="none"
     )
-    assert result.model("female_mortality").weights[f"log-polynomial:{degree}"] > 0.99
+    assert result.model("female_mortality").weights.idxmax() == f"log-polynomial:{degree}"
+
+
+@pytest.mark.slow
+def test_yangs_death_rates_keep_the_bend_that_they_show_and_no_other():
+    result = poikilo.strain("yang2009_vital_rates", draws=400)
+    assert result.model("aquatic_mortality").weights.idxmax() == "log-polynomial:4"
+    beyond_the_trial = result.model("female_mortality").draws([39])
+    assert np.quantile(beyond_the_trial, 0.025) > 0.02

@@ -12,7 +12,7 @@ from poikilo.analysis.fitted import GroupFits
 from poikilo.analysis.options import FitOptions
 from poikilo.core.estimate import Array
 from poikilo.core.messages import Answer, InputError, counted
-from poikilo.curves.average import Ranking
+from poikilo.curves.average import Ranking, leaders
 from poikilo.curves.driver import Observations, Search, conclude, search
 from poikilo.curves.equation import FittedCurve
 from poikilo.curves.fitting.curve_fit import CurveFit
@@ -163,7 +163,8 @@ def _reweighted(name: str, frame: pd.DataFrame, options: FitOptions, named: bool
             errors = np.hypot(sampling, size * FIRST_SCATTER)
         group = _searched(name, Points(temperature, rate, errors, "se"), options)
         if not named:
-            group.fits = list(filter(_is_believable, group.fits)) or group.fits
+            best = leaders(group.fits, group.observations.points)[0]  # which stays, however unsure its highest term
+            group.fits = [fit for fit in group.fits if fit is best or _is_believable(fit)]
         curve, _ = _ranked(name, group, options.plan)
         expected = curve.ensemble.central(temperature)[0]
         if reweighting and not named:  # a shape with no weight by now is not worth another search
