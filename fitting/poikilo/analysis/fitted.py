@@ -72,6 +72,8 @@ class Response:
 
     def is_like(self, other: Response) -> bool:
         """Tell whether both are the same thing in the same unit. Their kinds may differ, as when only one has zeros."""
+        if self.kind == other.kind == "share":  # a table's hatch is read as the survival of its eggs
+            return True
         return (self.name.casefold(), self.unit, self.is_trait) == (other.name.casefold(), other.unit, other.is_trait)
 
     @property
@@ -224,7 +226,7 @@ class GroupFits:
     def response_curves(self) -> list[ResponseCurve]:
         """Every curve against temperature, in the order in which they are preferred."""
         survival = self.viability if self.viability and self.viability.has_survival else None
-        of_a_fit = (self.pooled, self.informed, self.average, *self.curves, survival, self.updated)
+        of_a_fit = (self.pooled, self.informed, survival, self.average, *self.curves, self.updated)
         return [*(one for one in of_a_fit if one), *(self.strain.models if self.strain else ())]
 
     @property

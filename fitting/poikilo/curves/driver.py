@@ -23,7 +23,7 @@ from poikilo.curves.fitting.fitters import fit_curve, fit_together
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.reference import against_reference
 from poikilo.curves.response_curve import grid_for, listed_for
-from poikilo.curves.trend import average_of_shapes
+from poikilo.curves.trend import MIN_TEMPERATURES, average_of_shapes
 from poikilo.inference.optimiser import Constraints, SearchSpace
 from poikilo.inference.posterior import check_prior
 from poikilo.models.catalogue import distribution_named
@@ -328,13 +328,21 @@ def conclude(group: Search, options: FitOptions) -> Findings:
     observed = group.observations
     tested = np.union1d(observed.points.listed_temperatures, observed.no_development)
     listed, grid = listed_for(tested, options.predict), grid_for(tested)
-    if observed.usual_shapes and not options.models:
+    only_updated = options.reference and len(observed.points.tested) < MIN_TEMPERATURES
+    if observed.usual_shapes and not options.models and not only_updated:
         findings = average_of_shapes(group.fits, observed.points, observed.response, options.plan, listed, grid)
-    else:
+    elif options.models:
         findings = _named_equations(group, options, listed, grid)
+    else:
+        findings = Findings()
     if options.reference:
-        points = observed.points.constant
-        findings.extend(against_reference(options.reference, points, observed.no_development, options.plan, listed))
+        points, gaps = observed.points.constant, observed.no_development
+        findings.extend(against_reference(options.reference, points, observed.response, gaps, options.plan, listed))
+        if findings.fits.updated and not findings.fits.curves:  # a few temperatures are not expected to give more
+            findings.verdicts = [
+                replace(one, level="note") if one.data.get("cause") == "too-few-temperatures" else one
+                for one in findings.verdicts
+            ]
     findings.fits = replace(findings.fits, response=observed.response)
     return findings
 

@@ -267,7 +267,15 @@ class EquationDescription(Description):
     @cached_property
     def misnamed(self) -> list[str]:
         """The parameters that have the name of a landmark, but are something else."""
-        return _misnamed_parameters(self.fit, self.domain)
+        misnamed = _misnamed_parameters(self.fit, self.domain)
+        if "r_max" in self.fit.curve.names and "r_max" not in misnamed and self.passes_ceiling:
+            misnamed.append("r_max")
+        return misnamed
+
+    @cached_property
+    def passes_ceiling(self) -> bool:
+        """Whether the formula goes above all that the response can be, among the data."""
+        return bool(self.best(np.linspace(*self.span, 201)).max() > self.response.highest)
 
     def _free_parameter(self, name: str, estimate: Estimate[float], i: int, wald_margin: float) -> Estimate[float]:
         space = self.fit.space

@@ -184,6 +184,9 @@ def _verdicts(curve: EquationDescription, grid: Array) -> Iterator[Verdict]:
             f"can be set. Add a {unit}, choose a smaller model, or fix a parameter."
         )
         yield Verdict("warning", "no-df", text, answers=(FIX_A_PARAMETER,))
+    if curve.passes_ceiling:
+        text = "The formula passes 100%, and is cut to that. Its optimum is the middle of the stretch where it is cut."
+        yield Verdict("note", "cut-to-one", text)
     if fit.curve.link and not curve.response.signed:
         yield from _about_negative_stretches(fit, grid)
 

@@ -6,7 +6,7 @@ from poikilo.analysis.outcome import WHOLE, Outcome, named
 from poikilo.core.estimate import Array, Estimate
 from poikilo.core.messages import InputError
 from poikilo.curves.informed.curve import InformedCurve
-from poikilo.curves.response_curve import Description, ResponseCurve
+from poikilo.curves.response_curve import Description
 
 
 def _columns(quantity: str, fitted: Estimate[Array], new: Estimate[Array]) -> dict[str, Array]:
@@ -48,19 +48,22 @@ def with_trait_names(outcome: Outcome, table: pd.DataFrame) -> pd.DataFrame:
 
 def predict(outcome: Outcome, temperature: Array, name: str | None = None) -> pd.DataFrame:
     """Predict from each group's default curve, or from its curve of this name."""
-    group_of = {
-        model: group
+    curves = [
+        (group, curve)
         for group, fits in enumerate(outcome.fits)
-        for model in (fits.models if name else [fits.default])
-        if isinstance(model, ResponseCurve)
-    }
-    if not group_of:
+        for curve in (fits.response_curves if name else [fits.default])
+        if curve
+    ]
+    if not curves:
         raise InputError("This result holds no curve to predict from. Its verdicts say why.", code="no-curve")
+    chosen = named([curve for _, curve in curves], name)[0].name if name else None
     parts = []
-    for model in named(list(group_of), name) if name else group_of:
-        part = _predictions(group_of[model], model.describe(), temperature)
-        viability = outcome.fits[group_of[model]].viability
-        if viability and isinstance(model, InformedCurve):  # as in the summary
+    for group, curve in curves:
+        if chosen not in (None, curve.name):
+            continue
+        part = _predictions(group, curve.describe(), temperature)
+        viability = outcome.fits[group].viability
+        if viability and isinstance(curve, InformedCurve):  # as in the summary
             cold, warm = viability.viable_range
             outside = (temperature < cold) | (temperature > warm)
             part.loc[outside, "flags"] = (part.loc[outside, "flags"] + ";outside-viable").str.lstrip(";")

@@ -5,7 +5,7 @@ weighted by how well they predict the new values. Level and tilt are then normal
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from poikilo.analysis.findings import Findings
-from poikilo.analysis.fitted import GroupFits, Response
+from poikilo.analysis.fitted import RATE, GroupFits, Response
 from poikilo.analysis.outcome import Outcome
 from poikilo.core.estimate import NAN, Array, Estimate, percentiles
 from poikilo.core.messages import Answer, InputError, Verdict, listing, p_value
@@ -197,6 +197,7 @@ class Reference:
     curve: ResponseCurve
     shape: CommonShape | None
     variation: float
+    lifespan: bool  # its rates are known to be of death
 
 
 def references_in(outcome: Outcome, variation: float | None) -> list[Reference]:
@@ -210,7 +211,14 @@ def references_in(outcome: Outcome, variation: float | None) -> list[Reference]:
             option="strain_variation",
         )
     references = [
-        Reference(outcome.readings[0].source, outcome.labels(group), curve, next(iter(fits.shapes), None), variation)
+        Reference(
+            outcome.readings[0].source,
+            outcome.labels(group),
+            curve,
+            next(iter(fits.shapes), None),
+            variation,
+            bool(fits.times and fits.times.lifespan),
+        )
         for group, fits in enumerate(outcome.fits)
         for curve in fits.defaults
     ]
@@ -234,7 +242,7 @@ def matching_reference(references: list[Reference], labels: Mapping[str, str], r
         )
     alike = [reference for reference in references if reference.curve.response.is_like(response)]
     if not alike:
-        held = listing(dict.fromkeys(reference.curve.response.axis for reference in references), 4)
+        held = listing(dict.fromkeys(reference.curve.response.axis for reference in references))
         raise InputError(
             f"These data are of {response.axis}, and `reference` is of {held}. Give a fit of the same thing, under the "
             "same name and in the same unit.",
@@ -288,14 +296,11 @@ class UpdatedCurve(ResponseCurve):
     plan: IntervalPlan
     no_development: tuple[float, ...]
     shape: CommonShape | None  # the reference's, for a new strain that has none of its own
+    response: Response = field(default=RATE, kw_only=True)  # the new strain's, whose kind may not be the reference's
 
     @property
     def name(self) -> str:
         return UPDATED
-
-    @property
-    def response(self) -> Response:
-        return self.reference.response
 
     def _parameters(self) -> tuple[Sequence[str], Array]:
         return list(CHANGES), np.median(self.ensemble.changes, axis=0)
@@ -309,7 +314,8 @@ class UpdatedCurve(ResponseCurve):
     @cached_property
     def ensemble(self) -> Update:
         baseline = self.reference.baseline(self.plan)
-        return Update.of(baseline, self.plan, self.response.highest, self.points, self.variation)
+        highest = min(self.response.highest, self.reference.response.highest)
+        return Update.of(baseline, self.plan, highest, self.points, self.variation)
 
     def describe(self) -> "UpdatedDescription":
         return UpdatedDescription(self)
@@ -437,14 +443,19 @@ def _verdicts(update: Update, has_zeros: bool) -> Iterator[Verdict]:
 
 
 def against_reference(
-    reference: Reference, points: Points, no_development: Sequence[float], plan: IntervalPlan, listed: Array
+    reference: Reference,
+    points: Points,
+    response: Response,
+    no_development: Sequence[float],
+    plan: IntervalPlan,
+    listed: Array,
 ) -> Findings:
     """Test a group's points against the reference, and update its curve to them."""
     positive = points.only(points.rate > 0)
     if not len(positive.rate):
         text = "Not fitted. There is no value above zero to compare with the reference."
         return Findings(verdicts=[Verdict("warning", "not-fitted", text, UPDATED)])
-    zeros = () if reference.curve.response.is_trait else np.setdiff1d(points.tested, positive.tested)
+    zeros = () if response.is_trait else np.setdiff1d(points.tested, positive.tested)
     curve = UpdatedCurve(
         reference=reference.curve,
         reference_name=reference.name,
@@ -453,6 +464,7 @@ def against_reference(
         plan=plan,
         no_development=tuple(np.union1d(no_development, zeros).tolist()),
         shape=reference.shape,
+        response=response,
     )
     description = curve.describe()
     findings = _tested(curve)

@@ -7,7 +7,7 @@ turns those into estimates with limits and flags. A new kind of curve needs no m
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Protocol, Self
 
 import numpy as np
@@ -289,7 +289,10 @@ class Description(ABC):
 
     @cached_property
     def _raw_landmarks(self) -> Estimates:
-        return self.estimate(lambda heights: find_landmarks(heights, self.reaches_zero, self.domain)).named(self._units)
+        find = partial(
+            find_landmarks, reaches_zero=self.reaches_zero, domain=self.domain, ceiling=self.response.highest
+        )
+        return self.estimate(find).named(self._units)
 
     @cached_property
     def landmarks(self) -> Estimates:
@@ -316,6 +319,8 @@ class Description(ABC):
             lower = -np.inf
         if is_size and lower < self.response.lowest:
             lower = self.response.lowest
+        if name == "r_max" and upper > self.response.highest:
+            upper = self.response.highest
         if lower == np.inf:
             lower = high if name in ("t_opt", "t_max") else -np.inf
         if upper == -np.inf:

@@ -83,6 +83,14 @@ def equations_named(model: object) -> dict[str, list[str]]:
         if not curves or not all(isinstance(curve, str) for curve in curves):
             text = f"`model` takes the names of curves for {name}. To use a function of your own, register it first."
             raise InputError(text, code="bad-value", option="model")
+        if lines := [curve for curve in curves if curve_named(curve).selects]:
+            raise InputError(
+                f"{lines[0]} is fitted only where a rate rises in a straight line, and Q0 needs {name} at every "
+                "temperature.",
+                Answer("For a straight line through all of them", {"model": {source: ["polynomial:1"]}}),
+                code="conflicting-options",
+                option="model",
+            )
         named[name] = list(dict.fromkeys([*named.get(name, ()), *(curve_named(curve).name for curve in curves)]))
     return named
 

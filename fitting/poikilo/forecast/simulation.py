@@ -322,7 +322,10 @@ def simulate_fit(fit: Outcome, weather: Trial | None, observed: Trial | None, op
             runs += [_population(fits.strain, climate, start, horizon, options.initial) for start in starts]
             models = [VITAL_RATES]
         else:
-            development = Development.of(fits, options.model)
+            try:
+                development = Development.of(fits, options.model)
+            except InputError as error:
+                raise error.reworded(f"For {fit.label(group)}: {error.text}" if fit.by else error.text) from None
             runs += _cohorts(development, climate, starts, horizon)
             overall.verdicts += _about_development(fits, development)
             models = [development.curve.name, *([VIABILITY] if development.tested.viable else [])]

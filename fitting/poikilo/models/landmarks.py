@@ -83,8 +83,13 @@ class Outline:
         return np.where(fallen.any(axis=-1), roots, sides * np.inf)
 
 
-def find_landmarks(heights: Heights, reaches_zero: tuple[bool, bool], domain: tuple[float, float] = DOMAIN) -> Array:
-    """Find a row of LANDMARKS for each curve. A landmark is infinite if it needs a peak that is not there."""
+def find_landmarks(
+    heights: Heights, reaches_zero: tuple[bool, bool], domain: tuple[float, float] = DOMAIN, ceiling: float = np.inf
+) -> Array:
+    """Find a row of LANDMARKS for each curve. A landmark is infinite if it needs a peak that is not there.
+
+    A curve that is cut off at the `ceiling` has a flat top, and its optimum is the middle of that.
+    """
     outline = Outline(heights, domain)
     place, height = outline.peak()
     peaked = np.isfinite(place)
@@ -94,6 +99,10 @@ def find_landmarks(heights: Heights, reaches_zero: tuple[bool, bool], domain: tu
     limits = np.where(peaked | (shares[:2] == 0), crossings[:, :2], place)
     with np.errstate(invalid="ignore"):
         breadth = np.where(peaked, crossings[:, 3:] - crossings[:, 2:3], np.inf)
+    if (is_cut := peaked & (height >= ceiling)).any():
+        edges = outline.crossings(place, np.full((len(place), 2), ceiling - TOLERANCE), np.array([-1, 1]))
+        with np.errstate(invalid="ignore"):
+            place = np.where(is_cut, edges.mean(axis=1, keepdims=True), place)
     return np.hstack([place, height, limits, breadth])
 
 

@@ -7,6 +7,7 @@ rates, and the pool is made again from all of them.
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -143,7 +144,7 @@ def _updated_entry(model: UpdatedCurve) -> Entry:
     }
 
 
-def _updated(entry: Entry, plan: IntervalPlan) -> UpdatedCurve:
+def _updated(entry: Entry, plan: IntervalPlan, response: Response) -> UpdatedCurve:
     return UpdatedCurve(
         reference=_standalone(entry["reference"]),
         reference_name=entry["name"],
@@ -152,6 +153,7 @@ def _updated(entry: Entry, plan: IntervalPlan) -> UpdatedCurve:
         plan=plan,
         no_development=tuple(entry["no_development"]),
         shape=entry["shape"] and _shape(entry["shape"]),
+        response=response,
     )
 
 
@@ -211,7 +213,7 @@ def _standalone(entry: Entry) -> ResponseCurve:
     readers: dict[str, Callable[[Entry, IntervalPlan], ResponseCurve]] = {
         POOLED: _pooled,
         "informed": informed_from,
-        "updated": _updated,
+        "updated": partial(_updated, response=response),
         "viability": _viability,
         "hatch": _hatch,
     }
@@ -343,7 +345,7 @@ def from_entries(entries: Sequence[Entry], options: dict[str, Any]) -> GroupFits
         response=response,
         curves=curves,
         average=next((_average(entry, curves) for entry in of_kind("average")), None),
-        updated=next((_updated(entry, plan) for entry in of_kind("updated")), None),
+        updated=next((_updated(entry, plan, response) for entry in of_kind("updated")), None),
         informed=next((informed_from(entry, plan) for entry in of_kind("informed")), None),
         viability=next((_viability(entry, plan) for entry in of_kind("viability")), None),
         times=next(map(_times, of_kind("times")), None),

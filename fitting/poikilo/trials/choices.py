@@ -14,7 +14,7 @@ from poikilo.analysis.options import FitOptions
 from poikilo.analysis.outcome import OTHER_CURVES
 from poikilo.core.messages import Answer, InputError, Verdict, listing
 from poikilo.curves.driver import check_constraints
-from poikilo.curves.informed.curve import INFORMED
+from poikilo.curves.informed.curve import INFORMED, InformedCurve
 from poikilo.curves.reference import Reference, matching_reference
 from poikilo.models.catalogue import DEFAULT_CURVE, MORTALITY_CURVE
 from poikilo.models.curve import CURVES, Curve
@@ -160,6 +160,18 @@ class Choices(NamedTuple):
             findings.blocks[OTHER_CURVES] = others
 
 
+def _require_like_rates(reference: Reference, trial: Trial, lifespan: bool) -> None:
+    """Refuse to set rates of development against rates of death, where each is known for what it is."""
+    headers = [trial.reading.columns.get(role, "") for role in ("rate", "time")]
+    may_be_deaths = lifespan or any(map(_NOT_DEVELOPMENT.search, headers))
+    if (reference.lifespan and not may_be_deaths) or (lifespan and isinstance(reference.curve, InformedCurve)):
+        theirs, ours = ("lifespans", "development") if reference.lifespan else ("development", "lifespans")
+        raise InputError(
+            f"`reference` is a fit of {theirs}, and {trial.reading.source} was read as {ours}. Give a fit of {ours}.",
+            code="wrong-kind-of-result",
+        )
+
+
 def choose_curves(
     trial: Trial,
     groups: list[list[str]],
@@ -193,5 +205,8 @@ def choose_curves(
             replace(options, reference=matching_reference(references, dict(zip(trial.by, own, strict=True)), response))
             for own, response in zip(groups, responses, strict=True)
         ]
+    for own in each:
+        if own.reference and not responses[0].is_trait:
+            _require_like_rates(own.reference, trial, lifespan)
     by_default = not named and not responses[0].is_trait
     return Choices(trial, groups, each, covariate, asked_for=() if by_default else options.models)

@@ -304,6 +304,10 @@ def _compare_curves(curves: Mapping[int, FittedCurve], model: str, family: Famil
 
 
 def _compare_values(model: str, quantity: str, rows: Array, family: Family, overall: Findings) -> None:
+    tested, counts = np.unique(rows[:, 0], return_counts=True)
+    rows = rows[np.isin(rows[:, 0], tested[counts > 1])]  # a group with no temperature in common is not in the test
+    if not len(rows):
+        return
     group, tests = _value_tests(rows, quantity, family)
     for test in _record_tests(model, group, tests, family, overall).values():
         if quantity in SHARES and test.p >= 0:
@@ -350,9 +354,11 @@ def compare_groups(
     its `replicates` show what its runs did. Groups that differ in a `by` column named stage or trait are kept apart.
     """
     compared = families_of(by_group, by, groups)
-    if same_incubators and not compared:
-        text = "`same_incubators` had no effect: there are no groups to compare."
-        overall.say("warning", "unused-option", text, options=["same_incubators"])
     if changed := sum(_compare_family(family, level, same_incubators, overall) for family in compared):
         overall.verdicts.append(about_design(changed, same_incubators))
+    if same_incubators and not any(
+        block["model"] in OF_ONE_INCUBATOR for block in overall.blocks.get("differences", ())
+    ):
+        text = "`same_incubators` had no effect: no groups were compared by their insects at single temperatures."
+        overall.say("warning", "unused-option", text, options=["same_incubators"])
     overall.verdicts += about_runs(compared, by_group)

@@ -1,6 +1,7 @@
 """The groups of a table of mean rates, times or survival: what was observed, and the curves through it."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from poikilo.core.messages import listing
 from poikilo.curves.driver import fit_curves, search
 from poikilo.curves.rates import Rates, observed_rates, rate_curves, rates_of
 from poikilo.curves.shares.survival import Completion, record_survival
-from poikilo.curves.summary import record_summary
+from poikilo.curves.summary import MIN_TEMPERATURES, record_summary
 from poikilo.trials.trait_trials import survival_observations
 
 
@@ -91,6 +92,8 @@ def analyse_together(groups: Sequence[tuple[pd.DataFrame, FitOptions]], measures
         completion = record_shares(frame, level, findings)
         if completion and not rates:
             findings.extend(fit_curves(survival_observations(frame, options), options))
+            if findings.fits.updated and len(set(completion.temperature)) < MIN_TEMPERATURES:
+                options = replace(options, with_summary=False)  # a plateau through so few would be the prior's
         record_measures(frame, measures, level, findings, "means")
         record_summary(rates, completion, options, findings)
         yield findings

@@ -49,8 +49,9 @@ def _axis(view: View, quantity: str, letters: int = _LONGEST_AXIS) -> str:
 def _fit_height_to_means(axes: "Axes", views: list[View], curves: list[pd.DataFrame]) -> None:
     """Set a trait's axis. Counts start from zero, but a size that changes by a few percent would then look flat."""
     seen = pd.concat(map(_means, views))
-    low, high = seen["estimate"].min(), seen["estimate"].max()
     inside = [curve[~curve["flags"].str.contains("extrapolated")] for curve in curves]
+    heights = pd.concat([rows["estimate"] for rows in (seen, *inside)])  # an updated curve reaches beyond its points
+    low, high = heights.min(), heights.max()
     limits = np.concatenate([rows[["lower", "upper"]].to_numpy().ravel() for rows in (seen, *inside)])
     limits = limits[np.isfinite(limits)]
     reach = max(_FURTHEST_BAND * (high - low), 0.3 * abs(high))
@@ -71,7 +72,8 @@ def _draw_data(axes: "Axes", view: View, quantity: str, size: float = 4) -> floa
     bars = error_bars(seen) if seen["lower"].notna().any() else None
     style: dict[str, Any] = {"fmt": "o", "color": "black", "markersize": size, "elinewidth": 1, "zorder": 3}
     axes.errorbar(seen["temperature"], seen["estimate"], bars, label="Observed mean", **style)[0].set_clip_on(False)
-    return 2 * float(seen["estimate"].abs().max())
+    updated = view.table("curves", model=UPDATED)["estimate"]
+    return 2 * float(pd.concat([seen["estimate"], updated]).abs().max())
 
 
 def _set_height(axes: "Axes", views: list[View], curves: list[pd.DataFrame], top: float, quantity: str) -> None:

@@ -15,7 +15,7 @@ from poikilo.curves.equation import FittedCurve, row_name
 from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.curves.fitting.points import WEIGHTINGS
 from poikilo.curves.informed.curve import DEGREE_DAY, INFORMED
-from poikilo.curves.reference import UpdatedCurve
+from poikilo.curves.reference import REFERENCE, UPDATED, UpdatedCurve
 from poikilo.curves.shares.fitted import VIABILITY
 from poikilo.curves.trait_points import INCUBATORS
 from poikilo.curves.trend import STEEP_FALLS
@@ -385,6 +385,8 @@ def equation_row(view: View) -> dict[str, str]:
         return {"Result": trend_answer(view, brief=True)} | remarks
     if not shown:
         return {"Model": "not fitted"} | remarks
+    if view.response.is_trait and shown == [UPDATED]:  # it has no landmarks
+        return {"Result": f"{with_interval(view.get(REFERENCE, 'ratio'))} times the reference"} | remarks
     optimum, peak, q10 = (view.get(shown[0], name) for name in ("t_opt", "r_max", "q10"))
     cells = {"Model": shown[0], "Optimum (°C)": with_interval(optimum)}
     if view.response.is_trait:
