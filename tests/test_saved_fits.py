@@ -13,7 +13,6 @@ from helpers import refused, row, rows
 from poikilo.storage.migrations import FORMAT_VERSION
 
 FIXTURES = Path(__file__).parent / "fixtures"
-RELEASED_FORMATS = (1, 2)
 SAVED = sorted(FIXTURES.glob("format-*/*.json"))
 EVERY = pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}/{path.stem}")
 
@@ -22,7 +21,7 @@ def sigmoid(t, top=0.1, middle=25, width=(1, 10)):
     return top / (1 + np.exp((middle - t) / width))
 
 
-@pytest.mark.parametrize("version", RELEASED_FORMATS)
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_each_format_has_one_of_each_kind(version):
     documents = [json.loads(path.read_bytes()) for path in FIXTURES.glob(f"format-{version}/*.json")]
     assert {document["format_version"] for document in documents} == {version}

@@ -209,7 +209,7 @@ STUDIES = {
             (SurvivalCell("middling", "separate"), 300),
             (SurvivalCell("middling", "shared"), 300),
             (SurvivalCell("extreme", "separate"), 300),
-            (SurvivalCell("middling", "separate", runs=3), 200),
+            (SurvivalCell("middling", "separate", runs=3), 700),
             (SurvivalCell("middling", "shared", lower=1.0), 100),
         ]
     ),
