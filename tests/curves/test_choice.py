@@ -296,8 +296,10 @@ def test_a_new_strain_moves_the_level_and_borrows_the_optimum(tmp_path):
     assert rate.lower < 1.3 * sharpe_demichele(25, *HOUSE_FLY) < rate.upper < 1.3 * rate.lower
     assert "borrowed" not in rate.flags and "borrowed" in row(fit, "updated", "t_opt").flags
     fit.save(tmp_path)
-    assert poikilo.load(tmp_path).predict([25])["rate"][0] == pytest.approx(rate.estimate)
-    simulated = poikilo.simulate(tmp_path, sinusoid=(25, 0))
+    loaded = poikilo.load(tmp_path)
+    assert loaded.predict([25])["model"][0] == "informed"  # as in the summary
+    assert loaded.predict([25], model="updated")["rate"][0] == pytest.approx(rate.estimate)
+    simulated = poikilo.simulate(tmp_path, sinusoid=(25, 0), model="updated")
     assert row(simulated, "simulation", "mean_time").estimate == pytest.approx(1 / rate.estimate)
     assert row(simulated, "simulation", "t95").estimate > 1 / rate.estimate
 

@@ -11,6 +11,7 @@ import matplotlib
 import matplotlib.figure
 import matplotlib.style
 import nbformat
+import pandas as pd
 import pytest
 from nbclient import NotebookClient
 
@@ -171,3 +172,10 @@ def test_a_plot_is_the_users_to_change_and_save(fit):
         figure.savefig(buffer := io.StringIO(), format="svg")
     assert "Time (days)</text>" in buffer.getvalue()
     assert "$</text>" not in buffer.getvalue()
+
+
+def test_no_development_is_marked_only_where_no_replicate_developed():
+    table = pd.concat([simulated_rates(), pd.DataFrame({"temperature": [16, 42], "rate": 0.0})])
+    axes = poikilo.fit(table, model="informed").plot().axes[0]
+    (marks,) = (line for line in axes.lines if line.get_label() == "No development")
+    assert list(marks.get_xdata()) == [42]

@@ -80,7 +80,7 @@ def draw_points(axes: "Axes", points: pd.DataFrame, quantity: str, size: float =
         clip_on=bool(height.min() > 0),
         zorder=3,
     )
-    absent = points.drop(known.index)["temperature"].unique()
+    absent = np.setdiff1d(points["temperature"], known["temperature"])  # one failed replicate is not that
     if len(absent):
         _mark_no_development(axes, absent, quantity)
     if not (height > 0).any():

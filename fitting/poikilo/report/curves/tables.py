@@ -97,7 +97,10 @@ def development_quotes(view: View) -> Table:
             rows.append(_line(f"Survival at {at:g} °C", survival, math.nan, _remarks(survival)))
     note = "Viable means that survival is at least 5% of its peak."
     if view.fits.informed:
-        note += " 'From the prior' is the share of what is known of a number that comes from other species' trials."
+        note += (
+            " The optimum, rates and times are those of the informed curve. 'From the prior' is the share of what is "
+            "known of a number that comes from other species' trials."
+        )
     header = ["Quantity", "Estimate", f"{view.level} interval", "Unit", "From the prior", "Remarks"]
     return Table(FITTED_ALONE if view.fits.pooled else "What to quote", header, rows, note)
 
