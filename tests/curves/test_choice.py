@@ -140,7 +140,8 @@ def test_each_kind_of_thermal_limit_has_its_own_label():
     def labels(fit, title):
         return [cells[0] for cells in tables(fit)[title].rows if "limit" in cells[0] or "t_min" in cells[0]]
 
-    fit = poikilo.fit(simulated_rates(), model=["lrf", "logan6", "linear"], intervals="none")
+    # Logan-6 lies on a ridge here, and may not be ranked. So Brière-1 is the second curve of the average.
+    fit = poikilo.fit(simulated_rates(), model=["lrf", "briere1", "logan6", "linear"], intervals="none")
     at_share = ["Lower thermal limit (5% of peak)", "Upper thermal limit (5% of peak)"]
     at_zero = ["Lower thermal limit (zero rate)", "Upper thermal limit (zero rate)"]
     assert labels(fit, "Thermal traits (average)") == at_share
