@@ -26,9 +26,8 @@ from poikilo.analysis.options import RecordOptions
 from poikilo.core.messages import InputError
 from poikilo.report.inspection import inspection_document
 from poikilo.report.templates import write_template
-from poikilo.tables.advice import advising
 from poikilo.tables.options import ReadOptions
-from poikilo.tables.read import read_trial
+from poikilo.tables.proposing.asking import read_trial
 from poikilo.trials.inspection import inspect, try_records
 
 Rows = list[list[str]]
@@ -241,11 +240,10 @@ def outcome(seed: int, folder: Path) -> str:
     records = RecordOptions()
     with warnings.catch_warnings(), contextlib.suppress(InputError):
         warnings.simplefilter("error")
-        with advising(path, options, further=partial(try_records, records)):
-            inspection = inspect(read_trial(path, options), records)
-            inspection_document(inspection)
-            if inspection.obstacle:
-                raise inspection.obstacle
+        inspection = inspect(read_trial(path, options, further=partial(try_records, records)), records)
+        inspection_document(inspection)
+        if inspection.obstacle:
+            raise inspection.obstacle
         return "read"
     return "refused"
 

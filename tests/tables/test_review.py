@@ -13,7 +13,7 @@ from helpers import codes, offered, refused, simulated_insects, values, verdicts
 from poikilo import Blank
 from poikilo.tables.files.bundled import catalogue
 from poikilo.tables.options import ReadOptions
-from poikilo.tables.read import read_trial
+from poikilo.tables.proposing.asking import read_trial
 
 
 def insects():

@@ -15,7 +15,7 @@ import poikilo
 from helpers import offered, refused
 from poikilo.tables.files.workbooks import Workbook
 from poikilo.tables.options import ReadOptions
-from poikilo.tables.read import read_trial
+from poikilo.tables.proposing.asking import read_trial
 
 SHEETS = Path(__file__).parents[1] / "fixtures" / "sheets"
 HEADER = ["temperature", "days"]

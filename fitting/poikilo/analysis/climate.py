@@ -9,11 +9,11 @@ import pandas as pd
 
 from poikilo.core.estimate import Array
 from poikilo.core.messages import Answer, Blank, Choice, InputError, Level, Verdict, counted, listing
-from poikilo.tables.advice import advising
 from poikilo.tables.files.sources import Source
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.parsing import dates
-from poikilo.tables.read import Trial, read_trial
+from poikilo.tables.proposing.asking import Meaning, read_trial
+from poikilo.tables.read import Trial
 from poikilo.tables.shapes.weather import NOT_MONTHLY
 
 STEP = 1 / 48  # days
@@ -242,15 +242,15 @@ def record_of(trial: Trial) -> WeatherRecord:
     return WeatherRecord(moments, coldest, warmest, "tmin" in frame, dated, verdicts)
 
 
-def _try_record(trial: Trial, choice: Choice) -> None:
-    """Try a reading for advice, which must not offer one that the command would then refuse."""
+def _try_record(trial: Trial, choice: Choice) -> Meaning:
+    """Raise as the command would, so that no answer is offered that it would then refuse."""
     record_of(trial)
+    return Meaning()
 
 
 def read_weather(source: Source, how: ReadOptions) -> Trial:
-    """Read a weather table, with advice on how if it is unclear."""
-    with advising(source, how, ("weather",), _try_record):
-        return read_trial(source, how, ("weather",))
+    """Read a weather table, or ask what is unclear."""
+    return read_trial(source, how, ("weather",), _try_record)
 
 
 def from_record(record: WeatherRecord) -> Climate:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from poikilo.core.messages import Answer, InputError, choose
@@ -69,6 +70,9 @@ def distributions_named(names: Sequence[str]) -> tuple[list[str], bool]:
     return list(fitted or DEFAULT_DISTRIBUTIONS), "probit" in chosen or "all" in chosen
 
 
+LAST = "last"  # the last day that is recorded at their temperature
+
+
 @dataclass(frozen=True)
 class RecordOptions:
     """What bench records mean."""
@@ -82,8 +86,17 @@ class RecordOptions:
     summary: str = "mean"
     additive_errors: bool = False
     sampling: str | None = None  # of stage frequencies: "fresh" or "cohort"
+    last_seen: float | str | None = None  # the day on which those alive with no time were last seen, or LAST
+
+    def keywords(self) -> dict[str, Any]:
+        """List what was said of the table itself, to be saved with its reading."""
+        names = ("event", "dead", "censored", "check_interval", "cumulative", "last_seen", "sampling")
+        return {name: value for name in names if (value := getattr(self, name)) not in (None, (), [])}
 
     def __post_init__(self) -> None:
+        if self.last_seen not in (None, LAST) and not (isinstance(self.last_seen, Real) and self.last_seen > 0):
+            text = f'`last_seen` is {self.last_seen!r}. Give the day on which they were last seen, or "{LAST}".'
+            raise InputError(text, code="out-of-range", option="last_seen")
         if self.check_interval is not None and not 0 <= self.check_interval < math.inf:
             raise InputError(
                 f"`check_interval` is {self.check_interval:g}, which is no time between checks. Give days above 0, or "

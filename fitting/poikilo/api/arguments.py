@@ -6,6 +6,7 @@ from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 from poikilo.api.options import ReadKeywords
+from poikilo.api.readings import SHA256, load_readings, overridden
 from poikilo.api.syntax import several
 from poikilo.core.messages import Answer, InputError
 from poikilo.tables.files.sources import Source
@@ -13,7 +14,10 @@ from poikilo.tables.files.workbooks import as_text
 from poikilo.tables.options import ReadOptions
 
 if TYPE_CHECKING:
+    from poikilo.analysis.options import RecordOptions
     from poikilo.trials.regimes.histories import Logged
+
+_WORDS = ("sheet", "range", "shape", "cells", "encoding")
 
 
 def texts(value: object) -> list[str]:
@@ -25,26 +29,43 @@ def conditions(given: Mapping[str, object] | None) -> dict[str, list[str]]:
     return {as_text(column): texts(labels) for column, labels in (given or {}).items()}
 
 
-def read_options(reading: ReadKeywords) -> ReadOptions:
-    given: dict[str, Any] = {name: value for name, value in reading.items() if value is not None}
+def _checked(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    given = {name: value for name, value in keywords.items() if value is not None}
+    lists = ("by", "stage_columns", "compare", "fill_down", "ignore", "confirm")
+    given |= {name: texts(given.get(name)) for name in lists}
+    given |= {name: str(given[name]) for name in _WORDS if name in given}
+    for name in ("columns", "marks"):
+        given[name] = {as_text(key): as_text(value) for key, value in given.get(name, {}).items()}
+    given["where"] = conditions(given.get("where"))
+    given["temperature_of"] = {
+        as_text(code): number("temperature_of", degrees) for code, degrees in given.get("temperature_of", {}).items()
+    }
+    if "temperature" in given:
+        given["temperature"] = number("temperature", given["temperature"])
+    return given
+
+
+def read_options(reading: ReadKeywords, records: "RecordOptions | None" = None) -> ReadOptions:
+    """Check how a table is to be read, on top of any saved reading. `records` are saved along with it."""
     if unknown := reading.keys() - ReadKeywords.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
-    given |= {name: texts(given.get(name)) for name in ("by", "stage_columns", "compare", "fill_down", "ignore")}
-    given["columns"] = {role: as_text(name) for role, name in given.get("columns", {}).items()}
-    given["where"] = conditions(given.get("where"))
-    given["temperature_of"] = {as_text(code): float(t) for code, t in given.get("temperature_of", {}).items()}
-    if "temperature" in given:
-        given["temperature"] = float(given["temperature"])
-    if "sheet" in given:
-        given["sheet"] = str(given["sheet"])
-    return ReadOptions(**given)
+    given = _checked({name: value for name, value in reading.items() if name != "reading"})
+    of_records = records.keywords() if records else {}
+    if not (path := reading.get("reading")):
+        return ReadOptions(**given, records=of_records)
+    each = []
+    for saved in load_readings(path, ReadKeywords.__annotations__):
+        sha256 = str(saved.pop(SHA256, ""))
+        keywords = overridden(_checked(saved), given)
+        each.append(ReadOptions(**keywords, records=of_records, saved_from="" if "range" in given else sha256))
+    return each[0] if len(each) == 1 else ReadOptions(**given, records=of_records, of_each_table=each)
 
 
 def trial_options(
-    reading: ReadKeywords, covariate: str | None, regimes: Source | None
+    reading: ReadKeywords, records: "RecordOptions", covariate: str | None, regimes: Source | None
 ) -> tuple[ReadOptions, "Logged | None"]:
     """Settle how a fit reads its table, and read the logs that the table may name."""
-    how = replace(read_options(reading), properties=texts(covariate))
+    how = replace(read_options(reading, records), properties=texts(covariate))
     if regimes is None:
         return how, None
     from poikilo.tables.logs import read_logs

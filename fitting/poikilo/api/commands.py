@@ -84,7 +84,7 @@ class Command:
             new = option.write(value)
             kept = changed.get(option.name, []) if option.syntax.repeatable else []
             if isinstance(value, Mapping):
-                keys = {word.partition("=")[0] for word in new}
+                keys = {*map(str, value), *(word.partition("=")[0] for word in new)}
                 kept = [word for word in kept if word.partition("=")[0].strip() not in keys]
             elif not isinstance(value, list):
                 kept = []

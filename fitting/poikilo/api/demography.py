@@ -40,7 +40,7 @@ from poikilo.core.messages import choose
 
 if TYPE_CHECKING:
     from poikilo.api.results import Result, Saved
-    from poikilo.tables.files.sources import Source
+    from poikilo.tables.files.sources import Sources
 
 TWO_SEX_DRAWS = 100_000  # as is usual for that table
 ADULT_DRAWS = 5000
@@ -49,10 +49,10 @@ ADULT_DRAWS = 5000
 @public
 def lifetable(
     source: Annotated[
-        "Source",
+        "Sources",
         Option(
-            "Daily survivors and eggs, a two-sex sheet, or a schedule of age, lx and mx.",
-            FILE,
+            "Daily survivors and eggs, a two-sex sheet, or a schedule of age, lx and mx. Several files are joined.",
+            Repeated(FILE),
             python=OR_FRAME,
             label="Table of adults",
         ),
@@ -134,14 +134,12 @@ def lifetable(
     from poikilo.api.results import Result, outcome_of
     from poikilo.demography.life_statistics import CONVENTIONS
     from poikilo.demography.life_tables import LifeOptions, life_tables
-    from poikilo.tables.advice import advising
-    from poikilo.tables.read import read_trial
+    from poikilo.tables.proposing.asking import read_trial
     from poikilo.tables.shapes.catalogue import LIFE_TABLES
     from poikilo.workers.running import Workers
 
-    how = read_options(reading)
-    with advising(source, how, LIFE_TABLES):
-        trial = read_trial(source, how, LIFE_TABLES)
+    records = RecordOptions(event=texts(event))
+    trial = read_trial(source, read_options(reading, records), LIFE_TABLES)
     if draws is None:
         draws = TWO_SEX_DRAWS if trial.reading.shape == "two-sex" else ADULT_DRAWS
     method = choose("interval method for a life table", intervals, ("auto", "bootstrap", "none"))
@@ -153,7 +151,7 @@ def lifetable(
         female_fraction=female_fraction,
         hatch=hatch,
         same_incubators=same_incubators,
-        records=RecordOptions(event=texts(event) or ()),
+        records=records,
     )
     immatures = outcome_of(immature_fit) if immature_fit else None
     return Result(life_tables(trial, options, immatures, Workers(jobs, scheduler)))
@@ -168,7 +166,7 @@ def _distributions() -> list[str]:
 @public
 def strain(
     source: Annotated[
-        "Source | Sequence[Source]",
+        "Sources",
         Option(
             "The aquatic and the adult trial: two tables, a workbook or a folder. Or one table of vital rates.",
             Repeated(FILE),
@@ -265,5 +263,5 @@ def strain(
         models=equations_named(model or {}),
         same_incubators=same_incubators,
     )
-    how = read_options(reading)
-    return Result(fit_strains(strain_trials(source, how), list(how.by), options, Workers(jobs, scheduler)))
+    trials = strain_trials(source, read_options(reading, options.records), options.records)
+    return Result(fit_strains(trials, options, Workers(jobs, scheduler)))

@@ -139,7 +139,7 @@ def simulate(
     from poikilo.models.microclimate import MICROCLIMATES
     from poikilo.models.own_curves import own_curves
     from poikilo.tables.options import ReadOptions
-    from poikilo.tables.read import read_trial
+    from poikilo.tables.proposing.asking import read_trial
 
     if isinstance(microclimate, str):
         microclimate = MICROCLIMATES[choose("microclimate", microclimate, MICROCLIMATES)]
@@ -276,7 +276,7 @@ def phenology(
     from poikilo.models.microclimate import MICROCLIMATES
     from poikilo.models.own_curves import own_curves
     from poikilo.tables.options import ReadOptions
-    from poikilo.tables.read import read_trial
+    from poikilo.tables.proposing.asking import read_trial
 
     if isinstance(microclimate, str):
         microclimate = MICROCLIMATES[choose("microclimate", microclimate, MICROCLIMATES)]

@@ -8,6 +8,7 @@ reads the public functions' signatures, so their modules import nothing heavy un
 import functools
 import inspect
 import itertools
+import os
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any, ForwardRef, ParamSpec, TypedDict, TypeVar, get_args, get_origin
 
 from poikilo.api.calls import answerable, literal
+from poikilo.api.readings import load_readings, of_records
 from poikilo.api.syntax import (
     CELSIUS,
     COLUMN,
@@ -27,6 +29,7 @@ from poikilo.api.syntax import (
     SWITCH,
     YES,
     Kind,
+    NameOrNumber,
     Number,
     Numbers,
     OneOf,
@@ -34,10 +37,10 @@ from poikilo.api.syntax import (
     Repeated,
     Syntax,
 )
-from poikilo.core.messages import InputError, listing
+from poikilo.core.messages import InputError, joined, listing
 
 if TYPE_CHECKING:
-    from poikilo.tables.files.sources import Source
+    from poikilo.tables.files.sources import Sources
 
 SOURCE = "source"  # the name of a command's argument, which has no flag
 DOCSTRING_WIDTH = 112
@@ -222,10 +225,24 @@ def _bare_type(parameter: inspect.Parameter) -> inspect.Parameter:
     return parameter.replace(annotation=bare.__forward_arg__ if isinstance(bare, ForwardRef) else bare)
 
 
+def with_saved_records(function: Callable[..., Any], keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Add to a call's keywords what its saved reading says of the records, as far as the function takes that."""
+    if not keywords.get("reading"):
+        return dict(keywords)
+    saved = of_records(load_readings(keywords["reading"], ReadKeywords.__annotations__))
+    own = inspect.signature(function).parameters
+    return joined({name: value for name, value in saved.items() if name in own}, keywords)
+
+
 def public(function: Callable[_Arguments, _Returned]) -> Callable[_Arguments, _Returned]:
     """Make a function public: `help` describes its options, and its errors' answers hold its keywords."""
     signature = inspect.signature(function)
-    wrapped: Any = answerable(function)
+
+    @functools.wraps(function)
+    def with_reading(*arguments: Any, **keywords: Any) -> _Returned:
+        return function(*arguments, **with_saved_records(function, keywords))
+
+    wrapped: Any = answerable(with_reading)
     wrapped.__doc__ = _docstring(function)
     wrapped.__signature__ = signature.replace(parameters=list(map(_bare_type, signature.parameters.values())))
     return wrapped
@@ -240,6 +257,14 @@ _of_table = functools.partial(Option, topic=Topic.READING, reads=True)
 class ReadKeywords(TypedDict, total=False):
     """How to read a table. docs/tables.md says more of each."""
 
+    reading: Annotated[
+        str | os.PathLike[str] | None,
+        _of_table(
+            "A reading.toml from the folder of an earlier result, to read this table in the same way.",
+            FILE,
+            label="Saved reading",
+        ),
+    ]
     by: Annotated[
         Names, _of_table("Treat each value of this column as a group.", Repeated(COLUMN), label="Compare groups by")
     ]
@@ -273,6 +298,9 @@ class ReadKeywords(TypedDict, total=False):
         ),
     ]
     sheet: Annotated[str | int | None, _of_table('The sheet of a workbook, or "all" to join them.', NAME)]
+    range: Annotated[
+        str | None, _of_table("The cells that are the table.", Syntax("CELLS"), example="A1:F40", label="Cells")
+    ]
     temperature: Annotated[
         float | None,
         _of_table("The °C of the whole table, if it does not say.", CELSIUS, label="Temperature of the whole table"),
@@ -294,7 +322,7 @@ class ReadKeywords(TypedDict, total=False):
         str | None,
         _of_table(
             "What the cells of a wide table hold.",
-            OneOf("time|rate|value|survival|events|alive|dead|eggs"),
+            OneOf("time|rate|lifespan|value|survival|mortality|events|alive|dead|eggs"),
             label="The cells hold",
         ),
     ]
@@ -309,6 +337,24 @@ class ReadKeywords(TypedDict, total=False):
         str | None, _of_table("What the second number is in 12.1 ± 0.3.", OneOf("sd|se"), label="The number after ± is")
     ]
     fill_down: Annotated[Names, _of_table("A column in which a blank repeats the row above.", Repeated(COLUMN))]
+    marks: Annotated[
+        Mapping[str, str],
+        _of_table(
+            'What a mark among the times means: "died" or "lost". An empty cell is "blank".',
+            Pairs("MARK", OneOf("died|lost")),
+            example={"D": "died"},
+            flag="mark",
+            label="Marks among the times",
+        ),
+    ]
+    confirm: Annotated[
+        Names,
+        _of_table(
+            "A question to which the answer is that the table is right as it stands. The question gives the name.",
+            Repeated(NAME),
+            label="Confirmed as it stands",
+        ),
+    ]
     encoding: Annotated[str | None, _of_table("The code page of a text file.", NAME, example="cp1250")]
     skip_bad_rows: Annotated[
         bool,
@@ -325,10 +371,10 @@ OR_RESULT = "Give the result itself, its fit.json or folder, or a set's name."
 FOR_SAVED = "Give its fit.json or its folder, or a name from `poikilo datasets`."
 
 TrialTable = Annotated[
-    "Source",
+    "Sources",
     Option(
-        "A CSV file, a workbook, or the name of a bundled table.",
-        FILE,
+        "A CSV file, a workbook, or the name of a bundled table. Several files, or a folder, are joined.",
+        Repeated(FILE),
         python="A DataFrame will do too.",
         label="Trial table",
     ),
@@ -360,6 +406,15 @@ Cumulative = Annotated[
         "Whether a census's counts are running totals. Default: tell from the table, or ask.",
         SWITCH,
         label="Counts are running totals",
+    ),
+]
+LastSeen = Annotated[
+    float | str | None,
+    _of_records(
+        'The day on which those that are alive but have no time were last seen. "last" is the last day that is '
+        "recorded at their temperature.",
+        NameOrNumber("DAYS"),
+        label="Day on which the living were last seen",
     ),
 ]
 SameIncubators = Annotated[

@@ -9,15 +9,16 @@ from typing import Any, cast
 from poikilo.analysis.options import RecordOptions
 from poikilo.api.arguments import texts, trial_options
 from poikilo.api.calls import Call
-from poikilo.api.options import ReadKeywords
+from poikilo.api.options import ReadKeywords, with_saved_records
 from poikilo.api.syntax import several
+from poikilo.api.trials import fit
 from poikilo.core.messages import InputError
 from poikilo.demography import vital_points
-from poikilo.tables.advice import advising
 from poikilo.tables.as_written import AsWritten, Watcher
-from poikilo.tables.files.sources import ALL_SHEETS, Source, name_of, sheets_of
+from poikilo.tables.files.sources import ALL_SHEETS, Source, Sources, name_of, sheets_of
 from poikilo.tables.options import ReadOptions
-from poikilo.tables.read import Reader, read_trial
+from poikilo.tables.proposing.asking import read_trial
+from poikilo.tables.read import Reader
 from poikilo.tables.shapes.catalogue import LIFE_TABLES, TRIALS
 from poikilo.trials.inspection import Inspection, inspect, try_records
 
@@ -44,8 +45,8 @@ class Preview:
 
 def options_in(keywords: Mapping[str, Any]) -> tuple[ReadOptions, RecordOptions]:
     """Pick out those of a call's keywords that say how its table is read, and what its records mean."""
+    keywords = with_saved_records(fit, keywords)
     reading = {name: value for name, value in keywords.items() if name in ReadKeywords.__annotations__}
-    how, _ = trial_options(cast(ReadKeywords, reading), keywords.get("covariate"), keywords.get("regimes"))
     records = RecordOptions(
         event=texts(keywords.get("event")),
         dead=texts(keywords.get("dead")),
@@ -53,23 +54,30 @@ def options_in(keywords: Mapping[str, Any]) -> tuple[ReadOptions, RecordOptions]
         check_interval=keywords.get("check_interval"),
         cumulative=keywords.get("cumulative"),
         sampling=keywords.get("sampling"),
+        last_seen=keywords.get("last_seen"),
     )
+    how, _ = trial_options(cast(ReadKeywords, reading), records, keywords.get("covariate"), keywords.get("regimes"))
     return how, records
 
 
 def inspected(
-    source: Source, how: ReadOptions, records: RecordOptions, shapes: Sequence[str] = (), watcher: Watcher | None = None
+    source: Sources,
+    how: ReadOptions,
+    records: RecordOptions,
+    shapes: Sequence[str] = (),
+    watcher: Watcher | None = None,
 ) -> tuple[Inspection | None, InputError | None]:
     """Read a table, and return what it holds and what would stop a fit. There may be both."""
-    inspection = None
+    reader = Reader(source, shapes)
     try:
-        with advising(source, how, shapes, partial(try_records, records)):
-            inspection = inspect(read_trial(source, how, shapes, watcher), records)
-            if inspection.obstacle:
-                raise inspection.obstacle
+        inspection = inspect(read_trial(source, how, shapes, partial(try_records, records), watcher), records)
     except InputError as error:
-        return inspection, error
-    return inspection, None
+        try:  # the table may read, though what it means is still in doubt
+            trial = reader.apply(reader.open(how), how)
+        except InputError:
+            return None, error
+        return Inspection(trial, trial.reading.verdicts, obstacle=error), error
+    return inspection, inspection.obstacle
 
 
 def _preview(source: Source, how: ReadOptions, records: RecordOptions, shapes: Sequence[str]) -> Preview:
@@ -81,17 +89,18 @@ def _preview(source: Source, how: ReadOptions, records: RecordOptions, shapes: S
 
 def shape_of(source: Source) -> str:
     """Name a table's shape, as far as it tells with no options. It is blank if the table does not."""
-    watcher = Watcher()
+    reader, sheet = Reader(source), None
     with contextlib.suppress(InputError):
-        Reader(source, watch=watcher).read(ReadOptions())
-    return watcher.sheet.shape if watcher.sheet else ""
+        sheet = reader.open(ReadOptions(), sample=True)
+        reader.apply(sheet, ReadOptions())
+    return sheet.shape if sheet else ""
 
 
 def are_alike(first: Source, second: Source) -> bool:
     """Tell whether two tables have the same sheets and headers, as when one is the other with a cell mended."""
 
     def outline(source: Source) -> tuple[list[str], list[str]]:
-        return sheets_of(source), Reader(source).unread(ReadOptions(sheet=ALL_SHEETS)).headers
+        return sheets_of(source), Reader(source).open(ReadOptions(sheet=ALL_SHEETS), sample=True).headers
 
     try:
         return outline(first) == outline(second)

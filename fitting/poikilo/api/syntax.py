@@ -147,6 +147,11 @@ class NameOrNumbers(Numbers):
         return words[-1] if words[-1][:1].isalpha() else super().read(words)
 
 
+class NameOrNumber(Syntax):
+    def read(self, words: Sequence[str]) -> str | float:
+        return words[-1] if words[-1][:1].isalpha() else _number(words[-1])
+
+
 class Ends(Syntax):
     """The two ends of a range. If they are `optional`, one that is left out is infinite."""
 
@@ -211,7 +216,9 @@ class Pairs(Syntax):
     def write(self, value: Any) -> list[str]:
         if not isinstance(value, Mapping):
             return [_word(item) for item in several(value)]
-        return [f"{_word(key)}={word}" for key, own in value.items() for word in self.value.write(own)]
+        return [
+            f"{_word(key)}={word}" for key, own in value.items() if own is not None for word in self.value.write(own)
+        ]
 
 
 class ByTemperature(Pairs):

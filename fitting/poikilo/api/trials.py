@@ -15,6 +15,7 @@ from poikilo.api.options import (
     Dead,
     Event,
     Jobs,
+    LastSeen,
     Model,
     Names,
     Option,
@@ -66,12 +67,9 @@ def read(source: TrialTable, **reading: Unpack[ReadKeywords]) -> "pd.DataFrame":
         [16.0, 19.0, 22.0]
     """
     from poikilo.api.arguments import read_options
-    from poikilo.tables.advice import advising
-    from poikilo.tables.read import read_trial
+    from poikilo.tables.proposing.asking import read_trial
 
-    how = read_options(reading)
-    with advising(source, how):
-        return read_trial(source, how).public()
+    return read_trial(source, read_options(reading)).public()
 
 
 _RANGES = Pairs("NAME", Ends(optional=True))
@@ -161,6 +159,7 @@ def fit(
     censored: Censored = (),
     check_interval: CheckInterval = None,
     cumulative: Cumulative = None,
+    last_seen: LastSeen = None,
     deaths: Annotated[
         str,
         Option("Whether deaths count only in survival, or censor the times too.", OneOf("exclude|censor"), Topic.TIMES),
@@ -261,8 +260,7 @@ def fit(
     from poikilo.curves.fitting.points import WEIGHTINGS
     from poikilo.curves.reference import references_in
     from poikilo.models.own_curves import own_curves
-    from poikilo.tables.advice import advising
-    from poikilo.tables.read import read_trial
+    from poikilo.tables.proposing.asking import read_trial
     from poikilo.tables.shapes.catalogue import TRIALS
     from poikilo.trials.fitting import fit_trial
     from poikilo.trials.inspection import try_records
@@ -290,6 +288,7 @@ def fit(
         censored=texts(censored),
         check_interval=check_interval,
         cumulative=cumulative,
+        last_seen=last_seen,
         deaths=choose("rule for deaths", deaths, ("exclude", "censor")),
         summary=choose("summary", summary, ("mean", "median")),
         additive_errors=additive_errors,
@@ -315,9 +314,9 @@ def fit(
     references = None
     if reference is not None:
         references = references_in(outcome_of(reference).with_functions(own), strain_variation)
-    how, logged = trial_options(reading, covariate, regimes)
-    with advising(source, how, TRIALS, partial(try_records, records)):
-        return Fit(fit_trial(read_trial(source, how, TRIALS), options, Workers(jobs, scheduler), references, logged))
+    how, logged = trial_options(reading, records, covariate, regimes)
+    trial = read_trial(source, how, TRIALS, partial(try_records, records))
+    return Fit(fit_trial(trial, options, Workers(jobs, scheduler), references, logged))
 
 
 @public

@@ -20,6 +20,7 @@ _UNITS = {"C": "°C", "F": "°F", "K": "kelvin", "tenths": "tenths of a °C"}
 # Where the name of the role would not do. A shape before a role narrows it.
 _ROLES = {
     "time": "Time taken",
+    "mortality": "Share that died",
     "weather time": "Date or time",
     "n": "Number of insects (n)",
     "sd": "SD",

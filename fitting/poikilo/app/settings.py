@@ -10,7 +10,7 @@ from poikilo.api.calls import Call, blanks_in
 from poikilo.api.commands import ANALYSES, Command
 from poikilo.api.options import SOURCE, Option
 from poikilo.api.previews import are_alike, shape_of
-from poikilo.api.syntax import Kind, Number, Numbers, Pairs
+from poikilo.api.syntax import FILE, Kind, Number, Numbers, Pairs
 from poikilo.app.guard import Refused
 from poikilo.app.labels import Labels, in_words
 from poikilo.app.workspace import CLIMATE_ENDINGS, SAVED_ENDINGS, Workspace
@@ -20,8 +20,14 @@ from poikilo.tables.shapes.catalogue import SHAPES
 
 Fields = Iterable[tuple[str, str]]
 
+
+def _on_page(command: str, option: Option) -> Option:
+    """Let a trial have one file, so that a corrected one takes the place of the last."""
+    return replace(option, syntax=FILE) if option.name == SOURCE and command in ("fit", "lifetable") else option
+
+
 COMMANDS = {
-    name: Command.of(name, [option for option in analysis.command.options.values() if option.in_app])
+    name: Command.of(name, [_on_page(name, option) for option in analysis.command.options.values() if option.in_app])
     for name, analysis in ANALYSES.items()
 }
 
@@ -32,9 +38,9 @@ ROLE = "role:"  # before a column's name: free that column, then take these fiel
 SAID_OF = "said-of"  # the table that the options for reading were chosen for
 SHOW = "show"  # an option to bring out of its fold
 
-_RESPONSES = ("rate", "time", "value")  # a curve is fitted to only one
+_RESPONSES = ("rate", "time", "lifespan", "value")  # a curve is fitted to only one
 BY_ROLE_MENUS = ("column", "ignore", "stage-column", "compare")
-_ONE_FOR_EACH_KEY = ("column", "temperature-of")
+_ONE_FOR_EACH_KEY = ("column", "temperature-of", "mark")
 
 
 def may_be_unfinished(option: Option) -> bool:

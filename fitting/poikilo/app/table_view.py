@@ -126,7 +126,7 @@ class Picture(NamedTuple):
 class TableView:
     name: str
     headline: str
-    problem: Message | None
+    problems: list[Message]
     menus: list[RoleMenu]
     rows: list[PreviewRow]
     not_shown: str
@@ -212,7 +212,7 @@ def table_view(settings: Settings, preview: Preview, offering: Offering) -> Tabl
     return TableView(
         preview.name,
         _headline(preview),
-        offering.message(preview.error) if preview.error else None,
+        [offering.message(one) for one in (preview.error, *preview.error.further)] if preview.error else [],
         menus,
         rows,
         not_shown,

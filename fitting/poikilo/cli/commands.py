@@ -53,7 +53,7 @@ def _of_analysis(analysis: Analysis) -> Action:
     )
 
 
-def check(source: str, **keywords: Any) -> None:
+def check(source: list[str], **keywords: Any) -> None:
     """Show how a table is read, without fitting."""
     from poikilo.api.previews import inspected, options_in
     from poikilo.report.formats import terminal

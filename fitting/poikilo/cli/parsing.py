@@ -5,7 +5,7 @@ import sys
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import click
 
@@ -112,17 +112,28 @@ class Parser(click.Command):
             name for name in ctx.params if ctx.get_parameter_source(name) == click.core.ParameterSource.COMMANDLINE
         ]
         words = {options[name].name: _words(options[name], ctx.params[name]) for name in given}
-        flags = Flags(self.action.command, words)
-        try:
-            with spelt_as(flags):
-                self.action.run(words)
-        except InputError as error:
-            _fail(ctx, flags.error(error))
-        except MemoryError:
-            _fail(ctx, flags.text(OUT_OF_MEMORY))
+        command = self.action.command
+        answered = False
+        while True:
+            flags = Flags(command, words)
+            try:
+                with spelt_as(flags):
+                    self.action.run(words)
+                break
+            except InputError as error:
+                from poikilo.cli import asking
+
+                changes = asking.chosen(error, flags) if asking.can_ask(error, flags) else None
+                if changes is None:
+                    _fail(ctx, flags.error(error))
+                words, answered = command.changed(words, changes), True
+            except MemoryError:
+                _fail(ctx, flags.text(OUT_OF_MEMORY))
+        if answered:
+            print(f"\nTo do this again with no questions:\n  {command.line(words)}")
 
 
-def _fail(ctx: click.Context, message: str) -> None:
+def _fail(ctx: click.Context, message: str) -> NoReturn:
     from poikilo.report.formats.terminal import printable
 
     print(f"Error: {printable(message)}", file=sys.stderr)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from poikilo.api.calls import blanks_in
 from poikilo.api.commands import Command, Words, arguments_for, option_named, quoted
 from poikilo.api.options import SOURCE
 from poikilo.core.messages import Answer, Choice, InputError, Spelling
@@ -36,12 +37,12 @@ class Flags(Spelling):
         return super().answer(replace(answer, changes=changes))
 
     def error(self, error: InputError) -> str:
-        """Write an error. An answer that was tried comes with the user's whole command, to copy."""
-        lines = [self.text(error.text)]
-        for answer in error.answers:
-            if answer.gives and self.command.takes(answer.changes):
-                lines.append(f"  {self.text(answer.text)} ({answer.gives}):")
-                lines.append(f"      {self.command.line(self.command.changed(self.typed, answer.changes))}")
-            else:
-                lines.append(f"  {self.answer(answer)}")
-        return "\n".join(lines)
+        """Write an error and its questions, and then the whole command with the likeliest answers, to copy."""
+        words = self.typed
+        for one in (error, *error.further):
+            first = one.answers[0] if one.answers else None
+            if not first or not first.gives or blanks_in(first.changes) or not self.command.takes(first.changes):
+                return super().error(error)
+            words = self.command.changed(words, first.changes)
+        which = "each first answer" if error.further else "the first answer"
+        return f"{super().error(error)}\n\nIf {which} is right, run:\n  {self.command.line(words)}"

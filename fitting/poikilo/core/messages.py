@@ -56,6 +56,12 @@ def joined(first: Choice, second: Choice) -> dict[str, Any]:
     return {**first, **{name: _added(first.get(name), value) for name, value in second.items()}}
 
 
+def without_none(choice: Choice) -> dict[str, Any]:
+    """Take out each option, and each entry of a dict, that None says to leave out."""
+    kept = {name: value for name, value in choice.items() if value is not None}
+    return {name: without_none(value) if isinstance(value, dict) else value for name, value in kept.items()}
+
+
 @dataclass(frozen=True)
 class Answer:
     """One way to settle a question.
@@ -64,7 +70,7 @@ class Answer:
         text: What it says of the table or the trial, as in "The rows are means".
         keywords: All the keywords with which to call again. A `Blank` among them is for you to fill in.
         changes: Those that differ from the call's own. None stands for one to leave out.
-        gives: What the table then reads as, if that was tried.
+        gives: What the table then reads as, if that can be told.
 
     Example:
         >>> try:
@@ -82,7 +88,7 @@ class Answer:
     @property
     def keywords(self) -> dict[str, Any]:
         """All the keywords with which to call again."""
-        return {name: value for name, value in joined(self.given, self.changes).items() if value is not None}
+        return without_none(joined(self.given, self.changes))
 
 
 @dataclass(frozen=True)
@@ -165,6 +171,7 @@ class InputError(ValueError):
         self.answers = answers
         self.code = code
         self.data = data
+        self.further: tuple[InputError, ...] = ()  # the table's other open questions
 
     def __str__(self) -> str:
         return PYTHON.error(self)
@@ -172,15 +179,18 @@ class InputError(ValueError):
     @property
     def questions(self) -> tuple[Question, ...]:
         """What options could settle, with the answers to each."""
-        return (Question(self.text, self.answers),) if self.answers else ()
+        return tuple(Question(one.text, one.answers) for one in (self, *self.further) if one.answers)
 
     def raised_by(self, keywords: Choice) -> None:
         """Internal: tell the answers which keywords the call had."""
-        self.answers = tuple(replace(answer, given=keywords) for answer in self.answers)
+        for one in (self, *self.further):
+            one.answers = tuple(replace(answer, given=keywords) for answer in one.answers)
 
     def reworded(self, text: str) -> "InputError":
         """Internal: the same fault with other text, such as its place in front."""
-        return InputError(text, *self.answers, code=self.code, **self.data)
+        error = InputError(text, *self.answers, code=self.code, **self.data)
+        error.further = self.further
+        return error
 
     def as_verdict(self, code: str, model: str = "", opening: str = "") -> Verdict:
         """Internal: a caution, for a fault that stops only a part of the work."""
@@ -217,7 +227,10 @@ class Spelling:
         return " ".join([self.text(verdict.text), *(f"{self.answer(answer)}." for answer in verdict.answers)])
 
     def error(self, error: InputError) -> str:
-        """Write an error, with a line for each answer."""
+        """Write an error and any further questions, with a line for each answer."""
+        return "\n\n".join(map(self.question, (error, *error.further)))
+
+    def question(self, error: InputError) -> str:
         lines = [self.text(error.text)]
         for answer in error.answers:
             lines.append(f"  {self.answer(answer)}")

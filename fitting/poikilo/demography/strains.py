@@ -32,6 +32,7 @@ from poikilo.demography.vital_curves import (
 from poikilo.demography.vital_points import vital_points
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.models.catalogue import curve_named
+from poikilo.tables.parsing import roles
 from poikilo.tables.read import Trial
 from poikilo.tables.shapes.vital_rates import VITAL_RATES
 from poikilo.trials.group_differences import HATCHED
@@ -349,12 +350,29 @@ def _compared(analysed: list[_Group], by: list[str], groups: list[list[str]], op
     return findings
 
 
-def fit_strains(trials: Sequence[Trial], by: list[str], options: StrainOptions, workers: Workers) -> Outcome:
+def _shared_groups(trials: Sequence[Trial]) -> list[str]:
+    """List the columns that make groups, as the first table spells them. Every table must have them."""
+    each = [[name for name in trial.by if not roles.suits(name, "stage", "trait")] for trial in trials]
+    for trial, own in zip(trials, each, strict=True):
+        for name in own:
+            if lacking := [other for other in trials if name.casefold() not in map(str.casefold, other.by)]:
+                raise InputError(
+                    f"{trial.reading.source} has groups by '{name}', and {lacking[0].reading.source} does not. Which "
+                    "group is the strain?",
+                    *(Answer(f"'{label}'", {"where": {name: [label]}}) for label in trial.frame[name].unique()[:8]),
+                    Answer("All of them together", {"ignore": [name]}),
+                    code="groups-not-shared",
+                    column=name,
+                )
+    return each[0]
+
+
+def fit_strains(trials: Sequence[Trial], options: StrainOptions, workers: Workers) -> Outcome:
     """Fit each group's vital rates and hatch, work out its Q0, and compare the groups."""
     readings = [trial.reading for trial in trials]
     sources = listing(reading.source for reading in readings)
     overall = reading_verdicts(readings)
-    by = trials[0].by[: len(by)]  # as the sheets spell them
+    by = _shared_groups(trials)
     of_trials = [vital_points(trial, by, options.records, options.distribution) for trial in trials]
     points = pd.concat([table for table, _ in of_trials])
     overall.verdicts += [verdict for _, verdicts in of_trials for verdict in verdicts]

@@ -3,9 +3,9 @@
 There is a point for each replicate at each temperature.
 """
 
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,13 +20,13 @@ from poikilo.curves.shares.fitted import HATCH
 from poikilo.demography.adult_rows import MAX_OFFERED, rows_for_rates
 from poikilo.demography.cohorts import MAX_OUTLIVING, cohort_of
 from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS
-from poikilo.tables.advice import advising
 from poikilo.tables.files.bundled import catalogue
-from poikilo.tables.files.sources import ALL_SHEETS, Source, file_bytes
+from poikilo.tables.files.sources import ALL_SHEETS, Source, Sources, file_bytes, files_in
 from poikilo.tables.files.workbooks import Workbook, is_workbook
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.parsing.roles import SYNONYMS
-from poikilo.tables.read import Reader, Trial, read_trial
+from poikilo.tables.proposing.asking import read_trial
+from poikilo.tables.read import Reader, Trial
 from poikilo.times import time_samples
 from poikilo.times.bench_records import records_of
 from poikilo.times.fates import CENSORED, DEAD, EVENT
@@ -34,28 +34,15 @@ from poikilo.times.likelihood import still_developing
 from poikilo.times.observed import Times, kaplan_meier
 from poikilo.times.records import HOW_TIMED, entry_ages, times_of, unaccounted_at
 from poikilo.trials.completion import settled
+from poikilo.trials.inspection import try_records
 
 SHAPES = ("vital-rates", "adults", "census", "individuals")
-_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
 def _parts(source: Source, options: ReadOptions) -> Iterator[tuple[Source, ReadOptions]]:
     if isinstance(source, pd.DataFrame):
         yield source, options
-    elif (path := Path(source)).is_dir():
-        files = [
-            f
-            for f in sorted(path.iterdir())
-            if f.suffix.lower() in _TABLES and not f.name.lower().startswith((".", "~", "readme", "notes"))
-        ]
-        if not files:
-            raise InputError(
-                f"The folder {path} holds no table. Put the aquatic and the adult trial in it, as CSV or Excel.",
-                code="no-table",
-            )
-        for file in files:
-            yield from _parts(file, options)
-    elif path.is_file() and options.sheet in (None, ALL_SHEETS) and is_workbook(file_bytes(path)):
+    elif (path := Path(source)).is_file() and options.sheet in (None, ALL_SHEETS) and is_workbook(file_bytes(path)):
         for title in Workbook(path.name, file_bytes(path)).data_sheets():
             yield path, replace(options, sheet=title)
     elif not path.exists() and f"{source}_aquatic" in catalogue():
@@ -64,14 +51,9 @@ def _parts(source: Source, options: ReadOptions) -> Iterator[tuple[Source, ReadO
         yield source, options
 
 
-def _read(source: Source, options: ReadOptions) -> Trial:
-    with advising(source, options, SHAPES):
-        return read_trial(source, options, SHAPES)
-
-
 def _columns_had(source: Source, options: ReadOptions, names: Sequence[str]) -> list[str]:
     try:
-        sheet = Reader(source, SHAPES).unread(options)
+        sheet = Reader(source, SHAPES).open(replace(options, columns={}), sample=True)
     except InputError:  # which reading it will report
         return list(names)
     # A position names a column that has no header, and a role is found under any header.
@@ -92,10 +74,14 @@ def _without(options: ReadOptions, names: list[str]) -> ReadOptions:
     )
 
 
-def tables_of(source: Source | Sequence[Source], options: ReadOptions) -> list[tuple[Source, ReadOptions]]:
+def tables_of(source: Sources, options: ReadOptions) -> list[tuple[Source, ReadOptions]]:
     """List each table with its options. An option that names a column is for the tables that have it, if any has."""
-    sources = [source] if isinstance(source, str | os.PathLike | pd.DataFrame) else source
-    parts = [part for each in sources for part in _parts(each, options)]
+    parts = [part for each in files_in(source) for part in _parts(each, options)]
+    if saved := options.of_each_table:
+        if len(saved) != len(parts):
+            text = f"`reading` is of {len(saved)} tables, and there are {len(parts)}. Give them as they were then."
+            raise InputError(text, code="bad-reading", option="reading")
+        return [(part, replace(own, sheet=found.sheet)) for (part, found), own in zip(parts, saved, strict=True)]
     named = [*options.columns.values(), *options.where, *options.ignore, *options.fill_down, *options.stage_columns]
     if len(parts) < 2 or not named:
         return parts
@@ -107,8 +93,8 @@ def tables_of(source: Source | Sequence[Source], options: ReadOptions) -> list[t
     ]
 
 
-def strain_trials(source: Source | Sequence[Source], options: ReadOptions) -> list[Trial]:
-    trials = [_read(part, own) for part, own in tables_of(source, options)]
+def strain_trials(source: Sources, options: ReadOptions, records: RecordOptions) -> list[Trial]:
+    trials = [read_trial(part, own, SHAPES, partial(try_records, records)) for part, own in tables_of(source, options)]
     if not trials:
         raise InputError(
             f"{source} holds no table. The template of a strain is a workbook to fill in.", code="no-table"

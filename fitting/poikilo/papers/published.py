@@ -17,7 +17,8 @@ from poikilo.models.distributions import stinner_constant
 from poikilo.papers.printed import corrected_copy, corrections_of, printed
 from poikilo.tables.files.bundled import catalogue
 from poikilo.tables.options import ReadOptions
-from poikilo.tables.read import Trial, read_trial
+from poikilo.tables.proposing.asking import read_trial
+from poikilo.tables.read import Trial
 from poikilo.tables.shapes.vital_rates import trait_named
 from poikilo.times.fitted import STINNER, WEIBULL, CommonShape
 from poikilo.trials.fitting import fit_trial
@@ -82,7 +83,7 @@ def _yang(name: str) -> Outcome:
         trait_named(rate): rows["coefficient"].tolist() for rate, rows in printed("yang2009_figures2_5").groupby("rate")
     }
     options = StrainOptions(IntervalPlan("none"), polynomials=True, coefficients=coefficients)
-    outcome = fit_strains([read_trial("yang2009_vital_rates", ReadOptions())], [], options, Workers())
+    outcome = fit_strains([read_trial("yang2009_vital_rates", ReadOptions())], options, Workers())
     return _as_published(outcome, name, "yang2009_figures2_5")
 
 

@@ -12,6 +12,7 @@ from poikilo.report.formats.canvas import drawn, saved
 from poikilo.report.formats.document import Document, Figure
 from poikilo.report.formats.exports import export_files
 from poikilo.report.formats.folder import Content, Unasked
+from poikilo.report.saved_reading import reading_file
 from poikilo.storage.document import to_json
 from poikilo.workers.running import with_progress
 
@@ -20,6 +21,7 @@ SUMMARY = "summary.csv"
 REPORT = "report.html"
 DESIGN = "design.csv"
 SHEET = "trial.xlsx"
+READING = "reading.toml"
 
 # For each kind of result, the module of report/ and its function. A command imports only its own.
 _DOCUMENTS = {
@@ -92,6 +94,8 @@ def output_files(outcome: Outcome, report: bool, export: Sequence[str] = ()) -> 
             files[SUMMARY] = Unasked(data)
         else:
             files[path] = data
+    if reading := reading_file(outcome):
+        files[READING] = Unasked(reading)  # once it is edited, it is the user's
     if outcome.kind == "plan":
         from poikilo.report.plan_sheet import sheet_to_fill_in
 

@@ -1,5 +1,6 @@
 """A table's numbers as they were read, with nothing fitted, so that a wrong role or unit shows at a glance."""
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -9,7 +10,6 @@ import pandas as pd
 from poikilo.analysis.outcome import group_label
 from poikilo.report.formats import canvas
 from poikilo.report.formats.document import Figure
-from poikilo.tables.plausibility import with_roles
 from poikilo.tables.read import Trial
 from poikilo.workers.running import split
 
@@ -131,10 +131,10 @@ def points_figure(trial: Trial) -> Figure | None:
     if trial.reading.shape not in _POINTS:
         return None
     of_shape = _POINTS[trial.reading.shape]
-    series = [(label, of_shape(with_roles(part, trial.labels))) for label, part in _series(trial)]
+    series = [(label, of_shape(replace(trial, frame=part).roles())) for label, part in _series(trial)]
     caption = series[0][1].caption
     if len(trial.frame) > MAX_POINTS:
         caption += f" A sample of {MAX_POINTS:,} is drawn."
-    traits = with_roles(trial.frame, trial.labels).get("trait")
+    traits = trial.roles().get("trait")
     several = traits is not None and traits.nunique() > 1 and all(points.y.max() > 0 for _, points in series)
     return Figure("points", caption, partial(_draw, series, several), SIZE)

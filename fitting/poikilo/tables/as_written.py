@@ -63,7 +63,7 @@ def _bad_cells(sheet: Sheet, error: InputError | None) -> dict[tuple[str, str], 
 
 @dataclass
 class Watcher:
-    """Give it to `read_trial`. It has the table whether or not the reading succeeds."""
+    """Give it to `read_trial`. It then has the table whether or not the reading succeeds."""
 
     sheet: Sheet | None = None
     cells: pd.DataFrame = field(default_factory=pd.DataFrame)

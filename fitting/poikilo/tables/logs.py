@@ -12,7 +12,8 @@ from poikilo.tables.parsing import roles
 from poikilo.tables.parsing.candidates import Values
 from poikilo.tables.parsing.layout import find_table
 from poikilo.tables.parsing.sheet import Sheet
-from poikilo.tables.read import Trial, read_trial
+from poikilo.tables.proposing.asking import read_trial
+from poikilo.tables.read import Trial
 from poikilo.tables.shapes import weather
 
 _NAMES_A_LOG = re.compile(
@@ -61,7 +62,7 @@ def _read_log(source: Source, options: ReadOptions) -> Trial:
             text += " Head a log's columns 'time' and 'temperature'."
         raise InputError(text, *_reaching_a_log(error.answers), code=error.code, **error.data) from None
     verdicts = [replace(verdict, answers=_reaching_a_log(verdict.answers)) for verdict in log.reading.verdicts]
-    return replace(log, reading=replace(log.reading, verdicts=verdicts))
+    return replace(log, reading=replace(log.reading, verdicts=verdicts, options={}))
 
 
 def read_logs(source: Source, how: ReadOptions) -> dict[str, Trial]:

@@ -1,4 +1,7 @@
-"""From any source to a tidy frame, with the record of how it was read."""
+"""Applying a reading: from any source to a tidy frame, with the record of how it was read.
+
+A column that no option names is known only by its header. What the values suggest is for `proposing`, which calls this.
+"""
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
@@ -9,19 +12,19 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import Answer, Blank, Choice, InputError, Verdict, choose, listing
-from poikilo.tables import plausibility, selection, unused
+from poikilo.core.messages import Answer, Blank, InputError, Verdict, choose, listing
+from poikilo.tables import selection
 from poikilo.tables.files.raw import RawTable
-from poikilo.tables.files.sources import Page, Source, bundled, load_pages, name_of
+from poikilo.tables.files.sources import Page, Sources, bundled, files_in, load_pages, name_of
 from poikilo.tables.layouts import blocks, vectraits, wide
-from poikilo.tables.options import ReadOptions, with_choice
+from poikilo.tables.options import ReadOptions
 from poikilo.tables.parsing import fields, roles
 from poikilo.tables.parsing.sheet import ORIGIN, Sheet, row_numbers
 from poikilo.tables.selection import holds_examples, leave_out_unfilled
-from poikilo.tables.shapes import frequencies, recognition, regimes, stages, weather
+from poikilo.tables.shapes import frequencies, recognition, regimes, stages, two_sex, weather
 from poikilo.tables.shapes.catalogue import SHAPES, TRIALS, recognise
 
-# Other readings are tried on so many runs of rows, which keep a cohort's checks together.
+# Answers are previewed on so many runs of rows, which keep a cohort's checks together.
 _RUNS = 10
 _ROWS_A_RUN = 300
 _UNITS_ASSUMED = {"temperature": "temperatures as °C", "time": "times as days", "rate": "rates as per day"}
@@ -40,6 +43,7 @@ class Reading:
     verdicts: list[Verdict] = field(default_factory=list)  # shown with every result
     dropped: list[dict[str, Any]] = field(default_factory=list)  # each with reason, count and rows
     simulated: bool = False
+    options: dict[str, Any] = field(default_factory=dict)  # the keywords that read it again with no question
 
     def says(self, code: str) -> bool:
         """Tell whether it has a verdict with this code."""
@@ -70,10 +74,21 @@ class Trial:
     measures: list[str] = field(default_factory=list)  # the columns to compare among temperatures
     across: str = ""  # of a wide table: the column of the frame that its headers became
     origins: dict[Any, str] = field(default_factory=dict)  # each value of that column -> its header
-    implausible: list[Verdict] = field(default_factory=list)  # those of its cautions, with their answers untried
-    suspects: list[unused.Suspect] = field(default_factory=list)  # the unused columns that may matter
-    skipped: int = 0  # rows with bad cells
+    lifespan: bool = False  # its times are lifespans, as the user or their header says
+    lifespan_stages: list[str] = field(default_factory=list)  # the stages whose times are, among those of development
     properties: list[str] = field(default_factory=list)  # the columns of those that were asked for
+
+    def is_of_adults(self, labels: Sequence[str]) -> bool:
+        """Tell whether the group with these labels is a stage whose times are lifespans."""
+        return any(
+            label in self.lifespan_stages
+            for name, label in zip(self.by, labels, strict=True)
+            if roles.suits(name, "stage")
+        )
+
+    def roles(self) -> pd.DataFrame:
+        """Take the frame without its labels, which may have the names of another shape's roles. The stage stays."""
+        return self.frame.drop(columns=[label for label in self.labels if label != "stage"])
 
     def _header(self, role: str, values: Mapping[str, Any] | None) -> str:
         column = self.reading.columns.get(role, role)
@@ -172,18 +187,42 @@ def _check_cells_option(sheet: Sheet) -> None:
         sheet.warn("unused-option", text, option="cells")
 
 
-def _record(sheet: Sheet, sha256: str, shape: str, rows: int, simulated: bool) -> Reading:
+def _record(sheet: Sheet, rows: int, simulated: bool, options: dict[str, Any]) -> Reading:
     dropped = [
         {"reason": reason, "count": len(set(numbers)), "rows": listing(dict.fromkeys(numbers))}
         for reason, numbers in sheet.dropped.items()
         if numbers
     ]
     columns = {role: sheet.titles.get(column, column) for role, column in sheet.used.items()}
-    # The cautions come first, and of those, the ones that question the whole reading.
-    verdicts = sorted(
-        dict.fromkeys(sheet.verdicts), key=lambda one: (one.level != "warning", one.code not in plausibility.CODES)
+    verdicts = sorted(dict.fromkeys(sheet.verdicts), key=lambda verdict: verdict.level != "warning")
+    return Reading(
+        sheet.name, sheet.sha256, sheet.shape, rows, columns, sheet.notes, verdicts, dropped, simulated, options
     )
-    return Reading(sheet.name, sha256, shape, rows, columns, sheet.notes, verdicts, dropped, simulated)
+
+
+def _settled(sheet: Sheet, given: ReadOptions, by: list[str], lifespan: bool) -> dict[str, Any]:
+    """Add to what the user said all that the table settled, as the keywords of a public function."""
+    as_written = set(sheet.positions.values())
+    named = {role: column for role, column in sheet.used.items() if role in SHAPES[sheet.shape].roles}
+    named = {
+        role: column for role, column in named.items() if column in as_written and ORIGIN + column not in sheet.cells
+    }
+    if lifespan and "time" in named:
+        named["lifespan"] = named.pop("time")
+    settled = {"shape": sheet.shape, **sheet.settled}
+    if not as_written.issuperset(settled.get("stage_columns", ())):
+        del settled["stage_columns"]
+    if "temperature" in sheet.unstated:
+        settled["temperature_unit"] = "C"
+    if sheet.unstated - {"temperature"} and not sheet.converted:
+        settled["time_unit"] = "days"
+    keywords = settled | given.keywords()
+    keywords |= {
+        "columns": named | dict(given.columns),
+        "by": [*given.by, *(name for name in by if name in as_written)],
+    }
+    keywords["by"] = list(dict.fromkeys(keywords["by"]))
+    return {name: value for name, value in keywords.items() if value not in ([], {})}
 
 
 def _may_be_wide(sheet: Sheet, expected: Sequence[str]) -> bool:
@@ -197,6 +236,13 @@ def _may_be_wide(sheet: Sheet, expected: Sequence[str]) -> bool:
     return not shapes.isdisjoint([*TRIALS, "adults"]) and not recognition.suits_two_sex(sheet)
 
 
+def _is_whole_life(sheet: Sheet) -> bool:
+    as_found = replace(sheet, options=replace(sheet.options, shape=None))
+    return (
+        not sheet.exact_names and not sheet.was_given(*wide.MEASURES, "value") and recognition.suits_two_sex(as_found)
+    )
+
+
 def _reshape(sheet: Sheet, expected: Sequence[str]) -> Mapping[str, Sequence[str]]:
     """Keep the rows asked for, and give each value a row. Returns the conditions that must wait for the tidy frame."""
     where = sheet.options.where
@@ -205,6 +251,9 @@ def _reshape(sheet: Sheet, expected: Sequence[str]) -> Mapping[str, Sequence[str
         where = {vectraits.full_name(sheet, name): wanted for name, wanted in where.items()}
     selection.set_row_numbers_aside(sheet)
     later = selection.keep_matching(sheet, where)
+    selection.leave_out_excluded(sheet)
+    if expected == TRIALS and sheet.options.shape in (None, "individuals") and _is_whole_life(sheet):
+        two_sex.keep_durations(sheet)
     if not expected or expected == TRIALS:
         regimes.claim(sheet)
     fields.claim_measures(sheet)
@@ -216,7 +265,7 @@ def _reshape(sheet: Sheet, expected: Sequence[str]) -> Mapping[str, Sequence[str
     return later
 
 
-def _earlier_reading(source: Source) -> Reading | None:
+def _earlier_reading(source: Sources) -> Reading | None:
     """Return the record that `Trial.public` left on a frame. Anything else under its key is passed over."""
     if isinstance(source, pd.DataFrame):
         with suppress(KeyError, TypeError):
@@ -227,9 +276,9 @@ def _earlier_reading(source: Source) -> Reading | None:
 def _continued(earlier: Reading, now: Reading) -> Reading:
     """Make the record for a frame that `read` made and the user may since have changed.
 
-    The earlier answers were for that call, and so are dropped. The unused columns have been looked at again.
+    The earlier answers were for that call, and so are dropped.
     """
-    said = [replace(verdict, answers=()) for verdict in earlier.verdicts if verdict.code != unused.CODE]
+    said = [replace(verdict, answers=()) for verdict in earlier.verdicts]
     texts = {verdict.text for verdict in now.verdicts}
     return replace(
         earlier,
@@ -238,6 +287,7 @@ def _continued(earlier: Reading, now: Reading) -> Reading:
         notes=list(dict.fromkeys([*earlier.notes, *now.notes, "The table was passed on as a DataFrame."])),
         verdicts=[verdict for verdict in said if verdict.text not in texts] + now.verdicts,
         dropped=earlier.dropped + now.dropped,
+        options=now.options,
     )
 
 
@@ -255,121 +305,118 @@ def _thinned(raw: RawTable) -> RawTable:
     return replace(raw, cells=raw.cells.iloc[(starts[:, None] + np.arange(_ROWS_A_RUN)).ravel()])
 
 
+def _with_lifespan_as_time(options: ReadOptions) -> tuple[ReadOptions, bool]:
+    """Check the names of the roles. A lifespan is read as any time is, so also say whether there is one."""
+    columns = {choose("role", role, roles.SYNONYMS): column for role, column in options.columns.items()}
+    if {"time", "lifespan"} <= columns.keys():
+        text = "`columns` names both a time of development and a lifespan. Fit one at a time."
+        raise InputError(text, code="conflicting-options", option="columns")
+    lifespan = "lifespan" in columns or options.cells == "lifespan"
+    columns = {"time" if role == "lifespan" else role: column for role, column in columns.items()}
+    return replace(options, columns=columns, cells="time" if options.cells == "lifespan" else options.cells), lifespan
+
+
 @dataclass
 class Reader:
-    """Reads one source under any options. `expected` are the shapes that the caller can use."""
+    """Reads one source under any options, in two steps. `expected` are the shapes that the caller can use."""
 
-    source: Source
+    source: Sources
     expected: Sequence[str] = ()
-    watch: Callable[[Sheet], None] | None = None  # is handed the whole table, before its columns are read
-    _samples: dict[tuple[str | None, str | None], list[Page]] = field(default_factory=dict)
+    _pages: dict[tuple[str | None, str | None], list[Page]] = field(default_factory=dict)
 
-    def _open(self, options: ReadOptions, sample: bool) -> tuple[Sheet, str]:
+    def open(self, options: ReadOptions, sample: bool = False) -> Sheet:
+        """Find the table. With `sample`, a long one has only some of its rows."""
+        if options.of_each_table:
+            text = f"`reading` is of several tables, and {name_of(self.source)} is one. Keep only its own part."
+            raise InputError(text, code="bad-reading", option="reading")
         key = (options.sheet, options.encoding)
-        if not sample or key not in self._samples:
-            pages = [Page(title, weather.as_one_table(raw, options)) for title, raw in load_pages(self.source, options)]
-            self._samples[key] = [Page(title, _thinned(raw)) for title, raw in pages]
-        if sample:
-            pages = self._samples[key]
-        return blocks.one_table(name_of(self.source), pages, options, self.expected), pages[0].raw.sha256
+        if key not in self._pages:
+            loaded = load_pages(self.source, options)
+            self._pages[key] = [Page(title, weather.as_one_table(raw, options)) for title, raw in loaded]
+        pages = [Page(title, _thinned(raw) if sample and not options.range else raw) for title, raw in self._pages[key]]
+        as_time, lifespan = _with_lifespan_as_time(options)
+        join = bool(options.sheet) or len(files_in(self.source)) > 1
+        sheet = blocks.one_table(name_of(self.source), pages, as_time, self.expected, join)
+        sheet.sha256, sheet.lifespan = pages[0].raw.sha256, lifespan
+        if earlier := _earlier_reading(self.source):
+            sheet.name = earlier.source
+            sheet.exact_names = True
+            sheet.lifespan |= (
+                "lifespan" in earlier.options.get("columns", ()) or earlier.options.get("cells") == "lifespan"
+            )
+            confirm = [*as_time.confirm, *earlier.options.get("confirm", ())]
+            sheet.options = replace(sheet.options, shape=as_time.shape or earlier.shape, confirm=confirm)
+        return sheet
 
-    def unread(self, options: ReadOptions) -> Sheet:
-        """Return some rows of the table, for a look at its headers."""
-        return self._open(replace(options, columns={}), sample=True)[0]
+    def apply(
+        self, sheet: Sheet, options: ReadOptions, before_roles: Callable[[Sheet], None] = lambda _: None
+    ) -> Trial:
+        """Tidy the table that `options` opened. `before_roles` sees it with a row for each value, and no role yet."""
+        if sheet.options.elsewhere:
+            names = listing(map(repr, sheet.options.elsewhere), last="or")
+            text = f"{sheet.name} has no column {names}, so what was said of that does not apply to it."
+            sheet.assume("column-elsewhere", text, columns=list(sheet.options.elsewhere))
+        selection.ignore(sheet)
+        selection.fill_down(sheet)
+        later = _reshape(sheet, self.expected)
+        examples = holds_examples(sheet)
+        leave_out_unfilled(sheet)
+        before_roles(sheet)
+        frame, labels = _tidy(sheet, self.expected, later)
+        by = selection.grouping(sheet, frame, labels, sheet.shape)
 
-    def read(self, options: ReadOptions, sample: bool = False) -> Trial:
-        """Read the table, with no answer tried. With `sample`, a long one is read from only some of its rows."""
-        columns = {choose("role", role, roles.SYNONYMS): column for role, column in options.columns.items()}
-        sheet, sha256 = self._open(replace(options, columns=columns), sample)
-        if self.watch and not sample:
-            self.watch(sheet)
-        return _trial(sheet, sha256, self.source, self.expected)
+        dataset, earlier = bundled(self.source), _earlier_reading(self.source)
+        if dataset or earlier:
+            sheet.unstated.clear()  # their units are known
+        _say_units(sheet)
+        timed = [sheet.titles.get(sheet.used[role], sheet.used[role]) for role in ("time", "end") if role in sheet.used]
+        lifespan = sheet.lifespan or (sheet.across != "stage" and any(map(roles.says_lifespan, timed)))
+        simulated = examples or (dataset is not None and dataset.simulated)
+        reading = _record(sheet, frame.index.nunique(), simulated, _settled(sheet, options, by, sheet.lifespan))
+        across = sheet.across if sheet.across in frame else ""
+        return Trial(
+            frame,
+            _continued(earlier, reading) if earlier else reading,
+            by,
+            labels,
+            measures=fields.measure_names(sheet),
+            across=across,
+            origins=dict(zip(frame[across], sheet.text(ORIGIN), strict=True)) if across else {},
+            lifespan=lifespan or bool(earlier and roles.says_lifespan(earlier.columns.get("time", ""))),
+            lifespan_stages=_lifespan_stages(sheet, frame),
+            properties=_properties(sheet, labels),
+        )
 
 
-def read_trial(
-    source: Source, options: ReadOptions, expected: Sequence[str] = (), watch: Callable[[Sheet], None] | None = None
-) -> Trial:
-    """Read a table, and try the answers of its review's cautions. `expected` are the shapes that the caller can use."""
-    reader = Reader(source, expected, watch)
-    trial = reader.read(options)
-
-    def attempt(choice: Choice) -> int | None:
-        try:
-            return len(reader.read(with_choice(options, choice), sample=True).implausible)
-        except InputError:
-            return None
-
-    tried = {one: plausibility.with_tried_answers(one, len(trial.implausible), attempt) for one in trial.implausible}
-    verdicts = [tried.get(one, one) for one in trial.reading.verdicts] + unused.cautions(trial.suspects, attempt)
-    return replace(trial, reading=replace(trial.reading, verdicts=verdicts))
-
-
-def _trial(sheet: Sheet, sha256: str, source: Source, expected: Sequence[str]) -> Trial:
-    earlier = _earlier_reading(source)
-    if earlier:
-        sheet.name = earlier.source
-        sheet.exact_names = True
-        sheet.options = replace(sheet.options, shape=sheet.options.shape or earlier.shape)
-
-    if sheet.options.elsewhere:
-        names = listing(map(repr, sheet.options.elsewhere), last="or")
-        text = f"{sheet.name} has no column {names}, so what was said of that does not apply to it."
-        sheet.assume("column-elsewhere", text, columns=list(sheet.options.elsewhere))
-    selection.ignore(sheet)
-    selection.fill_down(sheet)
-    later = _reshape(sheet, expected)
-    examples = holds_examples(sheet)
-    leave_out_unfilled(sheet)
+def _tidy(sheet: Sheet, expected: Sequence[str], where: Mapping[str, Sequence[str]]) -> tuple[pd.DataFrame, list[str]]:
+    """Read the table as its shape, and return the frame and its columns with no role."""
     shape = sheet.shape = recognise(sheet, expected)
     _refuse_foreign_roles(sheet, shape)
     regimes.release(sheet, shape)
     if sheet.overlong and shape != "two-sex":  # its columns of eggs have no names
         _refuse_overlong(sheet)
-
     by_role = SHAPES[shape].tidy(sheet)
     regimes.review(sheet, by_role, shape)
     labels = _labels(sheet, by_role, shape)
     frame = pd.DataFrame(by_role | labels, index=sheet.cells.index.rename("row"))
-    frame = selection.keep_derived(sheet, frame, later)
-    frame = sheet.settle(frame)
+    frame = sheet.settle(selection.keep_derived(sheet, frame, where))
     _check_cells_option(sheet)
-    by = selection.grouping(sheet, frame, list(labels), shape)
+    return frame.copy(deep=False), list(labels)
+
+
+def _lifespan_stages(sheet: Sheet, frame: pd.DataFrame) -> list[str]:
+    """List the stages that are adult life: those that the columns showed, and any whose label says so."""
+    labels = [label for name in frame if roles.suits(name, "stage") for label in map(str, frame[name].unique())]
+    return [label for label in labels if label in sheet.lifespan_stages or roles.says_lifespan(label)]
+
+
+def _properties(sheet: Sheet, labels: list[str]) -> list[str]:
     properties = [sheet.column(name, "covariate") for name in sheet.options.properties]
-    if taken := set(properties) - labels.keys():
+    if taken := set(properties) - set(labels):
         raise InputError(
             f"{sheet.name}: '{min(taken)}' is part of the data, so `covariate` cannot use it.",
             code="column-has-role",
             option="covariate",
             column=min(taken),
         )
-
-    dataset = bundled(source)
-    if dataset or earlier:
-        sheet.unstated.clear()  # their units are known
-    sheet.verdicts += plausibility.cautions(
-        sheet, plausibility.with_roles(plausibility.sample(frame), [*labels]), shape
-    )
-    suspects = unused.suspects(sheet, frame, by, [name for name in labels if name not in properties], shape)
-    _say_units(sheet)
-    simulated = examples or (dataset is not None and dataset.simulated)
-    reading = _record(sheet, sha256, shape, frame.index.nunique(), simulated)
-    if earlier:
-        reading = _continued(earlier, reading)
-    across = ""
-    origins = {}
-    if sheet.across and sheet.across in frame:
-        across = sheet.across
-        origins = dict(zip(frame[across], sheet.text(ORIGIN), strict=True))
-    return Trial(
-        frame,
-        reading,
-        by,
-        labels=list(labels),
-        measures=fields.measure_names(sheet),
-        across=across,
-        origins=origins,
-        implausible=[verdict for verdict in sheet.verdicts if verdict.code in plausibility.CODES],
-        suspects=suspects,
-        skipped=sheet.skipped,
-        properties=properties,
-    )
+    return properties

@@ -10,7 +10,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import Answer, InputError, listing
+from poikilo.core.messages import Answer, InputError, counted, listing
+from poikilo.tables.doubts import confirming
 from poikilo.tables.files.workbooks import column_as_text
 from poikilo.tables.parsing import cells, roles, temperatures
 from poikilo.tables.parsing.candidates import Values
@@ -22,6 +23,11 @@ TO_SET_UP = "set up {} insects"  # that on each of a plan's new rows
 _NEVER_POOLED = ("species", "species name", "sp", "spp", "stage", "life stage", "trait", "trait name")
 _GROUP_NAMES = (*_NEVER_POOLED, "treatment", "strain", "population", "line", "colony", "diet", "host", "block")
 NOT_GROUPS = re.compile(r".*\b(notes?|comments?|remarks?|reason|tukey|letters?|date|observer|units?|sex|gender)\b.*")
+
+_EXCLUDES = re.compile(r"(to |is )?(exclu\w+|omit(ted)?|discard(ed)?|outlier|invalid)( from analys[ie]s| row)?")
+_INCLUDES = re.compile(r"(include[d]?|keep|use|valid)( (in|for) analys[ie]s)?")
+_YES = ["1", "1.0", "yes", "y", "true", "x", "exclude", "excluded"]
+_NO = ["0", "0.0", "no", "n", "false"]
 
 MAX_LABELS = 30  # a column with more values holds names or free text
 _SAMPLE_ROWS = 20_000
@@ -77,6 +83,23 @@ def keep_matching(sheet: Sheet, where: Mapping[str, Sequence[str]]) -> dict[str,
         else:
             later[name] = wanted
     return later
+
+
+def leave_out_excluded(sheet: Sheet) -> None:
+    """Leave out the rows that a column such as 'excluded' or 'include' marks, or that a note calls excluded."""
+    spoken_for = sheet.lookup_all(sheet.options.where)
+    for header in sheet.spare():
+        words = roles.plain(header)
+        is_flag = _EXCLUDES.fullmatch(words) or _INCLUDES.fullmatch(words)
+        if header in spoken_for or not (is_flag or NOT_GROUPS.fullmatch(words) or roles.suits(header, "status")):
+            continue
+        texts = pd.unique(sheet.text(header))
+        flags = _YES if _EXCLUDES.fullmatch(words) else _NO if is_flag else ["exclude", "excluded"]
+        marked = sheet.cells[header].isin([text for text in texts if text.casefold() in flags]).to_numpy()
+        if marked.any() and not marked.all():
+            text = f"The {counted(marked.sum(), 'row')} that '{header}' marks were left out."
+            sheet.assume("rows-excluded", text, Answer("To keep them", {"ignore": [header]}), column=header)
+            sheet.drop(marked, f"marked by '{header}'")
 
 
 def keep_derived(sheet: Sheet, frame: pd.DataFrame, where: Mapping[str, Sequence[str]]) -> pd.DataFrame:
@@ -173,16 +196,27 @@ def _check_group_column(sheet: Sheet, frame: pd.DataFrame, column: str) -> None:
     spellings = pd.Series(frame[column].unique()).astype(str)
     if len(spellings) > 1 and (spellings == "").any():
         rows = frame.index[frame[column] == ""].unique()
-        text = f"'{column}' is blank in row {listing(rows, 6)}, which made a group of its own."
-        sheet.warn("blank-group", text, sheet.fill_down_answer(column), column=column, rows=row_numbers(rows))
-    twins = spellings[spellings.str.casefold().duplicated(keep=False)]
-    if len(twins):
-        sheet.warn(
-            "groups-differ-in-case",
-            f"In '{column}', {listing(map(repr, twins))} differ only in letter case, and are separate groups.",
+        sheet.ask(
+            "blank-group",
+            f"'{column}' is blank in row {listing(rows, 6)}. What does that mean?",
+            *([sheet.fill_down_answer(column)] if frame[column].iloc[0] and column in sheet.cells else []),
+            confirming("blank-group", "Those rows are a group of their own"),
+            Answer(f"Do without '{column}'", {"ignore": [column]}),
             column=column,
-            labels=twins.tolist(),
+            rows=row_numbers(rows),
         )
+
+
+def _in_one_case(sheet: Sheet, column: str, labels: pd.Series) -> pd.Series:
+    """Make one group of 'Lab' and 'lab'. Short labels may be genotypes, such as 'Rr' and 'rr', and stay apart."""
+    spellings = pd.Series(labels.unique()).astype(str)
+    first = spellings.groupby(spellings.str.casefold()).transform("first")
+    twins = (spellings != first) & (spellings.str.len() > 2)
+    if not twins.any() or "letter-case" in sheet.options.confirm:
+        return labels
+    text = f"In '{column}', {listing(map(repr, spellings[twins]))} was read as {listing(map(repr, first[twins]))}."
+    sheet.assume("letter-case", text, confirming("letter-case", "If they are different groups"), column=column)
+    return labels.replace(dict(zip(spellings[twins], first[twins], strict=True)))
 
 
 def grouping(sheet: Sheet, frame: pd.DataFrame, labels: list[str], shape: str) -> list[str]:
@@ -196,6 +230,7 @@ def grouping(sheet: Sheet, frame: pd.DataFrame, labels: list[str], shape: str) -
             sheet.notes.append(f"Each value of '{column}' is a group of its own.")
     for column in by:
         _check_group_column(sheet, frame, column)
+        frame[column] = _in_one_case(sheet, column, frame[column])
     return list(dict.fromkeys(by))
 
 
@@ -277,7 +312,7 @@ def leave_out_unfilled(sheet: Sheet) -> None:
         return
     if unfilled.all():
         raise InputError(f"{sheet.name} has no row with a time or a survival. Fill it in first.", code="empty-table")
-    sheet.warn(
+    sheet.assume(
         "plan-unfilled",
         f"Row {listing(sheet.cells.index[unfilled], 6)} of the plan is not filled in, and was left out. Where nothing "
         "developed, write 'no development'.",

@@ -8,15 +8,26 @@ import pandas as pd
 from poikilo.analysis.options import RecordOptions
 from poikilo.core.estimate import Array
 from poikilo.core.messages import Answer, Blank, Choice, InputError, Level, Verdict, listing
-from poikilo.tables.parsing import cells, roles
+from poikilo.tables.doubts import Doubt
+from poikilo.tables.parsing import cells, marks, roles
 from poikilo.tables.read import Trial
 from poikilo.tables.shapes.outcomes import CENSORED as CENSORED
 from poikilo.tables.shapes.outcomes import DEAD as DEAD
 from poikilo.tables.shapes.outcomes import EVENT as EVENT
-from poikilo.tables.shapes.outcomes import NO, WORDS, YES, counts_failures, counts_losses, fate_named, tells_survival
+from poikilo.tables.shapes.outcomes import (
+    NO,
+    WORDS,
+    YES,
+    counts_failures,
+    counts_losses,
+    fate_named,
+    says_success,
+    tells_survival,
+)
 from poikilo.tables.shapes.outcomes import status_code as status_code
 
 BLANK = ""
+_MOSTLY_BLANK = 0.5  # of the statuses; then the few that say 'dead' are the exceptions, and no lifespans
 _MEANINGS = {
     EVENT: "the event",
     DEAD: "a death before the event",
@@ -38,6 +49,8 @@ def _known(code: str, header: str, codes: set[str]) -> str | None:
             return EVENT if code in YES else CENSORED
         if re.fullmatch(WORDS[EVENT], name) and code in YES:
             return EVENT
+        if says_success(header):
+            return EVENT if code in YES else DEAD
     return fate_named(code)
 
 
@@ -103,7 +116,7 @@ def _stated(options: RecordOptions) -> dict[str, str]:
     stated = {}
     for fate, values in ((DEAD, options.dead), (CENSORED, options.censored), (EVENT, options.event)):
         for value in values:
-            stated[status_code(value)] = fate
+            stated[BLANK if value == marks.BLANK else status_code(value)] = fate
     return stated
 
 
@@ -142,19 +155,25 @@ def _fates_without_status(trial: Trial, options: RecordOptions, timed: Array) ->
             code="no-such-column",
             role="status",
         )
-    lifespan = any(map(roles.says_lifespan, trial.reading.columns.values()))
-    untimed_fate = BLANK if lifespan else DEAD
-    return np.where(timed, EVENT, untimed_fate).astype(object), lifespan
+    return np.where(timed, EVENT, BLANK if trial.lifespan else DEAD).astype(object), trial.lifespan
 
 
-def _guess(code: str, has_times: bool, said: list[Verdict]) -> str:
-    """Guess the fate of the one unclear status, beside a clear event."""
+def _of_lone_code(trial: Trial, code: str, has_times: bool, doubts: list[Doubt]) -> str:
+    """Find the fate of the one unclear status, beside a clear event. With no time, it can only be a death."""
     if not has_times:
         return DEAD
-    text = f"The status '{code}' was taken as censored (escaped, or alive at the end)."
-    answers = Answer("If it means dead", {DEAD: [code]}), Answer("To confirm it", {CENSORED: [code]})
-    said.append(assumption("warning", "guessed-status", text, *answers, status=code))
+    text = f"{trial.reading.source}, column '{trial.reading.columns.get('status')}': what does '{code}' mean?"
+    fates = (CENSORED, DEAD, EVENT) if trial.lifespan or code not in NO else (DEAD, CENSORED, EVENT)
+    answers = tuple(_answer({fate: [code]}) for fate in fates)
+    doubts.append(Doubt("unclear-status", text, answers, data={"status": code}))
     return CENSORED
+
+
+def _with_only_deaths(trial: Trial, by_code: dict[str, str | None], blank_has_times: bool) -> dict[str, str | None]:
+    """Settle a column that names no event: only the dead are marked, or else the times are lifespans."""
+    if blank_has_times and not trial.lifespan:
+        return {code: EVENT if fate == BLANK else fate for code, fate in by_code.items()}
+    return {code: EVENT if fate == DEAD else fate for code, fate in by_code.items()}
 
 
 def _event_is_death(trial: Trial, events: list[str]) -> bool:
@@ -162,20 +181,22 @@ def _event_is_death(trial: Trial, events: list[str]) -> bool:
     words = events
     if events == ["1"]:
         words = [roles.plain(trial.reading.columns.get("status", ""))]
-    return any(re.fullmatch(WORDS[DEAD], word) for word in words)
+    return any(re.fullmatch(WORDS[DEAD], roles.plain(word)) for word in words)
 
 
 def _how_read(by_code: dict[str, str | None]) -> str:
     clauses = []
     for fate, words in ((EVENT, "the event"), (DEAD, "dead"), (CENSORED, "censored")):
-        codes = [repr(code) for code in by_code if by_code[code] == fate]
+        codes = [repr(code or marks.BLANK) for code in by_code if by_code[code] == fate]
         if codes:
             clauses.append(f"{listing(codes)} as {words}")
     return f"Statuses were read so: {'; '.join(clauses)}."
 
 
-def fates(trial: Trial, options: RecordOptions, timed: Array, said: list[Verdict]) -> tuple[Array, bool]:
-    """Find each row's fate, and whether the event is death. `said` gains what was assumed."""
+def fates(
+    trial: Trial, options: RecordOptions, timed: Array, said: list[Verdict], doubts: list[Doubt]
+) -> tuple[Array, bool]:
+    """Find each row's fate, and whether the event is death. What is assumed goes to `said`, or to `doubts`."""
     if "status" not in trial.frame:
         return _fates_without_status(trial, options, timed)
     text_of_row, texts = pd.factorize(trial.frame["status"])
@@ -184,15 +205,19 @@ def fates(trial: Trial, options: RecordOptions, timed: Array, said: list[Verdict
 
     unclear = [code for code, fate in by_code.items() if fate is None]
     if unclear:
-        if len(unclear) > 1 or EVENT not in by_code.values():
-            raise _ask(trial, unclear, EVENT in by_code.values(), timed)
+        has_event = EVENT in by_code.values() or (trial.lifespan and DEAD in by_code.values())
+        if len(unclear) > 1 or not has_event:
+            raise _ask(trial, unclear, has_event, timed)
         rows = np.array([code == unclear[0] for code in codes])[text_of_row]
-        by_code[unclear[0]] = _guess(unclear[0], bool(timed[rows].any()), said)
+        by_code[unclear[0]] = _of_lone_code(trial, unclear[0], bool(timed[rows].any()), doubts)
 
+    if EVENT not in by_code.values() and (DEAD in by_code.values() or CENSORED in by_code.values()):
+        is_blank = np.array([by_code[code] == BLANK for code in codes])[text_of_row]
+        of_development = roles.names_development(trial.reading.columns.get("time", "")) or bool(options.dead)
+        only_failures = (is_blank & timed).any() and (of_development or is_blank.mean() > _MOSTLY_BLANK)
+        if only_failures or not options.dead or trial.lifespan:
+            by_code = _with_only_deaths(trial, by_code, bool(only_failures))
     events = [code for code, fate in by_code.items() if fate == EVENT]
-    lifespan = _event_is_death(trial, events)
-    if not events and DEAD in by_code.values() and not options.dead:
-        by_code = {code: EVENT if fate == DEAD else fate for code, fate in by_code.items()}
-        lifespan = True
+    lifespan = _event_is_death(trial, events) or (trial.lifespan and EVENT not in map(fate_named, events))
     said.append(assumption("note", "statuses", _how_read(by_code), fates=by_code))
     return np.array([by_code[code] for code in codes], dtype=object)[text_of_row], lifespan

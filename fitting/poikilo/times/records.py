@@ -1,14 +1,18 @@
 """Bench records as one frame of fates and times, and how a row for each insect becomes one."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from poikilo.analysis.options import RecordOptions
+from poikilo.analysis.options import LAST, RecordOptions
 from poikilo.core.estimate import Array
 from poikilo.core.messages import Answer, Blank, Verdict, counted, listing
+from poikilo.tables.doubts import Doubt, confirming
+from poikilo.tables.parsing import marks
+from poikilo.tables.proposing.observed import SURVIVAL_MOVES
 from poikilo.tables.read import Trial
 from poikilo.tables.shapes.stages import TOTAL
 from poikilo.times.fates import BLANK, CENSORED, DEAD, EVENT, assumption, fates
@@ -84,13 +88,13 @@ class Records:
     The ends are NaN where the day is unknown. A censored insect was last seen at `lower`. If the table has runs, there
     is `run`, and each replicate's label includes it. A census also has `unaccounted_at`: the last check, for insects
     that may have died unseen or still been developing. If any insect was first watched after age 0, there is `entry`.
-    If any was alive at the end but has no time, `left_waiting` marks those.
     """
 
     frame: pd.DataFrame
     lifespan: bool  # the event is death
     said: list[Verdict]  # each thing that was assumed
     possible_step: float | None = None  # the days between checks, if times that were taken as exact lie on a grid
+    doubts: Sequence[Doubt] = ()
 
 
 def refuse(trial: Trial, rows: pd.Index | pd.DataFrame, role: str, cause: str, remedy: str, *answers: Answer) -> None:
@@ -185,7 +189,7 @@ def _with_totals(trial: Trial, records: pd.DataFrame, said: list[Verdict]) -> pd
     )
     insect_keys = [*cohort_keys, "insect"]
 
-    rows = records.assign(insect=trial.frame["id"].to_numpy(), time=trial.frame["time"].to_numpy())
+    rows = records.assign(insect=trial.frame["id"].to_numpy(), time=records["upper"].to_numpy())
     stage_names = rows[stage].str.casefold()
     rows = rows[~stage_names.isin(["adult", "adults"])]
     ids_ambiguous = rows.duplicated([*insect_keys, stage]).any()
@@ -205,8 +209,6 @@ def _with_totals(trial: Trial, records: pd.DataFrame, said: list[Verdict]) -> pd
     check_interval = float((records["upper"] - records["lower"]).max())
     lower = np.where(fate == CENSORED, time, np.maximum(time - check_interval, 0))
     totals = sums[cohort_keys].assign(**{stage: TOTAL}, lower=lower, upper=time, count=1.0, fate=fate)
-    if "left_waiting" in records:
-        totals["left_waiting"] = rows.groupby(insect_keys, sort=False)["left_waiting"].any().to_numpy()
     text = f"'{TOTAL}' is the sum of each insect's {listing(rows[stage].unique())} times."
     said.append(assumption("note", "total", text))
     return pd.concat([records, totals])
@@ -240,8 +242,9 @@ def unfinished_insects(rows: pd.DataFrame) -> float:
 def _refuse_incomplete(trial: Trial, fate: Array, upper: Array, timed: Array, count: Array) -> None:
     frame = trial.frame
     answers = (
-        Answer("If a blank means the event", {EVENT: [BLANK]}),
-        Answer("If it means censored", {CENSORED: [BLANK]}),
+        Answer("If a blank means the event", {EVENT: [marks.BLANK]}),
+        Answer("If it means censored", {CENSORED: [marks.BLANK]}),
+        Answer("If it means dead", {DEAD: [marks.BLANK]}),
     )
     no_status = frame.index[(fate == BLANK) & timed]
     refuse(trial, no_status, "status", "there is a time but no status", "Fill it in.", *answers)
@@ -253,12 +256,16 @@ def _refuse_incomplete(trial: Trial, fate: Array, upper: Array, timed: Array, co
     refuse(trial, frame[events & (upper == 0)], role, "the event is at time 0", remedy)
 
 
-def _about_blanks(trial: Trial, fate: Array, timed: Array) -> list[Verdict]:
+def _about_blanks(trial: Trial, fate: Array, timed: Array, doubts: list[Doubt]) -> list[Verdict]:
     frame = trial.frame
     blank_rows = frame.index[fate == BLANK].unique()
     if len(blank_rows):
+        if "status" in frame and not trial.lifespan and (fate == EVENT).any():
+            text = f"{trial.reading.source}, row {listing(blank_rows, 6)}: with no time or status, what became of them?"
+            answers = Answer("They died", {DEAD: [marks.BLANK]}), confirming("blank-rows", "It is not known")
+            doubts.append(Doubt("blank-rows", text, answers, "Taking them as dead would change little."))
         text = f"{counted(len(blank_rows), 'row')} with no time and no status left out: {listing(blank_rows)}."
-        return [assumption("warning", "blank-rows", text, rows=blank_rows.tolist())]
+        return [assumption("note", "blank-rows", text, rows=blank_rows.tolist())]
     if "status" in frame or timed.all():
         return []
     insects = unfinished_insects(frame[~timed])
@@ -270,28 +277,56 @@ def _about_blanks(trial: Trial, fate: Array, timed: Array) -> list[Verdict]:
     return [assumption("note", "blank-times", text, insects=insects)]
 
 
-def _left_waiting(trial: Trial, untimed: Array, said: list[Verdict]) -> Array:
-    """Mark the censored insects with no time that were alive at the end. The others escaped, or the like."""
-    statuses = trial.frame["status"]
+def _last_seen(trial: Trial, options: RecordOptions, untimed: Array, said: list[Verdict], doubts: list[Doubt]) -> Array:
+    """Date the censored insects that have no time. Those alive at the end were the slowest, so they must count."""
+    frame = trial.frame
+    statuses = frame["status"]
     lost = untimed & statuses.isin([text for text in statuses[untimed].unique() if _LOST.search(text)]).to_numpy()
-    if insects := unfinished_insects(trial.frame[lost]):
+    if insects := unfinished_insects(frame[lost]):
         text = f"{counted(insects, 'insect')} lost on a day that is not given left out of the times."
         said.append(assumption("note", "lost", text, insects=insects))
-    return untimed & ~lost
+    waiting = untimed & ~lost
+    samples = [frame[key].to_numpy() for key in (*trial.by, "temperature")]
+    if isinstance(options.last_seen, str):
+        days = frame["time" if "time" in frame else "upper"].groupby(samples).transform("max").to_numpy()
+        return np.where(waiting, days, np.nan)
+    if waiting.any() and options.last_seen is None:
+        insects = unfinished_insects(frame[waiting])
+        alive = f"{counted(insects, 'insect')} alive with no time"
+        # Where none completed, there is no mean for them to move.
+        timed = frame["time" if "time" in frame else "upper"].notna().to_numpy()
+        each = pd.DataFrame({"waiting": waiting, "timed": timed}).groupby(samples).mean()
+        if (each["waiting"][each["timed"] > 0] > SURVIVAL_MOVES).any():
+            answers = (
+                Answer("On the last day that is recorded at their temperature", {"last_seen": LAST}),
+                Answer("On another day", {"last_seen": Blank("DAYS")}),
+                Answer(
+                    "They would never have completed, so count them with the dead",
+                    {DEAD: list(statuses[waiting].unique())},
+                ),
+            )
+            text = f"{trial.reading.source}: there are {alive}. When were they last seen?"
+            doubts.append(Doubt("alive-no-time", text, answers, data={"insects": insects}))
+        said.append(assumption("note", "alive-no-time", f"The times leave out {alive}.", insects=insects))
+    return np.where(waiting, options.last_seen or np.nan, np.nan)
 
 
 def individual_records(trial: Trial, options: RecordOptions) -> Records:
     """Convert a row for each insect to records."""
     frame = trial.frame
     said: list[Verdict] = []
+    doubts: list[Doubt] = []
     lower, upper, timed = _ends(trial, options, said)
-    fate, lifespan = fates(trial, options, timed, said)
+    fate, lifespan = fates(trial, options, timed, said, doubts)
     count = frame["count"].to_numpy() if "count" in frame else np.ones(len(frame))
     _refuse_incomplete(trial, fate, upper, timed, count)
     fate = np.where(np.isinf(upper), CENSORED, fate)
     if "time" in frame:
         lower = np.where(fate == CENSORED, upper, lower)
-    said += _about_blanks(trial, fate, timed)
+    said += _about_blanks(trial, fate, timed, doubts)
+    if (untimed := ~timed & (fate == CENSORED)).any():
+        days = _last_seen(trial, options, untimed, said, doubts)
+        lower, upper = (np.where(untimed, days, end) for end in (lower, upper))
 
     kept = list(dict.fromkeys([*trial.by, "temperature", *trial.measures]))
     records = frame[kept].assign(replicate=frame.get("replicate", ""), lower=lower, upper=upper, count=count, fate=fate)
@@ -299,8 +334,6 @@ def individual_records(trial: Trial, options: RecordOptions) -> Records:
         records = records.assign(
             run=frame["run"].to_numpy(), replicate=(frame["run"] + " " + records["replicate"]).to_numpy()
         )
-    if (untimed := ~timed & (fate == CENSORED)).any():
-        records["left_waiting"] = _left_waiting(trial, untimed, said)
     records = _with_totals(trial, records, said)
     if entry_ages(frame).any():
         records = _with_entry(records, entry_ages(frame), said)
@@ -310,4 +343,4 @@ def individual_records(trial: Trial, options: RecordOptions) -> Records:
     step = None
     if "time" in frame and options.check_interval is None:
         step = grid_step(upper[timed & (fate == EVENT)])
-    return Records(records[records["fate"] != BLANK], lifespan, said, step)
+    return Records(records[records["fate"] != BLANK], lifespan, said, step, doubts)

@@ -18,7 +18,6 @@ from poikilo.curves.informed.curve import INFORMED, InformedCurve
 from poikilo.curves.reference import Reference, matching_reference
 from poikilo.models.catalogue import DEFAULT_CURVE, MORTALITY_CURVE
 from poikilo.models.curve import CURVES, Curve
-from poikilo.tables.parsing import roles
 from poikilo.tables.read import Trial
 from poikilo.trials.group_tests import compare_groups
 from poikilo.trials.pooling import Covariate, check_poolable, covariate_of, equation_beside_pool, pool_groups
@@ -48,13 +47,13 @@ def _with_summary(options: FitOptions, trial: Trial, lifespan: bool, overall: Fi
     wanted = named or (options.with_summary and (options.pool or not options.models) and not lifespan)
     headers = [trial.reading.columns.get(role, "") for role in ("rate", "time")]
     other_traits = [header for header in headers if _NOT_DEVELOPMENT.search(header)]
-    if wanted and not named and other_traits and trial.reading.shape == "rates":
+    if wanted and not named and other_traits and trial.reading.shape == "rates" and not trial.lifespan_stages:
         header = other_traits[0]
         text = f"'{header}' does not sound like development, so there is no informed curve and no degree-days."
         answers = [_as_trait(header), Answer("If it is development", {"model": INFORMED})]
         overall.say("note", "no-summary", text, answers=answers, column=header)
         wanted = False
-    if lifespan and trial.reading.shape == "individuals" and roles.says_lifespan(headers[1]):
+    if trial.lifespan and lifespan and headers[1] and not trial.across:
         overall.say("note", "as-trait", "The curve is of the death rate.", answers=[_as_trait(headers[1])])
     return replace(options, with_summary=wanted)
 
@@ -129,13 +128,10 @@ class Choices(NamedTuple):
 
     trial: Trial
     groups: list[list[str]]
-    each: list[FitOptions]  # they differ only in their reference
+    options: FitOptions
+    each: list[FitOptions]  # they differ only in their reference, or in being for the lifespans of adults
     covariate: Covariate | None
     asked_for: Collection[str]  # the names of the models that the user named
-
-    @property
-    def options(self) -> FitOptions:
-        return self.each[-1]
 
     def compare(self, found: list[Findings], overall: Findings) -> list[Findings]:
         """Test the groups against each other, and pool them. Return what pooling finds among each family of them."""
@@ -205,8 +201,24 @@ def choose_curves(
             replace(options, reference=matching_reference(references, dict(zip(trial.by, own, strict=True)), response))
             for own, response in zip(groups, responses, strict=True)
         ]
-    for own in each:
-        if own.reference and not responses[0].is_trait:
+    of_adults = [trial.is_of_adults(labels) and not responses[0].is_trait for labels in groups]
+    for own, is_adult in zip(each, of_adults, strict=True):
+        if own.reference and not responses[0].is_trait and not is_adult:
             _require_like_rates(own.reference, trial, lifespan)
+    # Adult life is no development, so it gets the curve of a death rate, and no degree-days.
+    for_lifespans = (
+        options.models if named and not any(is_informed(name, options) for name in named) else [MORTALITY_CURVE]
+    )
+    each = [
+        replace(own, with_summary=False, models=for_lifespans) if is_adult else own
+        for own, is_adult in zip(each, of_adults, strict=True)
+    ]
     by_default = not named and not responses[0].is_trait
-    return Choices(trial, groups, each, covariate, asked_for=() if by_default else options.models)
+    return Choices(
+        trial,
+        groups,
+        replace(options, reference=each[-1].reference),
+        each,
+        covariate,
+        asked_for=() if by_default else options.models,
+    )

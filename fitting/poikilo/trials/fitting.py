@@ -76,9 +76,9 @@ def _changes(trial: Trial, logged: "Logged | None", options: FitOptions, overall
 
 
 def _analyse(
-    task: tuple[pd.DataFrame, FitOptions], measures: list[str], context: Context | None, summing: "Summing | None"
+    task: tuple[pd.DataFrame, FitOptions, Context | None], measures: list[str], summing: "Summing | None"
 ) -> Findings:
-    frame, options = task
+    frame, options, context = task
     if summing and summing.wanted(frame):
         return summing.analyse(frame, options, measures, context)
     if context:
@@ -152,14 +152,15 @@ def fit_trial(
     groups, frames = _groups_of(frame, trial)
     only_survival = not context and "survival" in frame and {"rate", "time"}.isdisjoint(frame.columns)
     responses = [SURVIVAL if only_survival else RATE] * len(groups)
-    choices = choose_curves(trial, groups, options, references, overall, bool(context and context.lifespan), responses)
+    lifespan = context.lifespan if context else trial.lifespan
+    choices = choose_curves(trial, groups, options, references, overall, lifespan, responses)
     options = choices.options
-    tasks = list(zip(frames, choices.each, strict=True))
-    if context or changes:
-        summing = changes.summing if changes else None
-        analyse = partial(_analyse, measures=trial.measures, context=context, summing=summing)
-        found = run_each(analyse, tasks, workers, "Fitting")
+    if context or changes or trial.lifespan_stages:
+        contexts = [context and replace(context, lifespan=lifespan or trial.is_of_adults(labels)) for labels in groups]
+        analyse = partial(_analyse, measures=trial.measures, summing=changes.summing if changes else None)
+        found = run_each(analyse, list(zip(frames, choices.each, contexts, strict=True)), workers, "Fitting")
     else:
+        tasks = list(zip(frames, choices.each, strict=True))
         size = math.ceil(FITS_IN_A_BATCH / max(len(options.models), 1))
         found = run_in_batches(partial(analyse_together, measures=trial.measures), tasks, size, workers, "Fitting")
     if step and changes:

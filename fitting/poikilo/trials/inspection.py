@@ -8,6 +8,7 @@ from poikilo.analysis.findings import Findings, reading_verdicts
 from poikilo.analysis.options import RecordOptions
 from poikilo.core.messages import Choice, InputError, Verdict
 from poikilo.tables.options import with_choice
+from poikilo.tables.proposing.asking import Meaning
 from poikilo.tables.read import Trial
 from poikilo.tables.shapes import regimes
 from poikilo.times.bench_records import records_of
@@ -30,13 +31,17 @@ def _by_treatment(trial: Trial) -> Trial:
     return replace(trial, by=[*trial.by, *(role for role in regimes.ROLES if role in trial.reading.columns)])
 
 
-def try_records(options: RecordOptions, trial: Trial, choice: Choice) -> pd.DataFrame | None:
-    """Return the rows whose times count under this choice. It raises as a fit would, if the records make no sense."""
+def try_records(options: RecordOptions, trial: Trial, choice: Choice) -> Meaning:
+    """Give a trial's records their meaning under this choice. It raises as a fit would, if they make no sense."""
     if trial.reading.shape not in ("individuals", "census"):
-        return None
-    frame = records_of(_by_treatment(trial), with_choice(options, choice), Findings()).frame
-    events = frame[frame["fate"] == EVENT]
-    return pd.DataFrame({"temperature": events["temperature"], "day": events["upper"], "events": events["count"]})
+        return Meaning()
+    records = records_of(_by_treatment(trial), with_choice(options, choice), Findings())
+    frame = records.frame
+    days = ((frame["lower"] + frame["upper"]) / 2).where(frame["fate"] == EVENT)
+    insects = frame.filter(list(dict.fromkeys([*trial.by, "temperature", "count"]))).assign(
+        time=days.to_numpy(), died=(frame["fate"] == DEAD).to_numpy()
+    )
+    return Meaning(insects, records.doubts)
 
 
 def _samples(trial: Trial, sampling: str | None) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import hashlib
 import io
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
@@ -15,6 +16,7 @@ import chardet
 import pandas as pd
 
 from poikilo.core.messages import Answer, Blank, InputError, Verdict, listing
+from poikilo.tables.files import printed
 from poikilo.tables.files.bundled import BundledTable, catalogue
 from poikilo.tables.files.raw import MAX_BYTES, RawTable, check_size
 from poikilo.tables.files.workbooks import Workbook, as_text, column_as_text, is_workbook
@@ -38,7 +40,10 @@ _NEAR_BEST = 0.7  # of the lines that the best separator splits
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
+Sources: TypeAlias = Source | Sequence[Source]  # several files, or a folder of them, may be the parts of one table
+
 ALL_SHEETS = "all"
+_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
 def _decode(name: str, data: bytes, given: str | None) -> tuple[str, str]:
@@ -160,7 +165,11 @@ def read_text(name: str, data: bytes, encoding: str | None) -> RawTable:
         head[0] = ""
     else:
         delimiter = _delimiter(head)
-    if delimiter == " ":
+    separator = _DELIMITERS.get(delimiter, repr(delimiter))
+    if delimiter == " " and printed.is_printed(text):
+        text, delimiter = printed.with_tabs(text), "\t"
+        head = text.split("\n")[:_SAMPLE_LINES]
+    elif delimiter == " ":
         text = re.sub(r"(?m)^ +| +$", "", text)
 
     widths = _widths([line.strip(" ") for line in head], delimiter)
@@ -169,7 +178,6 @@ def read_text(name: str, data: bytes, encoding: str | None) -> RawTable:
     check_size(name, text.count("\n"), width)
     cells = _cells(name, text, delimiter, width)
 
-    separator = _DELIMITERS.get(delimiter, repr(delimiter))
     note = f"Text in {'utf-8' if read_as in ('ascii', 'utf-8-sig') else read_as}, separated by {separator}."
     return RawTable(name, cells, notes=[note], verdicts=verdicts, delimiter=delimiter, widths=widths)
 
@@ -194,9 +202,7 @@ def file_bytes(path: Path, limited: bool = True) -> bytes:
             path=str(path),
         ) from None
     except IsADirectoryError:
-        raise InputError(
-            f"{path} is a folder. Give the table inside it.", code="unreadable-file", path=str(path)
-        ) from None
+        raise InputError(f"{path} is a folder. Give a file.", code="unreadable-file", path=str(path)) from None
     except OSError as error:
         raise InputError(
             f"{path} cannot be read: {error.strerror}. Close it in other programs.",
@@ -225,9 +231,9 @@ def _from_frame(frame: pd.DataFrame) -> RawTable:
     return RawTable("DataFrame", cells, sha256, header=[as_text(name) for name in frame.columns])
 
 
-def bundled(source: Source) -> BundledTable | None:
+def bundled(source: Sources) -> BundledTable | None:
     """Find the bundled table that `source` names. A file of the same name comes first."""
-    if isinstance(source, pd.DataFrame) or Path(source).is_file():
+    if not isinstance(source, str | os.PathLike) or Path(source).is_file():
         return None
     return catalogue().get(str(source).removesuffix(".csv"))
 
@@ -245,20 +251,37 @@ def _pages(workbook: Workbook, wanted: str | None) -> list[Page]:
     return [Page(workbook.choose(wanted), workbook.raw(wanted))]
 
 
-def name_of(source: Source) -> str:
-    return "DataFrame" if isinstance(source, pd.DataFrame) else Path(source).name
+def name_of(source: Sources) -> str:
+    if isinstance(source, pd.DataFrame):
+        return "DataFrame"
+    return Path(source).name if isinstance(source, str | os.PathLike) else listing(map(name_of, source), 3)
+
+
+def files_in(source: Sources) -> list[Source]:
+    """List the sources that are given together, with each folder as the tables inside it."""
+    if not isinstance(source, str | os.PathLike | pd.DataFrame):
+        return [file for part in source for file in files_in(part)]
+    if isinstance(source, pd.DataFrame) or not Path(source).is_dir() or bundled(source):
+        return [source]
+    files: list[Source] = [
+        file
+        for file in sorted(Path(source).iterdir())
+        if file.suffix.lower() in _ENDINGS and not file.name.lower().startswith((".", "~", "readme", "notes"))
+    ]
+    if not files:
+        raise InputError(f"The folder {source} holds no table. Put the CSV or Excel files in it.", code="no-table")
+    return files
 
 
 def sheets_of(source: Source) -> list[str]:
     """List the names of a workbook's sheets. Any other source has none."""
-    if isinstance(source, pd.DataFrame) or bundled(source):
+    if isinstance(source, pd.DataFrame) or bundled(source) or Path(source).is_dir():
         return []
     data = file_bytes(Path(source))
     return list(Workbook(name_of(source), data).sheets) if is_workbook(data) else []
 
 
-def load_pages(source: Source, options: ReadOptions) -> list[Page]:
-    """Load a source's cells as text, with its SHA-256. Only a workbook can have several pages."""
+def _pages_of(source: Source, options: ReadOptions) -> list[Page]:
     if isinstance(source, pd.DataFrame):
         return [Page("", _from_frame(source))]
     dataset = bundled(source)
@@ -273,4 +296,24 @@ def load_pages(source: Source, options: ReadOptions) -> list[Page]:
         page.raw.sha256 = sha256
     if dataset:
         pages[0].raw.notes = [f"Bundled table: {dataset.title}. Source: {dataset.source}."]
+    return pages
+
+
+def load_pages(source: Sources, options: ReadOptions) -> list[Page]:
+    """Load a source's cells as text, with its SHA-256. A page is a workbook's sheet, or one of several files."""
+    files = files_in(source)
+    if not files:
+        raise InputError("No table was given. Name a file.", code="no-table")
+    if len(files) == 1:
+        return _pages_of(files[0], options)
+    pages: list[Page] = []
+    for file in files:
+        own = _pages_of(file, options)
+        for title, raw in own:
+            name = f"{Path(name_of(file)).stem} {title if own[1:] else ''}".strip()
+            is_taken = any(page.title == name for page in pages)
+            pages.append(Page(f"{name} ({len(pages) + 1})" if is_taken else name, raw))
+    sha256 = hashlib.sha256(" ".join(page.raw.sha256 for page in pages).encode()).hexdigest()
+    for page in pages:
+        page.raw.sha256 = sha256
     return pages

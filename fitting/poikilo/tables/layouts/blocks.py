@@ -1,6 +1,6 @@
 """One table from a source's sheets and blocks, with a column of temperatures wherever the source keeps them.
 
-That may be in a title, a block's heading or a sheet's name.
+That may be in a title, a block's heading, or the name of a sheet or a file. Unlike tables are never joined.
 """
 
 import re
@@ -11,9 +11,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import Answer, Blank, InputError, listing
+from poikilo.core.messages import Answer, Blank, InputError, counted, listing
+from poikilo.tables.doubts import confirming
 from poikilo.tables.files.sources import ALL_SHEETS, Page
-from poikilo.tables.layouts import wide
+from poikilo.tables.layouts import regions, wide
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.parsing import cells, roles, temperatures
 from poikilo.tables.parsing.candidates import Values
@@ -33,6 +34,7 @@ _NUMBERED = re.compile(r"(?i)(day|d|week|wk|rep|replicate|l|n|instar|stage|colum
 _OF_ONE_DAY = re.compile(r"(?i)(?<![a-z])(day|week)[ _.-]?\d")
 _STATISTIC = re.compile(r".*\b(mean|average|avg|median|sd|se|sem|stdev|variance|count|min|max)\b.*|n")
 _MAX_HEADING_CELLS = 3
+_MAX_TABLES_OFFERED = 12
 
 _ELSEWHERE = re.compile(r"(?i)\b(stor(ed|age)|colony|stock|culture|before|prior|parents?|acclimat\w+|base|threshold)\b")
 _SUMMARY = re.compile(r"(?i)summary|results?|means|analysis|stats|graphs?|charts?|figures?")
@@ -243,7 +245,7 @@ def _split_across(sheet: Sheet) -> bool:
 def _spelling(header: str) -> str:
     """Spell alike the headers that differ only in case, spacing or number."""
     words = re.sub(r"[\s_.]+", " ", header.casefold()).strip()
-    return re.sub(r"\b(larva|pupa)[el]\b", r"\1", words)
+    return re.sub(r"\b(larva|pupa)[el]\b|^(day|egg|adult)s$", lambda match: match[1] or match[2], words)
 
 
 def _stacked(parts: list[tuple[str, Sheet]], together: Sheet) -> pd.DataFrame:
@@ -261,11 +263,15 @@ def _stacked(parts: list[tuple[str, Sheet]], together: Sheet) -> pd.DataFrame:
     joined = pd.concat(frames).fillna("").astype(object)
     for header in joined:
         lacking = [name for (name, _), frame in zip(parts, frames, strict=True) if header not in frame]
-        if lacking and roles.is_heading(header) and not wide.day_split(header):
-            together.warn(
+        is_wanted = roles.is_heading(header) and header not in together.options.ignore
+        if lacking and is_wanted and not wide.day_split(header):
+            together.ask(
                 "column-not-in-all-parts",
-                f"There is no column '{header}' in {listing(lacking, 4, 'or')}, so it was taken as blank there. "
-                "If it has another header there, give it the same one.",
+                f"there is no column '{header}' in {listing(lacking, 4, 'or')}. Why not? If it has another header "
+                "there, give it the same one.",
+                confirming("column-not-in-all-parts", "It is blank there, as when none reached that stage"),
+                Answer(f"It was not recorded there, so do without '{header}'", {"ignore": [header]}),
+                unless_alike=f"There is no column '{header}' in {listing(lacking, 4, 'or')}, so it is blank there.",
                 column=header,
                 parts=lacking,
             )
@@ -292,9 +298,10 @@ def _own_temperature(name: str, sheet: Sheet) -> str | None:
     """Find the temperature in a sheet's name, or else in its title."""
     by_name, by_title = _temperature_in(name), _in_title(sheet)
     if by_name and by_title and by_name.split()[0] != by_title.split()[0]:
-        sheet.warn(
+        sheet.ask(
             "title-against-name",
-            f"The sheet '{name}' was taken to be at {by_name}, but its title says {by_title}.",
+            f"the name '{name}' says {by_name}, but its title {by_title}. If the title is right, correct the name.",
+            confirming("title-against-name", f"It is at {by_name}"),
             sheet=name,
         )
     return by_name or by_title
@@ -351,32 +358,141 @@ def _split_blocks(sheet: Sheet) -> bool:
     return _split_down(sheet, _title(sheet)) or _split_across(sheet)
 
 
-def _one_page(page: Page, options: ReadOptions, expected: Sequence[str]) -> Sheet:
+def _one_table(page: Page, options: ReadOptions, expected: Sequence[str]) -> Sheet:
     sheet = find_table(page.raw, options)
     if options.temperature is not None or list(expected) in (["weather"], ["field"]) or _has_own_temperature(sheet):
         return sheet
     if _split_blocks(sheet):
         return sheet
     if _needs_temperature(sheet, expected) and (temperature := _own_temperature(page.title, sheet)):
-        place = "the sheet's name" if _temperature_in(page.title) else f"its title, '{_title(sheet)}'"
+        place = f"'{page.title if _temperature_in(page.title) else _title(sheet)}'"
         _at_one_temperature(sheet, temperature)
         text = f"The table's temperature, {temperature}, was taken from {place}."
         sheet.assume("temperature-from-title", text, temperature=temperature)
     return sheet
 
 
-def _tables(pages: list[Page], options: ReadOptions) -> dict[str, Sheet]:
-    """Find each sheet's table, by its name. One that holds no table is passed over, unless none does."""
+def _tables(pages: dict[str, Page], options: ReadOptions) -> dict[str, Sheet]:
+    """Find each page's table. One that holds no table is passed over, unless none does."""
     tables = {}
     errors = []
-    for page in pages:
+    for name, page in pages.items():
         try:
-            tables[page.title] = find_table(page.raw, options)
+            tables[name] = find_table(page.raw, options)
         except InputError as error:
             errors.append(error)
     if not tables:
         raise errors[0]
     return tables
+
+
+def _outline(name: str, sheet: Sheet) -> set[str]:
+    """Reduce a table's headers to what its like would share: no temperature, number or plural."""
+    temperature = _temperature_in(name) or _bare_temperature(name) or _in_title(sheet)
+    headers = [header for header in sheet.headers if header not in (*sheet.unnamed, *sheet.past_gap, TEMPERATURE)]
+    names = [_without_temperature(header, temperature) if temperature else header for header in headers]
+    return {re.sub(r"\d+|s\b", "", _spelling(roles.plain(text) or text)) for text in names}
+
+
+def _kinds(sheets: dict[str, Sheet]) -> list[list[str]]:
+    """Sort tables into kinds. One is like another if it only lacks columns, as when none reached a stage."""
+    outlines = {name: _outline(name, sheet) for name, sheet in sheets.items()}
+    kinds: list[list[str]] = []
+    for name, own in outlines.items():
+        alike = (kind for kind in kinds if any(own <= outlines[one] or own >= outlines[one] for one in kind))
+        if kind := next(alike, None):
+            kind.append(name)
+        else:
+            kinds.append([name])
+    return kinds
+
+
+def _contents(sheets: Sequence[Sheet]) -> str:
+    headers = [header for header in sheets[0].headers if header not in sheets[0].unnamed] or sheets[0].headers
+    return f"{counted(sum(len(sheet.cells) for sheet in sheets), 'row')} of {listing(headers, 6)}"
+
+
+def _likeliest_first(sheets: dict[str, Sheet]) -> list[str]:
+    """Put first the tables that have temperatures, and then those that name something to fit."""
+
+    def unlikeliness(name: str) -> tuple[bool, bool]:
+        sheet = sheets[name]
+        is_treated = _has_own_temperature(sheet) or bool(_blocks_across(sheet))
+        return not is_treated, not (sheet.has(*wide.MEASURES, "value") or wide.stage_parts(sheet))
+
+    return sorted(sheets, key=unlikeliness)
+
+
+def _of_ranges(name: str, parts: list[Page], options: ReadOptions, expected: Sequence[str]) -> Sheet:
+    """Join the ranges of one sheet. Each is known by its title, or else by its cells."""
+    if len(parts) == 1:
+        return _one_table(parts[0], options, expected)
+    titles = Counter(part.title for part in parts)
+    named = [
+        part._replace(title=f"{part.title} {regions.range_of(part.raw)}".strip()) if titles[part.title] > 1 else part
+        for part in parts
+    ]
+    return _several_pages(name, named, options, join=True)
+
+
+def _one_page(page: Page, options: ReadOptions, expected: Sequence[str]) -> Sheet:
+    """Read a sheet's one table, or its like blocks. Ask which is wanted if it has unlike tables."""
+    name = page.raw.name
+    if options.range:
+        ranges = regions.within(page, options.range)
+        sheet = _of_ranges(name, ranges, options, expected)
+        sheet.notes.append(f"Only the cells {options.range} were read.")
+        if options.saved_from not in ("", page.raw.sha256) and any(regions.goes_on_below(page, one) for one in ranges):
+            longer = Answer("Give its cells", {"range": Blank("A1:F40")})
+            text = f"the saved reading is of the cells {options.range}, but this table goes on below them."
+            sheet.ask("longer-table", text, longer, confirming("longer-table", "Leave out the rest"))
+        return sheet
+    found = [page] if list(expected) == ["weather"] else regions.tables_on(page)
+    if len(found) == 1:
+        return _one_table(page, options, expected)
+    parts = {regions.range_of(part.raw): part for part in found}
+    # A single row under a header is a total, or a footnote.
+    sheets = {span: sheet for span, sheet in _tables(parts, options).items() if len(sheet.cells) > 1}
+    is_one_column = len({part.raw.cells.columns[0] for part in found}) == 1
+    kinds = _kinds(sheets)
+    if not is_one_column:  # blocks of 'Development at 20 °C' may have others of 'Mortality at 20 °C' under them
+        words = {span: (_split(parts[span].title) or "  ")[1].casefold() for span in sheets}
+        kinds = [
+            [span for span in kind if words[span] == own]
+            for kind in kinds
+            for own in dict.fromkeys(map(words.get, kind))
+        ]
+    titles = {parts[span].title for span in sheets}
+    is_one_kind = len(kinds) == 1 and (len(titles) == 1 or all(map(_temperature_in, titles)))
+    if not sheets or (is_one_kind and is_one_column and len(sheets) == len(parts)):
+        return _one_table(page, options, expected)
+    if not is_one_kind or (len(sheets) > 1 and not all(map(_temperature_in, titles))):
+        raise _which_table(name, parts, sheets, kinds)
+    sheet = _of_ranges(name, [parts[span] for span in sheets], options, expected)
+    if passed := [span for span in parts if span not in sheets]:
+        sheet.assume("cells-passed-over", f"Passed over, as no part of the table: {listing(passed, 4)}.", ranges=passed)
+    return sheet
+
+
+def _which_table(name: str, parts: dict[str, Page], sheets: dict[str, Sheet], kinds: list[list[str]]) -> InputError:
+    answers = []
+    order = _likeliest_first(sheets)
+    for kind in sorted(kinds, key=lambda kind: order.index(kind[0])):
+        titles = [parts[span].title for span in kind]
+        together: dict[str, object] = {"range": ",".join(kind)}
+        gives = _contents([sheets[span] for span in kind])
+        if kind[1:] and all(map(_temperature_in, titles)):
+            answers.append(Answer(f"The blocks '{titles[0]}' to '{titles[-1]}'", together, gives))
+            continue
+        # With no header to say what they hold, one may be of days and the next of survival.
+        if kind[1:] and sheets[kind[0]].has(*wide.MEASURES, "value") and all(titles):
+            answers.append(Answer(f"{listing(titles, 4)}, as groups", together | {"by": [SHEET]}, gives))
+        for span, title in zip(kind, titles, strict=True):
+            text = f"'{title}', in {span}" if title else f"The table in {span}"
+            answers.append(Answer(text, {"range": span}, _contents([sheets[span]])))
+    other = Answer("Other cells", {"range": Blank("A1:F40")})
+    text = f"{name} holds several tables. Which do you want?"
+    return InputError(text, *answers[:_MAX_TABLES_OFFERED], other, code="unclear-table", ranges=list(sheets))
 
 
 def _temperatures(sheets: dict[str, Sheet]) -> dict[str, str]:
@@ -398,26 +514,34 @@ def _is_at_one_temperature(sheet: Sheet) -> bool:
     return any(len(Values(sheet.text(column)).levels) == 1 for column in sheet.offers(TEMPERATURE))
 
 
-def _ask_which(name: str, sheets: dict[str, Sheet]) -> InputError:
-    answers = [Answer(f"The table is on the sheet '{title}'", {"sheet": title}) for title in sheets]
-    if len({frozenset(map(roles.plain, sheet.headers)) for sheet in sheets.values()}) == 1:
-        answers.insert(0, Answer("The sheets are parts of one table", {"sheet": ALL_SHEETS}))
-    answers.append(Answer("Name a sheet, or join them all", {"sheet": Blank(f"NAME|{ALL_SHEETS}")}))
-    text = f"{name} has several sheets: {listing(sheets)}."
+def _which_sheet(name: str, sheets: dict[str, Sheet], stated: list[str]) -> InputError:
+    answers = [
+        Answer(f"The sheet '{title}'", {"sheet": title}, _contents([sheets[title]]))
+        for title in _likeliest_first(sheets)
+    ]
+    gives = _contents(list(sheets.values()))
+    together = Answer("The sheets are parts of one table", {"sheet": ALL_SHEETS}, gives)
+    if len(_kinds(sheets)) == 1 and not any(map(_has_own_temperature, sheets.values())):
+        each = {"sheet": ALL_SHEETS, "temperature_of": dict.fromkeys(sheets, Blank("°C"))}
+        answers = [Answer("All, and each is at its own temperature", each, gives), *answers, together]
+    elif len(_kinds(sheets)) == 1:
+        answers = [Answer("All, as groups", {"sheet": ALL_SHEETS, "by": [SHEET]}, gives), together, *answers]
+    elif stated[1:] and len(_kinds({title: sheets[title] for title in stated})) == 1:
+        answers.insert(0, Answer(f"The sheets {listing(stated, 4)} together", {"sheet": ALL_SHEETS}))
+    text = f"{name} has several sheets: {listing(sheets)}. Which do you want?"
     return InputError(text, *answers, code="unclear-sheet", sheets=list(sheets))
 
 
 def _joined(name: str, sheets: dict[str, Sheet]) -> Sheet:
     first, *others = sheets.values()
-    together = replace(
-        first, name=name, dropped={}, notes=[f"The sheets {listing(map(repr, sheets), 20)} were joined."]
-    )
+    together = replace(first, name=name, dropped={}, notes=[f"The parts {listing(map(repr, sheets), 20)} were joined."])
     for title, sheet in sheets.items():
         _add_column(sheet, SHEET, title)
         for reason, rows in sheet.dropped.items():
             together.dropped.setdefault(reason, []).extend(f"{row} ({title})" for row in rows)
     for sheet in others:
         together.verdicts += sheet.verdicts
+        together.doubts += sheet.doubts
         together.unnamed += sheet.unnamed
         together.positions = sheet.positions | together.positions
     together.cells = _stacked(list(sheets.items()), together)
@@ -427,9 +551,19 @@ def _joined(name: str, sheets: dict[str, Sheet]) -> Sheet:
     return together
 
 
-def _several_pages(name: str, pages: list[Page], options: ReadOptions) -> Sheet:
-    sheets = _tables(pages, options)
-    stated = _temperatures(sheets)
+def _several_pages(name: str, pages: list[Page], options: ReadOptions, join: bool) -> Sheet:
+    """Join the pages that are each at their own temperature, or with `join` any pages."""
+    sheets = _tables({page.title: page for page in pages}, options)
+    stated = {} if options.temperature_of else _temperatures(sheets)
+    kinds = _kinds(sheets)
+    join = join or any(title.casefold() in temperatures.temperature_codes(sheets[title]) for title in sheets)
+    if not join and (len(set(stated.values())) < 2 or not any(stated.keys() <= set(kind) for kind in kinds)):
+        # Working beside the data may be all that differs.
+        lean = {title: replace(sheets[title], verdicts=[], dropped={}) for title in stated}
+        for title, sheet in lean.items():
+            _drop_working_columns(sheet, stated[title])
+        if len(set(stated.values())) < 2 or len(_kinds(lean)) > 1:
+            raise _which_sheet(name, sheets, list(stated))
     for title, sheet in sheets.items():
         if _has_own_temperature(sheet):
             if not _is_at_one_temperature(sheet):
@@ -438,34 +572,44 @@ def _several_pages(name: str, pages: list[Page], options: ReadOptions) -> Sheet:
             stated.pop(title, None)
         elif title in stated and options.temperature is None:
             _at_one_temperature(sheet, stated[title])
-    if not options.sheet and len(set(stated.values())) < 2:
-        raise _ask_which(name, sheets)
+    if not join and len(set(stated.values())) < 2:
+        raise _which_sheet(name, sheets, [])
     kept = {title: sheet for title, sheet in sheets.items() if title in stated or not stated}
     together = _joined(name, kept)
     if stated:
         pairs = (f"'{title}' is {temperature}" for title, temperature in stated.items())
         together.assume(
-            "temperature-from-sheets", f"Each sheet is at its own temperature: {listing(pairs)}.", temperatures=stated
+            "temperature-from-sheets", f"Each part is at its own temperature: {listing(pairs)}.", temperatures=stated
         )
+    elif options.temperature is None and not _has_own_temperature(together) and len(kinds) == 1:
+        together.parts = list(kept)
     passed = [page.title for page in pages if page.title not in kept]
-    if passed and all(map(_SUMMARY.search, passed)):
-        together.assume("sheets-passed-over", f"The sheet {listing(map(repr, passed))} was passed over.", sheets=passed)
-    elif passed:
-        together.warn(
+    if passed:
+        together.assume("sheets-passed-over", f"{listing(map(repr, passed), 6)} was passed over.", sheets=passed)
+    alike = [title for kind in kinds if not kept.keys().isdisjoint(kind) for title in kind if title in passed]
+    if alike := [title for title in alike if not _SUMMARY.search(title)]:
+        known = {title: float(temperature.split()[0]) for title, temperature in stated.items()}
+        together.ask(
             "sheets-left-out",
-            f"The sheet {listing(map(repr, passed), 6)} was left out: it has no temperature, or no table. "
-            "To include it, put the temperature in its name, as in '25 C'.",
-            sheets=passed,
+            f"{listing(map(repr, alike), 6)} is like the others, but has no temperature. Is it part of the trial?",
+            Answer("Yes, at its own temperature", {"temperature_of": known | dict.fromkeys(alike, Blank("°C"))}),
+            confirming("sheets-left-out", "No, leave it out"),
+            sheets=alike,
         )
     return together
 
 
-def one_table(name: str, pages: list[Page], options: ReadOptions, expected: Sequence[str]) -> Sheet:
+def one_table(name: str, pages: list[Page], options: ReadOptions, expected: Sequence[str], join: bool) -> Sheet:
     """Make one table of a source's pages, with its temperatures in a column.
 
-    `expected` are the shapes that the caller can use.
+    `expected` are the shapes that the caller can use. With `join`, the user has said that the pages belong together.
     """
-    sheet = _one_page(pages[0], options, expected) if len(pages) == 1 else _several_pages(name, pages, options)
+    if len(pages) == 1:
+        sheet = _one_page(pages[0], options, expected)
+    else:
+        if options.range:
+            pages = [Page(page.title, regions.within(page, options.range)[0].raw) for page in pages]
+        sheet = _several_pages(name, pages, options, join)
     if options.temperature is not None:
         if list(expected) == ["weather"]:
             raise InputError(

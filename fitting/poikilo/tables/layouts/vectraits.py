@@ -57,7 +57,7 @@ def _kind(trait: str, unit: str) -> str:
         return "lifespan" if re.search(roles.LIFESPAN, trait.lower()) else "time"
     if cells.unit_of("proportion", unit) or unit.lower().startswith("proportion"):
         return "survival" if "surviv" in trait.lower() else ""
-    return "rate" if cells.header_unit("rate", unit) else ""
+    return "rate" if cells.header_unit("rate", unit) and roles.names_development(trait) else ""
 
 
 def _kind_of_values(sheet: Sheet, field: dict[str, str]) -> str:
@@ -82,7 +82,7 @@ def _kind_of_values(sheet: Sheet, field: dict[str, str]) -> str:
     if not kind:
         sheet.assume(
             "other-trait",
-            f"{traits} is not plainly a time, a rate or survival, so it was read as a trait of its own.",
+            f"{traits} is not plainly development, a lifespan or survival, so it was read as a trait of its own.",
             Answer("If it is one of those, say which", {"cells": Blank("|".join(MEASURES))}),
         )
     return kind or "value"
@@ -110,7 +110,7 @@ def _spreads(sheet: Sheet, field: dict[str, str]) -> None:
             sheet.used[role] = column
             unused = unused & ~rows
     if unused.any():
-        sheet.warn(
+        sheet.assume(
             "errors-unused",
             f"The errors in {counted(unused.sum(), 'row')} ({listing(sheet.cells.index[unused], 6)}) were not used: "
             "they are not plainly one SD or one SE on each side.",
@@ -148,7 +148,7 @@ def _claim_values(sheet: Sheet, field: dict[str, str]) -> str:
     role = _kind_of_values(sheet, field)
     if role == "lifespan":
         role = "time"
-        sheet.titles[column] = f"{column}, a lifespan"
+        sheet.lifespan = True
     sheet.used[role] = column
     sheet.drop(sheet.blank(column), "no trait value")
     if sheet.cells.empty:

@@ -1,4 +1,4 @@
-"""Wide tables, whose headers hold data: a temperature, a day, a replicate or a stage for each column.
+"""Wide tables, whose headers hold data: a temperature, a day, a replicate, a female or a stage for each column.
 
 They are stacked so that each cell has a row, which keeps the number of the row that it came from.
 """
@@ -12,12 +12,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import Answer, Blank, InputError, choose, counted, listing
-from poikilo.tables.parsing import cells, dates, roles, temperatures
+from poikilo.core.messages import Answer, InputError, choose, counted, listing
+from poikilo.tables.doubts import confirming
+from poikilo.tables.parsing import cells, dates, marks, roles, temperatures
 from poikilo.tables.parsing.candidates import Values
 from poikilo.tables.parsing.sheet import ORIGIN, Sheet, row_numbers
 
-MEASURES = ("time", "rate", "survival")
+MEASURES = ("time", "rate", "survival", "mortality")
 TALLIES = ("events", "alive", "dead", "eggs")
 COMPANIONS = ("sd", "se", "n")
 
@@ -32,14 +33,17 @@ _DAY = re.compile(
     rf"(?i)\b(?:(?P<before>{_SPAN}) ?(?P<following>{_NUMBER})|(?P<leading>{_NUMBER}) ?(?P<after>{_SPAN}))\b"
 )
 _REPLICATE = re.compile(r"(?i)\b(?:rep|replicate) ?(\d+)\b")
+_FEMALE = re.compile(r"(?i)^(?:f|♀|fem(?:ale)?|ind(?:ividual)?|pair)\.? ?#?(\d+)$")
 _BARE = re.compile(rf"(?i)(?:^x?| )({_NUMBER})$")
-_MEASURE_OF_STAGE = re.compile(r"(?i)\b(sd|se|sem|n|rate|survival)\b(?! ?\d)")
+_MEASURE_OF_STAGE = re.compile(r"(?i)\b(sd|se|sem|n|rate|survival|mortality)\b(?! ?\d)")
 
 _UNTOLD = ""  # the role, and the stacked column, of cells whose meaning is not yet known
 _MEANINGS = {
-    "time": "the days taken",
-    "rate": "rates per day",
-    "survival": "survival",
+    "time": "the time taken to develop",
+    "rate": "rates of development",
+    "survival": "the share that survived",
+    "mortality": "the share that died",
+    "lifespan": "how long they lived",
     "events": "the numbers that completed the stage",
     "alive": "the numbers alive",
     "dead": "the numbers that died",
@@ -47,6 +51,7 @@ _MEANINGS = {
     "value": "another trait, such as size",
 }
 _MAX_ROW_ROLES = 5
+_MAX_PRINTED_ROWS = 200
 _SLOWER_IN_COLD = 1.5  # the least ratio of the coldest temperature's time to the shortest
 
 
@@ -67,7 +72,9 @@ def role_in(text: str) -> str | None:
     """Find the role that these words name. Empty if they say nothing, and None if they say something else."""
     words = roles.without_words(r"\b(at|on|of|mean|avg|average)\b", roles.plain(text))
     if words:
-        return roles.first_suited(words, (*COMPANIONS, "survival", "rate", *TALLIES, "males", "lost", "time"))
+        return roles.first_suited(
+            words, (*COMPANIONS, "survival", "mortality", "rate", *TALLIES, "males", "lost", "time")
+        )
     if "%" in text:
         return ""
     # A unit alone, such as '(days)', tells too.
@@ -280,24 +287,33 @@ def _as_survivors(sheet: Sheet, across: str) -> list[Answer]:
     return [Answer(text, {"columns": {"survival": origins[-1], "n": sizes[0]}})]
 
 
+def _labels(sheet: Sheet) -> list[str]:
+    return [header for header in sheet.spare() if header != _UNTOLD and sheet.values(header).levels]
+
+
 def _meaning(sheet: Sheet, across: str, title: str) -> str:
     """Work out what the cells hold, where their headers do not say."""
     if sheet.options.cells:
         return choose("kind of cell", sheet.options.cells, _MEANINGS)
+    if across == "id":
+        return "eggs"
     by_day = across == "day" or any(roles.plain(header) not in ("days", "time") for header in sheet.offers("day"))
-    if not by_day and _like_times(sheet, across):
-        sheet.warn(
-            "cells-as-times",
-            f"The cells under {title} were taken for times, as they fall with temperature.",
-            Answer("To confirm that", {"cells": "time"}),
-            Answer("If they are rates", {"cells": "rate"}),
-            Answer("If they are survival", {"cells": "survival"}),
-        )
+    like_times = not by_day and _like_times(sheet, across)
+    of_stages = across == "stage" or any(
+        all(map(roles.stage_name, sheet.values(name).levels)) for name in _labels(sheet)
+    )
+    says_times = any(roles.says_time(title) and roles.names_development(title) for title in sheet.above)
+    if like_times and (of_stages or says_times):
+        sheet.settled["cells"] = "time"
+        sheet.assume("cells-as-times", f"The cells under {title} were read as the time taken to develop.")
         return "time"
-    possible = TALLIES if by_day else (*MEASURES, "value")
+    possible: tuple[str, ...] = TALLIES if by_day else ("time", "lifespan", "value", *MEASURES[1:])
+    if not by_day and not like_times:
+        are_shares = np.nanmax(_readable_values(sheet, _UNTOLD, "proportion"), initial=0) <= 1
+        possible = (*MEASURES[1:], "value", "time") if are_shares else ("value", *MEASURES[2:], "time", "lifespan")
     survivors = _as_survivors(sheet, across)
     raise InputError(
-        f"{sheet.name}: there is a column for each {across} ({title}), but nothing says what the cells hold.",
+        f"{sheet.name}: there is a column for each {across} ({title}). What do the cells hold?",
         *survivors,
         *(cells_answer(role) for role in possible if not (survivors and role == "survival")),
         code="unclear-cells",
@@ -312,7 +328,7 @@ def _set_aside(sheet: Sheet, across: str, stacked: list[str]) -> None:
     idle = [header for header in others if roles.stage_name(header) or roles.suits(header, *summaries)]
     if idle:
         sheet.aside += idle
-        sheet.warn(
+        sheet.assume(
             "totals-unused",
             f"Not used, as they belong to no one {across}: the cells under {listing(map(repr, idle))}.",
             columns=idle,
@@ -329,10 +345,8 @@ def _after_last_check(sheet: Sheet, stacked: list[str], empty: np.ndarray, width
     if "alive" not in stacked and empty.sum() > stopped.sum():
         sheet.assume("blank-as-zero", "A blank before a row's last count was read as a check that found nothing.")
     if "eggs" in stacked and "alive" not in stacked:
-        sheet.warn(
-            "record-ends-at-last-cell",
-            "Each female's record ends at her last filled cell. Write 0 for the days she lived without laying.",
-        )
+        text = "Each female's record ends at her last filled cell. Write 0 for the days she lived without laying."
+        sheet.assume("record-ends-at-last-cell", text)
     # A row's status holds for its last check only.
     no_check_follows = np.ones_like(stopped)
     no_check_follows[:, :-1] = stopped[:, 1:]
@@ -341,19 +355,35 @@ def _after_last_check(sheet: Sheet, stacked: list[str], empty: np.ndarray, width
     return stopped.ravel()
 
 
+def _are_below_the_last(empty: np.ndarray, width: int) -> np.ndarray:
+    """Mark the cells under the last that is filled in their column, since columns may differ in length."""
+    return np.logical_and.accumulate(empty.reshape(-1, width)[::-1], axis=0)[::-1].ravel()
+
+
 def _drop_unused_cells(sheet: Sheet, across: str, stacked: list[str], width: int) -> None:
     unused = (sheet.cells[stacked] == "").all(axis=1).to_numpy()
     if across == "day":
         unused = _after_last_check(sheet, stacked, unused, width)
+    elif across == "id":  # her record ends at her last count
+        females = [sheet.text(header) for header in ("id", *sheet.offers("temperature"))]
+        unused = ~pd.Series(~unused)[::-1].groupby([labels[::-1] for labels in females]).cummax()[::-1].to_numpy()
     elif {"events", "dead", "eggs"} & set(stacked) and "alive" not in stacked:
         return
+    elif sheet.options.marks.get(marks.BLANK) == "died" and "time" in stacked:
+        unused = unused & _are_below_the_last(unused, width) & (across != "stage")
     elif unused.any() and "time" in stacked:
-        sheet.warn(
-            "empty-cells",
-            f"{counted(unused.sum(), 'empty cell')} passed over. Where an insect died or nothing developed, "
-            "write 'died' or 'no development', so that it counts.",
-            count=int(unused.sum()),
-        )
+        note = f"{counted(unused.sum(), 'empty cell')} passed over, as not measured."
+        if across == "stage" or _are_below_the_last(unused, width)[unused].all():
+            sheet.assume("empty-cells", f"{note} For a death, write 'died'.", count=int(unused.sum()))
+        else:
+            sheet.ask(
+                "empty-cells",
+                "what does an empty cell among the times mean?",
+                Answer("They died, or did not develop", {"marks": {marks.BLANK: "died"}}),
+                confirming("empty-cells", "It was not measured"),
+                unless_alike=note,
+                count=int(unused.sum()),
+            )
     if unused.all():
         raise InputError(
             f"{sheet.name}: the columns for each {across} are all empty. Fill them in.", code="empty-table"
@@ -409,6 +439,24 @@ def _share_time_role(sheet: Sheet, parts: list[WideColumn]) -> list[WideColumn]:
     return [part._replace(role=role) if part.role in (_UNTOLD, "time") else part for part in parts]
 
 
+def _rows_of_companions(sheet: Sheet, parts: list[WideColumn]) -> list[WideColumn]:
+    """Give columns to the rows labelled n, SD or SE. Each is of the rows above it, back to the last of its kind."""
+    label = next((header for header in sheet.spare() if header not in _headers(parts)), None)
+    if label is None or any(part.role in COMPANIONS for part in parts) or len(sheet.cells) > _MAX_PRINTED_ROWS:
+        return []
+    of_row = np.array([role if (role := role_in(text)) in COMPANIONS else "" for text in sheet.text(label)])
+    if all(role_in(text) is not None for text in sheet.text(label)):
+        return []  # as with 'Mean' and 'SE' alone, where every row has a role
+    added = []
+    for role in sorted(set(of_row) - {""}):
+        for part in parts:
+            own = pd.Series(sheet.text(part.header)).where(of_row == role)
+            sheet.set_text(f"{role} {part.header}", own.bfill().fillna(own.ffill()).to_numpy())
+            added.append(WideColumn(f"{role} {part.header}", part.key, role))
+    sheet.cells = sheet.cells[of_row == ""]
+    return added
+
+
 def _lengthen(sheet: Sheet, across: str, parts: list[WideColumn], title: str) -> None:
     """Replace the sheet's cells with one row for each row and key, and one column for each role."""
     keys = _keys(parts)
@@ -443,6 +491,8 @@ def _claim(sheet: Sheet, role: str, origins: np.ndarray) -> None:
 
 def _stack(sheet: Sheet, across: str, parts: list[WideColumn]) -> None:
     parts = _share_time_role(sheet, parts)
+    if across == "temperature":
+        parts += _rows_of_companions(sheet, parts)
     _refuse_twins(sheet, across, parts)
     keys = _keys(parts)
     last_header = next(part.header for part in parts if part.key == keys[-1])
@@ -495,6 +545,9 @@ def _wide_parts(sheet: Sheet) -> tuple[str, list[WideColumn]]:
     if marked and set(sheet.offers("temperature")) <= set(_headers(marked)):
         return "temperature", marked
 
+    if sheet.has("day") and (females := _several(_parts(sheet, partial(_numbered, _FEMALE)))):
+        return "id", females
+
     told = _told(sheet)
     timed = _timed_columns(sheet)
     days = day_parts(sheet)
@@ -509,18 +562,15 @@ def _wide_parts(sheet: Sheet) -> tuple[str, list[WideColumn]]:
 
     if not has_temperature and _numbered_by_temperature(sheet, numbered):
         values = sorted({float(part.key) for part in numbered})
-        sheet.warn(
-            "headers-as-temperatures",
-            f"The headers {listing(values, 6)} were taken for temperatures. If so, add °C to each.",
-            temperatures=values,
-        )
+        text = f"The headers {listing(values, 6)} were read as temperatures."
+        sheet.assume("headers-as-temperatures", text, temperatures=values)
         return "temperature", numbered
     across = "replicate" if told in (*MEASURES, "value") else "day"
     return across, numbered if may_be_wide else []
 
 
 def stack(sheet: Sheet) -> None:
-    """Stack a table that has a column for each temperature, day or replicate."""
+    """Stack a table that has a column for each temperature, day, female or replicate."""
     across, parts = _wide_parts(sheet)
     if parts and not sheet.was_given(across, "events", "value", *MEASURES):
         _stack(sheet, across, parts)
@@ -531,6 +581,7 @@ def stack_stages(sheet: Sheet) -> None:
     if sheet.across or sheet.exact_names or sheet.was_given(*MEASURES):
         return
     parts = [part for part in stage_parts(sheet) if not dates.holds_dates(sheet, part.header)]
+    parts = [part for part in parts if not sheet.holds_words(part.header)]
     stages = {part.key for part in parts if part.role not in COMPANIONS}
     if not stages:
         return
@@ -539,10 +590,6 @@ def stack_stages(sheet: Sheet) -> None:
     nothing_else_to_fit = not sheet.has(*MEASURES) and not sheet.options.compare
     plainly_by_stage = not other_responses and (len(stages) > 1 or nothing_else_to_fit)
     if sheet.options.stage_columns or plainly_by_stage:
+        timed = [part for part in parts if part.role in (_UNTOLD, "time")]
+        sheet.lifespan_stages = [part.key for part in timed if roles.is_adult_life(part.header, _headers(timed))]
         _stack(sheet, "stage", parts)
-    elif len(stages) > 1:
-        sheet.assume(
-            "stages-unused",
-            "The columns for each stage were not used.",
-            Answer("To fit them, name each", {"stage_columns": [Blank("COLUMN")]}),
-        )

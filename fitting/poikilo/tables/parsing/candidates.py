@@ -1,7 +1,7 @@
-"""Which columns could play a role, judged by their values, where no header names it."""
+"""What a column holds, and so which columns to offer for a role that no header names."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -9,14 +9,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import Answer
 from poikilo.tables.parsing import cells, roles
 
-_SAMPLE_ROWS = 5000
 _MOSTLY = 0.9
-_MAX_TEMPERATURES = 40
 _RISING = 0.6  # of the steps
-_MAX_UNEVEN = 5
+_TEMPERATURES = (-20, 115)  # in °C or °F
 
 
 @dataclass(frozen=True)
@@ -79,22 +76,19 @@ class Values:
 
 
 def _temperatures(values: Values) -> bool:
-    if not values.numeric or values.consecutive or values.numbers_rows:
+    if not values.numeric or values.numbers_rows or len(values.levels) < 2:
         return False
+    return bool(_TEMPERATURES[0] <= values.known.min() and 4 <= values.known.max() <= _TEMPERATURES[1])
+
+
+def _like_treatments(values: Values) -> bool:
+    """Tell whether the numbers are a few degrees apart, as a trial's temperatures are."""
     levels = np.unique(values.known)
-    if not 1 < len(levels) <= _MAX_TEMPERATURES or levels[0] < -10 or levels[-1] > 60:
-        return False
-    # A trial's temperatures are a few degrees apart, and each comes about as often as the others.
-    rows = np.bincount(np.searchsorted(levels, values.known))
-    return bool(np.median(np.diff(levels)) > 1 and rows.max() <= _MAX_UNEVEN * rows.min())
-
-
-def _amounts(values: Values) -> bool:
-    return values.numeric and values.known.min() >= 0 and len(values.levels) > 1 and not values.numbers_rows
+    return bool(values.numeric and len(levels) > 1 and np.median(np.diff(levels)) > 1 and levels[-1] < 50)
 
 
 def _tallies(values: Values) -> bool:
-    return _amounts(values) and values.counts
+    return values.counts and len(values.levels) > 1 and not values.numbers_rows
 
 
 def _checks(values: Values) -> bool:
@@ -121,54 +115,27 @@ class _Rule(NamedTuple):
 
 
 _RULES = {
-    "temperature": _Rule(_temperatures, r"te?mp|°|deg|heat|therm|treat|tra?t|chamber|темп|温"),
-    "time": _Rule(
-        lambda values: _amounts(values) and np.median(values.known) > 1,
-        r"time|day|dur|period|dev|long|life|age\b|d[ií]as|jour|tage|dauer|ti?empo|日|天",
-    ),
-    "rate": _Rule(lambda values: _amounts(values) and np.median(values.known) <= 1, r"rate|ta[sx]a|speed|^r\b"),
-    "survival": _Rule(
-        _amounts, r"surv|viab|mortal|prop|(%|percent).*(emerg|hatch|pupa|eclos)|(emerg|hatch|pupa|eclos).*(%|percent)"
-    ),
-    "day": _Rule(
-        _checks,
-        r"day|date|age|time|week|d[ií]a|jour|tag|fecha",
-    ),
-    "start": _Rule(lambda values: values.dated, r"start|laid|egg|set|hatch"),
-    "end": _Rule(lambda values: values.dated, r"end|adult|emerg|eclos|pupa"),
+    "temperature": _Rule(_temperatures, r"te?mp|°|deg|heat|therm|treat|tra?t|chamber|incubator|темп|温"),
+    "day": _Rule(_checks, r"day|date|age|time|week|d[ií]a|jour|tag|fecha"),
     "events": _Rule(_new_at_checks, r"emerg|adult|hatch|pupa|new"),
     "alive": _Rule(lambda values: _tallies(values) and not values.consecutive, r"liv|viv|surv|female"),
     "eggs": _Rule(_eggs, r"egg|offspring|progeny|nymph|fecund|ov[oi]|huevo|laid|count"),
-    "value": _Rule(
-        lambda values: values.numeric and len(values.levels) > 1 and not (values.numbers_rows or values.consecutive),
-        rf"{roles.COUNTS}|{roles.SIZES}",
-    ),
     "id": _Rule(lambda values: 1 < len(values.levels) < len(values.texts), r"id|vial|tube|female|mother|ind|rep"),
 }
-# With these, the hint is needed too: almost any column of small numbers would pass.
-_ONLY_IF_HINTED = ("survival", "alive")
-_OTHER_TRAITS = re.compile(r"(?i)emerg|mortal|surviv|fecund|weight|mass|length|width|size|count|humid|error")
 NUMBERED_TEMPERATURE = re.compile(r"(?i)temp(erature)?[ ._]?\d")
 # Under 'trait' may stand its values, and under 'regime' the temperatures.
-_OTHER_ROLES = [role for role in roles.SYNONYMS if role not in ("trait", "value", "regime", "stage", "degree_days")]
+_OTHER_ROLES = [role for role in roles.SYNONYMS if role not in ("trait", "regime", "stage", "degree_days")]
 
 
-def likely_columns(wanted: list[str], spare: pd.DataFrame, decimal: str) -> list[Answer]:
-    """Make an answer for each of these roles and each column that could play it, the likeliest first."""
-    values = {header: Values(spare[header].to_numpy()[:_SAMPLE_ROWS], decimal) for header in spare}
-    ranked = []
-    for role in wanted:
-        if role not in _RULES:
-            continue
-        rule = _RULES[role]
-        for header, own in values.items():
-            hinted = bool(re.search(rule.hint, header.lower()))
-            has_another_role = roles.suits(header, *_OTHER_ROLES) and not roles.suits(header, role)
-            if role in ("time", "rate", "day", "temperature") and _OTHER_TRAITS.search(header):
-                has_another_role = True
-            if role in ("time", "rate", "day") and NUMBERED_TEMPERATURE.fullmatch(header):
-                has_another_role = True
-            if rule.suits(own) and (hinted or not (has_another_role or role in _ONLY_IF_HINTED)):
-                order = (not hinted, role == "value", has_another_role, not roles.names_immatures(header))
-                ranked.append((order, roles.holds(role, header, roles.as_named(header))))
-    return [answer for _, answer in sorted(ranked, key=lambda item: item[0])]
+def likely_columns(role: str, columns: Mapping[str, Values]) -> list[str]:
+    """List the columns whose values could play a role, the likeliest first."""
+    if role not in _RULES:
+        return []
+    rule = _RULES[role]
+    ranks = {}
+    for header, values in columns.items():
+        hinted = bool(re.search(rule.hint, header.lower()))
+        has_another_role = roles.suits(header, *_OTHER_ROLES) and not roles.suits(header, role)
+        if rule.suits(values) and (hinted or not (has_another_role or role == "alive")):
+            ranks[header] = (not hinted, has_another_role, role == "temperature" and not _like_treatments(values))
+    return sorted(ranks, key=ranks.__getitem__)

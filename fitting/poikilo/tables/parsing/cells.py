@@ -25,7 +25,7 @@ _MISSING = re.compile(
 )
 _NO_DEVELOPMENT = re.compile(
     r"(?i)(no|not|did not|none|failed to|never) ?(dev|emerg|hatch|pupat|surviv|complet|adult)\w*\.?"
-    r"|(all )?(died|dead)|†"
+    r"|(all )?(died|dead)|†|inf(inity)?|∞"
 )
 _UNKNOWN = re.compile(r"(?i)\?+|unknown|no data|not (measured|recorded|available)|#(value|ref|num|null)!")
 _DIGITS = r"(?:\d(?:[\d.,']| (?=\d{3}\b))*|[.,]\d+)(?:[eE][-+]?\d+)?"
@@ -34,6 +34,11 @@ _CELL = re.compile(
     rf"(?:(?:(?:±|\+/?-)\s*(?P<beside>{_DIGITS})|\(\s*±?\s*(?P<bracketed>{_DIGITS})\s*\))\s*(?P<tail>[^\d(]*))?"
 )
 
+# What a paper prints after a mean and its error: the number of insects, or the range.
+_AFTERWORD = re.compile(
+    r"(?i)\s*[(\[]\s*(?:(?P<named>n\s*=\s*)?(?P<n>\d+)|[\d.,]+\s*-\s*[\d.,]+)\s*[)\]]\s*([a-z]{0,4})$"
+)
+_LETTERS_ALONE = re.compile(r"(?<=[.,]\d)(\d*) ?(?!d$|g$)[a-g]{1,3}$")  # as in '12.1 ab'
 _LETTERS_OF_COMPARISON = re.compile(r"[A-Za-z]{0,4}\**")  # as in '12.1 ± 0.3 ab'
 _LONGEST_NUMERIC_CELL = 39  # characters
 _OTHER_MARK = {".": ",", ",": "."}
@@ -110,11 +115,12 @@ UNITS: dict[str, dict[str, Unit]] = {
 
 
 class ParsedCell(NamedTuple):
-    """The number in one cell, with any spread and any unit that is written beside it."""
+    """The number in one cell, with any spread, unit and number of insects that are written beside it."""
 
     value: float = NAN
     spread: float = NAN
     unit: Unit | None = None
+    n: float = NAN
 
 
 def is_missing(text: str) -> bool:
@@ -184,7 +190,7 @@ def decimal_mark(texts: Iterable[str]) -> str | None:
     """Find the decimal mark, if some number shows it. '1,234' and '1.234' do not."""
     votes = {".": 0, ",": 0}
     for text in texts:
-        match = _CELL.fullmatch(normal(text))
+        match = _CELL.fullmatch(_without_afterwords(normal(text))[0])
         if not match:
             continue
         digits = match["value"].lstrip("+-")
@@ -216,11 +222,23 @@ def _unit_and_letters(match: re.Match[str], kind: str) -> tuple[str, str]:
     return (match["unit"] or "").strip(), "".join(tail)
 
 
+def _without_afterwords(text: str) -> tuple[str, float]:
+    """Take the n or the range off a cell such as '52.3 ± 1.2 a (28)', and return the rest and the n."""
+    n = NAN
+    while (match := _AFTERWORD.search(text)) and (
+        match["named"] or not match["n"] or re.search(r"±|\+/?-|\(", text[: match.start()])
+    ):  # alone, the 2 of '52 (2)' is its error
+        n = float(match["n"] or n)
+        text = text[: match.start()]
+    return (text if re.search(r"±|\(", text) else _LETTERS_ALONE.sub(r"\1", text)), n
+
+
 def parse(text: str, kind: str, decimal: str) -> ParsedCell | None:
     """Read one cell as a number of this kind, or return None if it is not one. A missing value is NaN."""
     if is_missing(text) or (kind in ("time", "rate") and says_no_development(text)):
         return ParsedCell()
-    match = _CELL.fullmatch(normal(text))
+    text, n = _without_afterwords(normal(text))
+    match = _CELL.fullmatch(text)
     if not match:
         return None
     written_unit, letters = _unit_and_letters(match, kind)
@@ -233,7 +251,7 @@ def parse(text: str, kind: str, decimal: str) -> ParsedCell | None:
         spread = _number(written_spread, decimal) if written_spread else NAN
     except ValueError:
         return None
-    return ParsedCell(value, spread, unit) if abs(value) < LARGEST_NUMBER else None
+    return ParsedCell(value, spread, unit, n) if abs(value) < LARGEST_NUMBER else None
 
 
 def number_in(text: str, decimal: str) -> float:

@@ -118,6 +118,7 @@ def _in_one_order(sheet: Sheet, days: list[str], clock: np.ndarray) -> np.ndarra
             example=unclear[0],
         )
     (order,) = unbroken or possible
+    sheet.settled["dates"] = order
     reason = ", which leaves no gap in the readings" if len(possible) > 1 else ""
     if order == "year-first" or not re.search(r"(?i)[a-z]{3}", unclear[0]):  # 22-May-24 needs no word
         sheet.assume("date-order", f"Dates were read {order.replace('-', ' ')}{reason}.", order=order)
@@ -165,6 +166,8 @@ def read_dates(sheet: Sheet, columns: list[str]) -> list[np.ndarray]:
     of_columns = np.split(codes, len(columns))
     for column, own in zip(columns, of_columns, strict=True):
         sheet.complain_of_formulas(column, unreadable[own])
+        if sheet.shape == "individuals":
+            sheet.ask_of_marks(column, unreadable[own])
         sheet.complain(unreadable[own], column, "is not a date", "Write it in full, as in 2024-05-22.")
     return [serials[own] for own in of_columns]
 

@@ -9,10 +9,12 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import Answer, Blank, InputError, choose, counted, listing
-from poikilo.tables.parsing import cells, roles
+from poikilo.core.messages import Answer, Blank, InputError, choose
+from poikilo.tables.doubts import confirming
+from poikilo.tables.parsing import cells, marks, roles
+from poikilo.tables.parsing.candidates import Values
 from poikilo.tables.parsing.cells import Unit
-from poikilo.tables.parsing.sheet import ORIGIN, ParsedNumbers, Sheet, row_numbers
+from poikilo.tables.parsing.sheet import ORIGIN, ParsedNumbers, Sheet
 
 _Reader = Callable[[str], Unit | None]
 
@@ -27,7 +29,7 @@ _SAMPLE_VALUES = 50
 WHOLE_TOLERANCE = 1e-9  # how far from a whole number a count may be
 _TALLIES = ("events", "dead", "lost", "eggs", "hatched", "fed", "count", "stage")  # roles whose rows are added up
 
-_RIVALS = ("rate", "time", "survival", "measure")
+_RIVALS = ("rate", "time", "survival", "mortality", "measure")
 
 
 def _column_of_units(sheet: Sheet, kind: str) -> str | None:
@@ -102,15 +104,15 @@ def _per(time_unit: Unit | None) -> Unit | None:
 
 
 def _given_unit(sheet: Sheet, column: str, kind: str, name: str) -> Unit | None:
-    """Take the user's unit, with a caution if the header's differs: it may have been meant for another table."""
+    """Take the user's unit, and ask if the header's differs: it may have been meant for another table."""
     unit = cells.unit_of(kind, name)
     stated = cells.header_unit(kind, column) if len(column) > 1 else None  # a bare F may name a chamber
     if name != "tenths" and stated not in (None, unit):
-        sheet.warn(
+        sheet.ask(
             "unit-against-header",
-            f"'{column}' was read in {name}, as `{kind}_unit` says, though its header names another unit. If that is "
-            "right, correct the header.",
-            Answer("If the header is right", {f"{kind}_unit": None}),
+            f"`{kind}_unit` says {name}, but the header '{column}' names another unit. Which is right?",
+            Answer("The header is right", {f"{kind}_unit": None}),
+            confirming("unit-against-header", f"The unit is {name}"),
             column=column,
         )
     return unit
@@ -191,6 +193,7 @@ def _converts(unit: Unit | None) -> bool:
 
 def note_conversion(sheet: Sheet, column: str, unit: Unit | None, target: str) -> None:
     if _converts(unit):
+        sheet.converted |= target != "°C"
         sheet.notes.append(f"'{column}' was converted to {target}.")
 
 
@@ -218,31 +221,9 @@ def rates(sheet: Sheet, column: str) -> ParsedNumbers:
     return sheet.measure(column, "rate", unit)
 
 
-def leave_out_unknown(sheet: Sheet, columns: list[str]) -> None:
-    """Leave out the rows in which a '?' marks a lost record.
-
-    As a blank, it would be taken for an insect that did not develop.
-    """
-    missing = {text for column in columns for text in pd.unique(sheet.text(column)) if cells.is_missing(text)}
-    marks = set(filter(cells.says_unknown, missing))
-    if like_blanks := sorted(missing - marks - {"", "NA"}):
-        sheet.assume(
-            "marks-as-blank",
-            f"{listing(map(repr, like_blanks), last='or')} was read as a blank. For a lost record, write ?.",
-            marks=like_blanks,
-        )
-    rows = sheet.cells[columns].isin(marks).any(axis=1).to_numpy()
-    if not rows.any() or rows.all():
-        return
-    sheet.warn(
-        "lost-records",
-        f"{listing(map(repr, sorted(marks)), last='or')} was taken to mean that the record is lost, so "
-        f"{counted(rows.sum(), 'row')} ({listing(sheet.cells.index[rows], 6)}) gave no time and no death. "
-        "Where insects did not complete the stage, write 'died'.",
-        marks=sorted(marks),
-        rows=row_numbers(sheet.cells.index[rows]),
-    )
-    sheet.drop(rows, "the record is lost")
+def _tallies(sheet: Sheet, column: str) -> bool:
+    played = {role.split()[0] for role, used in sheet.used.items() if column in (used, *used.split(" + "))}
+    return not played.isdisjoint(_TALLIES)
 
 
 def _counted_once(sheet: Sheet, column: str, values: np.ndarray) -> np.ndarray:
@@ -250,8 +231,7 @@ def _counted_once(sheet: Sheet, column: str, values: np.ndarray) -> np.ndarray:
 
     A merged cell holds for each of its rows, unless it tallies something: 2 deaths are then 2 in all.
     """
-    played = {role.split()[0] for role, used in sheet.used.items() if column in (used, *used.split(" + "))}
-    if not sheet.merged or played.isdisjoint(_TALLIES):
+    if not sheet.merged or not _tallies(sheet, column):
         return values
     origins = sheet.text(ORIGIN + column) if ORIGIN + column in sheet.cells else column
     repeated = np.zeros(len(values), dtype=bool)
@@ -272,6 +252,9 @@ def counts(sheet: Sheet, column: str) -> np.ndarray:
             column=column,
         )
     values = sheet.measure(column, "count").value
+    if _tallies(sheet, column) and np.isnan(values).any():
+        remedy = "As a blank it would count as 0. Give the count, or delete the row."
+        sheet.complain(marks.are_lost(sheet, column), column, "is an unknown count", remedy)
     wrong = (values < 0) | (np.abs(values - np.round(values)) > WHOLE_TOLERANCE)
     sheet.complain(wrong, column, "is not a count", "Counts are whole numbers from 0. Correct it.")
     return _counted_once(sheet, column, values)
@@ -285,6 +268,7 @@ def _from_counts_or_percentages(sheet: Sheet, column: str, values: np.ndarray, s
         header in ("survived", "surviving")
         or roles.suits(column, "events", "hatched", "alive", "dead")
         or roles.stage_name(column) is not None
+        or (sheet.was_given("n") and not re.search(r"surviv(al|orship)|mortal|perc|pct|prop|viab|rate", header))
     )
     if like_counts and sizes is not None and not (values > sizes).any():
         sheet.assume(
@@ -293,8 +277,17 @@ def _from_counts_or_percentages(sheet: Sheet, column: str, values: np.ndarray, s
             column=column,
         )
         return values / np.where(sizes > 0, sizes, np.nan)
-    say = sheet.warn if like_counts else sheet.assume
-    say("percentages", f"'{column}' was read as percentages.", column=column)
+    if like_counts:
+        others = [name for name in sheet.spare() if (Values(sheet.text(name)).numbers >= values).all()]
+        sheet.ask(
+            "percentages",
+            f"does '{column}' hold numbers of insects, or percentages?",
+            *(Answer(f"Numbers out of '{name}'", {"columns": {"n": name}}) for name in others if sizes is None),
+            confirming("percentages", "Percentages"),
+            Answer("Numbers out of another column", {"columns": {"n": Blank("COLUMN")}}),
+            column=column,
+        )
+    sheet.assume("percentages", f"'{column}' was read as percentages.", column=column)
     return values / 100
 
 
@@ -310,7 +303,7 @@ def proportions(sheet: Sheet, column: str, sizes: np.ndarray | None = None) -> n
     bare_numbers = len(positive) > 0 and not any("%" in text for text in set(sheet.text(column)))
     if bare_numbers and unit and np.nanmax(values / measured.factor) <= 1:
         # A spreadsheet shows 85% and stores 0.85.
-        sheet.warn(
+        sheet.assume(
             "proportions",
             f"'{column}' never passes 1, so it was read as proportions and not as percentages.",
             column=column,
@@ -401,10 +394,12 @@ def spreads(sheet: Sheet, column: str, measured: ParsedNumbers, rivals: list[str
         return by_role
     if stated_role := role_after_plus_minus(sheet, column):
         return {stated_role: measured.spread}
-    sheet.warn(
-        "spread-unused",
-        "The numbers after ± or in brackets were not used, because nothing says whether they are SDs or SEs.",
-        *(Answer(f"They are {role.upper()}s", {"plus_minus": role}) for role in ("sd", "se")),
+    sheet.ask(
+        "unclear-spread",
+        "what are the numbers after ± or in brackets?",
+        Answer("Standard errors", {"plus_minus": "se"}),
+        Answer("Standard deviations", {"plus_minus": "sd"}),
+        confirming("unclear-spread", "Neither, so leave them out"),
     )
     return {}
 

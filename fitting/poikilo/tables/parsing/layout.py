@@ -24,7 +24,9 @@ _ROWS_TRIED = 3  # a row of data can hold a word such as 'egg' too, so only the 
 _ROWS_OF_UNITS = 2
 _TINYTAG_ROWS = 7  # within which that logger names its channels
 
-_SUMMARY = re.compile(r"(?i)((grand |sub)?totals?|sum|means?|averages?|avg|overall|median|sd|se|sem|st\.? ?dev):?")
+_SUMMARY = re.compile(
+    r"(?i)((grand |sub)?totals?( eggs.*)?|sum|means?|averages?|avg|overall|median|sd|se|sem|st\.? ?dev):?"
+)
 _COMMENT = re.compile(r"#(?!\d|N/A|DIV|VALUE|REF|NAME|NUM|NULL)")  # but not a numbered insect, or a spreadsheet's error
 _INVISIBLE = re.compile("[\u200b\u200e\u200f]")
 
@@ -302,7 +304,7 @@ def _drop_unlabelled_means(sheet: Sheet) -> None:
                 return
 
 
-def _is_datum(text: str) -> bool:
+def is_datum(text: str) -> bool:
     return cells.looks_numeric(text) or cells.says_no_development(text) or cells.is_date(text)
 
 
@@ -311,7 +313,7 @@ def _drop_footnotes(sheet: Sheet) -> None:
     bottom = sheet.cells.tail(_FOOTNOTE_ROWS).to_numpy().tolist()
     first_note = len(sheet.cells)
     for row in reversed(bottom[1:]):
-        if any(map(_is_datum, row)):
+        if any(map(is_datum, row)):
             break
         first_note -= 1
     sheet.drop(np.arange(len(sheet.cells)) >= first_note, "note under the table")
@@ -328,7 +330,7 @@ def _drop_asides(sheet: Sheet, header: list[str]) -> None:
     _drop_unlabelled_means(sheet)
 
 
-def _filled_part(raw: RawTable) -> pd.DataFrame:
+def filled_part(raw: RawTable) -> pd.DataFrame:
     """Return the trimmed cells, without empty rows, and without empty columns unless they have names."""
     trimmed = {position: _trimmed(raw.cells[position]) for position in raw.cells}
     body = pd.DataFrame(trimmed, index=raw.cells.index, dtype=object)
@@ -380,7 +382,7 @@ def _split_at_header(raw: RawTable, filled: pd.DataFrame, options: ReadOptions) 
 
 def find_table(raw: RawTable, options: ReadOptions) -> Sheet:
     """Find the header and the rows of data, and leave out the titles, totals and notes around them."""
-    filled = _filled_part(raw)
+    filled = filled_part(raw)
     if filled.empty:
         raise InputError(f"{raw.name} is empty. Give a table with a header row and rows of data.", code="empty-table")
     table = _split_at_header(raw, filled, options) if raw.header is None else _Table(raw.header, filled, notes=[])

@@ -11,12 +11,13 @@ _SD = r"sd|std|stdev|std dev|standard deviation|s d"
 _SE = r"se|sem|stderr|std err(or)?|standard error|s e|error"
 _DAYS = r"days?|d|hours?|hrs?|h|weeks?|wks?|minutes?|min"
 _TIME = r"(dev|devel|development|developmental|incubation|emergence|survival|stage|total)? ?(time|duration|period)"
-_RATE = r"(dev|devel|development|developmental|growth)? ?(rate|velocity)"
+_RATE = r"(dev|devel|development|developmental)? ?(rate|velocity)"
 _TALLY = r"((n|no|number|new|total|cum|cumulative|daily)( of)? )?"
 _STAGE = (
     r"eggs?|embryo|hatch(ed|ing)?|larvae?|larval|pre ?pupae?|prepupal|pupae?|pupal|pupation|pupated|nymphs?|nymphal"
     r"|(sub|pre) ?adults?|adults?|emergence|emerged|immatures?|total"
-    r"|[ln] ?[1-9]|(instar|larva|nymph) ?([1-9]|i+|iv|v)"
+    r"|(proto|deuto|trito)(nymphs?|chrysalis)|crawlers?|cocoons?|incubation|juveniles?"
+    r"|[iln] ?[1-9]|(instar|larva|nymph) ?([1-9]|i+|iv|v)"
     r"|([1-9] ?(st|nd|rd|th)|first|second|third|fourth|fifth|sixth) (larval |nymphal )?instar"
 )
 _AIR = r"(t|t2m|tas|(air )?temp(erature)?( 2 ?m)?)"
@@ -27,7 +28,9 @@ _COPY_NUMBERS = set("23456789")  # as in 'SD 2', a second column with the same h
 CONTAINER = r"\b(box|cup|cage|tray|dish|vial|tube|plate|jar|pot|leaf|sample)\b"
 COUNTS = r"\b(eggs|fecundity|fertility|offspring|progeny|daughters|ovarioles|egg (count|number|load|production))\b"
 SIZES = r"\b(weight|wt|mass|length|width|size|area|diameter|volume|wing ?span)\b"
-LIFESPAN = r"life ?span|longevity|death|died"
+LIFESPAN = r"life ?span|longevity|death|died|survival time|days (lived|survived|alive)"
+_SHARE = r"(percent |percentage |pct |perc |prop |proportion |mean )?"
+_STAGE_OF = rf"(({_STAGE})( to ({_STAGE}))? )?"
 
 # For each role, patterns from the most to the least certain. A header equal to the role beats them all.
 SYNONYMS: dict[str, tuple[str, ...]] = {
@@ -65,7 +68,12 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
     "n": (r"n (insects|individuals|total|set|initial|start)|sample size|cohort size|initial( n| number)?|no",),
     "sd": (rf"(.* )?({_SD})( .*)?",),
     "se": (rf"(.* )?({_SE})( .*)?",),
-    "survival": (r"(percent |pct |prop |proportion )?(survival|surv|survived|surviving)( (percent|pct|rate))?|pea",),
+    "lifespan": (),  # a time, whose header `says_lifespan`
+    "survival": (
+        rf"{_SHARE}(survival|surv|survived|surviving)( (percent|pct|rate))?|pea",
+        rf"{_SHARE}{_STAGE_OF}(survival|survivorship|viability)( (percent|pct|rate))?",
+    ),
+    "mortality": (rf"{_SHARE}mortality( (percent|pct))?",),
     "replicate": (r"rep(licate|lication|etition)?( (no|id|number))?", r"cohort|cage|cup|tray|vial|dish"),
     "run": (
         r"(run|batch)( (no|nr|number|id))?",
@@ -130,10 +138,12 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
 # What a column holds, where the name of its role does not say it well.
 _CONTENTS = {
     "temperature": "the temperatures",
-    "time": "the times",
-    "rate": "the rates",
-    "survival": "the survival or the mortality",
-    "value": "a trait to fit",
+    "time": "the time taken to develop",
+    "lifespan": "how long they lived",
+    "rate": "the rate of development",
+    "survival": "the share that survived",
+    "mortality": "the share that died",
+    "value": "another trait, which is not development",
     "day": "the day of each check",
     "degree_days": "the degree-days",
     "start": "the day of the start",
@@ -197,14 +207,38 @@ def without_words(pattern: str, words: str) -> str:
 
 def stage_name(header: str) -> str | None:
     """Find the life stage that a header such as 'Egg (days)' or 'days_to_pupa' names."""
-    filler = rf"\b({_DAYS}|mean|time|dt|duration|period|stage|to|date|of|n|no|number|dev|development)\b(?! [1-9])"
+    filler = rf"\b({_DAYS}|mean|time|dt|duration|period|stage|to|as|in|date|of|n|no|number|dev|development)\b(?! [1-9])"
     words = without_words(filler, plain(header))
+    words = re.sub(r"^(egg )?incubation$", "egg", words)
+    words = re.sub(r"^adults? (longevity|life ?span)$", "adult", words)
     return words if re.fullmatch(rf"({_STAGE})( ({_STAGE}))?", words) else None
 
 
 def as_named(header: str) -> str:
     """Name a column as an option must: by its position, if it has no header."""
     return re.sub(r"^column (?=\d+$)", "", header)
+
+
+def names_development(header: str) -> bool:
+    """Tell whether a header speaks of development, of an immature stage, or of the event that ends one."""
+    events = r"\b(dev|devel\w*|dt|mdr|dr|hatch\w*|pup\w*|emerg\w*|eclos\w*|incubation|mou?lt\w*|matur\w*|to adult\w*)\b"
+    is_other = says_lifespan(header) or re.search(rf"growth|{SIZES}|surviv|mortal|lay|fecund|consum", plain(header))
+    return not is_other and (names_immatures(header) or bool(re.search(events, plain(header))))
+
+
+def is_bare(header: str) -> bool:
+    """Tell whether a header such as 'Mean time (days)' or 'rate' has no word for what was timed."""
+    statistics = "mean|median|avg|average|percent|total"
+    return not without_words(
+        rf"\b({_DAYS}|{statistics}|time|duration|period|age|rate|velocity|stage|per|in|of|1)\b", plain(header)
+    )
+
+
+def is_plain(header: str) -> bool:
+    """Tell whether the header of a time or a rate says what it is of. With no other word, that is development."""
+    if plain(header) in ("mean", "median"):
+        return False
+    return is_bare(header) or names_development(header) or says_lifespan(header) or bool(stage_name(header))
 
 
 def names_immatures(header: str) -> bool:
@@ -217,6 +251,13 @@ def says_lifespan(header: str) -> bool:
     if names_immatures(header):
         words = words.replace("longevity", "")
     return bool(re.search(LIFESPAN, words))
+
+
+def is_adult_life(name: str, stages: Iterable[str]) -> bool:
+    """Tell whether a stage's times are lifespans: it says so, or is the 'Adult' after the days in other stages."""
+    is_arrival = re.search(r"\b(to|day|date|age|emerg\w*)\b", plain(name))
+    follows_others = any(map(names_immatures, stages))
+    return says_lifespan(name) or (stage_name(name) in ("adult", "adults") and follows_others and not is_arrival)
 
 
 def says_time(header: str) -> bool:
@@ -255,19 +296,19 @@ def candidates(role: str, headers: Iterable[str]) -> list[str]:
     return [header for header, place in ranks.items() if place == best]
 
 
-def _contents(role: str) -> str:
+def contents(role: str) -> str:
     return _CONTENTS.get(role, f"the {role.replace('_', ' ')}")
 
 
 def holds(role: str, header: str, name: str = "") -> Answer:
     """Make the answer that gives a column a role. The option names it by `name`, or else by its header."""
     column = header.capitalize() if as_named(header) != header else f"'{header}'"
-    return Answer(f"{column} holds {_contents(role)}", {"columns": {role: name or header}})
+    return Answer(f"{column} holds {contents(role)}", {"columns": {role: name or header}})
 
 
 def to_be_named(role: str) -> Answer:
     """Make the answer that leaves the user to name the column for a role."""
-    return Answer(f"Name the column that holds {_contents(role)}", {"columns": {role: Blank("COLUMN")}})
+    return Answer(f"Name the column that holds {contents(role)}", {"columns": {role: Blank("COLUMN")}})
 
 
 def only(place: str, role: str, headers: list[str]) -> str | None:

@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import Answer, Blank, InputError, Verdict, choose, counted, listing
+from poikilo.core.messages import Answer, InputError, Verdict, choose, counted, listing
+from poikilo.tables.doubts import Doubt
 from poikilo.tables.files.raw import EPOCH
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.parsing import cells, roles
-from poikilo.tables.parsing.candidates import NUMBERED_TEMPERATURE, likely_columns
+from poikilo.tables.parsing.candidates import Values, likely_columns
 from poikilo.tables.parsing.cells import Unit
 
 # After a wide table is stacked, the column ORIGIN + name holds the header that each cell of `name` came from.
@@ -27,7 +28,9 @@ _SAMPLE_ROWS = 2000  # for the decimal mark
 _TIME_DECIMALS = 12  # rounding keeps 290.4 hours and 12.1 days the same time
 _MAX_CELLS_NAMED = 10  # for each fault
 _MAX_ROWS_RECORDED = 20
-_MAX_TEMPERATURE_COLUMNS = 4  # that are tried, when none is headed as one
+_MAX_MARKS = 3  # different ones in a table; with more, the column holds words
+_OF_NUMBERS = ("rate", "time", "n", "sd", "se", "count", "entry", "lower", "upper", "mortality")
+_ROWS_LOOKED_AT = 5000
 _LONGEST_QUOTE = 60  # characters of a bad cell
 
 
@@ -37,6 +40,7 @@ class ParsedNumbers(NamedTuple):
     value: np.ndarray
     spread: np.ndarray  # from cells such as '12.1 ± 0.3'
     factor: float | np.ndarray  # what the numbers were multiplied by for their unit
+    n: np.ndarray | None = None  # from cells such as '12.1 ± 0.3 (40)'
 
 
 def row_numbers(rows: pd.Index) -> list[int | str]:
@@ -51,6 +55,7 @@ class _Fault:
     cause: str
     remedy: str
     answers: tuple[Answer, ...]  # that might mend it
+    marks: bool = False  # the cells may stand for deaths, so their rows must not simply be left out
 
 
 @dataclass
@@ -65,6 +70,7 @@ class Sheet:
     options: ReadOptions
     notes: list[str]
     positions: dict[int, str]
+    sha256: str = ""
     delimiter: str = ""
     epoch: datetime.datetime = EPOCH  # of dates that are bare numbers
     utc_offset: int = 0  # seconds by which local time is ahead of Unix time
@@ -78,7 +84,6 @@ class Sheet:
     verdicts: list[Verdict] = field(default_factory=list)
     dropped: dict[str, list[int | str]] = field(default_factory=dict)
     faults: list[_Fault] = field(default_factory=list)
-    skipped: int = 0  # rows with bad cells that were left out
     aside: list[str] = field(default_factory=list)  # columns that must play no role
     groups: list[str] = field(default_factory=list)  # columns whose values must not be pooled
     units: dict[str, str] = field(default_factory=dict)  # column -> the column that gives its unit, row by row
@@ -89,18 +94,36 @@ class Sheet:
     across: str = ""  # what a stacked table had a column for each of
     eggs_by_day: list[str] = field(default_factory=list)  # the columns of a two-sex sheet that share that role
     shape: str = ""  # once it is recognised
+    parts: list[str] = field(default_factory=list)  # the sheets or files that were joined, if none has a temperature
+    lifespan: bool = False  # the user says that its times are lifespans
+    lifespan_stages: list[str] = field(default_factory=list)  # the stages whose times are, as an adult's is
+    doubts: list[Doubt] = field(default_factory=list)
+    settled: dict[str, Any] = field(default_factory=dict)  # the options that were left open, as the table settled them
+    converted: bool = False  # some of its times or rates stated another unit than days
 
     @property
     def headers(self) -> list[str]:
         return [name for name in self.cells.columns if not name.startswith(ORIGIN)]
+
+    def copy(self) -> "Sheet":
+        """Keep the table as it now stands, while the reading goes on."""
+        return replace(self, used=dict(self.used), aside=list(self.aside), verdicts=[], doubts=[], settled={})
 
     def assume(self, code: str, text: str, *answers: Answer, **facts: Any) -> None:
         """Record a note of something that the table does not say, and the user should check."""
         self.verdicts.append(Verdict("note", code, text, answers=answers, data=facts))
 
     def warn(self, code: str, text: str, *answers: Answer, **facts: Any) -> None:
-        """Record a caution about how the table was read."""
+        """Record a caution about what no reading can mend."""
         self.verdicts.append(Verdict("warning", code, text, answers=answers, data=facts))
+
+    def ask(self, code: str, text: str, *answers: Answer, unless_alike: str = "", **facts: Any) -> None:
+        """Record a question, and go on. There will be no result until it is settled."""
+        self.doubts.append(Doubt(code, f"{self.name}: {text}", answers, unless_alike, data=facts))
+
+    def values(self, column: str) -> Values:
+        """Look at a column's values, or evenly spaced ones if it is long. The step is odd, as rows alternate."""
+        return Values(self.text(column)[:: len(self.cells) // _ROWS_LOOKED_AT | 1], self.decimal or ".")
 
     def lookup(self, name: str) -> str | None:
         """Find the column that a user means by `name`: a header, loosely spelled, or a position from 1."""
@@ -127,6 +150,8 @@ class Sheet:
         return header
 
     def columns_found(self) -> str:
+        if set(self.headers) <= set(self.unnamed):
+            return "With no header row, a column is known by its position from 1."
         return f"Its columns are: {listing(self.headers, 30)}."
 
     def spare(self) -> list[str]:
@@ -144,7 +169,17 @@ class Sheet:
             return [self.column(self.options.columns[role], "columns")]
         if self.exact_names:
             return [header for header in self.spare() if header == role]
-        return roles.candidates(role, self.spare())
+        named = [header for header in self.spare() if roles.suits(header, role)]
+        if role in _OF_NUMBERS:
+            named = [header for header in named if header == role or not self.holds_words(header)]
+        return roles.candidates(role, named)
+
+    def holds_words(self, column: str) -> bool:
+        """Tell whether a column has text and no number, whatever its header suggests."""
+        texts = pd.unique(self.text(column)[:_ROWS_LOOKED_AT])
+        if any(text[:1] in "=#" or re.match(r"\W*\d", text) or cells.is_date(text) for text in texts if text):
+            return False
+        return not all(map(cells.gives_no_value, texts))
 
     def has(self, *wanted: str) -> bool:
         """Tell whether some column could play any of these roles."""
@@ -173,32 +208,23 @@ class Sheet:
         headers = self.spare()
         if "id" in wanted and "replicate" in self.used:
             headers.append(self.used["replicate"])  # a vial may hold one insect
-        spare = self.cells[headers]
-        return likely_columns([role for role in wanted if not self.was_given(role)], spare, self.decimal or ".")
+        columns = {header: self.values(header) for header in headers}
+        return [
+            roles.holds(role, header, roles.as_named(header))
+            for role in wanted
+            if not self.was_given(role)
+            for header in likely_columns(role, columns)
+        ]
 
     def lacking(self, role: str, shape: str, also: Iterable[str] = ()) -> InputError:
         """Make the question for a column that a shape needs.
 
-        `role` may be several, as in 'time or rate'. Those in `also` would make another shape of the table.
+        `role` may be several, as in 'alive or id'. Those in `also` would serve as well.
         """
         wanted = role.split(" or ")
-        lines = [f"{self.name}: no {role} column was found."]
-        if len(self.unnamed) == len(self.headers):
-            lines.append("With no header row, a column is known by its position from 1.")
-        else:
-            lines.append(self.columns_found())
-        answers = self.other_columns(*wanted, *also)
-        if role == "temperature" and shape != "weather":
-            throughout = Answer("The whole table is at one temperature", {"temperature": Blank("°C")})
-            answers = [*answers[:_MAX_TEMPERATURE_COLUMNS], throughout]
-            if len(several := list(filter(NUMBERED_TEMPERATURE.fullmatch, self.spare()))) > 1:
-                lines.append(
-                    f"If the insects were moved between {listing(map(repr, several))}, no reading with one "
-                    "temperature is right: with `columns`, name the later as the temperature, and the earlier spell "
-                    "as first_temperature and first_days."
-                )
-        answers += map(roles.to_be_named, wanted)
-        return InputError("\n".join(lines), *answers, code="missing-column", roles=wanted, shape=shape)
+        text = f"{self.name}: no {role} column was found. {self.columns_found()}"
+        answers = [*self.other_columns(*wanted, *also), *map(roles.to_be_named, wanted)]
+        return InputError(text, *answers, code="missing-column", roles=wanted, shape=shape)
 
     def fill_down_answer(self, column: str) -> Answer:
         """Make the answer that fills a column's blanks from above."""
@@ -279,6 +305,8 @@ class Sheet:
         parsed = [cells.parse(text, kind, decimal) for text in texts]
         unreadable = np.array([cell is None for cell in parsed])[codes]
         self.complain_of_formulas(column, unreadable)
+        if kind in ("time", "rate"):
+            self.ask_of_marks(column, unreadable)
         self.complain(unreadable, column, "is not a number", "Write a number, or leave the cell blank.")
 
         read = [cell or cells.ParsedCell() for cell in parsed]
@@ -291,7 +319,10 @@ class Sheet:
         own_factors = np.where(scales_header, own_factors * unit.factor, own_factors)
         offsets = np.where(has_own_unit, own_offsets, unit.offset)
         factors = np.where(has_own_unit, own_factors, unit.factor)
-        return ParsedNumbers((values + offsets) * factors, spreads * factors, factors)
+        sizes = np.array([cell.n for cell in read])[codes]
+        return ParsedNumbers(
+            (values + offsets) * factors, spreads * factors, factors, None if np.isnan(sizes).all() else sizes
+        )
 
     def _plain_numbers(self, texts: np.ndarray) -> np.ndarray | None:
         """Read a column of bare numbers and blanks quickly, or return None if it has anything else."""
@@ -318,6 +349,18 @@ class Sheet:
         errors = unreadable & texts.fullmatch(r"#[A-Z/0_]+[!?]").to_numpy()
         self.complain(errors, column, "is a formula's error", "Mend the formula, or leave the cell blank.")
 
+    def ask_of_marks(self, column: str, rows: np.ndarray) -> None:
+        """Ask what a 0, or a mark such as D, means among times. A mistyped number or a formula is no mark."""
+        texts = pd.unique(self.text(column)[rows])
+        marks = [text for text in texts if re.fullmatch(r"0([.,]0*)?|[^\d=#]{1,20}", text)]
+        for mark in marks if len(marks) <= _MAX_MARKS and not rows.all() else ():
+            answers = (
+                Answer(f"'{mark}' means that they died, or did not develop", {"marks": {mark: "died"}}),
+                Answer(f"'{mark}' means that the record is lost", {"marks": {mark: "lost"}}),
+            )
+            own = rows & (self.text(column) == mark)
+            self.faults.append(_Fault(own, column, "is no time", f"What does '{mark}' mean?", answers, marks=True))
+
     def complain(self, rows: np.ndarray, column: str, cause: str, remedy: str, *answers: Answer) -> None:
         """Note bad cells, to be reported together by `settle`. A cell is named for its first fault only."""
         for fault in self.faults:
@@ -337,17 +380,16 @@ class Sheet:
             }
         ).drop_duplicates(["row", "column"])
 
-    def _describe(self, fault: _Fault) -> list[str]:
+    def _describe(self, fault: _Fault, most: int) -> list[str]:
         stacked = ORIGIN + fault.column in self.cells
         places = self.places_of(fault)
         lines = []
-        for row, column, text in places.head(_MAX_CELLS_NAMED).to_numpy():
+        for row, column, text in places.head(most).to_numpy():
             shown = f"'{text[:_LONGEST_QUOTE]}'" if text else "the cell"
             lines.append(f"{self.name}, row {row}, column '{column}': {shown} {fault.cause}.")
         more = len(places) - len(lines)
         if more:
             lines.append(f"The same in {counted(more, 'more cell' if stacked else 'more row')}.")
-        lines.append(fault.remedy)
         return lines
 
     def _record_skipped(self, bad: np.ndarray) -> None:
@@ -361,13 +403,24 @@ class Sheet:
         text = f"Bad cells were left out of {rows}" if self.across else f"{rows} with bad cells left out"
         self.warn("bad-cells-skipped", f"{text}: {listing(skipped)}.", rows=row_numbers(skipped))
 
-    def _ways_past_faults(self, bad: np.ndarray) -> list[Answer]:
-        answers = [answer for fault in self.faults for answer in fault.answers]
-        for role, column in self.used.items():
+    def _refusal(self, faults: list[_Fault]) -> InputError:
+        """Name these faults' cells, with the ways past them."""
+        bad = np.logical_or.reduce([fault.rows for fault in faults])
+        answers = [answer for fault in faults for answer in fault.answers]
+        if faults[0].marks:
+            lines = [*self._describe(faults[0], most=1), faults[0].remedy]
+        else:
+            lines = [line for fault in faults for line in (*self._describe(fault, _MAX_CELLS_NAMED), fault.remedy)]
             # A column that is mostly bad may have been given its role by a misleading header.
-            if any(fault.column == column and fault.rows.mean() > 0.5 for fault in self.faults):
-                answers += self.other_columns(role)
-        return answers if bad.all() else [*answers, SKIP_BAD_ROWS]
+            mostly_bad = {fault.column for fault in faults if fault.rows.mean() > 0.5}
+            answers += self.other_columns(*(role for role, column in self.used.items() if column in mostly_bad))
+            # The insects of a census's lost row would be counted as dead.
+            if not bad.all() and self.shape != "census":
+                answers.append(SKIP_BAD_ROWS)
+            answers.sort(key=lambda answer: "confirm" in answer.changes)
+        once = {repr(answer.changes): answer for answer in answers}.values()
+        code = "unclear-mark" if faults[0].marks else "bad-cells"
+        return InputError("\n".join(lines), *once, code=code, cells=self._bad_cells(), every_row=bool(bad.all()))
 
     def _bad_cells(self) -> list[dict[str, str]]:
         return [
@@ -382,10 +435,12 @@ class Sheet:
             return frame
         bad = np.logical_or.reduce([fault.rows for fault in self.faults])
         if bad.all() or not self.options.skip_bad_rows:
-            lines = [line for fault in self.faults for line in self._describe(fault)]
-            answers, named = self._ways_past_faults(bad), self._bad_cells()
-            raise InputError("\n".join(lines), *answers, code="bad-cells", cells=named, every_row=bool(bad.all()))
-        self.skipped += self.cells.index[bad].nunique()
+            questions: dict[str, list[_Fault]] = {}  # one for each mark, and one for all else
+            for fault in self.faults:
+                questions.setdefault(fault.remedy if fault.marks else "", []).append(fault)
+            error, *further = map(self._refusal, questions.values())
+            error.further = tuple(further)
+            raise error
         self._record_skipped(bad)
         self.cells = self.cells[~bad]
         self.faults = []

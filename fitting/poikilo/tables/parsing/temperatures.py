@@ -8,6 +8,7 @@ import pandas as pd
 
 from poikilo.core.messages import Answer, Blank, InputError, listing
 from poikilo.tables.parsing import cells, fields, roles
+from poikilo.tables.parsing.candidates import NUMBERED_TEMPERATURE
 from poikilo.tables.parsing.sheet import Sheet
 
 LOWEST_UNMARKED_DEGREES = 4  # with no unit, 1, 2 and 3 are more likely codes than °C
@@ -22,6 +23,8 @@ _FAHRENHEIT_ABOVE = 50
 _FREEZING_FAHRENHEIT = 32
 _HOTTEST_FAHRENHEIT = 135
 _MAX_CODES = 20
+_MAX_COLUMNS_OFFERED = 5
+_STEADY = 0.9  # of the rows: a column with one value in so many is no treatment
 _TEMPERATURE_DECIMALS = 9  # rounding keeps 77 °F and 25 °C the same temperature
 
 
@@ -75,7 +78,7 @@ def _refuse_fahrenheit(sheet: Sheet, column: str, known: np.ndarray) -> None:
     if mostly_high or high_and_never_low:
         raise InputError(
             f"{sheet.name}, column '{column}': temperatures from {known.min():g} to {known.max():g} are too high for "
-            "°C, and may be °F or tenths of a °C.",
+            "°C. What is their unit?",
             *map(unit_answer, _possible_units(known)),
             Answer("Give their unit", {"temperature_unit": Blank("F|tenths|C")}),
             code="unclear-unit",
@@ -150,31 +153,93 @@ def _treatment_as_temperature(sheet: Sheet) -> str | None:
     return None
 
 
-def take_temperature(sheet: Sheet) -> str | None:
-    """Give a column the role of temperature. A 'treatment' column serves if it holds temperatures or mapped codes."""
-    if not sheet.has("temperature"):
-        treatment = _treatment_as_temperature(sheet)
-        if treatment:
-            sheet.used["temperature"] = treatment
-    chosen = sheet.take("temperature")
-    rivals = [header for header in sheet.spare() if roles.suits(header, "temperature")]
-    if chosen and rivals and not sheet.was_given("temperature") and not sheet.exact_names:
-        sheet.warn(
+def _is_steady(sheet: Sheet, column: str) -> bool:
+    """Tell whether nearly all of a column's rows begin with the same number, as '24C' and '24+-4' do."""
+    numbers = pd.Series(sheet.values(column).texts).str.extract(r"(\d+)", expand=False)
+    return not numbers.value_counts(normalize=True).max() < _STEADY
+
+
+def _choose_among_several(sheet: Sheet) -> None:
+    """Settle which column is the trial's temperature, where another may be the colony's or a logger's."""
+    named = [header for header in sheet.spare() if roles.suits(header, "temperature")]
+    treatments = [header for header in treatment_columns(sheet) if sheet.values(header).numeric]
+    columns = named + [header for header in treatments if sheet.values(header).known.min() >= LOWEST_UNMARKED_DEGREES]
+    if len(columns) < 2 or not named:
+        return
+    varied = [header for header in columns if not _is_steady(sheet, header)] or columns
+    best = roles.candidates("temperature", varied)
+    is_clear = best and (roles.rank("temperature", best[0]) in (0, 1) or set(varied) <= set(named))
+    chosen = roles.only(sheet.name, "temperature", best if is_clear else varied)
+    assert chosen
+    sheet.used["temperature"] = chosen
+    if rivals := [header for header in named if header != chosen]:
+        sheet.assume(
             "other-temperatures",
             f"'{chosen}' was taken as the temperature, not {listing(map(repr, rivals), last='or')}.",
             *(roles.holds("temperature", rival) for rival in rivals),
             column=chosen,
         )
-    return chosen
+
+
+def take_temperature(sheet: Sheet) -> str | None:
+    """Give a column the role of temperature. A 'treatment' column serves if it holds temperatures or mapped codes."""
+    if not (sheet.was_given("temperature") or sheet.exact_names or "temperature" in sheet.used):
+        if not sheet.has("temperature"):
+            if treatment := _treatment_as_temperature(sheet):
+                sheet.used["temperature"] = treatment
+        elif not sheet.options.temperature_of:
+            _choose_among_several(sheet)
+    return sheet.take("temperature")
+
+
+def _columns_of_codes(sheet: Sheet) -> list[Answer]:
+    """Offer the columns of codes that each hold a temperature, as 'T20' does."""
+    answers = []
+    for header in sheet.spare():
+        values = sheet.values(header)
+        explained = _explained_codes(values.levels) if len(values.levels) > 1 and not values.numeric else []
+        if explained and all(isinstance(one, float) for one in explained[0].changes["temperature_of"].values()):
+            text = f"The codes under '{header}' hold the temperatures"
+            answers.append(Answer(text, {"columns": {"temperature": header}, **explained[0].changes}))
+    return answers
+
+
+def _where_are_they(sheet: Sheet, shape: str) -> InputError:
+    """Ask for a table's temperatures, or say what a trial needs if it has no sign of being one."""
+    columns = [*sheet.other_columns("temperature")[:_MAX_COLUMNS_OFFERED], *_columns_of_codes(sheet)]
+    text = f"{sheet.name}: where are the temperatures? {sheet.columns_found()}"
+    of_trials = ("time", "rate", "survival", "mortality", "value", "events", "eggs", "dead", "alive", "day")
+    signs = [header for header in sheet.headers if roles.stage_name(header) or roles.suits(header, *of_trials)]
+    code = "missing-column"
+    if not sheet.unnamed and all(roles.plain(header) in ("age", "date", "total") for header in signs):
+        code = "not-a-trial"
+        text = (
+            f"{sheet.name} does not look like a trial. {sheet.columns_found()} A trial's table has a column of "
+            "temperatures, and one of what was measured at each, such as the days to develop or the number that "
+            "survived. `poikilo template individuals` writes a sheet to fill in, and `poikilo template rates` one "
+            "for means. If it is a trial, where are its temperatures?"
+        )
+    if len(several := list(filter(NUMBERED_TEMPERATURE.fullmatch, sheet.spare()))) > 1:
+        text += (
+            f" If the insects were moved between {listing(map(repr, several))}, no reading with one temperature is "
+            "right: with `columns`, name the later as the temperature, and the earlier spell as first_temperature and "
+            "first_days."
+        )
+    throughout = Answer("The whole table is at one temperature", {"temperature": Blank("°C")})
+    if sheet.parts:
+        each = {"temperature_of": dict.fromkeys(sheet.parts, Blank("°C"))}
+        columns.insert(0, Answer(f"Each of {listing(sheet.parts, 3)} is at its own temperature", each))
+    answers = [*columns, throughout, roles.to_be_named("temperature")]
+    return InputError(text, *answers, code=code, roles=["temperature"], shape=shape)
 
 
 def need_temperatures(sheet: Sheet, shape: str) -> np.ndarray:
     """Read the temperatures in °C, and ask for them if no column has any."""
-    if not take_temperature(sheet):
-        coded = treatment_columns(sheet)
-        if coded:
-            sheet.used["temperature"] = coded[0]  # reading it asks for the temperature of each code
-    return in_celsius(sheet, sheet.need("temperature", shape))
+    column = take_temperature(sheet) or next(iter(treatment_columns(sheet)), None)
+    if not column:
+        raise _where_are_they(sheet, shape)
+    sheet.used["temperature"] = column  # if it holds codes, reading it asks for the temperature of each
+    return in_celsius(sheet, column)
 
 
 def optional_temperature(sheet: Sheet) -> dict[str, np.ndarray]:

@@ -154,7 +154,9 @@ def recognise(sheet: Sheet, expected: Sequence[str] = ()) -> str:
         shape = expected[0]
     else:
         shape = _likeliest(sheet, expected)
-        sheet.verdicts += recognition.cautions(sheet, shape) or frequencies.cautions(sheet, shape)
+        recognition.note_close_call(sheet, shape)
+        if shape == "census":
+            frequencies.ask_if_present(sheet)
     if expected and shape not in expected:
         raise InputError(
             f"{sheet.name} has the '{shape}' shape, which is for `poikilo {SHAPES[shape].command}`. Here the table "

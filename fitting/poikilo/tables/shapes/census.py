@@ -5,15 +5,16 @@ import re
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import Answer, InputError, choose, listing
+from poikilo.core.messages import Answer, Blank, InputError, choose, listing
 from poikilo.tables import selection
+from poikilo.tables.doubts import confirming
 from poikilo.tables.parsing import dates, fields, roles
 from poikilo.tables.parsing.sheet import Sheet
 from poikilo.tables.shapes import regimes, stages
 
 ROLES = ("temperature", "day", "events", "dead", "lost", "alive", "n", "replicate", "run", "start")
 
-_SEX = re.compile(r"\b(fe)?males?\b")
+_SEX = re.compile(r"\b(fe)?males?\b|^a[mf]$")
 
 
 def _cohort_keys(sheet: Sheet, cohort: dict[str, np.ndarray]) -> list[np.ndarray]:
@@ -44,11 +45,15 @@ def check_days(sheet: Sheet, cohort: dict[str, np.ndarray], shape: str) -> np.nd
     else:
         serials = dates.read_dates(sheet, [column])[0]
         day = (serials - _earliest(sheet, cohort, serials)).round(dates.DAY_DECIMALS)
-        sheet.warn(
-            "days-from-first-date",
-            "Days were counted from each cohort's first date. If it was set up before then, the times are too "
-            "short: add a column 'start' with the date of setting up.",
-        )
+        sheet.assume("days-from-first-date", "Days were counted from each cohort's first date.")
+        if "temperature" in cohort or shape != "stages":  # samples in the field have no start
+            sheet.ask(
+                "days-from-first-date",
+                "was each cohort set up on its first date? If it was before then, add a column 'start' with that date.",
+                confirming("days-from-first-date", "Yes, the first date is day 0"),
+                *(roles.holds("start", other) for other in dates.dated_columns(sheet)),
+                Answer("Another column has the date of setting up", {"columns": {"start": Blank("COLUMN")}}),
+            )
     sheet.complain(np.isnan(day), column, "gives no day", "Fill it in, or delete the row.")
     return day
 

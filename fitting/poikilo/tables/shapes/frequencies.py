@@ -9,9 +9,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import Answer, InputError, Verdict, choose, listing
+from poikilo.core.messages import Answer, InputError, choose, listing
 from poikilo.tables import selection
-from poikilo.tables.parsing import cells, dates, fields, roles, temperatures
+from poikilo.tables.doubts import confirming
+from poikilo.tables.parsing import dates, fields, roles, temperatures
 from poikilo.tables.parsing.candidates import Values
 from poikilo.tables.parsing.sheet import Sheet, row_numbers
 from poikilo.tables.parsing.temperatures import treatment_columns
@@ -90,8 +91,10 @@ def _wide_columns(sheet: Sheet) -> list[str]:
     if len(named) < 2:
         surely_stages = sheet.options.shape or (sheet.has("degree_days") and not sheet.has("temperature"))
         return [header for header in spare if header in named + counts] if surely_stages else named
-    within = spare[spare.index(named[0]) : spare.index(named[-1]) + 1]
-    return [header for header in within if header in named + counts]
+    sexes = census.sex_columns(sheet).get("", [])
+    last = max(spare.index(header) for header in (*named, *sexes) if header in spare)
+    within = spare[spare.index(named[0]) : last + 1]
+    return [header for header in within if header in named + counts and header not in sexes]
 
 
 def _sexed_adults(sheet: Sheet, columns: list[str]) -> list[str]:
@@ -266,19 +269,18 @@ def suits(sheet: Sheet) -> bool:
     return too_many or census.only_fall(time, [cohort], checks)
 
 
-def cautions(sheet: Sheet, shape: str) -> list[Verdict]:
-    """Say where a census could as well be samples."""
-    if shape != "census" or sheet.options.cells or sheet.has("events") or not _has_the_columns(sheet):
-        return []
-    checks = _possible_checks(sheet) if sheet.has("day") else None
-    if checks is None or not _never_empty(checks):
-        return []
-    text = (
-        "The counts were taken for new arrivals in each stage, but no check is empty. If they are the numbers present, "
-        "these times are wrong."
-    )
-    answers = Answer("They are the numbers present", {"shape": "stages"}), Answer("They are new", {"shape": "census"})
-    return [Verdict("warning", "arrivals-like-present", text, answers=answers)]
+def ask_if_present(sheet: Sheet) -> None:
+    """Ask where a census could as well be samples."""
+    if sheet.options.cells or sheet.has("events") or not sheet.has("day") or not _has_the_columns(sheet):
+        return
+    checks = _possible_checks(sheet)
+    if checks is not None and _never_empty(checks):
+        sheet.ask(
+            "arrivals-like-present",
+            "what are the counts of each stage?",
+            Answer("The numbers present on that day", {"shape": "stages"}),
+            Answer("The numbers that have reached it since the check before", {"shape": "census"}),
+        )
 
 
 def _temperature(sheet: Sheet) -> dict[str, np.ndarray]:
@@ -378,7 +380,7 @@ def _check_totals(sheet: Sheet, by_role: dict[str, np.ndarray], rows: pd.DataFra
     explained = (missing == 0) | (missing == samples["dead"]) | (missing == cohorts["dead"].cumsum())
     wrong = samples["row"][~(explained | (set_up & (missing > 0)))]
     if len(wrong):
-        sheet.warn(
+        sheet.assume(
             "totals-differ",
             f"The stages do not add up to '{sheet.used['n']}' in row {listing(wrong, 6)}. Their own counts were used. "
             "Look for a slip, or a stage that was left out.",
@@ -430,11 +432,17 @@ def _long(sheet: Sheet, by_role: dict[str, np.ndarray]) -> dict[str, np.ndarray]
     return _in_order_given(sheet, by_role) if sheet.options.stage_columns else by_role
 
 
-def _say_other_counts(sheet: Sheet) -> None:
+def _ask_of_other_counts(sheet: Sheet, kept: list[str]) -> None:
     others = [header for header in _spare_counts(sheet) if header not in selection.named_groups(sheet)]
     if (others := [header for header in others if "0" in set(sheet.text(header))]) and not sheet.options.stage_columns:
-        text = f"{listing(map(repr, others))} may count a stage, but went unused."
-        sheet.warn("stages-unused", text, stages.TO_BE_NAMED, columns=others)
+        sheet.ask(
+            "stages-unused",
+            f"does {listing(map(repr, others))} count a stage too?",
+            Answer("Yes", {"stage_columns": [name for name in sheet.headers if name in (*kept, *others)]}),
+            confirming("stages-unused", "No"),
+            stages.TO_BE_NAMED,
+            columns=others,
+        )
 
 
 def _wide(sheet: Sheet, by_role: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -455,10 +463,11 @@ def _wide(sheet: Sheet, by_role: dict[str, np.ndarray]) -> dict[str, np.ndarray]
     stages.claim(sheet, kept)
     counts = {column: fields.counts(sheet, column) for column in kept}
     if sexes:
+        del sheet.settled["stage_columns"]  # no option adds two columns together
         sheet.used[f"stage {len(kept) + 1}"] = " + ".join(sexes)
         counts[SEXED] = pd.DataFrame([fields.counts(sheet, column) for column in sexes]).sum(min_count=1).to_numpy()
     total, dead = _beside_counts(sheet)
-    _say_other_counts(sheet)
+    _ask_of_other_counts(sheet, kept)
     if total is not None:
         rows = pd.DataFrame({"count": np.nansum([*counts.values()], axis=0), "dead": dead, "total": total})
         _check_totals(sheet, by_role, rows.assign(sample=rows.index))
@@ -501,10 +510,6 @@ def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
     if long:
         sheet.take("stage")
         sheet.used["count"] = _count_column(sheet) or sheet.need("count", SHAPE)
-    counted = [sheet.used["count"]] if long else _wide_columns(sheet)
-    for column in counted:
-        unknown = sheet.cells[column].map(cells.says_unknown).to_numpy(dtype=bool)
-        sheet.complain(unknown, column, "is an unknown count", "The other stages' shares need it: delete that sample.")
     by_role = _temperature(sheet) | fields.labels(sheet, "replicate")
     by_role |= _time(sheet, by_role)
     by_role = _long(sheet, by_role) if long else _wide(sheet, by_role)

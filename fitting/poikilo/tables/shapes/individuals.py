@@ -8,20 +8,36 @@ import pandas as pd
 
 from poikilo.core.messages import Answer, Blank, InputError, listing
 from poikilo.tables import selection
-from poikilo.tables.parsing import dates, fields, roles
+from poikilo.tables.doubts import confirming
+from poikilo.tables.parsing import cells, dates, fields, marks, roles
 from poikilo.tables.parsing.candidates import Values
 from poikilo.tables.parsing.sheet import Sheet, row_numbers
 from poikilo.tables.shapes import outcomes, regimes, stages
 
-ROLES = ("temperature", "time", "start", "end", "lower", "upper", "entry", "status", "count", "replicate", "run", "id")
+ROLES = (
+    "temperature",
+    "time",
+    "start",
+    "end",
+    "lower",
+    "upper",
+    "lifespan",
+    "entry",
+    "status",
+    "count",
+    "replicate",
+    "run",
+    "id",
+)
 
 _WHOLE = (stages.TOTAL, "egg adult", "preadult", "pre adult", "immature", "total immature")
 _AGE = re.compile(r"\b(to|day|pupated|emerged|emergence)\b")  # 'Days to pupa' and 'Day pupated' are no durations
 _INFINITE = r"(?i)^(\+?inf(inity)?|∞)$"
-_LAST_STAGE = re.compile(r"\b(adult|emerg|eclos)")
 _SHARED_DAYS = 0.8  # of the starts, that are also some row's end
 _MAX_SLIPS = 0.1  # of the entries, that come after their times
 _MAX_LINES = 12
+_SUMMED = 0.8  # of the totals, that equal the sum of their row
+_NO_STAGE = re.compile(r"total|sum|whole|cycle|ovipos|generation|\b(sd|se|age|to|date|mean)\b")
 _DIARY_SHARE = 0.4  # of the rows; with more repeated insects than this, the repeats are no slip
 
 
@@ -48,19 +64,8 @@ def _from_dates(sheet: Sheet) -> np.ndarray:
     start = sheet.need("start", "individuals")
     if not sheet.was_given("end"):
         ends = dates.dated_columns(sheet) or sheet.offers("end")
-        if len(ends) > 1:
-            likely = sorted(ends, key=lambda end: (roles.says_lifespan(end), not _LAST_STAGE.search(roles.plain(end))))
-            raise InputError(
-                f"{sheet.name}: the columns {listing(map(repr, ends))} could each be the end.",
-                *(roles.holds("end", end) for end in likely),
-                roles.to_be_named("end"),
-                stages.TO_BE_NAMED,
-                code="unclear-column",
-                role="end",
-                columns=ends,
-            )
-        if ends:
-            sheet.used["end"] = ends[0]
+        if end := roles.only(sheet.name, "end", ends):
+            sheet.used["end"] = end
     end = sheet.need("end", "individuals")
     _, total = _between(sheet, start, [end])
     if not dates.holds_dates(sheet, start):
@@ -74,20 +79,19 @@ def _say_how_spans_were_read(sheet: Sheet, start: str, end: str, spans: np.ndarr
     Days under 'start' and 'stop' may as well be the checks between which the event happened.
     """
     starts, ends = (Values(sheet.text(column), sheet.decimal or ".").known for column in (start, end))
-    text = f"Each time was taken as '{end}' minus '{start}'."
     later = starts[starts > 0]
     same_days = len(np.unique(starts)) > 2 and np.isin(later, ends).mean() > _SHARED_DAYS
     even_steps = len(np.unique(starts)) > 3 and len(np.unique(spans[spans > 0])) == 1
     like_checks = same_days or even_steps
     if like_checks and not sheet.was_given("start", "end"):
-        sheet.warn(
+        sheet.ask(
             "span-like-checks",
-            f"{text} But the two look like the checks before and after each event.",
-            Answer("They are those checks", {"columns": {"lower": start, "upper": end}}),
-            confirmed_by={"columns": {"start": start}},
+            f"what are '{start}' and '{end}'?",
+            Answer("The checks before and after each event", {"columns": {"lower": start, "upper": end}}),
+            Answer("The days on which each insect began and ended the stage", {"columns": {"start": start}}),
         )
     else:
-        sheet.assume("time-as-span", text, start=start, end=end)
+        sheet.assume("time-as-span", f"Each time was taken as '{end}' minus '{start}'.", start=start, end=end)
 
 
 def _intervals(sheet: Sheet) -> dict[str, np.ndarray]:
@@ -109,22 +113,15 @@ def _one_time(sheet: Sheet, stage_columns: list[str]) -> dict[str, np.ndarray]:
             return {"time": _from_dates(sheet)}
     if stage_columns and not sheet.has("time"):
         sheet.used["time"] = stage_columns[0]
-    if not sheet.has("time"):
-        dated = dates.dated_columns(sheet)
-        if len(dated) > 1:
-            start = dated[0]
-            raise InputError(
-                f"{sheet.name}: the columns {listing(map(repr, dated))} hold dates.",
-                *(
-                    Answer(f"The time runs from '{start}' to '{end}'", {"columns": {"start": start, "end": end}})
-                    for end in reversed(dated[1:])
-                ),
-                Answer("Name the two dates", {"columns": dict.fromkeys(("start", "end"), Blank("COLUMN"))}),
-                code="unclear-column",
-                role="time",
-                columns=dated,
-            )
-    return {"time": fields.days(sheet, sheet.need("time", "individuals")).value}
+    return {"time": _times(sheet, sheet.need("time", "individuals"))}
+
+
+def _times(sheet: Sheet, column: str) -> np.ndarray:
+    """Read the days that each insect took. With no status to explain it, a 0 is a mark."""
+    days = fields.days(sheet, column).value
+    if not sheet.has("status"):
+        sheet.ask_of_marks(column, days == 0)
+    return days
 
 
 def _steps_between_ages(sheet: Sheet, columns: list[str], ages: list[np.ndarray]) -> list[np.ndarray]:
@@ -137,23 +134,43 @@ def _steps_between_ages(sheet: Sheet, columns: list[str], ages: list[np.ndarray]
     return [ages[0], *steps]
 
 
-def _stage_times(sheet: Sheet, columns: list[str], totals: list[str]) -> tuple[list[np.ndarray], np.ndarray]:
-    """Read the days in each stage, and in the whole of development. The columns hold dates, durations or ages."""
+def _with_total(sheet: Sheet, column: str, immature: np.ndarray, every_stage: np.ndarray) -> np.ndarray:
+    """Read a column of totals. Where it only sums a row, the stages are trusted: such a sum counts the dead too."""
+    stated = fields.days(sheet, column).value
+    from_stages = immature.sum(axis=0)
+    is_sum = np.isclose(stated, np.nansum(immature, axis=0)) | np.isclose(stated, np.nansum(every_stage, axis=0))
+    finished = ~np.isnan(immature[-1])
+    if is_sum[stated > 0].sum() <= _SUMMED * (stated > 0).sum():
+        return np.where((is_sum & ~finished) | (stated == 0), np.nan, stated)
+    if (is_sum & (stated != from_stages)).any():
+        text = f"'{column}' sums each row, so the total is of the immature stages of those that finished them all."
+        sheet.assume("total-from-stages", text, column=column)
+    return np.where(np.isnan(from_stages) & finished & ~is_sum, stated, from_stages)
+
+
+def _stage_times(sheet: Sheet, columns: list[str], totals: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Read the days in each stage, shape (stages, insects), and in the whole of development.
+
+    The columns hold dates, durations or ages.
+    """
     dated_start = any(dates.holds_dates(sheet, start) for start in sheet.offers("start"))
     beside_durations = dated_start and not any(dates.holds_dates(sheet, column) for column in columns)
     if not beside_durations and (start := sheet.take("start")):
-        return _between(sheet, start, columns)
-    times = [fields.days(sheet, column).value for column in columns]
-    if totals:
-        return times, fields.days(sheet, totals[0]).value
-    if any(_AGE.search(roles.plain(column)) for column in columns[1:]):
-        return _steps_between_ages(sheet, columns, times), times[-1]
-    # The length of adult life is no part of development.
-    immature = []
-    for column, time in zip(columns, times, strict=True):
-        if stages.stage_label(column) not in ("adult", "adults"):
-            immature.append(time)
-    return times, np.sum(immature or times, axis=0)
+        spans, total = _between(sheet, start, columns)
+        return np.array(spans), total
+    times = np.array([fields.days(sheet, column).value for column in columns])
+    of_ages = not totals and any(_AGE.search(roles.plain(column)) for column in columns[1:])
+    of_adults = np.array([not of_ages and roles.is_adult_life(column, columns) for column in columns])
+    sheet.lifespan_stages = [stages.stage_label(column) for column in np.array(columns)[of_adults]]
+    for place, column in enumerate(columns):
+        # A 0 before a later time is an instar that was skipped. An adult's is no mark either.
+        if not of_adults[place]:
+            sheet.ask_of_marks(column, (times[place] == 0) & ~(times[place + 1 :] > 0).any(axis=0))
+    if of_ages:
+        return np.array(_steps_between_ages(sheet, columns, list(times))), times[-1]
+    immature = times[~of_adults] if not of_adults.all() else times
+    total = _with_total(sheet, totals[0], immature, times) if totals else immature.sum(axis=0)
+    return np.where(times == 0, np.nan, times), total
 
 
 def _counts_in_stage(timed: np.ndarray) -> np.ndarray:
@@ -179,20 +196,32 @@ def _by_stage(sheet: Sheet, shared: dict[str, np.ndarray], columns: list[str]) -
         columns = stages.in_order_of_life(columns)
     spans, total = _stage_times(sheet, columns, totals)
     unfinished = np.zeros(len(total), dtype=bool)
+    # Unless a cell says where it died, an insect of sex N died in the last stage for which it has days.
+    unsexed = outcomes.unsexed(sheet)
+    if unsexed.any():
+        unsexed = unsexed & ~sheet.cells[columns].map(cells.says_no_development).any(axis=1).to_numpy()
     for place, (column, span) in enumerate(zip(columns, spans, strict=True)):
-        is_last = np.isfinite(spans[place + 1 :]).reshape(-1, len(span)).sum(axis=0) == 0
-        died = outcomes.unfinished(sheet, stages.stage_label(column), span, is_last, shared["temperature"])
+        if (stage := stages.stage_label(column)) in sheet.lifespan_stages:
+            continue
+        marks.ask_of_outliers(sheet, column, span, shared["temperature"], selection.named_groups(sheet))
+        is_last = ~np.isfinite(spans[place + 1 :]).any(axis=0)
+        died = outcomes.unfinished(sheet, stage, span, is_last, shared["temperature"])
+        died = died | (unsexed & is_last & (span > 0))
         span[died] = np.nan
         unfinished |= died
+    if unsexed.any():
+        sheet.assume("sex-n-died", "An insect of sex N was taken to have died in the last stage for which it has days.")
     total = np.where(unfinished, np.nan, total)
     if unfinished.any():
         shared = shared | {"status": np.where(unfinished, outcomes.DEAD, shared.get("status", outcomes.DEAD))}
     timed = ~np.isnan(spans)
     counted = _counts_in_stage(timed)
     if (~counted[:-1] & timed[1:]).any():
-        sheet.assume(
-            "blank-as-gap", "A blank before a later stage's time was read as a gap in the records, not as a death."
-        )
+        text = "A blank before a later stage's time was read as a gap in the records, not as a death."
+        sheet.assume("blank-as-gap", text)
+    of_adults = np.array([stages.stage_label(column) in sheet.lifespan_stages for column in columns])
+    counted[of_adults] = timed[of_adults]
+    counted &= ~np.array([marks.are_lost(sheet, column) for column in columns]) | ("status" in sheet.used)
     by_stage = {}
     if "regime" in shared:
         shared = shared | {regimes.EARLIER_DAYS: np.zeros(len(total))}
@@ -200,11 +229,28 @@ def _by_stage(sheet: Sheet, shared: dict[str, np.ndarray], columns: list[str]) -
         later = regimes.of_later_stage(shared, np.sum(spans[:place], axis=0)) if place else {}
         by_stage[stages.stage_label(column)] = {"time": span, "kept": kept} | later
     if len(columns) > 1 or totals:
-        by_stage[stages.TOTAL] = {"time": total, "kept": ~np.isnan(total) | ~timed[-1]}
+        by_stage[stages.TOTAL] = {"time": total, "kept": ~np.isnan(total) | (counted & ~timed).any(axis=0)}
     if "status" in shared:
-        for stage in by_stage.values():
-            stage["status"] = np.where(np.isnan(stage["time"]), shared["status"], "completed")
+        for name, own in by_stage.items():
+            explained = np.isnan(own["time"])
+            if name in sheet.lifespan_stages:  # an adult that escaped has a time, and it is no lifespan
+                explained = pd.Series(shared["status"]).map(outcomes.fate_named).eq(outcomes.CENSORED).to_numpy()
+            own["status"] = np.where(explained, shared["status"], "completed")
     return stages.stack(sheet, shared, by_stage)
+
+
+def _with_stages_between(sheet: Sheet, columns: list[str]) -> list[str]:
+    """Add the times that stand between two stages, whatever they are called. The total would be short without them."""
+    spare = sheet.spare()
+    between = spare[spare.index(columns[0]) : spare.index(columns[-1]) + 1]
+    return [header for header in between if header in columns or may_time_a_stage(sheet, header)]
+
+
+def may_time_a_stage(sheet: Sheet, header: str) -> bool:
+    """Tell whether a column under a name that is not known, such as 'Wandering (days)', could be a stage's."""
+    is_other = roles.stage_name(header) or roles.suits(header, "time", "day") or roles.says_lifespan(header)
+    is_timed = (roles.says_time(header) or header in ("E", "PP", "P")) and stages.holds_numbers(sheet, header)
+    return is_timed and not is_other and not _NO_STAGE.search(roles.plain(header))
 
 
 def _stage_columns(sheet: Sheet) -> list[str]:
@@ -223,6 +269,8 @@ def _stage_columns(sheet: Sheet) -> list[str]:
         return columns
     has_other_time = any(column not in columns for column in sheet.offers("time"))
     columns = [column for column in columns if not roles.is_tally(column)]
+    if len(columns) > 1:
+        columns = _with_stages_between(sheet, columns)
     if not has_other_time:
         return columns
     columns = [column for column in columns if not stages.holds_yes_or_no(sheet, column)]
@@ -274,7 +322,7 @@ def _entry(sheet: Sheet, by_role: dict[str, np.ndarray]) -> dict[str, np.ndarray
 
 
 def _check_repeated_insects(sheet: Sheet, by_role: dict[str, np.ndarray]) -> None:
-    """Refuse, or caution about, rows that repeat an insect.
+    """Refuse, or ask about, rows that repeat an insect.
 
     In a diary with a row for each insect on each day, every row would count as another insect.
     """
@@ -299,38 +347,57 @@ def _check_repeated_insects(sheet: Sheet, by_role: dict[str, np.ndarray]) -> Non
             code="diary",
             rows=row_numbers(rows),
         )
-    sheet.warn(
-        "repeated-insects",
-        f"'{id_column}' repeats an earlier row's in row {listing(rows, 6)}. Each row was counted as another insect.",
-        rows=row_numbers(rows),
-    )
+    text = f"'{id_column}' repeats an earlier row's in row {listing(rows, 6)}."
+    if repeated.mean() > _DIARY_SHARE and not sheet.options.shape:
+        another = confirming("repeated-insects", "Yes, every row is another insect")
+        sheet.ask("repeated-insects", f"{text} Are they other insects? If not, keep one row for each.", another)
+    sheet.assume("repeated-insects", f"{text} Each row was counted as another insect.", rows=row_numbers(rows))
 
 
-def _leave_out_lost_records(sheet: Sheet) -> None:
-    """Leave out the rows whose time is unknown, unless a status says what became of the insect."""
-    if sheet.has("status"):
-        return
-    columns = _stage_columns(sheet) or sheet.offers("time") or sheet.offers("end") or dates.dated_columns(sheet)
+def _timed_columns(sheet: Sheet) -> list[str]:
     if sheet.was_given("end"):
-        columns = sheet.offers("end")
-    elif len(columns) > 1 and not sheet.has("start"):
-        columns = columns[-1:]  # a gap before a later stage's time is already no death
-    fields.leave_out_unknown(sheet, columns)
+        return sheet.offers("end")
+    return _stage_columns(sheet) or sheet.offers("time") or sheet.offers("end") or dates.dated_columns(sheet)
+
+
+def _leave_out_unrecorded(sheet: Sheet) -> None:
+    """Leave out the rows with no record of an insect, and those whose only time is lost and has no status."""
+    columns = _timed_columns(sheet)
+    if not columns:
+        return
+    named = [*columns, *sheet.offers("status"), *sheet.offers("id"), *sheet.offers("count")]
+    empty = (sheet.cells[named] == "").all(axis=1).to_numpy()
+    # Its own label or temperature shows that an insect was set up. A table at the side does not.
+    if empty.any() and not empty.all() and (sheet.has("id") or sheet.in_blocks) and not sheet.across:
+        words = [header for header in sheet.spare() if not sheet.values(header).numeric and header != "temperature"]
+        sheet.drop(empty & (sheet.has("id") | (sheet.cells[words] == "").all(axis=1).to_numpy()), "no record")
+    marks.translate(sheet, columns)
+    if not sheet.has("status"):
+        lost = marks.note_lost(
+            sheet, [column for column in columns if stages.stage_label(column) not in _WHOLE] or columns
+        )
+        if len(_stage_columns(sheet)) < 2:
+            sheet.drop(lost, "the record is lost")
 
 
 def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
     """Read each insect's time or the bounds on it, with a row for each stage if it has several."""
-    _leave_out_lost_records(sheet)
+    _leave_out_unrecorded(sheet)
     by_role = regimes.read_temperatures(sheet, "individuals")
     columns = _stage_columns(sheet)
     by_stage = len(columns) > 1 or bool(sheet.options.stage_columns)
     if not by_stage:
+        if not sheet.has("status"):
+            outcomes.find_status(sheet)
         by_role |= _one_time(sheet, columns)
         by_role |= _entry(sheet, by_role)
-    if not sheet.has("status") and not by_stage:
-        outcomes.find_status(sheet)
+    if "time" in by_role:
+        column = sheet.used.get("time") or sheet.used["end"]
+        marks.ask_of_outliers(sheet, column, by_role["time"], by_role["temperature"], selection.named_groups(sheet))
     by_role |= _counts(sheet)
     by_role |= fields.labels(sheet, "status", "replicate", "id")
+    if "time" in by_role and "status" in by_role:
+        by_role["status"] = outcomes.dated_deaths(sheet, by_role["status"], np.isnan(by_role["time"]))
     by_role |= selection.read_runs(sheet, by_role["temperature"])
     by_role |= fields.read_measures(sheet)
     if "id" in by_role and sheet.across in ("", "temperature"):

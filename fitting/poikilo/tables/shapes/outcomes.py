@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import listing
-from poikilo.tables.parsing import dates, roles
+from poikilo.core.messages import counted, listing
+from poikilo.tables.parsing import roles
 from poikilo.tables.parsing.candidates import Values
 from poikilo.tables.parsing.sheet import Sheet
 from poikilo.tables.shapes.stages import place_in_life
@@ -27,7 +27,7 @@ NO = {"0", "no", "n", "false", "nein", "non"}
 
 _MAX_CODES = 4
 _CUT_SHORT = 0.75  # of the usual time at that temperature
-_SUCCESS = r"ok|success\w*|surviv\w+|reached|completed?|viable|viability"
+_SUCCESS = r"ok|success\w*|surv(iv\w+)?|reached|completed?|viable|viability"
 _FAILURE = r"mortal\w*|dead|deaths?|died|fail\w*|not \w+|unhatched"
 _LOSS = r"cens\w*|escaped?|lost"
 # What the end of each stage is called.
@@ -84,6 +84,11 @@ def tells_survival(header: str) -> bool:
     return tally or _says(f"{_SUCCESS}|{_FAILURE}|emergence|eclosion|hatching|hatchability|pupation", header)
 
 
+def says_success(header: str) -> bool:
+    """Tell whether a header such as 'MoultOK' can only ask if the insect came through."""
+    return _says(r"ok|success\w*|completed|viable", header) and not counts_failures(header)
+
+
 def sounds_like_outcome(header: str, levels: list[str]) -> bool:
     in_words = any(fate_named(text) in (DEAD, CENSORED) for text in levels)
     return in_words or tells_survival(header) or _says(_LOSS, header) or bool(roles.stage_name(header))
@@ -91,6 +96,9 @@ def sounds_like_outcome(header: str, levels: list[str]) -> bool:
 
 def statuses_in(header: str, levels: list[str]) -> dict[str, list[str]] | None:
     """List the codes for each fate, if the column could be a status."""
+    named = {fate: [text for text in levels if fate_named(text) == fate] for fate in (DEAD, CENSORED)}
+    if len(levels) > 1 and any(named.values()):
+        return {fate: codes for fate, codes in named.items() if codes}
     answers = yes_and_no(levels)
     if answers and answers.yes and answers.no:
         if _says(_LOSS, header):
@@ -98,33 +106,42 @@ def statuses_in(header: str, levels: list[str]) -> dict[str, list[str]] | None:
         if counts_failures(header):
             return {EVENT: answers.no, DEAD: answers.yes}
         return {EVENT: answers.yes, DEAD: answers.no}
-    named = {fate: [text for text in levels if fate_named(text) == fate] for fate in WORDS}
-    if len(levels) <= 2 * _MAX_CODES and len(levels) > 1 and (named[DEAD] or named[CENSORED]):
-        return {fate: codes for fate, codes in named.items() if codes and fate != EVENT}
     return None
-
-
-def _levels(sheet: Sheet, column: str) -> list[str]:
-    return Values(sheet.text(column)).levels
 
 
 def find_status(sheet: Sheet) -> None:
     """Take a column such as 'Emerged' or 'Dead' as the status, if it holds a few codes and not days or dates."""
-    coded = []
-    for role in ("events", "dead", "survival"):
-        for column in sheet.offers(role):
-            if len(set(sheet.text(column))) <= _MAX_CODES and not dates.holds_dates(sheet, column):
-                coded.append(column)
+    offered = [column for role in ("events", "dead", "survival") for column in sheet.offers(role)]
+    coded = [column for column in offered if _holds_fates(sheet.values(column).levels)]
     if len(coded) == 1:
         sheet.used["status"] = coded[0]
-    elif coded:
-        sheet.aside += coded
-        sheet.warn(
-            "status-unused",
-            f"{listing(map(repr, coded))} could each be the status, so none was used and every time counts as an "
-            "event.",
-            *(roles.holds("status", column) for column in coded),
-        )
+
+
+def _holds_fates(levels: list[str]) -> bool:
+    are_fates = all(fate_named(text) or re.fullmatch(r"[0-3x+]", status_code(text)) for text in levels)
+    return 0 < len(levels) <= _MAX_CODES and (are_fates or yes_and_no(levels) is not None)
+
+
+def dated_deaths(sheet: Sheet, status: np.ndarray, untimed: np.ndarray) -> np.ndarray:
+    """Fill in as dead each blank status of an insect that has no time, but has a date or an age of death."""
+    blank = untimed & sheet.blank(sheet.used["status"])
+    dated = [
+        name for name in sheet.spare() if _says("dead|death|died", name) and not _holds_fates(sheet.values(name).levels)
+    ]
+    died = blank & np.logical_or.reduce([~sheet.blank(name) for name in dated], initial=False)
+    if died.any():
+        text = f"{counted(died.sum(), 'insect')} with no outcome, but a day under '{dated[0]}', counted as dead."
+        sheet.assume("dated-deaths", text, count=int(died.sum()))
+    return np.where(died, DEAD, status)
+
+
+def unsexed(sheet: Sheet) -> np.ndarray:
+    """Mark the insects whose sex is N beside F and M, which is how a life table says that they died immature."""
+    for column in [name for name in sheet.headers if roles.suits(name, "sex")]:
+        sexes = sheet.cells[column].str.upper()
+        if sexes.isin(["F", "M", "FEMALE", "MALE", "♀", "♂"]).any():
+            return sexes.isin(["N", "IMMATURE"]).to_numpy()
+    return np.zeros(len(sheet.cells), dtype=bool)
 
 
 def stage_spoken_of(header: str) -> str | None:
@@ -147,14 +164,15 @@ def ends(stage: str, header: str) -> bool:
 
 def _failures(sheet: Sheet, column: str) -> np.ndarray | None:
     """Mark the insects that died, if this column tells."""
-    levels = _levels(sheet, column)
+    levels = Values(sheet.text(column)).levels
     if len(levels) > 2 * _MAX_CODES or not sounds_like_outcome(column, levels):
         return None
     dead = (statuses_in(column, levels) or {}).get(DEAD)
     return np.isin(sheet.text(column), dead) if dead else None
 
 
-def _are_cut_short(days: np.ndarray, rows: np.ndarray, others: np.ndarray, temperature: np.ndarray) -> bool:
+def are_cut_short(days: np.ndarray, rows: np.ndarray, others: np.ndarray, temperature: np.ndarray) -> bool:
+    """Tell whether these rows' times are so much shorter than the others' that they are times until death."""
     usual = pd.Series(days).where(others).groupby(temperature).transform("median").to_numpy()
     return bool(pd.Series((days / usual)[rows]).dropna().median() < _CUT_SHORT)
 
@@ -184,7 +202,7 @@ def unfinished(sheet: Sheet, stage: str, days: np.ndarray, is_last: np.ndarray, 
         is_status = column in sheet.offers("status")
         plain = is_status or not _says("ok", column)  # 'adult_ok' may as well mark those that are not deformed
         # If none of the others has a time, the column's codes must mean the opposite of what its header suggests.
-        if not finished.any() or not ((named and plain) or _are_cut_short(days, rows, finished, temperature)):
+        if not finished.any() or not ((named and plain) or are_cut_short(days, rows, finished, temperature)):
             continue
         if not is_status:
             sheet.used[f"end of {stage}"] = column

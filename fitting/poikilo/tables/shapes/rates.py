@@ -5,18 +5,17 @@ import re
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import Answer, InputError, listing
+from poikilo.core.messages import InputError, listing
 from poikilo.tables import selection
 from poikilo.tables.layouts import wide
-from poikilo.tables.parsing import fields, roles
+from poikilo.tables.parsing import fields, marks, roles
 from poikilo.tables.parsing.candidates import Values
 from poikilo.tables.parsing.sheet import Sheet, row_numbers
 from poikilo.tables.shapes import outcomes, regimes
 
-ROLES = ("temperature", "rate", "time", "n", "sd", "se", "survival", "replicate", "run")
+ROLES = ("temperature", "rate", "time", "lifespan", "n", "sd", "se", "survival", "mortality", "replicate", "run")
 
 _NEVER = (999, 1000, 9999)  # days
-_MAX_RIVALS_OFFERED = 3
 _FAR_LONGER = 5  # times the longest real time
 
 
@@ -25,6 +24,10 @@ def _response_role(sheet: Sheet) -> str | None:
     for role in ("rate", "time"):
         if sheet.was_given(role) or role in sheet.used:
             return role
+    if sheet.was_given("survival", "mortality"):  # then only a header that leaves no doubt adds development
+        sheet.aside += [
+            name for name in sheet.spare() if roles.suits(name, "rate", "time") and not roles.is_plain(name)
+        ]
     sheet.aside += [column for column in sheet.offers("rate") if sheet.blank(column).all()]
     for role in ("rate", "time"):
         if sheet.has(role):
@@ -38,7 +41,7 @@ def _without_codes(sheet: Sheet, column: str, days: np.ndarray) -> np.ndarray:
     others = days[~coded & ~np.isnan(days)]
     if not coded.any() or not len(others) or days[coded].min() < _FAR_LONGER * others.max():
         return days
-    sheet.warn(
+    sheet.assume(
         "code-as-no-development",
         f"In '{column}', {listing(np.unique(days[coded]), last='or')} was taken to mean that nothing developed "
         f"(row {listing(sheet.cells.index[coded].unique(), 6)}).",
@@ -48,25 +51,13 @@ def _without_codes(sheet: Sheet, column: str, days: np.ndarray) -> np.ndarray:
     return np.where(coded, np.nan, days)
 
 
-def _use_instead(header: str) -> Answer:
-    role = "rate" if roles.suits(header, "rate") else "time"
-    return Answer(f"To use '{header}'", {"columns": {role: header}})
-
-
 def _response(sheet: Sheet, role: str) -> dict[str, np.ndarray]:
     column = sheet.need(role, "rates")
     rivals = [header for header in sheet.spare() if roles.suits(header, "rate", "time")]
-    if rivals and not sheet.was_given(role) and not sheet.exact_names:
-        sheet.assume(
-            "other-responses",
-            f"The curve uses '{column}', not {listing(map(repr, rivals), last='or')}.",
-            *(_use_instead(rival) for rival in rivals[:_MAX_RIVALS_OFFERED]),
-            column=column,
-        )
     if role == "time":
         measured = fields.days(sheet, column)
-        remedy = "Where nothing developed, leave the time blank or write 'no development'."
-        sheet.complain(measured.value == 0, column, "is a time of zero", remedy)
+        sheet.ask_of_marks(column, measured.value == 0)
+        sheet.complain(measured.value == 0, column, "is a time of zero", "Correct it.")
         measured = measured._replace(value=_without_codes(sheet, column, measured.value))
     else:
         measured = fields.rates(sheet, column)
@@ -85,15 +76,16 @@ def _response(sheet: Sheet, role: str) -> dict[str, np.ndarray]:
             column=column,
         )
     by_role = {role: measured.value} | fields.spreads(sheet, column, measured, rivals + fields.measure_names(sheet))
-    return _all_one_way_up(sheet, role, by_role)
+    by_role = _all_one_way_up(sheet, role, by_role)
+    return by_role if measured.n is None else by_role | {"n": measured.n}
 
 
 def kind_of_trait(name: str) -> str | None:
     """Return 'time' for a label such as '1/MDR', and 'rate' for 'MDR'."""
     inverse = re.fullmatch(r"1 ?/ ?(.+)", name)
-    if not inverse:
-        return roles.first_suited(name, ("rate", "time"))
-    return {"rate": "time", "time": "rate", None: None}[roles.first_suited(inverse[1], ("rate", "time"))]
+    words = inverse[1] if inverse else name
+    kind = roles.first_suited(words, ("rate", "time")) if roles.is_plain(words) else None
+    return {"rate": "time", "time": "rate", None: None}[kind] if inverse else kind
 
 
 def _all_one_way_up(sheet: Sheet, role: str, by_role: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -133,37 +125,55 @@ def survivors(sheet: Sheet) -> tuple[str, str] | None:
     return None
 
 
-def _survival(sheet: Sheet, column: str, sizes: np.ndarray | None) -> np.ndarray:
+def _survival(sheet: Sheet, sizes: np.ndarray | None) -> np.ndarray | None:
+    """Read the share that survived: from a share or a count of the living or of the dead, or from both counts."""
+    role = "mortality" if sheet.was_given("mortality") and not sheet.was_given("survival") else "survival"
+    role = role if sheet.has(role) else "mortality"
+    if not (column := sheet.take(role)):
+        return None
+    if sheet.was_given("survival") and sheet.was_given("mortality"):
+        alive, dead = (np.nan_to_num(fields.counts(sheet, sheet.need(own, "rates"))) for own in (role, "mortality"))
+        return alive / np.where(alive + dead > 0, alive + dead, np.nan)
+    values = sheet.values(column)
+    fates = None if values.numeric else outcomes.statuses_in(column, values.levels)
+    if fates and outcomes.DEAD in fates:  # each row is one insect
+        known = ~sheet.cells[column].isin(fates.get(outcomes.CENSORED, [])).to_numpy()
+        known &= ~sheet.blank(column) | ("" in values.levels)
+        return np.where(known, ~sheet.cells[column].isin(fates[outcomes.DEAD]).to_numpy(), np.nan)
     shares = fields.proportions(sheet, column, sizes)
-    if not outcomes.counts_failures(column):
+    if role == "survival" and not outcomes.counts_failures(column):
         return shares
-    sheet.assume(
-        "mortality-as-survival", f"'{column}' was read as those that died, and survival as the rest.", column=column
-    )
+    text = f"'{sheet.titles.get(column, column)}' was read as those that died, and survival as the rest."
+    sheet.assume("mortality-as-survival", text, column=column)
     return 1 - shares
 
 
 def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
     """Read each row's mean rate, time or survival, with its errors and its size."""
     has_stages = any(roles.stage_name(header) and not roles.is_tally(header) for header in sheet.spare())
-    only_counts = not sheet.has("rate", "time", "survival") and survivors(sheet)
+    only_counts = not sheet.has(*wide.MEASURES) and survivors(sheet)
     if only_counts and (not has_stages or set(only_counts) >= set(filter(roles.stage_name, sheet.spare()))):
         sheet.used["n"], sheet.used["survival"] = only_counts
     wide.stack_stages(sheet)
     role = _response_role(sheet)
-    if role and not sheet.has("survival"):
-        fields.leave_out_unknown(sheet, sheet.offers(role)[:1])
+    has_shares = sheet.has("survival", "mortality")
+    if role:
+        marks.translate(sheet, sheet.offers(role)[:1])
+        if not has_shares:
+            sheet.drop(marks.note_lost(sheet, sheet.offers(role)[:1]), "the record is lost")
     by_role = regimes.read_temperatures(sheet, "rates")
     if role := _response_role(sheet):
         by_role |= _response(sheet, role)
-        if np.isnan(by_role[role]).any() and not sheet.has("survival"):
+        labels = [*selection.label_columns(sheet), *regimes.claimed(sheet)]
+        marks.ask_of_outliers(sheet, sheet.used[role], by_role[role], by_role["temperature"], labels, role == "time")
+        if np.isnan(by_role[role]).any() and not has_shares:
             sheet.assume("blank-as-no-development", f"A row with no {role} was read as one in which nothing developed.")
-    elif not sheet.has("survival") and not fields.measure_names(sheet):
-        raise sheet.lacking("rate or time", "rates", also=["start", "survival", "day", "value"])
+    elif not has_shares and not fields.measure_names(sheet):
+        raise sheet.lacking("rate or time", "rates")
     if size := sheet.take("n"):
         by_role["n"] = fields.counts(sheet, size)
-    if survival := sheet.take("survival"):
-        by_role["survival"] = _survival(sheet, survival, by_role.get("n"))
+    if (survival := _survival(sheet, by_role.get("n"))) is not None:
+        by_role["survival"] = survival
     return (
         by_role
         | fields.labels(sheet, "replicate")

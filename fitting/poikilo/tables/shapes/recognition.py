@@ -5,9 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import Answer, Verdict
+from poikilo.core.messages import Answer
 from poikilo.tables import selection
 from poikilo.tables.parsing import cells, dates, roles, temperatures
+from poikilo.tables.parsing.candidates import likely_columns
 from poikilo.tables.parsing.sheet import Sheet
 from poikilo.tables.shapes import regimes, stages
 from poikilo.tables.shapes.census import sex_columns
@@ -19,6 +20,7 @@ from poikilo.tables.shapes.weather import date_columns, date_pieces
 MIN_INDIVIDUALS = 8  # rows at a temperature; fewer are taken for replicate means
 _SURELY_INDIVIDUALS = 20  # rows at a temperature; hardly a trial has so many replicates
 _FINEST_CHECK = 0.25  # days
+_OFTEN_EMPTY = 0.3  # of the counts
 _SAMPLE_ROWS = 20_000
 _TIME_SAMPLE_ROWS = 2000
 
@@ -130,6 +132,13 @@ def _has_status(sheet: Sheet) -> bool:
     return any(column not in counted or not _counts_more_than_one(sheet, column) for column in sheet.offers("status"))
 
 
+def _counts_stages_daily(sheet: Sheet, day: str) -> bool:
+    """Tell whether the days go up from row to row, beside stages that are often empty, as no durations are."""
+    columns = [sheet.values(column).known for column in stages.stage_columns(sheet) if column != day]
+    are_often_empty = len(columns) > 1 and (np.concatenate(columns) == 0).mean() > _OFTEN_EMPTY
+    return bool(are_often_empty and likely_columns("day", {day: sheet.values(day)}))
+
+
 def suits_census(sheet: Sheet) -> bool:
     """Tell whether the rows are checks that counted a cohort's insects."""
     if not sheet.has("day") or _has_status(sheet) or sheet.has("rate", "sd", "se"):
@@ -138,7 +147,7 @@ def suits_census(sheet: Sheet) -> bool:
     counted = sheet.offers("events") + sheet.offers("alive") + sheet.offers("dead")
     for pair in sex_columns(sheet).values():
         counted += pair
-    if roles.plain(day) == "day":
+    if roles.plain(day) == "day" or _counts_stages_daily(sheet, day):
         counted += sheet.offers("count") + stages.stage_columns(sheet)
     elif dates.holds_dates(sheet, day) and not sheet.has("id"):
         counted += [column for column in stages.stage_columns(sheet) if not roles.says_time(column)]
@@ -163,20 +172,24 @@ def _has_signs_of_insects(sheet: Sheet) -> bool:
         return True
     if sheet.has("start") and not sheet.has("time"):
         return True
-    return sheet.has("id") and any(stages.holds_yes_or_no(sheet, column) for column in sheet.offers("survival"))
+    is_long = sheet.has("id") or (sheet.has("time") and _repeats(sheet, "temperature") >= MIN_INDIVIDUALS)
+    return is_long and any(stages.holds_yes_or_no(sheet, column) for column in sheet.offers("survival"))
 
 
 def _has_signs_of_means(sheet: Sheet) -> bool:
     timed = sheet.offers("time") or stages.stage_columns(sheet)
     averaged = any(re.search("mean|average|median", roles.plain(column)) for column in timed)
-    return sheet.has("sd", "se", "survival") or averaged or _times_have_spreads(sheet)
+    dying = [column for column in sheet.offers("mortality") if not stages.holds_yes_or_no(sheet, column)]
+    return sheet.has("sd", "se", "survival") or bool(dying) or averaged or _times_have_spreads(sheet)
 
 
 def suits_individuals(sheet: Sheet) -> bool:
     """Tell whether the rows are single insects, and not means."""
     if sheet.has("rate") and not sheet.was_given("time", "end", "status", "lower"):
         return False
-    if _has_signs_of_insects(sheet):
+    if sheet.was_given("survival", "mortality"):
+        return False
+    if _has_signs_of_insects(sheet) or sheet.was_given("end"):
         return True
     if _has_signs_of_means(sheet) or (not sheet.has("time") and survivors(sheet)):
         return False
@@ -193,19 +206,18 @@ def suits_individuals(sheet: Sheet) -> bool:
     return rows > 1 and _repeats(sheet, "temperature", labels=True) >= MIN_INDIVIDUALS
 
 
-def cautions(sheet: Sheet, shape: str) -> list[Verdict]:
-    """Say where nothing but the number of rows told insects from replicate means."""
+def note_close_call(sheet: Sheet, shape: str) -> None:
+    """Say where nothing but the number of rows told insects from replicate means. The means are the same either way."""
     if shape not in ("rates", "individuals") or not _times(sheet):
-        return []
+        return
     if sheet.has("rate", "sd", "se", "survival", "status", "id", "count", "start", "lower") or survivors(sheet):
-        return []
+        return
     fractional = _fractional(sheet)
-    means = Answer("If the rows are means", {"shape": "rates"})
     if shape == "individuals" and fractional and _repeats(sheet, "temperature", "replicate") < _SURELY_INDIVIDUALS:
-        return [Verdict("warning", "rows-as-insects", "Each row was taken for one insect.", answers=(means,))]
+        sheet.assume(
+            "rows-as-insects", "Each row was taken for one insect.", Answer("If they are means", {"shape": "rates"})
+        )
     like_insects = not fractional and not _times_have_spreads(sheet)
     if shape == "rates" and like_insects and _repeats(sheet, "temperature", "run", "replicate", labels=True) > 1:
         insects = Answer("If each is one insect, or the insects that finished on one day", {"shape": "individuals"})
-        text = "Each row was taken for the mean of a replicate."
-        return [Verdict("warning", "rows-as-means", text, answers=(insects, means))]
-    return []
+        sheet.assume("rows-as-means", "Each row was taken for the mean of a replicate.", insects)

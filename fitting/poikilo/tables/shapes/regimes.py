@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from poikilo.core.messages import Answer, Blank, InputError, listing
+from poikilo.tables.doubts import confirming
 from poikilo.tables.parsing import cells, dates, fields, roles, temperatures
 from poikilo.tables.parsing.candidates import Values
 from poikilo.tables.parsing.sheet import Sheet
@@ -189,10 +190,11 @@ def _regime(sheet: Sheet) -> dict[str, np.ndarray]:
     remedy = f"The logs are {listing(map(repr, sheet.options.regimes))}. Correct it, or give a constant temperature."
     sheet.complain(unknown & ~constant, column, "is not among the logs", remedy)
     if labels := [text for text in pd.unique(sheet.text(column)[constant]) if not re.match(r"(?i)const|control", text)]:
-        sheet.warn(
+        sheet.ask(
             "no-such-log",
-            f"There is no log named {listing(map(repr, labels), last='or')}, so those rows were taken to be at a "
-            "constant temperature.",
+            f"there is no log named {listing(map(repr, labels), last='or')}. Were those rows at a constant "
+            f"temperature? If not, correct the name. The logs are {listing(map(repr, sheet.options.regimes))}.",
+            confirming("no-such-log", "Yes, it was constant"),
             names=labels,
         )
     return {"regime": names, SET_UP: np.where(names == "", np.nan, _set_up(sheet))}

@@ -109,7 +109,7 @@ def _stack_temperatures(sheet: Sheet, age: str) -> None:
             columns=offered["lx"],
         )
     if not all(re.search("[CF]", degrees) for degrees in columns["lx"]):
-        sheet.warn(
+        sheet.assume(
             "headers-as-temperatures",
             f"{listing(columns['lx'])} in the headers were taken for temperatures. If so, add °C.",
         )

@@ -14,10 +14,10 @@ TO_BE_NAMED = Answer("Name the column of each stage, in the order of life", {"st
 
 _INSTAR = re.compile(r"instar|\d|\b(i+|iv|v)\b")
 _ALL_INSTARS = re.compile(r"(total )?(larvae?|larval|nymphs?|nymphal)( total)?")
-_FILLER = r"\b(days?|d|hours?|h|time|duration|period|stage|of|in|dev|development)\b"
+_FILLER = r"\b(days?|d|hours?|h|time|duration|period|stage|of|as|in|dev|development)\b"
 # The names of stages in the order of life. Instars are put in order by their numbers.
 _LIFE = (
-    r"eggs?|embryo|incubation",
+    r"eggs?|embryo|(egg )?incubation",
     r"larvae?|larval|l|(larval )?instar",
     r"protonymph",
     r"deutonymph",
@@ -71,7 +71,7 @@ def stage_columns(sheet: Sheet) -> list[str]:
 
 def place_in_life(header: str) -> tuple[int, int] | None:
     """Find the stage and the instar that a header names."""
-    words = roles.without_words(_FILLER, roles.plain(header))
+    words = re.sub(r"^i ?(?=\d)", "instar ", roles.without_words(_FILLER, roles.plain(header)))
     instar = 0
     for number, ordinal in enumerate(_ORDINALS, start=1):
         numeral = rf"\b({ordinal})\b|(?<!\d){number}( ?(st|nd|rd|th))?\b"
@@ -123,6 +123,7 @@ def claim(sheet: Sheet, columns: list[str]) -> None:
             code="unclear-stages",
             columns=twins,
         )
+    sheet.settled["stage_columns"] = list(columns)
     for number, column in enumerate(columns, start=1):
         sheet.used[f"stage {number}"] = column
 

@@ -1,6 +1,7 @@
 """The `two-sex` shape: one row for each insect, with its sex, its days in each stage, and eggs by adult day."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -159,6 +160,21 @@ def beside_sex(sheet: Sheet, sex: str) -> tuple[list[str], list[str]]:
     laid = has_adults and _only_females_lay(sheet, sex, eggs)
     as_usual = all(header not in after for header in spans) and eggs[0] in after
     return spans, eggs if laid or as_usual else []
+
+
+def keep_durations(sheet: Sheet) -> None:
+    """Make a table of single insects' stages from a whole-life sheet, by taking its daily eggs away."""
+    (sex,) = sheet.offers("sex")
+    spans, eggs = beside_sex(sheet, sex)
+    for column in spans:  # TWOSEX marks the stage in which an insect died with a minus sign
+        sheet.set_text(column, sheet.cells[column].replace(r"^-\d.*", "died", regex=True))
+    if adults := [column for column in _adults_by_sex(sheet, sex) if column in spans]:
+        sheet.set_text("adult", sheet.cells[adults].replace("0", "").max(axis=1))
+        spans = [*(column for column in spans if column not in adults), "adult"]
+    sheet.set_text(sex, sheet.cells[sex].mask(sheet.blank(sex) & sheet.blank(spans[-1]), "N"))
+    sheet.cells = sheet.cells.drop(columns=[*eggs, *adults])
+    sheet.notes.append(f"The daily eggs, from '{eggs[0]}' on, are for `poikilo lifetable`, and were not used.")
+    sheet.options = replace(sheet.options, shape="individuals", stage_columns=spans)
 
 
 def _days_of(sheet: Sheet, columns: list[str]) -> list[int]:

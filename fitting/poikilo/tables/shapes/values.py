@@ -10,8 +10,8 @@ import pandas as pd
 
 from poikilo.core.messages import InputError, counted, listing
 from poikilo.tables import selection
-from poikilo.tables.parsing import cells, dates, fields, roles, temperatures
-from poikilo.tables.parsing.candidates import Values
+from poikilo.tables.doubts import confirming
+from poikilo.tables.parsing import cells, dates, fields, marks, roles, temperatures
 from poikilo.tables.parsing.sheet import Sheet, row_numbers
 from poikilo.tables.shapes import outcomes, stages
 from poikilo.tables.shapes.rates import kind_of_trait, survivors
@@ -32,9 +32,8 @@ _ONCE = re.compile(r"\b(day|daily|week|d)\b")
 ROLES = ("temperature", "value", "trait", "unit", "n", "sd", "se", "replicate", "run", "id")
 
 _PARTS = r"\b(body|head|thorax|wings?|tibia|femur)\b"
-_OF_OTHER_SHAPES = ("rate", "survival", "start", "end", "lower", "upper", "events", "lx")
-_LONGEST_EGG_STAGE = 50  # days, at the best temperature
-_MAX_VARIED_TIMES = 0.4  # their SD over their mean, at one temperature
+_OF_OTHER_SHAPES = ("rate", "survival", "mortality", "start", "end", "lower", "upper", "events", "lx")
+_DIARY_SHARE = 0.4  # of the rows; with more repeated insects than this, the repeats are no slip
 
 
 def split_header(header: str) -> tuple[str, str]:
@@ -129,25 +128,6 @@ def _traits_and_units(sheet: Sheet, column: str) -> dict[str, np.ndarray]:
     return {"trait": names, "unit": _one_unit_each(sheet, column, names, stated)}
 
 
-def _like_egg_stage(sheet: Sheet, column: str) -> bool:
-    """Tell whether 'Eggs' heads the days that they took to hatch.
-
-    Those are never 0, vary little, and are longest in the cold.
-    """
-    numbers = pd.Series(Values(sheet.text(column), sheet.decimal or ".").numbers)
-    treatment = next(iter(sheet.offers("temperature") or temperatures.treatment_columns(sheet)), None)
-    if treatment is None:
-        return True
-    degrees = Values(sheet.text(treatment), sheet.decimal or ".").numbers
-    each = numbers.groupby(sheet.text(treatment) if np.isnan(degrees).all() else degrees)
-    means = each.mean().dropna()
-    if (numbers == 0).any() or means.min() > _LONGEST_EGG_STAGE:
-        return False
-    if (each.std() / each.mean()).dropna().median() > _MAX_VARIED_TIMES:
-        return False
-    return len(means) < 2 or np.isnan(degrees).all() or means.iloc[0] >= means.iloc[:-1].max()
-
-
 def _is_bare_mean(sheet: Sheet, header: str) -> bool:
     """Tell whether a column headed 'mean' is a trait. It is a time, unless a column of units says otherwise."""
     column = _column_saying(sheet, "unit")
@@ -195,9 +175,7 @@ def suits(sheet: Sheet) -> bool:
             return False
     staged = [header for header in stages.stage_columns(sheet) if not roles.is_tally(header)]
     staged = [header for header in staged if not cells.header_unit("number", header)]
-    return not any(
-        header not in candidates or roles.says_time(header) or _like_egg_stage(sheet, header) for header in staged
-    )
+    return not any(header not in candidates or roles.says_time(header) for header in staged) and len(staged) < 2
 
 
 def _leave_out_unmeasured(sheet: Sheet, column: str) -> None:
@@ -252,20 +230,20 @@ def _caution_if_cut_short(sheet: Sheet, name: str) -> None:
             sheet.aside.append(column)
 
 
-def _caution_if_repeated(sheet: Sheet, by_role: dict[str, np.ndarray]) -> None:
+def _ask_if_repeated(sheet: Sheet, by_role: dict[str, np.ndarray]) -> None:
     keys = pd.DataFrame(
         {role: by_role[role] for role in ("trait", "temperature", "run", "replicate", "id") if role in by_role}
     )
     for column in selection.label_columns(sheet):
         keys[f"label {column}"] = sheet.text(column)
     repeated = keys.duplicated().to_numpy() & ~sheet.blank(sheet.used["id"])
+    rows = sheet.cells.index[repeated].unique()
+    text = f"'{sheet.used['id']}' repeats an earlier row's in row {listing(rows, 6)}."
+    if repeated.mean() > _DIARY_SHARE:
+        another = confirming("repeated-insects", "Yes, every row is another insect")
+        sheet.ask("repeated-insects", f"{text} Are they other insects? If they are days, add up each total.", another)
     if repeated.any():
-        sheet.warn(
-            "repeated-insects",
-            f"'{sheet.used['id']}' repeats an earlier row's in row {listing(sheet.cells.index[repeated].unique(), 6)}. "
-            "Each row was taken as another insect. If the rows are days, first add up each insect's total.",
-            rows=row_numbers(sheet.cells.index[repeated]),
-        )
+        sheet.assume("repeated-insects", f"{text} Each row was counted as another insect.", rows=row_numbers(rows))
 
 
 def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
@@ -280,7 +258,10 @@ def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
     rivals = [header for header in sheet.spare() if roles.suits(header, "value", "rate", "time", "survival")]
     rivals += [other for other in fields.measure_names(sheet) if other != column]
     by_role |= fields.spreads(sheet, column, measured, rivals)
-    by_role |= _sizes(sheet, by_role)
+    by_role |= _sizes(sheet, by_role) or ({} if measured.n is None else {"n": measured.n})
+    if re.search(roles.SIZES, roles.plain(column)) or _is_size_by_unit(column):  # counts vary so much anyway
+        groups = [*selection.named_groups(sheet), *filter(None, [sheet.used.get("trait")])]
+        marks.ask_of_outliers(sheet, column, measured.value, by_role["temperature"], groups)
     if "sd" in by_role and "se" not in by_role and "n" not in by_role:
         sheet.warn(
             "sd-without-n", "The SDs were not used, since no column gives the number measured. Add one, headed n."
@@ -288,5 +269,5 @@ def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
     by_role |= named | fields.labels(sheet, "replicate", "id") | selection.read_runs(sheet, by_role["temperature"])
     _caution_if_cut_short(sheet, column)
     if "id" in by_role:
-        _caution_if_repeated(sheet, by_role)
+        _ask_if_repeated(sheet, by_role)
     return by_role | fields.read_measures(sheet)
