@@ -96,5 +96,18 @@ def offered(message):
     return [dict(answer.changes) for answer in message.answers]
 
 
+def with_first_answers(function, source, **options):
+    """Call until nothing is asked, taking each first answer. Returns the result, and the codes of the questions."""
+    keywords, asked = {"intervals": "none", **options}, []
+    while True:
+        try:
+            return function(source, **keywords), asked
+        except InputError as error:
+            if not error.questions or len(asked) == 4:
+                raise
+            asked.append(error.code)
+            keywords = error.questions[0].answers[0].keywords
+
+
 def limits(estimate):
     return np.array([estimate.lower, estimate.upper])

@@ -25,6 +25,7 @@ VALUES = {
     "COLUMN=VALUE": [{"stage": ["pupa", "a=b"], "mean diet": ["1,5"]}],
     "ROLE=NAME": [{"time": "Dev time", "n": "a=b"}],
     "CODE=°C": [{"very cool": -1.5, "warm": 30.0}],
+    "MARK=died|lost": [{"D": "died", "n.r.": "lost"}],
     "RATE=CURVE": [{"oviposition": ["briere1", "polynomial:2"], "hatch": ["gaussian"]}],
     "[°C=]SHARE": [0.8, {20.0: 0.7, 25.5: 1 / 3}],
     "[°C=]DAYS": [8.0, {20.0: 14.0}],
@@ -48,6 +49,8 @@ def values_for(option):
         return [value for value in (True, False) if value is not option.default]
     if option.keyword == "microclimate":
         return ["lysyk-soil", [-1.5, 0.9, 1e-5]]
+    if option.keyword == "last_seen":
+        return ["last", 40.5]
     if option.kind == Kind.COUNT:
         return [-1, 100_000_000]
     singles = [-0.1, 1 / 3, 1234567.25] if option.kind == Kind.NUMBER or syntax.pattern == "°C" else WORDS

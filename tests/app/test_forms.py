@@ -4,12 +4,14 @@ import inspect
 import json
 import re
 from pathlib import Path
+from typing import get_args
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
 
 from poikilo import Answer, Blank, InputError
 from poikilo.api.commands import ANALYSES
+from poikilo.api.options import ReadKeywords
 from poikilo.app.form_view import form_view
 from poikilo.app.labels import Labels
 from poikilo.app.result_view import result_view
@@ -61,15 +63,17 @@ def test_every_option_of_fit_has_a_control_but_those_that_are_withheld(workspace
 @pytest.mark.parametrize("name", COMMANDS)
 def test_every_argument_that_is_a_path_is_kept_to_the_work_folder(name):
     parameters = inspect.signature(ANALYSES[name].function).parameters
+    types = {keyword: get_args(annotation)[0] for keyword, annotation in ReadKeywords.__annotations__.items()}
+    types |= {keyword: parameter.annotation for keyword, parameter in parameters.items() if keyword != "reading"}
     for option in COMMANDS[name].options.values():
-        annotation = str(getattr(parameters.get(option.keyword), "annotation", ""))
+        annotation = str(types.get(option.keyword, ""))
         assert option.is_path == any(word in annotation for word in ("PathLike", "Source", "Saved", "Climate"))
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.title)
 def test_every_example_reads_with_no_question(example, workspace):
     [table] = form_view(settings(example.command, *example.fields), workspace).tables
-    assert table.problem is None and table.picture and table.rows
+    assert not table.problems and table.picture and table.rows
 
 
 @pytest.mark.parametrize("sheet", sorted(SHEETS.iterdir()), ids=lambda path: path.name)
@@ -77,10 +81,10 @@ def test_every_untidy_sheet_is_shown_with_no_flag_left_to_type(sheet, workspace)
     (workspace.root / "data" / sheet.name).write_bytes(sheet.read_bytes())
     view = form_view(settings_for(f"data/{sheet.name}"), workspace)
     [table] = view.tables
-    messages = [*table.said, *filter(None, [table.problem])]
+    messages = [*table.said, *table.problems]
     texts = [text for one in messages for text in (*one.lines, *(offer.label for offer in one.offers))]
     assert [text for text in texts if re.search(r"--[a-z]|`\w+`", text)] == []
-    assert table.rows and (table.problem or table.picture) and sheet.name in html_of(view)
+    assert table.rows and (table.problems or table.picture) and sheet.name in html_of(view)
 
 
 def test_the_python_shown_has_the_commands_arguments(workspace):

@@ -203,11 +203,12 @@ def test_lifespans_get_no_informed_curve():
     assert offered(error.value) == [{"model": None}]
 
 
-def test_means_that_are_headed_as_lifespans_get_one_only_if_it_is_asked_for():
+def test_means_that_are_headed_as_lifespans_get_none():
     means = PLATEAU.rename(columns={"days": "longevity"})
     fit = poikilo.fit(means, intervals="none")
-    assert fit.summary.empty and verdicts(fit, "no-summary")
-    assert len(informed(means).summary)
+    assert fit.summary.empty and fit.model().name == "log-polynomial:2"
+    with refused("conflicting-options"):
+        informed(means)
 
 
 def test_the_informed_curve_alone(run, bracketed):

@@ -25,7 +25,12 @@ from poikilo import Blank
         ("Temp,ID,Days / 20,1,12 / 20,2,13 / 20,Mean,12.5 / 25,1,8 / 25,2,9", "individuals", "time", [12, 13, 8, 9]),
         ("Stage,Temp,Duration / Egg (h),15,84 / Larva (days),15,30.5", "rates", "time", [3.5, 30.5]),
         ("Stage,15 °C,25 °C / Egg (h),84,36 / Larva (days),30,12", "rates", "time", [3.5, 1.5, 30, 12]),
-        ("Rep,15 °C,25 °C / 1,30.1,12.2 / Mean,30.1,12.2 / SD,0,0 / n,1,1", "rates", "time", [30.1, 12.2]),
+        (
+            "Rep,15 °C (days),25 °C (days) / 1,30.1,12.2 / Mean,30.1,12.2 / SD,0,0 / n,1,1",
+            "rates",
+            "time",
+            [30.1, 12.2],
+        ),
         ("Temp,Day(s) / 20,3.5 / 25,2.5", "rates", "time", [3.5, 2.5]),
         ("Temp,ID,Pupation day,Emergence day / 20,1,10,14 / 20,2,11,16", "individuals", "time", [10, 11, 4, 5, 14, 16]),
         ("Temp,ID,L1,L2,Larva / 20,1,2,3,5 / 20,2,2,4,6", "individuals", "time", [2, 2, 3, 4, 5, 6]),
@@ -41,7 +46,7 @@ from poikilo import Blank
         ("Temp,Day,Adults,Total / 20,10,2,20 / 20,11,5,20", "census", "n", [20, 20]),
         ("Temp,Day,Eggs,Hatched / 20,3,50,2 / 20,4,50,31", "census", "n", [50, 50]),
         ("Temp,Start,Date,Adults / 20,2024-05-01,2024-05-09,2 / 20,,2024-05-10,5", "census", "day", [8, 9]),
-        ("temperature,date,alive,eggs / 20,45423,10,0 / 20,45424,9,40", "adults", "day", [0, 1]),
+        ("temperature,start,date,alive,eggs / 20,45423,45423,10,0 / 20,45423,45424,9,40", "adults", "day", [0, 1]),
         ("egg,larva,weight,adult,sex,1,2,3,Total / 3,8,2.5,4,F,0,20,9,29", "two-sex", "stage 3", [4]),
     ],
 )
@@ -64,7 +69,7 @@ def test_ordinary_sheets(read, text, shape, role, values):
         ("Temp,Rate (x100) / 15,4", "unusable-unit", None),
         (
             "Temp,ID,Hatch date,Adult date / 20,1,2024-05-01,2024-05-20 / 20,2,2024-05-01,2024-05-22",
-            *("unclear-column", {"columns": {"start": "Hatch date", "end": "Adult date"}}),
+            *("unclear-measure", {"columns": {"start": "Hatch date", "end": "Adult date"}}),
         ),
         (
             "Temp,ID,Day,Status / 20,1,1,alive / 20,1,2,alive / 20,1,3,dead",
@@ -87,20 +92,21 @@ def test_unclear_sheets_are_asked_about(refusal, text, code, answer):
 @pytest.mark.parametrize(
     ("text", "code", "answers"),
     [
-        ("Temp,Days / 20,12 / 20,13 / 25,8 / 25,9", "rows-as-means", [{"shape": "individuals"}, {"shape": "rates"}]),
+        ("Temp,Days / 20,12 / 20,13 / 25,8 / 25,9", "rows-as-means", [{"shape": "individuals"}]),
         ("Temp,Days" + " / 20,12.13" * 8, "rows-as-insects", [{"shape": "rates"}]),
-        ("Species,Temp,Days / Aedes,15,30.1 / ,20,20.1 / Culex,15,28.2", "blank-group", [{"fill_down": ["Species"]}]),
-        ("Temp,Date,Adults / 20,2024-05-09,0 / 20,2024-05-10,5", "days-from-first-date", []),
-        ("Temp,Day,Pupae,Adults,Dead / 20,5,2,0,1 / 20,6,8,2,0", "deaths-not-by-stage", []),
     ],
 )
 def test_a_close_call_is_said_and_each_answer_settles_it(read, text, code, answers):
-    assert offered(read(text).warnings[code]) == answers
-    assert all(code not in read(text, **answer).warnings for answer in answers)
+    assert offered(read(text).assumed[code]) == answers
+    assert all(code not in read(text, **answer).codes for answer in answers)
+
+
+def test_deaths_that_are_not_by_stage_draw_a_caution(read):
+    assert "deaths-not-by-stage" in read("Temp,Day,Pupae,Adults,Dead / 20,5,2,0,1 / 20,6,8,2,0").warnings
 
 
 def test_a_repeated_insect_is_named(read):
-    assert read("Temp,ID,Days / 20,1,12 / 20,2,13 / 20,2,13").warnings["repeated-insects"].data["rows"] == [4]
+    assert read("Temp,ID,Days / 20,1,12 / 20,2,13 / 20,2,13").assumed["repeated-insects"].data["rows"] == [4]
 
 
 def test_means_of_different_stages_are_not_pooled(read):
@@ -152,7 +158,7 @@ def test_running_totals_with_one_slip_are_still_asked_about(table):
     [
         ("anopheles_replicate_means.csv", {}, "rates", 66),
         ("chlorella_rates.csv", {"by": ["curve_id"]}, "rates", 649),
-        ("cricket_individuals.csv", {"columns": {"end": "date_adult"}}, "individuals", 247),
+        ("cricket_individuals.csv", {"columns": {"end": "date_adult"}, "ignore": "excluded"}, "individuals", 247),
         ("anopheles_lifespans.csv", {}, "individuals", 390),
         ("culex_census.csv", {"where": {"stage": ["adult"]}}, "census", None),
         ("ilcym_egg.tsv", {"columns": {"temperature": "1", "day": "2", "n": "3", "events": "4"}}, "census", None),

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import poikilo
-from helpers import bad_cells, offered, refused, verdicts
+from helpers import bad_cells, offered, refused
+from poikilo import Blank
 
 LARVAE = {20: [30, 31, 32, 33, 30, 31, 32, 33], 24: [20, 21, 22, 23, 20, 21, 22, 23]}
 MEANS = {20: 31.5, 24: 21.5}
@@ -57,9 +58,7 @@ def test_headers_that_repeat_the_temperature_and_working_beside_the_data(workboo
 
 def test_other_words_in_the_names_of_sheets_are_treatments(workbook):
     path = workbook({f"{t}C {diet}": rows_at(t) for t in LARVAE for diet in ("bean", "maize")})
-    (caution,) = verdicts(poikilo.fit(path, intervals="none"), "unused-columns")
-    assert offered(caution) == [{"by": ["heading"]}]
-    assert set(poikilo.read(path)["heading"]) == {"bean", "maize"}
+    assert set(poikilo.fit(path, intervals="none").estimates["heading"]) == {"bean", "maize"}
 
 
 def test_decimals_in_the_names_of_sheets(workbook):
@@ -77,20 +76,26 @@ def test_a_bad_cell_is_placed_in_its_sheet(workbook, refusal):
     assert bad_cells(refusal(workbook(sheets))) == [("4 (24C)", "Larva")]
 
 
-def test_a_sheet_with_no_temperature_or_a_missing_column_is_named(workbook, read):
+def test_a_sheet_with_no_temperature_or_a_missing_column_is_asked_about(workbook, refusal):
     sheets = {"20C": rows_at(20), "24C": [[row[0], "note"] for row in rows_at(24)], "Control": rows_at(20)}
-    warnings = read(workbook(sheets)).warnings
-    assert warnings["sheets-left-out"].data == {"sheets": ["Control"]}
-    assert warnings["column-not-in-all-parts"].data == {"column": "Pupa", "parts": ["24C"]}
+    error = refusal(workbook(sheets))
+    asked = {one.code: one for one in (error, *error.further)}
+    assert offered(asked["sheets-left-out"])[0] == {"temperature_of": {"20C": 20, "24C": 24, "Control": Blank("°C")}}
+    assert asked["column-not-in-all-parts"].data == {"column": "Pupa", "parts": ["24C"]}
+    codes = {"20C": 20, "24C": 24, "Control": 28}
+    frame = poikilo.read(workbook(sheets), temperature_of=codes, ignore="Pupa")
+    assert frame.groupby("temperature")["time"].mean().to_dict() == {20: MEANS[20], 24: MEANS[24], 28: MEANS[20]}
 
 
 def test_sheets_of_strains_are_joined_when_asked(workbook, refusal):
     means = [["temp", "days"], [15, 40], [20, 21], [25, 13]]
     path = workbook({"North": means, "South": means})
-    assert offered(refusal(path)) == [{"sheet": "all"}, {"sheet": "North"}, {"sheet": "South"}]
+    assert offered(refusal(path)) == [
+        {"sheet": "all", "by": ["sheet"]},
+        *({"sheet": name} for name in ("all", "North", "South")),
+    ]
     assert poikilo.read(path, sheet="all")["sheet"].tolist() == ["North"] * 3 + ["South"] * 3
-    (caution,) = verdicts(poikilo.fit(path, sheet="all", intervals="none"), "unused-columns")
-    assert offered(caution) == [{"by": ["sheet"]}]
+    assert set(poikilo.fit(path, sheet="all", by="sheet", intervals="none").estimates["sheet"]) == {"North", "South"}
 
 
 def test_sheets_that_are_only_numbered_are_no_temperatures(workbook):

@@ -27,7 +27,7 @@ def test_vectraits_units_and_errors_go_row_by_row(read, case):
         "sd": [None, 1, None],
         "n": [30, 28, 25],
     }
-    assert found.warnings["errors-unused"].data == {"rows": [4]}
+    assert found.assumed["errors-unused"].data == {"rows": [4]}
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import poikilo
-from helpers import codes, facts, offered, refused, row, values, verdicts
+from helpers import facts, offered, refused, row, values, verdicts
 from poikilo import Blank
 
 SHEETS = Path(__file__).parents[1] / "fixtures" / "sheets"
@@ -17,12 +17,6 @@ SHEETS = Path(__file__).parents[1] / "fixtures" / "sheets"
 
 def fit(name, **options):
     return poikilo.fit(SHEETS / name, **{"model": "linear", "intervals": "none"} | options)
-
-
-def for_unused(result):
-    """The answers of its caution about unused columns."""
-    (caution,) = verdicts(result, "unused-columns")
-    return offered(caution)
 
 
 def means(name, **options):
@@ -34,8 +28,8 @@ def midpoint_means(frame, by):
     return ((frame["day"] - 0.5) * frame["events"]).groupby(frame[by]).sum() / frame.groupby(by)["events"].sum()
 
 
-def asked(function, path):
-    with refused("missing-column") as caught:
+def asked(function, path, code="missing-column"):
+    with refused(code) as caught:
         function(path)
     return offered(caught.value)
 
@@ -52,14 +46,13 @@ def test_a_count_under_another_name_is_used():
 
 
 def test_a_treatment_in_numbers_is_named():
-    assert for_unused(fit("numeric_factor_pooled.csv")) == [{"by": ["swing"]}]
+    assert asked(fit, "numeric_factor_pooled.csv", "unused-factor")[0] == {"by": ["swing"]}
     apart = fit("numeric_factor_pooled.csv", by="swing")
     assert values(apart, "observed", "mean") == pytest.approx([25, 19, 15, 31, 25, 21])
-    assert "unused-columns" not in codes(apart)
 
 
 def test_the_sexes_are_not_taken_for_replicates():
-    assert for_unused(fit("sexes_pooled.csv")) == [{"by": ["sex"]}]
+    assert set(fit("sexes_pooled.csv").estimates["sex"]) == {"m", "f"}
     totals = poikilo.read(SHEETS / "sexes_pooled.csv", where={"stage": "total"}).groupby("sex")["time"].agg(list)
     assert totals.to_dict() == {"m": [60, 39, 28, 26], "f": [66, 45, 34, 32]}
 
@@ -79,10 +72,8 @@ def test_larvae_that_a_true_or_false_column_says_died_do_not_complete():
     assert [note.data for note in verdicts(result, "died-in-stage")] == [{"column": "pupa_ok", "stage": "larval"}]
 
 
-def test_hours_with_no_unit_draw_a_caution(read):
-    found = read(SHEETS / "hours_no_unit.csv")
-    assert "time" in found.assumed["units-assumed"].data["of"]
-    assert offered(found.warnings["too-slow"]) == [{"time_unit": "hours"}, {"time_unit": "days"}]
+def test_hours_with_no_unit_are_asked_about(read):
+    assert asked(poikilo.read, SHEETS / "hours_no_unit.csv", "too-slow")[0] == {"time_unit": "hours"}
     assert means("hours_no_unit.csv", time_unit="hours")["egg", 14] == pytest.approx(8.92, abs=0.005)
     assert not read(SHEETS / "hours_no_unit.csv", time_unit="days").warnings
 
@@ -104,12 +95,12 @@ def test_numbers_hatched_are_no_times():
 def test_a_question_mark_is_no_death(read):
     found = read(SHEETS / "question_mark_date.csv")
     assert len(found.frame) == 16 and found.frame["time"].notna().all()
-    assert found.warnings["lost-records"].data["marks"] == ["?"]
+    assert found.assumed["lost-records"].data["marks"] == ["?"]
 
 
 def test_start_and_stop_that_look_like_checks():
-    (caution,) = verdicts(poikilo.fit(SHEETS / "start_stop.csv", intervals="none"), "span-like-checks")
-    assert offered(caution) == [{"columns": {"lower": "start", "upper": "stop"}}, {"columns": {"start": "start"}}]
+    answers = asked(poikilo.fit, SHEETS / "start_stop.csv", "span-like-checks")
+    assert answers == [{"columns": {"lower": "start", "upper": "stop"}}, {"columns": {"start": "start"}}]
     bounds = poikilo.fit(SHEETS / "start_stop.csv", columns={"lower": "start", "upper": "stop"}, distribution="weibull")
     assert row(bounds, "weibull", "median").estimate == pytest.approx(8.88, abs=0.005)
 
@@ -129,7 +120,7 @@ def test_temperatures_in_sheets_and_blocks(name, count):
 
 def test_one_temperature_by_option(estimates):
     path = SHEETS / "one_temperature_census.csv"
-    assert asked(poikilo.fit, path) == [{"temperature": Blank("°C")}]
+    assert asked(poikilo.fit, path)[0] == {"temperature": Blank("°C")}
     assert row(estimates("fit", path, "--temperature", 25), "observed", "survival", temperature=25).estimate == 36 / 40
     assert midpoint_means(poikilo.read(path, temperature=25), "temperature")[25] == pytest.approx(10.72, abs=0.005)
 
@@ -139,12 +130,12 @@ def test_codes_at_one_temperature_are_still_treatments():
     path = SHEETS / "code_is_also_group.csv"
     found = midpoint_means(poikilo.read(path, temperature_of=named, by="treatment"), "treatment")
     assert found.to_dict() == pytest.approx({"rich": 11.56, "poor": 13.56}, abs=0.005)
-    assert for_unused(poikilo.fit(path, temperature_of=named, intervals="none")) == [{"by": ["treatment"]}]
+    assert set(poikilo.fit(path, temperature_of=named, intervals="none").estimates["treatment"]) == set(named)
 
 
 def test_the_longevity_of_nymphs_is_advised_as_a_time_of_development():
     path = SHEETS / "longevity_headers.csv"
-    answers = asked(poikilo.fit, path)
+    answers = asked(poikilo.fit, path, "unclear-measure")
     assert answers[0] == {"columns": {"time": "Nymph_longevity"}}
     assert values(fit(path, **answers[0]), "observed", "mean") == [19.875, 13.875, 9.875, 7.875]
     assert not any("rate" in answer["columns"] for answer in answers)
@@ -181,8 +172,8 @@ def test_nasa_power_needs_no_option(real):
     assert row(run, "simulation", "mean_time").estimate == pytest.approx(11.4, abs=0.05)
 
 
-def test_the_beetles_hours(real, read):
+def test_the_beetles_hours(real):
     path = real / "beetle_stage_hours.csv"
-    assert offered(read(path).warnings["too-slow"])[0] == {"time_unit": "hours"}
+    assert asked(poikilo.read, path, "too-slow")[0] == {"time_unit": "hours"}
     eggs = poikilo.read(path, time_unit="hours", where={"stage": "egg"}).groupby("temperature")["time"].mean()
     assert eggs.dropna().tolist() == pytest.approx([5.53, 5.76, 4.07, 2.96], abs=0.005)

@@ -65,7 +65,7 @@ def test_each_answer_holds_only_keywords_that_its_call_takes(read, refusal, tabl
     assert [read(COHORT, **answer.keywords).shape for answer in answers] == ["stages", "census", "census"]
     with refused("unclear-cells") as caught:
         poikilo.fit(table(COHORT), shape="census")
-    assert {"columns": {"events": "Adults"}, "cumulative": True} in offered(caught.value)
+    assert {"columns": {"events": "Adults"}} in offered(caught.value)
 
 
 def test_more_in_a_stage_than_in_the_one_before_are_no_arrivals(read):
@@ -73,20 +73,19 @@ def test_more_in_a_stage_than_in_the_one_before_are_no_arrivals(read):
     assert read(text).shape == "stages"
 
 
-def test_a_census_that_could_be_samples_gets_a_caution(read):
+def test_a_census_that_could_be_samples_is_asked_about(read, refusal):
     rows = ["20,0,0", "25,2,0", "12,9,0", "3,18,2", "0,9,8", "0,1,22"]
     text = " / ".join(["Day,Eggs,Larvae,Pupae", *(f"{day},{row}" for day, row in enumerate(rows, start=2))])
-    found = read(text, temperature=20)
-    assert found.shape == "census" and offered(found.warnings["arrivals-like-present"])[0] == {"shape": "stages"}
+    assert offered(refusal(text, temperature=20)) == [{"shape": "stages"}, {"shape": "census"}]
     assert read(text).shape == "stages"
 
 
-def test_stages_may_have_any_name(read):
+def test_stages_may_have_any_name(read, refusal):
     assert list(by_stage(read("ddeg,1,2,3 / 50,9,1,0 / 80,2,7,1 / 120,0,3,8"))) == ["1", "2", "3"]
     text = "Day,Eggs,Crawlers,Nymphs,Males,Females / 5,9,1,0,0,0 / 8,2,7,1,0,0 / 12,0,3,4,1,2"
     assert by_stage(read(text)) == {"Eggs": [9, 2, 0], "Crawlers": [1, 7, 3], "Nymphs": [0, 1, 4], "adult": [0, 0, 3]}
-    text = "Day,Crawlers,Nymphs,Adults / 5,9,1,0 / 8,2,7,1 / 12,0,3,4"
-    assert read(text, shape="stages").warnings["stages-unused"].data == {"columns": ["Crawlers"]}
+    text = "Day,Settlers,Nymphs,Adults / 5,9,1,0 / 8,2,7,1 / 12,0,3,4"
+    assert offered(refusal(text, shape="stages"))[0] == {"stage_columns": ["Settlers", "Nymphs", "Adults"]}
 
 
 def test_a_table_with_no_counts_is_told_so(refusal):
@@ -106,7 +105,7 @@ def test_the_weather_of_each_sample_is_no_treatment(read):
 
 def test_totals_that_do_not_add_up_are_named(read):
     found = read("Day,Eggs,Larvae,Total / 5,9,1,10 / 8,4,6,16 / 12,0,9,9")
-    assert found.warnings["totals-differ"].data == {"column": "Total", "rows": [3]}
+    assert found.assumed["totals-differ"].data == {"column": "Total", "rows": [3]}
 
 
 @pytest.mark.parametrize("cell", ["?", "-1", "x"])

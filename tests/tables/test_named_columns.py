@@ -25,7 +25,7 @@ def test_ignoring_what_cannot_be_ignored_is_refused(refusal, ignore, code):
 
 
 @pytest.mark.parametrize(
-    ("header", "options", "cautioned"),
+    ("header", "options", "noted"),
     [
         ("temp,days", {"time_unit": "hours"}, True),
         ("temp,duration", {"time_unit": "hours"}, False),
@@ -33,8 +33,8 @@ def test_ignoring_what_cannot_be_ignored_is_refused(refusal, ignore, code):
         ("temp (°C),days", {"temperature_unit": "F"}, True),
     ],
 )
-def test_a_unit_that_contradicts_the_header_draws_a_caution(read, header, options, cautioned):
-    assert ("unit-against-header" in read(f"{header} / 40,48 / 45,24", **options).warnings) == cautioned
+def test_a_unit_that_is_given_against_the_header_is_noted(read, header, options, noted):
+    assert ("unit-against-header" in read(f"{header} / 35,48 / 38,24", **options).assumed) == noted
 
 
 def test_a_death_in_a_later_stage_does_not_cut_an_earlier_one_short(table):
@@ -50,7 +50,7 @@ def test_eggs_are_looked_for_in_a_count_and_not_in_a_yes_or_no(table):
     ]
     with refused("missing-column") as caught:
         poikilo.lifetable(table(" / ".join(["Female,Day,Donor,Laid,Count", *rows])))
-    (answer,) = caught.value.answers
+    answer, _ = caught.value.answers
     assert (answer.changes, answer.gives) == ({"columns": {"eggs": "Count"}}, "up to 47 eggs on a row")
 
 

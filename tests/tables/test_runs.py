@@ -84,6 +84,8 @@ def test_each_run_of_a_census_counts_days_from_its_own_start():
         for t, run in product(DAYS, (3, 6))
         for day, emerged in ((0, 0), (10, 4), (20, 9))
     ]
-    frame, reading = read(pd.DataFrame(rows, columns=["temperature", "run", "date", "emerged"]))
+    frame, reading = read(
+        pd.DataFrame(rows, columns=["temperature", "run", "date", "emerged"]), confirm="days-from-first-date"
+    )
     assert reading["shape"] == "census"
     assert sorted(set(frame["day"])) == [0, 10, 20]

@@ -64,7 +64,7 @@ def test_readings(read, text):
 
 
 def test_two_channels_are_asked_about(refusal):
-    first, second = refusal("Date Time,CH 1 °C,CH 2 °C / 2022-06-01 00:00,20.5,9 / 2022-06-01 01:00,21.5,8").answers
+    first, second, _ = refusal("Date Time,CH 1 °C,CH 2 °C / 2022-06-01 00:00,20.5,9 / 2022-06-01 01:00,21.5,8").answers
     assert first.changes == {"columns": {"temperature": "CH 1 °C"}} and "20.5 to 21.5 °C" in first.gives
     assert second.changes == {"columns": {"temperature": "CH 2 °C"}} and "8.0 to 9.0 °C" in second.gives
 

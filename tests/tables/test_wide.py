@@ -16,8 +16,7 @@ def test_means_with_a_column_for_each_stage(read):
         "se": [0.2, 1, 0.1, 0.5],
         "stage": ["egg", "larva", "egg", "larva"],
     }
-    assert offered(found.warnings["cells-as-times"])[0] == {"cells": "time"}
-    assert read(STAGES, plus_minus="se", cells="time").warnings == {}
+    assert "cells-as-times" in found.assumed and not found.warnings
 
 
 @pytest.mark.parametrize(
@@ -35,7 +34,7 @@ def test_each_stage_keeps_its_own_unit(read):
 
 def test_cells_that_are_not_like_times_are_asked_about(read, refusal):
     text = "Temp,Egg,Larva / 15,40,35 / 25,90,80"
-    assert offered(refusal(text)) == [{"cells": "survival"}]
+    assert {"cells": "survival"} in offered(refusal(text))[:2]
     assert read(text, cells="survival").values["survival"] == [0.4, 0.35, 0.9, 0.8]
 
 
@@ -61,7 +60,7 @@ def test_codes_as_headers(read):
 def test_short_columns_of_insects_are_not_deaths(read):
     found = read("Insect,15 °C,25 °C / 1,30,12 / 2,31,died / 3,29,", cells="time")
     assert (found.shape, found.values["time"]) == ("individuals", [30, 12, 31, None, 29])
-    assert found.warnings["empty-cells"].data == {"count": 1}
+    assert found.assumed["empty-cells"].data == {"count": 1}
 
 
 def test_a_column_for_each_replicate(read):
@@ -70,7 +69,7 @@ def test_a_column_for_each_replicate(read):
 
 
 def test_a_column_for_each_day(read, refusal):
-    assert offered(refusal(DAYS)) == [{"cells": role} for role in ("events", "alive", "dead")]
+    assert offered(refusal(DAYS)) == [{"cells": role} for role in ("events", "alive", "dead", "eggs")]
     found = read(DAYS, cells="events")
     assert found.shape == "census"
     assert (found.values["day"], found.values["events"]) == ([5, 6, 7, 8, 5, 6], [1, None, 9, 4, 8, 7])
@@ -85,7 +84,7 @@ def test_a_column_for_each_week_or_date(read):
 def test_a_total_is_not_counted_again_on_each_day(read):
     found = read("Temp,Day 5,Day 6,Dead / 20,3,9,4", cells="events")
     assert "dead" not in found.values
-    assert found.warnings["totals-unused"].data == {"columns": ["Dead"]}
+    assert found.assumed["totals-unused"].data == {"columns": ["Dead"]}
 
 
 def test_eggs_of_each_female_by_day(read):
@@ -134,11 +133,11 @@ def test_a_fit_names_the_right_column_too(table, text, options, cell):
 
 
 def test_where_picks_a_derived_column(read, refusal):
-    found = read(STAGES.replace("8.1", "8?"), cells="time", where={"stage": "Larva"})
+    found = read(STAGES.replace("8.1", "8?"), cells="time", plus_minus="se", where={"stage": "Larva"})
     assert (found.values["time"], found.dropped) == ([30.2, 12], {})
     assert read("Stage,15 °C,25 °C / Egg,8.1,3", where={"temperature": 25}).values["time"] == [3]
-    assert refusal(STAGES, where={"stage": "pupa"}).data["choices"] == ["egg", "larva"]
-    assert refusal(STAGES, where={"instar": "1"}).code == "no-such-column"
+    assert refusal(STAGES, plus_minus="se", where={"stage": "pupa"}).data["choices"] == ["egg", "larva"]
+    assert refusal(STAGES, plus_minus="se", where={"instar": "1"}).code == "no-such-column"
 
 
 def test_cells_is_not_ignored_in_silence(read):

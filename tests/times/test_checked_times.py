@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import poikilo
-from helpers import facts, offered, refused, row, verdicts
+from helpers import offered, refused, row, verdicts
 from poikilo.times.records import grid_step
 
 SHEETS = Path(__file__).parents[1] / "fixtures/sheets"
@@ -81,12 +81,15 @@ def test_one_caution_names_the_time_that_changes_most():
     assert how_timed(poikilo.fit(frame.drop(columns="egg"), **QUICK)).level == "note"  # half a day in 33
 
 
-def test_insects_alive_with_no_time_are_cautioned():
+def test_insects_alive_with_no_time_are_asked_about():
     frame = pd.read_csv(SHEETS / "alive_no_time.csv")
     _, _, median = stats.lognorm.fit(stats.CensoredData(frame["days"].dropna(), right=[15] * 18), floc=0)
-    data = facts(poikilo.fit(SHEETS / "alive_no_time.csv", **QUICK), "alive-no-time")
-    assert f"{median:.1f}" == "16.1"
-    assert data == pytest.approx({"insects": 18, "last_day": 15, "median": 16.1, "median_without": 12.6}, abs=0.05)
+    with refused("alive-no-time") as caught:
+        poikilo.fit(frame, **QUICK)
+    assert caught.value.data == {"insects": 18}
+    for last_seen in ("last", 15):
+        fit = poikilo.fit(frame, last_seen=last_seen, distribution="lognormal", intervals="none")
+        assert row(fit, "lognormal", "median").estimate == pytest.approx(median, rel=1e-3)
     escaped = poikilo.fit(frame.replace("alive", "escaped"), **QUICK)
     assert not verdicts(escaped, "alive-no-time") and assumed(escaped)["lost"]["insects"] == 18
 
@@ -98,7 +101,9 @@ def test_an_insect_with_blank_stages_is_counted_once():
     long = wide.melt(["id", "temperature", "status"], var_name="stage", value_name="time")
     long = long.drop(index=9).assign(status=lambda rows: rows["status"].where(rows["time"].isna(), "completed"))
     for frame in (wide, long):
-        assert verdicts(poikilo.fit(frame, **QUICK), "alive-no-time")[0].data["insects"] == 1
+        with refused("alive-no-time") as caught:
+            poikilo.fit(frame, **QUICK)
+        assert caught.value.data["insects"] == 1
 
 
 def test_bounds_are_checks_and_their_blanks_are_explained(table):

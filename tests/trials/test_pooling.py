@@ -185,7 +185,7 @@ def test_a_covariate_may_be_given_once_with_a_comma_or_not_at_all(run, table, sh
 @pytest.mark.parametrize(
     ("change", "options", "code"),
     [
-        ({}, {"by": (), "pool": True}, "missing-option"),
+        ({}, {"by": (), "ignore": ["strain", "latitude"], "pool": True}, "missing-option"),
         ({"latitude": range(15)}, {"covariate": "latitude"}, "covariate-varies"),
         ({"latitude": "45 N"}, {"covariate": "latitude"}, "bad-cells"),
         ({}, {"columns": {"value": "rate"}, "pool": True}, "unused-option"),

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import poikilo
-from helpers import facts, offered, refused, row, rows, values, verdicts
+from helpers import bad_cells, facts, offered, refused, row, rows, values, verdicts
 from poikilo.report import outputs
 from poikilo.report.formats.terminal import to_text
 
@@ -150,10 +150,13 @@ def test_what_needs_development_refuses_a_trait(peaked):
     assert {"weights": None} in offered(error.value)
 
 
-def test_slips_among_sizes_draw_a_caution():
-    table = weights(0)
-    table.loc[3, "Weight (mg)"] *= 10
-    assert facts(poikilo.fit(table, intervals="wald", **QUICK), "wild-value")["rows"] == [3]
+def test_slips_among_sizes_are_named():
+    for factor in (10, 0.1):
+        table = weights(0)
+        table.loc[3, "Weight (mg)"] *= factor
+        with refused("bad-cells") as caught:
+            poikilo.fit(table, intervals="wald", **QUICK)
+        assert bad_cells(caught.value) == [("3", "Weight (mg)")]
     table.loc[3, "Weight (mg)"] = 0
     assert facts(poikilo.fit(table, intervals="wald", **QUICK), "input")["rows"] == [3]
 

@@ -57,7 +57,7 @@ def read_options(reading: ReadKeywords, records: "RecordOptions | None" = None) 
     for saved in load_readings(path, ReadKeywords.__annotations__):
         sha256 = str(saved.pop(SHA256, ""))
         keywords = overridden(_checked(saved), given)
-        each.append(ReadOptions(**keywords, records=of_records, saved_from="" if "range" in given else sha256))
+        each.append(ReadOptions(**keywords, records=of_records, saved_from=sha256))
     return each[0] if len(each) == 1 else ReadOptions(**given, records=of_records, of_each_table=each)
 
 

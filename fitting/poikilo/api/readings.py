@@ -10,7 +10,7 @@ from poikilo.core.messages import InputError, joined, listing
 
 FILE_NAME = "reading.toml"
 TABLES = "table"  # the key of the readings of several tables, as a strain has
-SHA256 = "sha256"  # of the table that a range was chosen for
+SHA256 = "sha256"  # of the table that it was saved from
 
 _MEASURED = {"rate", "time", "lifespan", "value"}  # a fit has only one
 _OF_RECORDS = ("event", "dead", "censored", "check_interval", "cumulative", "last_seen", "sampling")

@@ -14,8 +14,8 @@ _OPENING = """\
 
 
 def _keywords(reading: Reading) -> dict[str, object]:
-    # A range fits only the table that it was chosen for, so another is checked for rows below it.
-    return reading.options | ({"sha256": reading.sha256} if "range" in reading.options else {})
+    # Another table is asked about where it contradicts the reading: in a header's unit, or with rows below a range.
+    return {"sha256": reading.sha256} | reading.options
 
 
 def reading_file(outcome: Outcome) -> bytes | None:

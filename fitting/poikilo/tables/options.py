@@ -37,7 +37,7 @@ class ReadOptions:
     marks: Mapping[str, str] = field(default_factory=dict)
     confirm: Sequence[str] = ()
     records: Choice = field(default_factory=dict)  # the call's keywords on what its records mean, to save with these
-    saved_from: str = ""  # the SHA-256 of the table whose saved reading gave `range`
+    saved_from: str = ""  # the SHA-256 of the table that a saved reading was made for
     of_each_table: Sequence["ReadOptions"] = ()  # from a saved reading of a strain's several tables
     elsewhere: Sequence[str] = ()  # columns that were named, and that only the other tables of a strain have
     properties: Sequence[str] = ()  # of the groups: columns that must stay, and play no role

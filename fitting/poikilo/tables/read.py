@@ -202,6 +202,8 @@ def _record(sheet: Sheet, rows: int, simulated: bool, options: dict[str, Any]) -
 
 def _settled(sheet: Sheet, given: ReadOptions, by: list[str], lifespan: bool) -> dict[str, Any]:
     """Add to what the user said all that the table settled, as the keywords of a public function."""
+    if sheet.shape in ("field", "sightings"):  # no option reaches these
+        return {}
     as_written = set(sheet.positions.values())
     named = {role: column for role, column in sheet.used.items() if role in SHAPES[sheet.shape].roles}
     named = {
@@ -209,7 +211,7 @@ def _settled(sheet: Sheet, given: ReadOptions, by: list[str], lifespan: bool) ->
     }
     if lifespan and "time" in named:
         named["lifespan"] = named.pop("time")
-    settled = {"shape": sheet.shape, **sheet.settled}
+    settled = {"shape": sheet.shape, "columns": named, **sheet.settled}
     if not as_written.issuperset(settled.get("stage_columns", ())):
         del settled["stage_columns"]
     if "temperature" in sheet.unstated:
@@ -218,7 +220,7 @@ def _settled(sheet: Sheet, given: ReadOptions, by: list[str], lifespan: bool) ->
         settled["time_unit"] = "days"
     keywords = settled | given.keywords()
     keywords |= {
-        "columns": named | dict(given.columns),
+        "columns": settled["columns"] | dict(given.columns),
         "by": [*given.by, *(name for name in by if name in as_written)],
     }
     keywords["by"] = list(dict.fromkeys(keywords["by"]))

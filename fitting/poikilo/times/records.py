@@ -305,7 +305,7 @@ def _last_seen(trial: Trial, options: RecordOptions, untimed: Array, said: list[
                     {DEAD: list(statuses[waiting].unique())},
                 ),
             )
-            text = f"{trial.reading.source}: there are {alive}. When were they last seen?"
+            text = f"{trial.reading.source}: when were the {alive} last seen?"
             doubts.append(Doubt("alive-no-time", text, answers, data={"insects": insects}))
         said.append(assumption("note", "alive-no-time", f"The times leave out {alive}.", insects=insects))
     return np.where(waiting, options.last_seen or np.nan, np.nan)

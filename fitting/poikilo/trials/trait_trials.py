@@ -88,9 +88,7 @@ def check_options(trial: Trial, options: FitOptions) -> None:
         )
 
 
-WILD = 5  # times its temperature's median, or as many times less: a size that may be a slip of the decimal point
 WHOLE_PERCENT = 100
-_MIN_TO_JUDGE = 5
 
 
 def _cells(frame: pd.DataFrame) -> pd.DataFrame:
@@ -147,19 +145,6 @@ def _record_observed(means: Means, counted: bool, response: Response, options: F
     findings.rows("points", temperature=means.tested, value=means.mean, se=np.array(errors))
 
 
-def _about_wild(frame: pd.DataFrame, response: Response) -> Iterator[Verdict]:
-    each = frame.groupby("temperature")["value"]
-    ratio = frame["value"] / each.transform("median")
-    wild = (each.transform("size") >= _MIN_TO_JUDGE) & ((ratio > WILD) | (ratio < 1 / WILD))
-    usual = np.abs(np.log(ratio)).median() < np.log(WILD) / 10  # lifespans differ so much as a matter of course
-    if wild.any() and usual:
-        text = (
-            f"In row {listing(frame.index[wild].unique(), 6)}, {response.words} is over {WILD} times larger or smaller "
-            "than is usual at that temperature. It was kept: check its decimal point and its unit."
-        )
-        yield Verdict("warning", "wild-value", text, data={"rows": frame.index[wild].unique().tolist()})
-
-
 def _about_ceiling(means: Means, response: Response, rows: list[Row]) -> Iterator[Verdict]:
     """Caution if a percentage's curve passes 100, since the shapes know nothing of a ceiling."""
     fitted = [row.estimate for row in rows if row.quantity in ("value", "r_max")]
@@ -180,8 +165,6 @@ def analyse_values(frame: pd.DataFrame, options: FitOptions, response: Response,
     means = means_of(frame, response)
     counted = frame["n"].notna().all() if "n" in frame else "se" not in frame and (means.total > 1).any()
     _record_observed(means, bool(counted), response, options, findings)
-    if response.positive:
-        findings.verdicts += _about_wild(frame, response)
     if not response.signed:  # a run's effect is a ratio
         cells = _cells(frame)
         keep_replicates("rate", cells, column(cells, "mean"), findings)

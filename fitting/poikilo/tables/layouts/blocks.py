@@ -20,6 +20,7 @@ from poikilo.tables.parsing import cells, roles, temperatures
 from poikilo.tables.parsing.candidates import Values
 from poikilo.tables.parsing.layout import find_table
 from poikilo.tables.parsing.sheet import Sheet
+from poikilo.tables.selection import NOT_GROUPS
 from poikilo.tables.shapes import recognition
 from poikilo.tables.shapes.catalogue import SHAPES, TRIALS
 
@@ -128,6 +129,8 @@ def _is_working(sheet: Sheet, header: str, temperature: str, values: dict[str, V
 def _drop_working_columns(sheet: Sheet, temperature: str) -> None:
     """Leave out the sums that someone worked out beside the data, and say so."""
     asked = sheet.lookup_all([*sheet.options.by, *sheet.options.columns.values(), *sheet.options.stage_columns])
+    bare = {_without_temperature(header, temperature) for header in sheet.headers if header not in asked}
+    asked = [header for header in asked if header not in bare]  # 'Larva' then means 'Larva_20'
     values = {header: Values(sheet.text(header), sheet.decimal or ".") for header in sheet.headers}
     working = [
         header for header in sheet.headers if header not in asked and _is_working(sheet, header, temperature, values)
@@ -391,6 +394,7 @@ def _outline(name: str, sheet: Sheet) -> set[str]:
     temperature = _temperature_in(name) or _bare_temperature(name) or _in_title(sheet)
     headers = [header for header in sheet.headers if header not in (*sheet.unnamed, *sheet.past_gap, TEMPERATURE)]
     names = [_without_temperature(header, temperature) if temperature else header for header in headers]
+    names = [text for text in names if not NOT_GROUPS.fullmatch(roles.plain(text))]  # any sheet may gain a remark
     return {re.sub(r"\d+|s\b", "", _spelling(roles.plain(text) or text)) for text in names}
 
 
@@ -448,11 +452,13 @@ def _one_page(page: Page, options: ReadOptions, expected: Sequence[str]) -> Shee
             sheet.ask("longer-table", text, longer, confirming("longer-table", "Leave out the rest"))
         return sheet
     found = [page] if list(expected) == ["weather"] else regions.tables_on(page)
-    if len(found) == 1:
+    unnamed = replace(options, columns={}, stage_columns=())  # what the user named is in only one of the tables
+    # A logger's settings look like a table of their own.
+    if len(found) == 1 or (not expected and recognition.suits_weather(find_table(page.raw, unnamed))):
         return _one_table(page, options, expected)
     parts = {regions.range_of(part.raw): part for part in found}
     # A single row under a header is a total, or a footnote.
-    sheets = {span: sheet for span, sheet in _tables(parts, options).items() if len(sheet.cells) > 1}
+    sheets = {span: sheet for span, sheet in _tables(parts, unnamed).items() if len(sheet.cells) > 1}
     is_one_column = len({part.raw.cells.columns[0] for part in found}) == 1
     kinds = _kinds(sheets)
     if not is_one_column:  # blocks of 'Development at 20 °C' may have others of 'Mortality at 20 °C' under them

@@ -212,5 +212,6 @@ def prepare(sheet: Sheet) -> None:
     by = [full_name(sheet, name) for name in sheet.options.by]
     sheet.options = replace(sheet.options, shape=shape, by=by)
     sheet.groups += _groups(sheet, field, role)
+    sheet.settled["columns"] = {}  # an export's own headers give the roles
     _drop_idle_columns(sheet)
     sheet.notes.append(f"This is a VecTraits export. Its values were read as {role}.")

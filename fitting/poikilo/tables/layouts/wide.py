@@ -287,8 +287,9 @@ def _as_survivors(sheet: Sheet, across: str) -> list[Answer]:
     return [Answer(text, {"columns": {"survival": origins[-1], "n": sizes[0]}})]
 
 
-def _labels(sheet: Sheet) -> list[str]:
-    return [header for header in sheet.spare() if header != _UNTOLD and sheet.values(header).levels]
+def _names_stages(sheet: Sheet, column: str) -> bool:
+    labels = sheet.values(column).levels
+    return sum(roles.stage_name(label) is not None for label in labels) > len(labels) / 2
 
 
 def _meaning(sheet: Sheet, across: str, title: str) -> str:
@@ -299,9 +300,7 @@ def _meaning(sheet: Sheet, across: str, title: str) -> str:
         return "eggs"
     by_day = across == "day" or any(roles.plain(header) not in ("days", "time") for header in sheet.offers("day"))
     like_times = not by_day and _like_times(sheet, across)
-    of_stages = across == "stage" or any(
-        all(map(roles.stage_name, sheet.values(name).levels)) for name in _labels(sheet)
-    )
+    of_stages = across == "stage" or any(_names_stages(sheet, header) for header in sheet.spare() if header != _UNTOLD)
     says_times = any(roles.says_time(title) and roles.names_development(title) for title in sheet.above)
     if like_times and (of_stages or says_times):
         sheet.settled["cells"] = "time"
@@ -441,7 +440,7 @@ def _share_time_role(sheet: Sheet, parts: list[WideColumn]) -> list[WideColumn]:
 
 def _rows_of_companions(sheet: Sheet, parts: list[WideColumn]) -> list[WideColumn]:
     """Give columns to the rows labelled n, SD or SE. Each is of the rows above it, back to the last of its kind."""
-    label = next((header for header in sheet.spare() if header not in _headers(parts)), None)
+    label = next((header for header in sheet.headers if header not in _headers(parts)), None)
     if label is None or any(part.role in COMPANIONS for part in parts) or len(sheet.cells) > _MAX_PRINTED_ROWS:
         return []
     of_row = np.array([role if (role := role_in(text)) in COMPANIONS else "" for text in sheet.text(label)])

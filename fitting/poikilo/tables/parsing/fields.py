@@ -23,6 +23,8 @@ _TITLE_UNIT = re.compile(r"(?i)\bin (hours|minutes|weeks|days)\b|\((hours|minute
 _BRACKETED = re.compile(r"\(([^()]+)\)$")
 _SCALED = re.compile(r"(?i)(?<![a-z])[x×*] ?10|\b10 ?(\^|-\d)|\b1000 ?/")
 
+_UNIT_NAMES = {"temperature": ("C", "F", "K", "tenths"), "time": ("days", "hours", "minutes", "weeks")}
+
 _SAMPLE_ROWS = 2000
 _SAMPLE_VALUES = 50
 
@@ -61,7 +63,7 @@ def _in_brackets(texts: np.ndarray) -> dict[str, str]:
 
 def _labels_with_time_units(sheet: Sheet) -> str | None:
     """Find a column of row labels such as 'Egg (h)' and 'Larva (days)', as in a printed table."""
-    for header in sheet.spare():
+    for header in [*sheet.spare(), *sheet.lookup_all(sheet.options.by)]:
         texts = pd.unique(sheet.text(header)[:_SAMPLE_ROWS])
         stated = _in_brackets(texts[:_SAMPLE_VALUES]).values()
         if len(stated) > len(texts) / 2 and any(cells.unit_of("time", unit) for unit in stated):
@@ -104,17 +106,21 @@ def _per(time_unit: Unit | None) -> Unit | None:
 
 
 def _given_unit(sheet: Sheet, column: str, kind: str, name: str) -> Unit | None:
-    """Take the user's unit, and ask if the header's differs: it may have been meant for another table."""
+    """Take the user's unit over the header's. If it was saved for another table, ask which is right."""
     unit = cells.unit_of(kind, name)
     stated = cells.header_unit(kind, column) if len(column) > 1 else None  # a bare F may name a chamber
     if name != "tenths" and stated not in (None, unit):
-        sheet.ask(
-            "unit-against-header",
-            f"`{kind}_unit` says {name}, but the header '{column}' names another unit. Which is right?",
-            Answer("The header is right", {f"{kind}_unit": None}),
-            confirming("unit-against-header", f"The unit is {name}"),
-            column=column,
-        )
+        text = f"'{column}' was read in {name}, as `{kind}_unit` says, though its header names another unit."
+        sheet.assume("unit-against-header", text, column=column)
+        if sheet.options.saved_from not in ("", sheet.sha256):
+            own = next(other for other in _UNIT_NAMES[kind] if cells.unit_of(kind, other) == stated)
+            sheet.ask(
+                "unit-against-header",
+                f"the saved reading says {name}, but the header '{column}' says {own}. Which is right?",
+                Answer("The header", {f"{kind}_unit": own}),
+                confirming("unit-against-header", "The saved reading"),
+                column=column,
+            )
     return unit
 
 
@@ -122,7 +128,7 @@ def temperature_unit(sheet: Sheet, column: str) -> Unit | None:
     """Find the unit of a column of temperatures, or None if nothing states one."""
     if given := sheet.options.temperature_unit:
         return _given_unit(
-            sheet, column, "temperature", choose("unit of temperature", given, ("C", "F", "K", "tenths"))
+            sheet, column, "temperature", choose("unit of temperature", given, _UNIT_NAMES["temperature"])
         )
     return _stated_unit(sheet, column, "temperature", lambda text: cells.header_unit("temperature", text))
 
@@ -144,7 +150,7 @@ def _time_unit_in_title(sheet: Sheet) -> Unit | None:
 def time_unit(sheet: Sheet, column: str) -> Unit | None:
     """Find the unit of a column of times, or None if nothing states one."""
     if given := sheet.options.time_unit:
-        return _given_unit(sheet, column, "time", choose("unit of time", given, ("days", "hours", "minutes", "weeks")))
+        return _given_unit(sheet, column, "time", choose("unit of time", given, _UNIT_NAMES["time"]))
 
     def read(text: str) -> Unit | None:
         if other := _OTHER_TIMES.search(text):

@@ -17,6 +17,7 @@ _WRITTEN_AS = {"died": "died", "lost": "?"}
 _LOST = re.compile(r"(?i)lost|escaped?")
 _TIMES_THE_MEDIAN = 8  # about ten, since a slipped digit may be that of a short time
 _TIMES_THE_REST = 5
+_TIMES_THE_NEIGHBOURS = 4  # since the colder of them is itself about twice as long
 _MIN_TO_JUDGE = 5
 
 
@@ -71,25 +72,28 @@ def _far_from_neighbours(values: pd.Series, temperature: np.ndarray, groups: pd.
     means = values.groupby([groups, temperature]).median().dropna()
     either_side = pd.concat([means.groupby(level=0).shift(step) for step in (1, -1)], axis=1).dropna()
     around = either_side.reindex(pd.MultiIndex.from_arrays([groups, temperature])).to_numpy()
-    return (values > _TIMES_THE_REST * around.max(axis=1)) | (values < around.min(axis=1) / _TIMES_THE_REST)
+    return (values > _TIMES_THE_NEIGHBOURS * around.max(axis=1)) | (values < around.min(axis=1) / _TIMES_THE_NEIGHBOURS)
 
 
 def ask_of_outliers(
-    sheet: Sheet, column: str, values: np.ndarray, temperature: np.ndarray, labels: list[str], means: bool = False
+    sheet: Sheet, column: str, values: np.ndarray, temperature: np.ndarray, labels: list[str], of: str = "insects"
 ) -> None:
-    """Ask about a value some ten times the others at its temperature or, among `means`, those on either side.
+    """Ask about a value some ten times the others at its temperature. `labels` are the columns that make groups.
 
-    `labels` are the columns that divide the rows into groups.
+    The values are `of` "insects", which may die early; "sizes", for which a tenth is as odd; or "times" that are
+    means, which are also set against the temperatures on either side.
     """
     if OUTLIER in sheet.options.confirm or sheet.faults:
         return
     positive = pd.Series(np.where(values > 0, values, np.nan))
     groups = positive.groupby([np.zeros(len(values)), *map(sheet.text, labels)]).ngroup()
-    far = _far_above_their_like(positive, positive.groupby([groups, temperature]).ngroup())
-    if means:
+    samples = positive.groupby([groups, temperature]).ngroup()
+    far = _far_above_their_like(positive, samples)
+    if of == "sizes":
+        far |= _far_above_their_like(1 / positive, samples)
+    if of == "times":
         far |= _far_from_neighbours(positive, temperature, groups)
     if far.any():
         rows = far.to_numpy()
-        cause = f"gives {values[rows][0]:g}, far from the others at or near {temperature[rows][0]:g} °C"
-        cause = cause if rows.sum() == 1 else "is far from the others at or near its temperature"
+        cause = "is far from the others at or near its temperature"
         sheet.complain(rows, column, cause, "Is it a slip? If so, correct it.", confirming(OUTLIER, "It is right"))

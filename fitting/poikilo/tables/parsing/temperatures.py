@@ -208,7 +208,7 @@ def _where_are_they(sheet: Sheet, shape: str) -> InputError:
     """Ask for a table's temperatures, or say what a trial needs if it has no sign of being one."""
     columns = [*sheet.other_columns("temperature")[:_MAX_COLUMNS_OFFERED], *_columns_of_codes(sheet)]
     text = f"{sheet.name}: where are the temperatures? {sheet.columns_found()}"
-    of_trials = ("time", "rate", "survival", "mortality", "value", "events", "eggs", "dead", "alive", "day")
+    of_trials = ("time", "rate", "survival", "mortality", "value", "events", "eggs", "dead", "alive", "day", "status")
     signs = [header for header in sheet.headers if roles.stage_name(header) or roles.suits(header, *of_trials)]
     code = "missing-column"
     if not sheet.unnamed and all(roles.plain(header) in ("age", "date", "total") for header in signs):

@@ -3,9 +3,9 @@
 Each answer is read once, to say what it would give. Nothing is searched for.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -81,6 +81,11 @@ class _Interview:
     options: ReadOptions
     further: Further | None
 
+    @property
+    def gives_results(self) -> bool:
+        """Whether more than a tidy frame is wanted. A frame keeps every column, so none that is unused is lost."""
+        return bool(self.reader.expected or self.further)
+
     def _read(
         self, options: ReadOptions, sample: bool, watch: Callable[[Sheet], None] | None
     ) -> tuple[Trial, Sheet, list[Decision | Doubt]]:
@@ -99,7 +104,9 @@ class _Interview:
         # Until it is known what is measured, no other question has a meaning.
         if first := _still_open(list(measurements.review(unread[0], sheet, trial)), sheet):
             return trial, sheet, [*first]
-        found = [*sheet.doubts, *units.review(sheet, trial), *other_columns.review(sheet, trial, only_decisions=sample)]
+        found: list[Decision | Doubt] = [*sheet.doubts, *units.review(sheet, trial)]
+        if self.gives_results:
+            found += other_columns.review(sheet, trial, only_decisions=sample)
         return _with_notes(trial, sheet.verdicts[said:]), sheet, found
 
     def propose(self, choice: Choice, sample: bool = False, watch: Callable[[Sheet], None] | None = None) -> _Proposal:
@@ -155,19 +162,11 @@ class _Interview:
                     return replace(answer, gives=observed.in_words(proposal.trial, proposal.insects))
         return answer
 
-    def asking(self, error: InputError, keywords: set[str] | None) -> InputError:
-        """Add what each answer gives. With `keywords`, the answers keep only those."""
+    def asking(self, error: InputError) -> InputError:
+        """Add what each answer gives."""
         for one in (error, *error.further):
             if one.code not in _NOT_PREVIEWED:
                 one.answers = tuple(filter(None, map(self.previewed, one.answers)))
-            if keywords:
-                own = [
-                    {name: value for name, value in answer.changes.items() if name in keywords}
-                    for answer in one.answers
-                ]
-                one.answers = tuple(
-                    replace(answer, changes=changes) for answer, changes in zip(one.answers, own, strict=True)
-                )
         return error
 
 
@@ -175,11 +174,6 @@ def _with_notes(trial: Trial, notes: Sequence[Verdict]) -> Trial:
     return replace(
         trial, reading=replace(trial.reading, verdicts=list(dict.fromkeys([*trial.reading.verdicts, *notes])))
     )
-
-
-def _wanted(doubts: list[Doubt], gives_results: bool) -> Iterator[Doubt]:
-    """Pass over the questions about columns that a tidy frame keeps, unless a result is to come of it."""
-    return (doubt for doubt in doubts if gives_results or not doubt.code.startswith("unused-"))
 
 
 def read_trial(
@@ -197,15 +191,11 @@ def read_trial(
         watch: Is handed the whole table, before its columns are read.
     """
     interview = _Interview(Reader(source, expected), options, further)
-    gives_results = bool(expected or further)
     try:
         proposal = interview.propose({}, watch=watch)
-        doubts = list(_wanted(proposal.doubts, gives_results))
-        harmless = [doubt for doubt in doubts if interview.changes_nothing(doubt, proposal)]
-        if questions := [doubt.as_error() for doubt in doubts if doubt not in harmless]:
+        harmless = [doubt for doubt in proposal.doubts if interview.changes_nothing(doubt, proposal)]
+        if questions := [doubt.as_error() for doubt in proposal.doubts if doubt not in harmless]:
             raise _together(questions)
     except InputError as error:
-        raise interview.asking(
-            error, None if gives_results else {option.name for option in fields(ReadOptions)}
-        ) from None
+        raise interview.asking(error) from None
     return _with_notes(proposal.trial, [doubt.as_note() for doubt in harmless])

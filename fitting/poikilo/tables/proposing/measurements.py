@@ -27,12 +27,17 @@ from poikilo.tables.shapes.rates import kind_of_trait
 
 CODE = "unclear-measure"
 MAX_ANSWERS = 16
+ENTRY = re.compile(r"entr|enter|\bfirst (age|day|seen)|start|begin|trunc|collect|captur")  # an age when first watched
 
 _FITTED = (*MEASURES, "value")
-_TIMED = re.compile(r"\b(age|dev\w*|dur\w*|dt|dias?|jours?|tage?|dauer|ti?empo)\b|time|days|日|天")
+_TIMED = re.compile(r"\b(age|dev\w*|dur\w*|dt|dias?|jours?|tage?|dauer|ti?empo)\b|time|days|longevity|日|天")
 _RATE = re.compile(r"\b(r|ta[sx]a|speed|m?dr)\b|rate")
-_STATISTIC = re.compile(r"\b(sd|se|sem|std|stdev|var|variance|ci|lower|upper|lcl|ucl|min|max|range|error|cv)\b")
-_CIRCUMSTANCE = re.compile(r"\b(id|year|month|lat\w*|lon\w*|rh|humidity|photoperiod|daylength|batches|number|no)$")
+_STATISTIC = re.compile(
+    r"\b(sd|se|sem|std|stdev|var|variance|ci|lower|upper|lcl|ucl|min|max|range|error|cv|predicted|fitted|expected)\b"
+)
+_CIRCUMSTANCE = re.compile(
+    r"\b(id|year|month|lat(itude)?|lon(g|gitude)?|rh|humidity|photoperiod|daylength|batches|number|no)$"
+)
 _OF_DESIGN = ("temperature", "n", "id", "replicate", "run", "count", "amplitude", "day_hours", "degree_days")
 _HEAT = 27.0  # °C: from here up, development may well slow with warmth
 _MAX_DATES = 5
@@ -289,9 +294,27 @@ def _of_wide(sheet: Sheet, trial: Trial, table: _Table) -> Iterator[Doubt]:
             yield Doubt("unclear-stages", f"{sheet.name}: is '{headers[at]}' a stage of development too?", answers)
 
 
+def _of_unlike_rows(table: _Table) -> Doubt | None:
+    """Ask which rows are wanted, where a printed table has one of eggs or of survival among its times."""
+    sheet = table.sheet
+    for header in [*sheet.lookup_all(sheet.options.by), *table.columns]:
+        labels = [] if sheet.values(header).numeric else sheet.values(header).levels
+        meanings = {label: _named_meaning(label)[0] for label in labels if not roles.stage_name(label)}
+        others = {label: role for label, role in meanings.items() if role in ("value", "survival", "mortality")}
+        if others and (times := [label for label in labels if label not in others]):
+            answers = [Answer(f"The times: {listing(times, 4)}", {"where": {header: times}, "by": [header]})]
+            answers += [
+                Answer(f"'{label}'", {"where": {header: [label]}, "cells": role}) for label, role in others.items()
+            ]
+            return Doubt(CODE, f"{sheet.name}: the rows measure different things. Which do you want?", tuple(answers))
+    return None
+
+
 def review(unread: Sheet, sheet: Sheet, trial: Trial) -> Iterator[Doubt]:
     """Ask what is to be fitted, unless the user or a header leaves no doubt. `unread` has no roles yet."""
     if sheet.shape not in ("rates", "individuals", "values") or sheet.exact_names or sheet.groups:
+        return
+    if not unread.across and not unread.used.keys().isdisjoint(_FITTED):  # a database's export, which says
         return
     table = _table_of(unread, sheet)
     role = next((role for role in ("rate", "time", "value", "survival", "mortality") if role in sheet.used), None)
@@ -299,6 +322,8 @@ def review(unread: Sheet, sheet: Sheet, trial: Trial) -> Iterator[Doubt]:
     is_given = sheet.was_given(*_FITTED, "end", "lower") or sheet.options.cells or sheet.options.stage_columns
     if not all(map(kind_of_trait, traits)) and (traits[1:] or not is_given):
         yield Doubt(CODE, *_question(table))
+    elif sheet.across == "temperature" and role == "time" and (doubt := _of_unlike_rows(table)):
+        yield doubt
     elif not is_given and sheet.across == "stage":
         yield from _of_wide(sheet, trial, table)
     elif not is_given and role and not sheet.across:
@@ -325,7 +350,9 @@ def _of_one_column(table: _Table, sheet: Sheet, trial: Trial, role: str) -> Iter
         falls = is_like_development(last_stage(by_temperature(trial))["mean"])
         is_clear = not (role == "value" and roles.stage_name(column) and not roles.is_tally(column) and falls)
     if not is_clear:
-        as_times = [roles.holds("time", column)] if role == "rate" and _are_times_as_rates(trial) else []
+        as_times = (
+            [roles.holds("time", column)] if role == "value" or (role == "rate" and _are_times_as_rates(trial)) else []
+        )
         text, answers = _question(table, as_times)
         yield Doubt(CODE, text, answers)
         return
@@ -344,7 +371,7 @@ def _of_one_column(table: _Table, sheet: Sheet, trial: Trial, role: str) -> Iter
 def _is_rival(table: _Table, sheet: Sheet, header: str, role: str) -> bool:
     """Tell whether an unused column holds development too, and is not just the chosen one in another form."""
     meaning, rank = table.meanings(header, header)[0]
-    if header in sheet.used.values() or meaning not in ("time", "rate"):
+    if header in sheet.used.values() or meaning not in ("time", "rate") or ENTRY.search(roles.plain(header)):
         return False
     if role not in ("time", "rate"):
         return rank <= _TIME or is_like_development(table.means(header))

@@ -14,6 +14,7 @@ from poikilo.tables.layouts.blocks import HEADING, SHEET
 from poikilo.tables.parsing import roles
 from poikilo.tables.parsing.candidates import Values
 from poikilo.tables.parsing.sheet import Sheet
+from poikilo.tables.proposing.measurements import ENTRY
 from poikilo.tables.proposing.observed import MEAN_MOVES, SURVIVAL_MOVES, row_values
 from poikilo.tables.read import Trial
 from poikilo.tables.selection import MAX_LABELS, NOT_GROUPS
@@ -29,7 +30,6 @@ _MEASUREMENT = re.compile(rf"{roles.SIZES}|{roles.COUNTS}|\bwing|instars|mou?lts
 _REPLICATE = re.compile(rf"\b(rep\w*|run|block|batch|trial)\b|{roles.CONTAINER}")
 _COUNT = re.compile(r"^(n|no|num|nb)\b|count|freq|number|obs|\bind(iv\w*)?s?\b|insects|total|size")
 _LOSSES = re.compile(r"mort|dead|death|died|kill|drown|muert|\btote?\b")
-_ENTRY = re.compile(r"entr|enter|first|start|begin|trunc|collect|captur")
 
 _SIGNIFICANT = 0.001  # strict, since a sheet may have dozens of columns
 _SAMPLE_ROWS = 20_000
@@ -86,6 +86,12 @@ def _as_role(role: str, header: str, **more: object) -> Answer:
     return Answer(roles.holds(role, header).text, {"columns": {role: roles.as_named(header)}, **more})
 
 
+def _shares_a_word(first: str, second: str) -> bool:
+    """Tell whether two headers speak of the same thing, as 'PupateOK' and 'Age.pupa' do."""
+    roots = [{word[:4] for word in roles.plain(header).split()} for header in (first, second)]
+    return not roots[0].isdisjoint(roots[1])
+
+
 def _spoken_of(rows: _Rows, header: str) -> np.ndarray:
     """Mark the rows whose times an outcome could overturn: not those of another stage, nor the date of a moult."""
     used = rows.sheet.used
@@ -96,6 +102,7 @@ def _spoken_of(rows: _Rows, header: str) -> np.ndarray:
     timed = roles.stage_name(used.get("time", ""))
     another_stage = named and timed and named != timed and not outcomes.ends(timed, header)
     dates_the_event = "end" in used and not roles.suits(used["end"], "end") and not rows.trial.lifespan
+    dates_the_event = dates_the_event and not _shares_a_word(header, used["end"])
     return np.full(len(rows.frame), not another_stage and not dates_the_event)
 
 
@@ -129,8 +136,8 @@ def _outcomes(rows: _Rows) -> Iterator[Decision | Doubt]:
             codes = {fate: [code or "blank" for code in own] for fate, own in (fates | remarks).items()}
             answers[header] = _as_role("status", header, **codes)
     if answers:
-        roots = {word[:4] for word in roles.plain(sheet.used.get("time", "")).split()}
-        order = sorted(answers, key=lambda name: roots.isdisjoint(word[:4] for word in roles.plain(name).split()))
+        timed_by = sheet.used.get("time") or sheet.used.get("end", "")
+        order = sorted(answers, key=lambda name: not _shares_a_word(name, timed_by))
         text = f"{sheet.name}: does {listing(map(repr, order), last='or')} say which insects completed the stage?"
         as_read = confirming("unused-outcome", "No: every insect with a time did, and no other")
         note = f"{listing(map(repr, order))} went unused, and would change little."
@@ -140,7 +147,7 @@ def _outcomes(rows: _Rows) -> Iterator[Decision | Doubt]:
 def _role_of_numbers(rows: _Rows, header: str, values: Values) -> str | None:
     """Find the role that a column of numbers may have, among those that the table lacks."""
     shape, frame = rows.sheet.shape, rows.frame
-    if shape == "individuals" and not rows.has("entry") and not rows.has("stage") and _says(_ENTRY, header):
+    if shape == "individuals" and not rows.has("entry") and not rows.has("stage") and _says(ENTRY, header):
         is_age = _says(re.compile(r"\bage\b"), header) or roles.says_time(header)
         return "entry" if is_age and values.known.min() >= 0 and not (values.numbers > rows.times).any() else None
     if shape == "rates" and not rows.has("survival") and outcomes.tells_survival(header):
@@ -218,7 +225,9 @@ def _moves(table: pd.DataFrame, enough: float, needs_test: bool) -> bool:
         within = max(float((table["y"] ** 2).sum()) - between, 1e-9 * between)
         df = levels.ngroups - shared
         df_within = len(table) - samples - df
-        if df < 1 or levels.mean().abs().max() <= enough:
+        # Of many means at single temperatures, one would pass by chance, so those are judged together.
+        moved = levels.mean().abs().max() if shared == 1 else np.sqrt(2 * between / max(len(table), 1))
+        if df < 1 or moved <= enough:
             continue
         if not needs_test and shared == 1:
             return True

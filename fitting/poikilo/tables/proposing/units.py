@@ -27,12 +27,6 @@ _HOTTEST_READING = 52.0
 _COLDEST_MEAN = -25.0
 _DAILY_RANGES = (2.0, 25.0)
 
-_OVER_HEADER = {"confirm": ["unit-against-header"]}
-
-
-def _against_header(answer: Answer, stated: bool) -> Answer:
-    return Answer(answer.text, {**answer.changes, **_OVER_HEADER}) if stated else answer
-
 
 def _too_slow(sheet: Sheet, trial: Trial) -> Iterator[Doubt]:
     frame = trial.roles()
@@ -54,9 +48,8 @@ def _too_slow(sheet: Sheet, trial: Trial) -> Iterator[Doubt]:
                 f"{sheet.name}: what is the unit of the times? As days, '{name}' would last {times.min():.0f} even at "
                 f"{times.idxmin():g} °C."
             )
-            others = [Answer(unit.capitalize(), {"time_unit": unit}) for unit in ("hours", "minutes")]
-            hours, minutes = (_against_header(answer, stated) for answer in others)
-            yield Doubt("too-slow", text, (hours, Answer("Days", {"time_unit": "days"}), minutes))
+            units = ("hours", "days", "minutes")
+            yield Doubt("too-slow", text, tuple(Answer(unit.capitalize(), {"time_unit": unit}) for unit in units))
             return
 
 
@@ -66,7 +59,7 @@ def _too_hot(sheet: Sheet, frame: pd.DataFrame) -> Iterator[Doubt]:
         return
     if (coldest := frame["temperature"].min()) >= (_HOTTEST_EXPOSURE if stated else _HOTTEST_REARING):
         text = f"{sheet.name}: what is the unit of the temperatures? Even the coldest is {coldest:g}."
-        yield Doubt("too-hot", text, (_against_header(unit_answer("F"), stated), unit_answer("C")))
+        yield Doubt("too-hot", text, (unit_answer("F"), unit_answer("C")))
 
 
 def _unearthly_weather(sheet: Sheet, frame: pd.DataFrame) -> Iterator[Doubt]:

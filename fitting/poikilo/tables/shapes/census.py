@@ -153,7 +153,7 @@ def _refuse_standing_counts(sheet: Sheet, day: np.ndarray, keys: list[np.ndarray
             f"{sheet.name}: {listing(map(repr, counts))} look like the numbers present in each stage, "
             "which do not say when an insect moved on.",
             Answer("They are the numbers present", {"shape": "stages"}),
-            Answer(f"'{last}' only gains insects", {"columns": {"events": last}, "cumulative": True}),
+            Answer(f"'{last}' only gains insects", {"columns": {"events": last}}),
             Answer("Each column counts new arrivals", {"cells": "events"}),
             code="unclear-cells",
             columns=list(counts),

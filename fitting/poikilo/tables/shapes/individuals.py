@@ -194,6 +194,7 @@ def _by_stage(sheet: Sheet, shared: dict[str, np.ndarray], columns: list[str]) -
     columns = [column for column in columns if column not in totals]
     if not sheet.options.stage_columns:
         columns = stages.in_order_of_life(columns)
+    sheet.settled["stage_columns"] = [*columns, *totals]
     spans, total = _stage_times(sheet, columns, totals)
     unfinished = np.zeros(len(total), dtype=bool)
     # Unless a cell says where it died, an insect of sex N died in the last stage for which it has days.

@@ -165,7 +165,14 @@ def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
     if role := _response_role(sheet):
         by_role |= _response(sheet, role)
         labels = [*selection.label_columns(sheet), *regimes.claimed(sheet)]
-        marks.ask_of_outliers(sheet, sheet.used[role], by_role[role], by_role["temperature"], labels, role == "time")
+        marks.ask_of_outliers(
+            sheet,
+            sheet.used[role],
+            by_role[role],
+            by_role["temperature"],
+            labels,
+            of="times" if role == "time" else "insects",
+        )
         if np.isnan(by_role[role]).any() and not has_shares:
             sheet.assume("blank-as-no-development", f"A row with no {role} was read as one in which nothing developed.")
     elif not has_shares and not fields.measure_names(sheet):

@@ -283,10 +283,12 @@ def _split_cells(sheet: Sheet) -> None:
     if len(offered) != 1 or sheet.options.temperature_of or sheet.exact_names:
         return
     column = offered[0]
+    if temperatures.treatment_columns(sheet) and not sheet.has("night_temperature"):  # the other may be the colony's
+        column = temperatures.take_temperature(sheet) or column
     texts = pd.unique(sheet.text(column))
     swings = {text: match[3] for text in texts if (match := _WITH_SWING.fullmatch(text))}
     swings = {text: swing for text, swing in swings.items() if float(swing.replace(",", ".")) > TOLERANCE}
-    in_fahrenheit = "F" in f"{column} {' '.join(swings)}" or sheet.options.temperature_unit
+    in_fahrenheit = "F" in f"{column} {' '.join(swings)}" or (sheet.options.temperature_unit or "C").upper() != "C"
     if swings and not in_fahrenheit and "amplitude" not in sheet.cells and not sheet.has("amplitude"):
         sheet.set_text("amplitude", sheet.cells[column].map(swings).fillna("").to_numpy(dtype=object))
         sheet.titles["amplitude"] = column

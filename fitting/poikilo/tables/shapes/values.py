@@ -259,9 +259,9 @@ def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
     rivals += [other for other in fields.measure_names(sheet) if other != column]
     by_role |= fields.spreads(sheet, column, measured, rivals)
     by_role |= _sizes(sheet, by_role) or ({} if measured.n is None else {"n": measured.n})
-    if re.search(roles.SIZES, roles.plain(column)) or _is_size_by_unit(column):  # counts vary so much anyway
+    if re.search(roles.SIZES, roles.plain(column)) or _is_size_by_unit(column):  # counts may vary so much
         groups = [*selection.named_groups(sheet), *filter(None, [sheet.used.get("trait")])]
-        marks.ask_of_outliers(sheet, column, measured.value, by_role["temperature"], groups)
+        marks.ask_of_outliers(sheet, column, measured.value, by_role["temperature"], groups, of="sizes")
     if "sd" in by_role and "se" not in by_role and "n" not in by_role:
         sheet.warn(
             "sd-without-n", "The SDs were not used, since no column gives the number measured. Add one, headed n."

@@ -1,19 +1,16 @@
-"""Unused columns, unlikely readings and advice. All tables are simulated."""
+"""What is decided, asked or let pass: unused columns, unlikely readings, and the answers. All tables are simulated."""
 
 import json
 import pickle
-from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import poikilo
-from helpers import codes, offered, refused, simulated_insects, values, verdicts
+from helpers import codes, offered, refused, simulated_insects, values, verdicts, with_first_answers
 from poikilo import Blank
-from poikilo.tables.files.bundled import catalogue
-from poikilo.tables.options import ReadOptions
-from poikilo.tables.proposing.asking import read_trial
+from poikilo.api.calls import blanks_in
 
 
 def insects():
@@ -22,9 +19,13 @@ def insects():
 
 
 def unused(table):
-    """The answers of the caution about unused columns, if there is one."""
-    said = read_trial(table, ReadOptions()).reading.verdicts
-    return [answer for verdict in said if verdict.code == "unused-columns" for answer in offered(verdict)]
+    """The answers to all the questions that a fit of this table raises, but for those that confirm it."""
+    try:
+        poikilo.fit(table, intervals="none", model="linear")
+    except poikilo.InputError as error:
+        answers = [dict(answer.changes) for question in error.questions for answer in question.answers]
+        return [answer for answer in answers if set(answer) != {"confirm"}]
+    return []
 
 
 def harmless(frame, columns, seed):
@@ -40,22 +41,23 @@ def harmless(frame, columns, seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_identifiers_measurements_and_idle_numbers_draw_no_caution(seed):
+def test_identifiers_measurements_and_idle_numbers_raise_no_question(seed):
     frame = harmless(insects(), 56, seed)
     assert not unused(frame.assign(inverse=1 / frame["days"], hours_total=24 * frame["days"]))
 
 
-@pytest.mark.slow
-def test_sixty_columns_get_one_caution_with_the_strongest_first(read):
+def test_only_the_factors_that_move_a_mean_by_a_tenth_are_asked_about_and_in_one_question():
     frame = harmless(insects(), 50, 0)
     generator = np.random.default_rng(4)
-    for name, effect in {"ka": 0.05, "kb": 0.4, "kc": 0.1, "kd": 0.2, "ke": 0.07}.items():
+    for name, effect in {"ka": 0.05, "kb": 0.6, "kc": 0.08, "kd": 0.4}.items():
         frame[name] = generator.choice([10, 20], len(frame))
         frame["days"] *= 1 + effect * (frame[name] == 20)
-    found = read(frame)
-    caution = found.warnings["unused-columns"]
-    assert found.codes.count("unused-columns") == 1 and len(caution.text) < 500
-    assert offered(caution)[:2] == [{"by": ["kb"]}, {"by": ["kd"]}] and len(caution.answers) <= 3
+    with refused("unused-factor") as caught:
+        poikilo.fit(frame)
+    assert caught.value.data == {"columns": ["kb", "kd"]} and len(caught.value.questions) == 1
+    for answer, groups in zip(caught.value.answers, (2, 2, 4, 1), strict=True):
+        fit = poikilo.fit(frame, **answer.keywords, intervals="none", model="linear")
+        assert len(values(fit, "linear", "degree_days")) == groups
 
 
 @pytest.mark.parametrize(
@@ -63,9 +65,6 @@ def test_sixty_columns_get_one_caution_with_the_strongest_first(read):
     [
         ("made_it_ok", ("yes", "no"), {"columns": {"status": "made_it_ok"}, "event": ["yes"], "dead": ["no"]}),
         ("mortality", (0, 1), {"columns": {"status": "mortality"}, "event": ["0"], "dead": ["1"]}),
-        ("xyz", ("emerged", "dead"), {"columns": {"status": "xyz"}, "dead": ["dead"]}),
-        ("xyz", ("TRUE", "FALSE"), {"columns": {"status": "xyz"}, "event": ["TRUE"], "dead": ["FALSE"]}),
-        ("omit", (0, 1), {"where": {"omit": ["0"]}}),
     ],
 )
 def test_an_outcome_is_named_with_its_options(name, marks, answer):
@@ -73,6 +72,18 @@ def test_an_outcome_is_named_with_its_options(name, marks, answer):
     frame[name] = np.where(np.arange(len(frame)) % 4, *marks)
     frame.loc[::4, "days"] /= 3
     assert answer in unused(frame)
+
+
+@pytest.mark.parametrize(
+    ("name", "marks"),
+    [("xyz", ("emerged", "dead")), ("Remarks", ("", "died")), ("omit", (0, 1)), ("include", ("yes", "no"))],
+)
+def test_the_dead_and_the_excluded_are_left_out_of_the_times_with_no_question(name, marks):
+    frame = insects()
+    expected = frame[np.arange(len(frame)) % 4 > 0].groupby("temperature")["days"].mean()
+    frame[name] = np.where(np.arange(len(frame)) % 4, *marks)
+    frame.loc[::4, "days"] /= 3
+    assert values(poikilo.fit(frame, intervals="none"), "observed", "mean") == pytest.approx(expected.tolist())
 
 
 @pytest.mark.parametrize(("name", "marks"), [("Dead", (0, 1)), ("larva_died", (0, 1)), ("fate", ("emerged", "dead"))])
@@ -85,7 +96,7 @@ def test_a_short_last_stage_of_an_insect_that_died_is_no_time_of_development(nam
     assert times.loc[["egg", "larva", "pupa"]].to_numpy().tolist() == [[4, 24, 24], [15, 16, 24], [7, 16, 16]]
 
 
-def test_a_doubtful_outcome_beside_stages_changes_nothing_until_it_is_named():
+def test_a_doubtful_outcome_beside_stages_is_asked_about():
     frame = pd.DataFrame({"temp": 25, "id": range(12), "larva": 15, "pupa": 7, "adult_ok": ["no", "yes", "yes"] * 4})
     assert poikilo.read(frame)["time"].notna().all()
     (answer,) = unused(frame)
@@ -166,28 +177,37 @@ def test_a_column_with_no_header_is_looked_at(read):
     assert "'column 3' is a group" in found.notes
 
 
-def test_no_bundled_trial_is_doubted():
-    trials = []
-    for name in catalogue():
-        with suppress(poikilo.InputError):  # some are tables of parameters
-            trials.append(read_trial(name, ReadOptions()))
-    assert len(trials) >= 10
-    assert [trial.reading.source for trial in trials if trial.implausible or trial.suspects] == []
-
-
 @pytest.mark.parametrize(
-    ("text", "code", "answers"),
+    ("text", "code", "answer"),
     [
-        ("temp,rate / 15,40 / 20,20 / 25,12", "rates-like-times", [{"columns": {"time": "rate"}}]),
-        ("temp,days / 15,4 / 20,20 / 25,32", "fastest-in-cold", []),
-        ("temp,days / 41,90 / 45,50 / 50,30", "too-hot", [{"temperature_unit": "F"}, {"temperature_unit": "C"}]),
-        ("temp,time / 15,960 / 20,480 / 25,290", "too-slow", [{"time_unit": "hours"}, {"time_unit": "days"}]),
-        ("temp,days / 10,1000 / 15,40 / 20,20 / 25,12", "code-as-no-development", []),
+        ("temp,rate / 15,40 / 20,20 / 25,12", "unclear-measure", {"columns": {"time": "rate"}}),
+        ("temp,days / 15,4 / 20,20 / 25,32", "unclear-measure", {"columns": {"time": "days"}}),
+        ("temp,Eggs / 15,9.5 / 20,5.1 / 25,3.2", "unclear-measure", {"columns": {"time": "Eggs"}}),
+        ("temp,oviposition rate / 15,2.1 / 25,8", "unclear-measure", {"columns": {"value": "oviposition rate"}}),
+        ("temp,days,days to pupa / 15,40.5,30 / 25,12.5,9", "unclear-measure", {"columns": {"time": "days"}}),
+        ("temp,days / 41,90 / 45,50 / 50,30", "too-hot", {"temperature_unit": "F"}),
+        ("temp,time / 15,960 / 20,480 / 25,290", "too-slow", {"time_unit": "hours"}),
+        ("temp,days / 15,40.5 / 20,201 / 25,12.5 / 30,9.5", "bad-cells", {"skip_bad_rows": True}),
+        ("Species,Temp,Days / Aedes,15,30.1 / ,20,20.1 / Culex,15,28.2", "blank-group", {"fill_down": ["Species"]}),
+        ("15 °C,25 °C / 30,12 / 31,13", "unclear-cells", {"cells": "time"}),
+        ("Temp,Egg (d),Larva (d),Wandering (d) / " + "20,4,9,2 / " * 9, "unclear-stages", None),
     ],
 )
-def test_an_unlikely_reading_draws_a_caution_that_each_answer_settles(read, text, code, answers):
-    assert offered(read(text).warnings[code]) == answers
-    assert all(code not in read(text, **answer).warnings for answer in answers)
+def test_an_unlikely_reading_is_a_question_that_each_answer_settles(read, refusal, text, code, answer):
+    error = refusal(text)
+    assert error.code == code and answer in (None, offered(error)[0])
+    for one in error.answers:
+        if not blanks_in(one.changes):
+            assert one.gives and not set(read(text, **one.keywords).warnings) - {"bad-cells-skipped"}
+
+
+def test_a_thousand_days_among_far_shorter_means_is_no_development(read):
+    assert read("temp,days / 10,1000 / 15,40 / 20,20 / 25,12").values["time"] == [None, 40, 20, 12]
+
+
+def test_labels_that_differ_only_in_case_are_one_group_unless_they_may_be_genotypes(read):
+    text = "temp,line,days / 15,Lab,40.5 / 25,lab,12.5 / 15,Rr,41.5 / 25,rr,13.5"
+    assert read(text, by="line").values["line"] == ["Lab", "Lab", "Rr", "rr"]
 
 
 def test_units_are_said_once_and_only_where_they_were_assumed(read):
@@ -196,14 +216,13 @@ def test_units_are_said_once_and_only_where_they_were_assumed(read):
     assert not read("temp (°C),time / 15,40 d / 20,20 d").codes
 
 
-def test_a_tidy_frame_carries_its_verdicts_as_plain_json_into_a_fit(read):
-    frame = read("temp,time,diet / 15,960,a / 20,480,a / 25,290,a / 15,1200,b / 20,610,b / 25,370,b").frame
+def test_a_tidy_frame_carries_its_reading_as_plain_json_into_a_fit(read):
+    text = "temp,time,diet / 15,960,a / 20,480,a / 25,290,a / 15,1200,b / 20,610,b / 25,370,b"
+    frame = read(text, time_unit="days").frame
     assert json.loads(json.dumps(frame.attrs)) == frame.attrs
-    together = poikilo.fit(frame, model="linear", intervals="none")
-    (earlier,) = verdicts(together, "too-slow")
-    assert not earlier.answers  # they were for `read`
-    assert [offered(caution) for caution in verdicts(together, "unused-columns")] == [[{"by": ["diet"]}]]
-    assert "unused-columns" not in codes(poikilo.fit(frame, by="diet", model="linear", intervals="none"))
+    fit = poikilo.fit(frame, model="linear", intervals="none")
+    assert values(fit, "observed", "rate", diet="b") == pytest.approx([1 / 1200, 1 / 610, 1 / 370])
+    assert "units-assumed" in codes(fit)
 
 
 def test_a_frame_whose_record_is_damaged_is_read_as_any_other(read):
@@ -212,29 +231,39 @@ def test_a_frame_whose_record_is_damaged_is_read_as_any_other(read):
     assert read(frame).values == {"temperature": [15, 20], "time": [40, 20]}
 
 
-def test_all_that_is_missing_comes_in_one_question_whose_answer_works(table):
+def test_the_first_answers_lead_through_all_that_is_missing(table):
     lines = [f"{t},0{1 + i}/03/2024,{1 + i + 200 // t:02}/03/2024,{1 + i % 2}" for t in (20, 25, 30) for i in range(2)]
     path = table(" / ".join(["heat,start,end,status", *lines]))
-    with refused("missing-column") as caught:
-        poikilo.fit(path)
-    answers = offered(caught.value)
-    assert list(answers[0])[:3] == ["columns", "dates", "event"] and answers[0]["columns"] == {"temperature": "heat"}
-    assert {answer["dates"] for answer in answers} == {"day-first"}
-    assert values(poikilo.fit(path, **answers[0], intervals="none"), "observed", "n") == [2, 2, 2]
-    assert offered(pickle.loads(pickle.dumps(caught.value))) == answers
+    fit, asked = with_first_answers(poikilo.fit, path)
+    assert asked == ["missing-column", "unclear-dates", "unclear-status"]
+    assert values(fit, "observed", "n") == [2, 2, 2] and values(fit, "observed", "mean") == [10, 8, 6]
 
 
-def test_a_table_with_no_header_is_worked_out(refusal):
+def test_all_the_questions_come_at_once_and_survive_pickling(refusal):
+    error = pickle.loads(pickle.dumps(refusal("temp,time / 41,960 ± 4 / 45,480 ± 3 / 50,290 ± 2")))
+    assert [one.code for one in (error, *error.further)] == ["unclear-spread", "too-hot", "too-slow"]
+    assert [question.answers[0].keywords for question in error.questions] == [
+        {"plus_minus": "se"},
+        {"temperature_unit": "F"},
+        {"time_unit": "hours"},
+    ]
+
+
+def test_a_table_with_no_header_is_worked_out(table):
     days = {15: 20, 20: 12, 25: 8}
     lines = [f"{t} {day + i} 40 {hatched}" for t, day in days.items() for i, hatched in enumerate([0, 9, 20, 4, 1])]
-    answer = offered(refusal(" / ".join(lines)))[0]
-    assert answer == {"columns": {"temperature": "1", "day": "2", "events": "4", "n": "3"}}
+    fit, asked = with_first_answers(poikilo.fit, table(" / ".join(lines)))
+    assert len(asked) == 2 and values(fit, "observed", "survival") == [34 / 40] * 3
 
 
-def test_nothing_is_offered_that_makes_no_sense(refusal):
-    assert offered(refusal("temp,wings,legs / 15,3,6 / 20,4,7 / 25,5,9")) == [{"columns": {"value": "legs"}}]
-    untried = offered(refusal("temp,wings / 15,long / 20,short / 25,long"))
-    assert untried == [{"columns": {role: Blank("COLUMN")}} for role in ("rate", "time")]
+def test_another_column_is_always_an_answer(refusal):
+    for text in ("temp,wings,legs / 15,3,6 / 20,4,7 / 25,5,9", "temp,wings / 15,long / 20,short / 25,long"):
+        assert offered(refusal(text))[-1] == {"columns": {Blank("ROLE"): Blank("COLUMN")}}
+
+
+def test_a_staff_list_is_told_what_a_trial_needs(refusal):
+    error = refusal("Name,Room,Age,Phone / Ada,12,41,5501 / Ben,14,35,5502 / Cy,17,52,5503")
+    assert error.code == "not-a-trial" and "poikilo template" in error.text
 
 
 def test_a_temperature_that_only_the_user_knows_is_left_blank(refusal):
