@@ -24,10 +24,10 @@ import openpyxl
 
 from poikilo.analysis.options import RecordOptions
 from poikilo.core.messages import InputError
+from poikilo.proposing.asking import read_trial
 from poikilo.report.inspection import inspection_document
 from poikilo.report.templates import write_template
 from poikilo.tables.options import ReadOptions
-from poikilo.tables.proposing.asking import read_trial
 from poikilo.trials.inspection import inspect, try_records
 
 Rows = list[list[str]]

@@ -5,7 +5,7 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 
-from poikilo.tables.grids.example import simulated_grid
+from poikilo.grids.example import simulated_grid
 
 DAYS = np.arange("2021-01-01", "2022-01-01", dtype="datetime64[D]")
 SHAPE = (760, 1060)  # of which 470,000 cells are land

@@ -72,6 +72,8 @@ ROOMS = [
     "core",
     "models",
     "tables",
+    "proposing",
+    "grids",
     "workers",
     "inference",
     "analysis",

@@ -11,7 +11,7 @@ from scipy import stats
 
 import poikilo
 from helpers import row, simulated_insects, simulated_rates
-from poikilo.tables.grids.example import example_grid
+from poikilo.grids.example import example_grid
 from workbench import serving
 
 PREADULT = {"stage": "preadult"}

@@ -13,8 +13,8 @@ from distributed import Client, LocalCluster
 
 import poikilo
 from helpers import briere, facts, refused, row, verdicts
+from poikilo.grids.example import example_grid, simulated_grid
 from poikilo.report.formats import folder as folders
-from poikilo.tables.grids.example import example_grid, simulated_grid
 
 STAND_INS = {"stage_days": {"egg": (2, 29), "pre-oviposition": (10, 23)}}
 

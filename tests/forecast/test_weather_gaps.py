@@ -6,8 +6,8 @@ import pytest
 import poikilo
 from helpers import facts, row
 from poikilo.analysis.climate import from_weather
+from poikilo.proposing.asking import read_trial
 from poikilo.tables.options import ReadOptions
-from poikilo.tables.proposing.asking import read_trial
 
 YEAR = pd.DataFrame({"date": pd.date_range("2023-01-01", "2023-12-31"), "tmin": 10.5, "tmax": 24.5})
 

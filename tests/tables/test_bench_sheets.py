@@ -73,7 +73,7 @@ def test_ordinary_sheets(read, text, shape, role, values):
         ),
         (
             "Temp,ID,Day,Status / 20,1,1,alive / 20,1,2,alive / 20,1,3,dead",
-            *("diary", {"where": {"Status": [Blank("VALUE")]}}),
+            *("repeated-insects", {"confirm": ["repeated-insects"]}),
         ),
         ("Temp,Day,% emerged / 20,10,20 / 20,11,50", "shares-not-counts", None),
         ("Temp,Day,Males,Females / 20,10,2,0 / 20,11,5,3", "unclear-cells", {"cells": "events"}),

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import poikilo
-from helpers import bad_cells, offered, refused
+from helpers import bad_cells, offered
 from poikilo.tables.shapes.frequencies import stage_order
 
 COHORT = "Temp,Day,Larvae,Pupae,Adults / 20,5,18,2,0 / 20,6,8,12,0 / 20,7,2,12,6"
@@ -60,12 +60,9 @@ def test_the_user_settles_it(read, refusal):
     assert (error.code, error.data) == ("conflicting-options", {"option": "where"})
 
 
-def test_each_answer_holds_only_keywords_that_its_call_takes(read, refusal, table):
+def test_a_census_of_numbers_that_only_fall_is_asked_about(read, refusal):
     answers = refusal(COHORT, shape="census").answers
-    assert [read(COHORT, **answer.keywords).shape for answer in answers] == ["stages", "census", "census"]
-    with refused("unclear-cells") as caught:
-        poikilo.fit(table(COHORT), shape="census")
-    assert {"columns": {"events": "Adults"}} in offered(caught.value)
+    assert [read(COHORT, **answer.keywords).shape for answer in answers] == ["stages", "census"]
 
 
 def test_more_in_a_stage_than_in_the_one_before_are_no_arrivals(read):
@@ -76,7 +73,7 @@ def test_more_in_a_stage_than_in_the_one_before_are_no_arrivals(read):
 def test_a_census_that_could_be_samples_is_asked_about(read, refusal):
     rows = ["20,0,0", "25,2,0", "12,9,0", "3,18,2", "0,9,8", "0,1,22"]
     text = " / ".join(["Day,Eggs,Larvae,Pupae", *(f"{day},{row}" for day, row in enumerate(rows, start=2))])
-    assert offered(refusal(text, temperature=20)) == [{"shape": "stages"}, {"shape": "census"}]
+    assert offered(refusal(text, temperature=20)) == [{"shape": "stages"}, {"shape": "census", "cells": "events"}]
     assert read(text).shape == "stages"
 
 

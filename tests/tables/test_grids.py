@@ -13,8 +13,8 @@ import poikilo
 from helpers import bad_cells, codes, offered, refused, verdicts
 from poikilo import Blank
 from poikilo.forecast.maps import chunks
-from poikilo.tables.grids import series
-from poikilo.tables.grids.calendars import date_in, dates_of_bands
+from poikilo.grids import series
+from poikilo.grids.calendars import date_in, dates_of_bands
 
 DAYS = pd.date_range("2015-01-01", "2015-12-31")
 LAT, LON = np.array([40.0, 41, 42]), np.array([-2.0, -1, 0, 1])

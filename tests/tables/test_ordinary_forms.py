@@ -37,7 +37,7 @@ RIGHT = [
     ("pasted_with_n.tsv", ["unclear-spread"], "n", {"Stage": "Larva", "temperature": 20}, 33),
     ("pasted_with_spaces.txt", ["unclear-spread"], "rate", {"temperature": 15}, 1 / 52.3),
     ("masses_offered_first.csv", ["unclear-measure"], "mean", {"temperature": 14}, 44.5),
-    ("earlier_temperature_column.csv", [], "mean", {"temperature": 18}, 12.6),
+    ("earlier_temperature_column.csv", [], "mean", {"temperature": 18}, 77 / 6),
     ("hatched_on_as_status.csv", [], "survival", {"temperature": 14}, 0.75),
     ("no_header.txt", ["missing-column", "unclear-measure"], "survival", {"temperature": 21}, 0.95),
 ]

@@ -5,7 +5,7 @@ import pytest
 
 import poikilo
 from helpers import offered, refused
-from poikilo.tables.logs import read_logs
+from poikilo.proposing.logs import read_logs
 from poikilo.tables.options import ReadOptions
 
 

@@ -13,9 +13,9 @@ from openpyxl.chart import BarChart, Reference
 
 import poikilo
 from helpers import offered, refused
+from poikilo.proposing.asking import read_trial
 from poikilo.tables.files.workbooks import Workbook
 from poikilo.tables.options import ReadOptions
-from poikilo.tables.proposing.asking import read_trial
 
 SHEETS = Path(__file__).parents[1] / "fixtures" / "sheets"
 HEADER = ["temperature", "days"]

@@ -11,8 +11,8 @@ import poikilo
 from helpers import codes, facts, offered, refused, row, rows, values, verdicts
 from poikilo.analysis.options import RecordOptions
 from poikilo.demography.vital_points import vital_points
+from poikilo.proposing.asking import read_trial
 from poikilo.tables.options import ReadOptions
-from poikilo.tables.proposing.asking import read_trial
 from poikilo.times.observed import Times, kaplan_meier
 
 LATE_ENTRY = Path(__file__).parents[1] / "fixtures/sheets/late_entry.csv"

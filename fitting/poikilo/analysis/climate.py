@@ -9,10 +9,10 @@ import pandas as pd
 
 from poikilo.core.estimate import Array
 from poikilo.core.messages import Answer, Blank, Choice, InputError, Level, Verdict, counted, listing
+from poikilo.proposing.asking import Meaning, read_trial
 from poikilo.tables.files.sources import Source
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.parsing import dates
-from poikilo.tables.proposing.asking import Meaning, read_trial
 from poikilo.tables.read import Trial
 from poikilo.tables.shapes.weather import NOT_MONTHLY
 

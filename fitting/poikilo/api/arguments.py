@@ -68,7 +68,7 @@ def trial_options(
     how = replace(read_options(reading, records), properties=texts(covariate))
     if regimes is None:
         return how, None
-    from poikilo.tables.logs import read_logs
+    from poikilo.proposing.logs import read_logs
     from poikilo.trials.regimes.histories import Logged
 
     logged = Logged.of(read_logs(regimes, how))

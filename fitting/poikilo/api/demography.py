@@ -134,7 +134,7 @@ def lifetable(
     from poikilo.api.results import Result, outcome_of
     from poikilo.demography.life_statistics import CONVENTIONS
     from poikilo.demography.life_tables import LifeOptions, life_tables
-    from poikilo.tables.proposing.asking import read_trial
+    from poikilo.proposing.asking import read_trial
     from poikilo.tables.shapes.catalogue import LIFE_TABLES
     from poikilo.workers.running import Workers
 

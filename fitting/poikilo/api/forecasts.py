@@ -138,8 +138,8 @@ def simulate(
     from poikilo.forecast.simulation import simulate_fit
     from poikilo.models.microclimate import MICROCLIMATES
     from poikilo.models.own_curves import own_curves
+    from poikilo.proposing.asking import read_trial
     from poikilo.tables.options import ReadOptions
-    from poikilo.tables.proposing.asking import read_trial
 
     if isinstance(microclimate, str):
         microclimate = MICROCLIMATES[choose("microclimate", microclimate, MICROCLIMATES)]
@@ -275,8 +275,8 @@ def phenology(
     from poikilo.forecast.phenology.forecast import SeasonInputs, forecast_seasons
     from poikilo.models.microclimate import MICROCLIMATES
     from poikilo.models.own_curves import own_curves
+    from poikilo.proposing.asking import read_trial
     from poikilo.tables.options import ReadOptions
-    from poikilo.tables.proposing.asking import read_trial
 
     if isinstance(microclimate, str):
         microclimate = MICROCLIMATES[choose("microclimate", microclimate, MICROCLIMATES)]

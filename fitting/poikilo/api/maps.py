@@ -43,7 +43,7 @@ from poikilo.core.messages import Answer, Blank, InputError, choose
 if TYPE_CHECKING:
     from poikilo.api.results import RiskMap, Saved
     from poikilo.forecast.options import DegreeDayOptions
-    from poikilo.tables.grids.opening import Climate
+    from poikilo.grids.opening import Climate
 
 Years = int | str | Sequence[int | str]
 
@@ -220,7 +220,7 @@ def risk_map(
     require_maps_extra()
     from poikilo.forecast.maps.mapping import MapInputs, WorkPlace, make_map
     from poikilo.forecast.options import YEAR_STARTS, MapOptions
-    from poikilo.tables.grids.gridded import GridOptions, read_climate
+    from poikilo.grids.gridded import GridOptions, read_climate
     from poikilo.workers.running import Workers
 
     if fit is None and base is None:

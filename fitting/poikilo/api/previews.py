@@ -14,10 +14,10 @@ from poikilo.api.syntax import several
 from poikilo.api.trials import fit
 from poikilo.core.messages import InputError
 from poikilo.demography import vital_points
+from poikilo.proposing.asking import read_trial
 from poikilo.tables.as_written import AsWritten, Watcher
 from poikilo.tables.files.sources import ALL_SHEETS, Source, Sources, name_of, sheets_of
 from poikilo.tables.options import ReadOptions
-from poikilo.tables.proposing.asking import read_trial
 from poikilo.tables.read import Reader
 from poikilo.tables.shapes.catalogue import LIFE_TABLES, TRIALS
 from poikilo.trials.inspection import Inspection, inspect, try_records

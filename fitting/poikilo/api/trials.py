@@ -67,7 +67,7 @@ def read(source: TrialTable, **reading: Unpack[ReadKeywords]) -> "pd.DataFrame":
         [16.0, 19.0, 22.0]
     """
     from poikilo.api.arguments import read_options
-    from poikilo.tables.proposing.asking import read_trial
+    from poikilo.proposing.asking import read_trial
 
     return read_trial(source, read_options(reading)).public()
 
@@ -260,7 +260,7 @@ def fit(
     from poikilo.curves.fitting.points import WEIGHTINGS
     from poikilo.curves.reference import references_in
     from poikilo.models.own_curves import own_curves
-    from poikilo.tables.proposing.asking import read_trial
+    from poikilo.proposing.asking import read_trial
     from poikilo.tables.shapes.catalogue import TRIALS
     from poikilo.trials.fitting import fit_trial
     from poikilo.trials.inspection import try_records

@@ -20,12 +20,12 @@ from poikilo.curves.shares.fitted import HATCH
 from poikilo.demography.adult_rows import MAX_OFFERED, rows_for_rates
 from poikilo.demography.cohorts import MAX_OUTLIVING, cohort_of
 from poikilo.models.catalogue import DEFAULT_DISTRIBUTIONS
+from poikilo.proposing.asking import read_trial
 from poikilo.tables.files.bundled import catalogue
 from poikilo.tables.files.sources import ALL_SHEETS, Source, Sources, file_bytes, files_in
 from poikilo.tables.files.workbooks import Workbook, is_workbook
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.parsing.roles import SYNONYMS
-from poikilo.tables.proposing.asking import read_trial
 from poikilo.tables.read import Reader, Trial
 from poikilo.times import time_samples
 from poikilo.times.bench_records import records_of

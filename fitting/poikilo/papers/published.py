@@ -15,9 +15,9 @@ from poikilo.demography.strains import StrainOptions, fit_strains
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.models.distributions import stinner_constant
 from poikilo.papers.printed import corrected_copy, corrections_of, printed
+from poikilo.proposing.asking import read_trial
 from poikilo.tables.files.bundled import catalogue
 from poikilo.tables.options import ReadOptions
-from poikilo.tables.proposing.asking import read_trial
 from poikilo.tables.read import Trial
 from poikilo.tables.shapes.vital_rates import trait_named
 from poikilo.times.fitted import STINNER, WEIBULL, CommonShape

@@ -16,7 +16,7 @@ from poikilo.core.messages import Answer, Blank, InputError, Verdict, choose, li
 from poikilo.tables import selection
 from poikilo.tables.files.raw import RawTable
 from poikilo.tables.files.sources import Page, Sources, bundled, files_in, load_pages, name_of
-from poikilo.tables.layouts import blocks, vectraits, wide
+from poikilo.tables.layouts import parts, vectraits, wide
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.parsing import fields, roles
 from poikilo.tables.parsing.sheet import ORIGIN, Sheet, row_numbers
@@ -182,7 +182,7 @@ def _labels(sheet: Sheet, by_role: dict[str, np.ndarray], shape: str) -> dict[st
 
 def _check_cells_option(sheet: Sheet) -> None:
     added_together = any(" + " in column for column in sheet.used.values())
-    if sheet.options.cells and not (sheet.across or sheet.units or added_together):
+    if sheet.options.cells and sheet.shape != "census" and not (sheet.across or sheet.units or added_together):
         text = "`cells` had no effect: the table has no column for each temperature, day or stage."
         sheet.warn("unused-option", text, option="cells")
 
@@ -338,7 +338,7 @@ class Reader:
         pages = [Page(title, _thinned(raw) if sample and not options.range else raw) for title, raw in self._pages[key]]
         as_time, lifespan = _with_lifespan_as_time(options)
         join = bool(options.sheet) or len(files_in(self.source)) > 1
-        sheet = blocks.one_table(name_of(self.source), pages, as_time, self.expected, join)
+        sheet = parts.one_table(name_of(self.source), pages, as_time, self.expected, join)
         sheet.sha256, sheet.lifespan = pages[0].raw.sha256, lifespan
         if earlier := _earlier_reading(self.source):
             sheet.name = earlier.source

@@ -31,6 +31,7 @@ _NO = ["0", "0.0", "no", "n", "false"]
 
 MAX_LABELS = 30  # a column with more values holds names or free text
 _SAMPLE_ROWS = 20_000
+_DIARY_SHARE = 0.4  # of the rows; with more repeated insects than this, the repeats are no slip
 _SPANNING = 0.5  # of the rows, that must be in runs with more than one temperature
 
 
@@ -140,6 +141,28 @@ def label_columns(sheet: Sheet) -> list[str]:
         if _holds_few_words(sheet, header):
             columns.append(header)
     return columns
+
+
+def ask_of_repeated_insects(sheet: Sheet, keys: dict[str, np.ndarray]) -> None:
+    """Say where rows repeat an insect, and ask if many do. In a diary, each day would count as another insect.
+
+    `keys` are the roles that tell insects apart, with the `id` among them.
+    """
+    table = pd.DataFrame(keys)
+    if not table.duplicated().any():
+        return
+    labelled = table.assign(**{f"label {column}": sheet.text(column) for column in label_columns(sheet)})
+    repeated = labelled.duplicated().to_numpy() & ~sheet.blank(sheet.used["id"])
+    rows = sheet.cells.index[repeated].unique()
+    text = f"'{sheet.used['id']}' repeats an earlier row's in row {listing(rows, 6)}."
+    if repeated.mean() > _DIARY_SHARE and not sheet.options.shape:
+        sheet.ask(
+            "repeated-insects",
+            f"{text} Are they other insects? If it is a diary of the same ones, keep only each one's last row.",
+            confirming("repeated-insects", "Every row is another insect"),
+        )
+    if repeated.any():
+        sheet.assume("repeated-insects", f"{text} Each row was counted as another insect.", rows=row_numbers(rows))
 
 
 def set_row_numbers_aside(sheet: Sheet) -> None:

@@ -10,9 +10,9 @@ import pandas as pd
 from poikilo.analysis.options import LAST, RecordOptions
 from poikilo.core.estimate import Array
 from poikilo.core.messages import Answer, Blank, Verdict, counted, listing
+from poikilo.proposing.observed import SURVIVAL_MOVES
 from poikilo.tables.doubts import Doubt, confirming
 from poikilo.tables.parsing import marks
-from poikilo.tables.proposing.observed import SURVIVAL_MOVES
 from poikilo.tables.read import Trial
 from poikilo.tables.shapes.stages import TOTAL
 from poikilo.times.fates import BLANK, CENSORED, DEAD, EVENT, assumption, fates

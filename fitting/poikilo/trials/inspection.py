@@ -7,8 +7,8 @@ import pandas as pd
 from poikilo.analysis.findings import Findings, reading_verdicts
 from poikilo.analysis.options import RecordOptions
 from poikilo.core.messages import Choice, InputError, Verdict
+from poikilo.proposing.asking import Meaning
 from poikilo.tables.options import with_choice
-from poikilo.tables.proposing.asking import Meaning
 from poikilo.tables.read import Trial
 from poikilo.tables.shapes import regimes
 from poikilo.times.bench_records import records_of

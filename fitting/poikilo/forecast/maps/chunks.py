@@ -16,8 +16,8 @@ from threadpoolctl import threadpool_limits
 
 from poikilo.core.estimate import Array
 from poikilo.core.messages import Answer, Blank, InputError
-from poikilo.tables.grids.calendars import NO_STEP
-from poikilo.tables.grids.series import MISSING, ClimateSeries, Piece
+from poikilo.grids.calendars import NO_STEP
+from poikilo.grids.series import MISSING, ClimateSeries, Piece
 from poikilo.workers.running import EVERY_CORE, Workers, on_workers, with_progress
 
 CELLS_A_TILE = 16_384

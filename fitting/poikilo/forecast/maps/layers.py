@@ -17,9 +17,9 @@ import numpy as np
 from poikilo.analysis.climate import STEP, STEPS_A_DAY, day_wave
 from poikilo.core.estimate import Array
 from poikilo.forecast.phenology.generations import SummedStage, typical_insect
+from poikilo.grids.calendars import Year
 from poikilo.models.accumulator import Accumulator
 from poikilo.models.degree_days import Thresholds, daily_degree_days
-from poikilo.tables.grids.calendars import Year
 
 # A day's mean and swing are rounded to a tenth of a degree. Those beyond these are held at the nearest.
 A_DEGREE = 10

@@ -25,11 +25,11 @@ from poikilo.forecast.maps.rasters import MapFile, variables_in, why_no_geotiff,
 from poikilo.forecast.maps.tiles import CHANGE, ClimatePeriod, LayerTotal, Tile, TileSource, work_tile
 from poikilo.forecast.maps.variables import LAYERS, untested_by_time, words_of
 from poikilo.forecast.options import DegreeDayOptions, MapOptions
+from poikilo.grids.calendars import MAX_MISSING, Year
+from poikilo.grids.gridded import Gridded, require_one_grid
+from poikilo.grids.space import Space
+from poikilo.grids.variables import ROLES
 from poikilo.inference.intervals import IntervalPlan
-from poikilo.tables.grids.calendars import MAX_MISSING, Year
-from poikilo.tables.grids.gridded import Gridded, require_one_grid
-from poikilo.tables.grids.space import Space
-from poikilo.tables.grids.variables import ROLES
 from poikilo.workers.running import Workers
 
 

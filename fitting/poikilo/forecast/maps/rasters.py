@@ -9,7 +9,7 @@ import numpy as np
 
 from poikilo.core.estimate import Array
 from poikilo.forecast.maps.variables import ENDINGS, LAYERS, attributes_of
-from poikilo.tables.grids.space import Space
+from poikilo.grids.space import Space
 from poikilo.version import VERSION
 
 CRS = "crs"

@@ -9,8 +9,8 @@ import numpy as np
 
 from poikilo.core.estimate import Array, tail_rank
 from poikilo.forecast.maps.layers import Layer, MappedInsect, daily_from_monthly, year_layers
-from poikilo.tables.grids.calendars import MAX_MISSING, Year
-from poikilo.tables.grids.series import MISSING, PER_DEGREE
+from poikilo.grids.calendars import MAX_MISSING, Year
+from poikilo.grids.series import MISSING, PER_DEGREE
 
 CELLS_AT_ONCE = 1024  # so that a batch's days stay in the processor's cache
 CHANGE = "_change"

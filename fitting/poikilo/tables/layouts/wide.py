@@ -15,7 +15,6 @@ import pandas as pd
 from poikilo.core.messages import Answer, InputError, choose, counted, listing
 from poikilo.tables.doubts import confirming
 from poikilo.tables.parsing import cells, dates, marks, roles, temperatures
-from poikilo.tables.parsing.candidates import Values
 from poikilo.tables.parsing.sheet import ORIGIN, Sheet, row_numbers
 
 MEASURES = ("time", "rate", "survival", "mortality")
@@ -248,43 +247,18 @@ def _side_by_side(sheet: Sheet, parts: list[WideColumn], column: str) -> tuple[p
     return labels.iloc[first_rows], blocks
 
 
-def _readable_values(sheet: Sheet, column: str, kind: str) -> np.ndarray:
-    """Read the numbers as they are written, with NaN and no complaint for the other cells."""
-    codes, texts = pd.factorize(sheet.text(column))
-    parsed = [cells.parse(text, kind, sheet.decimal or ".") for text in texts]
-    return np.array([cell.value if cell else np.nan for cell in parsed])[codes]
-
-
 def _like_times(sheet: Sheet, across: str) -> bool:
-    """Tell whether the cells fall as times of development do: far longer at the coldest temperature than the best."""
+    """Tell whether the cells fall as times of development do: in most rows, far longer in the cold than at the best."""
     offered = ["temperature"] if across == "temperature" else sheet.offers("temperature")
     if not offered:
         return False
-    degrees = _readable_values(sheet, offered[0], "temperature")
-    times = _readable_values(sheet, _UNTOLD, "time")
-    means = pd.DataFrame({"temperature": degrees, "time": times}).dropna().groupby("temperature")["time"].mean()
-    if len(means) < 2:
-        return False
-    coldest = means.iloc[0]
-    return means.min() > 1 and coldest == means.max() and coldest >= _SLOWER_IN_COLD * means.min()
+    times = pd.Series(sheet.values(_UNTOLD).numbers).groupby(sheet.values(offered[0]).numbers).median().dropna()
+    return len(times) > 1 and times.min() > 1 and times.iloc[0] >= max(times.max(), _SLOWER_IN_COLD * times.min())
 
 
 def cells_answer(role: str) -> Answer:
     """Make the answer that a wide table's cells play this role."""
     return Answer(f"The cells hold {_MEANINGS[role]}", {"cells": role})
-
-
-def _as_survivors(sheet: Sheet, across: str) -> list[Answer]:
-    """Offer as survivors the whole numbers of a late stage, out of `n` or out of an even number of the first."""
-    if across != "stage":
-        return []
-    origins = sheet.text(ORIGIN + _UNTOLD)
-    first, last = (Values(sheet.text(_UNTOLD)[origins == header]) for header in origins[[0, -1]])
-    sizes = sheet.offers("n") or ([origins[0]] if len(first.levels) == 1 and origins[0] != origins[-1] else [])
-    if not sizes or not last.counts:
-        return []
-    text = f"'{origins[-1]}' counts the survivors out of '{sizes[0]}'"
-    return [Answer(text, {"columns": {"survival": origins[-1], "n": sizes[0]}})]
 
 
 def _names_stages(sheet: Sheet, column: str) -> bool:
@@ -308,13 +282,11 @@ def _meaning(sheet: Sheet, across: str, title: str) -> str:
         return "time"
     possible: tuple[str, ...] = TALLIES if by_day else ("time", "lifespan", "value", *MEASURES[1:])
     if not by_day and not like_times:
-        are_shares = np.nanmax(_readable_values(sheet, _UNTOLD, "proportion"), initial=0) <= 1
+        are_shares = sheet.values(_UNTOLD).known.max(initial=0) <= 1
         possible = (*MEASURES[1:], "value", "time") if are_shares else ("value", *MEASURES[2:], "time", "lifespan")
-    survivors = _as_survivors(sheet, across)
     raise InputError(
         f"{sheet.name}: there is a column for each {across} ({title}). What do the cells hold?",
-        *survivors,
-        *(cells_answer(role) for role in possible if not (survivors and role == "survival")),
+        *map(cells_answer, possible),
         code="unclear-cells",
         across=across,
     )

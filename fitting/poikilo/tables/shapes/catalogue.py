@@ -155,8 +155,8 @@ def recognise(sheet: Sheet, expected: Sequence[str] = ()) -> str:
     else:
         shape = _likeliest(sheet, expected)
         recognition.note_close_call(sheet, shape)
-        if shape == "census":
-            frequencies.ask_if_present(sheet)
+    if shape == "census" and not sheet.exact_names:
+        frequencies.ask_if_present(sheet)
     if expected and shape not in expected:
         raise InputError(
             f"{sheet.name} has the '{shape}' shape, which is for `poikilo {SHAPES[shape].command}`. Here the table "

@@ -131,41 +131,9 @@ def _added(sheet: Sheet, role: str, columns: list[str]) -> np.ndarray:
     return np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
 
 
-def only_fall(day: np.ndarray, keys: list[np.ndarray], counts: pd.DataFrame) -> bool:
-    """Tell whether, over several checks, the first stage starts full, and neither it nor the stages' sum rises."""
-    order = np.argsort(day, kind="stable")
-    series = pd.DataFrame({"first": counts.iloc[:, 0], "all": counts.sum(axis=1)}).iloc[order]
-    cohorts = series.groupby([key[order] for key in keys], dropna=False)
-    rises = (cohorts.diff() > 0).any(axis=None)
-    starts_full = (cohorts["first"].first() > 0).all()
-    return starts_full and not rises and cohorts.size().max() > 2
-
-
-def _refuse_standing_counts(sheet: Sheet, day: np.ndarray, keys: list[np.ndarray], counts: pd.DataFrame) -> None:
-    """Refuse the numbers present in each stage, which would count an insect again at every check."""
-    if sheet.options.cells:
-        standing = choose("kind of cell", sheet.options.cells, ("events", "alive")) == "alive"
-    else:
-        standing = only_fall(day, keys, counts)
-    if standing:
-        last = counts.columns[-1]
-        raise InputError(
-            f"{sheet.name}: {listing(map(repr, counts))} look like the numbers present in each stage, "
-            "which do not say when an insect moved on.",
-            Answer("They are the numbers present", {"shape": "stages"}),
-            Answer(f"'{last}' only gains insects", {"columns": {"events": last}}),
-            Answer("Each column counts new arrivals", {"cells": "events"}),
-            code="unclear-cells",
-            columns=list(counts),
-        )
-
-
-def _by_stage(
-    sheet: Sheet, by_role: dict[str, np.ndarray], keys: list[np.ndarray], columns: list[str]
-) -> dict[str, np.ndarray]:
+def _by_stage(sheet: Sheet, by_role: dict[str, np.ndarray], columns: list[str]) -> dict[str, np.ndarray]:
     stages.claim(sheet, columns)
     counts = pd.DataFrame({column: fields.counts(sheet, column) for column in columns})
-    _refuse_standing_counts(sheet, by_role["day"], keys, counts)
     sheet.assume(
         "counts-as-arrivals",
         "Each stage's column counts the insects that reached it, timed from day 0.",
@@ -215,7 +183,7 @@ def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
     # 'Emerged' beside 'Total emerged' is one stage, counted in two ways.
     stage_names = {stages.stage_label(column).removeprefix("total ") for column in columns}
     if len(stage_names) > 1:
-        return _by_stage(sheet, by_role, keys, columns)
+        return _by_stage(sheet, by_role, columns)
     if not sheet.has("events"):
         stand_in = roles.only(sheet.name, "events", columns or sheet.offers("count"))
         if stand_in:

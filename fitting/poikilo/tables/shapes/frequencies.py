@@ -212,6 +212,12 @@ def _begins_with_number_set_up(sheet: Sheet, checks: pd.DataFrame, clock: str) -
     return not _is_long(sheet) and not _sample_times(sheet, clock)[~sheet.blank(first)].any()
 
 
+def _only_fall(checks: pd.DataFrame) -> bool:
+    """Tell whether, over several checks, the first stage starts full, and neither it nor the stages' sum rises."""
+    cohorts = pd.DataFrame({"first": checks.iloc[:, 0], "all": checks.sum(axis=1)}).groupby(level=0)
+    return not (cohorts.diff() > 0).any(axis=None) and (cohorts["first"].first() > 0).all() and cohorts.size().max() > 2
+
+
 def _never_empty(checks: pd.DataFrame) -> bool:
     """Tell whether each of many checks of several stages found insects.
 
@@ -263,23 +269,22 @@ def suits(sheet: Sheet) -> bool:
     stages_share_a_day = ((checks > 0).sum(axis=1) > 1).any()
     if long and not (stages_share_a_day and sheet.has("count")):
         return False
-    cohort, time = (checks.index.get_level_values(level).to_numpy() for level in (0, 1))
     in_order = checks[_ordered_by_name(list(checks)) or list(checks)]
     too_many = not sheet.has("events") and _too_many_to_be_arrivals(in_order)
-    return too_many or census.only_fall(time, [cohort], checks)
+    return too_many or _only_fall(checks)
 
 
 def ask_if_present(sheet: Sheet) -> None:
     """Ask where a census could as well be samples."""
-    if sheet.options.cells or sheet.has("events") or not sheet.has("day") or not _has_the_columns(sheet):
+    if sheet.options.cells or sheet.has("events", "stage") or not sheet.has("day") or not _has_the_columns(sheet):
         return
     checks = _possible_checks(sheet)
-    if checks is not None and _never_empty(checks):
+    if checks is not None and (_only_fall(checks) or (_never_empty(checks) and not sheet.options.shape)):
         sheet.ask(
             "arrivals-like-present",
             "what are the counts of each stage?",
             Answer("The numbers present on that day", {"shape": "stages"}),
-            Answer("The numbers that have reached it since the check before", {"shape": "census"}),
+            Answer("The numbers that have reached it since the check before", {"shape": "census", "cells": "events"}),
         )
 
 

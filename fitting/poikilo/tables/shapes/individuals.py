@@ -6,12 +6,11 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import Answer, Blank, InputError, listing
+from poikilo.core.messages import Answer, InputError
 from poikilo.tables import selection
-from poikilo.tables.doubts import confirming
 from poikilo.tables.parsing import cells, dates, fields, marks, roles
 from poikilo.tables.parsing.candidates import Values
-from poikilo.tables.parsing.sheet import Sheet, row_numbers
+from poikilo.tables.parsing.sheet import Sheet
 from poikilo.tables.shapes import outcomes, regimes, stages
 
 ROLES = (
@@ -38,7 +37,6 @@ _MAX_SLIPS = 0.1  # of the entries, that come after their times
 _MAX_LINES = 12
 _SUMMED = 0.8  # of the totals, that equal the sum of their row
 _NO_STAGE = re.compile(r"total|sum|whole|cycle|ovipos|generation|\b(sd|se|age|to|date|mean)\b")
-_DIARY_SHARE = 0.4  # of the rows; with more repeated insects than this, the repeats are no slip
 
 
 def _moments(sheet: Sheet, columns: list[str]) -> list[np.ndarray]:
@@ -322,39 +320,6 @@ def _entry(sheet: Sheet, by_role: dict[str, np.ndarray]) -> dict[str, np.ndarray
     return {"entry": entry}
 
 
-def _check_repeated_insects(sheet: Sheet, by_role: dict[str, np.ndarray]) -> None:
-    """Refuse, or ask about, rows that repeat an insect.
-
-    In a diary with a row for each insect on each day, every row would count as another insect.
-    """
-    identifying = ("temperature", *regimes.ROLES, "run", "replicate", "id")
-    keys = pd.DataFrame({role: by_role[role] for role in identifying if role in by_role})
-    if not keys.duplicated().any():
-        return
-    for column in selection.label_columns(sheet):
-        keys[f"label {column}"] = sheet.text(column)
-    id_column = sheet.used["id"]
-    repeated = keys.duplicated().to_numpy() & ~sheet.blank(id_column)
-    if not repeated.any():
-        return
-    rows = sheet.cells.index[repeated].unique()
-    if repeated.mean() > _DIARY_SHARE and "status" in by_role and not sheet.options.shape:
-        status = sheet.used["status"]
-        raise InputError(
-            f"{sheet.name}, row {listing(rows, 6)}: '{id_column}' repeats an earlier row's, as in a diary of daily "
-            "checks. Keep only the row in which each insect's record ends.",
-            Answer("Keep the rows with one status", {"where": {status: [Blank("VALUE")]}}),
-            Answer("Every row is another insect", {"shape": "individuals"}),
-            code="diary",
-            rows=row_numbers(rows),
-        )
-    text = f"'{id_column}' repeats an earlier row's in row {listing(rows, 6)}."
-    if repeated.mean() > _DIARY_SHARE and not sheet.options.shape:
-        another = confirming("repeated-insects", "Yes, every row is another insect")
-        sheet.ask("repeated-insects", f"{text} Are they other insects? If not, keep one row for each.", another)
-    sheet.assume("repeated-insects", f"{text} Each row was counted as another insect.", rows=row_numbers(rows))
-
-
 def _timed_columns(sheet: Sheet) -> list[str]:
     if sheet.was_given("end"):
         return sheet.offers("end")
@@ -402,7 +367,8 @@ def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
     by_role |= selection.read_runs(sheet, by_role["temperature"])
     by_role |= fields.read_measures(sheet)
     if "id" in by_role and sheet.across in ("", "temperature"):
-        _check_repeated_insects(sheet, by_role)
+        identifying = ("temperature", *regimes.ROLES, "run", "replicate", "id")
+        selection.ask_of_repeated_insects(sheet, {role: by_role[role] for role in identifying if role in by_role})
     if "time" in by_role or "lower" in by_role:
         return by_role
     return _by_stage(sheet, by_role, columns)

@@ -10,9 +10,8 @@ import pandas as pd
 
 from poikilo.core.messages import InputError, counted, listing
 from poikilo.tables import selection
-from poikilo.tables.doubts import confirming
 from poikilo.tables.parsing import cells, dates, fields, marks, roles, temperatures
-from poikilo.tables.parsing.sheet import Sheet, row_numbers
+from poikilo.tables.parsing.sheet import Sheet
 from poikilo.tables.shapes import outcomes, stages
 from poikilo.tables.shapes.rates import kind_of_trait, survivors
 
@@ -33,7 +32,6 @@ ROLES = ("temperature", "value", "trait", "unit", "n", "sd", "se", "replicate", 
 
 _PARTS = r"\b(body|head|thorax|wings?|tibia|femur)\b"
 _OF_OTHER_SHAPES = ("rate", "survival", "mortality", "start", "end", "lower", "upper", "events", "lx")
-_DIARY_SHARE = 0.4  # of the rows; with more repeated insects than this, the repeats are no slip
 
 
 def split_header(header: str) -> tuple[str, str]:
@@ -230,22 +228,6 @@ def _caution_if_cut_short(sheet: Sheet, name: str) -> None:
             sheet.aside.append(column)
 
 
-def _ask_if_repeated(sheet: Sheet, by_role: dict[str, np.ndarray]) -> None:
-    keys = pd.DataFrame(
-        {role: by_role[role] for role in ("trait", "temperature", "run", "replicate", "id") if role in by_role}
-    )
-    for column in selection.label_columns(sheet):
-        keys[f"label {column}"] = sheet.text(column)
-    repeated = keys.duplicated().to_numpy() & ~sheet.blank(sheet.used["id"])
-    rows = sheet.cells.index[repeated].unique()
-    text = f"'{sheet.used['id']}' repeats an earlier row's in row {listing(rows, 6)}."
-    if repeated.mean() > _DIARY_SHARE:
-        another = confirming("repeated-insects", "Yes, every row is another insect")
-        sheet.ask("repeated-insects", f"{text} Are they other insects? If they are days, add up each total.", another)
-    if repeated.any():
-        sheet.assume("repeated-insects", f"{text} Each row was counted as another insect.", rows=row_numbers(rows))
-
-
 def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
     """Read each row's value, with its trait, its unit, and any errors and size."""
     column = roles.only(sheet.name, "value", _candidates(sheet)) or sheet.need("value", "values")
@@ -269,5 +251,6 @@ def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
     by_role |= named | fields.labels(sheet, "replicate", "id") | selection.read_runs(sheet, by_role["temperature"])
     _caution_if_cut_short(sheet, column)
     if "id" in by_role:
-        _ask_if_repeated(sheet, by_role)
+        identifying = ("trait", "temperature", "run", "replicate", "id")
+        selection.ask_of_repeated_insects(sheet, {role: by_role[role] for role in identifying if role in by_role})
     return by_role | fields.read_measures(sheet)

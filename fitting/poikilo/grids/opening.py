@@ -17,9 +17,9 @@ import pandas as pd
 import xarray as xr
 
 from poikilo.core.messages import InputError, Verdict, listing
+from poikilo.grids import example
+from poikilo.proposing.logs import read_logs
 from poikilo.tables.files.sources import Source, name_of
-from poikilo.tables.grids import example
-from poikilo.tables.logs import read_logs
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.parsing import roles
 from poikilo.tables.parsing.sheet import row_numbers

@@ -17,7 +17,7 @@ import numpy as np
 import xarray as xr
 
 from poikilo.core.messages import InputError
-from poikilo.tables.grids.opening import Opened, coordinates_of, dimension_of
+from poikilo.grids.opening import Opened, coordinates_of, dimension_of
 
 Date = tuple[int, int, int]  # a day of 0 stands for the whole month, and a year of 0 for any year
 

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from poikilo.core.messages import Answer, Blank, Choice, InputError, Verdict, joined
+from poikilo.proposing import measurements, observed, other_columns, units
 from poikilo.tables.doubts import Decision, Doubt
 from poikilo.tables.files.sources import Sources
 from poikilo.tables.options import ReadOptions, with_choice
 from poikilo.tables.parsing.sheet import Sheet
-from poikilo.tables.proposing import measurements, observed, other_columns, units
 from poikilo.tables.read import Reader, Trial
 
 MAX_QUESTIONS = 5  # at once

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from poikilo.core.messages import InputError
-from poikilo.tables.grids.calendars import NO_STEP
-from poikilo.tables.grids.variables import COLDEST, UNITS, WARMEST, ClimateUnit
+from poikilo.grids.calendars import NO_STEP
+from poikilo.grids.variables import COLDEST, UNITS, WARMEST, ClimateUnit
 
 # Temperatures travel as whole hundredths of a °C: half the size of floats, and alike however a file was laid out.
 PER_DEGREE = 100

@@ -14,12 +14,12 @@ import numpy as np
 import pandas as pd
 
 from poikilo.core.messages import Answer, Blank, InputError, listing
+from poikilo.proposing.observed import by_temperature, is_like_development, last_stage
 from poikilo.tables.doubts import Doubt, confirming
 from poikilo.tables.layouts.wide import MEASURES, cells_answer
 from poikilo.tables.parsing import dates, roles
 from poikilo.tables.parsing.candidates import Values, likely_columns
 from poikilo.tables.parsing.sheet import Sheet
-from poikilo.tables.proposing.observed import by_temperature, is_like_development, last_stage
 from poikilo.tables.read import Trial
 from poikilo.tables.shapes import individuals, outcomes
 from poikilo.tables.shapes.catalogue import TRIALS
@@ -151,6 +151,10 @@ def _out_of(table: _Table, header: str, role: str) -> Iterator[Answer]:
     sizes = [
         name for name, values in others.items() if not (own.numbers > values.numbers).any() and not values.numbers_rows
     ]
+    # An earlier stage is the number set up only if it is the same in each row.
+    sizes = [
+        name for name in sizes if not roles.stage_name(name) or roles.is_tally(name) or len(others[name].levels) == 1
+    ]
     sizes = [name for name in sizes if not roles.suits(name, "id", "temperature") and not roles.says_time(name)]
     sizes.sort(key=lambda name: (not roles.suits(name, "n", "count", "eggs"), others[name].known.sum()))
     who = "survived" if role == "survival" else "died"
@@ -258,6 +262,11 @@ def _table_of(unread: Sheet, sheet: Sheet) -> _Table:
 
 def instead_of(error: InputError, unread: Sheet, sheet: Sheet) -> InputError:
     """Ask the whole question, where a shape found no column to fit, or several."""
+    if error.data.get("across") == "stage" and not unread.across:  # they may count the insects that reached each
+        table = _table_of(unread, sheet)
+        last = [header for header in table.measured if roles.stage_name(header)][-1:]
+        counted = [answer for header in last for answer in _out_of(table, header, "survival")][:1]
+        return InputError(error.text, *counted, *error.answers, code=error.code, **error.data)
     wanted = {*error.data.get("roles", ()), error.data.get("role")}
     if sheet.shape not in TRIALS or wanted.isdisjoint([*_FITTED, "end"]) or unread.across:
         return error
@@ -302,7 +311,9 @@ def _of_unlike_rows(table: _Table) -> Doubt | None:
         meanings = {label: _named_meaning(label)[0] for label in labels if not roles.stage_name(label)}
         others = {label: role for label, role in meanings.items() if role in ("value", "survival", "mortality")}
         if others and (times := [label for label in labels if label not in others]):
-            answers = [Answer(f"The times: {listing(times, 4)}", {"where": {header: times}, "by": [header]})]
+            answers = [
+                Answer(f"The times: {listing(times, 4)}", {"where": {header: times}, "by": [header], "cells": "time"})
+            ]
             answers += [
                 Answer(f"'{label}'", {"where": {header: [label]}, "cells": role}) for label, role in others.items()
             ]

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from poikilo.core.messages import Answer
+from poikilo.proposing.observed import by_temperature
 from poikilo.tables.doubts import Doubt, confirming
 from poikilo.tables.parsing import roles
 from poikilo.tables.parsing.sheet import Sheet
 from poikilo.tables.parsing.temperatures import unit_answer
-from poikilo.tables.proposing.observed import by_temperature
 from poikilo.tables.read import Trial
 
 # Few insects take longer than so many days at the best of their tested temperatures. The first match holds.

@@ -10,7 +10,7 @@ import pyproj
 import xarray as xr
 
 from poikilo.core.messages import Answer, InputError, counted, listing
-from poikilo.tables.grids.opening import coordinates_of, dimension_of
+from poikilo.grids.opening import coordinates_of, dimension_of
 
 Box = Sequence[float]  # west, south, east and north, in degrees
 

@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 
 from poikilo.core.messages import InputError, Verdict, counted, listing
-from poikilo.tables.grids import calendars
-from poikilo.tables.grids.calendars import Date, Year
-from poikilo.tables.grids.opening import Climate, Opened, open_all, valid_limits
-from poikilo.tables.grids.series import ClimateSeries, Piece, without_fill
-from poikilo.tables.grids.space import Box, Space, space_of, without_idle_dims
-from poikilo.tables.grids.variables import ROLES, ClimateUnit, extremes_in, unit_of
+from poikilo.grids import calendars
+from poikilo.grids.calendars import Date, Year
+from poikilo.grids.opening import Climate, Opened, open_all, valid_limits
+from poikilo.grids.series import ClimateSeries, Piece, without_fill
+from poikilo.grids.space import Box, Space, space_of, without_idle_dims
+from poikilo.grids.variables import ROLES, ClimateUnit, extremes_in, unit_of
 from poikilo.tables.read import Reading
 
 JULY = 7

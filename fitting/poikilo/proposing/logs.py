@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from poikilo.core.messages import Answer, InputError
+from poikilo.proposing.asking import read_trial
 from poikilo.tables.files.sources import Source, load_pages, name_of
 from poikilo.tables.options import ReadOptions
 from poikilo.tables.parsing import roles
 from poikilo.tables.parsing.candidates import Values
 from poikilo.tables.parsing.layout import find_table
 from poikilo.tables.parsing.sheet import Sheet
-from poikilo.tables.proposing.asking import read_trial
 from poikilo.tables.read import Trial
 from poikilo.tables.shapes import weather
 

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from poikilo.core.messages import Answer, Blank, InputError, Verdict, choose, listing
-from poikilo.tables.grids.calendars import TENTHS_IN_NAME, times_of
-from poikilo.tables.grids.opening import Opened
+from poikilo.grids.calendars import TENTHS_IN_NAME, times_of
+from poikilo.grids.opening import Opened
 
 ROLES = {"tmin": "minima", "tmax": "maxima"}
 _NAMES = {

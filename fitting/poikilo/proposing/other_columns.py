@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from poikilo.core.messages import Answer, Verdict, listing
+from poikilo.proposing.measurements import ENTRY
+from poikilo.proposing.observed import MEAN_MOVES, SURVIVAL_MOVES, row_values
 from poikilo.tables.doubts import Decision, Doubt, confirming
 from poikilo.tables.layouts.blocks import HEADING, SHEET
 from poikilo.tables.parsing import roles
 from poikilo.tables.parsing.candidates import Values
 from poikilo.tables.parsing.sheet import Sheet
-from poikilo.tables.proposing.measurements import ENTRY
-from poikilo.tables.proposing.observed import MEAN_MOVES, SURVIVAL_MOVES, row_values
 from poikilo.tables.read import Trial
 from poikilo.tables.selection import MAX_LABELS, NOT_GROUPS
 from poikilo.tables.shapes import outcomes, regimes
@@ -225,9 +225,9 @@ def _moves(table: pd.DataFrame, enough: float, needs_test: bool) -> bool:
         within = max(float((table["y"] ** 2).sum()) - between, 1e-9 * between)
         df = levels.ngroups - shared
         df_within = len(table) - samples - df
-        # Of many means at single temperatures, one would pass by chance, so those are judged together.
-        moved = levels.mean().abs().max() if shared == 1 else np.sqrt(2 * between / max(len(table), 1))
-        if df < 1 or moved <= enough:
+        # Of many means at single temperatures, one would pass by chance, so those are judged together, less their noise.
+        beyond_noise = max(between - df * within / max(df_within, 1), 0) / max(len(table), 1)
+        if df < 1 or (levels.mean().abs().max() if shared == 1 else np.sqrt(2 * beyond_noise)) <= enough:
             continue
         if not needs_test and shared == 1:
             return True
