@@ -47,7 +47,7 @@ def test_a_schedule_needs_no_flag_and_says_what_it_assumed():
     [
         {"Age (days)": AGE, "l(x)": LX * 100, "m(x)": MX},
         {"Pivotal age (x)": AGE, "Survival (lx)": LX * 1000, "Fecundity (mx)": MX},
-        {"x": AGE, "l_x": LX * 20, "m_x": np.where(AGE < 15, np.nan, MX)},
+        {"x": AGE, "l_x": LX * 100, "m_x": np.where(AGE < 15, np.nan, MX)},
         {"Day": AGE, "lx (%)": LX * 100, "Fecundity": MX},
         {"Age": AGE, "No. alive": LX * 20, "Mx": MX},
         {"Age (weeks)": AGE / 7, "lₓ": LX, "mₓ": MX},
@@ -75,7 +75,12 @@ def test_lx_that_starts_below_the_whole_cohort():
         share = written[0] / 10 ** np.ceil(np.log10(written[0]))
         result = poikilo.lifetable(pd.DataFrame({"x": AGE, "mx": MX} | columns))
         assert growth(result) == pytest.approx(truth(lx=LX * share))
-    assert "lx-from-first-age" in cautions(poikilo.lifetable(schedule(lx=(LX * 80).round())))
+    whole = (LX * 80).round()
+    with refused("lx-from-first-age") as caught:
+        poikilo.lifetable(schedule(lx=whole))
+    for answer, out_of in zip(caught.value.questions[0].answers, (80, 100, 1000), strict=True):
+        result = poikilo.lifetable(schedule(lx=whole), **answer.keywords)
+        assert growth(result) == pytest.approx(truth(lx=whole / out_of))
     counted = pd.DataFrame({"x": [0, *AGE], "lx": [50, *LX * 40], "mx": [0, *MX]})
     assert growth(poikilo.lifetable(counted)) == pytest.approx(truth(lx=LX * 0.8))
 
@@ -87,7 +92,8 @@ def test_steps_of_several_days():
     assert [note.data for note in verdicts(result, "mx-per-step")] == [{"days": 3}]
     daily = schedule(age=age).rename(columns={"mx": "mx (daughters/female/day)"})
     assert growth(poikilo.lifetable(daily)) == pytest.approx(truth(age, mx=3 * MX))
-    assert "uneven-ages" in cautions(poikilo.lifetable(schedule().drop(4)))
+    with refused("uneven-ages"):
+        poikilo.lifetable(schedule().drop(4))
 
 
 @pytest.mark.slow
@@ -125,7 +131,8 @@ def test_a_schedule_of_adults():
 
 def test_a_schedule_that_stops_early_or_has_gaps():
     assert "truncated" in codes(poikilo.lifetable(schedule().head(5)))
-    assert "mx-gaps" in cautions(poikilo.lifetable(schedule(mx=np.where(AGE == 17, np.nan, MX))))
+    with refused("mx-gaps"):
+        poikilo.lifetable(schedule(mx=np.where(AGE == 17, np.nan, MX)))
 
 
 def test_counts_beside_a_schedule_are_still_an_adult_table():

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import poikilo
-from helpers import codes, row, rows, simulated_insects, values, verdicts
+from helpers import codes, refused, row, rows, simulated_insects, values, verdicts
 
 TIMES = ("t05", "t50", "t95")
 # Base (°C), degree-days, and SD/mean of a simulated insect.
@@ -141,6 +141,11 @@ def test_catches_are_spread_over_the_days_since_the_last_check(exact):
     assert season.table("dates").query("stage == 'pupa'")["date"].iloc[0] == "2025-06-13"
     traps = catches[["Date"]].assign(**{"Trap A": [0, 0, 20, 30, 0], "Trap B": [0, 0, 0, None, 0]})
     assert day(steady(exact, catches=traps), 1, "pupa") == pytest.approx(wanted[1], abs=0.01)
+    rising = pd.DataFrame({"Date": pd.date_range("2025-05-01", periods=8, freq="2D"), "Moths": np.arange(1, 9) * 5})
+    with refused("catch-never-falls") as caught:
+        steady(exact, catches=rising)
+    as_total = steady(exact, catches=rising, **caught.value.answers[0].changes)
+    assert day(as_total, 1, "pupa") == day(steady(exact, catches=rising.assign(Moths=5)), 1, "pupa")
     long = pd.DataFrame({"date": pd.date_range("2025-05-01", periods=12, freq="7D"), "catch": 5})
     assert "catches" in codes(steady(exact, catches=long), "warning")
 

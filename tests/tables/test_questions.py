@@ -123,7 +123,7 @@ def test_a_mark_beside_blanks_may_be_a_treatment():
     frame = insects().assign(infected=["x", ""] * 120)
     assert not unused(frame)
     frame.loc[::2, "days"] *= 1.3
-    assert unused(frame) == [{"by": ["infected"]}]
+    assert unused(frame) == [{"by": ["infected"], "confirm": ["blank-group"]}]
 
 
 @pytest.mark.parametrize(("header", "fate"), [("died", "dead"), ("cens", "censored")])
@@ -274,3 +274,66 @@ def test_a_temperature_that_only_the_user_knows_is_left_blank(refusal):
 def test_a_slip_does_not_hide_the_likeliest_answer(refusal):
     error = refusal("temp,start,end / 20,01/03/2024,09/03/2024 / 25,01/03/2024,06/03/2024 / 30,02/03/2024,01/03/2024")
     assert (error.code, offered(error)[0]["dates"]) == ("unclear-dates", "day-first")
+
+
+def test_words_that_a_header_runs_together_are_read(read):
+    found = read("rearingtemp,devrate / 15,0.02 / 20,0.05 / 25,0.08")
+    assert found.columns == {"temperature": "rearingtemp", "rate": "devrate"}
+    assert read("temp.avg,temp.var,LarvalDevRate / 15,0,0.02 / 25,0,0.08").values["rate"] == [0.02, 0.08]
+
+
+def test_a_mass_is_not_fitted_unasked_where_dates_give_development(table):
+    lines = [
+        f"{t},{mass},2024-05-01,2024-05-{1 + days:02},2024-06-{life:02}"
+        for t, days in ((20, 24), (25, 16), (30, 12))
+        for mass, life in ((0.5, 3), (0.6, 5), (0.7, 9))
+    ]
+    with refused("unclear-measure") as caught:
+        poikilo.fit(table(" / ".join(["temp,pupa_mass,stock_date,emerge_date,death_date", *lines])))
+    columns = [answer.changes["columns"] for answer in caught.value.answers]
+    assert {"start": "stock_date", "end": "emerge_date"} in columns[:2]
+    assert {"start": "emerge_date", "end": "death_date"} in columns
+
+
+def test_days_of_the_year_are_not_offered_as_durations(refusal):
+    lines = [f"{t},{day},{day + days},{days}" for t, days in ((20, 24), (25, 16), (30, 12)) for day in (60, 63)]
+    error = refusal(" / ".join(["temp,date.laid.j,date.wand.j,ttwand", *lines]))
+    assert error.answers[0].changes["columns"] == {"time": "ttwand"}
+    assert not any("date" in str(answer.changes["columns"].get("time")) for answer in error.answers)
+
+
+def test_the_sizes_of_the_sexes_are_kept_apart(table):
+    lines = [
+        f"{t},{sex},{size + i / 100}" for t in (18, 25, 31) for sex, size in (("F", 1), ("M", 0.95)) for i in (0, 2)
+    ]
+    fit = poikilo.fit(table(" / ".join(["temp,sex,weightinmg", *lines])), intervals="none")
+    assert values(fit, "observed", "value", sex="M") == pytest.approx([0.96] * 3)
+
+
+def test_times_that_do_not_change_give_no_degree_days():
+    flat = pd.DataFrame({"temperature": [11, 15, 23] * 3, "time": 5.0})
+    assert np.isnan(values(poikilo.fit(flat, intervals="none"), "degree-day", "degree_days")).all()
+
+
+def test_times_are_taken_over_rates_that_are_only_their_rounded_inverse(read):
+    assert read("temp,days,rate / 14,18.67,0.05 / 20,9.34,0.11 / 25,4.8,0.21").values["time"] == [18.67, 9.34, 4.8]
+    assert read("temp,days,rate / 14,18.67,0.056 / 20,9.34,0.111 / 25,4.8,0.215").values["rate"][0] == 0.056
+
+
+def test_a_status_that_is_never_filled_in_says_nothing_and_na_is_a_blank():
+    frame = simulated_insects()
+    means = frame.groupby("temperature")["time"].mean().tolist()
+    assert values(poikilo.fit(frame.assign(status="NA"), intervals="none"), "observed", "mean") == pytest.approx(means)
+    marked = frame.assign(status=["emerged", "NA"] * (len(frame) // 2))
+    assert (
+        values(poikilo.fit(marked, event="blank", dead="emerged", intervals="none"), "observed", "survival")
+        == [0.5] * 6
+    )
+
+
+def test_filling_down_is_offered_first_only_where_many_are_blank_and_never_where_it_cannot_work(refusal):
+    rows = [f"{t},{100 / t:.1f}" for t in range(15, 25)]
+    fill, skip = {"fill_down": ["temp"]}, {"skip_bad_rows": True}
+    assert offered(refusal(" / ".join(["temp,mean days", *rows, ",5.1"])))[:2] == [skip, fill]
+    assert offered(refusal("temp,mean days / 15,9 / ,8 / 20,6 / ,5"))[0] == fill
+    assert fill not in offered(refusal(" / ".join(["temp,mean days", "NA,5.1", *rows])))

@@ -38,8 +38,10 @@ def test_roles_are_found_by_their_headers(table, text, expected):
         assert poikilo.read(frame)[role].tolist() == pytest.approx(numbers)
 
 
-def test_a_day_with_no_stated_length_draws_a_caution(read):
-    assert "equal-day-and-night" in read("Temp,Night temp,Days / 25,15,9 / 30,20,7").warnings
+def test_a_day_with_no_stated_length_is_asked_about(read, refusal):
+    unstated = "Temp,Night temp,Days / 25,15,9 / 30,20,7"
+    assert refusal(unstated).code == "equal-day-and-night"
+    assert read(unstated, confirm="equal-day-and-night").values["day_hours"] == [12, 12]
 
 
 @pytest.mark.parametrize("header", ["regime", "amplitude", "day_hours", "Photoperiod", "first_days"])
@@ -109,15 +111,18 @@ def test_times_that_may_hold_the_spell_must_be_confirmed(table, text, role, colu
 
 
 @pytest.mark.parametrize(
-    ("text", "cautioned"),
+    ("text", "asked"),
     [
         ("Temp,Tmin,Tmax,Mean days / 15,9,21,40 / 25,19,31,12", True),
         ("Temp,Fluctuation,Mean days / 15,yes,40 / 25,no,12", True),
         ("Temp,Min,Max,Mean days / 15,35,46,40 / 25,9,15,12", False),
     ],
 )
-def test_a_swing_that_is_not_summed_draws_a_caution(read, text, cautioned):
-    assert ("taken-as-constant" in read(text, shape="rates").warnings) == cautioned
+def test_a_swing_that_is_not_summed_is_asked_about(read, refusal, text, asked):
+    if asked:
+        assert refusal(text, shape="rates").code == "taken-as-constant"
+    found = read(text, shape="rates", confirm=["taken-as-constant"] if asked else [])
+    assert found.values["temperature"] == [15, 25] and not found.warnings
 
 
 def test_a_running_catch_is_read_as_each_check_s_own(table):
@@ -137,3 +142,10 @@ def test_a_log_is_offered_only_the_options_that_reach_it(table):
     with refused("unclear-dates") as caught:
         read_logs(table("Date,Temp / 01/02/2024,10 / 03/02/2024,12", "logs.csv"), ReadOptions())
     assert {answer["dates"] for answer in offered(caught.value)} == {"day-first", "month-first"}
+
+
+def test_rows_that_are_called_fluctuating_are_not_pooled_with_the_constant_ones(read, refusal):
+    text = "Temp,mode,Mean days / 15,constant,40 / 25,constant,12 / 15,fluctuating,38 / 25,fluctuating,12.5"
+    error = refusal(text)
+    assert error.code == "taken-as-constant"
+    assert read(text, **error.answers[0].changes).values["time"] == [40, 12]

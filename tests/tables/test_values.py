@@ -113,7 +113,14 @@ def test_a_column_for_each_temperature_may_hold_values(read):
     ]
 
 
-def test_censored_and_repeated_insects_draw_cautions(read):
-    found = read("Temp,days,status / 15,40,dead / 15,12,escaped / 25,22,dead", columns={"value": "days"})
-    assert found.warnings["censoring-ignored"].data == {"column": "status", "count": 1}
+def test_censored_values_are_asked_about(read, refusal):
+    text = "Temp,days,status / 15,40,dead / 15,12,escaped / 25,22,dead"
+    error = refusal(text, columns={"value": "days"})
+    assert (error.code, error.data) == ("censored-values", {"column": "status", "count": 1})
+    assert read(text, **error.questions[0].answers[0].keywords).shape == "individuals"
+    text = text.replace("days", "fecundity")
+    assert read(text, **refusal(text).questions[0].answers[0].keywords).values["value"] == [40, 22]
+
+
+def test_repeated_insects_are_noted(read):
     assert "repeated-insects" in read("Temp,female,fecundity / 15,1,8 / 15,1,9 / 25,2,30").assumed

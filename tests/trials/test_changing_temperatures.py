@@ -305,7 +305,7 @@ def test_the_report_draws_and_explains_the_treatments(run, tmp_path):
     ("table", "options", "cell"),
     [
         (outdoors().assign(regime=["a", "b"] * 87 + ["a"]), {"regimes": log().assign(regime="a")}, ("1", "regime")),
-        (waves().assign(night_temperature=10), {}, ("0", "night_temperature")),
+        (waves().assign(night_temperature=10, day_hours=12), {}, ("0", "night_temperature")),
         (waves(amplitude=-3), {}, ("0", "amplitude")),
         (mixed().assign(first_temperature=5, first_days=[3] * 8 + [None]), {}, ("8", "first_days")),
     ],

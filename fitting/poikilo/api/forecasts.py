@@ -309,11 +309,9 @@ def phenology(
     )
     how = read_options(reading)
     series = None if weather is None else read_weather(weather, how)
+    of_sightings = ReadOptions(dates=how.dates, skip_bad_rows=how.skip_bad_rows, confirm=how.confirm)
     caught, seen = (
-        None
-        if table is None
-        else read_trial(table, ReadOptions(dates=how.dates, skip_bad_rows=how.skip_bad_rows), ("sightings",))
-        for table in (catches, observed)
+        None if table is None else read_trial(table, of_sightings, ("sightings",)) for table in (catches, observed)
     )
     inputs = SeasonInputs(series, caught, seen, None if lifetable is None else outcome_of(lifetable))
     return Result(forecast_seasons(outcome_of(fit).with_functions(own), inputs, options))

@@ -152,7 +152,7 @@ class _Interview:
             try:
                 proposal = self.propose(choice, sample=True)
             except InputError as error:
-                if choice is answer.changes and _is_dead_end(error):
+                if choice is answer.changes and "confirm" not in choice and _is_dead_end(error):
                     return None
                 if not error.answers or error.code in ("bad-cells", measurements.CODE):
                     break

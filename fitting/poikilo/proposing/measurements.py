@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -26,12 +26,14 @@ from poikilo.tables.shapes.catalogue import TRIALS
 from poikilo.tables.shapes.rates import kind_of_trait
 
 CODE = "unclear-measure"
-MAX_ANSWERS = 16
+MAX_ANSWERS = 24
 ENTRY = re.compile(r"entr|enter|\bfirst (age|day|seen)|start|begin|trunc|collect|captur")  # an age when first watched
 
 _FITTED = (*MEASURES, "value")
 _TIMED = re.compile(r"\b(age|dev\w*|dur\w*|dt|dias?|jours?|tage?|dauer|ti?empo)\b|time|days|longevity|日|天")
 _RATE = re.compile(r"\b(r|ta[sx]a|speed|m?dr)\b|rate")
+_EMERGENCE = re.compile(r"\b(adult|emerg|eclos)")
+_DATE = re.compile(r"\b(date|doy|julian)\b")
 _STATISTIC = re.compile(
     r"\b(sd|se|sem|std|stdev|var|variance|ci|lower|upper|lcl|ucl|min|max|range|error|cv|predicted|fitted|expected)\b"
 )
@@ -40,10 +42,9 @@ _CIRCUMSTANCE = re.compile(
 )
 _OF_DESIGN = ("temperature", "n", "id", "replicate", "run", "count", "amplitude", "day_hours", "degree_days")
 _HEAT = 27.0  # °C: from here up, development may well slow with warmth
-_MAX_DATES = 5
 
 # How likely an answer is, from the likeliest.
-_DEVELOPMENT, _TIME, _NAMED, _UNNAMED, _OTHERWISE = range(5)
+_DEVELOPMENT, _TIME, _LIKE_TIME, _NAMED, _UNNAMED, _OTHERWISE = range(6)
 
 
 class _Ranked(NamedTuple):
@@ -55,7 +56,7 @@ def _named_meaning(name: str) -> tuple[str | None, int]:
     """Find what a header, or the name of a trait, says that it measures, and how likely that is to be wanted."""
     words = roles.plain(name)
     rank = _DEVELOPMENT if roles.names_development(name) else _TIME
-    if re.search(roles.SIZES, words) and not roles.says_time(name):
+    if re.search(roles.SIZES, words) and not roles.says_time(name) and not re.search(r"\bdev", words):
         return "value", _NAMED
     if roles.says_lifespan(name):
         return "lifespan", _NAMED
@@ -63,9 +64,9 @@ def _named_meaning(name: str) -> tuple[str | None, int]:
         return kind, rank
     if outcomes.counts_failures(name):
         return "mortality", _NAMED
-    if roles.says_time(name) or _TIMED.search(words):
+    if not words.endswith(" rate") and (roles.says_time(name) or _TIMED.search(words)):
         return "time", rank
-    if outcomes.tells_survival(name) or roles.suits(name, "survival"):
+    if outcomes.tells_survival(name) or roles.suits(name, "survival") or "hatch rate" in words:
         return "survival", _NAMED
     if _RATE.search(words):
         return ("rate", rank) if rank == _DEVELOPMENT or words.endswith(" r") else ("value", _NAMED)
@@ -103,6 +104,19 @@ class _Table:
         )
 
     @cached_property
+    def dated(self) -> list[str]:
+        """The columns of dates, or of days of the year, from the start."""
+        sheet = self.sheet
+        dated = [
+            header
+            for header, values in self.columns.items()
+            if dates.holds_dates(sheet, header) or (values.numeric and _DATE.search(roles.plain(header)))
+        ]
+        return list(
+            dict.fromkeys([*sheet.offers("start"), *dated, *(sheet.offers("end") if sheet.has("start") else [])])
+        )
+
+    @cached_property
     def measured(self) -> list[str]:
         """The columns of numbers that could be results, and not labels, errors or the design."""
         return [
@@ -111,7 +125,7 @@ class _Table:
             if values.numeric
             and len(values.levels) > 1
             and not values.numbers_rows
-            and not dates.holds_dates(self.sheet, header)
+            and header not in self.dated
             and not roles.suits(header, *_OF_DESIGN)
             and not _STATISTIC.search(roles.plain(header))
             and (roles.is_heading(header) or not _CIRCUMSTANCE.search(roles.plain(header)))
@@ -120,7 +134,7 @@ class _Table:
     @cached_property
     def traits(self) -> str | None:
         """The column that names each row's trait, in a long table of several."""
-        named = (name for name in self.sheet.headers if re.fullmatch(r"trait( name)?|variable", roles.plain(name)))
+        named = filter(roles.names_traits, self.sheet.headers)
         return next(
             (name for name in named if self.sheet.values(name).levels and not self.sheet.values(name).numeric), None
         )
@@ -134,9 +148,11 @@ class _Table:
         highest = np.nanmax(self.sheet.values(header).numbers[rows], initial=0)
         possible = _possible_meanings(self.means(header, rows), highest)
         named, rank = _named_meaning(name)
-        if named in ("survival", "mortality") and named not in possible and highest > 100:
+        if named in ("survival", "mortality") and (highest > 100 or 1 < highest < 2):  # no share, nor a percentage
             named = "value"
         first = named or possible[0]
+        if not named and first == "time":  # an abbreviation, such as 'ttw', over values that fall as development does
+            rank = _LIKE_TIME
         if named in ("time", "rate", "lifespan") or re.search(roles.SIZES, roles.plain(name)):
             possible = [role for role in possible if role not in ("survival", "mortality")]
         return [(first, rank), *((role, _OTHERWISE) for role in possible if role != first)]
@@ -182,15 +198,17 @@ def _single_columns(table: _Table) -> Iterator[_Ranked]:
 
 
 def _spans_of_dates(table: _Table) -> Iterator[_Ranked]:
-    sheet = table.sheet
-    dated = [*sheet.offers("start"), *dates.dated_columns(sheet)]
-    dated = list(dict.fromkeys(dated + (sheet.offers("end") if sheet.has("start") else [])))
+    """Offer the days from the first date to each later one, and from each date to the next."""
+    dated = table.dated
     timed = any(_named_meaning(header) == ("time", _DEVELOPMENT) for header in table.measured)
-    for start, end in combinations(dated[:_MAX_DATES] if not timed else dated[:1] + dated[-_MAX_DATES:][1:], 2):
-        is_last = re.search(r"\b(adult|emerg|eclos)", roles.plain(end)) and not timed
-        rank = _DEVELOPMENT if is_last else _NAMED if roles.says_lifespan(end) or timed else _TIME
-        answer = Answer(f"The days from '{start}' to '{end}'", {"columns": {"start": start, "end": end}})
-        yield _Ranked(rank if start == dated[0] else _OTHERWISE, answer)
+    for start, end in dict.fromkeys([*product(dated[:1], dated[1:]), *pairwise(dated)]):
+        if roles.says_lifespan(end):
+            rank = _NAMED if start == dated[0] or _EMERGENCE.search(roles.plain(start)) else _OTHERWISE
+        elif timed or not roles.names_development(end):
+            rank = _NAMED if start == dated[0] else _OTHERWISE
+        else:
+            rank = _UNNAMED if start != dated[0] else _DEVELOPMENT if _EMERGENCE.search(roles.plain(end)) else _TIME
+        yield _Ranked(rank, Answer(f"The days from '{start}' to '{end}'", {"columns": {"start": start, "end": end}}))
 
 
 def _stages(table: _Table) -> Iterator[_Ranked]:
@@ -224,7 +242,7 @@ def _of_traits(table: _Table, column: str, values: str) -> Iterator[_Ranked]:
     for trait in traits.levels:
         for role, rank in table.meanings(values, trait, traits.texts == trait):
             changes = {"where": {column: [trait]}, "columns": {role: values}}
-            yield _Ranked(rank + (rank == _TIME), Answer(f"'{trait}', which is {roles.contents(role)}", changes))
+            yield _Ranked(rank + (rank == _TIME), Answer(f"'{trait}', as {roles.contents(role)}", changes))
 
 
 def _replacing(sheet: Sheet, answer: Answer) -> Answer:
@@ -266,9 +284,12 @@ def instead_of(error: InputError, unread: Sheet, sheet: Sheet) -> InputError:
         table = _table_of(unread, sheet)
         last = [header for header in table.measured if roles.stage_name(header)][-1:]
         counted = [answer for header in last for answer in _out_of(table, header, "survival")][:1]
-        return InputError(error.text, *counted, *error.answers, code=error.code, **error.data)
+        _, answers = _question(table, [*counted, *error.answers])
+        return InputError(error.text, *answers, code=error.code, **error.data)
     wanted = {*error.data.get("roles", ()), error.data.get("role")}
     if sheet.shape not in TRIALS or wanted.isdisjoint([*_FITTED, "end"]) or unread.across:
+        return error
+    if error.code == "unclear-column" and sheet.was_given(*_FITTED):  # it is about a second column, beside that one
         return error
     text, answers = _question(_table_of(unread, sheet))
     return InputError(text, *answers, code=CODE, shape=sheet.shape)
@@ -368,10 +389,11 @@ def _of_one_column(table: _Table, sheet: Sheet, trial: Trial, role: str) -> Iter
         yield Doubt(CODE, text, answers)
         return
     # Development that went unused may be what the user came for.
-    if roles.plain(column) not in ("time", "rate") and any(
-        _is_rival(table, sheet, header, role) for header in table.measured
-    ):
-        text, answers = _question(table, [roles.holds("lifespan" if trial.lifespan else role, column)])
+    has_rival = any(_is_rival(table, sheet, header, role) for header in table.measured)
+    has_rival |= role not in ("time", "rate") and any(map(roles.names_development, table.dated[1:]))
+    if roles.plain(column) not in ("time", "rate") and has_rival:
+        as_read = _out_of(table, column, role) if "n" in sheet.used else ()
+        text, answers = _question(table, [*as_read, roles.holds("lifespan" if trial.lifespan else role, column)])
         yield Doubt(CODE, text, answers)
     elif others := [header for header in table.measured if roles.suits(header, "rate", "time") and header != column]:
         text = f"The curve uses '{column}', not {listing(map(repr, others), last='or')}."

@@ -62,7 +62,7 @@ def last_stage(table: pd.DataFrame) -> pd.DataFrame:
 def is_like_development(times: pd.Series) -> bool:
     """Tell whether times, from the coldest temperature, are longer there than at the best."""
     times = times.dropna()
-    return len(times) > 1 and bool(times.iloc[0] >= _SLOWER_IN_COLD * times.min())
+    return len(times) > 1 and bool(times.iloc[0] >= _SLOWER_IN_COLD * times.min() > 0)
 
 
 def _at(values: pd.Series, unit: str) -> str:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import Answer, Verdict, listing
+from poikilo.core.messages import Answer, Verdict, joined, listing
 from poikilo.proposing.measurements import ENTRY
 from poikilo.proposing.observed import MEAN_MOVES, SURVIVAL_MOVES, row_values
 from poikilo.tables.doubts import Decision, Doubt, confirming
@@ -77,8 +77,13 @@ def _says(pattern: re.Pattern[str], header: str) -> bool:
 
 
 def _is_measurement(header: str) -> bool:
-    timed = roles.says_time(header) or roles.says_lifespan(header) or roles.suits(header, "rate", "survival", "day")
+    timed = (
+        roles.says_time(header)
+        or roles.says_lifespan(header)
+        or roles.suits(header, "rate", "survival", "day", "value")
+    )
     is_share = "%" in header and not _says(_TREATMENT, header)
+    timed = timed or (roles.names_development(header) and not _says(_TREATMENT, header))
     return timed or is_share or _says(_MEASUREMENT, header) or bool(roles.stage_name(header))
 
 
@@ -225,7 +230,7 @@ def _moves(table: pd.DataFrame, enough: float, needs_test: bool) -> bool:
         within = max(float((table["y"] ** 2).sum()) - between, 1e-9 * between)
         df = levels.ngroups - shared
         df_within = len(table) - samples - df
-        # Of many means at single temperatures, one would pass by chance, so those are judged together, less their noise.
+        # Of many means at single temperatures one would pass by chance, so they are judged together, less noise.
         beyond_noise = max(between - df * within / max(df_within, 1), 0) / max(len(table), 1)
         if df < 1 or (levels.mean().abs().max() if shared == 1 else np.sqrt(2 * beyond_noise)) <= enough:
             continue
@@ -275,7 +280,7 @@ def _could_be_factor(rows: _Rows, header: str, values: Values) -> bool:
 
 def _is_labelled_treatment(rows: _Rows, header: str, values: Values) -> bool:
     """Tell whether the header names a treatment, each level of which was tried at several temperatures."""
-    of_means = rows.sheet.shape == "rates" or rows.has("se") or rows.has("sd")
+    of_means = rows.sheet.shape in ("rates", "values") or rows.has("se") or rows.has("sd")
     is_named = _says(_TREATMENT, header) or header == HEADING or (of_means and roles.suits(header, "sex"))
     if not is_named or _says(_REPLICATE, header) or not rows.has("temperature"):
         return bool(is_named) and not _says(_REPLICATE, header)
@@ -323,7 +328,8 @@ def _factors(rows: _Rows) -> Iterator[Doubt]:
         if _is_like_replicates(header, values) and not rows.has("replicate"):
             answers.append(Answer(f"'{header}' holds replicates", {"columns": {"replicate": header}} | rest))
         named = listing((text or "blank" for text in values.levels), 3)
-        answers.append(Answer(f"Keep apart each '{header}' ({named})", {"by": [header]} | rest))
+        apart = joined({"by": [header]} | rest, {} if values.filled.all() else {"confirm": ["blank-group"]})
+        answers.append(Answer(f"Keep apart each '{header}' ({named})", apart))
     if pools[1:]:
         answers.append(Answer("Keep apart each combination of them", {"by": list(factors)}))
     answers.append(Answer("Take them all together", {"confirm": pools}))

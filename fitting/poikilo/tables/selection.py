@@ -20,7 +20,7 @@ from poikilo.tables.parsing.sheet import Sheet, row_numbers
 EXAMPLE = "simulated example"  # the note on each of a template's example rows
 TO_SET_UP = "set up {} insects"  # that on each of a plan's new rows
 
-_NEVER_POOLED = ("species", "species name", "sp", "spp", "stage", "life stage", "trait", "trait name")
+_NEVER_POOLED = ("species", "species name", "sp", "spp", "stage", "life stage")
 _GROUP_NAMES = (*_NEVER_POOLED, "treatment", "strain", "population", "line", "colony", "diet", "host", "block")
 NOT_GROUPS = re.compile(r".*\b(notes?|comments?|remarks?|reason|tukey|letters?|date|observer|units?|sex|gender)\b.*")
 
@@ -123,7 +123,7 @@ def keep_derived(sheet: Sheet, frame: pd.DataFrame, where: Mapping[str, Sequence
 def named_groups(sheet: Sheet) -> list[str]:
     """List the columns that the user, or their headers, say divide the insects into groups."""
     asked = sheet.lookup_all(sheet.options.by)
-    named = [header for header in sheet.spare() if roles.plain(header) in _GROUP_NAMES]
+    named = [header for header in sheet.spare() if roles.plain(header) in _GROUP_NAMES or roles.names_traits(header)]
     return list(dict.fromkeys(asked + sheet.groups + named))
 
 
@@ -202,7 +202,7 @@ def fill_down(sheet: Sheet) -> None:
 
 
 def _is_never_pooled(sheet: Sheet, frame: pd.DataFrame, column: str, shape: str) -> bool:
-    if column in sheet.groups or roles.plain(column) in _NEVER_POOLED:
+    if column in sheet.groups or roles.plain(column) in _NEVER_POOLED or roles.names_traits(column):
         return True
     # Whatever its header, a column of stages divides means. Among insects it may be the stage at death.
     return shape == "rates" and all(map(roles.stage_name, frame[column].unique()))

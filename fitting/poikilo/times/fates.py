@@ -125,6 +125,10 @@ def meanings(trial: Trial, options: RecordOptions) -> dict[str, str | None]:
     header = trial.reading.columns.get("status", "status")
     codes = {status_code(text) for text in trial.frame["status"].unique()}
     stated = _stated(options)
+    blank = {code for code in codes if cells.is_missing(code) and code != "missing"}
+    if BLANK in stated:
+        stated = dict.fromkeys(blank, stated[BLANK]) | stated
+    blank -= stated.keys()
     if options.event and not any(stated.get(code) == EVENT or code == "completed" for code in codes):
         raise InputError(
             f"{trial.reading.source}, column '{header}': no row has the status "
@@ -134,7 +138,6 @@ def meanings(trial: Trial, options: RecordOptions) -> dict[str, str | None]:
             given=list(options.event),
             choices=sorted(codes),
         )
-    blank = {code for code in codes if cells.is_missing(code) and code != "missing" and code not in stated}
     by_code: dict[str, str | None] = {}
     for code in sorted(codes - blank):
         if code in stated:

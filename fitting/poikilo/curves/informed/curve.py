@@ -133,7 +133,7 @@ class InformedDescription(DrawnDescription):
 
     def line(self, estimate: Array, draws: Array) -> Estimates:
         """Describe a degree-day line, from rows of base temperature and degree-days."""
-        if not np.isfinite(estimate).all():
+        if not np.isfinite(estimate).all() or estimate[0] < LOWEST_BASE:
             return {name: Estimate(NAN, unit=unit, flags=("not-fitted",)) for name, unit in _LINE.items()}
         line = self.from_draws(estimate, lambda: draws).named(_LINE)
         nearly_flat = line["t_base"].lower < LOWEST_BASE

@@ -23,6 +23,12 @@ _STAGE = (
 _AIR = r"(t|t2m|tas|(air )?temp(erature)?( 2 ?m)?)"
 _DEGREES = r"( (deg )?[cf]| degrees?( \w+)?)?"
 _IMMATURES = r"\b(eggs?|embryo|larva[el]?|pupa[el]?|nymph(s|al)?|instars?|immatures?|juveniles?|pre ?adults?)\b"
+# Words that headers run together, as in 'devrate' and 'timeto3'. The longer of two that begin alike comes first.
+_JOINABLE = (
+    r"temperature|temp|ambient|rearing|development|dev|rate|time|days|duration|to|in|mg|mm|weight|mass|body|wing"
+    r"|length|width|size|original|trait|name|value|unit|mean|avg|total|num|eggs|egg|larval|pupal|adult|hatch"
+    r"|survival|\d+"
+)
 _COPY_NUMBERS = set("23456789")  # as in 'SD 2', a second column with the same header
 
 CONTAINER = r"\b(box|cup|cage|tray|dish|vial|tube|plate|jar|pot|leaf|sample)\b"
@@ -38,8 +44,9 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
         r"(temp|temperature|temperatura|temperatur|tmean|tavg|t2m)"
         r"( ?(deg(rees?)?)? ?(c|f|k|celsius|fahrenheit|kelvin))?",
         r"t( [cfk])?|(deg(rees?)? ?)?[cf]|celsius|fahrenheit"
-        r"|(mean|avg|average|rearing|test|assay|air) temp(erature)?( [cfk])?",
-        r"(?!.*\b(min|max|minimum|maximum|sd|se|unit|dew)\b)(.* )?(temp|temperature)( .*)?",
+        r"|(mean|avg|average|rearing|test|assay|air) temp(erature)?( [cfk])?"
+        r"|temp(erature)? (mean|avg|average)( [cfk])?",
+        r"(?!.*\b(min|max|minimum|maximum|sd|se|var|unit|dew)\b)(.* )?(temp|temperature)( .*)?",
     ),
     "amplitude": (
         rf"((daily|diurnal|temp|temperature|thermal) )*(amplitude|dtr){_DEGREES}",
@@ -55,7 +62,7 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
     "rate": (
         rf"(mean |avg |average )?({_RATE}|mdr|dr)( mean)?( (per|1) ({_DAYS}))?|1 ({_DAYS}|time)",
         rf"median ({_RATE})|(percent )?(dev|development) per day",
-        r"r|(?!.*\b(survival|hatch|hatching|emergence|pupation|death|mortality)\b)\w+ rate",
+        r"r|(?!.*\b(survival|hatch|hatching|emergence|pupation|death|mortality)\b)\w+( dev\w*)? rate",
     ),
     "time": (
         rf"(mean |avg |average )({_TIME}|{_DAYS})( (in )?({_DAYS}))?|({_TIME}|{_DAYS}) mean",
@@ -168,13 +175,20 @@ _CONTENTS = {
 }
 
 
+def _parts(word: str) -> list[str]:
+    """Split a word that is several run together. A number after a single word is part of its name, as in 'temp2'."""
+    parts = re.findall(_JOINABLE, word)
+    return parts if "".join(parts) == word and sum(map(str.isalpha, parts)) > 1 else [word]
+
+
 @cache
 def plain(header: str) -> str:
     """Reduce a header to lower-case words, without accents, punctuation or anything in brackets."""
     text = re.sub(r"\(.*?\)|\[.*?\]|(±|\+/?-).*", " ", header) or header
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text.replace("º", "°").replace("Â°", "°"))
     text = "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
-    return " ".join(re.findall(r"[^\W_]+", text.lower()))
+    words = re.findall(r"[^\W_]+", text.lower())
+    return " ".join(" ".join(_parts(word)) for word in words)
 
 
 def rank(role: str, header: str) -> int | None:
@@ -262,7 +276,7 @@ def is_adult_life(name: str, stages: Iterable[str]) -> bool:
 
 def says_time(header: str) -> bool:
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).lower())
-    return any(re.fullmatch(rf"{_DAYS}|time|duration|period", word) for word in words)
+    return any(re.fullmatch(rf"{_DAYS}|time|duration|period", word) for word in (*words, *plain(header).split()))
 
 
 def is_tally(header: str) -> bool:
@@ -271,6 +285,11 @@ def is_tally(header: str) -> bool:
     counting = re.search(r"^(n|no|number) \D|^total eggs|\b(laid|count)\b|^(total )?(hatched|pupated|emerged)$", words)
     counting = counting or re.fullmatch("total hatch", words)
     return not says_time(header) and bool(counting or "%" in header or header.startswith("#"))
+
+
+def names_traits(header: str) -> bool:
+    """Tell whether a column would name each row's trait, in a long table of several."""
+    return bool(re.fullmatch(r"(original )?trait( name)?|variable|character", plain(header)))
 
 
 def is_treatment(header: str) -> bool:

@@ -28,6 +28,7 @@ _SAMPLE_ROWS = 2000  # for the decimal mark
 _TIME_DECIMALS = 12  # rounding keeps 290.4 hours and 12.1 days the same time
 _MAX_CELLS_NAMED = 10  # for each fault
 _MAX_ROWS_RECORDED = 20
+_FEW_BLANKS = 0.25  # of the rows
 _MAX_MARKS = 3  # different ones in a table; with more, the column holds words
 _OF_NUMBERS = ("rate", "time", "n", "sd", "se", "count", "entry", "lower", "upper", "mortality")
 _ROWS_LOOKED_AT = 5000
@@ -352,7 +353,7 @@ class Sheet:
     def ask_of_marks(self, column: str, rows: np.ndarray) -> None:
         """Ask what a 0, or a mark such as D, means among times. A mistyped number or a formula is no mark."""
         texts = pd.unique(self.text(column)[rows])
-        marks = [text for text in texts if re.fullmatch(r"0([.,]0*)?|[^\d=#]{1,20}", text)]
+        marks = [text for text in texts if re.fullmatch(r"0([.,]0*)?(E\+0+)?|[^\d=#]{1,20}", text)]
         for mark in marks if len(marks) <= _MAX_MARKS and not rows.all() else ():
             answers = (
                 Answer(f"'{mark}' means that they died, or did not develop", {"marks": {mark: "died"}}),
@@ -406,7 +407,12 @@ class Sheet:
     def _refusal(self, faults: list[_Fault]) -> InputError:
         """Name these faults' cells, with the ways past them."""
         bad = np.logical_or.reduce([fault.rows for fault in faults])
-        answers = [answer for fault in faults for answer in fault.answers]
+        answers = [
+            answer
+            for fault in faults
+            for answer in fault.answers
+            if not (fault.rows[0] and "fill_down" in answer.changes)
+        ]
         if faults[0].marks:
             lines = [*self._describe(faults[0], most=1), faults[0].remedy]
         else:
@@ -417,7 +423,9 @@ class Sheet:
             # The insects of a census's lost row would be counted as dead.
             if not bad.all() and self.shape != "census":
                 answers.append(SKIP_BAD_ROWS)
-            answers.sort(key=lambda answer: "confirm" in answer.changes)
+            # Those who write a label only once leave most of its cells blank.
+            unlikely = {"confirm", "fill_down"} if bad.mean() < _FEW_BLANKS else {"confirm"}
+            answers.sort(key=lambda answer: not unlikely.isdisjoint(answer.changes))
         once = {repr(answer.changes): answer for answer in answers}.values()
         code = "unclear-mark" if faults[0].marks else "bad-cells"
         return InputError("\n".join(lines), *once, code=code, cells=self._bad_cells(), every_row=bool(bad.all()))

@@ -348,6 +348,8 @@ def _leave_out_unrecorded(sheet: Sheet) -> None:
 
 def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
     """Read each insect's time or the bounds on it, with a row for each stage if it has several."""
+    if not sheet.was_given("status") and not sheet.exact_names:
+        sheet.aside += [column for column in sheet.offers("status") if set(sheet.text(column)) <= {"", "NA"}]
     _leave_out_unrecorded(sheet)
     by_role = regimes.read_temperatures(sheet, "individuals")
     columns = _stage_columns(sheet)

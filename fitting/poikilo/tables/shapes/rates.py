@@ -16,7 +16,19 @@ from poikilo.tables.shapes import outcomes, regimes
 ROLES = ("temperature", "rate", "time", "lifespan", "n", "sd", "se", "survival", "mortality", "replicate", "run")
 
 _NEVER = (999, 1000, 9999)  # days
+_ROUNDING_SHOWS = 0.02
 _FAR_LONGER = 5  # times the longest real time
+
+
+def _is_rounded(sheet: Sheet, rate: str, time: str) -> bool:
+    """Tell whether the rates are only 1/time, rounded so far that it shows, as 0.05 for 18.67 days is."""
+    rates, times = sheet.values(rate), sheet.values(time)
+    both = (rates.numbers > 0) & (times.numbers > 0)
+    exact = 1 / times.numbers[both]
+    decimals = np.array([len(re.split("[.,]", text)[-1]) for text in rates.texts[both]])
+    gap = np.abs(rates.numbers[both] - exact)
+    is_rounded = gap <= np.maximum(0.51 * 0.1**decimals, _ROUNDING_SHOWS * exact)
+    return bool(is_rounded.all() and (gap > _ROUNDING_SHOWS * exact).any())
 
 
 def _response_role(sheet: Sheet) -> str | None:
@@ -29,6 +41,10 @@ def _response_role(sheet: Sheet) -> str | None:
             name for name in sheet.spare() if roles.suits(name, "rate", "time") and not roles.is_plain(name)
         ]
     sheet.aside += [column for column in sheet.offers("rate") if sheet.blank(column).all()]
+    if len(rates := sheet.offers("rate")) == len(times := sheet.offers("time")) == 1 and _is_rounded(
+        sheet, *rates, *times
+    ):
+        return "time"
     for role in ("rate", "time"):
         if sheet.has(role):
             return role
@@ -95,7 +111,7 @@ def _all_one_way_up(sheet: Sheet, role: str, by_role: dict[str, np.ndarray]) -> 
     """
     other = "time" if role == "rate" else "rate"
     for header in sheet.headers:
-        if header == sheet.used[role] or roles.plain(header) not in ("trait", "trait name"):
+        if header == sheet.used[role] or not roles.names_traits(header):
             continue
         names = [name for name in pd.unique(sheet.text(header)) if kind_of_trait(name) == other]
         if not names:

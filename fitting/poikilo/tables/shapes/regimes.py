@@ -111,9 +111,11 @@ def _day_hours(sheet: Sheet, stepped: np.ndarray) -> np.ndarray:
     column = sheet.used.get("day_hours") or sheet.used.get("night_hours")
     if not column:
         if stepped.any():
-            sheet.warn(
+            sheet.ask(
                 "equal-day-and-night",
-                "Day and night were taken to last 12 hours each. If not, add a column 'day_hours'.",
+                "how long was the day? Unless it was 12 hours, add a column 'day_hours'.",
+                confirming("equal-day-and-night", "Day and night lasted 12 hours each"),
+                roles.to_be_named("day_hours"),
             )
         return np.full(len(stepped), HOURS_A_DAY / 2)
     written = sheet.cells[column]
@@ -390,18 +392,44 @@ def _refuse_spell_counted_twice(sheet: Sheet, by_role: dict[str, np.ndarray], sh
         )
 
 
+def _ask_of_fluctuating_rows(sheet: Sheet) -> None:
+    """Ask about rows that a label calls fluctuating, since a curve through their mean temperatures is biased."""
+    for column in sheet.spare():
+        labels = sheet.values(column).levels
+        constant = [label for label in labels if not re.fullmatch(r"(?i)fluct\w*|cycling|alternating", label)]
+        if len(constant) < len(labels):
+            sheet.ask(
+                "taken-as-constant",
+                f"'{column}' says that some temperatures were not constant. To fit those, add a column 'amplitude' "
+                "with half the daily range, or 'night_temperature'.",
+                *(
+                    [Answer(f"Fit only {listing(map(repr, constant))}", {"where": {column: constant}})]
+                    if constant
+                    else []
+                ),
+                roles.to_be_named("amplitude"),
+                Answer(
+                    "Take their means as constant, and keep them apart",
+                    {"by": [column], "confirm": ["taken-as-constant"]},
+                ),
+                columns=[column],
+            )
+
+
 def review(sheet: Sheet, by_role: dict[str, np.ndarray], shape: str) -> None:
     """Look in a table that has been read for a change that was not summed, or a spell that would count twice."""
     if shape not in SHAPES or sheet.exact_names:
         return
     if by_role.keys().isdisjoint(ROLES):
         signs = [name for name in sheet.spare() if re.search(r"(?i)fluctuat|\b(range|swing)\b.*°", name)]
+        _ask_of_fluctuating_rows(sheet)
         if signs := signs or _brackets(sheet, by_role["temperature"]):
-            sheet.warn(
+            sheet.ask(
                 "taken-as-constant",
-                f"The temperatures were taken as constant, and {listing(map(repr, signs))} went unused. If they rose "
-                "and fell each day, a curve through their means is biased: add a column 'amplitude' with half the "
-                "daily range, or 'night_temperature'.",
+                f"did the temperatures rise and fall each day, as {listing(map(repr, signs))} suggests? If so, add a "
+                "column 'amplitude' with half the daily range, or 'night_temperature'.",
+                confirming("taken-as-constant", "No: they were constant"),
+                roles.to_be_named("amplitude"),
                 columns=signs,
             )
     if "first_days" in by_role and (by_role["first_days"] > 0).any():

@@ -7,6 +7,7 @@ import pandas as pd
 
 from poikilo.core.messages import InputError, listing
 from poikilo.tables import selection
+from poikilo.tables.doubts import confirming
 from poikilo.tables.parsing import cells, fields, roles, temperatures
 from poikilo.tables.parsing.sheet import ORIGIN, Sheet, row_numbers
 
@@ -199,22 +200,24 @@ def _cohort_size(sheet: Sheet, column: str, age: np.ndarray, lx: np.ndarray) -> 
     first = lx[0]
     if round(first, _DECIMALS) <= 1:
         return 1.0
-    if _PER_THOUSAND.search(column):
+    if _PER_THOUSAND.search(column) or "per-1000" in sheet.options.confirm:
         return 1000.0
     from_the_start = age[0] <= max(1, np.diff(age).min(initial=np.inf) / 2) and len(age) > 1
-    if first in _ROUND_COHORTS or from_the_start:
+    if first in _ROUND_COHORTS or from_the_start or roles.is_tally(column):
         sheet.assume(
             "lx-as-numbers", f"'{column}' was read as the number alive, out of those at the first age.", column=column
         )
         return first
-    if first < 100 and (lx % 1).any():
+    if first < 100 and ((lx % 1).any() or "percentages" in sheet.options.confirm):
         sheet.assume("percentages", f"'{column}' was read as percentages.", column=column)
         return 100.0
-    sheet.warn(
+    sheet.ask(
         "lx-from-first-age",
-        f"'{column}' was read as the number alive, out of those at the first age, so earlier deaths are not counted. "
-        "To count them, add a row for age 0 with the number of eggs, or give `immature_survival`. If it is a "
-        "percentage or per 1000, write (%) or (per 1000) in its header.",
+        f"'{column}' begins at {first:g}, on day {age[0]:g}. What is it out of? If it is the number alive, add a row "
+        "for age 0 with the number of eggs, or give `immature_survival`, so that earlier deaths count.",
+        confirming("lx-from-first-age", "It is the number alive, out of those at the first age"),
+        *([confirming("percentages", "Out of 100")] if first < 100 else []),
+        *([confirming("per-1000", "Out of 1000")] if first < 1000 else []),
         column=column,
     )
     return first
@@ -269,11 +272,14 @@ def _fecundity(sheet: Sheet, column: str, age: np.ndarray, schedules: list[np.nd
         widths = _class_widths(age[rows])
         steps = set(np.diff(age[rows[fertile]]).round(_DECIMALS)) or set(widths[fertile])
         if len(steps) > 1:
-            sheet.warn(
+            sheet.ask(
                 "uneven-ages",
-                f"The ages of laying go up in uneven steps ({listing(sorted(steps), 4)} days). Each row of '{column}' "
-                f"was taken to {'hold until the nearer age' if daily else 'hold all the offspring of its step'}. "
-                "If rows are missing, R0 and rm are too low.",
+                f"the ages of laying go up in uneven steps ({listing(sorted(steps), 4)} days). Are rows missing? "
+                "If so, add them, or R0 and rm will be too low.",
+                confirming(
+                    "uneven-ages",
+                    f"No: each row holds {'until the nearer age' if daily else 'all the offspring of its step'}",
+                ),
                 steps=sorted(map(float, steps)),
             )
         elif steps != {1} and daily:
@@ -292,10 +298,11 @@ def _fecundity(sheet: Sheet, column: str, age: np.ndarray, schedules: list[np.nd
         if daily:
             mx[rows] *= widths
     if gaps:
-        sheet.warn(
+        sheet.ask(
             "mx-gaps",
-            f"'{column}' is blank amid the ages of laying, in row {listing(gaps, 6)}, and was taken as 0. If offspring "
-            "went uncounted there, R0 and rm are too low.",
+            f"'{column}' is blank amid the ages of laying, in row {listing(gaps, 6)}. Did offspring go uncounted? If "
+            "so, share the next count among those ages.",
+            confirming("mx-gaps", "No: there were none"),
             rows=row_numbers(pd.Index(gaps)),
         )
     elif np.isnan(written).any():

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from poikilo.core.messages import InputError, listing
+from poikilo.tables.doubts import confirming
 from poikilo.tables.parsing import dates, fields, roles
 from poikilo.tables.parsing.sheet import Sheet
 from poikilo.tables.shapes.stages import holds_numbers
@@ -88,15 +89,17 @@ def _new_catches(sheet: Sheet, column: str, day: np.ndarray) -> np.ndarray:
     sheet.complain(caught < 0, column, "is negative", "Correct it.")
     in_order = pd.Series(caught).iloc[np.argsort(day, kind="stable")].dropna()
     steps = in_order.diff().fillna(in_order)
-    if _RUNNING.search(column):
+    if _RUNNING.search(column) or "running-total" in sheet.options.confirm:
         sheet.assume("running-total", f"'{column}' was read as a running total.", column=column)
         new = steps.reindex(range(len(caught))).to_numpy()
         sheet.complain(new < 0, column, "is less than the total before", "Correct it, or give each check's own catch.")
         return new
     if (steps >= 0).all() and (steps > 0).sum() > _MAX_RISES:
-        sheet.warn(
+        sheet.ask(
             "catch-never-falls",
-            f"'{column}' never falls. If it is a running total, head it 'cumulative catch'.",
+            f"'{column}' never falls. What does it hold?",
+            confirming("running-total", "A running total"),
+            confirming("catch-never-falls", "Each check's own catch"),
             column=column,
         )
     return caught

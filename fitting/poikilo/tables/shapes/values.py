@@ -8,8 +8,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from poikilo.core.messages import InputError, counted, listing
+from poikilo.core.messages import Answer, InputError, counted, listing
 from poikilo.tables import selection
+from poikilo.tables.doubts import confirming
 from poikilo.tables.parsing import cells, dates, fields, marks, roles, temperatures
 from poikilo.tables.parsing.sheet import Sheet
 from poikilo.tables.shapes import outcomes, stages
@@ -24,6 +25,7 @@ _BRACKETS = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")
 _LAST_WORD = re.compile(rf"(?i)(?:^|,? (?:in )?)({_UNIT}|d|h)$")
 _STATISTIC = re.compile(r"(?i)^(mean|average|avg)\b\.? ?(of )?| (mean|average|avg)$")
 _NO_UNIT = re.compile(r"(?i).*(±|\+/?-|\bmean\b|\bs\.?[de]\.?m?$|\bn ?=).*|column \d+|total|(fe)?males?|[♀♂]")
+_UNITS = re.compile(r"(original )?((trait|value|measurement) )?units?")
 _COUNTED = re.compile(r"\b(eggs|offspring|progeny|nymphs|larvae|daughters|ovarioles)\b")
 _PLAIN_MARKS = str.maketrans("_（）［］", " ()[]")
 _ONCE = re.compile(r"\b(day|daily|week|d)\b")
@@ -68,9 +70,10 @@ def _column_saying(sheet: Sheet, role: str) -> str | None:
     """Find the column of each row's trait or unit. It may make groups as well."""
     if role in sheet.used or sheet.was_given(role):
         return sheet.offers(role)[0]
-    pattern = r"trait( name)?|variable|character" if role == "trait" else r"((trait|value|measurement) )?units?"
     free = [header for header in sheet.headers if header not in (*sheet.used.values(), *sheet.units.values())]
-    return next((header for header in free if re.fullmatch(pattern, roles.plain(header))), None)
+    if role == "trait":
+        return next(filter(roles.names_traits, free), None)
+    return next((header for header in free if _UNITS.fullmatch(roles.plain(header))), None)
 
 
 def _stated_in_column(sheet: Sheet, role: str, otherwise: str) -> np.ndarray:
@@ -208,23 +211,27 @@ def _sizes(sheet: Sheet, by_role: dict[str, np.ndarray]) -> dict[str, np.ndarray
     return {"n": sizes}
 
 
-def _caution_if_cut_short(sheet: Sheet, name: str) -> None:
-    """Caution where insects were censored.
-
-    The lifespan of an insect that escaped is too short, and so is its total of eggs.
-    """
-    if not (roles.says_time(name) or roles.says_lifespan(name) or re.search(roles.COUNTS, roles.plain(name))):
+def _ask_if_cut_short(sheet: Sheet, name: str) -> None:
+    """Ask about censored insects: the lifespan of one that escaped is too short, and so is its total of eggs."""
+    is_time = roles.says_time(name) or roles.says_lifespan(name)
+    if not (is_time or re.search(roles.COUNTS, roles.plain(name))):
         return
     for column in sheet.offers("status"):
-        words = [text for text in pd.unique(sheet.text(column)) if outcomes.fate_named(text) == outcomes.CENSORED]
+        texts = pd.unique(sheet.text(column))
+        words = [text for text in texts if outcomes.fate_named(text) == outcomes.CENSORED]
         if words:
             count = int(sheet.cells[column].isin(words).sum())
-            rows = counted(count, "row")
-            text = f"'{column}' marks {rows} as {listing(words, last='or')}, but each '{name}' was taken as complete, "
-            text += "so the means may be too low."
-            if roles.suits(name, "time"):
-                text += " To allow for censoring, do not name it as the value in `columns`."
-            sheet.warn("censoring-ignored", text, column=column, count=count)
+            as_lifespan = {"columns": {"value": None, "lifespan": name}}
+            others = [text for text in texts if text not in words]
+            sheet.ask(
+                "censored-values",
+                f"'{column}' marks {counted(count, 'row')} as {listing(words, last='or')}. Is their '{name}' complete?",
+                *([Answer("No: it is a lifespan that was cut short", as_lifespan)] if is_time else []),
+                *([Answer("No: leave those rows out", {"where": {column: others}})] if others and not is_time else []),
+                confirming("censored-values", "Yes"),
+                column=column,
+                count=count,
+            )
             sheet.aside.append(column)
 
 
@@ -249,7 +256,7 @@ def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
             "sd-without-n", "The SDs were not used, since no column gives the number measured. Add one, headed n."
         )
     by_role |= named | fields.labels(sheet, "replicate", "id") | selection.read_runs(sheet, by_role["temperature"])
-    _caution_if_cut_short(sheet, column)
+    _ask_if_cut_short(sheet, column)
     if "id" in by_role:
         identifying = ("trait", "temperature", "run", "replicate", "id")
         selection.ask_of_repeated_insects(sheet, {role: by_role[role] for role in identifying if role in by_role})
