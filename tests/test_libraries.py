@@ -31,6 +31,9 @@ def test_report(tmp_path):
     fit.save(tmp_path, export=["xlsx", "md", "tex"])
     for name in ("report.html", "tables.md", "tables.tex"):
         assert "0.0666" in (tmp_path / name).read_text(encoding="utf-8")
+    assert poikilo.read("lysyk1987_table1", reading=tmp_path / "reading.toml")["stage"].unique().tolist() == [
+        "preadult"
+    ]
     cells = [str(cell) for sheet in openpyxl.load_workbook(tmp_path / "tables.xlsx") for cell in sheet.values]
     assert "0.0666" in " ".join(cells)
     assert next(tmp_path.glob("figures/*.png")).read_bytes().startswith(b"\x89PNG")

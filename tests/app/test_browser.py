@@ -172,7 +172,8 @@ def test_a_question_is_answered_with_a_click_and_undone_with_another(page):
     page.reload()
     expect(page.get_by_label("Confidence level")).to_have_value("0.9")
     page.get_by_role("button", name="Undo: “Nymph_longevity”").click()
-    expect(page.locator(".problem")).to_contain_text("no time column")
+    expect(page.get_by_role("button", name="Nymph_longevity").first).to_be_visible()
+    expect(page.locator("#run")).to_be_disabled()
 
 
 def test_a_temperature_that_only_the_user_knows_is_asked_for(page):

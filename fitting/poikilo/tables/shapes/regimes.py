@@ -421,13 +421,19 @@ def review(sheet: Sheet, by_role: dict[str, np.ndarray], shape: str) -> None:
     if shape not in SHAPES or sheet.exact_names:
         return
     if by_role.keys().isdisjoint(ROLES):
-        signs = [name for name in sheet.spare() if re.search(r"(?i)fluctuat|\b(range|swing)\b.*°", name)]
+        signs = [name for name in sheet.spare() if re.search(r"(?i)fluctuat|\b(range|swing)\b.*°|^t(emp)?.?var$", name)]
         _ask_of_fluctuating_rows(sheet)
+        signs = [name for name in signs if set(sheet.text(name)) - {"", "0", "no"}]
         if signs := signs or _brackets(sheet, by_role["temperature"]):
             sheet.ask(
                 "taken-as-constant",
                 f"did the temperatures rise and fall each day, as {listing(map(repr, signs))} suggests? If so, add a "
                 "column 'amplitude' with half the daily range, or 'night_temperature'.",
+                *(
+                    Answer(f"Some did: fit only the rows where '{name}' is 0", {"where": {name: ["0"]}})
+                    for name in signs
+                    if "0" in sheet.values(name).levels
+                ),
                 confirming("taken-as-constant", "No: they were constant"),
                 roles.to_be_named("amplitude"),
                 columns=signs,
