@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from helpers import simulated_rates
+from helpers import simulated_insects, simulated_rates
 from workbench import PATIENCE
 
 pytestmark = pytest.mark.slow
@@ -162,7 +162,7 @@ def test_a_question_is_answered_with_a_click_and_undone_with_another(page):
     give(page, "longevity.csv", (SHEETS / "longevity_headers.csv").read_bytes())
     read(page)
     expect(page.locator("#run")).to_be_disabled()
-    page.get_by_role("button", name="Nymph_longevity").click()
+    page.get_by_role("button", name="'Nymph_longevity' holds the time").click()
     read(page)
     assert role_of(page, "Nymph_longevity") == "Time taken"
     expect(page.locator("#run")).to_be_enabled()
@@ -186,13 +186,13 @@ def test_a_temperature_that_only_the_user_knows_is_asked_for(page):
     expect(page.locator(".cells tbody tr").first).to_contain_text("24 °C")
 
 
-def test_a_report_calls_options_by_their_labels_and_a_button_answers_its_caution(page, server):
-    give(page, "sexes.csv", (SHEETS / "sexes_pooled.csv").read_bytes())
+def test_a_report_calls_options_by_their_labels_and_a_button_takes_its_answer(page, server):
+    give(page, "days.csv", simulated_insects().round().to_csv(index=False))
     read(page)
     text = fit(page).locator("body").inner_text()
-    assert "“Compare groups by”" in text and not re.search(r"--[a-z]|`\w+`", text)
-    page.locator(".answers li", has_text="Group by sex").get_by_role("link").click()
-    expect(page.get_by_role("group", name="Compare groups by").get_by_label("sex")).to_be_checked()
+    assert "“Check interval”" in text and not re.search(r"--[a-z]|`\w+`", text)
+    page.locator(".answers li", has_text="checked daily").get_by_role("link").click()
+    expect(page.get_by_label("Check interval", exact=True)).to_have_value("1")
 
     page.goto(f"{server.origin}/form/fit?source=lysyk1987_table1&show=level#level")
     expect(page.get_by_label("Confidence level")).to_be_focused()
@@ -245,7 +245,6 @@ def test_a_cancelled_job_leaves_nothing_and_keeps_its_settings(page, server):
     give(page, "many.csv", lines.to_csv(index=False))
     read(page)
     before = server.files()
-    page.get_by_role("group", name="Compare groups by").get_by_label("line").check()
     page.locator("#run").click()
     expect(page.locator("#seconds")).to_contain_text("of 400 done")
     assert page.get_by_role("progressbar", name="Fitting").get_attribute("max") == "400"

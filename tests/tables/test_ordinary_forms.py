@@ -220,3 +220,16 @@ def test_counts_under_the_names_of_stages_are_not_days():
     result, asked = with_first_answers(poikilo.fit, vials.rename(columns={"Vial": "ID"}))
     assert asked == ["unclear-measure"]
     assert values(result, "observed", "survival") == pytest.approx([9.5 / 30, 24.5 / 30, 27.5 / 30])
+
+
+def test_a_comment_that_speaks_of_columns_is_no_header(read):
+    comments = "# mx: Daughters per female, at that age, or eggs / # Exported: 2020-02-04 / # Source: our colony"
+    assert read(f"{comments} / temp,age,lx,mx / 27,0,1,0 / 27,1,0.9,2 / 27,2,0.5,1").values["mx"] == [0, 2, 1]
+
+
+def test_words_under_the_header_of_a_count_are_not_counted(table):
+    lines = [f"{t},{day},10,{new},none" for t in (20, 25) for day, new in ((4, 0), (5, 6), (6, 2))]
+    fit = poikilo.fit(table(" / ".join(["temp,day,n,emerged,lost", *lines])), intervals="none")
+    assert values(fit, "observed", "events") == [8, 8]
+    with refused("column-has-role"):
+        poikilo.fit(table(" / ".join(["temp,day,n,emerged,lost", *lines])), by="lost")

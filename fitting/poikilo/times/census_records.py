@@ -295,6 +295,9 @@ def census_records(trial: Trial, options: RecordOptions) -> Records:
             code="unused-option",
             option="event",
         )
+    if counts := [name for name in trial.by if name in (*_TALLIES, "alive", "n")]:
+        text = f"{trial.reading.source}: '{counts[0]}' is the name of a count, so `by` cannot use it. Rename it."
+        raise InputError(text, code="column-has-role", option="by", column=counts[0])
     keys = cohort_keys(trial)
     cumulative = _is_cumulative(trial, keys, options)
     group_keys = [*trial.by, "temperature"]

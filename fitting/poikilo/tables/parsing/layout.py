@@ -61,7 +61,7 @@ def _is_title(texts: list[str]) -> bool:
     if len(texts) == 1:
         return first.startswith("# ")
     second = texts[1]
-    if first.startswith("# ") and not (roles.is_heading(first) and roles.is_heading(second)):
+    if first.startswith("# ") and (": " in first or not (roles.is_heading(first) and roles.is_heading(second))):
         return True
     return first.endswith(":") and not second.endswith(":")
 
