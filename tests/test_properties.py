@@ -151,7 +151,7 @@ def assert_same_numbers(found, expected, labels=GROUPS, rtol=1e-12, atol=0):
     if of_stages:
         names += ["summary", "stage_counts"]
     elif isinstance(expected, poikilo.Fit):
-        names += ["summary", "summary_prior"]
+        names += ["summary"]
     for label, original in zip(labels, GROUPS, strict=True):
         assert rows_of(found.estimates, label)["lower"].notna().any()
         for name in names:

@@ -54,7 +54,7 @@ class CurveCell:
     temperatures: int
     above: str  # whether any lie above the optimum: yes, just or no
     error: str  # proportional or constant
-    layout: str = "means"  # or replicates, or incubators: replicates that share an incubator's error
+    layout: str = "means"  # or replicates, or incubators: replicates that share an incubator's error, or runs
     method: str = "auto"
     weights: str = "wagner"
 
@@ -67,7 +67,11 @@ class CurveCell:
         if self.layout == "incubators":
             errors += offsets
         rate = true_rate(t) + sd * errors
-        return pd.DataFrame({"temperature": np.tile(t, rows), "rate": rate.ravel()})
+        table = pd.DataFrame({"temperature": np.tile(t, rows), "rate": rate.ravel()})
+        if self.layout != "runs":
+            return table
+        run = np.repeat(np.arange(rows), len(t))
+        return table.assign(run=run + 1, rate=table["rate"] * np.exp(generator.normal(0, ERROR, rows))[run])
 
     def __call__(self, generator: np.random.Generator) -> dict[str, list[Interval]]:
         fit = poikilo.fit(
@@ -170,6 +174,10 @@ SETS = {"wald": 500, "bootstrap": 200, "profile": 100, "mcmc": 50}  # fewer for 
 
 
 STUDIES = {
+    "runs": coverage(
+        (CurveCell(count, "yes", "proportional", "runs", method), 300)
+        for count, method in ((6, "auto"), (8, "auto"), (8, "wald"))
+    ),
     "curves": coverage(
         (CurveCell(n, "yes", error, layout), 2000) for n, error, layout in product((6, 8), ERRORS, LAYOUTS)
     ),

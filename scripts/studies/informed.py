@@ -62,26 +62,18 @@ class InformedCell:
 
 @dataclass(frozen=True)
 class OptimumCell:
-    """Where the optimum is missed: drawn trials of any form and size, sorted by their species and their design."""
+    """The optimum of species in one band of 4 °C, in trials of any form and size that stop short of it or pass it."""
 
     optimum_from: float
-    optimum_to: float
-    stops_short: bool
-
-    def simulate(self, generator: np.random.Generator) -> Trial:
-        form = str(generator.choice(list(FORMS)))
-        temperatures = int(generator.choice(list(DESIGNS)))
-        while True:
-            trial = drawn_trial(form, temperatures, generator)
-            if self.optimum_from <= trial.optimum < self.optimum_to and trial.stops_short == self.stops_short:
-                return trial
+    past: float  # °C from the optimum to the warmest temperature
 
     def __call__(self, generator: np.random.Generator) -> dict[str, list[Interval]]:
         generator = _apart(generator, self)
-        trial = self.simulate(generator)
+        form, temperatures = str(generator.choice(list(FORMS))), int(generator.choice(list(DESIGNS)))
+        optima = (self.optimum_from, self.optimum_from + 4)
+        trial = drawn_trial(form, temperatures, generator, optima, (self.past, self.past))
         estimates = _fitted(trial, generator, model="informed").estimates.query("model == 'informed'")
-        (optimum,) = intervals_of(estimates, "t_opt", [trial.optimum])
-        return {"t_opt": [optimum], "t_opt, no flag": [] if optimum.flagged else [optimum]}
+        return {"t_opt": intervals_of(estimates, "t_opt", [trial.optimum])}
 
 
 def true_days(curve: Curve, wave: tuple[float, float]) -> float:
@@ -118,9 +110,7 @@ class DatesCell:
 
 STUDIES = {
     "informed": coverage((InformedCell("drawn", truth, count), 500) for truth, count in product(FORMS, DESIGNS)),
-    "informed-optima": coverage(
-        (OptimumCell(low, low + 4, stops_short), 250) for low, stops_short in product((24, 28, 32), (False, True))
-    ),
+    "informed-optima": coverage((OptimumCell(low, past), 300) for past, low in product((-5, 3), range(18, 42, 4))),
     "informed-textbook": coverage(
         (InformedCell("textbook", truth, count), 300) for truth, count in product(FORMS, DESIGNS)
     ),

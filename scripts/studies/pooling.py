@@ -58,7 +58,7 @@ def one_set(form: str, differ: str, incubators: str, number: int) -> Row:
         seen = (height > SLOWEST_IN_HEAT) | (optimum > TESTED)
         rate = 0.1 * generator.lognormal(0, LEVEL_SD) * height * np.exp(own)
         points = Points(TESTED, rate, np.full(len(rate), np.nan), "none").only(seen)
-        alone.append(InformedCurve(points, literature_prior(), IntervalPlan(seed=number)))
+        alone.append(InformedCurve.through(points, literature_prior(), IntervalPlan(seed=number)))
     together = pooled(alone, [None] * STRAINS, None)
     traits = PoolTraits(together[0].pool)
     draws = np.column_stack([curve.ensemble.drawn.peak[:, 0] for curve in together])

@@ -52,13 +52,15 @@ ADDED_SPECIES = 2
 ADDED_SD = (6.0, 0.5, 0.9, 0.7, 1.2)
 # Few insects survive where their rate would plunge, so the trials cannot say how many curves do. The classical
 # equations hold that all do. Their share, and the span from their optimum to their upper limit, are set by judgement.
-KINDS = ("a rounded top", "a sharp fall", "an early, pointed peak", "vague")
-CHANCES = (0.57, 0.18, 0.22, 0.03)
+KINDS = ("a rounded top", "a sharp fall", "an early, pointed peak", "a straight rise", "a cool species", "vague")
+CHANCES = (0.45, 0.14, 0.26, 0.06, 0.06, 0.03)
 SHARP_SPAN = 6.0  # °C
 SHARP_SPAN_SD = 0.6  # of its log
 # Each kind is learned as if every series were of it, so its scatter takes in misfit that the mixture allows for again.
 # So much is taken off its log. The amount was chosen with the study `published`.
-SCATTER_COUNTED_TWICE = 0.05
+SCATTER_COUNTED_TWICE = 0.1
+# The trials are mostly of mosquitoes and pests of warm countries, so this SD is added to that of their optima.
+OTHER_INSECTS = 3.0  # °C
 
 
 @dataclass(frozen=True)
@@ -105,15 +107,30 @@ def _pointed_peak() -> Normal:
     Such a curve gives no warning of its peak, so the trials cannot teach it, and it is set by judgement. Without it, a
     temperate species whose rates stop near their peak would be given the optimum of a tropical one.
     """
-    optimum, cold_span, hot_span = 25.5, 110.0, 3.5  # °C
+    optimum, cold_span, hot_span = 27.0, 110.0, 3.5  # °C
     log_slope = 0.14  # per °C, well below the optimum
     scatter = 0.05
     mean = (optimum, *np.log([cold_span, hot_span, cold_span * log_slope, scatter]))
-    spread = np.diag([3.5, 0.4, 0.5, 0.3, 0.55])
+    spread = np.diag([5.0, 0.4, 0.5, 0.3, 0.55])
     # The power of the rise follows the spans, so that the slope stays that of an insect.
     spread[RISE, COLD] = spread[COLD, COLD]
     spread[RISE, HOT] = 0.3 * spread[HOT, HOT]
     return Normal.of(mean, spread @ spread.T)
+
+
+def _straight_rise() -> Normal:
+    """A rate in proportion to the degrees above a base, nearly up to its peak, as the degree-day model has it."""
+    spread = np.diag([5.0, 0.15, 0.7, 0.12, 0.7])
+    spread[COLD, OPTIMUM] = 0.2  # a later optimum is further from the base
+    return Normal.of((31.0, *np.log([22.0, 2.5, 1.2, 0.05])), spread @ spread.T)
+
+
+def _cool_species() -> Normal:
+    """An insect of streams, mountains or winter, whose curve is narrower. The trials have none."""
+    spread = np.diag([7.0, 0.3, 0.6, 0.3, 0.7])
+    spread[COLD, OPTIMUM] = 0.14
+    spread[RISE, COLD] = spread[COLD, COLD]
+    return Normal.of((17.0, *np.log([17.0, 6.0, 2.2, 0.05])), spread @ spread.T)
 
 
 def _learn_kind(draws: Array, share: Array, sharp: bool) -> Normal:
@@ -133,7 +150,9 @@ def _learn_kind(draws: Array, share: Array, sharp: bool) -> Normal:
             kind = _with_sharp_fall(kind)
     mean = np.array(kind.mean)
     mean[SCATTER] -= SCATTER_COUNTED_TWICE
-    return Normal.of(mean, kind.covariance)
+    covariance = np.array(kind.covariance)
+    covariance[OPTIMUM, OPTIMUM] += OTHER_INSECTS**2
+    return Normal.of(mean, covariance)
 
 
 def learn_curves(draws: Array, species: Sequence[str]) -> Prior:
@@ -141,7 +160,7 @@ def learn_curves(draws: Array, species: Sequence[str]) -> Prior:
     share = _species_weights(species)
     rounded = _learn_kind(draws, share, sharp=False)
     sharp = _learn_kind(draws, share, sharp=True)
-    return Prior((rounded, sharp, _pointed_peak(), VAGUE), CHANCES)
+    return Prior((rounded, sharp, _pointed_peak(), _straight_rise(), _cool_species(), VAGUE), CHANCES)
 
 
 def as_toml(prior: Prior, corpus: Sequence[Series]) -> str:

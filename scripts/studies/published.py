@@ -48,7 +48,7 @@ def leave_each_out(series: Series, prior: Prior) -> Iterator[Prediction]:
     for temperature, observed in zip(series.temperature, series.rate, strict=True):
         kept = series.temperature != temperature
         points = Points(series.temperature[kept], series.rate[kept], np.full(kept.sum(), np.nan), "none")
-        summary = InformedCurve(points, prior, IntervalPlan()).describe()
+        summary = InformedCurve.through(points, prior, IntervalPlan()).describe()
         at = np.array([temperature])
         predicted = summary.predicted(at, summary.values(at)).at(0)
         yield Prediction(
@@ -105,7 +105,7 @@ def left_out(series: list[pd.DataFrame], fold: int) -> list[tuple[str, float, bo
         temperature, rate = rows.sort_values("temperature")[["temperature", "rate"]].to_numpy().T
         kept = np.arange(len(rate)) != (i + 2 * fold) % len(rate)
         points = Points(temperature, rate, np.full(len(rate), np.nan), "none")
-        alone.append(InformedCurve(points.only(kept), literature_prior(), IntervalPlan()))
+        alone.append(InformedCurve.through(points.only(kept), literature_prior(), IntervalPlan()))
         missing.append((temperature[~kept], rate[~kept].item()))
     predicted = []
     for curves in (alone, pooled(alone, [None] * len(alone), None)):

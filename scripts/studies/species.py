@@ -102,9 +102,16 @@ def _reared(curve: Curve, temperature: Array, scatter: float, generator: np.rand
     return curve(temperature) * np.exp(generator.normal(0, scatter, len(temperature)))
 
 
-def drawn_trial(form: str, temperatures: int, generator: np.random.Generator) -> Trial:
+def drawn_trial(
+    form: str,
+    temperatures: int,
+    generator: np.random.Generator,
+    optima: tuple[float, float] = OPTIMA,
+    warmest_tested: tuple[float, float] = WARMEST_TESTED,
+    scatters: tuple[float, float] = SCATTERS,
+) -> Trial:
     """A new species, reared at even steps that are rounded to half a degree."""
-    optimum = generator.uniform(*OPTIMA)
+    optimum = generator.uniform(*optima)
     threshold = optimum * generator.uniform(*THRESHOLDS)
     height = FORMS[form](optimum, threshold, generator)
     peak = _log_uniform(generator, *PEAK_RATES)
@@ -113,11 +120,11 @@ def drawn_trial(form: str, temperatures: int, generator: np.random.Generator) ->
         return peak * height(t) / height(np.array(optimum))
 
     coldest = threshold + (optimum - threshold) * generator.uniform(*COLDEST_TESTED)
-    warmest = np.round(optimum + generator.uniform(*WARMEST_TESTED))
+    warmest = np.round(optimum + generator.uniform(*warmest_tested))
     while warmest > optimum and curve(warmest) < SLOWEST_IN_HEAT * peak:
         warmest -= 1
     temperature = np.round(2 * np.linspace(coldest, warmest, temperatures)) / 2
-    return Trial(curve, optimum, temperature, _reared(curve, temperature, generator.uniform(*SCATTERS), generator))
+    return Trial(curve, optimum, temperature, _reared(curve, temperature, generator.uniform(*scatters), generator))
 
 
 def textbook_trial(form: str, temperatures: int, generator: np.random.Generator) -> Trial:

@@ -176,24 +176,6 @@ def test_replicates_give_the_error_of_their_mean():
     assert (wide > 1.5 * narrow).all()
 
 
-def test_the_share_from_the_prior_falls_as_the_data_grow():
-    shares = []
-    for tested in (np.array([18.0, 22, 26]), SIX, np.linspace(13, 37, 60)):
-        # It does so on average: one trial's errors may happen to leave more to the prior.
-        posteriors = [posterior_of(tested, noisy(briere, tested, seed=seed)) for seed in (1, 2, 3)]
-        each = [one.prior_shares(np.column_stack([one.drawn.peak, one.draws(SIX[3:4])])) for one in posteriors]
-        shares.append(np.mean(each, axis=0))
-    assert (np.diff(shares, axis=0) < 0).all()
-    assert shares[0][0] > 0.8 and (shares[-1] < 0.25).all()
-
-
-def test_a_well_bracketed_optimum_owes_the_prior_little_even_between_two_kinds_of_curve():
-    tested = np.array([15.0, 18, 22, 26, 30, 33, 36, 38])
-    rate = 1 / np.array([29.68, 16.9, 11.4, 8.44, 6.82, 6.74, 7.51, 10.13])
-    posterior = posterior_of(tested, rate, 0.02 * rate)
-    assert posterior.prior_shares(posterior.drawn.peak)[0] < 0.3
-
-
 def test_degree_days_recover_an_exact_line():
     tested = np.array([15.0, 18, 21, 24, 27])
     lines = degree_day_lines(posterior_of(tested, (tested - 10.5) / 140))
@@ -227,10 +209,12 @@ def test_the_script_learns_a_known_prior():
     centres = variance * (seen / error**2 + VAGUE.mean / vague_variance)
     draws = generator.normal(centres[:, None], np.sqrt(variance), (400, 100, 5))
 
-    rounded, sharp, _, vague = priors.learn_curves(draws, [f"species {i}" for i in range(400)]).kinds
+    rounded, sharp, *_, vague = priors.learn_curves(draws, [f"species {i}" for i in range(400)]).kinds
+    mean[likelihood.SCATTER] -= priors.SCATTER_COUNTED_TWICE
     assert (rounded.mean - mean) / sd == pytest.approx(0, abs=0.2)
     # The draws themselves spread a third more than the species do.
-    assert np.sqrt(np.diag(rounded.covariance)) == pytest.approx(sd, rel=0.15)
+    added = np.array([priors.OTHER_INSECTS, 0, 0, 0, 0])
+    assert np.sqrt(np.diag(rounded.covariance) - added**2) == pytest.approx(sd, rel=0.15)
     assert np.exp(sharp.mean[likelihood.HOT]) == pytest.approx(priors.SHARP_SPAN)
     assert vague == VAGUE
 

@@ -60,7 +60,7 @@ def test_a_parameter_called_t_opt_is_not_taken_for_the_optimum(tmp_path):
     assert optimum == pytest.approx(highest(skewed, parameters)[0], abs=1e-4)
     assert row(fit, "skewed", "t_opt_parameter").estimate == parameters["t_opt"] == pytest.approx(20.3, abs=0.05)
     summary = " ".join(repr(poikilo.load(fit.save(tmp_path, report=False))).split())
-    assert "Optimum temperature 31.68" in summary and "t_opt_parameter 20.3" in summary
+    assert "Optimum temperature 31.68" in summary and f"t_opt_parameter {parameters['t_opt']:.6f}" in summary
 
 
 def test_nor_are_parameters_called_r_max_and_t_max_taken_for_the_peak_and_the_limit():

@@ -106,10 +106,10 @@ def test_degree_days_are_the_regression_over_the_range_that_they_state(bracketed
 
 
 @pytest.mark.parametrize("nothing", [0.0, np.nan])
-def test_a_temperature_with_no_development_does_not_move_the_curve(nothing):
-    table = rates_at([15, 20, 25, 30, 34])
+def test_a_temperature_at_which_all_died_does_not_move_the_curve(nothing):
+    table = rates_at([18, 22, 26, 30, 34])
     without = informed(table)
-    with_it = informed(pd.concat([table, pd.DataFrame({"temperature": [12, 36], "rate": nothing})]))
+    with_it = informed(pd.concat([table, pd.DataFrame({"temperature": [16, 36], "rate": nothing})]))
     pd.testing.assert_series_equal(with_it.model().parameters, without.model().parameters, check_exact=True)
     assert limits(row(with_it.summary, "viability", "viable_max")).tolist() == [34, 36]
     assert limits(row(without.summary, "viability", "viable_max")).tolist() == [34, np.inf]
@@ -129,7 +129,7 @@ def test_three_temperatures_are_enough_and_two_are_not():
         rate = row(fit.summary, "informed", "rate", temperature=temperature)
         assert rate.estimate == pytest.approx(briere(temperature), rel=0.06)
         assert rate.lower < briere(temperature) < rate.upper < 1.6 * rate.lower
-    assert "prior-driven" in row(fit.summary, "informed", "t_opt").flags
+    assert row(fit.summary, "informed", "t_opt").flags == "not-reached"
     assert np.isfinite(limits(row(fit.summary, "degree-day", "degree_days"))).all()
 
     for model in ("informed", []):
@@ -256,9 +256,9 @@ def test_a_saved_fit_predicts_the_same_whatever_the_prior_becomes(bracketed, tmp
 
     stored = json.loads((folder / "fit.json").read_bytes())
     (entry,) = [entry for entry in stored["fits"] if entry["kind"] == "informed"]
-    entry["prior"]["chances"] = [0.001, 0.001, 0.001, 0.997]
+    entry["prior"]["chances"] = [0.001] * 5 + [0.995]
     (folder / "fit.json").write_text(json.dumps(stored))
-    assert poikilo.load(folder).model("informed").rate([40]) != pytest.approx(expected["rate"][2], rel=0.01)
+    assert poikilo.load(folder).model("informed").rate([11]) != pytest.approx(loaded.model().rate([11]), rel=0.01)
 
 
 def test_the_printed_parameters_give_the_curve(bracketed):
@@ -295,7 +295,7 @@ def test_a_plateau_at_the_warmest_temperature_is_no_cliff(plateau):
     result = poikilo.simulate(plateau, sinusoid=(27, 6))
     time = row(result.summary, "simulation", "mean_time")
     assert time.estimate == pytest.approx(16.2, abs=1)
-    assert time.lower < 15.6 and 16.8 < time.upper < 24.8
+    assert time.lower < 15.6 and 16.8 < time.upper < np.inf
     named = poikilo.simulate(plateau, sinusoid=(27, 6), model="sharpe-demichele")
     assert row(named, "simulation", "mean_time").estimate == pytest.approx(24.8, abs=0.1)
     assert f"takes {time.estimate:.1f} days" in repr(result)

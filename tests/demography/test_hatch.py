@@ -85,7 +85,7 @@ def test_the_uncertainty_of_hatch_reaches_q0_and_the_seasons():
 
 
 def test_a_given_hatch_overrules_the_records_with_a_caution(unrecorded):
-    given = quickly(ADULTS, hatch=0.5)
+    given = quickly(ADULTS, hatch=1)
     pd.testing.assert_frame_equal(given.estimates, unrecorded.estimates)
     assert given.verdicts.query("code == 'hatch'")["level"].tolist() == ["warning"]
     assert offered(verdicts(given, "hatch")[0]) == [{"hatch": None}]
@@ -95,7 +95,7 @@ def test_a_given_hatch_overrules_the_records_with_a_caution(unrecorded):
 def test_hatch_at_one_temperature_is_used_at_all_with_a_caution(unrecorded):
     result = quickly(recorded_only_at(26))
     for temperature in (18, 34):
-        assert q0_at(result, temperature) == pytest.approx(q0_at(unrecorded, temperature) * 0.85 / 0.5, rel=0.01)
+        assert q0_at(result, temperature) == pytest.approx(q0_at(unrecorded, temperature) * 0.85, rel=0.01)
     assert taken(result) == ["one-temperature"]
 
 
@@ -109,7 +109,7 @@ def test_a_group_with_no_records_is_told_apart(unrecorded):
     adults = pd.concat([ADULTS.assign(line="a"), recorded_only_at().assign(line="b")])
     result = quickly(adults, pd.concat([AQUATIC.assign(line="a"), AQUATIC.assign(line="b")]), by="line")
     at_34 = result.estimates.query("quantity == 'q0' and temperature == 34")["estimate"]
-    assert at_34.tolist() == pytest.approx(q0_at(unrecorded, 34) * np.array([IN_HEAT(34) / 0.5, 1]), rel=0.1)
+    assert at_34.tolist() == pytest.approx(q0_at(unrecorded, 34) * np.array([IN_HEAT(34), 1]), rel=0.1)
     assert taken(result) == ["curve", "assumed"]
 
 

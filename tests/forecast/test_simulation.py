@@ -174,8 +174,8 @@ def test_a_simulation_never_replaces_its_own_fit(run, tmp_path):
     assert "Choose another --out" in run("simulate", "fit/fit.json", "--sinusoid", "20,5", "--out", "fit", status=2).err
 
 
-def test_development_in_lethal_heat_or_frost_is_called_assumed():
-    assert "past-no-development" in days(poikilo.simulate(FLY, sinusoid=(42, 0))).flags
+def test_development_in_lethal_afternoons_or_frost_is_called_assumed():
+    assert "past-no-development" in days(poikilo.simulate(FLY, sinusoid=(36, 6))).flags
     (assumed,) = verdicts(poikilo.simulate(FLY, sinusoid=(-6, 5)), "assumed-development")
     assert assumed.data["in_frost"] == pytest.approx(1)
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import poikilo
-from helpers import offered, refused, row, verdicts
+from helpers import offered, refused, row, rows, values, verdicts
 from poikilo.times.records import grid_step
 
 SHEETS = Path(__file__).parents[1] / "fixtures/sheets"
@@ -43,20 +43,45 @@ def test_the_step_of_the_checks(days, step):
     assert grid_step(np.array(days, dtype=float)) == step
 
 
-@pytest.mark.parametrize(("model", "summary"), [("linear", "mean"), (None, "mean"), (None, "median")])
-def test_whole_days_get_degree_days_both_ways(model, summary):
-    exact, checked = (
-        poikilo.fit(SHEETS / "whole_days.csv", model=model, summary=summary, check_interval=interval, **QUICK)
-        for interval in (None, 1)
-    )
-    caution = how_timed(exact)
-    assert caution.level == "warning" and offered(caution) == [{"check_interval": 1}, {"check_interval": 0}]
-    said_exact, said_checked = caution.data["degree_days"]
-    truth = [row(fit if model else fit.summary, model or "degree-day", "degree_days") for fit in (exact, checked)]
-    assert said_exact == pytest.approx(truth[0].estimate, abs=0.05)
-    assert said_checked == pytest.approx(truth[1].estimate, rel=0.05)
-    assert (said_exact, said_checked) == pytest.approx((56, 45), rel=0.08)  # the sheet's known values
-    assert how_timed(checked).level == "note" and not how_timed(checked).data["exact"]
+@pytest.mark.parametrize("model", ["linear", None])
+def test_the_intervals_of_whole_days_hold_by_either_clock_and_the_estimates_stay(model):
+    fits = {step: poikilo.fit(SHEETS / "whole_days.csv", model=model, check_interval=step) for step in (None, 0, 1)}
+    unsaid, exact, checked = (row(fit, model or "degree-day", "degree_days") for fit in fits.values())
+    assert unsaid.estimate == exact.estimate
+    assert (exact.estimate, checked.estimate) == pytest.approx((56, 45), rel=0.08)  # the sheet's known values
+    assert unsaid.lower < checked.estimate < exact.estimate < unsaid.upper
+    assert unsaid.lower < exact.lower
+    means = [rows(fit, "observed", "mean") for fit in fits.values()]
+    assert means[0]["lower"].tolist() == pytest.approx((means[1]["lower"] - 0.5).tolist())
+    note = how_timed(fits[None])
+    assert note.level == "note" and offered(note) == [{"check_interval": 1}, {"check_interval": 0}]
+
+
+def in_stages(seed=1, insects=150):
+    """Days between the daily checks that found each moult, for stages of 60, 160 and 45 degree-days above 10 °C."""
+    generator = np.random.default_rng(seed)
+    temperature = np.repeat([15, 20, 25, 30], insects)
+    days = np.array([[60], [160], [45]]) / (temperature - 10) * generator.lognormal(-0.01, 0.14, (3, len(temperature)))
+    found = np.diff(np.ceil(days.cumsum(axis=0)), axis=0, prepend=0)
+    return pd.DataFrame({"Temp": temperature, **dict(zip(("Egg", "Larva", "Pupa"), found, strict=True))})
+
+
+def test_only_the_times_from_the_start_move_with_the_checks():
+    wide = in_stages()
+    long = wide.melt("Temp", var_name="stage", value_name="days")
+    for table in (wide, long):
+        fit = poikilo.fit(table, check_interval=1, model="informed", **QUICK)
+        assert values(fit, "degree-day", "degree_days")[:3] == pytest.approx([60, 160, 45], rel=0.04)
+        stage = fit.estimates["stage"].unique()[2]
+        alone = poikilo.fit(table, where={"stage": stage}, check_interval=1, model="informed", **QUICK)
+        assert values(alone, "observed", "mean") == pytest.approx(wide.groupby("Temp")["Pupa"].mean().tolist())
+    means = rows(poikilo.fit(wide, check_interval=1, **QUICK), "observed", "mean", temperature=20)["estimate"]
+    assert means.iloc[:3].sum() == pytest.approx(means.iloc[3])
+
+
+def test_a_later_stage_is_no_less_sure_for_its_whole_days():
+    unsaid, exact = (poikilo.fit(in_stages(), where={"stage": "pupa"}, check_interval=step) for step in (None, 0))
+    pd.testing.assert_frame_equal(unsaid.estimates, exact.estimates)
 
 
 def test_zero_confirms_exact_times(run):
@@ -64,21 +89,13 @@ def test_zero_confirms_exact_times(run):
         poikilo.fit(SHEETS / "whole_days.csv", model="linear", check_interval=interval, **QUICK)
         for interval in (None, 0)
     )
-    pd.testing.assert_frame_equal(plain.estimates, confirmed.estimates, check_exact=True)
+    pd.testing.assert_series_equal(plain.estimates["estimate"], confirmed.estimates["estimate"], check_exact=True)
     assert (how_timed(confirmed).level, how_timed(confirmed).data) == ("note", {"exact": True})
     flags = ["--model", "linear", "--no-report", "--intervals", "none", "--check-interval"]
     assert "--check-interval" not in run("fit", SHEETS / "whole_days.csv", *flags, 0).out
     with refused("out-of-range") as error:
         poikilo.fit(SHEETS / "whole_days.csv", check_interval=-1)
     assert error.value.data["option"] == "check_interval"
-
-
-def test_one_caution_names_the_time_that_changes_most():
-    frame = pd.DataFrame({"id": range(4), "temperature": 25, "egg": [2, 3, 3, 4], "larva": [30, 31, 35, 36]})
-    data = how_timed(poikilo.fit(frame, **QUICK)).data
-    assert (data["changes_most"], data["temperature"]) == ("egg", 25)
-    assert data["days"] == pytest.approx([3, 2.5], abs=0.05)
-    assert how_timed(poikilo.fit(frame.drop(columns="egg"), **QUICK)).level == "note"  # half a day in 33
 
 
 def test_insects_alive_with_no_time_are_asked_about():

@@ -34,7 +34,7 @@ def late_cohort(mean, n, temperature=25, seed=1):
 
 
 def test_the_median_and_its_limits_are_those_of_r(tmp_path):
-    fit = poikilo.fit(LATE_ENTRY, **QUICK)
+    fit = poikilo.fit(LATE_ENTRY, check_interval=0, **QUICK)
     median = row(fit, "observed", "median")
     assert (median.estimate, median.lower, median.upper) == (27, 21, 32)
     assert "warning" not in set(fit.verdicts["level"]) and verdicts(fit, "delayed-entry")[0].data["insects"] == 98

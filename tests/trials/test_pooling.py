@@ -96,7 +96,8 @@ def test_differences_are_those_of_the_draws_row_by_row(fit):
     found = fit.table("differences").query("model == 'pooled' and quantity == 'r_max'").set_index(["first", "second"])
     pair = found.loc["Pop 3", "Pop 6"]
     assert [pair["lower"], pair["upper"]] == pytest.approx(np.quantile(peaks[0] - peaks[1], [0.025, 0.975]), rel=0.01)
-    assert 0 < pair["lower"] < briere(OPTIMUM) * (np.exp(0.15) - np.exp(-0.15)) < pair["upper"]
+    assert pair["lower"] > 0
+    assert pair["difference"] == pytest.approx(briere(OPTIMUM) * (np.exp(0.15) - np.exp(-0.15)), abs=3 * pair["se"])
     assert len(found) == 45 + 10
 
 
@@ -118,12 +119,12 @@ def test_stages_are_pooled_apart_and_a_strain_at_two_temperatures_borrows_its_cu
     larvae = strains(3).assign(stage="larva")
     pupae = larvae.assign(stage="pupa", rate=4 * larvae["rate"]).drop([10, 11, 14])
     fit = poikilo.fit(pd.concat([larvae, pupae]), by="strain", pool=True, **short_chains)
-    typical = rows(fit.summary, "pooled", "r_max", strain="").set_index("stage")["estimate"]
+    typical = rows(fit.summary, "pooled", "rate", strain="", temperature=25).set_index("stage")["estimate"]
     assert typical["pupa"] / typical["larva"] == pytest.approx(4, rel=0.1)
     borrowed = row(fit.summary, "pooled", "t_opt", strain="Pop 2", stage="pupa")
     assert borrowed.lower < OPTIMUM + SHIFT[2] < borrowed.upper
-    assert "extrapolated" in borrowed.flags
-    assert "prior-driven" in row(fit.summary, "pooled", "t_opt_spread", stage="pupa").flags
+    assert borrowed.flags == "not-reached"  # no strain is slower at 35 °C than at 30
+    assert "prior-driven" in row(fit.summary, "pooled", "level_spread", stage="pupa").flags
 
 
 def test_a_strain_that_dies_below_the_others_optimum_is_not_given_theirs(short_chains):

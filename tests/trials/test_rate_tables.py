@@ -77,7 +77,7 @@ def test_a_zero_is_weighted_like_the_smallest_rate_and_a_blank_is_left_out(weigh
     frame = simulated_rates()
     frame["se"] = frame["rate"]
     frame.loc[8], frame.loc[9] = [42, 0, np.nan], [45, np.nan, np.nan]
-    fit = poikilo.fit(frame, weights=weights, intervals="none")
+    fit = poikilo.fit(frame, model=SD, weights=weights, intervals="none")
     used = frame.head(9)
     curve = sharpe_demichele(used["temperature"], *(row(fit, SD, name).estimate for name in PARAMETERS))
     weight = used["rate"].replace(0, used["rate"].head(8).min()) ** -float(power)

@@ -113,6 +113,7 @@ class FitOptions:
     plan: IntervalPlan = field(default_factory=IntervalPlan)
     models: Sequence[str] = ()
     weights: str = DEFAULT_WEIGHTS
+    no_development: str | None = None  # "zero" or "omit", in named equations. None leaves such rates as typed
     fix: Mapping[str, float] = field(default_factory=dict)
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     predict: Sequence[float] = ()

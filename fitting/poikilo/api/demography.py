@@ -163,6 +163,11 @@ def _distributions() -> list[str]:
     return list(DISTRIBUTIONS)
 
 
+def _is_yangs(source: object) -> bool:
+    names = source if isinstance(source, list | tuple) else [source]
+    return all(isinstance(name, str) and name == "yang2009_vital_rates" for name in names)
+
+
 @public
 def strain(
     source: Annotated[
@@ -207,7 +212,7 @@ def strain(
     hatch: Annotated[
         float | None,
         Option(
-            "The share of eggs that hatch. Default: a curve through the recorded hatch, or else 0.5.",
+            "The share of eggs that hatch. Default: a curve through the recorded hatch, or else 1.",
             SHARE,
             Topic.POPULATION,
         ),
@@ -246,16 +251,17 @@ def strain(
     from poikilo.analysis.options import RecordOptions, make_plan
     from poikilo.api.arguments import read_options, texts
     from poikilo.api.results import Result
-    from poikilo.demography.offspring import USUAL_HATCH, Demography
+    from poikilo.demography.offspring import USUAL_HATCH, YANG_HATCH, Demography
     from poikilo.demography.strains import StrainOptions, equations_named, fit_strains
     from poikilo.demography.vital_points import strain_trials
     from poikilo.models.catalogue import distribution_named
     from poikilo.workers.running import Workers
 
     method = choose("interval method for a strain", intervals, ("auto", "wald", "bootstrap", "mcmc", "none"))
+    unrecorded = YANG_HATCH if _is_yangs(source) else USUAL_HATCH
     options = StrainOptions(
         make_plan(method, level, seed, draws),
-        Demography(USUAL_HATCH if hatch is None else hatch, female_fraction, aquatic_control, adult_control),
+        Demography(unrecorded if hatch is None else hatch, female_fraction, aquatic_control, adult_control),
         polynomials,
         distribution_named(distribution).name if distribution else None,
         RecordOptions(texts(event), texts(dead), texts(censored), check_interval, cumulative),

@@ -122,6 +122,15 @@ def fit(
             Topic.CURVES,
         ),
     ] = "wagner",
+    no_development: Annotated[
+        str | None,
+        Option(
+            'Whether a named equation takes a temperature at which none developed as a rate of 0 ("zero"), or leaves '
+            'it out ("omit"). Default: a typed 0 is fitted only by an equation that you name.',
+            OneOf("zero|omit"),
+            Topic.CURVES,
+        ),
+    ] = None,
     fix: Annotated[
         Mapping[str, float] | None,
         Option(
@@ -304,6 +313,7 @@ def fit(
         same_incubators=same_incubators,
         own_curves=own,
         weights=choose("weighting", weights, WEIGHTINGS),
+        no_development=no_development and choose("rule for no development", no_development, ("zero", "omit")),
         fix={name.lower(): float(value) for name, value in (fix or {}).items()},
         bounds=ranges("bounds", bounds),
         predict=believable(several(predict)).tolist(),

@@ -1,7 +1,7 @@
 """Several equations ranked by their marginal likelihood, and their weighted average."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -47,7 +47,6 @@ class AveragedCurve(ResponseCurve):
 
     members: tuple[FittedCurve, ...]
     shares: tuple[float, ...]
-    place: int = field(default=0, kw_only=True)  # among curves that are combined draw by draw
 
     @property
     def name(self) -> str:
@@ -86,7 +85,7 @@ class AveragedCurve(ResponseCurve):
 
     @cached_property
     def ensemble(self) -> Mixture:
-        return Mixture(tuple(member.fit for member in self.members), self.shares, self.members[0].plan, self.place)
+        return Mixture(tuple(member.fit for member in self.members), self.shares, self.members[0].plan)
 
     def describe(self) -> "AverageDescription":
         return AverageDescription(self)

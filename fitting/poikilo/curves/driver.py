@@ -21,6 +21,7 @@ from poikilo.curves.equation_verdicts import FIX_A_PARAMETER, equation_verdicts
 from poikilo.curves.fitting.curve_fit import CurveFit, of_any_sign, sign_choices
 from poikilo.curves.fitting.fitters import fit_curve, fit_together
 from poikilo.curves.fitting.points import Points
+from poikilo.curves.fitting.shared_errors import NO_SHARED_ERRORS, SharedErrors
 from poikilo.curves.reference import against_reference
 from poikilo.curves.response_curve import grid_for, listed_for
 from poikilo.curves.trend import MIN_TEMPERATURES, average_of_shapes
@@ -101,6 +102,7 @@ class Observations:
     response: Response = RATE
     no_development: tuple[float, ...] = ()  # tested temperatures with no point
     usual_shapes: tuple[Curve, ...] = ()  # to be averaged, if the user names no equation
+    shared: SharedErrors = NO_SHARED_ERRORS
 
 
 @dataclass
@@ -181,7 +183,7 @@ def _fit(curve: Curve, constraints: Constraints, ready: list[tuple[Search, Point
         return
     for (group, _), fit in zip(ready, fits, strict=True):
         if np.isfinite(fit.misfit):
-            group.fits.append(fit)
+            group.fits.append(replace(fit, shared=group.observations.shared))
         else:
             reason = f"{curve.name} has no finite value at these temperatures"
             group.give_up(curve, InputError(f"{reason}. Try another model.", code="not-finite", reason=reason))
@@ -249,7 +251,7 @@ def _neighbouring_degrees(fit: CurveFit, response: Response, grid: Array) -> Fin
     own_degree = len(fit.values) - 1
     for degree in range(max(own_degree - 1, 0), min(own_degree + 1, MAX_DEGREE, len(points.tested) - 1) + 1):
         curve = response.suited(polynomial(degree, fit.curve.link == "log"))
-        other = fit if degree == own_degree else fit_curve(curve, points)
+        other = fit.as_reported if degree == own_degree else fit_curve(curve, points)
         test = other.lack_of_fit()
         findings.rows(
             "degrees",
@@ -272,7 +274,7 @@ def _in_full(description: EquationDescription, listed: Array, grid: Array) -> Fi
     findings = description.tabulated(description.estimates | description.statistics, listed, grid)
     findings.verdicts += equation_verdicts(description, grid)
     findings.contrasts += description.contrasts
-    residual = points.rate - fit.fitted[points.index]
+    residual = points.rate - fit.as_reported.fitted[points.index]
     findings.rows(
         "residuals",
         model=description.model,

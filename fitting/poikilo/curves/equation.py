@@ -15,8 +15,9 @@ from poikilo.core.messages import InputError
 from poikilo.curves.fitting.curve_fit import CurveFit, LackOfFit, Mixture
 from poikilo.curves.fitting.fitters import fit_at
 from poikilo.curves.fitting.points import Points
+from poikilo.curves.fitting.shared_errors import NO_SHARED_ERRORS, hastened
 from poikilo.curves.response_curve import TINY, VAGUE_DEGREES, Baseline, Description, Estimates, ResponseCurve
-from poikilo.inference.intervals import IntervalPlan, Uncertainty, delta_method, parameter_covariance
+from poikilo.inference.intervals import IntervalPlan, Quantities, Uncertainty, delta_method, parameter_covariance
 from poikilo.inference.methods import uncertainty
 from poikilo.inference.scatter import sigma_ratios
 from poikilo.inference.streams import Stream
@@ -84,8 +85,9 @@ def mixture_baseline(known: Mixture, response: Response, plan: IntervalPlan) -> 
 class FittedCurve(ResponseCurve):
     """One equation, fitted to the points of one group.
 
-    `parameters`, `covariance` and `rate` are those of the best fit, also after MCMC. `draws` then come from the
-    posterior, and otherwise from the bootstrap, or from the covariance if the intervals were Wald's.
+    `parameters` and `rate` are those that the estimates report: of the best fit, or after MCMC of the one set that
+    follows the posterior medians. `covariance` is always the best fit's. `draws` come from the posterior after MCMC,
+    from the covariance if the intervals were Wald's, and otherwise from the bootstrap.
 
     Example:
         >>> fit = poikilo.fit("lysyk1987_table1", by="stage")
@@ -110,7 +112,7 @@ class FittedCurve(ResponseCurve):
         return self.fit.curve.own
 
     def _parameters(self) -> tuple[Sequence[str], Array]:
-        return self.fit.curve.names, self.fit.values
+        return self.fit.curve.names, self.fit.as_reported.values
 
     def _covariance(self) -> Array:
         return parameter_covariance(self.fit)
@@ -139,7 +141,8 @@ class FittedCurve(ResponseCurve):
         if curve is None:
             return self
         curve = self.response.suited(curve)
-        return replace(self, fit=fit_at(curve, fit.points, fit.constraints, fit.values, fit.converged))
+        restored = fit_at(curve, fit.points, fit.constraints, fit.values, fit.converged)
+        return replace(self, fit=replace(restored, shared=fit.shared, centre=fit.centre))
 
 
 def _highest_among_data(fit: CurveFit) -> float:
@@ -211,7 +214,8 @@ class EquationDescription(Description):
     def __init__(self, fitted: FittedCurve, uncertainty: Uncertainty) -> None:
         super().__init__(fitted, uncertainty.method)
         self.fitted = fitted
-        self.fit = fit = fitted.fit
+        self.fit = fitted.fit
+        fit = self.fit.as_reported
         self.uncertainty = uncertainty
         curve = fit.curve
         self.peaks = curve.peaks
@@ -226,18 +230,49 @@ class EquationDescription(Description):
         if not curve.link:
             self.domain = _main_hump(fit, self.humps, self.domain)
 
+    @cached_property
+    def _under_shared_errors(self) -> Array:
+        """The best fit's parameters; then those if every rate were a little higher; then those by the other clock."""
+        fit = self.fit
+        means = fit.points.mean
+        others = (means * np.exp(NUDGE), hastened(means, fit.shared.early))
+        return np.vstack([fit.values, *map(fit.values_for, others)])
+
+    def _of_parameters(self, quantities: Quantities, logged: bool = False) -> Estimate[Array]:
+        """Estimate quantities by the interval method, and widen them for the errors that all the rates share."""
+        estimate = self.uncertainty.estimate(quantities, logged)
+        shared, value = self.fit.shared, estimate.value
+        if not self.fit.space.free:  # nothing was estimated
+            unknown = np.full_like(value, np.nan)
+            return Estimate(value, unknown, unknown, unknown)
+        if not shared:
+            return estimate
+        with np.errstate(all="ignore"):
+            best, *others = quantities(self._under_shared_errors)
+            by_level, by_clock = np.nan_to_num(others - best, posinf=0, neginf=0)
+            se, lower, upper = estimate.se, estimate.lower, estimate.upper
+            if shared.runs:
+                error = np.abs(by_level) / NUDGE * shared.runs.of_level.sd
+                margin = critical(shared.runs.df, self.uncertainty.plan.level) * error
+                se = np.hypot(se, error)
+                lower = np.where(np.isfinite(value), value - np.hypot(value - lower, margin), lower)
+                upper = np.where(np.isfinite(value), value + np.hypot(upper - value, margin), upper)
+            if shared.early:
+                lower, upper = lower + np.minimum(by_clock, 0), upper + np.maximum(by_clock, 0)
+        return replace(estimate, se=se, lower=lower, upper=upper)
+
     def estimate(self, quantities: Callable[[Heights], Array], logged: bool = False) -> Estimate[Array]:
-        return self.uncertainty.estimate(lambda values: quantities(lambda t: self.fit.curve.rate(t, values)), logged)
+        return self._of_parameters(lambda values: quantities(lambda t: self.fit.curve.rate(t, values)), logged)
 
     def best(self, temperature: Array) -> Array:
-        return self.fit.curve.raw(temperature, self.fit.values)
+        return self.fit.curve.raw(temperature, self.fit.as_reported.values)
 
     @cached_property
     def _raw_landmarks(self) -> Estimates:
         """The landmarks, with a fixed optimum exact. A profile would take its rounding error for an open limit."""
         landmarks = super()._raw_landmarks
         t_opt = self.fit.constraints.fixed.get("t_opt")
-        if t_opt is None or "t_opt" in self.misnamed:
+        if t_opt is None or "t_opt" in self.misnamed or not self.fit.space.free:
             return landmarks
         return landmarks | {"t_opt": replace(landmarks["t_opt"], value=t_opt, se=0.0, lower=t_opt, upper=t_opt)}
 
@@ -301,9 +336,7 @@ class EquationDescription(Description):
         curve = self.fit.curve
         if not curve.also:
             return {}
-        described = self.uncertainty.estimate(curve.others).named(
-            {name: unit for name, (unit, _) in curve.also.items()}
-        )
+        described = self._of_parameters(curve.others).named({name: unit for name, (unit, _) in curve.also.items()})
         for name, estimate in described.items():
             widest = 2 * VAGUE_DEGREES if estimate.unit == "K" else 2 * estimate.value
             if estimate.open or estimate.width > widest:
@@ -314,7 +347,7 @@ class EquationDescription(Description):
     def parameters(self) -> Estimates:
         """The equation's own parameters, then any that follow from them."""
         fit = self.fit
-        estimates = self.uncertainty.estimate(lambda values: values)
+        estimates = self._of_parameters(lambda values: values)
         wald_margins = np.full(len(fit.values), np.inf)
         if fit.df > 0:
             wald_margins = critical(fit.df, 0.95) * delta_method(fit, lambda values: values).se
@@ -367,7 +400,7 @@ class EquationDescription(Description):
     @property
     def statistics(self) -> Estimates:
         """The measures of how well the equation fits."""
-        fit = self.fit
+        fit = self.fit.as_reported
         statistics = {"rss": Estimate(fit.rss)}
         if fit.curve.link:
             statistics["chi2"] = Estimate(fit.rss if fit.points.weighting == "se" else NAN)
@@ -381,6 +414,9 @@ class EquationDescription(Description):
         fit = self.fit
         if fit.df <= 0:
             return []
+        if fit.shared.runs:  # a comparison allows for runs itself, since the groups may have shared them
+            alone = replace(self.fitted, fit=replace(fit, shared=NO_SHARED_ERRORS))
+            return EquationDescription(alone, self.uncertainty).contrasts
         rows = []
         for name, estimate in self.estimates.items():
             if name in (*LANDMARKS, "degree_days") and np.isfinite(estimate.value):
@@ -397,5 +433,9 @@ def describe_fit(
 ) -> EquationDescription:
     """Describe a fit by the planned interval method. Its `fitted` is the curve to keep, which holds no draws."""
     intervals = uncertainty(fit, plan, AUTO)
+    if intervals.method == "mcmc":
+        fit = replace(fit, centre=intervals.values)
+    elif fit.centre is not None:
+        fit = replace(fit, centre=None)
     fitted = FittedCurve(fit, plan, intervals.method, tuple(map(float, no_development)), response=response)
     return EquationDescription(fitted, intervals)

@@ -1,7 +1,7 @@
 """Informed curves that were fitted together: the posterior, each group's curve, and their spread and slopes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -136,6 +136,10 @@ class MemberPosterior(InformedPosterior):
     def _under_prior(self) -> Array:
         return self.pool.sample.z
 
+    def turns(self, side: int) -> bool:
+        """Tell whether this strain's rates turn down, or those of all the strains together do."""
+        return super().turns(side) or (self.strain is not None and self.pool.of_strain(None).turns(side))
+
 
 POOLED = "pooled"
 
@@ -165,14 +169,25 @@ class PooledCurve(InformedCurve):
 
     @cached_property
     def ensemble(self) -> MemberPosterior:
-        return self.pool.of_strain(self.strain, self.runs)
+        return replace(self.pool.of_strain(self.strain, self.runs), early=self.early)
+
+    @property
+    def _own_values(self) -> Array:
+        """The rates of the whole pool, so that a row of draws is the same draw in every group."""
+        return np.concatenate([np.exp(rates.value) for rates in self.pool.strains])
 
     @property
     def typical(self) -> "PooledCurve":
         """The curve about which the groups vary."""
         means = self.pool.layout.mean_rates
         points = Points(means.temperature, np.exp(means.value), np.full(len(means.value), np.nan), "none")
-        return replace(self, points=points, no_development=(), tail=(), runs=None, strain=None)
+        return replace(self, points=points, no_development=(), tail=(), runs=None, early=0.0, strain=None)
+
+
+def in_pool(curve: InformedCurve, pool: PoolPosterior, strain: int | None) -> PooledCurve:
+    """Make a group's pooled curve from the one that it has alone."""
+    own = {item.name: getattr(curve, item.name) for item in fields(InformedCurve)}
+    return replace(PooledCurve(**own, pool=pool, strain=strain), prior=pool.prior, plan=pool.plan)
 
 
 def pooled(
@@ -184,10 +199,7 @@ def pooled(
     """
     rates = tuple(LogRates.of(member.points) for member in members)
     pool = PoolPosterior(rates, members[0].prior, members[0].plan, tuple(run_errors), shared_run_error)
-    return [
-        PooledCurve(one.points, pool.prior, pool.plan, one.no_development, one.tail, one.runs, pool=pool, strain=i)
-        for i, one in enumerate(members)
-    ]
+    return [in_pool(one, pool, i) for i, one in enumerate(members)]
 
 
 TRAITS = ("level", "t_opt", "t_base")  # the level is ln(r_max)

@@ -1,19 +1,20 @@
 """Rates of development as observations for the driver, from a table of means or from any other source."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from poikilo.analysis.comparisons import column, standard_errors
-from poikilo.analysis.findings import Findings, Row
+from poikilo.analysis.findings import Findings, Row, run_effects
 from poikilo.analysis.fitted import RATE
 from poikilo.analysis.options import FitOptions
 from poikilo.core.estimate import NAN, Array, Estimate
-from poikilo.core.messages import Verdict, counted, listing
-from poikilo.curves.driver import Observations, Search, conclude, search
+from poikilo.core.messages import Answer, Verdict, counted, listing
+from poikilo.curves.driver import Observations, Search, conclude
 from poikilo.curves.fitting.points import Points
+from poikilo.curves.fitting.shared_errors import USUAL_RUNS, SharedErrors
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Rates:
     temperature: Array
     rate: Array
     se: Array
+    early: float = field(default=0.0, kw_only=True)  # as in `SharedErrors`
 
     def points(self, weighting: str) -> Points:
         # Sorted, so that the order of the rows cannot change even the last digit.
@@ -41,8 +43,26 @@ class Rates:
         """The rates at constant temperatures."""
         return self
 
-    def observations(self, weighting: str) -> Observations:
-        return Observations(self.points(weighting), RATE, tuple(self.no_development.tolist()))
+    def shared_errors(self, findings: Findings) -> SharedErrors:
+        """Gather what all these rates may have wrong, with the runs among the group's replicates."""
+        replicates = findings.replicates.get("rate")
+        effects = replicates and run_effects([replicates])
+        return SharedErrors(effects.total.with_prior(USUAL_RUNS) if effects else None, self.early)
+
+    def scored(self, no_development: str | None) -> "Rates":
+        """Give each temperature at which none developed a rate of 0 ("zero") or none ("omit"), or leave it as typed."""
+        if no_development is None:
+            return self
+        constant = self.constant
+        lethal = np.setdiff1d(constant.temperature, constant.temperature[(constant.rate > 0) | (constant.rate < 0)])
+        rows = np.isin(self.temperature, lethal) & ~(self.rate > 0)
+        return replace(self, rate=np.where(rows, 0.0 if no_development == "zero" else NAN, self.rate))
+
+    def observations(self, options: FitOptions, findings: Findings) -> Observations:
+        """Prepare the rates for the named equations."""
+        scored = self.scored(options.no_development)
+        gaps = tuple(scored.no_development.tolist())
+        return Observations(scored.points(options.weights), RATE, gaps, shared=self.shared_errors(findings))
 
 
 def rates_of(frame: pd.DataFrame) -> Rates:
@@ -76,7 +96,8 @@ def gap_verdicts(rates: Rates, weighting: str) -> Iterator[Verdict]:
             f"There is no rate at {listing(gaps)} °C (blank, or no development), so the fit leaves "
             f"{'it' if len(gaps) == 1 else 'them'} out. The curve does not know this: do not use it there."
         )
-        yield Verdict("note", "no-development", text, data={"temperatures": gaps})
+        as_zero = Answer("To score a rate of 0 there", {"no_development": "zero"})
+        yield Verdict("note", "no-development", text, answers=(as_zero,), data={"temperatures": gaps})
     if blank := int((np.isnan(rates.rate) & ~np.isin(rates.temperature, gaps)).sum()):
         text = f"{counted(blank, 'replicate')} with no rate left out of the fit."
         yield Verdict("note", "blank-rows", text, data={"count": blank})
@@ -85,14 +106,15 @@ def gap_verdicts(rates: Rates, weighting: str) -> Iterator[Verdict]:
         rules = {"none": "", "se": ", with the smallest SE where it has none"}
         rule = rules.get(weighting, ", weighted like the smallest positive rate")
         text = f"A rate of 0 at {listing(zeros)} °C is fitted as a data point{rule}."
-        yield Verdict("note", "zero-rates", text, data={"temperatures": zeros})
+        omit = Answer("If the insects died there, and did not stop", {"no_development": "omit"})
+        yield Verdict("note", "zero-rates", text, answers=(omit,), data={"temperatures": zeros})
 
 
-def rate_curves(rates: Rates, options: FitOptions, searched: Search | None = None) -> Findings:
-    """Fit the named equations to one group's rates, unless they were `searched` already, and conclude."""
+def rate_curves(rates: Rates, searched: Search, options: FitOptions) -> Findings:
+    """Conclude from the search for the named equations through one group's rates."""
     findings = Findings()
     findings.rows("points", temperature=rates.temperature, rate=rates.rate, se=rates.se)
     if options.models:
-        findings.verdicts += gap_verdicts(rates, options.weights)
-    findings.extend(conclude(searched or search([rates.observations(options.weights)], options)[0], options))
+        findings.verdicts += gap_verdicts(rates.scored(options.no_development), options.weights)
+    findings.extend(conclude(searched, options))
     return findings

@@ -20,6 +20,7 @@ from poikilo.core.messages import InputError
 from poikilo.curves.fitting.points import Points
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.scatter import Scatter
+from poikilo.inference.streams import own_order
 from poikilo.models.curve import Curve
 from poikilo.models.landmarks import BREADTH_SHARE, DOMAIN, LANDMARKS, Heights, find_landmarks
 
@@ -187,6 +188,7 @@ class ResponseCurve(FittedModel):
         """Draw rates from plausible curves, to carry the fit's uncertainty into a calculation of your own.
 
         A row is one whole curve, and is the same curve in every call. The fit's `draws` and `seed` set the rows.
+        Those of curves that were fitted to different data are independent, so they can be combined row by row.
 
         Args:
             temperatures: In °C: a number, or an array of any shape.
@@ -209,8 +211,19 @@ class ResponseCurve(FittedModel):
                 "some free parameters, and more temperatures than those. For a published set, refit its table.",
                 code="no-draws",
             )
-        rates = self.ensemble.draws(celsius)
+        rates = self.independent_draws(celsius)
         return rates.reshape(len(rates), *np.shape(temperatures))
+
+    def independent_draws(self, temperature: Array) -> Array:
+        """Internal: the ensemble's draws in this curve's own order, at temperatures (n) or (draws, n)."""
+        plan = self.ensemble.plan
+        order = own_order(self._own_values, plan.seed, plan.draws)
+        return self.ensemble.draws(temperature[order.argsort()] if temperature.ndim > 1 else temperature)[order]
+
+    @property
+    def _own_values(self) -> Array:
+        """The data that tell this curve's draws from another's."""
+        return self.points.rate
 
 
 def no_development_edges(temperatures: Sequence[float] | Array, span: tuple[float, float]) -> tuple[float, float]:
@@ -305,11 +318,17 @@ class Description(ABC):
             return {name: landmarks[name] for name in ("t_opt", "r_max")}
         return landmarks if self.response.is_trait else landmarks | {"q10": self.q10()}
 
+    @property
+    def _rises_to_the_end(self) -> bool:
+        """Whether development was fastest at the warmest constant temperature, so that only the formula has a peak."""
+        points = self.points
+        return not self.response.is_trait and points.constant is points and points.mean.argmax() == len(points.mean) - 1
+
     def _opened_limits(self, name: str, landmark: Estimate[float]) -> tuple[float, float]:
         """Open the limits on any side where the optimum may lie untested, since the formula alone decides there."""
         low, high = self.span
         optimum = self._raw_landmarks["t_opt"]
-        open_above = optimum.upper > high
+        open_above = optimum.upper > high or self._rises_to_the_end
         open_below = optimum.lower < low and optimum.value < low + 1
         is_size = name in ("r_max", "breadth")
         lower, upper = landmark.lower, landmark.upper

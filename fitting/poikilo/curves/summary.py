@@ -7,13 +7,13 @@ import numpy as np
 from poikilo.analysis.findings import Findings, run_effects, without_shifts
 from poikilo.analysis.options import FitOptions
 from poikilo.core.messages import InputError, counted, listing
+from poikilo.curves.fitting.shared_errors import SharedErrors
 from poikilo.curves.informed.curve import INFORMED, InformedCurve, informed_findings
-from poikilo.curves.informed.likelihood import USUAL_RUNS, LogRates, literature_prior, tail
+from poikilo.curves.informed.likelihood import LogRates, literature_prior, tail
 from poikilo.curves.rates import Rates
 from poikilo.curves.response_curve import grid_for, listed_for
 from poikilo.curves.shares.fitted import VIABILITY, fit_viability, record_viability
 from poikilo.curves.shares.survival import Completion
-from poikilo.inference.significance import RunScatter
 
 MIN_TEMPERATURES = 3
 # All of these come of one cause: the temperatures cannot determine a named equation. The first present speaks for it.
@@ -30,17 +30,17 @@ def _one_caution_for_each_equation(findings: Findings) -> None:
             findings.demote(code, curve.name)
 
 
-def _between_runs(rates: Rates, findings: Findings) -> tuple[Rates, RunScatter | None]:
+def _between_runs(rates: Rates, findings: Findings) -> Rates:
     """Take out of the rates their runs' shifts, which belong to the level alone and would blur the shape."""
     replicates = findings.replicates.get("rate")
     effects = replicates and run_effects([replicates])
     if not replicates or not effects:
-        return rates, None
+        return rates
     factor = without_shifts(replicates, effects)
-    return replace(rates, rate=rates.rate * factor, se=rates.se * factor), effects.total.with_prior(USUAL_RUNS)
+    return replace(rates, rate=rates.rate * factor, se=rates.se * factor)
 
 
-def _informed(rates: Rates, runs: RunScatter | None, options: FitOptions) -> Findings:
+def _informed(rates: Rates, shared: SharedErrors, options: FitOptions) -> Findings:
     """Fit the informed curve. A rate of zero says that the insects died, not that they were slow, so it is left out."""
     findings = Findings()
     points = rates.points("none")
@@ -64,7 +64,7 @@ def _informed(rates: Rates, runs: RunScatter | None, options: FitOptions) -> Fin
         )
         findings.say("note", "tail", text, INFORMED, temperatures=lingering)
     points = points.only(~np.isin(points.temperature, lingering))
-    curve = InformedCurve(points, prior, options.plan, tuple(no_development.tolist()), tuple(lingering.tolist()), runs)
+    curve = InformedCurve.through(points, prior, options.plan, no_development.tolist(), lingering.tolist(), shared)
     try:
         findings.extend(informed_findings(curve, listed_for(tested, options.predict), grid_for(tested)))
     except InputError as error:
@@ -87,7 +87,7 @@ def record_summary(rates: Rates | None, completion: Completion | None, options: 
     summary = Findings()
     developed = undeveloped = np.empty(0)
     if rates is not None:
-        summary = _informed(*_between_runs(rates, findings), options)
+        summary = _informed(_between_runs(rates, findings), rates.shared_errors(findings), options)
         constant = rates.constant  # insects live through hours of a heat or cold that would kill them in days
         developed = np.unique(constant.temperature[constant.rate > 0])
         undeveloped = np.setdiff1d(constant.temperature, developed)

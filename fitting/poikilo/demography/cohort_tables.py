@@ -32,6 +32,7 @@ from poikilo.times.likelihood import fit_times
 from poikilo.times.observed import Times
 
 MODEL = "lifetable"
+NO_DEVELOPMENT_TIME = "no-development-time"
 
 _UNITS = {
     "per day": ("rm", "birth_rate", "death_rate", "hatch_slope"),
@@ -43,6 +44,7 @@ _UNITS = {
 }
 _SHARES = ("daily_survival", "male_daily_survival", "hatch", "preadult_survival")
 _SIGNED = ("rm", "death_rate", "fecundity_slope", "hatch_slope", "rm_over_birth")
+_NEED_DEVELOPMENT = ("rm", "lambda", "generation_time", "birth_rate", "death_rate", "rm_over_birth", "birth_over_death")
 _NEED_EGGS = ("rm", "lambda", "generation_time", "cohort_time", "birth_rate", "death_rate")
 
 
@@ -74,7 +76,8 @@ def _doubling_rows(rm: Estimate[float], at: float, flags: tuple[str, ...]) -> It
     if 0 < rm.value < np.inf:
         yield Row(MODEL, "doubling_time", days(1), at)
     else:
-        yield Row(MODEL, "doubling_time", Estimate(NAN, unit="days", flags=("not-growing", *flags)), at)
+        cause = NO_DEVELOPMENT_TIME if NO_DEVELOPMENT_TIME in rm.flags else "not-growing"
+        yield Row(MODEL, "doubling_time", Estimate(NAN, unit="days", flags=(cause, *flags)), at)
     if -np.inf < rm.value < 0:
         yield Row(MODEL, "halving_time", days(-1), at)
 
@@ -122,6 +125,13 @@ def _within_range(name: str, estimate: Estimate[float]) -> Estimate[float]:
     if estimate.method == "jackknife":
         estimate = estimate.flagged("pooled")
     return estimate
+
+
+def without_growth(statistics: CohortEstimates, *also: str) -> CohortEstimates:
+    """Withhold all that rests on the age of first laying, for ages that count from emergence with no development."""
+    unknown = Estimate(NAN, flags=(NO_DEVELOPMENT_TIME,))
+    withheld = {name: unknown for name in statistics.estimates if name in (*_NEED_DEVELOPMENT, *also)}
+    return CohortEstimates(statistics.estimates | withheld)
 
 
 def record_statistics(
@@ -292,9 +302,18 @@ def _about_records(cohort: Cohort, females: float, censored: float, plan: Interv
 
 
 def record_cohort(
-    cohort: Cohort, immatures: Immatures, convention: str, plan: IntervalPlan, at: float, findings: Findings
+    cohort: Cohort,
+    immatures: Immatures,
+    convention: str,
+    plan: IntervalPlan,
+    at: float,
+    timed: bool,
+    findings: Findings,
 ) -> None:
-    """Add the life table of one adult cohort, or of its replicates, at one temperature."""
+    """Add the life table of one adult cohort, or of its replicates, at one temperature.
+
+    It is `timed` if the days of development are known.
+    """
     females = float(cohort.count @ cohort.tallies.entering[:, 0])
     males = float(cohort.count @ cohort.tallies.males_entering[:, 0])
     if not females:
@@ -309,7 +328,10 @@ def record_cohort(
     censored = 0 if cohort.caged else lifespans.censored
     findings.verdicts += _about_records(cohort, females, censored, plan, at)
     flags = ("truncated",) if cohort.outliving > MAX_OUTLIVING else ()
-    record_statistics(cohort_statistics(cohort, immatures, convention, plan), at, flags, findings, censored > 0)
+    statistics = cohort_statistics(cohort, immatures, convention, plan)
+    if not timed:
+        statistics = without_growth(statistics, *(["cohort_time"] if convention == "birch" else []))
+    record_statistics(statistics, at, flags, findings, censored > 0)
     findings.estimates += _test_constant_mortality(lifespans, at)
     record_sex_ratio(females, males, at, plan.level, findings)
     _record_adult_table(cohort, immatures.female_fraction, at, findings)

@@ -32,6 +32,7 @@ from poikilo.demography.cohort_tables import (
     record_statistics,
     record_two_sex,
     where,
+    without_growth,
 )
 from poikilo.demography.cohorts import MAX_OUTLIVING, cohort_of
 from poikilo.demography.life_statistics import Immatures, schedule_statistics
@@ -132,7 +133,7 @@ def _about_ages(schedule: Schedule, days: float | None, header: str, at: float) 
     if days is None and laying > 0 and schedule.seems_adult(header):
         text = (
             f"Offspring begin at age {laying:g} days{where(at)}, so the ages in '{header}' seem to count from adult "
-            "emergence. If so, rm is far too high."
+            "emergence. There is no rm without the time of development."
         )
         immatures = {"development_days": Blank("DAYS"), "immature_survival": Blank("SHARE")}
         answers = Answer("If the ages count from emergence", immatures), AGES_ARE_FROM_EGG
@@ -151,7 +152,8 @@ def record_schedule(
     """Add the statistics of one schedule. The immatures' `female_fraction` is the share of mx that are daughters."""
     _refuse_counting_twice(schedule, immatures, reading, at)
     days = float(immatures.days) if days_given else None
-    findings.verdicts += _about_ages(schedule, days, reading.columns["age"], at)
+    of_ages = list(_about_ages(schedule, days, reading.columns["age"], at))
+    findings.verdicts += of_ages
     flags: tuple[str, ...] = ()
     if schedule.outliving > MAX_OUTLIVING:
         flags = ("truncated",)
@@ -168,7 +170,10 @@ def record_schedule(
     findings.add("assumed", "immature_survival", float(immatures.survival), at)
     findings.add("assumed", "development_days", float(immatures.days), at)
     estimates = {name: Estimate(value) for name, value in schedule_statistics(age, lx, mx).items()}
-    record_statistics(CohortEstimates(estimates), at, flags, findings)
+    statistics = CohortEstimates(estimates)
+    if any(verdict.code == "ages-from-emergence" for verdict in of_ages):
+        statistics = without_growth(statistics)
+    record_statistics(statistics, at, flags, findings)
     findings.rows("life_table", temperature=at, sex="female", age=age, lx=lx, mx=mx, lxmx=lx * mx)
 
 
@@ -326,11 +331,13 @@ def _assumed(level: Level, text: str, remedy: str, options: list[str], *others: 
 def _adult_assumptions(trial: Trial, options: LifeOptions, from_fit: bool, days_known: bool) -> Iterator[Verdict]:
     lacking = {}
     if options.immature_survival is None:
-        lacking["immature_survival"] = "that every immature survives (a = 1)"
+        lacking["immature_survival"] = (
+            "Every immature was taken to survive, so R0 is higher than that of a real population."
+        )
     if not days_known:
-        lacking["development_days"] = "that development takes no time (D = 0)"
+        lacking["development_days"] = "There is no rm, λ or doubling time without the time of development."
     if lacking and not from_fit:
-        text = f"It was assumed {listing(lacking.values())}. R0 and rm are therefore not those of a real population."
+        text = " ".join(lacking.values())
         yield _assumed("warning", text, "To give your own", list(lacking), _FROM_A_FIT)
     yield from _caution_if_shared(trial, options)
     if options.female_fraction is None:
@@ -339,12 +346,12 @@ def _adult_assumptions(trial: Trial, options: LifeOptions, from_fit: bool, days_
         yield _assumed("note", "Every egg was taken to hatch.", "If fewer do", ["hatch"])
 
 
-def _adults(task: Task, options: LifeOptions) -> Findings:
+def _adults(task: Task, options: LifeOptions, timed: bool) -> Findings:
     findings = Findings()
     replicates = []
     for at, (rows, immatures) in task.items():
         cohort = cohort_of(rows, options.hatch)
-        record_cohort(cohort, immatures, options.convention, options.plan, _stated(at), findings)
+        record_cohort(cohort, immatures, options.convention, options.plan, _stated(at), timed, findings)
         if "replicate" in rows and len(task) > 1 and len(cohort.members) > 1:
             replicates.append(by_replicate(rows, cohort, immatures, options.convention).assign(temperature=at))
     if replicates := [table for table in replicates if len(table)]:
@@ -368,7 +375,8 @@ def _adult_tables(trial: Trial, options: LifeOptions, fit: Outcome | None, worke
     else:
         days_known, of_ages = stand_for_development(header, [start for start, _ in cohorts])
     verdicts = [*of_rows, *of_ages, *_adult_assumptions(trial, options, fit is not None, days_known)]
-    return Analysed(groups, run_each(partial(_adults, options=options), tasks, workers, "Resampling"), verdicts)
+    analyse = partial(_adults, options=options, timed=days_known)
+    return Analysed(groups, run_each(analyse, tasks, workers, "Resampling"), verdicts)
 
 
 def _schedule_assumptions(trial: Trial, options: LifeOptions, from_fit: bool, tasks: list[Task]) -> Iterator[Verdict]:

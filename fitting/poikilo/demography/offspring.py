@@ -20,7 +20,8 @@ from poikilo.models.population import Q0_LANDMARKS, Flows, leading_eigenvalue, o
 from poikilo.tables.shapes.vital_rates import VITAL_RATES
 
 Q0_SOURCES = (*VITAL_RATES, HATCH)
-USUAL_HATCH = 0.5  # Yang's k, for a strain whose hatch is neither recorded nor given
+USUAL_HATCH = 1.0  # where it is neither recorded nor given, as in a life table
+YANG_HATCH = 0.5  # the k that goes with Yang's own rates
 
 
 def vital_response(name: str) -> Response:
@@ -62,9 +63,9 @@ class _HatchEquation(VitalRate):
 
 
 def vital_curve(name: str, members: Sequence[FittedCurve], weights: Sequence[float]) -> VitalRate:
-    """Average the equations of one of Q0_SOURCES. Its place there gives it random numbers of its own."""
+    """Average the equations of one of Q0_SOURCES."""
     kind = _HatchEquation if name == HATCH else VitalRate
-    return kind(tuple(members), tuple(weights), name, place=Q0_SOURCES.index(name))
+    return kind(tuple(members), tuple(weights), name)
 
 
 @dataclass(frozen=True)
@@ -164,7 +165,7 @@ class Strain:
         """Compute the flows: one row at the estimates, or a row for each draw of the models named in `drawn`."""
         return self.demography.flows(
             *(
-                model.ensemble.draws(temperature) if model.name in drawn else model.ensemble.central(temperature)
+                model.independent_draws(temperature) if model.name in drawn else model.ensemble.central(temperature)
                 for model in self.models
             )
         )
@@ -180,7 +181,7 @@ class Strain:
         """Compute the rate of the aquatic stages. Beyond every trial there is taken to be none."""
         held = np.clip(temperature, *self.domain)
         curve = self.rates[-1]
-        rate = curve.ensemble.draws(held) if curve.name in drawn else curve.ensemble.central(held)
+        rate = curve.independent_draws(held) if curve.name in drawn else curve.ensemble.central(held)
         return np.where(held == temperature, rate, 0.0)
 
     def traits(self, drawn: Collection[str] = ()) -> Array:

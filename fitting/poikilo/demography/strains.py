@@ -385,6 +385,11 @@ def fit_strains(trials: Sequence[Trial], options: StrainOptions, workers: Worker
                 code="unused-option",
                 option="model",
             )
+        if options.hatch_as_recorded:
+            k = options.demography.hatch
+            text = "Every egg was taken to hatch." if k == 1 else f"Hatch was taken as {k:g}, as its paper takes it."
+            answer = Answer("If another share does", {"hatch": Blank("SHARE")})
+            overall.say("note", "assumed", text, answers=[answer], options=["hatch"])
         options = replace(options, hatch_as_recorded=False)
     groups, frames = split(points, by)
     analysed = run_each(partial(_analyse, options=options, with_others=len(groups) > 1), frames, workers, "Fitting")

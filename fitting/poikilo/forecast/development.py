@@ -1,5 +1,6 @@
 """A fitted curve under changing temperature: its rates in each step, and how far the trial supports them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from poikilo.curves.informed.curve import InformedCurve
 from poikilo.curves.reference import UpdatedCurve
 from poikilo.curves.response_curve import Ensemble, ResponseCurve, no_development_edges
 from poikilo.forecast.from_fit import curve_to_run
+from poikilo.forecast.heat import Heat, warm_limit
 from poikilo.times.fitted import EMERGENCE, CommonShape
 
 CELLS_A_DEGREE = 10
@@ -31,6 +33,12 @@ class TestedRange(NamedTuple):
     span: tuple[float, float]
     no_development: Array  # the tested temperatures at which nothing developed
     viable: tuple[float, float] | None  # the viable range, which then speaks for those
+    warm_limit: float
+
+    def heat(self, temperature: Array, rate: Callable[[Array], Array]) -> Heat:
+        """Find the hot days of some weather, for insects that develop at this rate."""
+        warmest_rate = rate(np.array([min(self.warm_limit, self.span[1])])).item()
+        return Heat(temperature, self.warm_limit, 1 / warmest_rate if warmest_rate > 0 else np.inf)
 
 
 @dataclass(frozen=True)
@@ -48,11 +56,9 @@ class Development:
         shape = next(iter(fits.shapes), None)
         if shape is None and isinstance(curve, UpdatedCurve):
             shape = curve.shape
-        if isinstance(curve, InformedCurve):
-            viable = fits.viability.viable_range if fits.viability else None
-            return cls(curve, shape, TestedRange(curve.span, np.array(curve.no_development), viable))
-        no_development = np.array(curve.no_development)
-        return cls(curve, shape, TestedRange(curve.span, no_development, None))
+        viable = fits.viability.viable_range if fits.viability and isinstance(curve, InformedCurve) else None
+        tested = TestedRange(curve.span, np.array(curve.no_development), viable, warm_limit(fits, curve))
+        return cls(curve, shape, tested)
 
     def emerged(self, age: Array) -> Array:
         """Return the share that has finished by each summed rate."""
@@ -73,7 +79,8 @@ class Development:
 class Lookup:
     """Takes values on a fine grid of temperatures to the steps of the weather, by linear interpolation.
 
-    One sparse product is far quicker than working out every draw's formula at every step.
+    One sparse product is far quicker than working out every draw's formula at every step. Any steps that are `halted`
+    gain nothing.
 
     Attributes:
         grid: The temperatures at which values are to be given.
@@ -82,16 +89,17 @@ class Lookup:
         step: The length in days of a step of the results, each of which is `joined` steps of the weather.
     """
 
-    def __init__(self, temperature: Array, joined: int = 1) -> None:
+    def __init__(self, temperature: Array, joined: int = 1, halted: Array | None = None) -> None:
         lowest = np.floor(temperature.min() * CELLS_A_DEGREE)
         cell, self.share = np.divmod(temperature * CELLS_A_DEGREE - lowest, 1)
         self.cell = cell.astype(int)
         self.grid = (lowest + np.arange(cell.max() + 2)) / CELLS_A_DEGREE
         self.step = joined * STEP
         rows = np.tile(np.arange(len(temperature)) // joined, 2)
-        entries = (np.append(1 - self.share, self.share), (rows, np.append(self.cell, self.cell + 1)))
+        weights = np.append(1 - self.share, self.share) * (1 if halted is None else np.tile(~halted, 2))
+        entries = (weights, (rows, np.append(self.cell, self.cell + 1)))
         self._weights = sparse.csr_array(entries, shape=(rows[-1] + 1, len(self.grid)))
-        self._counts = self._weights.sum(axis=1)
+        self._counts = np.bincount(rows) / 2
 
     def gained(self, rates: Array) -> Array:
         """Return what each step adds, (runs, steps), from rates per day, (runs, grid). One run needs no first axis."""
@@ -201,7 +209,7 @@ def _record_viability(model: str, viable: tuple[float, float], felt: Array, find
     spells = {f"{below:,.1f} days below {cold:.1f} °C": below, f"{above:,.1f} days above {warm:.1f} °C": above}
     text = (
         f"The weather lay outside the viable range for {share:.1%} of the time: "
-        f"{listing(spell for spell, days in spells.items() if days)}. The times are those of insects that survive it."
+        f"{listing(spell for spell, days in spells.items() if days)}. Any times are those of insects that survive it."
     )
     findings.say("warning" if share > MAX_TIME_OUTSIDE else "note", "outside-viable", text, share=share, limits=limits)
     return ("outside-viable",)

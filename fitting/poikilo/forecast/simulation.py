@@ -16,6 +16,7 @@ from poikilo.curves.shares.fitted import VIABILITY
 from poikilo.demography.offspring import Strain
 from poikilo.forecast.development import Development, Lookup, conditions, exposure, in_days, with_limits
 from poikilo.forecast.from_fit import VITAL_RATES, GroupUsed, cautions_of_fit, finished, require_development
+from poikilo.forecast.heat import KILLED, Heat
 from poikilo.forecast.options import SimulationOptions
 from poikilo.forecast.phenology.chain import stage_column
 from poikilo.forecast.setting import days_to_run, felt_climate, moment_of, observed_starts, starts_within
@@ -44,20 +45,21 @@ class _Series(NamedTuple):
     temperature: Array
     rate: Array
     summed: Accumulator  # whose moments count from the first edge
+    heat: Heat
 
 
 def _finite(rates: Array) -> Array:
     return np.nan_to_num(rates, posinf=_MAX_RATE)
 
 
-def _drawn_days(development: Development, temperature: Array, starts: Array) -> Array:
+def _drawn_days(development: Development, temperature: Array, halted: Array, starts: Array) -> Array:
     """Find the days to each of QUANTITIES on each draw of the curve and the shape: (draws, starts, QUANTITIES).
 
     `starts` is a column of days from the first step. Each draw is summed alone, so that one which runs away cannot
     cost the others their digits.
     """
     ensemble = development.curve.ensemble
-    lookup = Lookup(temperature)
+    lookup = Lookup(temperature, halted=halted)
     rates = _finite(ensemble.draws(lookup.grid))
     errors = Stream.EMERGENCE_AGES.generator(ensemble.plan.seed).standard_normal((len(rates), 1))
     ages = np.maximum(development.ages + development.age_errors * errors, 1e-6)
@@ -85,17 +87,25 @@ def _cohort(
     development: Development, climate: Climate, start: float, series: _Series, days: list[Estimate[float]]
 ) -> Findings:
     """Describe the cohort of one start, from its `days` to each of QUANTITIES."""
-    edges, temperature, rate, summed = series
-    first = min(int((start - edges[0]) / STEP + 1e-6), len(rate) - 1)
+    edges, temperature, rate, summed, heat = series
+    begin = start - edges[0]
+    first = min(int(begin / STEP + 1e-6), len(rate) - 1)
     days_left = edges[-1] - start
+    death = heat.death(begin) - begin
     mean_time = days[0].value
-    lived = slice(first, first + max(int(min(mean_time, days_left) / STEP), 1))
+    lived = slice(first, first + max(int(min(mean_time, days_left, death) / STEP), 1))
     end = edges[min(lived.stop, len(rate))]
     findings, flags = conditions(MODEL, development.tested, climate, start, end, temperature[lived], rate[lived])
+    last = max(time.value for time in days if not np.isnan(time.value))
+    findings.verdicts += heat.verdicts(begin, begin + min(last, days_left))
     for name, time in zip(QUANTITIES, days, strict=True):
-        _record_time(name, time.flagged(*flags), climate, start, days_left, findings)
+        if time.value > death:
+            findings.add(MODEL, name, Estimate(NAN, unit="days", flags=(KILLED,)))
+        else:
+            time = replace(time, upper=np.inf) if time.upper > death else time
+            _record_time(name, time.flagged(*flags), climate, start, days_left, findings)
 
-    if np.isinf(mean_time):
+    if np.isinf(mean_time) and np.isinf(death):
         reached = float(summed.between(first * STEP, np.inf))
         findings.add(MODEL, "development_reached", reached)
         text = (
@@ -103,11 +113,11 @@ def _cohort(
             "longer series, or more `days`."
         )
         findings.say("warning", "series-ended", text, days=days_left, reached=reached)
-    elif any(np.isinf(time.value) or np.isinf(time.upper) for time in days):
+    elif np.isinf(death) and any(np.isinf(time.value) or np.isinf(time.upper) for time in days):
         text = f"The series ends after {days_left:,.1f} days, before the last emergence or the upper limit of a date."
         findings.say("warning", "series-ended", text, days=days_left)
 
-    all_emerged = summed.after(first * STEP, 1.1 * np.nanmax(development.ages))
+    all_emerged = np.minimum(summed.after(first * STEP, 1.1 * np.nanmax(development.ages)), begin + death)
     count = max(int(np.minimum(np.ceil(all_emerged / STEP), len(rate))) - first, 1)
     shown = first + np.unique(np.linspace(0, count - 1, min(count, MAX_SHOWN)).astype(int))
     age = summed.between(first * STEP, (shown + 1) * STEP)
@@ -121,15 +131,17 @@ def _cohorts(development: Development, climate: Climate, starts: Array, horizon:
     """Follow a cohort from each start, in order. They share one sum of the rate through the weather."""
     ensemble = development.curve.ensemble
     edges, temperature = climate.steps(starts.min(), np.ptp(starts) + horizon)
-    rate = ensemble.central(temperature)[0]
-    series = _Series(edges, temperature, rate, Accumulator(_finite(rate) * STEP, STEP))
+    heat = development.tested.heat(temperature, ensemble.central)
+    rate = np.where(heat.halted, 0.0, ensemble.central(temperature)[0])
+    series = _Series(edges, temperature, rate, Accumulator(_finite(rate) * STEP, STEP), heat)
     begins = starts[:, None] - edges[0]
     ends = series.summed.after(begins, development.ages)
     draws = None
     if ensemble.has_draws:
         # Draws need the series only somewhat beyond the last emergence; one that needs more has an open limit.
         needed = np.nanmax(begins + 10 * (ends - begins) + 365)
-        draws = _drawn_days(development, temperature[: int(min(needed / STEP + 0.5, len(rate)))], begins)
+        steps = slice(int(min(needed / STEP + 0.5, len(rate))))
+        draws = _drawn_days(development, temperature[steps], heat.halted[steps], begins)
     days = with_limits(ends - begins, draws, ensemble)
     for i, start in enumerate(starts):
         yield _cohort(development, climate, start, series, [days.at((i, j)) for j in range(len(QUANTITIES))])

@@ -128,20 +128,21 @@ class IntervalPlan:
 
 
 class Uncertainty:
-    """Wald intervals with Student's t. The other methods replace `limits` and `draws`.
-
-    Fits that are combined draw by draw each have their own `place`, so that their draws stay independent.
-    """
+    """Wald intervals with Student's t. The other methods replace `limits` and `draws`."""
 
     method = "wald"
 
-    def __init__(self, optimum: Optimum, plan: IntervalPlan, place: int = 0) -> None:
+    def __init__(self, optimum: Optimum, plan: IntervalPlan) -> None:
         self.optimum = optimum
         self.plan = plan
-        self.place = place
 
     def generator(self, stream: Stream) -> np.random.Generator:
-        return stream.generator(self.plan.seed, self.place)
+        return stream.generator(self.plan.seed)
+
+    @property
+    def values(self) -> Array:
+        """The one set of parameters that every estimate is worked out from."""
+        return self.optimum.space.to_values(self.optimum.z)
 
     def estimate(self, quantities: Quantities, logged: Logged = False) -> Estimate[Array]:
         """Estimate quantities with their SEs and limits.
@@ -301,8 +302,8 @@ class Profile(Uncertainty):
 
     method = "profile"
 
-    def __init__(self, optimum: Optimum, plan: IntervalPlan, place: int = 0, refits: Array | None = None) -> None:
-        super().__init__(optimum, plan, place)
+    def __init__(self, optimum: Optimum, plan: IntervalPlan, refits: Array | None = None) -> None:
+        super().__init__(optimum, plan)
         self._known_refits = refits
 
     @cached_property
@@ -371,7 +372,7 @@ class Bootstrap(Uncertainty):
         if not optimum.space.on_bound(optimum.z).any() and not optimum.covariance.null_space.size:
             return None
         z, _ = self._refits
-        return Profile(optimum, self.plan, self.place, z)
+        return Profile(optimum, self.plan, z)
 
     def verdicts(self) -> list[Verdict]:
         verdicts = []

@@ -92,6 +92,7 @@ class WeakPrior:
 
 
 JITTER = 1e-3  # of the refits' SD, so that no two walkers start at one point
+TIE_BREAKING = 0.05  # the weight of a parameter's own median, beside that of a fitted value
 LAST_RESORT = -1e200  # a log density that ranks below every possible start, and above an impossible one
 
 
@@ -109,12 +110,15 @@ def student_log_likelihood(deviance: Array, df: float, parameters: int) -> Array
 class ScatterFit(Protocol):
     """A fit whose few residuals must show both the size and the kind of its errors, as a rate curve's do."""
 
+    def expected(self, values: Array) -> Array:
+        """Evaluate what sets of parameters expect of each point."""
+
     def log_likelihood(self, z: Array) -> Array:
         """Compute the log-likelihood, with the errors' size and kind integrated out."""
 
 
 class Posterior(Uncertainty):
-    """Intervals from MCMC. Estimates are posterior medians, and SEs posterior SDs."""
+    """Intervals from MCMC. Estimates are those of one central set of parameters, and SEs are posterior SDs."""
 
     method = "mcmc"
 
@@ -179,13 +183,42 @@ class Posterior(Uncertainty):
     def draws(self) -> Array:
         return self.optimum.space.to_values(self.chains.z.reshape(-1, len(self.optimum.z))[self.picked])
 
+    @cached_property
+    def values(self) -> Array:
+        """The set that comes closest to the posterior medians of what the fit expects, and less firmly to their own.
+
+        The median of each parameter would not do for a curve: along a bent ridge, they make no good one.
+        """
+        from scipy.optimize import least_squares
+
+        optimum, space = self.optimum, self.optimum.space
+        z = self.chains.z.reshape(-1, len(optimum.z))[self.picked]
+        if not isinstance(optimum, ScatterFit):
+            return space.to_values(np.median(z, axis=0))
+
+        def features(points: Array) -> Array:
+            return np.hstack([points, optimum.expected(space.to_values(points))])
+
+        early, median, late = np.quantile(features(z), [0.16, 0.5, 0.84], axis=0)
+        weights = 1 / np.maximum(late - early, 1e-12)
+        weights[: len(optimum.z)] *= TIE_BREAKING
+        with np.errstate(all="ignore"):
+            start = z[np.linalg.norm((features(z) - median) * weights, axis=1).argmin()]
+            best = least_squares(
+                lambda point: np.nan_to_num((features(point[None])[0] - median) * weights, posinf=1e9, neginf=-1e9),
+                start,
+                bounds=(z.min(axis=0) - 1e-9, z.max(axis=0) + 1e-9),
+                x_scale=z.std(axis=0) + 1e-12,
+            )
+        return space.to_values(best.x)
+
     def estimate(self, quantities: Quantities, logged: Logged = False) -> Estimate[Array]:
         with np.errstate(all="ignore"):
             values = quantities(self.draws)
-            median = np.sort(values, axis=0)[len(values) // 2]
+            central = quantities(self.values[None])[0]
             sd = np.nan_to_num(values.std(axis=0, ddof=1), nan=np.inf, posinf=np.inf)
             lower, upper = percentiles(values, self.plan.level)
-        return Estimate(median, sd, lower, upper, method=self.method, df=self.optimum.df)
+        return Estimate(central, sd, lower, upper, method=self.method, df=self.optimum.df).spanning()
 
     def verdicts(self) -> list[Verdict]:
         chains = self.chains

@@ -1,14 +1,17 @@
 """Random numbers. Each use has its own stream, so that asking for one result never changes another."""
 
 from enum import Enum
+from zlib import crc32
 
 import numpy as np
+
+from poikilo.core.estimate import Array
 
 
 class Stream(Enum):
     """A use of random numbers. A saved fit gives its draws again from its seed, so these keys must never change."""
 
-    # Of one fit. The first number is offset by the fit's place among those that are combined draw by draw.
+    # Of one fit.
     RESAMPLES = (0, 0)
     NEW_ROWS = (0, 1)
     ORDER_OF_MODELS = (0, 2)
@@ -34,7 +37,20 @@ class Stream(Enum):
     BEYOND_SUMMATION = (34, 0)
     PHENOLOGY = (50, 0)
     STAGE_FREQUENCIES = (51, 1)
+    MATCHED_STAGES = (70, 7)
+    OWN_ORDER = (60, 0)
 
     def generator(self, seed: int, place: int = 0) -> np.random.Generator:
         first, second = self.value
         return np.random.default_rng([seed, first + place, second])
+
+
+def own_order(values: Array, seed: int, count: int) -> Array:
+    """Shuffle the rows of a fit's draws in a way that only its data set.
+
+    Fits with one seed share their random numbers, which keeps a result steady when the data change a little. Shuffled
+    so, their draws are independent row by row, whatever their labels or their order. The values are rounded, so that
+    a change of unit does not matter.
+    """
+    rounded = np.round(np.arcsinh(np.nan_to_num(values) * 1e6) * 1e4).astype("<i8")
+    return np.random.default_rng([seed, *Stream.OWN_ORDER.value, crc32(np.sort(rounded).tobytes())]).permutation(count)

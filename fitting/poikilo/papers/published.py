@@ -11,6 +11,7 @@ import pandas as pd
 from poikilo.analysis.options import FitOptions
 from poikilo.analysis.outcome import WHOLE, Outcome
 from poikilo.core.messages import Verdict
+from poikilo.demography.offspring import YANG_HATCH, Demography
 from poikilo.demography.strains import StrainOptions, fit_strains
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.models.distributions import stinner_constant
@@ -82,7 +83,7 @@ def _yang(name: str) -> Outcome:
     coefficients = {
         trait_named(rate): rows["coefficient"].tolist() for rate, rows in printed("yang2009_figures2_5").groupby("rate")
     }
-    options = StrainOptions(IntervalPlan("none"), polynomials=True, coefficients=coefficients)
+    options = StrainOptions(IntervalPlan("none"), Demography(YANG_HATCH), polynomials=True, coefficients=coefficients)
     outcome = fit_strains([read_trial("yang2009_vital_rates", ReadOptions())], options, Workers())
     return _as_published(outcome, name, "yang2009_figures2_5")
 

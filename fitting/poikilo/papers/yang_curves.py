@@ -9,7 +9,7 @@ from poikilo.core.estimate import Array
 from poikilo.curves.equation import FittedCurve
 from poikilo.curves.fitting.curve_fit import CurveFit
 from poikilo.curves.fitting.fitters import fit_curve
-from poikilo.demography.offspring import Demography, Strain, VitalRate
+from poikilo.demography.offspring import YANG_HATCH, Demography, Strain, VitalRate
 from poikilo.demography.vital_curves import YANG_DEGREES, yang_curve
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.models.equations.linear_curves import polynomial
@@ -71,10 +71,10 @@ def fitted(trait: str, points: Array) -> CurveFit:
 
 def strain_of(fits: list[CurveFit]) -> Strain:
     rates = {
-        trait: VitalRate((FittedCurve(fit, BOOTSTRAP, "wald"),), (1.0,), trait, place=place)
+        trait: VitalRate((FittedCurve(fit, BOOTSTRAP, "wald"),), (1.0,), trait)
         for place, (trait, fit) in enumerate(zip(TABLES, fits, strict=True))
     }
-    return Strain(tuple(rates[trait] for trait in VITAL_RATES), Demography(hatch=0.5, female_fraction=0.5))
+    return Strain(tuple(rates[trait] for trait in VITAL_RATES), Demography(hatch=YANG_HATCH, female_fraction=0.5))
 
 
 def refits(pages: Pages) -> list[CurveFit]:

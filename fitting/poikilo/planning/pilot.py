@@ -9,7 +9,6 @@ import pandas as pd
 from poikilo.analysis.outcome import Outcome, described, matching_groups
 from poikilo.core.estimate import Array
 from poikilo.core.messages import Answer, InputError, Verdict, listing
-from poikilo.curves.fitting.points import Points
 from poikilo.curves.informed.curve import INFORMED, InformedCurve
 from poikilo.curves.informed.likelihood import OPTIMUM, SCATTER, LogRates, Prior, literature_prior, log_height, tail
 from poikilo.curves.informed.posterior import Curves
@@ -53,11 +52,15 @@ class Pilot:
         return gather(self.completion, developed, np.setdiff1d(self.rates.temperature, developed)).without_mishaps()
 
 
-def curve_through(points: Points, plan: IntervalPlan) -> InformedCurve:
-    """Make the informed curve through rates above zero, as a fit would."""
+def curve_through(rates: Rates, plan: IntervalPlan) -> InformedCurve:
+    """Make the informed curve through these rates, as a fit would."""
+    points = rates.points("none")
+    points = points.only(points.rate > 0)
     lingering = tail(LogRates.of(points))
     kept = points.only(~np.isin(points.temperature, lingering))
-    return InformedCurve(kept, literature_prior().for_trial(points.span[1]), plan, tail=tuple(lingering.tolist()))
+    no_development = np.setdiff1d(rates.temperature, points.tested).tolist()
+    prior = literature_prior().for_trial(points.span[1])
+    return InformedCurve.through(kept, prior, plan, no_development, lingering.tolist())
 
 
 def _one_group(outcome: Outcome, wanted: Mapping[str, Sequence[str]]) -> int:
@@ -148,8 +151,7 @@ def pilot_in(outcome: Outcome, wanted: Mapping[str, Sequence[str]]) -> Pilot:
     elif fits.informed:
         curve = replace(fits.informed, plan=IntervalPlan(seed=fits.informed.plan.seed))
     else:
-        points = rates.points("none")
-        curve = curve_through(points.only(points.rate > 0), IntervalPlan())
+        curve = curve_through(rates, IntervalPlan())
     rows = outcome.tables["estimates"].query(f"group == {group} and model == 'observed'")
     observed = rows.groupby(["temperature", "quantity"])["estimate"].first().unstack()
     observed = observed.reindex(columns=["n", "mean", "sd", "survival"]).astype(float)

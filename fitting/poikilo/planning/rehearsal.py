@@ -44,6 +44,8 @@ def _widths(draws: Array, estimate: Array, level: float) -> tuple[Array, Array]:
 def _curve_widths(posterior: InformedPosterior, curve_at: Array) -> Widths:
     level = posterior.plan.level
     (t_opt, _), (_, r_max) = _widths(posterior.drawn.peak, posterior.centre.peak[0], level)
+    if posterior.optimum_side:
+        t_opt = r_max = np.inf
     rate = _widths(posterior.draws(curve_at), posterior.central(curve_at)[0], level)[1].mean()
     t_base = degree_days = np.inf
     if lines := degree_day_lines(posterior):
@@ -65,8 +67,7 @@ class SimulatedTrial:
         unknown = dict.fromkeys(OF_RATES, np.inf)
         if len(self.developed) < MIN_TEMPERATURES:
             return unknown
-        points = self.rates.points("none")
-        exact = curve_through(points.only(points.rate > 0), self.plan).ensemble
+        exact = curve_through(self.rates, self.plan).ensemble
         try:
             return _curve_widths(replace(exact, fewest_particles=0), curve_at)
         except InputError:

@@ -268,7 +268,8 @@ def _could_be_factor(rows: _Rows, header: str, values: Values) -> bool:
     most = _MAX_NUMBERED_LEVELS if values.numeric else MAX_LABELS
     if _says(_TREATMENT, header) and (not values.numeric or _says(_NUMBERED_GROUP, header)):
         most = len(rows.frame)
-    if not 1 < len(values.levels) <= min(most, max(2, rows.frame.index.nunique() / 2)):
+    source_rows = rows.frame.index.nunique() if rows.sheet.across else len(rows.frame)
+    if not 1 < len(values.levels) <= min(most, max(2, source_rows / 2)):
         return False
     if f"pool {header}" in rows.sheet.options.confirm or _is_result(rows, header, values):
         return False

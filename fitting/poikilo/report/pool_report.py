@@ -14,7 +14,7 @@ from poikilo.curves.pooled import POOLED
 from poikilo.report.common import parts
 from poikilo.report.common.drawing import draw_band, error_bars
 from poikilo.report.common.view import MAX_LISTED, View
-from poikilo.report.curves.sentences import DECIMALS, stated
+from poikilo.report.curves.sentences import DECIMALS, has_optimum, stated
 from poikilo.report.formats.canvas import TEMPERATURE, colour, legend, line, marker, one_panel
 from poikilo.report.formats.document import Block, Figure, Heading, Paragraph, Table
 from poikilo.report.formats.numbers import NONE, flag_words, rounded, with_interval
@@ -179,11 +179,9 @@ def _amount(row: Any, trait: str, sign: int = 1, most: int | None = None) -> str
 
 def _typical(view: View) -> str:
     optimum, base, total = view.pick(POOLED, ("t_opt", "t_base", "degree_days"))
-    text = f"The typical group develops fastest at {stated(optimum, '°C', view.level)}"
-    if "extrapolated" in optimum.flags:
-        text += ", which is beyond the tested temperatures and rests on other species"
-    elif "prior-driven" in optimum.flags:
-        text += ", which rests more on other species than on these data"
+    text = "The typical group's rates show no peak among the tested temperatures"
+    if has_optimum(optimum):
+        text = f"The typical group develops fastest at {stated(optimum, '°C', view.level)}"
     if base.flags:
         return f"{text}."
     return f"{text}. It needs {stated(total, 'degree-days')} above a base temperature of {stated(base, '°C')}."

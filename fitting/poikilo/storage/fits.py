@@ -17,9 +17,10 @@ from poikilo.curves.average import AveragedCurve
 from poikilo.curves.equation import FittedCurve
 from poikilo.curves.fitting.fitters import fit_at
 from poikilo.curves.fitting.points import Exposure, Points, SummedPoints
+from poikilo.curves.fitting.shared_errors import SharedErrors
 from poikilo.curves.informed.curve import InformedCurve
 from poikilo.curves.informed.likelihood import LogRates, Normal, Prior
-from poikilo.curves.pooled import POOLED, PooledCurve, PoolPosterior, pooled
+from poikilo.curves.pooled import POOLED, PooledCurve, PoolPosterior, in_pool, pooled
 from poikilo.curves.reference import UpdatedCurve
 from poikilo.curves.response_curve import ResponseCurve
 from poikilo.curves.shares.fitted import HATCH, FittedHatch, Viability
@@ -61,6 +62,14 @@ def _points(entry: Entry, weighting: str, response: Response = RATE) -> Points:
     return Points(*columns, weighting)
 
 
+def _shared_entry(shared: SharedErrors) -> Entry:
+    return {"runs": shared.runs and asdict(shared.runs), "early": shared.early}
+
+
+def _shared(entry: Entry) -> SharedErrors:
+    return SharedErrors(RunScatter(**entry["runs"]) if entry["runs"] else None, entry["early"])
+
+
 def _curve_entry(model: FittedCurve) -> Entry:
     fit = model.fit
     return {
@@ -75,6 +84,8 @@ def _curve_entry(model: FittedCurve) -> Entry:
         "fixed": dict(fit.constraints.fixed),
         "bounds": dict(fit.constraints.bounds),
         "converged": fit.converged,
+        "centre": fit.centre,
+        **_shared_entry(fit.shared),
         "weights": fit.points.weighting,
         **_points_entry(fit.points),
         "no_development": model.no_development,
@@ -95,6 +106,7 @@ def _curve(entry: Entry, plan: IntervalPlan, response: Response = RATE) -> Fitte
     )
     constraints = Constraints(entry["fixed"], {name: (low, high) for name, (low, high) in entry["bounds"].items()})
     fit = fit_at(curve, _points(entry, entry["weights"], response), constraints, entry["values"], entry["converged"])
+    fit = replace(fit, shared=_shared(entry), centre=None if entry["centre"] is None else np.array(entry["centre"]))
     no_development = tuple(entry["no_development"])
     return FittedCurve(fit, plan, entry["method"], no_development, entry["shown"], response=response).with_functions({})
 
@@ -174,9 +186,7 @@ def _pooled(entry: Entry, plan: IntervalPlan) -> PooledCurve:
     strains = tuple(LogRates(**own | {name: np.array(own[name]) for name in arrays}) for own in entry["strains"])
     *errors, shared = (Scatter(**error) if error else None for error in entry["run_errors"])
     pool = PoolPosterior(strains, one.prior, plan, tuple(errors), shared)
-    return PooledCurve(
-        one.points, one.prior, plan, one.no_development, one.tail, one.runs, pool=pool, strain=entry["strain"]
-    )
+    return in_pool(one, pool, entry["strain"])
 
 
 def _standalone_entry(curve: ResponseCurve) -> Entry:
@@ -269,7 +279,9 @@ def informed_entry(model: InformedCurve) -> Entry:
         "no_development": model.no_development,
         "tail": model.tail,
         "prior": asdict(model.prior),
-        "runs": model.runs and asdict(model.runs),
+        **_shared_entry(SharedErrors(model.runs, model.early)),
+        "fallen": model.fallen,
+        "halted_at": model.halted_at,
     }
 
 
@@ -277,9 +289,12 @@ def informed_from(entry: Entry, plan: IntervalPlan) -> InformedCurve:
     stored = entry["prior"]
     kinds = tuple(Normal.of(kind["mean"], kind["covariance"]) for kind in stored["kinds"])
     prior = Prior(kinds, tuple(stored["chances"]), stored["series"], stored["species"])
-    runs = RunScatter(**entry["runs"]) if entry["runs"] else None
+    shared = _shared(entry)
     points = _points(entry, "none")
-    return InformedCurve(points, prior, plan, tuple(entry["no_development"]), tuple(entry["tail"]), runs)
+    ends = entry["fallen"], entry["halted_at"]
+    return InformedCurve(
+        points, prior, plan, tuple(entry["no_development"]), tuple(entry["tail"]), shared.runs, *ends, shared.early
+    )
 
 
 def _viability_entry(model: Viability) -> Entry:

@@ -106,9 +106,12 @@ def _reading_from_format_2(entry: Entry) -> Entry:
     return kept | {"verdicts": [verdict.cells() for verdict in verdicts]}
 
 
+_PLAIN_EQUATION = {"centre": None, "runs": None, "early": 0.0}  # its best fit, with no errors that all its rates share
+
+
 def _with_standalone_reference(entry: Entry) -> Entry:
     """Nest an updated curve's reference, which format 2 kept as named equations side by side."""
-    stored = entry["reference"]
+    stored = {name: _PLAIN_EQUATION | curve for name, curve in entry["reference"].items()}
     reference = stored[entry["reference_model"]]
     if entry["reference_model"] == "average":
         reference = reference | {"kind": "average", "members": [stored[name] for name in reference["weights"]]}
@@ -125,7 +128,9 @@ def _fit_from_format_2(entry: Entry) -> Entry:
         case "times":
             return {"delayed_entry": False} | entry
         case "informed" | "pooled":
-            return {"runs": None} | entry
+            return {"runs": None, "early": 0.0, "fallen": False, "halted_at": None} | entry
+        case "rate-curve" | "vital-rate":
+            return _PLAIN_EQUATION | entry
         case _:
             return entry
 

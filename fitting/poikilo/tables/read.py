@@ -23,6 +23,7 @@ from poikilo.tables.parsing.sheet import ORIGIN, Sheet, row_numbers
 from poikilo.tables.selection import holds_examples, leave_out_unfilled
 from poikilo.tables.shapes import frequencies, recognition, regimes, stages, two_sex, weather
 from poikilo.tables.shapes.catalogue import SHAPES, TRIALS, recognise
+from poikilo.tables.shapes.stages import TOTAL, place_in_life
 
 # Answers are previewed on so many runs of rows, which keep a cohort's checks together.
 _RUNS = 10
@@ -77,6 +78,7 @@ class Trial:
     lifespan: bool = False  # its times are lifespans, as the user or their header says
     lifespan_stages: list[str] = field(default_factory=list)  # the stages whose times are, among those of development
     properties: list[str] = field(default_factory=list)  # the columns of those that were asked for
+    later_stages: list[str] = field(default_factory=list)  # those timed from the end of another, and not from the start
 
     def is_of_adults(self, labels: Sequence[str]) -> bool:
         """Tell whether the group with these labels is a stage whose times are lifespans."""
@@ -85,6 +87,13 @@ class Trial:
             for name, label in zip(self.by, labels, strict=True)
             if roles.suits(name, "stage")
         )
+
+    def of_later_stage(self, frame: pd.DataFrame) -> np.ndarray:
+        """Mark the rows of a frame with this trial's groups whose stage began at a check, and not at the start."""
+        columns = [name for name in self.frame if roles.suits(name, "stage")]
+        if grouped := [name for name in columns if name in self.by]:
+            return frame[grouped].isin(self.later_stages).any(axis=1).to_numpy()
+        return np.full(len(frame), self.frame[columns].isin(self.later_stages).all().any())
 
     def roles(self) -> pd.DataFrame:
         """Take the frame without its labels, which may have the names of another shape's roles. The stage stays."""
@@ -387,6 +396,7 @@ class Reader:
             lifespan=lifespan or bool(earlier and roles.says_lifespan(earlier.columns.get("time", ""))),
             lifespan_stages=_lifespan_stages(sheet, frame),
             properties=_properties(sheet, labels),
+            later_stages=_later_stages(sheet, frame),
         )
 
 
@@ -410,6 +420,22 @@ def _lifespan_stages(sheet: Sheet, frame: pd.DataFrame) -> list[str]:
     """List the stages that are adult life: those that the columns showed, and any whose label says so."""
     labels = [label for name in frame if roles.suits(name, "stage") for label in map(str, frame[name].unique())]
     return [label for label in labels if label in sheet.lifespan_stages or roles.says_lifespan(label)]
+
+
+def _later_stages(sheet: Sheet, frame: pd.DataFrame) -> list[str]:
+    """List the stages after the first, counting those that `where` left out."""
+    labels = sheet.stages_named + [
+        str(label) for name in frame if roles.suits(name, "stage") for label in frame[name].unique()
+    ]
+    labels = [label for label in dict.fromkeys(labels) if label != TOTAL]
+    places = {label: place for label in labels if (place := place_in_life(label))}
+    if sheet.across == "stage" and len(places) < len(labels):
+        return labels[1:]
+    if not places:
+        return []
+    first = min(places.values())
+    # 'Larva' begins when its first instar does.
+    return [label for label, place in places.items() if place[0] > first[0] or place[1] > max(first[1], 1)]
 
 
 def _properties(sheet: Sheet, labels: list[str]) -> list[str]:

@@ -49,6 +49,8 @@ def _same(text: str, wanted: str) -> bool:
 def _keep(sheet: Sheet, column: str, texts: pd.Series, wanted: Sequence[str]) -> np.ndarray:
     """Drop the sheet's rows whose text is none of those wanted. Returns the mask of the rows kept."""
     present = texts.unique()
+    if roles.suits(column, "stage"):
+        sheet.stages_named = [*sheet.stages_named, *present]
     kept = []
     for value in wanted:
         if value in present:

@@ -58,7 +58,10 @@ def how_often(step: float) -> str:
 
 
 def if_checked(step: float) -> Answer:
-    return Answer(f"If the insects were checked {how_often(step)}", {"check_interval": float(f"{step:.4g}")})
+    return Answer(
+        f"If the clock started exactly, and they were checked {how_often(step)}",
+        {"check_interval": float(f"{step:.4g}")},
+    )
 
 
 def how_timed(trial: Trial, options: RecordOptions, possible_step: float | None) -> Verdict:
@@ -70,9 +73,19 @@ def how_timed(trial: Trial, options: RecordOptions, possible_step: float | None)
             f"Times were taken as checks made {how_often(options.check_interval)}: each event came since the one "
             "before."
         )
+        if trial.later_stages:
+            text += " A later stage runs from one check to another, so it is as recorded."
+    elif possible_step:
+        text = (
+            "Times are as recorded. If the clock started exactly, and the insects were checked "
+            f"{how_often(possible_step)}, those from the start are too long by half a step, and their intervals allow "
+            "for that. You can narrow them."
+        )
+        as_recorded = Answer("If the times are exact, or the start too is known only to a check", {"check_interval": 0})
+        answers = (if_checked(possible_step), as_recorded)
+        return Verdict("note", HOW_TIMED, text, answers=answers, data={"exact": True, "step": possible_step})
     else:
-        answers = (if_checked(possible_step),) if possible_step else ()
-        return Verdict("note", HOW_TIMED, "Times were taken as exact.", answers=answers, data={"exact": True})
+        return Verdict("note", HOW_TIMED, "Times were taken as exact.", data={"exact": True})
     return Verdict("note", HOW_TIMED, text, data={"exact": False})
 
 
@@ -160,7 +173,11 @@ def _ends(trial: Trial, options: RecordOptions, said: list[Verdict]) -> tuple[Ar
     frame = trial.frame
     if "time" in frame:
         upper = frame["time"].to_numpy()
-        lower = np.maximum(upper - options.check_interval, 0.0).round(12) if options.check_interval else upper
+        lower = upper
+        if options.check_interval:  # a later stage began at a check too, so its two delays cancel
+            lower = np.where(
+                trial.of_later_stage(frame), upper, np.maximum(upper - options.check_interval, 0).round(12)
+            )
         return lower, upper, ~np.isnan(upper)
     if options.check_interval:
         text = "`check_interval` was not used: the table gives each interval's two ends."

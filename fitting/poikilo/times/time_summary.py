@@ -66,8 +66,9 @@ class TimeSummary:
         self.rivals = rivals
         self.unfinished = unfinished
         self.uncertainty = uncertainty(fit, plan, AUTO_IF_UNFINISHED if unfinished else AUTO)
+        values = self.uncertainty.values if self.uncertainty.method == "mcmc" else fit.values
         self.fitted = FittedDistribution(
-            fit.distribution.name, temperature, fit.values, parameter_covariance(fit), of_deaths
+            fit.distribution.name, temperature, values, parameter_covariance(fit), of_deaths
         )
         self.model = self.fitted.name
         self.on_bound = [name for name, on in zip(fit.distribution.names, fit.space.on_bound(fit.z), strict=True) if on]

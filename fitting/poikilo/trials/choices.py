@@ -195,6 +195,15 @@ def choose_curves(
         options = _with_trait_models(options, trial, responses)
     else:
         options = with_models(options, default, trial.frame, bool(references))
+    if options.no_development and (responses[0].is_trait or lifespan or not options.models):
+        raise InputError(
+            "`no_development` is for named equations of development, and this fit has none.",
+            Answer("To fit without it", {"no_development": None}),
+            code="unused-option",
+            option="no_development",
+        )
+    if not named and not options.no_development and not lifespan:  # the table beside the summary follows its rule
+        options = replace(options, no_development="omit")
     each = [options] * len(groups)
     if references:
         each = [
@@ -210,7 +219,7 @@ def choose_curves(
         options.models if named and not any(is_informed(name, options) for name in named) else [MORTALITY_CURVE]
     )
     each = [
-        replace(own, with_summary=False, models=for_lifespans) if is_adult else own
+        replace(own, with_summary=False, models=for_lifespans, no_development=None) if is_adult else own
         for own, is_adult in zip(each, of_adults, strict=True)
     ]
     by_default = not named and not responses[0].is_trait

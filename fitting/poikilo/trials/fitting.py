@@ -11,7 +11,7 @@ import pandas as pd
 from poikilo.analysis.findings import Findings, reading_verdicts
 from poikilo.analysis.fitted import RATE, SURVIVAL, Response
 from poikilo.analysis.options import DEFAULT_WEIGHTS, FitOptions, RecordOptions
-from poikilo.analysis.outcome import Outcome, group_label, verdicts_in
+from poikilo.analysis.outcome import Outcome, verdicts_in
 from poikilo.core.messages import Answer, InputError, Verdict, listing
 from poikilo.curves.prediction import with_trait_names
 from poikilo.curves.reference import Reference
@@ -23,7 +23,7 @@ from poikilo.times.bench_records import records_of
 from poikilo.times.records import has_runs
 from poikilo.trials.choices import choose_curves
 from poikilo.trials.mean_trials import analyse_rates, analyse_together
-from poikilo.trials.time_trials import Context, analyse_records, caution_both_answers
+from poikilo.trials.time_trials import Context, analyse_records
 from poikilo.trials.trait_trials import analyse_values, responses_of
 from poikilo.workers.running import Workers, run_each, run_in_batches, split
 
@@ -156,7 +156,15 @@ def fit_trial(
     choices = choose_curves(trial, groups, options, references, overall, lifespan, responses)
     options = choices.options
     if context or changes or trial.lifespan_stages:
-        contexts = [context and replace(context, lifespan=lifespan or trial.is_of_adults(labels)) for labels in groups]
+        contexts = [
+            context
+            and replace(
+                context,
+                lifespan=lifespan or trial.is_of_adults(labels),
+                early=step / 2 if step and not trial.of_later_stage(rows).any() else 0.0,
+            )
+            for labels, rows in zip(groups, frames, strict=True)
+        ]
         analyse = partial(_analyse, measures=trial.measures, summing=changes.summing if changes else None)
         found = run_each(analyse, list(zip(frames, choices.each, contexts, strict=True)), workers, "Fitting")
     else:
@@ -165,8 +173,6 @@ def fit_trial(
         found = run_in_batches(partial(analyse_together, measures=trial.measures), tasks, size, workers, "Fitting")
     if step and changes:
         changes.caution_if_checked(step, frame, overall)
-    elif step:
-        caution_both_answers(step, found, [group_label(trial.by, labels) for labels in groups], options, overall)
     among = choices.compare(found, overall)
     outcome = Outcome.gathered("fit", trial.by, groups, found, overall, options.described(), readings, among)
     _require_a_result(outcome, trial, options)

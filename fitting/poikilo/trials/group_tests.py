@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from poikilo.analysis.findings import LIKE_RUNS, Findings
+from poikilo.analysis.fitted import GroupFits
 from poikilo.core.estimate import Array
 from poikilo.core.messages import InputError, Verdict, listing, p_value
 from poikilo.curves.equation import FittedCurve
@@ -16,7 +17,7 @@ from poikilo.curves.fitting.fitters import fit_curve
 from poikilo.curves.fitting.points import one_row_each, shared_units
 from poikilo.inference.intervals import linearised
 from poikilo.inference.scatter import SAMPLING_FLOOR, widest
-from poikilo.inference.significance import MAY_DIFFER, FTest, RunEffects, block_test
+from poikilo.inference.significance import MAY_DIFFER, FTest, RunEffects, RunScatter, block_test
 from poikilo.trials.group_differences import (
     OF_ONE_INCUBATOR,
     SHARES,
@@ -63,6 +64,10 @@ def _of_comparisons(family: Family, declared: bool) -> tuple[str, dict[str, Any]
     return text, facts
 
 
+def _runs_allowed_for(fits: GroupFits) -> RunScatter | None:
+    return fits.informed.runs if fits.informed else next((curve.fit.shared.runs for curve in fits.curves), None)
+
+
 def about_runs(compared: list[Family], by_group: list[Findings]) -> Iterator[Verdict]:
     """Say what the runs did, once, however many groups they touch."""
     if any(map(_one_run_each, compared)):
@@ -78,15 +83,13 @@ def about_runs(compared: list[Family], by_group: list[Findings]) -> Iterator[Ver
     if clearest:
         text, facts = _of_comparisons(clearest[0], declared)
         sentences.append(text)
-    allowed_for = [
-        fits.informed.runs for fits in (one.fits for one in by_group) if fits.informed and fits.informed.runs
-    ]
+    allowed_for = [runs for findings in by_group if (runs := _runs_allowed_for(findings.fits))]
     if allowed_for and (sentences or not compared):
         if not sentences:
             size = np.median([runs.sd for runs in allowed_for])
             subject = "Runs" if declared else "The replicates behave like runs, which"
             sentences.append(f"{subject} shift all their temperatures together, by about {size:.0%}.")
-        sentences.append("The summary's intervals allow for scatter among runs, and those of a named equation do not.")
+        sentences.append("The curves' intervals allow for scatter among runs.")
         facts["in_summary"] = True
     if sentences:
         yield Verdict("note", "runs", " ".join(sentences), data=facts)
@@ -249,25 +252,40 @@ def _record_tests(model: str, group: Array, tests: Tests, family: Family, overal
     return tested
 
 
-def _about_curves(names: str, tests: Mapping[str, GroupTest]) -> Verdict:
-    """Say whether the groups' curves differ, and in what."""
-    curve, shape, level = tests[ONE_CURVE].p, tests[ONE_SHAPE].p, tests[ONE_LEVEL].p
-    if np.isnan(curve):
+def _difference_in_level(curves: Mapping[str, FittedCurve]) -> tuple[str, dict[str, Any]]:
+    """Say how far the lowest group lies below the highest, over the range that all span, with the facts."""
+    low = max(curve.span[0] for curve in curves.values())
+    high = min(curve.span[1] for curve in curves.values())
+    heights = np.array([curve.rate(np.linspace(low, high, 15)) for curve in curves.values()])
+    heights = heights[:, (heights > 0).all(axis=0)]
+    if low > high or not heights.size:
+        return f"{listing(curves, 4)} differ in level", {}
+    levels = np.log(heights).mean(axis=1)
+    lowest, highest = (list(curves)[i] for i in (levels.argmin(), levels.argmax()))
+    ratio = float(np.exp(np.ptp(levels)))
+    facts = {"lowest": lowest, "highest": highest, "ratio": ratio}
+    if next(iter(curves.values())).response.is_trait:
+        return f"{highest} is about {ratio - 1:.0%} higher than {lowest}", facts
+    return f"{lowest} takes about {ratio - 1:.0%} longer than {highest}", facts
+
+
+def _about_curves(curves: Mapping[str, FittedCurve], tests: Mapping[str, GroupTest]) -> Verdict:
+    """Say whether the groups differ in level, which is the test with power, and then whether they do in shape."""
+    names = listing(curves, 4)
+    shape, level = tests[ONE_SHAPE].p, tests[ONE_LEVEL].p
+    facts: dict[str, Any] = {}
+    if np.isnan(level):
         text = f"There are too few temperatures to test whether {names} share one curve."
-    elif curve < SIGNIFICANT:
-        text = f"{names} do not share one curve ({p_value(curve)})."
-        if shape < SIGNIFICANT:
-            text += f" Their shapes differ ({p_value(shape)})."
-        else:
-            text += f" One shape with its own level for each is not ruled out ({p_value(shape)})."
+    elif level < SIGNIFICANT:
+        difference, facts = _difference_in_level(curves)
+        text = f"{difference} ({p_value(level)})."
     else:
-        text = (
-            f"These data cannot tell the whole curves of {names} apart ({p_value(curve)}), which does not show that "
-            "they are alike."
-        )
-    if level < SIGNIFICANT and not curve < SIGNIFICANT:
-        text += f" If they share a shape, their levels differ ({p_value(level)})."
-    return Verdict("note", "groups", text, data={"about": "curves"})
+        text = f"These data cannot tell {names} apart overall ({p_value(level)}), which does not show them to be alike."
+    if shape < SIGNIFICANT:
+        text += f" Their curves differ in shape ({p_value(shape)}), so the difference changes with temperature."
+    elif shape >= SIGNIFICANT:
+        text += f" No difference in the shape of their curves was found ({p_value(shape)})."
+    return Verdict("note", "groups", text, data={"about": "curves", **facts})
 
 
 def _about_share(share: str, names: str, p: float) -> Verdict:
@@ -297,7 +315,7 @@ def _compare_curves(curves: Mapping[int, FittedCurve], model: str, family: Famil
     try:
         group, tests = curve_tests({i: curve.fit for i, curve in curves.items()}, family.runs_behind("rate"))
         tested = _record_tests(model, group, tests, family, overall)
-        overall.verdicts.append(_about_curves(listing([family.labels[i] for i in curves], 4), tested))
+        overall.verdicts.append(_about_curves({family.labels[i]: curve for i, curve in curves.items()}, tested))
     except InputError as error:
         untested = error.as_verdict("groups", opening="The groups' curves were not tested.")
         overall.verdicts.append(replace(untested, level="note"))

@@ -83,11 +83,11 @@ def analyse_together(groups: Sequence[tuple[pd.DataFrame, FitOptions]], measures
         findings.estimates += size_rows(frame)
         observed.append((_observed_rates(frame, findings), findings))
     shared = groups[0][1]
-    searches = iter(search([rates.observations(shared.weights) for rates, _ in observed if rates], shared))
+    searches = iter(search([rates.observations(shared, findings) for rates, findings in observed if rates], shared))
     for (frame, options), (rates, findings) in zip(groups, observed, strict=True):
         level = options.plan.level
         if rates:
-            findings.extend(rate_curves(rates, options, next(searches)))
+            findings.extend(rate_curves(rates, next(searches), options))
             _compare_temperatures(frame, level, findings)
         completion = record_shares(frame, level, findings)
         if completion and not rates:

@@ -12,8 +12,9 @@ from poikilo.analysis.options import FitOptions
 from poikilo.analysis.outcome import families, group_label
 from poikilo.core.estimate import NAN, Array, Estimate, percentiles
 from poikilo.core.messages import Answer, Blank, InputError, listing
+from poikilo.curves.fitting.shared_errors import USUAL_RUNS
 from poikilo.curves.informed.curve import INFORMED, POOR_SCATTER, InformedCurve
-from poikilo.curves.informed.likelihood import USUAL_RUNS, literature_prior
+from poikilo.curves.informed.likelihood import literature_prior
 from poikilo.curves.pooled import POOLED, TRAITS, PooledCurve, PoolTraits, pooled
 from poikilo.curves.rates import Rates
 from poikilo.curves.response_curve import grid_for, listed_for, no_development_edges
@@ -84,8 +85,11 @@ def _member(findings: Findings, options: FitOptions) -> InformedCurve | None:
     return InformedCurve(points, literature_prior(), options.plan, no_development) if len(points.rate) else None
 
 
-def _optimum(findings: Findings) -> Estimate[float] | None:
-    return next((row.estimate for row in findings.summary if (row.model, row.quantity) == (INFORMED, "t_opt")), None)
+def _optimum(findings: Findings) -> float:
+    """Take a group's own optimum, which is infinite if its rates have yet to peak."""
+    optimum = findings.get(INFORMED, "t_opt")
+    assert optimum
+    return np.inf if np.isnan(optimum.value) else optimum.value
 
 
 def _dying_early(members: dict[int, InformedCurve], family: Family) -> dict[int, float]:
@@ -94,7 +98,7 @@ def _dying_early(members: dict[int, InformedCurve], family: Family) -> dict[int,
     The pool sees only rates, so it would give them the others' optimum, at which they cannot live.
     """
     warmest = np.array([member.points.span[1] for member in members.values()])
-    optima = [optimum.value for i in members if (optimum := _optimum(family.members[i]))]
+    optima = [_optimum(family.members[i]) for i in members if family.members[i].fits.informed]
     lethal = {i: no_development_edges(member.no_development, member.points.span)[1] for i, member in members.items()}
     if not optima:
         return {}
@@ -145,7 +149,10 @@ _WITHOUT_POOLING = Answer("To compare the groups without pooling", {"pool": None
 def _draws(curve: PooledCurve, traits: PoolTraits) -> Array:
     """Draw a column for each of COMPARED. The first row is the central curve's."""
     posterior = curve.ensemble
-    return np.vstack([np.hstack([some.peak, traits.lines(some)]) for some in (posterior.centre, posterior.drawn)])
+    draws = np.vstack([np.hstack([some.peak, traits.lines(some)]) for some in (posterior.centre, posterior.drawn)])
+    if posterior.optimum_side:
+        draws[0, :2] = np.nan
+    return draws
 
 
 def _record_curve(curve: PooledCurve, draws: Array, predict: Array, findings: Findings) -> None:
@@ -194,6 +201,8 @@ def _record_spreads(typical: PooledCurve, traits: PoolTraits, among: Findings) -
     description = typical.describe()
     spreads = description.from_draws(np.median(traits.spreads, axis=0), lambda: traits.spreads).named(UNITS)
     few = ("prior-driven",) if len(traits.pool.strains) < FEW_GROUPS else ()
+    if typical.ensemble.optimum_side:
+        del spreads["t_opt"]
     known = {f"{name}_spread": one.flagged(*few) for name, one in spreads.items() if one.value < np.inf}
     own = Findings(description.rows(known))
     if len(traits.straight):
@@ -212,7 +221,7 @@ def _record_slopes(name: str, values: Array, curves: list[PooledCurve], traits: 
     along = np.linspace(values[known].min(), values[known].max(), 20)
     own = Findings()
     for (trait, slope), height in zip(traits.slopes(values).items(), middle, strict=True):
-        if not np.isfinite(slope.value):
+        if not np.isfinite(slope.value) or (trait == "t_opt" and curves[0].typical.ensemble.optimum_side):
             continue
         if traits.pool.plan.method == "none":
             slope = Estimate(slope.value)

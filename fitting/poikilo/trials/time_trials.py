@@ -1,21 +1,18 @@
-"""Bench records all the way to their rate curves, and how those would change if the times were of checks."""
+"""Bench records all the way to their rate curves."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from poikilo.analysis.comparisons import compare_rows, compare_summaries, record_measures
-from poikilo.analysis.findings import Findings, keep_replicates
+from poikilo.analysis.findings import Findings, Row, keep_replicates
 from poikilo.analysis.options import FitOptions
 from poikilo.core.estimate import NAN, Array, Estimate
-from poikilo.core.messages import Answer, Verdict, listing
-from poikilo.curves.equation import FittedCurve
-from poikilo.curves.fitting.fitters import fit_curve
-from poikilo.curves.fitting.points import Points
-from poikilo.curves.informed.curve import DEGREE_DAY
+from poikilo.core.messages import Verdict, listing
+from poikilo.curves.driver import search
+from poikilo.curves.fitting.shared_errors import MAX_SHORTENED
 from poikilo.curves.rates import Rates, observed_rates, rate_curves
 from poikilo.curves.reference import UPDATED
 from poikilo.curves.shares.survival import Completion
@@ -23,7 +20,7 @@ from poikilo.curves.summary import record_summary
 from poikilo.tables.shapes.outcomes import DEAD, EVENT
 from poikilo.times.fitted import FittedTimes
 from poikilo.times.observed import Times, median
-from poikilo.times.records import HOW_TIMED, entry_ages, how_often, if_checked, times_of
+from poikilo.times.records import entry_ages, times_of
 from poikilo.times.shape import record_shape
 from poikilo.times.time_samples import (
     Sample,
@@ -53,6 +50,7 @@ class Context:
     lifespan: bool
     losses_known: bool  # the records say how many did not complete
     measures: list[str]
+    early: float = 0.0  # as in `SharedErrors`
 
 
 def samples_of(frame: pd.DataFrame, options: FitOptions, outcome: str = EVENT) -> list[Sample]:
@@ -211,25 +209,27 @@ def _record_distributions(
 
 
 def _record_curves(
-    frame: pd.DataFrame, samples: list[Sample], best: str | None, options: FitOptions, findings: Findings
+    frame: pd.DataFrame, samples: list[Sample], best: str | None, options: FitOptions, early: float, findings: Findings
 ) -> Rates | None:
     """Fit the rate curves, and return the rates, unless there are too few for any curve."""
     rates = rates_of(samples, best, options.records.summary)
     replicates = replicates_of(frame, samples)
-    if early := [s.temperature for s in samples if s.times.events and s.temperature in rates.no_development]:
-        began_late = any(sample.times.delayed for sample in samples if sample.temperature in early)
+    if cut_short := [s.temperature for s in samples if s.times.events and s.temperature in rates.no_development]:
+        began_late = any(sample.times.delayed for sample in samples if sample.temperature in cut_short)
         cause = "was watched for too short a time" if began_late else "ended too early"
-        text = f"The trial at {listing(early)} °C {cause} to give a rate, so the curve leaves it out."
-        findings.say("warning", "ended-early", text, temperatures=early)
-        if all(sample.unfinished for sample in samples if sample.temperature in early):
+        text = f"The trial at {listing(cut_short)} °C {cause} to give a rate, so the curve leaves it out."
+        findings.say("warning", "ended-early", text, temperatures=cut_short)
+        if all(sample.unfinished for sample in samples if sample.temperature in cut_short):
             findings.demote("ended-early")
-        kept = ~np.isin(rates.temperature, early)
+        kept = ~np.isin(rates.temperature, cut_short)
         rates = Rates(rates.temperature[kept], rates.rate[kept], rates.se[kept])
         replicates = replicates[kept]
+    rates = replace(rates, early=early)
     keep_replicates("rate", replicates, rates.rate, findings)
     findings.estimates += observed_rates(rates)
     if len(rates.temperature) and (len(samples) > 1 or options.reference or options.pool):
-        findings.extend(rate_curves(rates, options))
+        (searched,) = search([rates.observations(options, findings)], options)
+        findings.extend(rate_curves(rates, searched, options))
         return rates
     findings.say("note", "one-temperature", "There are no rates at two or more temperatures, so there is no curve.")
     if options.models or options.reference:
@@ -252,138 +252,24 @@ def record_times(
     return samples, completion
 
 
+def _by_either_clock(row: Row, early: float) -> Row:
+    """Lower the limit of a time, so that it holds if each event came `early` days before its record."""
+    lower = row.estimate.lower
+    if not early or row.estimate.unit != "days" or row.quantity == "sd" or not lower > 0:
+        return row
+    return row._replace(estimate=replace(row.estimate, lower=lower - min(early, MAX_SHORTENED * lower)))
+
+
 def analyse_records(frame: pd.DataFrame, options: FitOptions, context: Context) -> Findings:
     """Analyse one group of bench records, all the way to its rate curve."""
     findings = Findings()
     samples, completion = record_times(frame, options, context, findings)
+    findings.estimates = [_by_either_clock(row, context.early) for row in findings.estimates]
     assert findings.fits.times
     best = findings.fits.times.best
     record_shape(samples, best, options, findings)
     _compare_times(samples, findings, options.plan.level)
     record_measures(frame, context.measures, options.plan.level, findings, "insects")
-    rates = _record_curves(frame, samples, best, options, findings)
+    rates = _record_curves(frame, samples, best, options, context.early, findings)
     record_summary(rates, completion, options, findings)
     return findings
-
-
-MAX_UNREMARKED_CHANGE = 0.02
-
-
-class _Time(NamedTuple):
-    temperature: float
-    exact: float
-    checked: float
-
-    @property
-    def change(self) -> float:
-        return abs(self.checked / self.exact - 1)
-
-
-class _Line(NamedTuple):
-    degree_days: float
-    base: float
-
-
-def _earlier(days: float, step: float) -> float:
-    return days - min(step, days) / 2
-
-
-def _typical_times(findings: Findings, summary: str, step: float) -> list[_Time]:
-    """List the mean or median at each temperature: the best distribution's, or else as observed."""
-    best = findings.fits.times.best if findings.fits.times else None
-    days = {}
-    for model in ("observed", best):
-        for row in findings.estimates:
-            if (row.model, row.quantity) == (model, summary) and 0 < row.estimate.value < np.inf:
-                days[row.temperature] = row.estimate.value
-    return [_Time(at, exact, _earlier(exact, step)) for at, exact in days.items()]
-
-
-def _checked_points(points: Points, times: list[_Time], summary: str, step: float) -> Points:
-    rate = np.array([1 / _earlier(1 / rate, step) for rate in points.rate])
-    if summary == "median":  # an observed median is a whole step, which the distribution's is not
-        checked = {time.temperature: 1 / time.checked for time in times}
-        rate = np.array([checked.get(at, moved) for at, moved in zip(points.temperature, rate, strict=True)])
-    return Points(points.temperature, rate, points.se * (rate / points.rate) ** 2, points.weighting)
-
-
-def _line_of(values: Array) -> _Line:
-    slope, base = values
-    return _Line(1 / slope, base)
-
-
-def _named_line(curve: FittedCurve, checked: Points) -> _Line:
-    fit = curve.fit
-    assert fit.curve.selects
-    suited = checked.tested[fit.curve.selects(checked.tested, checked.mean)]
-    if len(suited) < 2:
-        suited = fit.points.tested
-    return _line_of(fit_curve(fit.curve, checked.only(np.isin(checked.temperature, suited)), fit.constraints).values)
-
-
-def _regression(points: Points, coldest: float, warmest: float) -> Array:
-    """Regress the rates on temperature, and return the degree-days and the base temperature."""
-    used = (points.tested >= coldest) & (points.tested <= warmest)
-    slope, intercept = np.polyfit(points.tested[used], points.mean[used], 1)
-    return np.array([1 / slope, -intercept / slope])
-
-
-def _lines(findings: Findings, times: list[_Time], options: FitOptions, step: float) -> tuple[_Line, _Line] | None:
-    """Give the degree-day line as fitted and as checked: the summary's, or else a named one."""
-    summary = options.records.summary
-    quoted = {row.quantity: row.estimate.value for row in findings.summary if row.model == DEGREE_DAY}
-    if findings.fits.informed and np.isfinite(quoted.get("degree_days", np.nan)):
-        points = findings.fits.informed.points
-        span = quoted["t_from"], quoted["t_to"]
-        shift = _regression(_checked_points(points, times, summary, step), *span) - _regression(points, *span)
-        exact = _Line(quoted["degree_days"], quoted["t_base"])
-        return exact, _Line(*(np.array(exact) + shift))
-    for curve in findings.fits.curves:
-        if curve.shown and "degree_days" in curve.fit.curve.also and curve.fit.curve.selects:
-            (block,) = findings.blocks["points"]
-            points = Points(block["temperature"], block["rate"], block["se"], options.weights)
-            checked = _checked_points(points.only(points.rate > 0), times, summary, step)
-            return _line_of(curve.fit.values), _named_line(curve, checked)
-    return None
-
-
-def _days(days: float) -> str:
-    return f"{days:.3g}" if days < 100 else f"{days:,.0f}"
-
-
-def caution_both_answers(
-    step: float, by_group: list[Findings], labels: list[str], options: FitOptions, overall: Findings
-) -> None:
-    """Say what a fit of exact times would have given if they were the days of checks, where that differs.
-
-    An event found at a check came half a step earlier, on average. So the times are moved, and none is fitted again.
-    There is one caution for the table, from the group that changes most. It takes the place of the note on exact times.
-    """
-    summary = options.records.summary
-    times = [_typical_times(findings, summary, step) for findings in by_group]
-    candidates = [(time, group) for group, own in enumerate(times) for time in own]
-    if not candidates:
-        return
-    time, group = max(candidates, key=lambda candidate: candidate[0].change)
-    lines = _lines(by_group[group], times[group], options, step)
-    if (
-        lines
-        and lines[1].degree_days > 0
-        and abs(lines[1].degree_days / lines[0].degree_days - 1) > MAX_UNREMARKED_CHANGE
-    ):
-        exact, checked = (f"{_days(line.degree_days)} degree-days above {line.base:.1f} °C" for line in lines)
-        facts: dict[str, Any] = {"degree_days": [line.degree_days for line in lines]}
-    elif time.change > MAX_UNREMARKED_CHANGE:
-        exact = f"a {summary} of {_days(time.exact)} days at {time.temperature:g} °C"
-        checked = f"{_days(time.checked)} days"
-        facts = {"days": [time.exact, time.checked], "temperature": time.temperature}
-    else:
-        return
-    which = f" ({labels[group]})" if labels[group] else ""
-    text = (
-        f"Times were taken as exact, which gives {exact}{which}. If the insects were checked {how_often(step)}, each "
-        f"event came before its record, and that becomes about {checked}."
-    )
-    overall.verdicts = [verdict for verdict in overall.verdicts if verdict.code != HOW_TIMED]
-    answers = [if_checked(step), Answer("To confirm exact times", {"check_interval": 0})]
-    overall.say("warning", HOW_TIMED, text, answers=answers, exact=True, changes_most=labels[group], **facts)

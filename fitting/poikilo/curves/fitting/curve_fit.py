@@ -19,6 +19,7 @@ from scipy.special import chdtrc, fdtrc, gammaln
 from poikilo.core.estimate import Array
 from poikilo.curves.fitting.least_squares import Squares
 from poikilo.curves.fitting.points import Points, SummedPoints
+from poikilo.curves.fitting.shared_errors import NO_SHARED_ERRORS, SharedErrors
 from poikilo.inference.intervals import MIN_SINGULAR_VALUE, Covariance, IntervalPlan, linearised
 from poikilo.inference.methods import uncertainty
 from poikilo.inference.model_choice import Evidence, aicc
@@ -190,16 +191,26 @@ def squares_of(curve: Curve, space: SearchSpace, points: Points) -> Squares:
 
 @dataclass(frozen=True)
 class CurveFit:
-    """An equation at its best fit to some points, as an `Optimum` for the interval methods."""
+    """An equation at its best fit to some points, as an `Optimum` for the interval methods.
+
+    After MCMC, the `centre` of the posterior is the one set of parameters that is reported, and not the best fit.
+    """
 
     curve: Curve
     points: Points
     constraints: Constraints
     values: Array
     converged: bool
+    shared: SharedErrors = NO_SHARED_ERRORS
+    centre: Array | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "values", read_only(self.values))
+
+    @cached_property
+    def as_reported(self) -> "CurveFit":
+        """The equation at the parameters that are reported, for its heights, its residuals and its RSS."""
+        return self if self.centre is None else replace(self, values=self.centre, centre=None)
 
     @cached_property
     def space(self) -> SearchSpace:
@@ -292,6 +303,11 @@ class CurveFit:
         solved = replace(self.squares, targets=targets).solve(np.tile(self.z, (len(targets), 1)), tolerance=1e-5)
         return solved.z, solved.converged
 
+    def values_for(self, means: Array) -> Array:
+        """Find the parameters that other means would have given."""
+        z, _ = self.refit((self.squares.root_weight * means)[None])
+        return self.space.to_values(z[0])
+
     @cached_property
     def error_models(self) -> list[ErrorModel]:
         if self.points.weighting == "wagner" and self.df > 0 and np.isfinite(self.jacobian).all():
@@ -363,7 +379,6 @@ class Mixture:
     fits: tuple[CurveFit, ...]
     weights: tuple[float, ...]
     plan: IntervalPlan
-    place: int = 0  # among curves that are combined draw by draw
 
     @property
     def has_draws(self) -> bool:
@@ -381,22 +396,25 @@ class Mixture:
 
     @cached_property
     def _portions(self) -> list[_Portion]:
-        order = Stream.ORDER_OF_MODELS.generator(self.plan.seed, self.place).permutation(self.plan.draws)
+        order = Stream.ORDER_OF_MODELS.generator(self.plan.seed).permutation(self.plan.draws)
         ends = np.round(np.cumsum(self.weights)[:-1] * len(order)).astype(int)
         portions = []
         for fit, rows in zip(self.fits, np.split(order, ends), strict=True):
             if len(rows):
                 plan = replace(self.plan, draws=len(rows), method="auto")
-                portions.append(_Portion(fit, rows, uncertainty(fit, plan, self.method, self.place).draws))
+                portions.append(_Portion(fit, rows, uncertainty(fit, plan, self.method).draws))
         return portions
 
     def central(self, temperature: Array) -> Array:
         """Evaluate the weighted mean curve."""
-        rates = [fit.curve.rate(temperature, fit.values[None]) for fit in self.fits]
+        rates = [fit.curve.rate(temperature, fit.as_reported.values[None]) for fit in self.fits]
         return np.tensordot(self.weights, rates, 1)
 
     def draws(self, temperature: Array) -> Array:
         heights = np.empty((self.plan.draws, temperature.shape[-1]))
         for fit, rows, values in self._portions:
             heights[rows] = fit.curve.rate(temperature[rows] if temperature.ndim > 1 else temperature, values)
-        return heights
+        shared = self.fits[0].shared
+        if not shared:
+            return heights
+        return shared.either_clock(heights * np.exp(shared.run_errors(self.plan.seed, len(heights)))[:, None])

@@ -12,9 +12,11 @@ from poikilo.analysis.fitted import RATE, GroupFits, Response
 from poikilo.core.estimate import NAN, Array, Estimate, percentiles
 from poikilo.core.messages import Answer, Blank, Verdict
 from poikilo.curves.fitting.points import Points
-from poikilo.curves.informed.likelihood import LogRates, Prior, inflation
+from poikilo.curves.fitting.shared_errors import NO_SHARED_ERRORS, SharedErrors
+from poikilo.curves.informed.likelihood import OPTIMUM, LogRates, Prior, halting_temperature, has_fallen, inflation
 from poikilo.curves.informed.posterior import PARAMETERS, InformedPosterior, degree_day_lines
 from poikilo.curves.response_curve import Baseline, DrawnDescription, Estimates, ResponseCurve
+from poikilo.curves.shares.fitted import NOT_REACHED
 from poikilo.curves.trial_design import next_temperature
 from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.scatter import Scatter
@@ -22,9 +24,9 @@ from poikilo.inference.significance import RunScatter
 
 INFORMED = "informed"
 DEGREE_DAY = "degree-day"
-PRIOR_DRIVEN = 0.5  # a number that owes the prior more than this share is flagged
 POOR_SCATTER = 0.25  # no series behind the prior scatters by over 0.17
 LOWEST_BASE = -30.0  # °C: an interval that reaches below this says nothing of an insect
+LEAST_CHANGE = 0.2  # in ln(rate) over all temperatures, for there to be a curve whose optimum could be sought
 NEAR_ENOUGH = 2.0  # °C past the warmest rate, to which the optimum's interval may reach without remark
 _LINE = {"t_base": "°C", "degree_days": "°C days"}
 
@@ -67,6 +69,24 @@ class InformedCurve(ResponseCurve):
     no_development: tuple[float, ...] = ()
     tail: tuple[float, ...] = ()  # temperatures left out of `points`, at which rates lingered after a collapse
     runs: RunScatter | None = None  # whose shifts have been taken out of `points`
+    fallen: bool = False  # the warmest rate is plainly past the peak
+    halted_at: float | None = None  # a cold temperature with no development, near which the rates reach zero
+    early: float = 0.0  # as in `SharedErrors`
+
+    @classmethod
+    def through(
+        cls,
+        points: Points,
+        prior: Prior,
+        plan: IntervalPlan,
+        no_development: Sequence[float] = (),
+        tail: Sequence[float] = (),
+        shared: SharedErrors = NO_SHARED_ERRORS,
+    ) -> "InformedCurve":
+        """Internal: make the curve, with what its points plainly show of its two ends."""
+        rates = LogRates.of(points)
+        ends = has_fallen(rates), halting_temperature(rates, np.array(no_development))
+        return cls(points, prior, plan, tuple(no_development), tuple(tail), shared.runs, *ends, shared.early)
 
     @property
     def name(self) -> str:
@@ -79,7 +99,8 @@ class InformedCurve(ResponseCurve):
     @cached_property
     def ensemble(self) -> InformedPosterior:
         rates = LogRates.of(self.points, last_confirmed=bool(self.tail))
-        return InformedPosterior(rates, self.prior, self.plan, self.runs)
+        rates = replace(rates, fallen=self.fallen, halted_at=self.halted_at)
+        return InformedPosterior(rates, self.prior, self.plan, self.runs, early=self.early)
 
     def describe(self) -> "InformedDescription":
         return InformedDescription(self)
@@ -107,23 +128,31 @@ class InformedDescription(DrawnDescription):
             {"t_opt": "°C", "r_max": "per day"}
         )
 
-    @cached_property
-    def prior_shares(self) -> dict[str, float]:
-        """The share of what is known of each landmark that comes from other species."""
-        draws = np.hstack([self.posterior.drawn.peak, self.q10_of(self.posterior.draws)])
-        return dict(zip(("t_opt", "r_max", "q10"), self.posterior.prior_shares(draws).tolist(), strict=True))
+    def _unreached(self, side: int) -> Estimates:
+        """Bound an optimum that the data do not show, and its peak rate, from one side."""
+        posterior, level = self.posterior, self.posterior.plan.level
+        lower, upper = percentiles(posterior.particles.z[:, OPTIMUM], level)
+        # Of two temperatures, the optimum is nearer to the one with the faster rate.
+        tested = np.unique(posterior.rates.temperature)
+        if side > 0:
+            lower, upper = np.minimum(lower, tested[-2:].mean()), np.array(np.inf)
+        else:
+            lower, upper = np.array(-np.inf), np.maximum(upper, tested[:2].mean())
+        fastest_tested, _ = percentiles(posterior.particles.rate(tested).max(axis=1), level)
+        return {
+            "t_opt": Estimate(NAN, NAN, float(lower), float(upper), "°C", flags=(NOT_REACHED,)),
+            "r_max": Estimate(NAN, NAN, float(fastest_tested), np.inf, "per day", flags=(NOT_REACHED,)),
+        }
 
     @cached_property
     def landmarks(self) -> Estimates:
+        if side := self.posterior.optimum_side:
+            unreached = self._unreached(side)
+            if not self.posterior.has_draws:
+                unreached = {name: replace(one, lower=NAN, upper=NAN) for name, one in unreached.items()}
+            return unreached | {"q10": self.q10()}
         beyond = self.range_flags("t_opt", self._raw_landmarks["t_opt"].value)
-        landmarks = {name: one.flagged(*beyond) for name, one in self._raw_landmarks.items()} | {"q10": self.q10()}
-        for name, share in self.prior_shares.items():
-            if share > PRIOR_DRIVEN:
-                landmarks[name] = landmarks[name].flagged("prior-driven")
-        return landmarks
-
-    def prior_shares_at(self, temperature: Array) -> Array:
-        return self.posterior.prior_shares(self.posterior.draws(temperature))
+        return {name: one.flagged(*beyond) for name, one in self._raw_landmarks.items()} | {"q10": self.q10()}
 
     def predicted(self, temperature: Array, values: Estimate[Array]) -> Estimate[Array]:
         if not self.posterior.has_draws:
@@ -160,19 +189,19 @@ class InformedDescription(DrawnDescription):
 
 def _optimum_unseen(posterior: InformedPosterior, optimum: Estimate[float], no_development: Array) -> Iterator[Verdict]:
     """Say why the optimum is not seen, if it is not, and where one more trial would help."""
-    low, high = posterior.span
-    still_rising = optimum.value > high or optimum.upper > high + NEAR_ENOUGH
-    if still_rising:
-        cause = "The rates do not show clearly where development slows"
-    elif optimum.value < low:
-        cause = "Development was fastest at the coldest temperature"
-    else:
+    high = posterior.span[1]
+    rates = posterior.rates
+    text, best = "The rates do not show clearly where development slows.", None
+    if np.ptp(rates.value) < LEAST_CHANGE and posterior.optimum_side:
+        text = "The rates hardly change with temperature."
+    elif posterior.optimum_side < 0:
+        text = "Development was fastest at the coldest temperature."
+    elif not posterior.optimum_side and not optimum.upper > high + NEAR_ENOUGH:
         return
-    text, best = f"{cause}.", None
-    if not posterior.rates.exposure:
-        choice = next_temperature(posterior.rates, no_development)
-        if still_rising and choice.species and not (choice.free > high).any():
-            text = f"{cause}, and too few insects are likely to survive any warmer to show it."
+    elif not rates.exposure:
+        choice = next_temperature(rates, no_development)
+        if choice.species and not (choice.free > high).any():
+            text += " Too few insects are likely to survive any warmer to show it."
         elif (best := choice.best("optimum")) is not None:
             text += f" A trial near {best:g} °C would sharpen the optimum most."
     yield Verdict("note", "optimum-unseen", text, INFORMED, data={"next_trial": best})
@@ -205,15 +234,10 @@ def _verdicts(description: InformedDescription) -> Iterator[Verdict]:
 
 
 def informed_findings(curve: InformedCurve, listed: Array, grid: Array) -> Findings:
-    """Gather all that is reported of the informed curve, with its degree-days and what each number owes the prior."""
+    """Gather all that is reported of the informed curve, with its degree-days."""
     description = curve.describe()
     posterior = description.posterior
     findings = description.tabulated(description.landmarks, listed, grid)
-    shares = description.prior_shares
-    findings.rows(
-        "summary_prior", quantity=np.array(list(shares)), temperature=NAN, share=np.array(list(shares.values()))
-    )
-    findings.rows("summary_prior", quantity="rate", temperature=listed, share=description.prior_shares_at(listed))
     equation = dict(zip(PARAMETERS, posterior.centre.parameters[0], strict=True))
     findings.rows("summary_equation", **equation, scatter=posterior.scatter, unusual=posterior.unusual)
     findings.estimates += description.degree_days()

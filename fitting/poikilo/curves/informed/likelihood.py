@@ -32,6 +32,11 @@ WILD_SCALE = 0.2
 SLOW_END_WILD = 0.2  # times that chance
 COLLAPSED = 0.5  # of the top rates
 LEVELLED = 0.5  # of the slope of the collapse
+PLAIN_FALL = 0.25  # of the fastest rate, if it comes in two steps or more
+PLAIN_FALL_SES = 5
+HALT_SD = 1.0  # °C, by which the curve may reach zero below a temperature that halted development
+NEAR_BASE = 2.0  # °C
+MAX_BEND = 0.1  # of any rate, from the line through those that are straight
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,8 @@ class LogRates:
     row_variance: float  # the same, of one typical row
     last_confirmed: bool = False  # warmer rates, which were left out, show that the last one is past the peak
     exposure: Exposure | None = None  # if temperatures changed. `temperature` is then each treatment's mean
+    fallen: bool = False  # as `has_fallen` finds
+    halted_at: float | None = None  # as `halting_temperature` finds
 
     @classmethod
     def of(cls, points: Points, last_confirmed: bool = False) -> "LogRates":
@@ -79,7 +86,10 @@ class LogRates:
         A treatment is as steep as its summed rate is, when all its temperatures are off together.
         """
         if self.exposure is None:
-            return incubator_variance(z, self.temperature[:, None])
+            variance = incubator_variance(z, self.temperature[:, None])
+            if self.fallen and self.value[-1] - self.value[-2] < np.log(COLLAPSED):
+                variance[-1] = flat_variance(z)  # only this rate places the plunge, so the curve must go through it
+            return variance
         experienced, shares = self.exposure.temperature[:, None], self.exposure.shares
         height = np.exp(log_height(z, experienced))
         with np.errstate(invalid="ignore"):
@@ -103,6 +113,35 @@ def tail(rates: LogRates) -> Array:
     fall = (rate[before] - rate[fallen]) / (temperature[fallen] - temperature[before])
     later_fall = (rate[fallen] - rate[-1]) / (temperature[-1] - temperature[fallen])
     return temperature[fallen + 1 :] if later_fall < LEVELLED * fall else np.empty(0)
+
+
+def has_fallen(rates: LogRates) -> bool:
+    """Tell whether the rates have fallen too far in the heat for a slip or an odd incubator to explain it.
+
+    That takes two falls in a row, or one to half that the rates' own errors bear out.
+    """
+    fastest = int(rates.value.argmax())
+    steps = np.diff(rates.value[fastest:])
+    if rates.exposure or not len(steps) or (steps >= 0).any():
+        return False
+    if len(steps) > 1:
+        return bool(steps.sum() < np.log(1 - PLAIN_FALL))
+    error = np.sqrt(rates.variance[-2:].sum())
+    return bool(fastest > 1 and steps[0] < np.log(COLLAPSED) and 0 < PLAIN_FALL_SES * error < -steps[0])
+
+
+def halting_temperature(rates: LogRates, no_development: Array) -> float | None:
+    """Find a cold temperature at which nothing developed, if the line through the three coldest rates is zero near it.
+
+    Where that line is still well above zero, or the rates bend, the insects died of the cold before they stopped.
+    """
+    colder = no_development[no_development < rates.temperature[0]]
+    if rates.exposure or not len(colder) or len(rates.value) < 3:
+        return None
+    temperature, rate = rates.temperature[:3], np.exp(rates.value[:3])
+    slope, intercept = np.polyfit(temperature, rate, 1)
+    is_straight = slope > 0 and np.abs((intercept + slope * temperature) / rate - 1).max() < MAX_BEND
+    return float(colder.max()) if is_straight and -intercept / slope > colder.max() - NEAR_BASE else None
 
 
 def _distances(z: Array, temperature: Array) -> tuple[Array, Array, Array, Array]:
@@ -179,9 +218,12 @@ def levels(z: Array, rates: LogRates) -> Levels:
         log_wild = -np.log(np.pi * WILD_SCALE * (1 + (gap / WILD_SCALE) ** 2))
         # A slow rate at either end is what a nearby limit looks like, so it is far less often taken as wild.
         log_wild[[0, -1]] += np.where(gap[[0, -1]] < 0, np.log(SLOW_END_WILD), 0.0)
-        if rates.last_confirmed:
+        if rates.last_confirmed or rates.fallen:
             log_wild[-1] = -np.inf
             all_tame[z[:, OPTIMUM] >= rates.temperature[-1]] = -np.inf
+        if rates.halted_at is not None:
+            too_cold = np.maximum(rates.halted_at - (z[:, OPTIMUM] - np.exp(z[:, COLD])), 0)
+            all_tame -= (too_cold / HALT_SD) ** 2 / 2
         log_odds = np.vstack([np.zeros(len(z)), np.log(WILD_CHANCE) + log_wild - log_tame])
         top = log_odds.max(axis=0)
         odds = np.exp(log_odds - top)
@@ -196,8 +238,6 @@ def levels(z: Array, rates: LogRates) -> Levels:
 
 
 WARMEST_INSECT = 44.0  # °C; no series behind the prior has a rate above 38.1, and house flies have one at 41
-# Two or three runs say little of how runs scatter, so they are joined by this, which was set by judgement.
-USUAL_RUNS = Scatter(0.04**2, df=2)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The posterior of the informed curve: its draws, its central curve, its degree-day line, and what it owes the prior.
+"""The posterior of the informed curve: its draws, its central curve, and its degree-day line.
 
 No real curve is exactly flexTPC. At constant temperatures a departure shows in the residuals, and widens the intervals.
 A daily wave averages it out: one of ±6 °C is blind to a ripple 16 °C long. The fit then looks better than it is. So
@@ -15,6 +15,7 @@ from scipy.special import ndtri, softmax
 from poikilo.core.estimate import Array
 from poikilo.core.messages import InputError
 from poikilo.curves.fitting.points import Exposure
+from poikilo.curves.fitting.shared_errors import SharedErrors
 from poikilo.curves.informed.likelihood import (
     COLD,
     HOT,
@@ -25,6 +26,7 @@ from poikilo.curves.informed.likelihood import (
     Prior,
     flat_variance,
     incubator_variance,
+    inflation,
     levels,
     log_height,
 )
@@ -84,7 +86,7 @@ MAX_STARTS = 256_000
 # The central curve follows the posterior medians at so many temperatures, to a little beyond the tested ones.
 ANCHORS = 15
 ANCHOR_MARGIN = 1.0  # °C
-MIN_MEMBERS = 0.02  # of the particles: fewer say nothing of a kind's covariances
+MAX_BEYOND = 0.6  # of the posterior's optima, past the tested temperatures, for a fall in the rates to be believed
 
 
 class Curves(NamedTuple):
@@ -150,6 +152,7 @@ class InformedPosterior:
     plan: IntervalPlan
     runs: RunScatter | None = None
     fewest_particles: int = PARTICLES  # a plan's many simulated trials make do with fewer
+    early: float = 0.0  # as in `SharedErrors`
 
     @property
     def method(self) -> str:
@@ -188,11 +191,9 @@ class InformedPosterior:
             code="impossible-range",
         )
 
-    def run_errors(self, count: int) -> Array:
-        """Draw how far the mean of these few runs lies from that of all runs, in ln(rate)."""
-        if not self.runs:
-            return np.zeros(count)
-        return self.runs.of_level.errors(Stream.RUNS.generator(self.plan.seed), count)
+    @property
+    def shared(self) -> SharedErrors:
+        return SharedErrors(self.runs, self.early)
 
     @cached_property
     def _sampled(self) -> tuple[Curves, Array]:
@@ -202,7 +203,7 @@ class InformedPosterior:
         cases = levels(z, self.rates)
         case = (np.cumsum(cases.chance, axis=0)[:-1] < generator.random(count)).sum(axis=0), np.arange(count)
         level = cases.mean[case] + np.sqrt(cases.variance[case]) * generator.standard_normal(count)
-        return Curves(z, level + self.run_errors(count)), cases.chance[1:].mean(axis=1)
+        return Curves(z, level + self.shared.run_errors(self.plan.seed, count)), cases.chance[1:].mean(axis=1)
 
     @property
     def particles(self) -> Curves:
@@ -251,19 +252,24 @@ class InformedPosterior:
         return hidden_ripples(exposure, self.central(exposure.temperature)[0], self.plan.draws, generator)
 
     def draws(self, temperature: Array) -> Array:
-        rates = self.drawn.rate(temperature)
+        rates = self.shared.either_clock(self.drawn.rate(temperature))
         return rates * np.exp(self._ripples.at(temperature)) if self._ripples else rates
 
     @property
     def peaks(self) -> Array:
         """The optimum of each draw, and the rate there."""
         optimum, rate = self.drawn.peak.T
-        return np.column_stack([optimum, self.draws(optimum[:, None])[:, 0] if self._ripples else rate])
+        return np.column_stack([optimum, self.draws(optimum[:, None])[:, 0] if self._ripples or self.early else rate])
 
-    def incubator_errors(self, temperature: Array, sampling_variance: Array | float, stream: Stream) -> Array:
-        """Draw the errors of ln(rate) in incubators at these temperatures, shape (draws, n)."""
-        variance = incubator_variance(self.drawn.z, temperature[:, None]).T + sampling_variance
-        return np.sqrt(variance) * stream.generator(self.plan.seed).standard_normal(variance.shape)
+    def errors_on_line(self, temperature: Array, sampling_variance: Array) -> Array:
+        """Draw the errors of the ln(rate)s that a degree-day line goes through, shape (draws, n).
+
+        They lie halfway between the same at every temperature and larger where the curve is steep. The first suits an
+        incubator's food or humidity, and the second its thermostat. Either alone misleads where the other holds.
+        """
+        z = self.drawn.z
+        variance = (flat_variance(z) * np.sqrt(inflation(z, temperature[:, None]))).T + sampling_variance
+        return np.sqrt(variance) * Stream.DEGREE_DAYS.generator(self.plan.seed).standard_normal(variance.shape)
 
     def new_rows(self, temperature: Array) -> Array:
         """Draw one more sound row at each temperature. All share their random numbers, so bands are smooth."""
@@ -292,38 +298,31 @@ class InformedPosterior:
         """The point that the prior is about, for each particle."""
         return self.particles.z
 
-    @cached_property
-    def _memberships(self) -> Array:
-        """The chance that each particle (column) is of each of the prior's kinds (row)."""
-        log_odds = self.prior.log_densities(self._under_prior) + np.log(self.prior.chances)[:, None]
-        return softmax(log_odds, axis=0)
-
     @property
     def unusual(self) -> bool:
-        """Whether the curve is more likely than not to be unlike the published ones."""
-        return bool(self._memberships[-1].mean() > 0.5)
+        """Whether the curve is more likely than not to be of the prior's last kind, and unlike the published ones."""
+        log_odds = self.prior.log_densities(self._under_prior) + np.log(self.prior.chances)[:, None]
+        return bool(softmax(log_odds, axis=0)[-1].mean() > 0.5)
 
-    def prior_shares(self, draws: Array) -> Array:
-        """Give, for each column of draws, the share of what is known of it that comes from the prior.
+    def turns(self, side: int) -> bool:
+        """Tell whether the rate is seen to be slower at the warm end (1) or the cold one (−1) than at its best."""
+        rates = self.rates
+        if side > 0 and rates.last_confirmed:
+            return True
+        at_end = side * rates.temperature == (side * rates.temperature).max()
+        return bool(rates.value[at_end].min() < rates.value[~self.wild].max(initial=-np.inf))
 
-        In a normal model, this is the part of a quantity's posterior variance that the prior's information accounts
-        for, and for one parameter it is the weight of the prior mean. Ranks stand in for values, to tame long tails.
-        Each kind of curve is such a model only for its own particles, so the parts are summed within kinds.
+    @cached_property
+    def optimum_side(self) -> int:
+        """0 if the data show the optimum. Otherwise 1 if it may be warmer than any rate, and −1 if colder.
+
+        The prior always offers an optimum, but that is another species'.
         """
-        count = len(draws)
-        scores = ndtri((np.argsort(np.argsort(draws, axis=0), axis=0) + 0.5) / count)
-        from_prior = np.zeros(draws.shape[1])
-        variance = np.zeros(draws.shape[1])
-        for kind, membership in zip(self.prior.kinds, self._memberships[:, :count], strict=True):
-            members = membership.sum()
-            if members < MIN_MEMBERS * count:
-                continue
-            deviations = scores - membership @ scores / members
-            weighted = deviations.T * membership / members
-            covariances = weighted @ kind.scores(self._under_prior[:count])
-            from_prior += members * (covariances**2).sum(axis=1)
-            variance += membership @ deviations**2
-        return np.minimum(from_prior / variance, 1.0)
+        optima = self.particles.z[:, OPTIMUM]
+        for side, end in zip((1, -1), reversed(self.span), strict=True):
+            if not self.turns(side) or (side * optima > side * end).mean() > MAX_BEYOND:
+                return side
+        return 0
 
 
 class Lines(NamedTuple):
@@ -378,9 +377,10 @@ def degree_day_lines(posterior: InformedPosterior) -> Lines | None:
     smooth = posterior.central(rates.temperature[rising])[0]
     used = rising[linear_range(rates.temperature[rising], smooth)]
     temperature = rates.temperature[used]
-    errors = posterior.incubator_errors(temperature, rates.variance[used], Stream.DEGREE_DAYS)
-    errors += posterior.run_errors(len(errors))[:, None]
+    errors = posterior.errors_on_line(temperature, rates.variance[used])
+    errors += posterior.shared.run_errors(posterior.plan.seed, len(errors))[:, None]
     estimate = base_and_sum(temperature, np.exp(rates.value[None, used]))[0]
     if not np.isfinite(estimate).all():
         return None
-    return Lines(temperature, estimate, base_and_sum(temperature, np.exp(rates.value[used] - errors)))
+    drawn = posterior.shared.either_clock(np.exp(rates.value[used] - errors))
+    return Lines(temperature, estimate, base_and_sum(temperature, drawn))

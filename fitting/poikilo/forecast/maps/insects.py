@@ -174,7 +174,7 @@ def _fitted_base(cycle: LifeCycle, drawn: Array | None) -> tuple[float, Array | 
     degrees = np.arange(np.ceil(low), high + 1e-9)
     if len(degrees) < 2:
         return None
-    pace = pace_of(cycle.central_rates(degrees)[: cycle.emergence + 1])
+    pace = cycle.immature_rate(degrees)
     straight = linear_range(degrees, pace[0])
     base = base_and_sum(degrees[straight], pace[:, straight])[0, 0] if straight.sum() > 1 else np.nan
     if not np.isfinite(base):
@@ -236,7 +236,10 @@ def _of_fit(fit: Outcome, options: MapOptions, wants_base: bool, overall: Findin
             drawn[DEGREES] = np.maximum(DRAWN_AT - np.maximum(bases[:, None], FINE[0]), 0)
     heights, departures = tabulated(best, drawn)
     heights.pop(DEGREES, None)  # the best sum has a formula of its own
-    return _Described(MappedInsect(heights, departures, len(rates), cycle.emergence, heat=heat), about)
+    limit = cycle.tested.warm_limit
+    return _Described(
+        MappedInsect(heights, departures, len(rates), cycle.emergence, warm_limit=limit, heat=heat), about
+    )
 
 
 def insect_in(

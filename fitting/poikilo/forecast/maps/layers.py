@@ -75,8 +75,11 @@ def in_bins(heights: Array) -> Array:
     return heights.reshape(*heights.shape[:-1], len(BINS), len(IN_A_BIN)).mean(axis=-1)
 
 
-def spell_histograms(mean: Array, swing: Array) -> tuple[Array, slice]:
-    """Count the days at each degree, (spells, cells, bins), from (cells, days). Also return which BINS those are."""
+def spell_histograms(mean: Array, swing: Array, counted: Array | None = None) -> tuple[Array, slice]:
+    """Count the days at each degree, (spells, cells, bins), from (cells, days). Also return which BINS those are.
+
+    Only the days that are marked as `counted` count, if any are marked.
+    """
     cells, days = mean.shape
     first = int(np.floor((mean - swing).min())) - BINS[0]
     size = int(np.ceil((mean + swing).max())) - BINS[0] - first + 1
@@ -89,7 +92,8 @@ def spell_histograms(mean: Array, swing: Array) -> tuple[Array, slice]:
     for moment in range(MOMENTS_A_DAY):
         height = _wave()[moment * len(_TURNS) + np.resize(_TURNS, days)].astype("float32")
         np.add((lifted + swing * height).astype("int32"), offset, out=places[:, moment])
-    counts = np.bincount(places.ravel(), minlength=cells * spells * size)
+    kept = places.ravel() if counted is None else places.transpose(0, 2, 1)[counted].ravel()
+    counts = np.bincount(kept, minlength=cells * spells * size)
     histograms = counts.reshape(cells, -1, size).transpose(1, 0, 2)
     return np.multiply(histograms, 1 / MOMENTS_A_DAY, dtype="float32", order="C"), slice(first, first + size)
 
@@ -138,6 +142,7 @@ class MappedInsect:
     stages: int = 0
     emergence: int = 0  # the stage at whose end adults emerge
     untested_by_time: bool = False
+    warm_limit: float = np.inf  # a day with a higher mean adds no development
     heat: HeatSum | None = None
     level: float = 0.95
     token: str = field(default_factory=secrets.token_hex)
@@ -187,6 +192,16 @@ class _Weather:
         self.year = year
         self.mean, self.swing = middle_and_swing(coldest, warmest)
         self._gained: dict[int, Array] = {}
+        self._counted: Array | None = None
+
+    def without_hot_days(self) -> "_Weather":
+        """Take the weather in which the days beyond the warm limit add nothing."""
+        counted = self.mean <= self.insect.warm_limit
+        if counted.all():
+            return self
+        weather = _Weather(self.insect, self.mean - self.swing, self.mean + self.swing, self.year)
+        weather._counted = counted
+        return weather
 
     @cached_property
     def _kinds(self) -> Array:
@@ -196,12 +211,13 @@ class _Weather:
         """Return what a function adds on each day: (cells, days)."""
         table = self.insect.tables[name]
         if id(table) not in self._gained:
-            self._gained[id(table)] = (table * np.float32(self.year.day_length)).take(self._kinds, mode="clip")
+            gained = (table * np.float32(self.year.day_length)).take(self._kinds, mode="clip")
+            self._gained[id(table)] = gained if self._counted is None else gained * self._counted
         return self._gained[id(table)]
 
     @cached_property
     def spells(self) -> tuple[Array, slice]:
-        histograms, bins = spell_histograms(self.mean, self.swing)
+        histograms, bins = spell_histograms(self.mean, self.swing, self._counted)
         return np.multiply(histograms, self.year.day_length, out=histograms), bins
 
     @cached_property
@@ -302,7 +318,7 @@ def year_layers(insect: MappedInsect, coldest: Array, warmest: Array, year: Year
     days = year.days * year.day_length
     layers = _heat(insect.heat, coldest, warmest, weather) if insect.heat else {}
     if insect.stages:
-        layers |= _development(weather)
+        layers |= _development(weather.without_hot_days())
     if FAVOURABLE in insect.heights:
         layers["establishment"] = _within(weather.total(FAVOURABLE), 0, 1, 1 / days)
     if GROWTH in insect.heights:

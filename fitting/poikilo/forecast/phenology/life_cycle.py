@@ -5,7 +5,7 @@ A spread comes from a fitted shape, a table's SDs or the user, and that of layin
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from poikilo.analysis.findings import Findings
 from poikilo.analysis.outcome import WHOLE, Outcome
 from poikilo.core.estimate import Array
 from poikilo.core.messages import Answer, InputError, listing
+from poikilo.curves.response_curve import safe_log
 from poikilo.curves.shares.fitted import Viability
 from poikilo.forecast.development import Development, TestedRange
 from poikilo.forecast.options import StageOptions
@@ -25,13 +26,14 @@ from poikilo.times.fitted import EMERGENCE, CommonShape
 
 USUAL_CV = 0.15  # as a plan assumes
 MIN_INSECTS = 3  # at a temperature, for its SD to count
+MIN_SHARED = 5  # temperatures, for residuals about a curve to show whether stages err together
 _FINER = 16  # quantiles that are averaged into each age
 _PERIOD_POINTS = 300
 
 
 @dataclass(frozen=True)
 class Spread:
-    """The distribution of the summed rate at which a stage is _completed_spreads."""
+    """The distribution of the summed rate at which a stage is completed."""
 
     quantile: Callable[[Array], Array]
     source: str  # "fitted", "table", "given", "other-stages", "assumed" or "life-table"
@@ -329,7 +331,31 @@ class LifeCycle:
         low, high = sorted((max(one.span[0] for one in each), min(one.span[1] for one in each)))
         ranges = [one.viable for one in each if one.viable]
         viable = (max(cold for cold, _ in ranges), min(warm for _, warm in ranges)) if ranges else None
-        return TestedRange((low, high), np.unique(np.concatenate([one.no_development for one in each])), viable)
+        no_development = np.unique(np.concatenate([one.no_development for one in each]))
+        return TestedRange((low, high), no_development, viable, min(one.warm_limit for one in each))
+
+    @cached_property
+    def correlation(self) -> float:
+        """How far the fitted stages err together, from their residuals at the temperatures that all were reared at.
+
+        It is 1, which gives the widest intervals, if those are too few to tell.
+        """
+        curves = [one.curve for one in self.fitted.values()]
+        reared = [one.points.constant.only(one.points.constant.rate > 0) for one in curves]
+        shared = reduce(np.intersect1d, (points.tested for points in reared))
+        if len(curves) < 2 or len(shared) < MIN_SHARED:
+            return 1.0
+        residuals = np.array(
+            [
+                np.log(points.mean[np.isin(points.tested, shared)]) - safe_log(curve.ensemble.central(shared)[0])
+                for curve, points in zip(curves, reared, strict=True)
+            ]
+        )
+        products = residuals @ residuals.T
+        sizes = np.sqrt(np.diag(products))
+        pairs = np.triu_indices(len(curves), 1)
+        most = np.outer(sizes, sizes)[pairs].sum()
+        return float(np.clip(products[pairs].sum() / most, 0, 1)) if most > 0 else 1.0
 
     @property
     def reaches_adult(self) -> bool:
@@ -356,31 +382,36 @@ class LifeCycle:
         return lacking
 
     def rates(self, temperature: Array, curves: Mapping[int, Array]) -> list[Array]:
-        """Return every stage's rates, (runs, n), at n temperatures.
+        """Return every stage's rates, (runs, n), at n temperatures. `curves` has those of the fitted stages.
 
-        `curves` has those of the fitted stages, at `temperature` followed by `own_temperatures`.
+        A length that was given is scaled by the best curves, since a draw may all but stop at its temperature.
         """
-        size = len(temperature)
         pace = pace_of([rates for i, rates in curves.items() if i <= self.emergence])
         each = []
         for i, stage in enumerate(self.stages):
             if isinstance(stage.timing, Development):
-                rates = curves[i][:, :size]
+                rates = curves[i]
             else:
-                own_pace = pace[:, size + np.searchsorted(self.own_temperatures, stage.timing.celsius)]
-                rates = stage.timing.rate(temperature, pace[:, :size], own_pace)
+                at = np.array(stage.timing.celsius)
+                own_pace = pace_of([rates for j, rates in self._best_curves(at).items() if j <= self.emergence])
+                rates = stage.timing.rate(temperature, pace, own_pace)
             each.append(bounded(2 * rates if stage.over_period else rates))
         return each
 
     def central_rates(self, temperature: Array) -> list[Array]:
         """Return every stage's rates on the best curves, (1, n)."""
-        every = np.append(temperature, self.own_temperatures)
-        curves = {i: bounded(one.curve.ensemble.central(every)) for i, one in self.fitted.items()}
-        return self.rates(temperature, curves)
+        return self.rates(temperature, self._best_curves(temperature))
+
+    def _best_curves(self, temperature: Array) -> dict[int, Array]:
+        return {i: bounded(one.curve.ensemble.central(temperature)) for i, one in self.fitted.items()}
+
+    def immature_rate(self, temperature: Array) -> Array:
+        """Return the rate of the stages up to emergence as a whole, on the best curves, (1, n)."""
+        return pace_of(self.central_rates(temperature)[: self.emergence + 1])
 
     def immature_days(self, celsius: float) -> float:
         """Find the days up to emergence at a constant temperature."""
-        pace = pace_of(self.central_rates(np.array([celsius]))[: self.emergence + 1]).item()
+        pace = self.immature_rate(np.array([celsius])).item()
         return 1 / pace if pace else np.inf
 
     def _named(self, name: str, place: str) -> int:

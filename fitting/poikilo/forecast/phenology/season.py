@@ -7,19 +7,21 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
-from poikilo.analysis.climate import LONG_GAP, STEP, STEPS_A_DAY, Climate
+from poikilo.analysis.climate import LONG_GAP, STEP, Climate
 from poikilo.analysis.findings import Findings
 from poikilo.analysis.options import make_plan
 from poikilo.analysis.outcome import Outcome
-from poikilo.core.estimate import Array, Estimate
+from poikilo.core.estimate import NAN, Array, Estimate
 from poikilo.core.messages import Answer, InputError
 from poikilo.curves.fitting.curve_fit import Mixture
 from poikilo.curves.response_curve import Ensemble
 from poikilo.curves.shares.fitted import Viability
 from poikilo.forecast.development import MAX_DEVELOPMENT_OUTSIDE, Development, Lookup, conditions, in_days, with_limits
+from poikilo.forecast.heat import KILLED, Heat, daily_means
 from poikilo.forecast.phenology.generations import Passage, SummedStage, even_shares, passages, typical_insect
-from poikilo.forecast.phenology.life_cycle import LifeCycle, bounded, pace_of
+from poikilo.forecast.phenology.life_cycle import LifeCycle, bounded
 from poikilo.inference.streams import Stream
 from poikilo.models.accumulator import Accumulator
 from poikilo.times.fitted import EMERGENCE
@@ -54,8 +56,15 @@ class SeasonSetting:
     @cached_property
     def daily_mean(self) -> Array:
         """The day's mean temperature, in each step."""
-        day = np.arange(len(self.temperature)) // STEPS_A_DAY
-        return (np.bincount(day, self.temperature) / np.bincount(day))[day]
+        return daily_means(self.temperature)
+
+    def heat(self, cycle: LifeCycle) -> Heat:
+        return cycle.tested.heat(self.temperature, cycle.immature_rate)
+
+    def felt(self, cycle: LifeCycle, joined: int = 1) -> Lookup:
+        """Prepare the weather for summing rates. Nothing develops on a day that is too hot, or once all have died."""
+        heat = self.heat(cycle)
+        return Lookup(self.temperature, joined, heat.halted | (np.arange(len(self.temperature)) * STEP >= heat.death()))
 
     def entered(self, shares: Array) -> Array:
         """Find the moments by which these shares of the insects have begun."""
@@ -149,7 +158,7 @@ def _tally(changes: Array, arrive: Array, leave: Array | None = None) -> None:
 
 def central_stages(cycle: LifeCycle, season: SeasonSetting) -> list[SummedStage]:
     """Sum each stage's best curve through the weather."""
-    felt, daily = Lookup(season.temperature), Lookup(season.daily_mean)
+    felt, daily = season.felt(cycle), Lookup(season.daily_mean)
     hazards = {i: _hazards(stage.viability, daily.grid) for i, stage in enumerate(cycle.stages) if stage.viability}
     return _stages(season, felt, daily, cycle.central_rates(felt.grid), hazards)
 
@@ -170,18 +179,14 @@ def _run_central(cycle: LifeCycle, season: SeasonSetting) -> _CentralRun:
             break
     _tally(changes[-1], passage.left)
     present = np.cumsum(changes, axis=1)[:, :-1] / INSECTS
-    felt = Lookup(season.temperature)
-    pace = felt.mean(pace_of(cycle.central_rates(felt.grid)[: cycle.emergence + 1]))[0]
+    felt = season.felt(cycle)
+    pace = felt.mean(cycle.immature_rate(felt.grid))[0]
     run = _run(stages, season, described, max_generations=int(season.days) + 2)
     return _CentralRun(run, np.array(percentiles), present, pace)
 
 
 def _in_matching_order(rates: Array, cells: Array) -> Array:
-    """Sort draws into blocks from slow to fast at these cells of the grid, and each block by their tilt across them.
-
-    Stages are reared in the same incubators, and lean on the same prior beyond them, so they err together. Draws paired
-    by chance would cancel out, and give intervals that are too narrow.
-    """
+    """Sort draws into blocks from slow to fast at these cells of the grid, and each block by their tilt across them."""
     ranks = rates[:, cells].argsort(axis=0).argsort(axis=0)
     block = ranks.sum(axis=1).argsort().argsort() // int(np.sqrt(len(rates)))
     tilt = ranks @ np.linspace(-1, 1, len(cells))
@@ -210,10 +215,21 @@ def _first_draws(ensemble: Ensemble, temperature: Array, draws: int) -> Array:
 
 
 def matched_draws(cycle: LifeCycle, grid: Array, cells: Array, draws: int) -> list[Array]:
-    """Draw each stage's rates, (draws, grid), matched by how fast they are at these cells."""
-    every = np.append(grid, cycle.own_temperatures)
-    curves = {i: _first_draws(one.curve.ensemble, every, draws) for i, one in cycle.fitted.items()}
-    return cycle.rates(grid, {i: _in_matching_order(rates, cells) for i, rates in curves.items()})
+    """Draw each stage's rates, (draws, grid), matched by how fast they are at these cells.
+
+    Stages that were reared in the same incubators err together, and beyond the tested range they lean on the same
+    prior. Draws that were paired by chance would cancel out. So they are matched, as closely as those two call for.
+    """
+    low, high = cycle.tested.span
+    untested = ((grid[cells] < low) | (grid[cells] > high)).mean()
+    alike = untested + (1 - untested) * cycle.correlation
+    curves = {}
+    for i, one in cycle.fitted.items():
+        ensemble = one.curve.ensemble
+        own = Stream.MATCHED_STAGES.generator(ensemble.plan.seed, place=i).standard_normal(draws)
+        scores = np.sqrt(alike) * ndtri(even_shares(draws)) + np.sqrt(1 - alike) * own
+        curves[i] = _in_matching_order(_first_draws(ensemble, grid, draws), cells)[scores.argsort().argsort()]
+    return cycle.rates(grid, curves)
 
 
 def _drawn_rates(cycle: LifeCycle, season: SeasonSetting, central: _CentralRun, grid: Array, draws: int) -> list[Array]:
@@ -226,7 +242,7 @@ def _run_draws(
     cycle: LifeCycle, season: SeasonSetting, central: _CentralRun, passages_shown: int, draws: int
 ) -> _Results:
     """Follow a few insects on each draw of the curves."""
-    felt, daily = Lookup(season.temperature, STEPS_JOINED), Lookup(season.daily_mean, STEPS_JOINED)
+    felt, daily = season.felt(cycle, STEPS_JOINED), Lookup(season.daily_mean, STEPS_JOINED)
     rates = _drawn_rates(cycle, season, central, felt.grid, draws)
     hazards = {i: _hazards(one.viability, daily.grid, draws) for i, one in enumerate(cycle.stages) if one.viability}
     errors = Stream.PHENOLOGY.generator(season.seed, place=1).standard_normal((len(rates), draws, 1))
@@ -314,6 +330,15 @@ class SeasonRun:
         return self.with_limits(self.values[: len(self.steps)], self.drawn.values if self.has_draws else None)
 
     @cached_property
+    def heat(self) -> Heat:
+        return self.season.heat(self.cycle)
+
+    @cached_property
+    def killed(self) -> bool:
+        """Whether heat ends the season before the weather does."""
+        return bool(np.isfinite(self.heat.death()))
+
+    @cached_property
     def ends(self) -> float:
         """The last moment that any result rests on."""
         return min(self.values[len(self.steps) - 1, LATE], self.season.days)
@@ -359,7 +384,9 @@ def _record_steps(run: SeasonRun, findings: Findings) -> list[tuple[str, str]]:
             if quantity == "mean_time" and step.generation > 1:
                 continue
             estimate = run.estimates.at((i, j)).flagged(*flags)
-            if quantity in TIMES:
+            if quantity in TIMES and run.killed and np.isinf(estimate.value):
+                estimate = Estimate(NAN, unit="days", flags=(KILLED,))
+            elif quantity in TIMES:
                 estimate = in_days(estimate, run.season.days)
             elif np.isnan(estimate.value) or (quantity != "diapause" and np.isinf(run.values[i, MEDIAN])):
                 continue
@@ -415,6 +442,7 @@ def describe_season(run: SeasonRun) -> tuple[Findings, list[tuple[str, str]]]:
     count = max(int(run.ends / STEP), 1)
     felt, pace = run.season.temperature[:count], run.central.pace[:count]
     findings, flags = conditions(MODEL, run.cycle.tested, run.climate, run.start, run.start + STEP * count, felt, pace)
+    findings.verdicts += run.heat.verdicts(0.0, run.season.days)
     draws = run.drawn.generations[:, None] if run.has_draws else None
     generations = run.with_limits(run.central.results.generations, draws).at(0)
     if run.cycle.lacking:

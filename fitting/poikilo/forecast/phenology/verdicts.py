@@ -138,7 +138,9 @@ def about_fit(fit: Outcome, cycle: LifeCycle) -> list[Verdict]:
 def _about_cut_short(run: SeasonRun) -> Iterator[Verdict]:
     steps, values = run.steps, run.values
     first = [i for i, step in enumerate(steps) if step.generation <= 1 and step.stage <= run.cycle.emergence]
-    if first and np.isfinite(values[first[-1], MEDIAN]) and steps[first[-1]].stage == run.cycle.emergence:
+    if run.killed or (
+        first and np.isfinite(values[first[-1], MEDIAN]) and steps[first[-1]].stage == run.cycle.emergence
+    ):
         return
     unfinished = int(np.isinf(values[:, MEDIAN]).argmax())
     stage = run.cycle.stages[(run.season.first + unfinished) % len(run.cycle.stages)]

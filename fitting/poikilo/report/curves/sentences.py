@@ -6,7 +6,8 @@ from typing import Any
 
 from poikilo.analysis.fitted import Response
 from poikilo.curves.average import AVERAGE
-from poikilo.curves.informed.curve import DEGREE_DAY, INFORMED, PRIOR_DRIVEN
+from poikilo.curves.fitting.points import Points
+from poikilo.curves.informed.curve import DEGREE_DAY, INFORMED
 from poikilo.curves.shares.fitted import VIABILITY
 from poikilo.report.common.view import View
 from poikilo.report.formats.numbers import NONE, plain, rounded
@@ -32,31 +33,24 @@ def stated(row: Any, unit: str, level: str = "") -> str:
     return _in_words(row.estimate, row.lower, row.upper, unit, level)
 
 
-def prior_share(view: View, quantity: str, temperature: float | None = None) -> float:
-    rows = view.table("summary_prior", quantity=quantity)
-    if temperature is not None:
-        rows = rows[rows["temperature"] == temperature]
-    return float(rows["share"].iloc[0])
+def _optimum_unseen(points: Points) -> str:
+    low, high = points.span
+    if points.mean.argmax() == 0:
+        return f"The rates show no peak above {low:g} °C, the coldest temperature with development."
+    return f"The rates show no peak up to {high:g} °C, the warmest temperature with development."
+
+
+def has_optimum(optimum: Any) -> bool:
+    return not math.isnan(optimum.estimate) and "extrapolated" not in optimum.flags
 
 
 def _optimum(view: View) -> str:
     optimum, peak = view.get(INFORMED, "t_opt"), view.get(INFORMED, "r_max")
-    best = stated(optimum, "°C", view.level)
-    if "extrapolated" not in optimum.flags:
-        shortest = _in_words(1 / peak.estimate, 1 / peak.upper, 1 / peak.lower, "days")
-        text = f"Development is fastest at {best}, where it takes {shortest}"
-        if prior_share(view, "t_opt") > PRIOR_DRIVEN:
-            return f"{text}; that temperature rests more on other species than on these data."
-        return f"{text}."
     assert view.fits.informed
-    low, high = view.fits.informed.points.span
-    if optimum.estimate < low:
-        seen = f"The rates show no clear peak above {low:g} °C, the coldest temperature with development"
-    else:
-        seen = f"The rates show no clear peak up to {high:g} °C, the warmest temperature with development"
-    if "past-no-development" in optimum.flags:
-        return f"{seen}: the insects died before they slowed."
-    return f"{seen}; going by other species, it would be fastest at {best}."
+    if not has_optimum(optimum):
+        return _optimum_unseen(view.fits.informed.points)
+    shortest = _in_words(1 / peak.estimate, 1 / peak.upper, 1 / peak.lower, "days")
+    return f"Development is fastest at {stated(optimum, '°C', view.level)}, where it takes {shortest}."
 
 
 def _degree_days(view: View) -> str:
@@ -65,8 +59,9 @@ def _degree_days(view: View) -> str:
         return "There is no base temperature, since the rate was not seen to rise between two temperatures."
     if "poorly-determined" in base.flags:
         return "The rate rises too little, or too unevenly, to give a base temperature and degree-days."
+    level = "" if has_optimum(view.get(INFORMED, "t_opt")) else view.level
     return (
-        f"From {start.estimate:g} to {end.estimate:g} °C, it needs {stated(total, 'degree-days')} above a base "
+        f"From {start.estimate:g} to {end.estimate:g} °C, it needs {stated(total, 'degree-days', level)} above a base "
         f"temperature of {stated(base, '°C')}."
     )
 

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from poikilo.analysis.fitted import Response
-from poikilo.core.messages import InputError
+from poikilo.core.estimate import Array
+from poikilo.core.messages import InputError, listing
 from poikilo.curves.average import AVERAGE
 from poikilo.curves.equation import FittedCurve, row_name
 from poikilo.curves.fitting.curve_fit import CurveFit
@@ -23,9 +24,18 @@ from poikilo.models.curve import CURVES, Curve
 from poikilo.models.landmarks import LIMIT_SHARE
 from poikilo.report.common.parts import estimate_table
 from poikilo.report.common.view import View
-from poikilo.report.curves.sentences import DECIMALS, prior_share, trend_answer
+from poikilo.report.curves.sentences import DECIMALS, trend_answer
 from poikilo.report.formats.document import Block, Table
-from poikilo.report.formats.numbers import NONE, flag_words, plain, probability, rounded, with_error, with_interval
+from poikilo.report.formats.numbers import (
+    NONE,
+    flag_words,
+    plain,
+    probability,
+    rounded,
+    significant,
+    with_error,
+    with_interval,
+)
 
 LANDMARK_NAMES = {
     "t_opt": "Optimum temperature",
@@ -58,6 +68,10 @@ _QUOTED = {
 }
 _SHAPES = ("flat", "steady rise or fall", "peak or dip", "skewed peak or dip", "peak with shoulders")
 _CHANGES = {"level": "Level", "tilt": "Tilt", "shift": "Shift along the temperature axis"}
+_DIGITS = range(3, 16)
+_OWN_DIGITS = 8
+_CURVE_TOLERANCE = 0.009  # of the curve's height, by which rounding may move it
+_NEAR_ZERO = 0.001  # of the highest, below which a height is judged as if it were that
 _RANKING_NOTES = {
     "evidence": (
         "The weights come from the score, which weighs each curve's misfit against the sampling error and the usual "
@@ -68,15 +82,10 @@ _RANKING_NOTES = {
 }
 
 
-def _remarks(row: Any) -> str:
-    """Put a row's flags in words. The share from the prior has a column of its own."""
-    return flag_words(row.flags.replace("prior-driven", ""))
-
-
-def _line(name: str, row: Any, share: float, remarks: str) -> list[str]:
+def _line(name: str, row: Any, remarks: str) -> list[str]:
     most = DECIMALS if row.unit == "°C" else None
     estimate, _, interval = rounded(row.estimate, row.se, row.lower, row.upper, most)
-    return [name, estimate, interval, row.unit, "" if math.isnan(share) else f"{share:.0%}", remarks]
+    return [name, estimate, interval, row.unit, remarks]
 
 
 def development_quotes(view: View) -> Table:
@@ -85,23 +94,20 @@ def development_quotes(view: View) -> Table:
         row = view.get(model, quantity)
         if row is None or (quantity.startswith("half") and math.isnan(row.estimate)):
             continue
-        remarks = _remarks(row)
+        remarks = flag_words(row.flags)
         if model == DEGREE_DAY and not remarks:
             start, end = view.pick(DEGREE_DAY, ("t_from", "t_to"))
             remarks = f"for {start.estimate:g} to {end.estimate:g} °C"
-        rows.append(_line(name, row, prior_share(view, quantity) if model == INFORMED else math.nan, remarks))
+        rows.append(_line(name, row, remarks))
     for at in view.outcome.options["predict"]:
         if days := view.get(INFORMED, "time", at):
-            rows.append(_line(f"Time at {at:g} °C", days, prior_share(view, "rate", at), _remarks(days)))
+            rows.append(_line(f"Time at {at:g} °C", days, flag_words(days.flags)))
         if survival := view.get(VIABILITY, "survival", at):
-            rows.append(_line(f"Survival at {at:g} °C", survival, math.nan, _remarks(survival)))
+            rows.append(_line(f"Survival at {at:g} °C", survival, flag_words(survival.flags)))
     note = "Viable means that survival is at least 5% of its peak."
     if view.fits.informed:
-        note += (
-            " The optimum, rates and times are those of the informed curve. 'From the prior' is the share of what is "
-            "known of a number that comes from other species' trials."
-        )
-    header = ["Quantity", "Estimate", f"{view.level} interval", "Unit", "From the prior", "Remarks"]
+        note += " The optimum, rates and times are those of the informed curve."
+    header = ["Quantity", "Estimate", f"{view.level} interval", "Unit", "Remarks"]
     return Table(FITTED_ALONE if view.fits.pooled else "What to quote", header, rows, note)
 
 
@@ -172,10 +178,9 @@ def _stops_at_freezing(view: View, fit: CurveFit) -> bool:
     curve = fit.curve
     if not _is_parameter(view, curve, "t_min"):
         return False
-    t_min = view.get(curve.name, "t_min").estimate  # after MCMC, it is not the best fit's
-    if not t_min < 0:
+    values = fit.as_reported.values
+    if not values[curve.names.index("t_min")] < 0:
         return False
-    values = np.where(np.array(curve.names) == "t_min", t_min, fit.values)
     try:
         return bool(curve.raw(np.zeros(1), values)[0] == 0)
     except InputError:  # a fit that was loaded without the user's function
@@ -199,6 +204,22 @@ def landmark_table(view: View, model: str) -> Table:
     return estimate_table(view, f"Thermal traits ({model})", view.pick(model, names), names, _LANDMARK_NOTE)
 
 
+def _with_enough_digits(curve: Curve, values: Array, span: tuple[float, float]) -> list[str]:
+    """Write each parameter with the fewest digits that give the curve. Its error is no guide, since terms cancel."""
+    if not curve.built_in:  # its function may not be at hand
+        return [significant(value, _OWN_DIGITS) for value in values]
+    temperature = np.linspace(*span, 41)
+    exact = curve.raw(temperature, values)
+    allowed = _CURVE_TOLERANCE / len(values) * np.maximum(np.abs(exact), _NEAR_ZERO * np.abs(exact).max())
+    texts = []
+    for i, value in enumerate(values):
+        tried = np.tile(values, (len(_DIGITS), 1))
+        tried[:, i] = [float(f"{value:.{digits}g}") for digits in _DIGITS]
+        enough = (np.abs(curve.raw(temperature, tried) - exact) <= allowed).all(axis=1)
+        texts.append(significant(value, _DIGITS[min(np.flatnonzero(~enough).max(initial=-1) + 1, len(_DIGITS) - 1)]))
+    return texts
+
+
 def parameter_table(view: View, curve: FittedCurve) -> Table:
     fit, model = curve.fit, curve.name
     labels = {}
@@ -210,14 +231,13 @@ def parameter_table(view: View, curve: FittedCurve) -> Table:
         aicc = "needs more temperatures"
     note = f"RSS {rss} and R² {r2} ({curve.response.worded(WEIGHTING_WORDS[fit.points.weighting])}); AICc {aicc}."
     table = estimate_table(view, f"Parameters ({model})", view.pick(model, labels), labels)
-    if not fit.curve.link:
-        return replace(
-            table, note=f"{note} To calculate with the parameters, take all their digits from estimates.csv."
-        )
-    note += " The terms cancel, so never round the coefficients."
-    if fit.points.weighting == "se":
+    note += " The estimates have the digits that give the curve, which may be more than are known. Do not round them."
+    if fit.curve.link and fit.points.weighting == "se":
         note += " Their SEs take the given SEs as known; their intervals also allow for lack of fit."
-    rows = [[row[0], repr(value), *row[2:]] for row, value in zip(table.rows, fit.values.tolist(), strict=True)]
+    texts = _with_enough_digits(fit.curve, fit.as_reported.values, fit.points.span)
+    rows = [[row[0], text, *row[2:]] for row, text in zip(table.rows, texts, strict=False)] + list(
+        table.rows[len(texts) :]
+    )
     return replace(table, rows=rows, note=note)
 
 
@@ -266,16 +286,19 @@ def _fitted_row(view: View, model: str, at: float) -> dict[str, str]:
             "Observed rate ± SE": observed,
             "Fitted rate (per day)": with_interval(fitted),
             "Fitted days": with_interval(view.get(model, "time", at)),
-            "From the prior": f"{prior_share(view, 'rate', at):.0%}" if model == INFORMED else NONE,
         }
-    return {"°C": f"{at:g}", **cells, "Remarks": _remarks(fitted) if fitted else ""}
+    return {"°C": f"{at:g}", **cells, "Remarks": flag_words(fitted.flags) if fitted else ""}
 
 
 def _informed_equation(view: View) -> str:
     (fitted_as,) = view.table("summary_equation").itertuples()
+    assert view.fits.informed
+    curve = CURVES["flextpc"]
+    values = np.array([getattr(fitted_as, name) for name in curve.names])
+    texts = _with_enough_digits(curve, values, view.fits.informed.points.span)
+    given = listing(f"{name} {text}" for name, text in zip(curve.names, texts, strict=True))
     return (
-        f"The curve is {CURVES['flextpc'].formula}, with r_max {fitted_as.r_max:.5g}, t_min {fitted_as.t_min:.5g}, "
-        f"t_max {fitted_as.t_max:.5g}, alpha {fitted_as.alpha:.5g} and beta {fitted_as.beta:.5g}. Its thresholds only "
+        f"The curve is {curve.formula}, with {given}. Its thresholds only "
         f"shape it: they are not thermal limits. Incubators scatter about it by some {fitted_as.scatter:.0%}."
     )
 

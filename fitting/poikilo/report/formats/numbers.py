@@ -59,6 +59,14 @@ def plain(value: float, digits: int = USUAL_DIGITS) -> str:
     return _fixed(value, max(_decimals(value, digits), 0))
 
 
+def significant(value: float, digits: int) -> str:
+    """Write a number to exactly so many significant digits, however many decimals that takes."""
+    shortened = float(f"{value:.{digits}g}")
+    decimals = max(_decimals(shortened, digits), 0)
+    is_fixed = not shortened or 10**-MAX_DECIMALS <= abs(shortened) < LARGEST_FIXED
+    return (f"{shortened:,.{decimals}f}" if is_fixed else f"{shortened:.{digits - 1}e}").replace("-", "−")
+
+
 def probability(p: float) -> str:
     if p < SMALLEST_P:
         return f"< {SMALLEST_P}"

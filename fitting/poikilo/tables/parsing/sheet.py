@@ -98,6 +98,7 @@ class Sheet:
     parts: list[str] = field(default_factory=list)  # the sheets or files that were joined, if none has a temperature
     lifespan: bool = False  # the user says that its times are lifespans
     lifespan_stages: list[str] = field(default_factory=list)  # the stages whose times are, as an adult's is
+    stages_named: list[str] = field(default_factory=list)  # in its rows, before `where` chose among them
     doubts: list[Doubt] = field(default_factory=list)
     settled: dict[str, Any] = field(default_factory=dict)  # the options that were left open, as the table settled them
     converted: bool = False  # some of its times or rates stated another unit than days

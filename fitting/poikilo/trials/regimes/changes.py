@@ -46,7 +46,7 @@ from poikilo.trials.regimes.summed_rates import (
     rough_rates,
     with_straight,
 )
-from poikilo.trials.time_trials import MAX_UNREMARKED_CHANGE, Context, record_times
+from poikilo.trials.time_trials import Context, record_times
 
 
 def _constant_rows(treatments: Sequence[Treatment]) -> pd.DataFrame:
@@ -167,7 +167,7 @@ def _analyse_changing(
         findings.say("warning", "reference", "`reference` had no effect: it needs a rate at a constant temperature.")
         options = replace(options, reference=None)
 
-    observations = rates.observations(options.weights)
+    observations = rates.observations(options, findings)
     if not len(observations.points.rate):
         findings.say("warning", "not-fitted", "Not fitted. No treatment has a rate.")
         return findings
@@ -185,6 +185,7 @@ def _analyse_changing(
     return findings
 
 
+MAX_UNREMARKED_CHANGE = 0.02
 QUICK = 0.1  # the share of insects that stands for the quickest treatment
 _CONSTANT_ONLY = Answer("To choose the constant treatments", {"where": {"COLUMN": [Blank("VALUE")]}})
 
