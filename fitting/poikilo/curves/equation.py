@@ -10,7 +10,7 @@ import numpy as np
 from poikilo.analysis.diagnostics import mcmc_failed, prior_driven
 from poikilo.analysis.findings import Row
 from poikilo.analysis.fitted import RATE, Response
-from poikilo.core.estimate import NAN, Array, Estimate, critical, percentiles
+from poikilo.core.estimate import MAX_DF, NAN, Array, Estimate, critical, percentiles
 from poikilo.core.messages import InputError
 from poikilo.curves.fitting.curve_fit import CurveFit, LackOfFit, Mixture
 from poikilo.curves.fitting.fitters import fit_at
@@ -19,7 +19,7 @@ from poikilo.curves.fitting.shared_errors import NO_SHARED_ERRORS, hastened
 from poikilo.curves.response_curve import TINY, VAGUE_DEGREES, Baseline, Description, Estimates, ResponseCurve
 from poikilo.inference.intervals import IntervalPlan, Quantities, Uncertainty, delta_method, parameter_covariance
 from poikilo.inference.methods import uncertainty
-from poikilo.inference.scatter import sigma_ratios
+from poikilo.inference.scatter import margin_of, sigma_ratios
 from poikilo.inference.streams import Stream
 from poikilo.models.curve import Curve
 from poikilo.models.landmarks import LANDMARKS, Heights, Humps, find_landmarks, humps
@@ -208,6 +208,19 @@ def _opened_at_edges(estimate: Estimate[float], least: float, most: float, logar
     return replace(estimate, lower=lower, upper=upper)
 
 
+def _with_error(estimate: Estimate[Array], df: float, error: Array, error_df: float, level: float) -> Estimate[Array]:
+    """Add an independent error to estimates, whose limits may be lopsided, with Satterthwaite's degrees of freedom."""
+    value, se = estimate.value, np.hypot(estimate.se, error)
+    margin = critical(error_df, level) * error
+    joint_df = se**4 / (estimate.se**4 / min(df, MAX_DF) + error**4 / error_df)
+    # Two t margins in quadrature are too wide, since both variances are seldom underestimated at once.
+    narrowing = margin_of(se**2, joint_df, level) / np.hypot(critical(df, level) * estimate.se, margin)
+    narrowing = np.nan_to_num(narrowing, nan=1.0, posinf=1.0)
+    lower = np.where(np.isfinite(value), value - narrowing * np.hypot(value - estimate.lower, margin), estimate.lower)
+    upper = np.where(np.isfinite(value), value + narrowing * np.hypot(estimate.upper - value, margin), estimate.upper)
+    return replace(estimate, se=se, lower=lower, upper=upper)
+
+
 class EquationDescription(Description):
     """The description of one equation, by any of the interval methods, with its parameters and its fit."""
 
@@ -250,16 +263,13 @@ class EquationDescription(Description):
         with np.errstate(all="ignore"):
             best, *others = quantities(self._under_shared_errors)
             by_level, by_clock = np.nan_to_num(others - best, posinf=0, neginf=0)
-            se, lower, upper = estimate.se, estimate.lower, estimate.upper
             if shared.runs:
                 error = np.abs(by_level) / NUDGE * shared.runs.of_level.sd
-                margin = critical(shared.runs.df, self.uncertainty.plan.level) * error
-                se = np.hypot(se, error)
-                lower = np.where(np.isfinite(value), value - np.hypot(value - lower, margin), lower)
-                upper = np.where(np.isfinite(value), value + np.hypot(upper - value, margin), upper)
-            if shared.early:
-                lower, upper = lower + np.minimum(by_clock, 0), upper + np.maximum(by_clock, 0)
-        return replace(estimate, se=se, lower=lower, upper=upper)
+                estimate = _with_error(estimate, self.fit.df, error, shared.runs.df, self.uncertainty.plan.level)
+            if not shared.early:
+                return estimate
+            lower, upper = estimate.lower + np.minimum(by_clock, 0), estimate.upper + np.maximum(by_clock, 0)
+        return replace(estimate, lower=lower, upper=upper)
 
     def estimate(self, quantities: Callable[[Heights], Array], logged: bool = False) -> Estimate[Array]:
         return self._of_parameters(lambda values: quantities(lambda t: self.fit.curve.rate(t, values)), logged)

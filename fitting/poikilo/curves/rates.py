@@ -15,6 +15,12 @@ from poikilo.core.messages import Answer, Verdict, counted, listing
 from poikilo.curves.driver import Observations, Search, conclude
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.fitting.shared_errors import USUAL_RUNS, SharedErrors
+from poikilo.inference.significance import RunEffects
+
+
+def _runs_among(findings: Findings) -> RunEffects | None:
+    replicates = findings.replicates.get("rate")
+    return run_effects([replicates]) if replicates else None
 
 
 @dataclass(frozen=True)
@@ -45,8 +51,7 @@ class Rates:
 
     def shared_errors(self, findings: Findings) -> SharedErrors:
         """Gather what all these rates may have wrong, with the runs among the group's replicates."""
-        replicates = findings.replicates.get("rate")
-        effects = replicates and run_effects([replicates])
+        effects = _runs_among(findings)
         return SharedErrors(effects.total.with_prior(USUAL_RUNS) if effects else None, self.early)
 
     def scored(self, no_development: str | None) -> "Rates":
@@ -62,7 +67,10 @@ class Rates:
         """Prepare the rates for the named equations."""
         scored = self.scored(options.no_development)
         gaps = tuple(scored.no_development.tolist())
-        return Observations(scored.points(options.weights), RATE, gaps, shared=self.shared_errors(findings))
+        points = scored.points(options.weights)
+        if (effects := _runs_among(findings)) and (within := effects.residual.variance) > 0:
+            points = replace(points, apart_from_runs=float(np.sqrt(within / (within + effects.total.variance))))
+        return Observations(points, RATE, gaps, shared=self.shared_errors(findings))
 
 
 def rates_of(frame: pd.DataFrame) -> Rates:

@@ -6,6 +6,7 @@ from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from poikilo.core.estimate import Array
 from poikilo.curves.informed.likelihood import (
@@ -14,6 +15,7 @@ from poikilo.curves.informed.likelihood import (
     SCATTER,
     LogRates,
     Prior,
+    flat_variance,
     incubator_variance,
     levels,
     literature_prior,
@@ -172,6 +174,7 @@ NUDGE = 1e-5  # of a coordinate, for its derivative
 LEVEL_PRECISION = 1e-3  # the level has a flat prior, and this only keeps an empty design invertible
 STRAIGHT = 0.6  # of the steepest slope. The degree-day line leaves out temperatures where the curve is flatter
 MAX_BASE_SE = 10.0  # °C: the SE that stands for no line at all
+OPEN_OPTIMUM = 8.0  # °C: the SE that stands for an optimum that the trial does not reach
 OPEN_LIMIT = 20.0  # °C: the width that stands for a limit that the trial does not reach
 MIN_LIMIT_WIDTH = 1.0  # °C, which no bracket improves on
 CURVE_SHARE = 0.25  # of every goal's score. It spreads the temperatures, so that equations can be fitted and checked
@@ -205,14 +208,18 @@ class DesignSpace:
         return np.abs(self.temperature - even[:, None]).argmin(axis=1)
 
     @cached_property
+    def chance_of_rate(self) -> Array:
+        """The chance that any insect survives to give a rate."""
+        return np.where(np.isnan(self.reared), 1 - (1 - self.survival) ** self.insects, np.isfinite(self.reared))
+
+    @cached_property
     def precision(self) -> Array:
         """The precision of ln(rate), times the chance that any insect survives to give one."""
         measured = ~np.isnan(self.reared)
-        chance = np.where(measured, 1.0, 1 - (1 - self.survival) ** self.insects)
         sampling = np.where(measured, self.reared, self.cv**2 / np.maximum(self.insects * self.survival, 1))
         with np.errstate(invalid="ignore"):
             among_incubators = incubator_variance(self.species.curves.z, self.temperature[:, None]).T
-        return np.where(self.speed > SLOWEST, chance / (among_incubators + sampling), 0.0)
+        return np.where(self.speed > SLOWEST, self.chance_of_rate / (among_incubators + sampling), 0.0)
 
     @cached_property
     def gradients(self) -> Array:
@@ -256,10 +263,21 @@ class DesignSpace:
 Criterion = Callable[[DesignSpace, Array], Array]
 
 
+def _chance_of_no_fall(space: DesignSpace, design: Array) -> Array:
+    """Estimate the chance that no incubator past the optimum gives a rate below the fastest."""
+    fastest = np.maximum(space.speed[:, design].max(axis=1, keepdims=True, initial=0.0), SLOWEST)
+    fall = np.log(fastest / np.maximum(space.speed, SLOWEST))
+    past = space.temperature > space.species.curves.z[:, [OPTIMUM]]
+    seen = past * space.chance_of_rate * ndtr(fall / np.sqrt(2 * flat_variance(space.species.curves.z))[:, None])
+    return (1 - seen[:, design]).prod(axis=1, keepdims=True) * (1 - seen)
+
+
 def _optimum(space: DesignSpace, design: Array) -> Array:
+    """Score the SE of the optimum, which a trial has only if it sees the rate fall."""
     target = np.zeros((len(space.species), 1, space.gradients.shape[2]))
     target[:, :, OPTIMUM] = 1
-    return space.errors(target, design)[:, 0]
+    unseen = _chance_of_no_fall(space, design)
+    return (1 - unseen) * space.errors(target, design)[:, 0] + unseen * OPEN_OPTIMUM
 
 
 def _curve(space: DesignSpace, design: Array) -> Array:

@@ -22,6 +22,7 @@ COLDEST_UNASKED = 0.0  # °C, unless the user's range goes lower
 GAP = 2.0  # °C between two incubators, where there is room. Nearer ones are replicates, and check no curve
 GAP_FROM_PILOT = 1.0
 MAX_CROWDING = 0.7  # of an even spacing: the gap where there is less room
+ALIVE_PAST_PEAK = 0.25  # of the species, at any temperature that is worth trying for the optimum
 MIN_ALIVE = 0.05  # of the species, at any temperature that is worth trying for a limit
 
 
@@ -80,6 +81,10 @@ def _candidates(insect: PlausibleInsect, options: PlanOptions, pilot: Pilot | No
         cold, warm = np.quantile(cold_limits, MIN_ALIVE), np.quantile(warm_limits, 1 - MIN_ALIVE)
         margin = GAP if options.add else 0.0  # to get past a pilot's temperature that lies just short of a limit
         living |= (temperature >= cold - margin) & (temperature <= warm + margin)
+    elif options.goal == "optimum":  # only a fall shows it, which is worth an incubator in which all may die
+        living |= (temperature >= cold) & (
+            temperature <= np.quantile(insect.species.viable_range[1], 1 - ALIVE_PAST_PEAK)
+        )
     if options.longest is not None:
         living &= _quick_enough(temperature, insect, options.longest)
     return temperature[living]

@@ -40,7 +40,7 @@ def _about_source(insect: PlausibleInsect, pilot: Pilot | None, options: PlanOpt
             f"of {low:.0f} to {high:.0f} °C. A pilot, or even a guess, gives a plan that suits yours better."
         )
         if options.goal == "optimum":
-            text += " With neither, expect no sharper an optimum than the usual 15, 20, 25, 30 and 35 °C would give."
+            text += " With neither, the trial may well not show the optimum, since many insects die before they slow."
         yield Verdict("note", "no-pilot", text, answers=(ROUGH_OPTIMUM,))
     if options.add:
         text = (

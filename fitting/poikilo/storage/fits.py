@@ -85,6 +85,7 @@ def _curve_entry(model: FittedCurve) -> Entry:
         "bounds": dict(fit.constraints.bounds),
         "converged": fit.converged,
         "centre": fit.centre,
+        "apart_from_runs": fit.points.apart_from_runs,
         **_shared_entry(fit.shared),
         "weights": fit.points.weighting,
         **_points_entry(fit.points),
@@ -105,7 +106,8 @@ def _curve(entry: Entry, plan: IntervalPlan, response: Response = RATE) -> Fitte
         own=entry["own"],
     )
     constraints = Constraints(entry["fixed"], {name: (low, high) for name, (low, high) in entry["bounds"].items()})
-    fit = fit_at(curve, _points(entry, entry["weights"], response), constraints, entry["values"], entry["converged"])
+    points = replace(_points(entry, entry["weights"], response), apart_from_runs=entry["apart_from_runs"])
+    fit = fit_at(curve, points, constraints, entry["values"], entry["converged"])
     fit = replace(fit, shared=_shared(entry), centre=None if entry["centre"] is None else np.array(entry["centre"]))
     no_development = tuple(entry["no_development"])
     return FittedCurve(fit, plan, entry["method"], no_development, entry["shown"], response=response).with_functions({})

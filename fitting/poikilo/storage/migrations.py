@@ -106,7 +106,8 @@ def _reading_from_format_2(entry: Entry) -> Entry:
     return kept | {"verdicts": [verdict.cells() for verdict in verdicts]}
 
 
-_PLAIN_EQUATION = {"centre": None, "runs": None, "early": 0.0}  # its best fit, with no errors that all its rates share
+# An equation at its best fit, with no errors that all its rates share.
+_PLAIN_EQUATION = {"centre": None, "runs": None, "early": 0.0, "apart_from_runs": 1.0}
 
 
 def _with_standalone_reference(entry: Entry) -> Entry:

@@ -6,7 +6,7 @@ fitted to treatments, through that mean, as to temperatures.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar
 
@@ -38,6 +38,7 @@ class Points:
     rate: Array
     se: Array
     weighting: str
+    apart_from_runs: float = field(default=1.0, kw_only=True)  # the share of replicates' SD that is not their runs'
 
     unit: ClassVar[str] = "temperature"  # what the rows that share an incubator have in common
 
@@ -46,7 +47,8 @@ class Points:
             object.__setattr__(self, name, read_only(getattr(self, name)))
 
     def only(self, rows: Array) -> "Points":
-        return Points(self.temperature[rows], self.rate[rows], self.se[rows], self.weighting)
+        columns = self.temperature[rows], self.rate[rows], self.se[rows]
+        return Points(*columns, self.weighting, apart_from_runs=self.apart_from_runs)
 
     @cached_property
     def floor(self) -> float:
@@ -147,7 +149,7 @@ class Points:
         """List what the replicates show, and what the SEs state, for rows of these weights."""
         found = []
         if self.df_within > 0 and self.within > 0:
-            found.append(Scatter.about(self.deviations, weight, self.df_within))
+            found.append(Scatter.about(self.deviations, weight, self.df_within).times(self.apart_from_runs))
         if self.errors is not None:
             found.append(Scatter.known(float(np.mean(weight * self.errors**2))))
         return found

@@ -22,7 +22,7 @@ _INTERVAL_METHODS = {
     "profile": "from the profile likelihood, with Student's t as the threshold",
     "mcmc": (
         "central posterior intervals from four independent emcee ensembles with weak priors, and estimates are "
-        "posterior medians"
+        "those of the one set of parameters that follows the posterior medians"
     ),
     "bootstrap": (
         "percentiles of {draws:,} parametric bootstrap refits, each with its own σ drawn from the scaled inverse χ² "
@@ -57,7 +57,7 @@ def _summary_methods(outcome: Outcome) -> list[str]:
             "one outlying temperature.",
             f"The prior on its shape and on that scatter was learned from {informed.prior.series} published series of "
             f"{informed.prior.species} insect and mite species, compiled by the Pawar laboratory and by Shocket et al. "
-            "(2020). Temperatures with no development were left out of the curve.",
+            "(2020). Temperatures with no development were not scored as rates of zero.",
         ]
         through = "the curve itself," if "treatments" in outcome.tables else "the mean rates"
         sentences.append(
