@@ -337,3 +337,8 @@ def test_filling_down_is_offered_first_only_where_many_are_blank_and_never_where
     assert offered(refusal(" / ".join(["temp,mean days", *rows, ",5.1"])))[:2] == [skip, fill]
     assert offered(refusal("temp,mean days / 15,9 / ,8 / 20,6 / ,5"))[0] == fill
     assert fill not in offered(refusal(" / ".join(["temp,mean days", "NA,5.1", *rows])))
+
+
+def test_a_lone_survivor_among_early_deaths_is_no_slip(read):
+    lines = ["13,2,dead"] * 9 + ["13,66,emerged"] + [f"25,{days},emerged" for days in range(9, 17)]
+    assert max(read(" / ".join(["temp,days,status", *lines])).values["time"]) == 66

@@ -100,6 +100,25 @@ def _about_unused_options(trial: Trial, options: FitOptions) -> Iterator[Verdict
     yield Verdict("warning", "unused-option", text, answers=tuple(answers), data={"options": given})
 
 
+# The shape of table that each option on records is for.
+_OF_ONE_SHAPE = {"cumulative": "census", "last_seen": "individuals", "sampling": "stages"}
+
+
+def _about_idle_options(trial: Trial, options: FitOptions, of_records: bool) -> Iterator[Verdict]:
+    """Say which options had nothing to act on, once the curves have been chosen."""
+    causes = {}
+    for name, shape in _OF_ONE_SHAPE.items():
+        if of_records and getattr(options.records, name) and trial.reading.shape != shape:
+            causes[name] = f"{trial.reading.source} was read as {trial.reading.shape}, and that is for {shape}"
+    if not options.models and options.weights != DEFAULT_WEIGHTS:
+        causes["weights"] = "it is for named equations, and none was fitted"
+    for name, cause in causes.items():
+        yield Verdict("warning", "unused-option", f"`{name}` had no effect: {cause}.", data={"options": [name]})
+    if not (options.models or options.reference or of_records) and options.plan.method not in ("auto", "none"):
+        text = "`intervals` had no effect: these curves have posterior intervals under every method."
+        yield Verdict("note", "unused-option", text, data={"options": ["intervals"]})
+
+
 def _require_a_result(outcome: Outcome, trial: Trial, options: FitOptions) -> None:
     """Refuse a run in which nothing was fitted. A summary is no answer to one that gives weights or constraints."""
     results = tuple(replace(fits, response=RATE) for fits in outcome.fits)  # a trait's name is no result
@@ -155,6 +174,7 @@ def fit_trial(
     lifespan = context.lifespan if context else trial.lifespan
     choices = choose_curves(trial, groups, options, references, overall, lifespan, responses)
     options = choices.options
+    overall.verdicts += _about_idle_options(trial, options, of_records=context is not None)
     if context or changes or trial.lifespan_stages:
         contexts = [
             context

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from poikilo.analysis.fitted import Response
-from poikilo.core.estimate import Array
 from poikilo.core.messages import InputError, listing
 from poikilo.curves.average import AVERAGE
 from poikilo.curves.equation import FittedCurve, row_name
@@ -24,6 +23,7 @@ from poikilo.models.curve import CURVES, Curve
 from poikilo.models.landmarks import LIMIT_SHARE
 from poikilo.report.common.parts import estimate_table
 from poikilo.report.common.view import View
+from poikilo.report.curves.digits import parameter_texts
 from poikilo.report.curves.sentences import DECIMALS, trend_answer
 from poikilo.report.formats.document import Block, Table
 from poikilo.report.formats.numbers import (
@@ -32,7 +32,6 @@ from poikilo.report.formats.numbers import (
     plain,
     probability,
     rounded,
-    significant,
     with_error,
     with_interval,
 )
@@ -68,10 +67,6 @@ _QUOTED = {
 }
 _SHAPES = ("flat", "steady rise or fall", "peak or dip", "skewed peak or dip", "peak with shoulders")
 _CHANGES = {"level": "Level", "tilt": "Tilt", "shift": "Shift along the temperature axis"}
-_DIGITS = range(3, 16)
-_OWN_DIGITS = 8
-_CURVE_TOLERANCE = 0.009  # of the curve's height, by which rounding may move it
-_NEAR_ZERO = 0.001  # of the highest, below which a height is judged as if it were that
 _RANKING_NOTES = {
     "evidence": (
         "The weights come from the score, which weighs each curve's misfit against the sampling error and the usual "
@@ -204,22 +199,6 @@ def landmark_table(view: View, model: str) -> Table:
     return estimate_table(view, f"Thermal traits ({model})", view.pick(model, names), names, _LANDMARK_NOTE)
 
 
-def _with_enough_digits(curve: Curve, values: Array, span: tuple[float, float]) -> list[str]:
-    """Write each parameter with the fewest digits that give the curve. Its error is no guide, since terms cancel."""
-    if not curve.built_in:  # its function may not be at hand
-        return [significant(value, _OWN_DIGITS) for value in values]
-    temperature = np.linspace(*span, 41)
-    exact = curve.raw(temperature, values)
-    allowed = _CURVE_TOLERANCE / len(values) * np.maximum(np.abs(exact), _NEAR_ZERO * np.abs(exact).max())
-    texts = []
-    for i, value in enumerate(values):
-        tried = np.tile(values, (len(_DIGITS), 1))
-        tried[:, i] = [float(f"{value:.{digits}g}") for digits in _DIGITS]
-        enough = (np.abs(curve.raw(temperature, tried) - exact) <= allowed).all(axis=1)
-        texts.append(significant(value, _DIGITS[min(np.flatnonzero(~enough).max(initial=-1) + 1, len(_DIGITS) - 1)]))
-    return texts
-
-
 def parameter_table(view: View, curve: FittedCurve) -> Table:
     fit, model = curve.fit, curve.name
     labels = {}
@@ -234,10 +213,10 @@ def parameter_table(view: View, curve: FittedCurve) -> Table:
     note += " The estimates have the digits that give the curve, which may be more than are known. Do not round them."
     if fit.curve.link and fit.points.weighting == "se":
         note += " Their SEs take the given SEs as known; their intervals also allow for lack of fit."
-    texts = _with_enough_digits(fit.curve, fit.as_reported.values, fit.points.span)
-    rows = [[row[0], text, *row[2:]] for row, text in zip(table.rows, texts, strict=False)] + list(
-        table.rows[len(texts) :]
-    )
+    texts = parameter_texts(fit.curve, fit.as_reported.values, fit.points.span)
+    rows = [
+        [row[0], texts.get(name, row[1]), *row[2:]] for name, row in zip(fit.curve.meanings, table.rows, strict=True)
+    ]
     return replace(table, rows=rows, note=note)
 
 
@@ -295,8 +274,8 @@ def _informed_equation(view: View) -> str:
     assert view.fits.informed
     curve = CURVES["flextpc"]
     values = np.array([getattr(fitted_as, name) for name in curve.names])
-    texts = _with_enough_digits(curve, values, view.fits.informed.points.span)
-    given = listing(f"{name} {text}" for name, text in zip(curve.names, texts, strict=True))
+    texts = parameter_texts(curve, values, view.fits.informed.points.span)
+    given = listing(f"{name} {text}" for name, text in texts.items())
     return (
         f"The curve is {curve.formula}, with {given}. Its thresholds only "
         f"shape it: they are not thermal limits. Incubators scatter about it by some {fitted_as.scatter:.0%}."

@@ -361,7 +361,8 @@ def tidy(sheet: Sheet) -> dict[str, np.ndarray]:
         by_role |= _entry(sheet, by_role)
     if "time" in by_role:
         column = sheet.used.get("time") or sheet.used["end"]
-        marks.ask_of_outliers(sheet, column, by_role["time"], by_role["temperature"], selection.named_groups(sheet))
+        alike = [*selection.named_groups(sheet), *sheet.offers("status")]  # a survivor is no slip among early deaths
+        marks.ask_of_outliers(sheet, column, by_role["time"], by_role["temperature"], alike)
     by_role |= _counts(sheet)
     by_role |= fields.labels(sheet, "status", "replicate", "id")
     if "time" in by_role and "status" in by_role:
