@@ -125,7 +125,8 @@ def compared(label: str, pilot: poikilo.Fit | None, goal: str, truths: tuple[Tru
             row[f"{name} expected"] = expected[name, f"{quantity}_width"].item()
             row[f"{name} realised"] = by_design[name][quantity]
         if "tried" in by_design:
-            row["gain %"] = 100 * (1 - by_design["planned"][quantity] / by_design["tried"][quantity])
+            usual = by_design["tried"][quantity]
+            row["gain %"] = 100 * (1 - by_design["planned"][quantity] / usual) if usual < np.inf else "open"
         yield row | {"°C": " ".join(f"{at:g}" for at, _ in designs["planned"])}
 
 

@@ -258,9 +258,7 @@ def test_a_saved_fit_predicts_the_same_whatever_the_prior_becomes(bracketed, tmp
     (entry,) = [entry for entry in stored["fits"] if entry["kind"] == "informed"]
     entry["prior"]["chances"] = [0.001] * 5 + [0.995]
     (folder / "fit.json").write_text(json.dumps(stored))
-    assert poikilo.load(folder).model("informed").parameters["t_min"] != pytest.approx(
-        loaded.model().parameters["t_min"], rel=0.01
-    )
+    assert not np.allclose(poikilo.load(folder).model().draws(at), loaded.model().draws(at))
 
 
 def test_the_printed_parameters_give_the_curve(bracketed):

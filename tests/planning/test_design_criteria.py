@@ -5,7 +5,7 @@ import pytest
 
 from poikilo.curves.informed.likelihood import literature_prior
 from poikilo.curves.informed.posterior import Curves
-from poikilo.curves.trial_design import GOALS, DesignSpace, Species, base_temperatures, shared_insects
+from poikilo.curves.trial_design import GOALS, OPEN_OPTIMUM, DesignSpace, Species, base_temperatures, shared_insects
 
 TEMPERATURE = np.arange(6.0, 43.0)
 # Fastest at 32 °C and zero at 8 and 40; half survive at 12 and 36, and 5% at 10.05 and 37.95.
@@ -24,12 +24,16 @@ def test_the_error_of_the_optimum_is_that_of_a_linear_bayesian_fit():
         optimum, cold, hot, rise = point[0], *np.exp(point[1:4])
         return point[4] + rise * np.log(1 + (t - optimum) / cold) + rise * hot / cold * np.log(1 - (t - optimum) / hot)
 
-    t = np.array([15.0, 22, 28, 33, 36])
+    t = np.array([15.0, 22, 31, 36, 37])  # the fall is sure to be seen
     point = np.append(Z[0, :4], 0)
     jacobian = np.array([(log_rate(point + h, t) - log_rate(point - h, t)) / 2e-6 for h in 1e-6 * np.eye(5)]).T
     weights = BENCH.precision[0, np.searchsorted(TEMPERATURE, t)]
     covariance = np.linalg.inv(jacobian.T * weights @ jacobian + BENCH.prior_precision)
     assert score("optimum", *t) == pytest.approx(np.sqrt(covariance[0, 0]), rel=1e-3)
+
+
+def test_a_trial_that_cannot_see_the_rate_fall_has_no_optimum():
+    assert score("optimum", 15, 22, 28, 31) == OPEN_OPTIMUM > 3 * score("optimum", 15, 22, 31, 36)
 
 
 def test_the_error_of_the_base_is_that_of_simulated_lines():

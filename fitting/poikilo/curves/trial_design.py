@@ -264,8 +264,9 @@ Criterion = Callable[[DesignSpace, Array], Array]
 
 
 def _chance_of_no_fall(space: DesignSpace, design: Array) -> Array:
-    """Estimate the chance that no incubator past the optimum gives a rate below the fastest."""
-    fastest = np.maximum(space.speed[:, design].max(axis=1, keepdims=True, initial=0.0), SLOWEST)
+    """Estimate the chance that no incubator past the optimum gives a rate below that of a colder one."""
+    colder = space.temperature[design, None] < space.temperature
+    fastest = (space.speed[:, design, None] * colder).max(axis=1, initial=SLOWEST)
     fall = np.log(fastest / np.maximum(space.speed, SLOWEST))
     past = space.temperature > space.species.curves.z[:, [OPTIMUM]]
     seen = past * space.chance_of_rate * ndtr(fall / np.sqrt(2 * flat_variance(space.species.curves.z))[:, None])

@@ -218,6 +218,12 @@ def _swapped(curve: Curve, swap: Swap) -> Curve:
     )
 
 
+def usual_forms(curve: Curve) -> list[Curve]:
+    """List the forms in which one of a curve's usual parameters takes the place of one that is searched."""
+    swaps = [swap for swap in curve.swaps if swap.usual.name in curve.usual_names]
+    return [_swapped(curve, swap) for swap in swaps if _is_possible(curve, swap, [swap.usual.name])]
+
+
 def form_with(curve: Curve, held: Collection[str]) -> Curve:
     """Return the form of a curve in which all that it has of the `held` names are parameters."""
     for usual in curve.usual_names:

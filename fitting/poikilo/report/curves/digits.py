@@ -3,7 +3,7 @@
 import numpy as np
 
 from poikilo.core.estimate import Array
-from poikilo.models.curve import Curve, form_with
+from poikilo.models.curve import Curve, usual_forms
 from poikilo.report.formats.numbers import significant
 
 DIGITS = range(3, 16)
@@ -31,10 +31,11 @@ def parameter_texts(curve: Curve, values: Array, span: tuple[float, float]) -> d
         return {name: significant(value, OWN_DIGITS) for name, value in by_name.items()}
     if curve.also:
         by_name |= dict(zip(curve.also, curve.others(values[None])[0], strict=True))
-    usual = [name for name in curve.usual_names if np.isfinite(by_name.get(name, np.nan))]
     digits: dict[str, int] = {}
-    for form in (curve, *(form_with(curve, [name]) for name in usual)):
-        own = np.array([by_name[name] for name in form.names])
+    for form in (curve, *usual_forms(curve)):
+        own = np.array([by_name.get(name, np.nan) for name in form.names])
+        if form is not curve and not np.isfinite(own).all():  # it has a parameter that the table does not print
+            continue
         for name, count in zip(form.names, _digits_needed(form, own, np.linspace(*span, 41)), strict=True):
             digits[name] = max(count, digits.get(name, 0))
     return {name: significant(by_name[name], count) for name, count in digits.items()}
