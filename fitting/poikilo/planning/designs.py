@@ -23,6 +23,7 @@ GAP = 2.0  # °C between two incubators, where there is room. Nearer ones are re
 GAP_FROM_PILOT = 1.0
 MAX_CROWDING = 0.7  # of an even spacing: the gap where there is less room
 ALIVE_PAST_PEAK = 0.25  # of the species, at any temperature that is worth trying for the optimum
+WELL_PAST = 4.0  # °C above the likely optimum, for a fall that incubators' scatter will not hide
 MIN_ALIVE = 0.05  # of the species, at any temperature that is worth trying for a limit
 
 
@@ -148,6 +149,9 @@ def _search(insect: PlausibleInsect, options: PlanOptions, pilot: Pilot | None) 
     room = MAX_CROWDING * options.step * len(candidates) / (options.temperatures + 1)
     # What is added to a trial serves the goal alone.
     zones = zones_of(temperature, allowed & ~lethal & (not options.add), insect.optimum)
+    well_past = allowed & (temperature >= insect.optimum + WELL_PAST)
+    if options.goal == "optimum" and not options.add and well_past.any():
+        zones = np.vstack([zones, well_past])
     return ExchangeSearch(space, options.goal, allowed, lethal, max_lethal, min(GAP, room), zones)
 
 
