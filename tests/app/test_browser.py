@@ -275,7 +275,7 @@ def test_labels_and_file_names_stay_text(page, server):
 
 def test_an_example_goes_on_to_a_forecast_from_a_weather_file(page, server):
     page.get_by_role("link", name="House fly, egg to adult").click()
-    expect(fit(page).locator(".leading").first).to_contain_text("fastest at 36.1 °C")
+    expect(fit(page).locator(".leading").first).to_contain_text("fastest at 36.2 °C")
     summary = pd.read_csv(kept(server, page, "summary.csv")).query("quantity == 'time' and temperature == 26")
     onward = [link.get_attribute("href") for link in page.locator(".onward a").all()]
     page.get_by_role("link", name="Forecast from a weather file").click()

@@ -258,7 +258,7 @@ def test_a_pooled_pilot_gives_its_pooled_curve(few_trials):
     temperatures = {"A": np.arange(16, 40, 3.0), "B": np.arange(16, 40, 3.0), "C": np.array([14.0, 17, 20])}
     table = pd.concat([simulated_rates(at, error=0.01).assign(strain=name) for name, at in temperatures.items()])
     fit = poikilo.fit(table, by="strain", pool=True, model="informed", draws=400)
-    pooled, alone = (row(fit, model, "t_opt", strain="C").estimate for model in ("pooled", "informed"))
+    pooled, alone = (fit.model(model, group={"strain": "C"}).ensemble.optimum for model in ("pooled", "informed"))
     expected = row(poikilo.plan(fit, group={"strain": "C"}), "expected", "t_opt").estimate
     assert abs(expected - pooled) < 0.5 < abs(expected - alone)
 

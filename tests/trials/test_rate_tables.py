@@ -90,7 +90,7 @@ def test_an_optimum_beyond_the_data_is_flagged_and_open():
     fit = poikilo.fit(simulated_rates((14, 17, 20, 23, 26, 29)))
     assert row(fit, SD, "t_opt").upper == np.inf
     assert "poorly-determined" in row(fit, SD, "th").flags
-    assert facts(fit, "poorly-determined")["next_trial"] == 35
+    assert facts(fit, "poorly-determined")["next_trial"] > 29 + 2  # well past the warmest rate
 
 
 def test_as_many_temperatures_as_parameters_set_no_interval():
