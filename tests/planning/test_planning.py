@@ -85,7 +85,7 @@ def test_the_plan_for_the_optimum_beats_the_usual_design_in_real_fits(pilot, mon
     for name, design in plan.table("design").groupby("design"):
         temperature = design["temperature"].to_numpy()
         found = []
-        for seed in range(9):
+        for seed in range(25):
             rate = briere(temperature) * np.random.default_rng(seed).lognormal(0, 0.045, 5)
             table = pd.DataFrame({"temperature": temperature, "rate": rate, "se": 0.02 * rate})
             found.append(width(poikilo.fit(table, model="informed"), "t_opt"))
