@@ -69,10 +69,9 @@ def test_one_stage_agrees_with_simulate_limits_and_all(transect, one_stage):
         assert limits == pytest.approx(np.ceil([days.lower, days.upper]), abs=1)
 
         felt = through_each_day(weather)
-        assert found["generations"] == pytest.approx(
-            curve.rate(felt).reshape(-1, 48)[felt.reshape(-1, 48).mean(axis=1) <= warm].sum() / 48, rel=0.002
-        )
-        degrees, counts = np.unique(felt.round(1), return_counts=True)
+        not_too_hot = felt[:, felt.mean(axis=0) <= warm]
+        assert found["generations"] == pytest.approx(curve.rate(not_too_hot).sum() / 48, rel=0.002)
+        degrees, counts = np.unique(not_too_hot.round(1), return_counts=True)
         generations = np.quantile(curve.draws(degrees) @ counts / 48, [0.025, 0.975])
         assert [found["generations_lower"], found["generations_upper"]] == pytest.approx(generations, rel=0.01)
         assert found["establishment"] == pytest.approx(((felt >= cold) & (felt <= warm)).mean(), abs=0.002)

@@ -78,16 +78,17 @@ def test_simulated_trials_have_the_errors_that_were_asked_for():
 
 
 @pytest.mark.slow
-def test_the_plan_for_the_optimum_beats_the_usual_design_in_real_fits(pilot, monkeypatch):
-    monkeypatch.setattr(rehearsal, "TRIALS", 25)
+def test_the_plan_for_the_optimum_beats_the_usual_design_in_real_fits(pilot):
     plan = poikilo.plan(pilot, goal="optimum", tried=USUAL, scatter=0.04)
     realised = {}
     for name, design in plan.table("design").groupby("design"):
         temperature = design["temperature"].to_numpy()
+        survivors = design["n"].to_numpy() * pilot.model("viability").survival(temperature)
+        error = 0.15 / np.sqrt(np.maximum(survivors, 1))  # the plan goes where few survive
         found = []
         for seed in range(25):
-            rate = briere(temperature) * np.random.default_rng(seed).lognormal(0, 0.045, 5)
-            table = pd.DataFrame({"temperature": temperature, "rate": rate, "se": 0.02 * rate})
+            rate = briere(temperature) * np.random.default_rng(seed).lognormal(0, np.hypot(0.04, error))
+            table = pd.DataFrame({"temperature": temperature, "rate": rate, "se": error * rate})
             found.append(width(poikilo.fit(table, model="informed"), "t_opt"))
         realised[name] = np.median(found)
         assert row(plan, name, "t_opt_width").estimate == pytest.approx(realised[name], rel=0.25)
