@@ -175,7 +175,7 @@ class InformedPosterior:
         top = log_densities.max(axis=0)
         densities = np.exp(log_densities - top)
         start = densities.sum(axis=0)
-        prior = (densities.T * self.prior.chances).sum(axis=1)  # BLAS may round differently from run to run
+        prior = self.prior.chances @ densities
         return top + np.log(start), np.log(prior / start) + levels(z, self.rates).log_likelihood
 
     def _starts(self, generator: np.random.Generator) -> Array:
