@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize
 
 import poikilo
-from helpers import codes, offered, refused, row, values, verdicts
+from helpers import codes, offered, refused, row, values, verdicts, with_first_answers
 
 SHEETS = Path(__file__).parents[1] / "fixtures" / "sheets"
 FROM_EGG = pd.read_csv(SHEETS / "age_from_egg.csv")
@@ -56,7 +56,7 @@ def test_ages_from_the_egg_with_an_immature_fit():
 
 
 @pytest.mark.parametrize(
-    ("first", "header", "days", "cautioned"),
+    ("first", "header", "days", "asked"),
     [
         (4, "age", 14, False),
         (4, "age", 4, True),
@@ -65,36 +65,86 @@ def test_ages_from_the_egg_with_an_immature_fit():
         (15, "adult age", 14, False),
     ],
 )
-def test_checks_that_begin_after_emergence_keep_their_ages(first, header, days, cautioned):
-    result = poikilo.lifetable(starting_at(first, header), development_days=days, intervals="none")
+def test_checks_that_begin_after_emergence_keep_their_ages(first, header, days, asked):
+    table = starting_at(first, header)
+    result, questions = with_first_answers(poikilo.lifetable, table, development_days=days, intervals="none")
     assert value(result, "rm") == pytest.approx(rm_at(np.arange(10) + first + days))
-    assert ("ages-from-egg" in codes(result)) == cautioned
+    assert questions == ["unclear-ages"] * asked and "ages-from-egg" not in codes(result)
 
 
-def test_a_table_of_the_whole_life_draws_a_caution():
+def test_late_days_with_no_development_time_are_asked_about():
+    with refused("unclear-ages") as error:
+        poikilo.lifetable(starting_at(15, "day"))
+    from_egg, of_adults = (
+        poikilo.lifetable(starting_at(15, "day"), intervals="none", **answer) for answer in offered(error.value)
+    )
+    assert value(from_egg, "rm") == pytest.approx(0.1606, abs=5e-5)
+    assert np.isnan(values(of_adults, "lifetable", "rm")).all()
+
+
+def test_a_table_of_the_whole_life_is_asked_about():
     whole = pd.concat([pd.DataFrame({"age": range(1, 15), "alive": 20, "eggs": 0}), FROM_EGG], ignore_index=True)
-    (verdict,) = verdicts(poikilo.lifetable(whole, development_days=14), "ages-from-egg")
-    assert offered(verdict) == [{"development_days": 0}]
+    with refused("unclear-ages") as error:
+        poikilo.lifetable(whole, development_days=14)
+    assert offered(error.value)[0] == {"development_days": 0}
     assert value(poikilo.lifetable(whole, development_days=0), "rm") == pytest.approx(0.1606, abs=5e-5)
 
 
 @pytest.mark.slow
-def test_a_strain_is_told_of_ages_from_the_egg():
+def test_a_strain_is_asked_about_ages_from_the_egg():
     adults = poikilo.read("example_strain_adults")
-    result = poikilo.strain(["example_strain_aquatic", adults.assign(day=adults["day"] + 14)], intervals="none")
-    assert first_ages(result) == [15]
+    late = ["example_strain_aquatic", adults.assign(day=adults["day"] + 14)]
+    result, questions = with_first_answers(poikilo.strain, late, intervals="none")
+    assert questions == ["unclear-ages"]
+    expected = poikilo.strain(["example_strain_aquatic", adults], intervals="none")
+    pd.testing.assert_frame_equal(result.estimates, expected.estimates)
 
 
-def test_records_of_only_some_days():
+def females(*lives):
+    """From each female's (day, eggs), or (day, eggs, status)."""
+    rows = [(i, *day) for i, life in enumerate(lives) for day in life]
+    return pd.DataFrame(rows, columns=["id", "day", "eggs", "status"][: len(rows[0])])
+
+
+def under_each_answer(table, code, name, **options):
+    """Give a statistic under the first two answers to the table's question."""
+    with refused(code) as error:
+        poikilo.lifetable(table, **options)
+    return [
+        value(with_first_answers(poikilo.lifetable, table, intervals="none", **options, **answer)[0], name)
+        for answer in offered(error.value)[:2]
+    ]
+
+
+def test_counts_on_only_some_days_hold_one_day_or_all():
+    every_third = females([(1, 0), (4, 6), (7, 12), (10, 0)], [(1, 0), (4, 3), (7, 3), (10, 0)])
+    daily = np.interp(np.arange(1, 11), [1, 4, 7, 10], [0, 4.5, 7.5, 0])
+    assert under_each_answer(every_third, "sampled-days", "eggs_per_female") == pytest.approx([12, daily.sum()])
+    with refused("sampled-days"):
+        poikilo.lifetable(FROM_EGG.assign(age=np.arange(1, 30, 3)))
+
+
+def test_records_that_stop_in_full_lay():
     columns = {"id": "vial", "eggs": "offspring"}
-    result = poikilo.lifetable(SHEETS / "offspring_by_age.csv", columns=columns, intervals="none")
-    assert values(result, "observed", "females") == [3] and value(result, "eggs_per_female") == 26
-    assert verdicts(result, "sampled-days")[0].data["stops_in_lay"]
-    skipping = FROM_EGG.assign(age=np.arange(1, 30, 3))
-    assert verdicts(poikilo.lifetable(skipping, intervals="none"), "sampled-days")[0].data["skipped"] > 0.6
-    lives = [[0, 9, 7, 1], [0, 8, 9, 2, 0], [2, 9, 6]]
-    complete = [(i, day + 1, eggs) for i, life in enumerate(lives) for day, eggs in enumerate(life)]
-    assert not verdicts(poikilo.lifetable(pd.DataFrame(complete, columns=["id", "day", "eggs"])), "sampled-days")
+    sheet = SHEETS / "offspring_by_age.csv"
+    alive, questions = with_first_answers(poikilo.lifetable, sheet, columns=columns, intervals="none")
+    assert questions == ["stops-in-lay"] and "truncated" in row(alive, "lifetable", "r0").flags
+    dead = poikilo.lifetable(sheet, columns=columns, confirm="died-at-end", intervals="none")
+    assert values(dead, "observed", "females") == [3] and value(dead, "eggs_per_female") == 26
+    complete = females(*(enumerate(life, 1) for life in [[0, 9, 7, 1], [0, 8, 9, 2, 0], [2, 9, 6]]))
+    assert value(poikilo.lifetable(complete), "eggs_per_female") == pytest.approx(53 / 3)
+
+
+def test_repeated_days_are_added_or_dropped():
+    table = females([(1, 0), (2, 10), (2, 10), (3, 0)], [(1, 0), (2, 6), (3, 0)])
+    assert under_each_answer(table, "repeated-rows", "eggs_per_female") == [13, 8]
+
+
+def test_rows_after_a_death_are_kept_or_dropped():
+    table = females(
+        [(1, 4, "alive"), (2, 0, "dead"), (3, 10, "alive"), (4, 0, "dead")], [(1, 6, "alive"), (2, 0, "dead")]
+    )
+    assert under_each_answer(table, "rows-after-death", "eggs_per_female") == [5, 10]
 
 
 INSECTS = pd.DataFrame(

@@ -164,7 +164,10 @@ def test_an_open_cycle_draws_one_caution_and_an_upper_bound():
 def test_times_show_what_names_do_not():
     short = facts(season({"egg": 3, "nymph": 9, "total": 17}), "missing-stage")
     assert short == {"total": "total", "share": pytest.approx(0.71, abs=0.005)}
-    assert facts(season({"Ei": 3, "Raupe": 9, "Puppe": 5, "gesamt": 17}), "total")["stage"] == "gesamt"
+    german = {"Ei": 3, "Raupe": 9, "Puppe": 5, "gesamt": 17}
+    with refused("total") as error:
+        season(german)
+    assert [chained(season(german, **answer)) for answer in offered(error.value)] == [list(german)[:3], list(german)]
 
 
 @pytest.fixture(scope="module")

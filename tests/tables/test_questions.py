@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import poikilo
-from helpers import codes, offered, refused, simulated_insects, values, verdicts, with_first_answers
+from helpers import codes, offered, refused, simulated_insects, values, with_first_answers
 from poikilo import Blank
 from poikilo.api.calls import blanks_in
 
@@ -163,8 +163,13 @@ def test_counts_of_the_censored_are_no_status_and_no_deaths(table):
     text = "temp,day,dead,censored,alive / 20,0,0,0,50 / 20,3,2,10,38 / 20,6,5,10,23 / 20,9,3,20,0"
     frame = poikilo.read(table(text))
     assert frame[["dead", "lost"]].sum().tolist() == [10, 40]
-    renamed = poikilo.fit(table(text.replace("censored", "taken")), intervals="none")
-    assert {"about": "unexplained-losses", "insects": 40} in [verdict.data for verdict in verdicts(renamed, "records")]
+    named = poikilo.fit(table(text), intervals="none")
+    unnamed = pd.read_csv(table(text)).drop(columns="censored")
+    with refused("unexplained-losses") as error:
+        poikilo.fit(unnamed)
+    died, removed = (poikilo.fit(unnamed, intervals="none", **answer) for answer in offered(error.value)[:2])
+    pd.testing.assert_frame_equal(removed.estimates, named.estimates)
+    assert not died.estimates.equals(named.estimates)
 
 
 def test_mortality_is_not_read_as_survival(read):

@@ -12,13 +12,14 @@ from poikilo.api.calls import Call
 from poikilo.api.options import ReadKeywords, with_saved_records
 from poikilo.api.syntax import several
 from poikilo.api.trials import fit
-from poikilo.core.messages import InputError
+from poikilo.core.messages import Choice, InputError
 from poikilo.demography import vital_points
-from poikilo.proposing.asking import read_trial
+from poikilo.demography.adult_rows import aged_rows
+from poikilo.proposing.asking import Meaning, read_trial
 from poikilo.tables.as_written import AsWritten, Watcher
 from poikilo.tables.files.sources import ALL_SHEETS, Source, Sources, name_of, sheets_of
-from poikilo.tables.options import ReadOptions
-from poikilo.tables.read import Reader
+from poikilo.tables.options import ReadOptions, with_choice
+from poikilo.tables.read import Reader, Trial
 from poikilo.tables.shapes.catalogue import LIFE_TABLES, TRIALS
 from poikilo.trials.inspection import Inspection, inspect, try_records
 
@@ -60,6 +61,13 @@ def options_in(keywords: Mapping[str, Any]) -> tuple[ReadOptions, RecordOptions]
     return how, records
 
 
+def _try_rows(records: RecordOptions, trial: Trial, choice: Choice) -> Meaning:
+    """Raise the questions that `fit` or `lifetable` would have about a table's rows."""
+    if trial.reading.shape == "adults":
+        aged_rows(trial, with_choice(records, choice))
+    return try_records(records, trial, choice)
+
+
 def inspected(
     source: Sources,
     how: ReadOptions,
@@ -70,7 +78,7 @@ def inspected(
     """Read a table, and return what it holds and what would stop a fit. There may be both."""
     reader = Reader(source, shapes)
     try:
-        inspection = inspect(read_trial(source, how, shapes, partial(try_records, records), watcher), records)
+        inspection = inspect(read_trial(source, how, shapes, partial(_try_rows, records), watcher), records)
     except InputError as error:
         try:  # the table may read, though what it means is still in doubt
             trial = reader.apply(reader.open(how), how)

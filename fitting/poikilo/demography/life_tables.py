@@ -13,17 +13,18 @@ from poikilo.analysis.options import RecordOptions
 from poikilo.analysis.outcome import Outcome
 from poikilo.core.estimate import NAN, Array, Estimate
 from poikilo.core.messages import Answer, Blank, InputError, Level, Verdict, listing
-from poikilo.demography.adult_rows import (
+from poikilo.demography.adult_rows import OLDEST, aged_rows
+from poikilo.demography.ages import (
     AGES_ARE_FROM_EGG,
+    AGES_ARE_FROM_EMERGENCE,
     EARLIEST_EMERGENCE,
     FEW_DAYS,
-    OLDEST,
     Start,
-    aged_rows,
+    are_adult_ages,
     from_emergence,
     immature_days_in_ages,
-    says_adult,
     stand_for_development,
+    which_ages,
 )
 from poikilo.demography.cohort_tables import (
     by_replicate,
@@ -84,22 +85,23 @@ class Schedule:
             return 0.0
         return float(self.lx[-1] / self.lx[self.age == self.first_laying][0])
 
-    def seems_adult(self, header: str) -> bool:
+    def seems_adult(self, reading: Reading) -> bool:
         """Tell whether ages seem to count from emergence. No insect grows up in a day or two, or in the first step."""
         laying = self.first_laying
-        return says_adult(header) or laying < FEW_DAYS or laying == self.age[0] <= self.step
+        return are_adult_ages(reading) or laying < FEW_DAYS or laying == self.age[0] <= self.step
 
 
 def _refuse_counting_twice(schedule: Schedule, immatures: Immatures, reading: Reading, at: float) -> None:
     header = reading.columns["age"]
     place = f"{reading.source}{where(at)}"
     first = schedule.age[0]
-    late = schedule.starts_late and not says_adult(header)
+    late = schedule.starts_late and not are_adult_ages(reading)
     if immatures.days and late and first >= EARLIEST_EMERGENCE * immatures.days:
         raise InputError(
             f"{place}: the ages in '{header}' start at {first:g} days, so they already count from the egg, and "
-            "development would be counted twice. If they do count from emergence, head the column 'adult age'.",
+            "development would be counted twice.",
             Answer("To take the ages as written", {"development_days": None, "immature_fit": None}),
+            replace(AGES_ARE_FROM_EMERGENCE, text="If they do count from emergence"),
             code="counted-twice",
             option="development_days",
         )
@@ -112,7 +114,7 @@ def _refuse_counting_twice(schedule: Schedule, immatures: Immatures, reading: Re
         )
     if immatures.survival == 1:
         return
-    holds_immatures = not (immatures.days or late or schedule.seems_adult(header))
+    holds_immatures = not (immatures.days or late or schedule.seems_adult(reading))
     lowest = schedule.lx[0]
     if holds_immatures:
         lowest = schedule.lx[schedule.age < schedule.first_laying].min(initial=lowest)
@@ -127,23 +129,22 @@ def _refuse_counting_twice(schedule: Schedule, immatures: Immatures, reading: Re
         )
 
 
-def _about_ages(schedule: Schedule, days: float | None, header: str, at: float) -> Iterator[Verdict]:
-    """Warn if the ages seem to count from elsewhere than was taken. `days` is the development time, if given."""
+def _about_ages(schedule: Schedule, days: float | None, reading: Reading, at: float) -> Iterator[Verdict]:
+    """Say or ask where the ages count from. `days` is the development time, if given."""
+    header = reading.columns["age"]
     laying = schedule.first_laying
-    if days is None and laying > 0 and schedule.seems_adult(header):
+    if days is None and laying > 0 and schedule.seems_adult(reading):
         text = (
             f"Offspring begin at age {laying:g} days{where(at)}, so the ages in '{header}' seem to count from adult "
             "emergence. There is no rm without the time of development."
         )
         immatures = {"development_days": Blank("DAYS"), "immature_survival": Blank("SHARE")}
-        answers = Answer("If the ages count from emergence", immatures), AGES_ARE_FROM_EGG
+        from_egg = replace(AGES_ARE_FROM_EGG, text="If the ages count from the egg")
+        answers = Answer("If the ages count from emergence", immatures), from_egg
         yield Verdict("warning", "ages-from-emergence", text, answers=answers, data=place_of(at))
-    if days and laying > days > FEW_DAYS and not says_adult(header):
-        text = (
-            f"Offspring begin at age {laying:g} days{where(at)}, after development would have ended. If the ages in "
-            f"'{header}' count from the egg, it was counted twice and rm is too low."
-        )
-        yield Verdict("warning", "ages-from-egg", text, answers=(AGES_ARE_FROM_EGG,), data=place_of(at))
+    if days and laying > days > FEW_DAYS and not are_adult_ages(reading):
+        sign = f"No offspring come{where(at)} until the ages in '{header}' have passed the development time"
+        raise which_ages(reading, sign, AGES_ARE_FROM_EGG, AGES_ARE_FROM_EMERGENCE)
 
 
 def record_schedule(
@@ -152,7 +153,7 @@ def record_schedule(
     """Add the statistics of one schedule. The immatures' `female_fraction` is the share of mx that are daughters."""
     _refuse_counting_twice(schedule, immatures, reading, at)
     days = float(immatures.days) if days_given else None
-    of_ages = list(_about_ages(schedule, days, reading.columns["age"], at))
+    of_ages = list(_about_ages(schedule, days, reading, at))
     findings.verdicts += of_ages
     flags: tuple[str, ...] = ()
     if schedule.outliving > MAX_OUTLIVING:
@@ -364,16 +365,15 @@ def _adults(task: Task, options: LifeOptions, timed: bool) -> Findings:
 def _adult_tables(trial: Trial, options: LifeOptions, fit: Outcome | None, workers: Workers) -> Analysed:
     frame, of_rows = aged_rows(trial, options.records)
     groups, tasks = _tasks(frame, trial.by, options, fit)
-    header = trial.reading.columns["day"]
     places = [(task, at) for task in tasks for at in task]
     cohorts = [(Start.of(rows), float(given.days)) for task in tasks for rows, given in task.values()]
     days_known = fit is not None or options.development_days is not None
     if days_known:
-        held_days, of_ages = immature_days_in_ages(header, cohorts)
+        held_days, of_ages = immature_days_in_ages(trial.reading, cohorts)
         for (task, at), held in zip(places, held_days, strict=True):
             task[at] = from_emergence(*task[at], held)
     else:
-        days_known, of_ages = stand_for_development(header, [start for start, _ in cohorts])
+        days_known, of_ages = stand_for_development(trial.reading, [start for start, _ in cohorts])
     verdicts = [*of_rows, *of_ages, *_adult_assumptions(trial, options, fit is not None, days_known)]
     analyse = partial(_adults, options=options, timed=days_known)
     return Analysed(groups, run_each(analyse, tasks, workers, "Resampling"), verdicts)

@@ -12,13 +12,12 @@ import pandas as pd
 
 from poikilo.core.messages import Answer, Blank, Choice, InputError, Verdict, joined
 from poikilo.proposing import measurements, observed, other_columns, units
-from poikilo.tables.doubts import Decision, Doubt
+from poikilo.tables.doubts import Decision, Doubt, together
 from poikilo.tables.files.sources import Sources
 from poikilo.tables.options import ReadOptions, with_choice
 from poikilo.tables.parsing.sheet import Sheet
 from poikilo.tables.read import Reader, Trial
 
-MAX_QUESTIONS = 5  # at once
 _MAX_ROUNDS = 4  # of decisions, or of further questions on the way to what an answer gives
 # The codes of the errors that are not about what a table means, so that their answers are not read.
 _NOT_PREVIEWED = (
@@ -67,14 +66,6 @@ def _still_open(doubts: Sequence[Doubt], sheet: Sheet) -> list[Doubt]:
     return list(once.values())
 
 
-def _together(errors: Sequence[InputError]) -> InputError:
-    first, *further = [one for error in errors for one in (error, *error.further)][:MAX_QUESTIONS]
-    for error in further:
-        error.further = ()
-    first.further = tuple(further)
-    return first
-
-
 @dataclass
 class _Interview:
     reader: Reader
@@ -99,7 +90,7 @@ class _Interview:
         except InputError as error:
             asked = measurements.instead_of(error, unread[0], sheet) if unread else error
             earlier = [doubt.as_error() for doubt in _still_open(sheet.doubts, sheet) if not doubt.unless_alike]
-            raise _together([*earlier, asked]) from None
+            raise together([*earlier, asked]) from None
         said = len(sheet.verdicts)
         # Until it is known what is measured, no other question has a meaning.
         if first := _still_open(list(measurements.review(unread[0], sheet, trial)), sheet):
@@ -126,7 +117,7 @@ class _Interview:
             try:
                 meaning = self.further(trial, choice)
             except InputError as error:
-                raise _together([*(doubt.as_error() for doubt in doubts if not doubt.unless_alike), error]) from None
+                raise together([*(doubt.as_error() for doubt in doubts if not doubt.unless_alike), error]) from None
         return _Proposal(_with_notes(trial, notes), doubts + _still_open(meaning.doubts, sheet), meaning.insects)
 
     def changes_nothing(self, doubt: Doubt, as_read: _Proposal) -> bool:
@@ -195,7 +186,7 @@ def read_trial(
         proposal = interview.propose({}, watch=watch)
         harmless = [doubt for doubt in proposal.doubts if interview.changes_nothing(doubt, proposal)]
         if questions := [doubt.as_error() for doubt in proposal.doubts if doubt not in harmless]:
-            raise _together(questions)
+            raise together(questions)
     except InputError as error:
         raise interview.asking(error) from None
     return _with_notes(proposal.trial, [doubt.as_note() for doubt in harmless])

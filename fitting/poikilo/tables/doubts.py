@@ -1,9 +1,21 @@
 """The ways in which a doubt about a table ends: the readings agree, poikilo decides, or the user is asked."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from poikilo.core.messages import Answer, Choice, InputError, Verdict
+
+MAX_QUESTIONS = 5  # at once
+
+
+def together(errors: Sequence[InputError]) -> InputError:
+    """Join questions into one error, so that they are asked at once."""
+    first, *further = [one for error in errors for one in (error, *error.further)][:MAX_QUESTIONS]
+    for error in further:
+        error.further = ()
+    first.further = tuple(further)
+    return first
 
 
 def confirming(name: str, text: str) -> Answer:

@@ -50,6 +50,10 @@ class Reading:
         """Tell whether it has a verdict with this code."""
         return any(verdict.code == code for verdict in self.verdicts)
 
+    def confirms(self, name: str) -> bool:
+        """Tell whether the user gave the answer of this name."""
+        return name in self.options.get("confirm", ())
+
     def record(self) -> dict[str, Any]:
         """Lay it out in JSON's types, with each verdict as its row of the table of verdicts."""
         return copy.deepcopy(vars(self) | {"verdicts": [verdict.cells() for verdict in self.verdicts]})

@@ -10,6 +10,7 @@ import pandas as pd
 from poikilo.analysis.options import RecordOptions
 from poikilo.core.estimate import Array
 from poikilo.core.messages import Answer, Blank, InputError, Verdict, counted, listing
+from poikilo.tables.doubts import Doubt, confirming
 from poikilo.tables.read import Trial
 from poikilo.times.fates import CENSORED, DEAD, EVENT, assumption
 from poikilo.times.records import Records, has_runs, refuse
@@ -24,6 +25,8 @@ _MAX_AT_LAST_CHECK = 0.1  # a larger share of a cohort's events suggests that mo
 # Many sheets end at the last event. So only this many at the last check, after as many checks with events, put in
 # doubt that the insects left over are dead.
 _FULL_SWING = 4
+_FEW_MISSING = 0.05  # of a cohort
+_REMOVED = "missing-were-removed"
 
 
 @dataclass
@@ -33,6 +36,7 @@ class _LooseEnds:
     left_over: float = 0  # insects with no fate by their cohort's last check
     unaccounted: float = 0  # those of them that may be either dead or alive
     unexplained: float = 0  # insects that left the living with no recorded death, where deaths are recorded
+    many_missing: bool = False  # enough of those in some cohort to move its survival
     unfinished: int = 0  # cohorts whose checks seem to have stopped too early
     unwatched: float = 0  # events at a first check that came long after day 0
 
@@ -173,9 +177,13 @@ def _one_cohort(
             known_of = cohort["alive"] + counted_out.cumsum()
             size = np.nan_to_num(known_of.bfill().iloc[0])
         unrecorded = _deaths_from_alive(trial, cohort, size, counted_out)
-        dead = dead + unrecorded
-        if "dead" in cohort:
-            loose_ends.unexplained += unrecorded.sum()
+        if trial.reading.confirms(_REMOVED):
+            lost = lost + unrecorded
+        else:
+            dead = dead + unrecorded
+            if "dead" in cohort:
+                loose_ends.unexplained += unrecorded.sum()
+                loose_ends.many_missing |= unrecorded.sum() > _FEW_MISSING * size
     accounted_for = (events + dead + lost).cumsum()
     _refuse_impossible(trial, cohort, size, accounted_for, events + dead, cumulative)
 
@@ -251,13 +259,6 @@ def _assumed(
         if frame.filter(_TALLIES).isna().any(axis=None):
             blanks = ", and a blank as no check" if cumulative else ", and a blank as 0"
         said.append(assumption("note", "counts", f"Counts were read as {kind}{blanks}.", cumulative=cumulative))
-    if loose_ends.unexplained:
-        text = (
-            f"The numbers alive fall by {loose_ends.unexplained:,.0f} more than the recorded deaths explain, and those "
-            "insects were counted as dead too."
-        )
-        answer = Answer("If a column counts them as removed", {"columns": {"lost": Blank("COLUMN")}})
-        said.append(assumption("warning", "unexplained-losses", text, answer, insects=loose_ends.unexplained))
     if loose_ends.left_over:
         said.append(_about_left_over(trial, loose_ends, lifespan, deaths_censor))
     if loose_ends.unfinished:
@@ -274,6 +275,22 @@ def _assumed(
         answer = Answer("Or give the days between checks", {"check_interval": Blank("DAYS")})
         said.append(assumption("warning", "late-first-check", text, answer, insects=loose_ends.unwatched))
     return said
+
+
+def _about_missing(trial: Trial, loose_ends: _LooseEnds) -> Iterator[Doubt]:
+    """Ask about insects that left the living with no recorded death."""
+    if missing := loose_ends.unexplained:
+        sign = f"numbers alive fall by {missing:,.0f} more than the recorded deaths explain."
+        answers = (
+            confirming("unexplained-losses", "They died"),
+            confirming(_REMOVED, "They escaped or were removed"),
+            Answer("A column counts them as removed", {"columns": {"lost": Blank("COLUMN")}}),
+        )
+        text = f"{trial.reading.source}: the {sign} What became of those insects?"
+        note = f"The {sign} Those insects were counted as dead too, which changes little."
+        yield Doubt(
+            "unexplained-losses", text, answers, "" if loose_ends.many_missing else note, data={"insects": missing}
+        )
 
 
 def _as_lifespans(records: pd.DataFrame) -> pd.DataFrame:
@@ -317,4 +334,5 @@ def census_records(trial: Trial, options: RecordOptions) -> Records:
     deaths_censor = options.deaths == "censor"
     if lifespan or deaths_censor:
         records = records.drop(columns="unaccounted_at")
-    return Records(records, lifespan, _assumed(trial, cumulative, loose_ends, lifespan, deaths_censor))
+    doubts = list(_about_missing(trial, loose_ends))
+    return Records(records, lifespan, _assumed(trial, cumulative, loose_ends, lifespan, deaths_censor), doubts=doubts)

@@ -21,6 +21,7 @@ from poikilo.forecast.phenology.verdicts import (
     about_missing_stages,
     about_spreads,
     about_totals,
+    ask_if_total,
     judge_season,
     record_errors,
 )
@@ -265,6 +266,8 @@ def _one_season(
     findings = Findings()
     chain = chain_of(fit, groups, options, findings)
     cycle = life_cycle(fit, chain.links, options, options.cv)
+    if not options.stages:
+        ask_if_total(cycle)
     if inputs.life_table:
         cycle = with_laying(cycle, inputs.life_table, labels, findings)
     run = _season_run(fit, cycle, shared, options, findings)

@@ -92,11 +92,8 @@ def about_spreads(cycle: LifeCycle) -> Iterator[Verdict]:
         yield verdict("warning", "assumed-spread", "assumed", text, "To give your own spread")
 
 
-def about_totals(fit: Outcome, chain: Chain, cycle: LifeCycle) -> Iterator[Verdict]:
-    """Look for a total among the stages, and for a stage that their total has but they lack.
-
-    Names can mislead, so the times are compared, in the middle of the tested range.
-    """
+def ask_if_total(cycle: LifeCycle) -> None:
+    """Ask about a stage of unknown name that takes as long as the others, in the middle of the tested range."""
     middle = np.array([np.mean(cycle.tested.span)])
     rates = cycle.central_rates(middle)
     days = {cycle.stages[i].name: 1 / max(rates[i].item(), 1e-9) for i in cycle.fitted if i <= cycle.emergence}
@@ -104,10 +101,19 @@ def about_totals(fit: Outcome, chain: Chain, cycle: LifeCycle) -> Iterator[Verdi
     others = sum(days.values()) - days[longest]
     unknown = any(stage.name == longest and stage.link.span is None for stage in cycle.stages)
     if unknown and len(days) > 2 and abs(days[longest] / others - 1) < NEAR_SUM:
-        text = f"'{longest}' takes as long as the other stages together, so it may be their total."
-        rest = [stage.name for stage in cycle.stages if stage.name != longest]
-        answer = Answer("If it is", {"stages": rest})
-        yield Verdict("warning", "total", text, answers=(answer,), data={"stage": longest})
+        text = f"'{longest}' takes as long as the other stages together. Is it their total?"
+        names = [stage.name for stage in cycle.stages]
+        answers = (
+            Answer("Yes", {"stages": [name for name in names if name != longest]}),
+            Answer("No, it is a stage", {"stages": names}),
+        )
+        raise InputError(text, *answers, code="total", stage=longest)
+
+
+def about_totals(fit: Outcome, chain: Chain, cycle: LifeCycle) -> Iterator[Verdict]:
+    """Look for a stage that the stages' total has but they lack, in the middle of the tested range."""
+    middle = np.array([np.mean(cycle.tested.span)])
+    rates = cycle.central_rates(middle)
     for total in chain.totals:
         if total.span == IMMATURE_LIFE and total.group is not None and (curve := fit.fits[total.group].default):
             share = curve.rate(middle).item() / max(pace_of(rates[: cycle.emergence + 1]).item(), 1e-9)
