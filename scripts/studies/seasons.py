@@ -1,7 +1,7 @@
 """Coverage of the dates of `phenology`.
 
 Each trial is of a new species with four stages, reared at six temperatures. Incubators scatter by 2 to 10% in rate,
-either alike in all stages or apart in each, and each mean has a further error of 2%.
+alike in all stages, apart in each or half of each, and each mean has a further error of 2%.
 """
 
 from collections.abc import Iterator
@@ -17,7 +17,8 @@ from studies.species import FORMS, SCATTERS, Trial, drawn_trial
 STAGES = {"egg": (0.15, 0.0), "L1": (0.25, 0.5), "L2": (0.35, -0.5), "pupa": (0.25, 0.25)}
 AMPLITUDE = 5.0  # °C, about the middle of the tested range
 GENERATIONS = (1, 3)
-TRIALS = 200
+TRIALS = 500
+FIRST_SEED = 1000  # SHARED_MISFIT was set on lower ones
 
 
 def stage_rate(species: Trial, stage: str, celsius: Array) -> Array:
@@ -39,16 +40,17 @@ def true_days(species: Trial, mean: float, days: int) -> list[float]:
     return [emergences[generation - 1] for generation in GENERATIONS]
 
 
-def reared(species: Trial, shared: bool, generator: np.random.Generator) -> pd.DataFrame:
+def reared(species: Trial, shared: float, generator: np.random.Generator) -> pd.DataFrame:
     tested = species.temperature
-    errors = generator.normal(0, generator.uniform(*SCATTERS), (1 if shared else len(STAGES), len(tested)))
-    errors = errors + generator.normal(0, 0.02, (len(STAGES), len(tested)))
+    of_all, *own = generator.normal(0, generator.uniform(*SCATTERS), (1 + len(STAGES), len(tested)))
+    errors = np.sqrt(shared) * of_all + np.sqrt(1 - shared) * np.array(own)
+    errors += generator.normal(0, 0.02, (len(STAGES), len(tested)))
     rate = np.array([stage_rate(species, stage, tested) for stage in STAGES]) * np.exp(errors)
     columns = {"stage": np.repeat(list(STAGES), len(tested)), "temperature": np.tile(tested, len(STAGES))}
     return pd.DataFrame(columns | {"rate": rate.ravel(), "se": 0.02 * rate.ravel()})
 
 
-def limits(seed: int, shared: bool) -> Array:
+def limits(seed: int, shared: float) -> Array:
     """Give each generation's lower and upper limit, over its true date."""
     generator = np.random.default_rng(seed)
     species = drawn_trial(str(generator.choice(list(FORMS))), 6, generator)
@@ -62,8 +64,8 @@ def limits(seed: int, shared: bool) -> Array:
 
 
 def _rows(settings: Settings) -> Iterator[Row]:
-    for shared, errors in ((True, "Alike in all stages"), (False, "Apart in each stage")):
-        cases = [(seed, shared) for seed in range(settings.count(TRIALS))]
+    for shared, errors in ((1, "Alike in all stages"), (0.5, "Half alike"), (0, "Apart in each stage")):
+        cases = [(FIRST_SEED + seed, shared) for seed in range(settings.count(TRIALS))]
         lower, upper = np.array(each(limits, cases, settings.jobs)).transpose(2, 0, 1)
         covered = ((lower <= 1) & (upper >= 1)).mean(axis=0)
         for generation, share, width in zip(GENERATIONS, covered, np.median(upper - lower, axis=0), strict=True):

@@ -26,6 +26,9 @@ from poikilo.times.fitted import EMERGENCE, CommonShape
 
 USUAL_CV = 0.15  # as a plan assumes
 MIN_INSECTS = 3  # at a temperature, for its SD to count
+# The curve's form misses every stage in the same way. That alone correlates their residuals by about this much, in
+# simulated trials whose incubators err apart, and it hardly moves a date.
+SHARED_MISFIT = 0.5
 MIN_SHARED = 5  # temperatures, for residuals about a curve to show whether stages err together
 _FINER = 16  # quantiles that are averaged into each age
 _PERIOD_POINTS = 300
@@ -355,7 +358,8 @@ class LifeCycle:
         sizes = np.sqrt(np.diag(products))
         pairs = np.triu_indices(len(curves), 1)
         most = np.outer(sizes, sizes)[pairs].sum()
-        return float(np.clip(products[pairs].sum() / most, 0, 1)) if most > 0 else 1.0
+        seen = products[pairs].sum() / most if most > 0 else 1.0
+        return float(np.clip((seen - SHARED_MISFIT) / (1 - SHARED_MISFIT), 0, 1))
 
     @property
     def reaches_adult(self) -> bool:
