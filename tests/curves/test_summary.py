@@ -71,7 +71,7 @@ def test_the_summary_has_the_estimates_columns_and_its_own_rows(bracketed):
     assert list(summary.columns) == list(bracketed.estimates.columns)
     assert summary.groupby("model")["quantity"].agg(set).to_dict() == {
         "informed": {"t_opt", "r_max", "q10", "rate", "time"},
-        "degree-day": {"t_base", "degree_days", "t_from", "t_to"},
+        "degree-day": {"t_base", "degree_days", "t_from", "t_to", "intercept", "slope", "r2"},
         "viability": {"viable_min", "viable_max"},
     }
     assert set(rows(summary, "informed", "time")["temperature"]) == {*NO_DEVELOPMENT["temperature"], 24}

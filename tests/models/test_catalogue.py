@@ -174,4 +174,4 @@ def test_the_methods_say_how_each_line_was_fitted(tmp_path, no_drawing):
 
     assert "fitted by the reduced major axis" in (alone := methods("ikemoto-takai")) and "least squares" not in alone
     assert "rose in a straight line" in alone
-    assert "(Campbell et al. 1974), fitted by least squares (weighted by 1/rate)" in methods("ikemoto-takai", "linear")
+    assert "(Campbell et al. 1974), fitted by least squares (unweighted" in methods("ikemoto-takai", "linear")

@@ -100,7 +100,7 @@ def test_emergence_in_one_interval_and_none_after_leaves_the_rest_dead(table):
 
 @pytest.mark.parametrize(("last_count", "censored"), [(22, 22), (0, 0)])
 def test_a_count_of_the_living_settles_it(last_count, censored):
-    fit = poikilo.fit(VANISHED.assign(alive=[np.nan] * 13 + [last_count]), **LOGNORMAL)
+    fit = poikilo.fit(VANISHED.assign(alive=[np.nan] * 13 + [last_count]), confirm="unexplained-losses", **LOGNORMAL)
     assert values(fit, "lognormal", "median") == pytest.approx([censored_median(VANISHED, censored)], rel=1e-4)
 
 

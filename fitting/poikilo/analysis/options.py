@@ -113,6 +113,7 @@ class FitOptions:
     plan: IntervalPlan = field(default_factory=IntervalPlan)
     models: Sequence[str] = ()
     weights: str = DEFAULT_WEIGHTS
+    line_weights: str | None = None  # of a degree-day line, if they are not `weights`
     no_development: str | None = None  # "zero" or "omit", in named equations. None leaves such rates as typed
     fix: Mapping[str, float] = field(default_factory=dict)
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
@@ -123,6 +124,7 @@ class FitOptions:
     every_model: bool = False
     ranked_by: str = "evidence"  # a record for the methods, since stored fits may have been ranked by "aicc"
     with_summary: bool = False
+    of_development: bool = False  # the rates are, so the informed curve may say where they are straight
     pool: bool = False
     covariate: str | None = None
     same_incubators: bool = False  # the groups were reared side by side

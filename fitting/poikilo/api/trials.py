@@ -115,13 +115,14 @@ def fit(
         ),
     ] = (),
     weights: Annotated[
-        str,
+        str | None,
         Option(
-            "Of the rates: none, 1/rate (wagner), 1/rate² (relative) or 1/SE² (se).",
+            "Of the rates: none, 1/rate (wagner), 1/rate² (relative) or 1/SE² (se). Default: wagner, or none for a "
+            "degree-day line.",
             OneOf("none|wagner|relative|se"),
             Topic.CURVES,
         ),
-    ] = "wagner",
+    ] = None,
     no_development: Annotated[
         str | None,
         Option(
@@ -252,7 +253,8 @@ def fit(
 ) -> "Fit":
     """Fit all that a trial table supports, for each group: distributions of times, survival and the rate curve.
 
-    A table of any other trait, such as eggs per female or body size, gets the curve of that trait.
+    A sheet of whole lives, with each female's eggs by day, gets its life tables too. A table of any other trait,
+    such as eggs per female or body size, gets the curve of that trait.
 
     Raises:
         InputError: For bad input, with the place, the cause and the remedy.
@@ -263,10 +265,10 @@ def fit(
         0.0666
     """
     from poikilo.analysis.fitted import believable
-    from poikilo.analysis.options import FitOptions, RecordOptions, distributions_named, make_plan
+    from poikilo.analysis.options import DEFAULT_WEIGHTS, FitOptions, RecordOptions, distributions_named, make_plan
     from poikilo.api.arguments import ranges, texts, trial_options
     from poikilo.api.results import Fit, outcome_of
-    from poikilo.curves.fitting.points import WEIGHTINGS
+    from poikilo.curves.fitting.points import MEANS, WEIGHTINGS
     from poikilo.curves.reference import references_in
     from poikilo.models.own_curves import own_curves
     from poikilo.proposing.asking import read_trial
@@ -312,7 +314,8 @@ def fit(
         covariate=covariate,
         same_incubators=same_incubators,
         own_curves=own,
-        weights=choose("weighting", weights, WEIGHTINGS),
+        weights=choose("weighting", weights or DEFAULT_WEIGHTS, WEIGHTINGS),
+        line_weights=None if weights else MEANS,
         no_development=no_development and choose("rule for no development", no_development, ("zero", "omit")),
         fix={name.lower(): float(value) for name, value in (fix or {}).items()},
         bounds=ranges("bounds", bounds),
@@ -326,7 +329,13 @@ def fit(
         references = references_in(outcome_of(reference).with_functions(own), strain_variation)
     how, logged = trial_options(reading, records, covariate, regimes)
     trial = read_trial(source, how, TRIALS, partial(try_records, records))
-    return Fit(fit_trial(trial, options, Workers(jobs, scheduler), references, logged))
+    workers = Workers(jobs, scheduler)
+    lives = None
+    if trial.has_daily_eggs:
+        from poikilo.demography.whole_lives import whole_lives
+
+        lives = whole_lives(source, how, trial, options.plan, workers)
+    return Fit(fit_trial(trial, options, workers, references, logged, lives))
 
 
 @public

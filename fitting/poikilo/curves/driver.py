@@ -103,6 +103,7 @@ class Observations:
     no_development: tuple[float, ...] = ()  # tested temperatures with no point
     usual_shapes: tuple[Curve, ...] = ()  # to be averaged, if the user names no equation
     shared: SharedErrors = NO_SHARED_ERRORS
+    straight: Array | None = None  # the temperatures of a degree-day line, unless the equation is to choose them
 
 
 @dataclass
@@ -152,12 +153,13 @@ def _require_enough(curve: Curve, points: Points, needed: int, response: Respons
     )
 
 
-def _points_to_fit(curve: Curve, constraints: Constraints, group: Search, every_model: bool) -> Points:
+def _points_to_fit(curve: Curve, constraints: Constraints, group: Search, options: FitOptions) -> Points:
     """Take the points that suit this curve: all of them, or for a line those on its straight stretch."""
     points = group.observations.points
     count, free = len(points.tested), len(curve.parameters) - len(constraints.fixed)
     if curve.selects and len(points.rate):
-        on_line = points.on_line(curve)
+        straight = group.observations.straight
+        on_line = points.on_line(curve) if straight is None else np.isin(points.tested, straight)
         if not on_line.all():
             text = (
                 f"The line leaves out {points.listed(~on_line)}, where the rate is zero or no longer rises in a "
@@ -165,7 +167,8 @@ def _points_to_fit(curve: Curve, constraints: Constraints, group: Search, every_
             )
             group.findings.say("note", "linear-range", text, curve.name, temperatures=points.tested[~on_line])
         points = points.only(on_line[points.index] & (points.rate > 0))
-    elif every_model and count > FLEXIBLE and (too_few := too_few_to_rank(free, count)):
+        points = replace(points, weighting=options.line_weights or points.weighting)
+    elif options.every_model and count > FLEXIBLE and (too_few := too_few_to_rank(free, count)):
         raise InputError(f"{too_few.reason}.", code=too_few.code)
     _require_enough(curve, points, max(free, 1), group.observations.response)
     return points
@@ -195,7 +198,7 @@ def _search_for(curve: Curve, groups: list[Search], options: FitOptions) -> None
     ready = []
     for group in groups:
         try:
-            ready.append((group, _points_to_fit(curve, constraints, group, options.every_model)))
+            ready.append((group, _points_to_fit(curve, constraints, group, options)))
         except InputError as error:
             group.give_up(curve, error)
     _fit(curve, constraints, ready)

@@ -7,15 +7,21 @@ import numpy as np
 import pandas as pd
 
 from poikilo.analysis.comparisons import column, standard_errors
-from poikilo.analysis.findings import Findings, Row, run_effects
+from poikilo.analysis.findings import Findings, Row, run_effects, without_shifts
 from poikilo.analysis.fitted import RATE
 from poikilo.analysis.options import FitOptions
 from poikilo.core.estimate import NAN, Array, Estimate
-from poikilo.core.messages import Answer, Verdict, counted, listing
+from poikilo.core.messages import Answer, InputError, Verdict, counted, listing
 from poikilo.curves.driver import Observations, Search, conclude
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.fitting.shared_errors import USUAL_RUNS, SharedErrors
+from poikilo.curves.informed.curve import InformedCurve
+from poikilo.curves.informed.likelihood import LogRates, literature_prior, tail
+from poikilo.curves.informed.posterior import degree_day_lines
+from poikilo.inference.intervals import IntervalPlan
 from poikilo.inference.significance import RunEffects
+
+MIN_TEMPERATURES = 3  # with a rate, for the informed curve
 
 
 def _runs_among(findings: Findings) -> RunEffects | None:
@@ -70,7 +76,40 @@ class Rates:
         points = scored.points(options.weights)
         if (effects := _runs_among(findings)) and (within := effects.residual.variance) > 0:
             points = replace(points, apart_from_runs=float(np.sqrt(within / (within + effects.total.variance))))
-        return Observations(points, RATE, gaps, shared=self.shared_errors(findings))
+        straight = None
+        if options.of_development and any(options.curve(name).selects for name in options.models):
+            straight = self._straight(options.plan, findings)
+        return Observations(points, RATE, gaps, shared=self.shared_errors(findings), straight=straight)
+
+    def informed_curve(self, plan: IntervalPlan, findings: Findings) -> InformedCurve | None:
+        """Make the informed curve, if there are enough rates.
+
+        A rate of zero says that the insects died, not that they were slow, so it is left out. So are the runs' shifts,
+        which belong to the level alone and would blur the shape.
+        """
+        effects = _runs_among(findings)
+        factor = without_shifts(findings.replicates["rate"], effects) if effects else 1.0
+        points = replace(self, rate=self.rate * factor, se=self.se * factor).points("none")
+        points = points.only(points.rate > 0)
+        if len(points.tested) < MIN_TEMPERATURES:
+            return None
+        no_development = np.setdiff1d(self.constant.temperature, points.constant.tested).tolist()
+        prior = literature_prior().for_trial(points.tested.max())
+        lingering = tail(LogRates.of(points))
+        points = points.only(~np.isin(points.temperature, lingering))
+        shared = self.shared_errors(findings)
+        return InformedCurve.through(points, prior, plan, no_development, lingering.tolist(), shared)
+
+    def _straight(self, plan: IntervalPlan, findings: Findings) -> Array | None:
+        """Find the temperatures of the summary's degree-day line, so that a named line goes through the same."""
+        curve = self.informed_curve(plan, findings)
+        if curve is None or curve.points.constant is not curve.points:
+            return None
+        try:
+            lines = degree_day_lines(curve.ensemble)
+        except InputError:  # these rates are no curve of development
+            return None
+        return lines.temperature if lines else None
 
 
 def rates_of(frame: pd.DataFrame) -> Rates:

@@ -4,18 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from poikilo.analysis.findings import Findings, run_effects, without_shifts
+from poikilo.analysis.findings import Findings
 from poikilo.analysis.options import FitOptions
 from poikilo.core.messages import InputError, counted, listing
-from poikilo.curves.fitting.shared_errors import SharedErrors
 from poikilo.curves.informed.curve import INFORMED, InformedCurve, informed_findings
-from poikilo.curves.informed.likelihood import LogRates, literature_prior, tail
-from poikilo.curves.rates import Rates
+from poikilo.curves.rates import MIN_TEMPERATURES, Rates
 from poikilo.curves.response_curve import grid_for, listed_for
 from poikilo.curves.shares.fitted import VIABILITY, fit_viability, record_viability
 from poikilo.curves.shares.survival import Completion
 
-MIN_TEMPERATURES = 3
 # All of these come of one cause: the temperatures cannot determine a named equation. The first present speaks for it.
 _UNDETERMINED = ("poorly-determined", "no-optimum", "extrapolated", "open-optimum", "at-bound", "failed-refits")
 
@@ -30,22 +27,12 @@ def _one_caution_for_each_equation(findings: Findings) -> None:
             findings.demote(code, curve.name)
 
 
-def _between_runs(rates: Rates, findings: Findings) -> Rates:
-    """Take out of the rates their runs' shifts, which belong to the level alone and would blur the shape."""
-    replicates = findings.replicates.get("rate")
-    effects = replicates and run_effects([replicates])
-    if not replicates or not effects:
-        return rates
-    factor = without_shifts(replicates, effects)
-    return replace(rates, rate=rates.rate * factor, se=rates.se * factor)
-
-
-def _informed(rates: Rates, shared: SharedErrors, options: FitOptions) -> Findings:
-    """Fit the informed curve. A rate of zero says that the insects died, not that they were slow, so it is left out."""
+def _informed(rates: Rates, curve: InformedCurve | None, options: FitOptions) -> Findings:
+    """Describe the informed curve, or say why there is none."""
     findings = Findings()
-    points = rates.points("none")
-    points = points.only(points.rate > 0)
-    if len(points.tested) < MIN_TEMPERATURES:
+    if curve is None:
+        points = rates.points("none")
+        points = points.only(points.rate > 0)
         if not options.models and not options.reference:  # or the named equation has said so
             text = (
                 f"Not fitted. The informed curve needs rates at {MIN_TEMPERATURES} {points.unit}s, and there are "
@@ -53,18 +40,13 @@ def _informed(rates: Rates, shared: SharedErrors, options: FitOptions) -> Findin
             )
             findings.say("warning", "not-fitted", text, INFORMED, cause="too-few-temperatures")
         return findings
-    no_development = np.setdiff1d(rates.constant.temperature, points.constant.tested)
-    tested = np.union1d(points.listed_temperatures, no_development)
-    prior = literature_prior().for_trial(points.tested.max())
-    lingering = tail(LogRates.of(points))
-    if len(lingering):
+    tested = np.union1d(curve.points.listed_temperatures, [*curve.no_development, *curve.tail])
+    if lingering := list(curve.tail):
         text = (
             f"The rates collapse in the heat, and then linger at {listing(lingering)} °C. The informed curve follows "
             "the collapse and leaves that out, so quote the observed rates there."
         )
         findings.say("note", "tail", text, INFORMED, temperatures=lingering)
-    points = points.only(~np.isin(points.temperature, lingering))
-    curve = InformedCurve.through(points, prior, options.plan, no_development.tolist(), lingering.tolist(), shared)
     try:
         findings.extend(informed_findings(curve, listed_for(tested, options.predict), grid_for(tested)))
     except InputError as error:
@@ -87,7 +69,7 @@ def record_summary(rates: Rates | None, completion: Completion | None, options: 
     summary = Findings()
     developed = undeveloped = np.empty(0)
     if rates is not None:
-        summary = _informed(_between_runs(rates, findings), rates.shared_errors(findings), options)
+        summary = _informed(rates, rates.informed_curve(options.plan, findings), options)
         constant = rates.constant  # insects live through hours of a heat or cold that would kill them in days
         developed = np.unique(constant.temperature[constant.rate > 0])
         undeveloped = np.setdiff1d(constant.temperature, developed)

@@ -389,13 +389,21 @@ def two_sex_statistics(cohort: TwoSex, plan: IntervalPlan) -> CohortEstimates:
     return result
 
 
-def record_two_sex(frame: pd.DataFrame, names: list[str], plan: IntervalPlan, at: float, findings: Findings) -> None:
-    """Add the two-sex life table of one cohort at one temperature. `names` are those of its stages."""
+def record_two_sex(
+    frame: pd.DataFrame, names: list[str], plan: IntervalPlan, at: float, findings: Findings
+) -> CohortEstimates:
+    """Add the two-sex life table of one cohort at one temperature, and return its statistics.
+
+    `names` are those of its stages.
+    """
     cohort = two_sex_of(frame)
     result = two_sex_statistics(cohort, plan)
     females, males = (int((cohort.sex == sex).sum()) for sex in "FM")
     findings.add("observed", "n", len(frame), at)
     findings.add("observed", "females", females, at)
+    findings.add("observed", "males", males, at)
+    findings.add("observed", "laying_females", int(cohort.rests_on("apop").sum()), at)
     record_statistics(result, at, (), findings)
     record_sex_ratio(females, males, at, plan.level, findings)
     _record_two_sex_tables(cohort, names, result.estimates["rm"].value, at, findings)
+    return result

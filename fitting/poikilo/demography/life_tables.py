@@ -13,6 +13,7 @@ from poikilo.analysis.options import RecordOptions
 from poikilo.analysis.outcome import Outcome
 from poikilo.core.estimate import NAN, Array, Estimate
 from poikilo.core.messages import Answer, Blank, InputError, Level, Verdict, listing
+from poikilo.demography.across_temperatures import compare_temperatures
 from poikilo.demography.adult_rows import OLDEST, aged_rows
 from poikilo.demography.ages import (
     AGES_ARE_FROM_EGG,
@@ -423,11 +424,16 @@ def _schedules(trial: Trial, options: LifeOptions, fit: Outcome | None) -> Analy
     return Analysed(groups, by_group, list(_schedule_assumptions(trial, options, fit is not None, tasks)))
 
 
-def _two_sex(frame: pd.DataFrame, names: list[str], plan: IntervalPlan) -> Findings:
+def two_sex_group(frame: pd.DataFrame, names: list[str], plan: IntervalPlan) -> Findings:
+    """Make one group's two-sex life table at each temperature, and compare them."""
     findings = Findings()
-    for at, rows in _temperatures(frame):
-        record_two_sex(rows, names, plan, _stated(at), findings)
+    cohorts = {at: record_two_sex(rows, names, plan, _stated(at), findings) for at, rows in _temperatures(frame)}
+    compare_temperatures(cohorts, plan, findings)
     return findings
+
+
+def stages_of(reading: Reading) -> list[str]:
+    return [column for role, column in reading.columns.items() if role.startswith("stage ")]
 
 
 def _two_sex_tables(
@@ -436,13 +442,13 @@ def _two_sex_tables(
     text = f"{trial.reading.source} is a two-sex sheet. It holds the whole life, so it takes no option of adult tables."
     _refuse_unused(options, fit, ("convention", *_BLANKS, "immature_fit", "event"), text)
     groups, frames = split(trial.frame, trial.by)
-    analyse = partial(_two_sex, names=stages, plan=options.plan)
+    analyse = partial(two_sex_group, names=stages, plan=options.plan)
     return Analysed(groups, run_each(analyse, frames, workers, "Resampling"), [])
 
 
 def life_tables(trial: Trial, options: LifeOptions, immature_fit: Outcome | None, workers: Workers) -> Outcome:
     """Make each group's life table at each of its temperatures, of the kind that the trial's shape calls for."""
-    stages = [column for role, column in trial.reading.columns.items() if role.startswith("stage ")]
+    stages = stages_of(trial.reading)
     if trial.reading.shape == "two-sex":
         groups, by_group, verdicts = _two_sex_tables(trial, stages, options, immature_fit, workers)
     elif trial.reading.shape == "schedule":

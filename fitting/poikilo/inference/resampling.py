@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from poikilo.core.estimate import NAN, Array, Estimate, critical, percentiles
 from poikilo.inference.intervals import IntervalPlan
-from poikilo.inference.streams import Stream
+from poikilo.inference.streams import Stream, own_order
 
 MAX_CELLS = 2_000_000  # in the arrays of one batch of resamples
 NUDGE = 1e-4  # of one insect, for the derivatives of the statistics by the weights
@@ -24,6 +24,9 @@ class CohortEstimates:
     estimates: dict[str, Estimate[float]]
     # The share of resamples or replicates in which a statistic has no finite value.
     undefined: dict[str, float] = field(default_factory=dict)
+    # If insects were resampled: each statistic in every resample, and how many insects it rests on.
+    resamples: dict[str, Array] = field(default_factory=dict)
+    sizes: dict[str, float] = field(default_factory=dict)
 
 
 def jackknife(statistics: Callable[[Array], Array], units: Array) -> Array:
@@ -147,11 +150,14 @@ def from_resamples(
         t_batches.append(studentised.t(weights))
 
     cohort = CohortEstimates({})
+    # Cohorts of one size would otherwise be resampled alike, and their differences would be too steady.
+    order = own_order(np.concatenate(list(estimates.values())), plan.seed, plan.draws)
     for column, (name, value) in enumerate(estimates.items()):
         values = np.concatenate([batch[name] for batch in batches])
         finite = values[np.isfinite(values)]
         se = finite.std(ddof=1) if len(finite) > 1 else NAN
-        by_percentiles = percentiles(values, _expanded_level(plan.level, float(count @ counted[:, column])))
+        cohort.resamples[name], cohort.sizes[name] = values[order], float(count @ counted[:, column])
+        by_percentiles = percentiles(values, _expanded_level(plan.level, cohort.sizes[name]))
         t_limits = percentiles(np.concatenate([batch[:, column] for batch in t_batches]), plan.level)
         by_t = statistics(studentised.weights_at(np.array(t_limits), column))[name]
         limits = np.concatenate([by_percentiles, by_t])

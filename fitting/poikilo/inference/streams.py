@@ -52,5 +52,5 @@ def own_order(values: Array, seed: int, count: int) -> Array:
     so, their draws are independent row by row, whatever their labels or their order. The values are rounded, so that
     a change of unit does not matter.
     """
-    rounded = np.round(np.arcsinh(np.nan_to_num(values) * 1e6) * 1e4).astype("<i8")
+    rounded = np.round(np.arcsinh(np.nan_to_num(values, posinf=0, neginf=0) * 1e6) * 1e4).astype("<i8")
     return np.random.default_rng([seed, *Stream.OWN_ORDER.value, crc32(np.sort(rounded).tobytes())]).permutation(count)

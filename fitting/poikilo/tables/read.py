@@ -83,6 +83,7 @@ class Trial:
     lifespan_stages: list[str] = field(default_factory=list)  # the stages whose times are, among those of development
     properties: list[str] = field(default_factory=list)  # the columns of those that were asked for
     later_stages: list[str] = field(default_factory=list)  # those timed from the end of another, and not from the start
+    has_daily_eggs: bool = False  # beside its stages, so that it can be read as whole lives too
 
     def is_of_adults(self, labels: Sequence[str]) -> bool:
         """Tell whether the group with these labels is a stage whose times are lifespans."""
@@ -401,6 +402,7 @@ class Reader:
             lifespan_stages=_lifespan_stages(sheet, frame),
             properties=_properties(sheet, labels),
             later_stages=_later_stages(sheet, frame),
+            has_daily_eggs=bool(sheet.eggs_by_day),
         )
 
 

@@ -12,9 +12,10 @@ from poikilo.core.estimate import Array
 from poikilo.core.messages import Answer, Blank, Verdict, counted, listing
 from poikilo.proposing.observed import SURVIVAL_MOVES
 from poikilo.tables.doubts import Doubt, confirming
-from poikilo.tables.parsing import marks
+from poikilo.tables.parsing import marks, roles
 from poikilo.tables.read import Trial
 from poikilo.tables.shapes.stages import TOTAL
+from poikilo.tables.shapes.two_sex import SEXES
 from poikilo.times.fates import BLANK, CENSORED, DEAD, EVENT, assumption, fates
 from poikilo.times.observed import Times
 
@@ -23,6 +24,8 @@ HOURS_A_DAY = 24
 ROUNDING_HOURS = 0.1  # 0.33 days is 8 hours
 MIN_PART_DAYS = 3  # distinct times; fewer fall on whole hours too easily
 MAX_CHANCE = 0.05  # that times from a finer grid would all fall on a coarser one
+
+SEX = "known sex"  # the column of records that has F or M, where the table says
 
 
 def _coarsest(hours: Array, finest: int) -> int:
@@ -347,6 +350,8 @@ def individual_records(trial: Trial, options: RecordOptions) -> Records:
 
     kept = list(dict.fromkeys([*trial.by, "temperature", *trial.measures]))
     records = frame[kept].assign(replicate=frame.get("replicate", ""), lower=lower, upper=upper, count=count, fate=fate)
+    if sexes := [label for label in trial.labels if roles.suits(label, "sex") and label not in trial.by]:
+        records[SEX] = frame[sexes[0]].astype(str).str.lower().map(SEXES).to_numpy()
     if has_runs(trial):
         records = records.assign(
             run=frame["run"].to_numpy(), replicate=(frame["run"] + " " + records["replicate"]).to_numpy()

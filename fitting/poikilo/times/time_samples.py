@@ -213,7 +213,7 @@ def typical_time(times: Times, name: str | None, summary: str, fit: TimeFit | No
     return Estimate(median(times), times.error_of_mean.sd * MEDIAN_OVER_MEAN_SE)
 
 
-def _observed_mean(times: Times, level: float) -> Estimate[float]:
+def observed_mean(times: Times, level: float) -> Estimate[float]:
     error = times.error_of_mean
     mean = Estimate.by_t(times.mean, error.sd, error.df, level, method="t" if error.sd >= 0 else "")
     mean = replace(mean, lower=max(mean.lower, 0.0), unit="days", flags=(times.obstacle or "",))
@@ -245,7 +245,7 @@ def _observed_median(sample: Sample, level: float) -> Estimate[float]:
 def record_observed(sample: Sample, level: float, findings: Findings) -> None:
     times, at = sample.times, sample.temperature
     if not times.delayed:
-        mean = _observed_mean(times, level)
+        mean = observed_mean(times, level)
         if sample.unfinished:
             mean = mean.flagged("unfinished")
         findings.add("observed", "mean", mean, at)

@@ -55,7 +55,7 @@ def _with_summary(options: FitOptions, trial: Trial, lifespan: bool, overall: Fi
         wanted = False
     if trial.lifespan and lifespan and headers[1] and not trial.across:
         overall.say("note", "as-trait", "The curve is of the death rate.", answers=[_as_trait(headers[1])])
-    return replace(options, with_summary=wanted)
+    return replace(options, with_summary=wanted, of_development=options.with_summary and not lifespan)
 
 
 def named_curve(name: str, options: FitOptions) -> Curve:
@@ -219,7 +219,9 @@ def choose_curves(
         options.models if named and not any(is_informed(name, options) for name in named) else [MORTALITY_CURVE]
     )
     each = [
-        replace(own, with_summary=False, models=for_lifespans, no_development=None) if is_adult else own
+        replace(own, with_summary=False, of_development=False, models=for_lifespans, no_development=None)
+        if is_adult
+        else own
         for own, is_adult in zip(each, of_adults, strict=True)
     ]
     by_default = not named and not responses[0].is_trait

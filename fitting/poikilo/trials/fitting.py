@@ -1,10 +1,10 @@
 """`fit`: all that a trial table supports, for each of its groups."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import asdict, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -32,6 +32,15 @@ if TYPE_CHECKING:
     from poikilo.trials.regimes.histories import Logged
 
 FITS_IN_A_BATCH = 128  # more would be no quicker, and would hold up the progress bar
+
+
+@dataclass(frozen=True)
+class WholeLives:
+    """The life tables of a trial's insects, by the labels of the groups that they join."""
+
+    by_labels: Mapping[tuple[str, ...], Findings] = field(default_factory=dict)
+    verdicts: Sequence[Verdict] = ()
+    options: Mapping[str, Any] = field(default_factory=dict)  # for the methods
 
 
 def _analyse_trait(task: tuple[pd.DataFrame, FitOptions, Response], measures: list[str]) -> Findings:
@@ -139,6 +148,7 @@ def fit_trial(
     workers: Workers,
     references: list[Reference] | None = None,
     logged: "Logged | None" = None,
+    lives: WholeLives | None = None,
 ) -> Outcome:
     """Fit all that a trial supports, for each of its groups."""
     readings = [trial.reading, *(logged.readings if logged else [])]
@@ -193,7 +203,12 @@ def fit_trial(
         found = run_in_batches(partial(analyse_together, measures=trial.measures), tasks, size, workers, "Fitting")
     if step and changes:
         changes.caution_if_checked(step, frame, overall)
+    lives = lives or WholeLives()
+    overall.verdicts += lives.verdicts
+    for labels, findings in zip(groups, found, strict=True):
+        findings.extend(lives.by_labels.get(tuple(labels), Findings()))
     among = choices.compare(found, overall)
-    outcome = Outcome.gathered("fit", trial.by, groups, found, overall, options.described(), readings, among)
+    described = {**options.described(), **lives.options}
+    outcome = Outcome.gathered("fit", trial.by, groups, found, overall, described, readings, among)
     _require_a_result(outcome, trial, options)
     return outcome

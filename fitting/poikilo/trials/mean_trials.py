@@ -12,9 +12,9 @@ from poikilo.analysis.options import FitOptions
 from poikilo.core.estimate import Estimate
 from poikilo.core.messages import listing
 from poikilo.curves.driver import fit_curves, search
-from poikilo.curves.rates import Rates, observed_rates, rate_curves, rates_of
+from poikilo.curves.rates import MIN_TEMPERATURES, Rates, observed_rates, rate_curves, rates_of
 from poikilo.curves.shares.survival import Completion, record_survival
-from poikilo.curves.summary import MIN_TEMPERATURES, record_summary
+from poikilo.curves.summary import record_summary
 from poikilo.trials.trait_trials import survival_observations
 
 

@@ -1,6 +1,6 @@
 """Bench records all the way to their rate curves."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,13 +20,14 @@ from poikilo.curves.summary import record_summary
 from poikilo.tables.shapes.outcomes import DEAD, EVENT
 from poikilo.times.fitted import FittedTimes
 from poikilo.times.observed import Times, median
-from poikilo.times.records import entry_ages, times_of
+from poikilo.times.records import SEX, entry_ages, times_of
 from poikilo.times.shape import record_shape
 from poikilo.times.time_samples import (
     Sample,
     best_of,
     early_risk,
     fit_sample,
+    observed_mean,
     obstacle_text,
     overall_weights,
     probit_rows,
@@ -163,17 +164,34 @@ def _about_distribution(summaries: list[TimeSummary], best: str | None) -> Itera
         yield Verdict("ok", "mcmc-converged", f"MCMC converged for {model} at every temperature.")
 
 
-def _compare_times(samples: list[Sample], findings: Findings, level: float) -> None:
-    if any(sample.times.delayed for sample in samples):
+def _compare_times(by_temperature: Mapping[float, Times], findings: Findings, level: float) -> None:
+    if any(times.delayed for times in by_temperature.values()):
         return  # the observed means are too long
-    timed = [sample for sample in samples if sample.times.events]
-    means = [(s.temperature, part.mean) for s in timed for part in s.times.replicates if part.events]
+    timed = {at: times for at, times in by_temperature.items() if times.events}
+    means = [(at, part.mean) for at, times in timed.items() for part in times.replicates if part.events]
     if len(means) > len(timed) + 1:
         temperature, mean = np.array(means).T
         compare_rows("time", "days", "replicates", temperature, mean, level, findings)
     elif timed:
-        columns = np.array([(s.temperature, s.times.events, s.times.mean, s.times.sd) for s in timed]).T
+        columns = np.array([(at, times.events, times.mean, times.sd) for at, times in timed.items()]).T
         compare_summaries("time", "days", "insects", columns, level, findings)
+
+
+def _record_sexes(frame: pd.DataFrame, level: float, findings: Findings) -> None:
+    """Record the mean time of each sex, with its letters. Only those that lived to be sexed count."""
+    if SEX not in frame or not {"F", "M"} <= set(frame[SEX]) or entry_ages(frame).any():
+        return
+    for code, sex in (("F", "female"), ("M", "male")):
+        each = {float(at): times_of(rows) for at, rows in frame[frame[SEX] == code].groupby("temperature")}
+        compared = Findings()
+        _compare_times(each, compared, level)
+        tukey = next(iter(compared.blocks["tukey"]), {"temperature": (), "letters": ()})
+        letters = dict(zip(tukey["temperature"], tukey["letters"], strict=True))
+        for at, times in each.items():
+            if times.events:
+                mean = observed_mean(times, level)
+                columns = {"n": times.events, "censored": times.censored, "mean": mean.value, "se": mean.se}
+                findings.rows("times_by_sex", sex=sex, temperature=at, **columns, letters=str(letters.get(at, "")))
 
 
 def _record_distributions(
@@ -268,7 +286,8 @@ def analyse_records(frame: pd.DataFrame, options: FitOptions, context: Context) 
     assert findings.fits.times
     best = findings.fits.times.best
     record_shape(samples, best, options, findings)
-    _compare_times(samples, findings, options.plan.level)
+    _compare_times({sample.temperature: sample.times for sample in samples}, findings, options.plan.level)
+    _record_sexes(frame, options.plan.level, findings)
     record_measures(frame, context.measures, options.plan.level, findings, "insects")
     rates = _record_curves(frame, samples, best, options, context.early, findings)
     record_summary(rates, completion, options, findings)

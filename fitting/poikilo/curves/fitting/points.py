@@ -24,7 +24,8 @@ WEIGHTINGS = {
     "relative": "weighted by 1/rate²",
     "se": "weighted by 1/SE²",
 }
-_POWERS = {"none": 0, "wagner": 1, "relative": 2}
+MEANS = "means"  # a weighting by which every temperature counts alike, however many rows it has
+_POWERS = {"none": 0, MEANS: 0, "wagner": 1, "relative": 2}
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,9 @@ class Points:
 
     @cached_property
     def weight(self) -> Array:
+        if self.weighting == MEANS:
+            rows = np.bincount(self.index)
+            return rows.mean() / rows[self.index]
         if self.weighting != "se":
             return np.maximum(np.abs(self.rate), self.floor) ** -float(_POWERS[self.weighting])
         if self.errors is None:

@@ -14,7 +14,7 @@ from poikilo.core.messages import Answer, Blank, Verdict
 from poikilo.curves.fitting.points import Points
 from poikilo.curves.fitting.shared_errors import NO_SHARED_ERRORS, SharedErrors
 from poikilo.curves.informed.likelihood import OPTIMUM, LogRates, Prior, halting_temperature, has_fallen, inflation
-from poikilo.curves.informed.posterior import PARAMETERS, InformedPosterior, degree_day_lines
+from poikilo.curves.informed.posterior import PARAMETERS, InformedPosterior, Lines, degree_day_lines
 from poikilo.curves.response_curve import Baseline, DrawnDescription, Estimates, ResponseCurve
 from poikilo.curves.shares.fitted import NOT_REACHED
 from poikilo.curves.trial_design import next_temperature
@@ -172,6 +172,17 @@ class InformedDescription(DrawnDescription):
             line[name] = replace(one, method="" if np.isnan(one.lower) else self.method)
         return line
 
+    def _coefficients(self, lines: Lines) -> Estimates:
+        """Write the degree-day line as rate = intercept + slope × T. A draw that does not rise has no such form."""
+
+        def of(rows: Array) -> Array:
+            base, total = rows[np.isfinite(rows).all(axis=1)].T
+            return np.column_stack([-base / total, 1 / total])
+
+        line = self.from_draws(of(lines.estimate[None])[0], lambda: of(lines.draws))
+        method = self.method if self.posterior.has_draws else ""
+        return replace(line, method=method).named({"intercept": "per day", "slope": "per degree-day"})
+
     def degree_days(self) -> list[Row]:
         """Estimate the base temperature and the degree-days, with the range that they hold for."""
         lines = degree_day_lines(self.posterior)
@@ -184,6 +195,8 @@ class InformedDescription(DrawnDescription):
                 "t_to": Estimate(lines.temperature[-1], unit="°C"),
             }
             estimates = self.line(lines.estimate, lines.draws) | ends
+            if np.isfinite(estimates["t_base"].value):
+                estimates |= self._coefficients(lines) | {"r2": Estimate(lines.r2)}
         return [Row(DEGREE_DAY, name, one) for name, one in estimates.items()]
 
 

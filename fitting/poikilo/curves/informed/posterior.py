@@ -331,6 +331,7 @@ class Lines(NamedTuple):
     temperature: Array  # of the rates that were used
     estimate: Array
     draws: Array
+    r2: float = np.nan  # of a line through observed rates
 
 
 def base_and_sum(temperature: Array, rates: Array) -> Array:
@@ -383,4 +384,5 @@ def degree_day_lines(posterior: InformedPosterior) -> Lines | None:
     if not np.isfinite(estimate).all():
         return None
     drawn = posterior.shared.either_clock(np.exp(rates.value[used] - errors))
-    return Lines(temperature, estimate, base_and_sum(temperature, drawn))
+    r2 = np.corrcoef(temperature, np.exp(rates.value[used]))[0, 1] ** 2
+    return Lines(temperature, estimate, base_and_sum(temperature, drawn), float(r2))

@@ -13,7 +13,7 @@ from poikilo.core.messages import InputError, listing
 from poikilo.curves.average import AVERAGE
 from poikilo.curves.equation import FittedCurve, row_name
 from poikilo.curves.fitting.curve_fit import CurveFit
-from poikilo.curves.fitting.points import WEIGHTINGS
+from poikilo.curves.fitting.points import MEANS, WEIGHTINGS
 from poikilo.curves.informed.curve import DEGREE_DAY, INFORMED
 from poikilo.curves.reference import REFERENCE, UPDATED, UpdatedCurve
 from poikilo.curves.shares.fitted import VIABILITY
@@ -44,7 +44,10 @@ LANDMARK_NAMES = {
     "breadth": "Breadth",
     "q10": "Q10",
 }
-WEIGHTING_WORDS = WEIGHTINGS | {INCUBATORS: "weighted by sampling error and the scatter among incubators"}
+WEIGHTING_WORDS = WEIGHTINGS | {
+    INCUBATORS: "weighted by sampling error and the scatter among incubators",
+    MEANS: "unweighted, on the temperatures' means",
+}
 FITTED_ALONE = f"Fitted alone ({INFORMED})"  # where the pooled curve is the one to quote
 _AT_ZERO = "zero rate"
 _AT_SHARE = f"{LIMIT_SHARE:.0%} of peak"

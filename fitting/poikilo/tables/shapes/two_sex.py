@@ -173,7 +173,8 @@ def keep_durations(sheet: Sheet) -> None:
         spans = [*(column for column in spans if column not in adults), "adult"]
     sheet.set_text(sex, sheet.cells[sex].mask(sheet.blank(sex) & sheet.blank(spans[-1]), "N"))
     sheet.cells = sheet.cells.drop(columns=[*eggs, *adults])
-    sheet.notes.append(f"The daily eggs, from '{eggs[0]}' on, are for `poikilo lifetable`, and were not used.")
+    sheet.eggs_by_day = eggs
+    sheet.notes.append(f"The columns from '{eggs[0]}' on are eggs by adult day, for the life tables.")
     sheet.options = replace(sheet.options, shape="individuals", stage_columns=spans)
 
 
